@@ -1,0 +1,1 @@
+"""Axes, interpolation between their nodes, and upwind rates. Knows nothing of machines."""

@@ -1,0 +1,1 @@
+"""The result dataset: its format, threshold surfaces, storing, lookup, export and plots."""
