@@ -1,0 +1,49 @@
+"""What makes a dataset a result, and how to find its parts. docs/results.md describes the format."""
+
+from importlib.metadata import version
+from typing import Any
+
+import xarray as xr
+
+from grids.errors import InputError
+
+FORMAT = "hjb-result"
+FORMAT_VERSION = 1
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The attributes that mark a dataset as a result of this kind."""
+    return {"format": FORMAT, "format_version": FORMAT_VERSION, "hjb_version": version("hjb"), "kind": kind}
+
+
+def require_kind(dataset: xr.Dataset, *kinds: str) -> None:
+    """Refuse a dataset that is not a result of one of these kinds."""
+    if dataset.attrs.get("format") != FORMAT:
+        raise InputError("This dataset is not an hjb result. Use one from hjb.solve or hjb.open.")
+    if (kind := dataset.attrs.get("kind")) not in kinds:
+        raise InputError(f"This result holds a {kind}. Give one that holds a {' or a '.join(kinds)}.")
+
+
+def with_role(dataset: xr.Dataset, *roles: str) -> list[str]:
+    """The names of the variables that have these roles, role by role."""
+    return [
+        str(name)
+        for role in roles
+        for name, variable in dataset.variables.items()
+        if variable.attrs.get("role") == role
+    ]
+
+
+def status_name(threshold: str) -> str:
+    """The name of the variable that says how to read a threshold."""
+    return f"{threshold}_status"
+
+
+def state_dims(dataset: xr.Dataset) -> list[str]:
+    """`mode`, then the axes, in the model's order."""
+    return [str(dim) for dim in dataset["value"].dims]
+
+
+def is_integer(dataset: xr.Dataset, axis: str) -> bool:
+    """Whether an axis counts things."""
+    return dataset[axis].dtype.kind in "iu"
