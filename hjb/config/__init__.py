@@ -1,0 +1,1 @@
+"""Reading and checking configs, whatever their model: files, formulas, parameters and overrides."""

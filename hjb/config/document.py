@@ -1,0 +1,96 @@
+"""A config before validation: its data after `extends` and overrides, and where each key was set."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from pathlib import Path
+from typing import Any
+
+from grids.errors import InputError
+from hjb.config.files import Layers
+from hjb.config.merging import assign, merge, split
+from hjb.config.tokens import decimal_comma
+from hjb.config.tree import Budget, Node, from_python
+from hjb.config.yaml_reader import read_yaml
+
+OVERRIDE = "--set"
+"""The place of every override."""
+
+
+@dataclass(frozen=True)
+class Document:
+    """Made by `read_document`. `added` holds the dotted keys that overrides brought in."""
+
+    root: Node
+    added: frozenset[str] = frozenset()
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        """The config in the types of strict JSON."""
+        return self.root.plain()
+
+    def override(self, overrides: Mapping[str, Any]) -> "Document":
+        """A copy with each dotted key set to its value, or removed if that is None."""
+        root, added, budget = self.root, set(self.added), Budget()
+        for key, value in overrides.items():
+            if not isinstance(key, str) or not all(keys := split(root, key)):
+                raise InputError(f"{key!r} is not a dotted key, such as stock.demand.", place=OVERRIDE)
+            if keys[0] == "extends":
+                raise InputError("cannot be overridden. Write it in the config file.", key, OVERRIDE)
+            if len(_along(root, key)) <= len(keys):
+                added.add(key)
+            root = assign(root, keys, from_python(value, keys, OVERRIDE, budget))
+        return Document(root, frozenset(added))
+
+    def place(self, key: str) -> str:
+        """Where the dotted key, or else its nearest ancestor, was set."""
+        return _along(self.root, key)[-1].place
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Give its place to any `InputError` raised inside that has a key."""
+        try:
+            yield
+        except InputError as error:
+            if error.key and not error.place:
+                error.place = self.place(error.key)
+            raise
+
+
+def read_document(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Document:
+    """Read a YAML or JSON file, or a mapping, whose `extends` is then relative to the working folder."""
+    found = Layers()
+    if isinstance(source, Mapping):
+        found.add(from_python(source, (), "", found.budget), None, {})
+    else:
+        found.add_file(Path(source), {})
+    return Document(reduce(merge, found.layers, Node({}, ""))).override(overrides or {})
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """The dotted key and the YAML value of "stock.backlog_cost=600"."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals):
+        raise InputError(f"write KEY=VALUE, such as stock.demand=0.6, not {setting!r}.", place=OVERRIDE)
+    if re.fullmatch(r"[-+]?[0-9]*,[0-9]+\s*%?", text) and (error := decimal_comma(text)):
+        raise InputError(error.message, key, OVERRIDE)
+    try:
+        return key, read_yaml(text, OVERRIDE, Budget(), tuple(key.split("."))).plain()
+    except InputError as error:
+        error.key = error.key or key
+        raise
+
+
+def _along(root: Node, key: str) -> list[Node]:
+    """The nodes from the root down to the key, as far as they exist."""
+    nodes = [root]
+    for name in split(root, key):
+        if (child := nodes[-1].children().get(name)) is None:
+            break
+        nodes.append(child)
+    return nodes

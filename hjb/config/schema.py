@@ -1,0 +1,144 @@
+"""Everything a model needs to declare its config, and `validate` to check a document against it.
+
+A field that takes several shapes is marked `ByShape`, as in
+`Annotated[Formula | list[Formula] | Range, ByShape]`. Only the member of the input's shape is tried.
+A validator may raise `InputError`, with a `key` relative to what it validates.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from grids.axis import Axis
+from grids.errors import InputError, suggest
+from hjb.config.complaints import UnknownKeyError, complaint, unknown_key
+from hjb.config.document import Document
+from hjb.config.fields import (
+    ByShape,
+    Count,
+    Formula,
+    Level,
+    Limit,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    Text,
+)
+from hjb.config.scope import Scope, describe
+from hjb.config.tokens import normalise
+from hjb.config.tree import dotted
+
+__all__ = [
+    "AxisSpec",
+    "Block",
+    "ByShape",
+    "Count",
+    "Formula",
+    "Level",
+    "Limit",
+    "NonNegative",
+    "Number",
+    "Positive",
+    "Share",
+    "Spec",
+    "Text",
+    "validate",
+]
+
+
+class Block(BaseModel):
+    """A mapping with fixed keys. The docstring under a field describes it in the JSON Schema."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            valid = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in valid:
+                    raise unknown_key(key, [*valid, "extends"] if issubclass(cls, Spec) else valid)
+        return data
+
+
+class AxisSpec(Block):
+    """Evenly spaced nodes, with both ends included."""
+
+    min: Number
+    """The first node."""
+    max: Number
+    """The last node."""
+    step: Number | None = None
+    """The distance between nodes. Only an integer axis may leave it out."""
+    integer: bool = False
+    """Whether the axis counts things."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.axis()
+        return self
+
+    def axis(self) -> Axis:
+        if self.step is None and not self.integer:
+            raise InputError("is missing. Add the distance between nodes.", "step")
+        return Axis(self.min, self.max, 1 if self.step is None else self.step, self.integer)
+
+
+class Spec(Block):
+    """A whole config."""
+
+    model: str
+    """The kind of model."""
+    title: Text = ""
+    """A name for summaries and plots."""
+    parameters: dict[str, Formula] = Field(default_factory=dict)
+    """Named numbers and formulas, for use in any other."""
+
+    @classmethod
+    def variables(cls, data: Mapping[str, Any]) -> set[str]:
+        """The variables that formulas may use, given the config's data before any validation."""
+        return set()
+
+
+SpecT = TypeVar("SpecT", bound=Spec)
+
+
+def validate(spec_class: type[SpecT], document: Document) -> SpecT:
+    """The document as a `spec_class`, or one `InputError` that names its place, key and remedy."""
+    scope = Scope(spec_class.variables(document.data))
+    with document.located():
+        fault = _define_parameters(scope, document)
+        try:
+            spec = spec_class.model_validate(document.data, context=scope)
+        except ValidationError as failure:
+            error = complaint(failure, document.data)
+            # A misspelt block hides its variables, so it is the cause of a fault in the parameters.
+            error = fault if fault and not isinstance(error, UnknownKeyError) else error
+            error.place = error.place or document.place(error.key)
+            raise error from None
+        if fault:
+            raise fault
+        _refuse_idle_overrides(spec, scope, document)
+    return spec
+
+
+def _define_parameters(scope: Scope, document: Document) -> InputError | None:
+    parameters = document.data.get("parameters", {})
+    if not isinstance(parameters, dict):
+        return InputError(f"must be 'name: value' lines, not {describe(parameters)}.", "parameters")
+    try:
+        scope.define(parameters, document.place)
+    except InputError as error:
+        return error
+    return None
+
+
+def _refuse_idle_overrides(spec: Spec, scope: Scope, document: Document) -> None:
+    """An override that adds a parameter which nothing uses is a misspelling that would change nothing."""
+    for name in spec.parameters:
+        if (key := dotted("parameters", name)) in document.added and normalise(name) not in scope.used:
+            others = [other for other in spec.parameters if other != name]
+            raise InputError(f"is a new parameter that no formula uses. {suggest(name, others)}", key)

@@ -1,0 +1,150 @@
+"""Splitting a formula into numbers, names and operators, as people type or paste them."""
+
+import math
+import re
+import unicodedata
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from grids.errors import InputError
+
+MAX_LENGTH = 2000
+MAX_BRACKETS = 50
+WORDS = ("and", "or", "not", "if", "else")
+DECIMAL_COMMA = "looks like a decimal comma. Use a point, as in 0.5, and no thousands separator."
+
+_SPELLINGS = {
+    "-": "\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}\N{HYPHEN}\N{NON-BREAKING HYPHEN}\N{FIGURE DASH}",
+    "*": "\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}\N{DOT OPERATOR}\N{ASTERISK OPERATOR}\N{BULLET OPERATOR}",
+    "/": "\N{DIVISION SIGN}\N{DIVISION SLASH}\N{FRACTION SLASH}",
+    "^": "\N{MODIFIER LETTER CIRCUMFLEX ACCENT}",
+    "<=": "≤",
+    ">=": "≥",
+    "!=": "≠",
+    " inf ": "∞",
+    "": "\N{ZERO WIDTH SPACE}\N{WORD JOINER}\N{ZERO WIDTH NO-BREAK SPACE}",
+}
+_PLAIN = str.maketrans({sign: plain for plain, signs in _SPELLINGS.items() for sign in signs})
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
+_TOKEN = re.compile(
+    r"""(?P<number>
+          (?P<digits>[0-9]+(?:_[0-9]{3})*(?:\.[0-9]*)?|\.[0-9]+)
+          (?:[eE](?P<exponent>[-+]?[0-9]+))?(?P<percent>\s*%)?)
+      | (?P<name>[^\W\d]\w*)
+      | (?P<operator>\*\*|[<>=!]=|[-+*/^<>(),])
+      | \S""",
+    re.VERBOSE,
+)
+_REMEDIES = {
+    "%": "A percent sign follows a number, as in 5%. For a remainder write mod(a, b).",
+    "=": "To compare write ==.",
+    ".": "Write a number as 0.5, and a function by its bare name, as exp(x).",
+    ":": "Write a time or a ratio as one number or a division, such as 90 or 1/30.",
+    ";": "Separate items with commas, and write decimals with a point, as in 0.5.",
+    "&": "Write 'and'.",
+    "|": "Write 'or', or abs(x).",
+    "[": "Use round brackets.",
+}
+
+
+class Token(NamedTuple):
+    kind: Literal["number", "name", "operator"]
+    text: str
+    value: float = math.nan
+
+
+def normalise(text: str) -> str:
+    """The text with typographic signs in ASCII, and each accented letter as one character."""
+    text = unicodedata.normalize("NFC", text).translate(_PLAIN)
+    return _SUPERSCRIPT.sub(lambda match: f"^({match[0].translate(_LOWERED)})", text)
+
+
+def is_name(text: str) -> bool:
+    """Whether a formula would read `text` as one name."""
+    match = _TOKEN.fullmatch(normalise(text))
+    return bool(match and match["name"]) and text not in WORDS
+
+
+def tokenize(text: str) -> list[Token]:
+    """The tokens of a formula whose brackets balance and whose commas all separate arguments."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"the formula has {len(text):,} characters, over the limit of {MAX_LENGTH:,}. "
+            "Move parts of it into parameters."
+        )
+    text = normalise(text)
+    tokens = [_token(match) for match in _TOKEN.finditer(text)]
+    if not tokens:
+        raise InputError("is empty. Write a number or a formula.")
+    _check_brackets(tokens, text)
+    for left, right in pairwise(tokens):
+        _check_neighbours(left, right)
+    return tokens
+
+
+def decimal_comma(text: str) -> InputError | None:
+    """The error for a comma between two digits, if `text` has one."""
+    match = re.search(r"(?<![\w.])[0-9]+,[0-9]+(?![0-9.])|(?<=\.)[0-9]{3},[0-9]+|^\s*-?,[0-9]+", text)
+    return InputError(f"'{match[0]}' {DECIMAL_COMMA}") if match else None
+
+
+def _token(match: re.Match[str]) -> Token:
+    text = match[0]
+    if match["name"]:
+        return Token("operator" if text in WORDS else "name", text)
+    if match["operator"]:
+        return Token("operator", "**" if text == "^" else text)
+    if not match["number"]:
+        remedy = _REMEDIES.get(text, "Use only numbers, names, + - * / ^, comparisons and functions.")
+        raise InputError(f"a number or formula cannot contain {text!r}. {remedy}")
+    if re.match("0[0-9_]", text):
+        raise decimal_comma(match.string) or InputError(
+            f"'{text}' starts with a zero, so it could be octal, a date or a group of thousands. "
+            "Write the number in one piece, without leading zeros."
+        )
+    # Shifting the exponent makes 1.996% the very same float as 0.01996.
+    exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
+    value = float(f"{match['digits']}e{exponent}")
+    if math.isinf(value):
+        raise InputError(f"'{text:.40}' overflows: the limit is 1.8e308. Use a smaller number.")
+    return Token("number", text, value)
+
+
+def _check_brackets(tokens: list[Token], text: str) -> None:
+    calls: list[bool] = []
+    for index, token in enumerate(tokens):
+        if token.text == "(":
+            calls.append(index > 0 and tokens[index - 1].kind == "name")
+            if len(calls) > MAX_BRACKETS:
+                raise InputError(
+                    f"brackets are nested over the limit of {MAX_BRACKETS}. Move parts into parameters."
+                )
+        elif token.text == ")":
+            if not calls:
+                raise InputError("a ')' closes nothing. Remove it, or add its '('.")
+            calls.pop()
+        elif token.text == "," and not (calls and calls[-1]):
+            raise decimal_comma(text) or InputError(
+                "a comma belongs only between a function's arguments. Write a list as [1, 2], "
+                "and a decimal with a point, as 0.5."
+            )
+    if calls:
+        raise InputError("a '(' is never closed. Add the ')'.")
+    # max(0,5) has two arguments, but whoever writes max(x, 0,5) puts a space after real commas.
+    if re.search(r",\s", text) and (error := decimal_comma(text)):
+        raise InputError(f"{error.message} Between arguments, put a space after the comma.")
+
+
+def _check_neighbours(left: Token, right: Token) -> None:
+    ends_value = left.kind != "operator" or left.text == ")"
+    starts_value = right.kind != "operator" or (right.text == "(" and left.kind != "name")
+    if not (ends_value and starts_value):
+        return
+    if left.text.endswith("%") and right.kind == "number":
+        remedy = _REMEDIES["%"]
+    elif left.kind == right.kind == "number":
+        remedy = "Write a number in one piece, with no thousands separator, as 1000.5."
+    else:
+        remedy = "Write * to multiply, and leave out units."
+    raise InputError(f"there is no operator between '{left.text}' and '{right.text}'. {remedy}")
