@@ -120,7 +120,7 @@ def _leaf(token: Token, known: Collection[str] | None) -> Expr:
         raise InputError(f"'{name}' is a function. Give its arguments in brackets: {name}(...).")
     if name == "e":
         raise InputError("unknown name 'e'. Write exp(x) for e^x, or define it under parameters.")
-    remedy = suggest(name, [*known, "pi", *FUNCTIONS])
+    remedy = suggest(name, [*known, "pi"])
     if not remedy.startswith("Did you mean"):
         remedy = "Define it under parameters." + (f" {suggest(name, sorted(known))}" if known else "")
     raise InputError(f"unknown name '{name}'. {remedy}")
@@ -130,10 +130,12 @@ def _call(name: str, args: list[Expr], text: str) -> Expr:
     if name not in FUNCTIONS:
         raise InputError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)} To multiply, write *.")
     build, count = FUNCTIONS[name]
+    # Nobody means max(x,0,5) as three arguments: one of the two constants would be idle.
+    idle = count is None and len(args) > 2 and 2 <= sum(arg.number is not None for arg in args) < len(args)
+    if (idle or (count and len(args) > count)) and (error := decimal_comma(text)):
+        raise error
     if len(args) == count or (count is None and len(args) >= 2):
         return build(*args)
-    if count and len(args) > count and (error := decimal_comma(text)):
-        raise error
     wanted = {None: "2 or more arguments", 1: "1 argument"}.get(count, f"{count} arguments")
     raise InputError(f"{name} takes {wanted}, not {len(args)}. Check its commas and brackets.")
 

@@ -2,9 +2,13 @@
 
 import difflib
 from collections.abc import Collection
+from itertools import islice
 
 from grids.errors import InputError
 from hjb.config.tree import Keys, Node, dotted
+
+_COMPARED = 30
+"""How many keys a removal is compared with, so that a huge mapping is still read quickly."""
 
 
 def merge(base: Node | None, layer: Node, keys: Keys = ()) -> Node:
@@ -57,6 +61,6 @@ def assign(node: Node, keys: Keys, new: Node, depth: int = 0) -> Node:
 
 def _check_removal(name: str, present: Collection[str], keys: Keys, place: str) -> None:
     """Removing an absent key is harmless, unless it is a slip for one that then stays in force."""
-    if close := difflib.get_close_matches(name.lower(), present, n=1, cutoff=0.8):
+    if close := difflib.get_close_matches(name.lower(), list(islice(present, _COMPARED)), n=1, cutoff=0.8):
         message = f"there is no such key to remove. Did you mean '{close[0]}'?"
         raise InputError(message, dotted(*keys, name), place)

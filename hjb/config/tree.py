@@ -13,6 +13,7 @@ from grids.errors import InputError
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 50
+MAX_KEY_LENGTH = 200
 MAX_VALUES = 20_000
 MAX_CHARACTERS = 200_000
 
@@ -57,6 +58,9 @@ class Budget:
         self.characters -= len(text) if isinstance(text, str) else 0
         if len(keys) > MAX_DEPTH:
             raise InputError(f"is nested over the limit of {MAX_DEPTH} levels. Flatten it.", keys[0], place)
+        if keys and len(keys[-1]) > MAX_KEY_LENGTH:
+            message = f"a key is over the limit of {MAX_KEY_LENGTH} characters. Shorten it."
+            raise InputError(message, dotted(*keys[:-1]), place)
         if self.values < 0 or self.characters < 0:
             limit = f"{MAX_VALUES:,} values" if self.values < 0 else f"{MAX_CHARACTERS:,} characters"
             raise InputError(
