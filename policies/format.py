@@ -16,10 +16,15 @@ def stamp(kind: str) -> dict[str, Any]:
     return {"format": FORMAT, "format_version": FORMAT_VERSION, "hjb_version": version("hjb"), "kind": kind}
 
 
-def require_kind(dataset: xr.Dataset, *kinds: str) -> None:
-    """Refuse a dataset that is not a result of one of these kinds."""
+def require_result(dataset: xr.Dataset) -> None:
+    """Refuse a dataset that is not a result."""
     if dataset.attrs.get("format") != FORMAT:
         raise InputError("This dataset is not an hjb result. Use one from hjb.solve or hjb.open.")
+
+
+def require_kind(dataset: xr.Dataset, *kinds: str) -> None:
+    """Refuse a dataset that is not a result of one of these kinds."""
+    require_result(dataset)
     if (kind := dataset.attrs.get("kind")) not in kinds:
         raise InputError(f"This result holds a {kind}. Give one that holds a {' or a '.join(kinds)}.")
 

@@ -38,7 +38,7 @@ def locate(
     direction = {"above": 1, "below": -1}[side]
     points = np.asarray(nodes, dtype=float)[::direction]
     size = len(points)
-    shape = np.broadcast_shapes(zone.shape, np.shape(among), (size,))
+    shape = np.broadcast_shapes(zone.shape, () if among is None else among.shape, (size,))
 
     def by_node(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
         # With the nodes first, each reduction below is vectorised across the lines.

@@ -1,0 +1,108 @@
+"""Writing beside a target and renaming into place, so that a failure leaves the old output whole."""
+
+import ctypes
+import os
+import platform
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+from grids.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def real_path(path: PathLike) -> Path:
+    """The absolute path, with `~` and links followed."""
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def check_parent(path: PathLike) -> None:
+    """Refuse a path whose folder can be neither written in nor made."""
+    folder = next((parent for parent in real_path(path).parents if os.path.exists(parent)), None)
+    if folder is None or not folder.is_dir():
+        raise InputError(f"{folder or path} cannot hold a file. Choose another path.", place=str(path))
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"the folder {folder} is read-only. Choose another path.", place=str(path))
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a path to write a file at. It takes the place of `path` if the block ends without an error."""
+    target = real_path(path)
+    check_parent(path)
+    if target.exists() and not target.is_file():
+        raise InputError("is a folder or a device. Give the name of a file.", place=str(path))
+    with _draft(target) as draft:
+        yield draft
+        _flush(draft)
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+
+
+@contextmanager
+def atomic_folder(path: PathLike) -> Iterator[Path]:
+    """As `atomic`, for a folder. The caller must have checked that whatever is at `path` may be deleted."""
+    target = real_path(path)
+    with _draft(target) as draft:
+        draft.mkdir()
+        yield draft
+        for file in draft.rglob("*"):
+            if file.is_file():
+                _flush(file)
+        if not target.exists():
+            draft.rename(target)
+        elif not _exchange(draft, target):
+            _replace_in_two_steps(draft, target)
+        shutil.rmtree(set_aside(target), ignore_errors=True)
+
+
+def set_aside(target: Path) -> Path:
+    """Where the old folder waits during a replacement, on systems that cannot swap two in one step."""
+    return target.with_name(f".{target.name}.hjb-old")
+
+
+@contextmanager
+def _draft(target: Path) -> Iterator[Path]:
+    """A path in a hidden folder beside the target. Also clears the drafts of killed processes."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    prefix = f".hjb-draft-{zlib.crc32(os.fsencode(platform.node() + target.name)):08x}-"
+    for stale in target.parent.glob(f"{prefix}*"):
+        writer = stale.name.removeprefix(prefix).partition("-")[0]
+        if writer.isdecimal() and not psutil.pid_exists(int(writer)):
+            shutil.rmtree(stale, ignore_errors=True)
+    with tempfile.TemporaryDirectory(
+        prefix=f"{prefix}{os.getpid()}-", dir=target.parent, ignore_cleanup_errors=True
+    ) as folder:
+        yield Path(folder, target.name)
+
+
+def _flush(file: Path) -> None:
+    with file.open("rb+") as stream:
+        os.fsync(stream.fileno())
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two paths in one step, if the system and the file system can."""
+    if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "renameat2"):
+        return False
+    at_fdcwd, rename_exchange = -100, 2
+    return libc.renameat2(at_fdcwd, bytes(first), at_fdcwd, bytes(second), rename_exchange) == 0
+
+
+def _replace_in_two_steps(draft: Path, target: Path) -> None:
+    old = set_aside(target)
+    shutil.rmtree(old, ignore_errors=True)
+    try:
+        target.rename(old)
+        draft.rename(target)
+    finally:
+        if not target.exists():
+            old.rename(target)

@@ -1,0 +1,79 @@
+"""A result as a table that is made block by block, for any format to write."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from grids.errors import InputError
+from policies.blocks import blocks
+from policies.format import is_integer, state_dims, status_name, with_role
+from policies.thresholds import Status
+
+
+@dataclass(frozen=True)
+class Table:
+    """The column names, and the rows in blocks that have those columns. It can be read once."""
+
+    columns: list[str]
+    blocks: Iterator[pd.DataFrame]
+
+
+def state_table(dataset: xr.Dataset) -> Table:
+    """One row per state: the state, its value and its controls."""
+    names = with_role(dataset, "value", "control")
+    return Table(state_dims(dataset) + names, _rows(dataset, names))
+
+
+def threshold_table(dataset: xr.Dataset) -> Table:
+    """One row per point of each threshold surface, where its control is open."""
+    names = with_role(dataset, "threshold")
+    if not names:
+        raise InputError("This result has no thresholds. Export the full table instead.")
+    dims = [dim for dim in state_dims(dataset) if any(dim in dataset[name].dims for name in names)]
+    surface, *rest = (
+        f"{column}_" if column in dims else column
+        for column in ("surface", "along", "side", "threshold", "status")
+    )
+    columns = [surface, *dims, *rest]
+    return Table(columns, (rows for name in names for rows in _threshold_rows(dataset, name, dims, columns)))
+
+
+def _rows(dataset: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
+    """The coordinates and values of variables that share their dimensions, in row order."""
+    dims, shape = dataset[names[0]].dims, dataset[names[0]].shape
+    for block in blocks(shape):
+        lengths = [cut.stop - cut.start for cut in block]
+        columns: dict[Any, Any] = {}
+        for n, (dim, cut) in enumerate(zip(dims, block, strict=True)):
+            nodes = dataset[dim].values
+            run = np.arange(cut.start, cut.stop).repeat(math.prod(lengths[n + 1 :]))
+            index = np.tile(run, math.prod(lengths[:n]))
+            columns[dim] = pd.Categorical.from_codes(index, nodes) if dim == "mode" else nodes[index]
+        for name in names:
+            part = dataset.variables[name].isel(dict(zip(dims, block, strict=True)))
+            columns[name] = part.load().transpose(*dims).values.ravel()
+        yield pd.DataFrame(columns, copy=False)
+
+
+def _threshold_rows(
+    dataset: xr.Dataset, name: str, dims: list[str], columns: list[str]
+) -> Iterator[pd.DataFrame]:
+    attrs = dataset[name].attrs
+    words = [status.name.lower() for status in Status]
+    counts = {dim: "Int64" for dim in dims if is_integer(dataset, dim)}
+    for block in _rows(dataset, [name, status_name(name)]):
+        rows = block[block[status_name(name)] != Status.NOT_APPLICABLE]
+        cells = [
+            name,
+            *(rows.get(dim, np.nan) for dim in dims),
+            attrs["along"],
+            attrs["side"],
+            rows[name].where(np.isfinite(rows[name])),
+            pd.Categorical.from_codes(rows[status_name(name)], words),
+        ]
+        yield pd.DataFrame(dict(zip(columns, cells, strict=True))).astype(counts)

@@ -1,0 +1,142 @@
+"""Saving a result as a zarr folder, and opening one.
+
+The folder uses zarr format 2, in which text coordinates and consolidated metadata are both standard.
+"""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.core.buffer import Buffer
+from zarr.storage import MemoryStore
+
+from grids.errors import InputError
+from policies.atomic import PathLike, atomic_folder, check_parent, real_path, set_aside
+from policies.blocks import block_shape, blocks
+from policies.format import FORMAT, FORMAT_VERSION, require_result
+from policies.manifest import GROUP, CheckedStore, Manifest, damaged
+
+_CODEC: dict[str, Any] = {"id": "zstd", "level": 1, "checksum": True}
+_DISPOSABLE = re.compile(r"[\d.]+|\.z(array|attrs|group|metadata)|zarr\.json|\.DS_Store|Thumbs\.db")
+"""The names of zarr's own files, and of what file browsers leave behind."""
+
+
+def check_target(path: PathLike) -> None:
+    """Refuse a path at which `save` would fail, or would delete anything but an older result."""
+    check_parent(path)
+    target = real_path(path)
+    if not target.exists():
+        return
+    if not target.is_dir():
+        fault = "is a file, and a result is a folder"
+    elif any(target.iterdir()) and not _is_result(target):
+        fault = "is a folder that is not an hjb result, so it is left alone"
+    elif Path.cwd().is_relative_to(target):
+        fault = "holds the working folder, which saving would replace"
+    elif other := next(
+        (file for file in target.rglob("*") if not file.is_dir() and not _DISPOSABLE.fullmatch(file.name)),
+        None,
+    ):
+        fault = f"holds {other.relative_to(target)}, which is not part of the result and would be lost"
+    else:
+        return
+    raise InputError(f"{fault}. Choose another path, such as a new name ending in .zarr.", place=str(path))
+
+
+def save(dataset: xr.Dataset, path: PathLike) -> None:
+    """Store a result, block by block. An older result at `path` stays whole until the new one is."""
+    require_result(dataset)
+    check_target(path)
+    with atomic_folder(path) as folder:
+        _write(dataset, folder)
+        check_target(path)  # Again, since writing can take minutes.
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """Open a stored result. Data is read, and checked, when it is used."""
+    folder = real_path(path)
+    if not folder.exists():
+        if not set_aside(folder).exists():
+            raise InputError("there is no such result. Check the path, or run hjb solve.", place=str(path))
+        folder = set_aside(folder)
+    if not _is_result(folder):
+        raise InputError("is not an hjb result. Give the folder that hjb solve wrote.", place=str(path))
+    attributes = _root_attributes(folder)
+    version = attributes.get("format_version")
+    if not isinstance(version, int):
+        raise damaged(folder, "its attributes cannot be read")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"has the newer format {version}, from hjb {attributes.get('hjb_version')}. "
+            f"This hjb reads format {FORMAT_VERSION}: upgrade it.",
+            place=str(path),
+        )
+    manifest = Manifest.read(folder)
+    store = CheckedStore(folder, manifest)
+    dataset = xr.open_zarr(store, chunks=None, consolidated=True, zarr_format=2, decode_times=False)
+    if set(manifest.variables) != set(dataset.variables):
+        raise damaged(folder, "its list of variables is wrong")
+    return dataset[manifest.variables]
+
+
+def _root_attributes(folder: Path) -> dict[str, Any]:
+    """The attributes of a zarr group of either zarr format; empty if there are none to read."""
+    try:
+        if (folder / "zarr.json").exists():
+            return dict(json.loads((folder / "zarr.json").read_bytes())["attributes"])
+        return dict(json.loads((folder / ".zattrs").read_bytes()))
+    except (OSError, ValueError, TypeError, KeyError):
+        return {}
+
+
+def _is_result(folder: Path) -> bool:
+    return _root_attributes(folder).get("format") == FORMAT or (folder / GROUP).is_dir()
+
+
+def _write(dataset: xr.Dataset, folder: Path) -> None:
+    # Zarr encodes into memory and this thread writes the files. Zarr's own threads would go on
+    # writing after Ctrl-C, into a draft that is being removed.
+    encoded: dict[str, Buffer] = {}
+    store = MemoryStore(encoded)
+    manifest = Manifest([str(name) for name in (*dataset.coords, *dataset.data_vars)])
+    attributes = _plain(dataset.attrs)
+    if labels := [str(name) for name in dataset.coords if name not in dataset.dims]:
+        attributes["coordinates"] = " ".join(labels)
+    group = zarr.create_group(store, zarr_format=2, attributes=attributes)
+    for name in manifest.variables:
+        variable = dataset.variables[name]
+        if variable.dtype.kind in "OT":
+            variable = variable.to_base_variable().copy(data=np.array(variable.values.tolist(), dtype=str))
+        array = group.create_array(
+            name,
+            shape=variable.shape,
+            dtype=variable.dtype,
+            chunks=block_shape(variable.shape),
+            compressors=_CODEC,
+            fill_value=None,
+            attributes=_plain({**variable.attrs, "_ARRAY_DIMENSIONS": variable.dims}),
+            config={"write_empty_chunks": True},
+        )
+        metadata = set(encoded)
+        for block in blocks(variable.shape):
+            array[block] = variable[block].values
+            for key in encoded.keys() - metadata:
+                manifest.add(folder, key, encoded.pop(key).to_bytes())
+    zarr.consolidate_metadata(store, zarr_format=2)
+    for key, content in encoded.items():
+        manifest.add(folder, key, content.to_bytes())
+    manifest.write(folder)
+
+
+def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes with numpy's numbers and arrays as JSON's, and anything else unknown to JSON as text."""
+
+    def convert(item: object) -> object:
+        return item.tolist() if isinstance(item, np.generic | np.ndarray) else str(item)
+
+    return json.loads(json.dumps(attributes, default=convert))
