@@ -1,0 +1,63 @@
+"""Writing every plot that makes sense for a result."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+
+from grids.errors import InputError
+from policies.atomic import PathLike, atomic, check_parent
+from policies.format import require_kind, with_role
+from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
+from policies.plots.surface import plot_surface
+from policies.plots.threshold import plot_threshold
+from policies.plots.view import Slices, open_modes, picks, varying
+from policies.plots.zones import plot_zones
+
+_UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+"""The formats, each with the metadata that makes the same plot give the same file."""
+
+
+def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", **slices: Any) -> list[Path]:
+    """Write the plots of a result into `folder`, as png, svg or pdf, and return their paths.
+
+    Each slice applies to the plots that hold its axis fixed or have a curve or panel per value of it.
+    With a `mode`, the controls and thresholds that are not open in it are left out.
+    """
+    require_kind(dataset, "policy")
+    suffix = format.lower().removeprefix(".")
+    if suffix not in _UNDATED:
+        raise InputError(f"'{format}' is not a plot format. Choose from: {', '.join(_UNDATED)}.", "format")
+    check_parent(Path(folder, "plot"))
+    paths = []
+    for name, plot in _plots(dataset, slices):
+        figure = np.ravel(plot(**slices))[0].figure
+        paths.append(Path(folder, re.sub(r"[^\w-]", "_", name) + f".{suffix}"))
+        # Journals ask for TrueType fonts in a PDF, and matplotlib has only a global setting for that.
+        with atomic(paths[-1]) as draft, matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "hjb"}):
+            figure.savefig(draft, format=suffix, dpi=300, metadata=_UNDATED[suffix])
+    return paths
+
+
+def _plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
+    """The name of each file, and the function that draws it."""
+    modes = set(dataset["mode"].values[picks(dataset, slices).get("mode", slice(None))])
+    for name in with_role(dataset, "threshold"):
+        if modes.intersection(open_modes(dataset[name])):
+            yield name, partial(plot_threshold, dataset, name)
+            if len(varying(dataset[name])) > 1:
+                yield f"{name}_3d", partial(plot_surface, dataset, name)
+    for name in with_role(dataset, "control"):
+        if modes.intersection(open_modes(dataset[name])):
+            if has_map := len(varying(dataset[name])) > 1:
+                yield f"{name}_zones", partial(plot_zones, dataset, name)
+            if references(dataset, name) or not has_map:
+                yield name, partial(plot_control, dataset, name)
+    yield "value", partial(plot_value, dataset)
+    if input_curves(dataset):
+        yield "curves", partial(plot_curves, dataset)

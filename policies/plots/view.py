@@ -1,0 +1,113 @@
+"""Choosing what a plot shows: the axes it is drawn over, and where the others are held."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grids.errors import InputError, suggest
+from policies.format import is_integer, require_kind, with_role
+from policies.states import check_names, checked, node_index
+
+Slices = Mapping[str, Any]
+
+_MOST_COUNTS = 12
+_SAMPLES = 6
+
+
+@dataclass(frozen=True)
+class View:
+    """The node at which each other dimension is `held`, for each line or panel in `series`."""
+
+    held: dict[str, int]
+    series: list[dict[str, int]]
+
+
+def variable(dataset: xr.Dataset, name: str, role: str) -> xr.DataArray:
+    """The variable of this name, which must have this role."""
+    require_kind(dataset, "policy")
+    if name not in (names := with_role(dataset, role)):
+        raise InputError(
+            f"This result has no {role} '{name}'. {suggest(name, names) if names else ''}".strip()
+        )
+    return dataset[name]
+
+
+def varying(array: xr.DataArray) -> list[str]:
+    """The axes with more than one node: first those that the array's `over` names, last those that count."""
+    axes = [str(dim) for dim in array.dims if dim != "mode" and array.sizes[dim] > 1]
+    first = [dim for dim in array.attrs.get("over", []) if dim in axes]
+    return first + sorted(
+        (dim for dim in axes if dim not in first), key=lambda d: array[d].dtype.kind in "iu"
+    )
+
+
+def counting(dataset: xr.Dataset, axes: Sequence[str]) -> list[str]:
+    return [axis for axis in axes if is_integer(dataset, axis)]
+
+
+def drawn_over(
+    array: xr.DataArray, over: Sequence[str] | str | None, default: list[str], most: int
+) -> list[str]:
+    """The caller's choice of up to `most` dimensions, or else the first of the default ones."""
+    if over is None:
+        return default[:most]
+    chosen = [over] if isinstance(over, str) else list(over)
+    dims = [str(dim) for dim in array.dims]
+    if not 0 < len(chosen) <= most or len(set(chosen) & set(dims)) < len(chosen):
+        raise InputError(f"must name up to {most} different axes out of {', '.join(dims)}.", "over")
+    return chosen
+
+
+def open_modes(array: xr.DataArray) -> list[str]:
+    return list(array.attrs.get("modes") or array["mode"].values.tolist())
+
+
+def picks(dataset: xr.Dataset, slices: Slices) -> dict[str, list[int]]:
+    """The indices of the nodes nearest to what the caller asked for."""
+    check_names(dataset, slices)
+    found = {
+        dim: node_index(dataset, dim, checked(dataset, dim, given).ravel()).tolist()
+        for dim, given in slices.items()
+    }
+    return {dim: indices for dim, indices in found.items() if indices}
+
+
+def choose(
+    dataset: xr.Dataset, name: str, drawn: Sequence[str], series: Sequence[str], slices: Slices
+) -> View:
+    """A view of a variable along the `drawn` axes, with a line or panel per node of `series`, if any.
+
+    A slice of a drawn axis is ignored, so that one set of slices serves every plot.
+    """
+    array, picked = dataset[name], picks(dataset, slices)
+    held = {}
+    for dim in map(str, array.dims):
+        if dim not in (*drawn, *series):
+            held[dim], *others = picked.get(dim) or [_default(array, dim)]
+            if others:
+                raise InputError("is held fixed in this plot. Give one value.", dim)
+    lines = [{dim: index} for dim in series for index in picked.get(dim) or _spread(array, dim)]
+    return View(held, lines or [{}])
+
+
+def describe(dataset: xr.Dataset, nodes: Mapping[str, int]) -> str:
+    """Such as "mode = operational, recovery = 0"."""
+    values = {dim: dataset[dim].values[index] for dim, index in nodes.items()}
+    return ", ".join(f"{dim} = {at if dim == 'mode' else format(at, '.6g')}" for dim, at in values.items())
+
+
+def _default(array: xr.DataArray, dim: str) -> int:
+    point = open_modes(array)[0] if dim == "mode" else array[dim].attrs.get("default", 0)
+    return int(node_index(array.coords.to_dataset(), dim, point))
+
+
+def _spread(array: xr.DataArray, dim: str) -> list[int]:
+    """The open modes, every node of a short counting axis, or a few nodes of any other."""
+    if dim == "mode":
+        return node_index(array.coords.to_dataset(), dim, open_modes(array)).tolist()
+    size = array.sizes[dim]
+    count = size if array[dim].dtype.kind in "iu" and size <= _MOST_COUNTS else min(size, _SAMPLES)
+    return np.linspace(0, size - 1, count).round().astype(int).tolist()
