@@ -1,6 +1,7 @@
 """Bytes to text, as editors and spreadsheets save them."""
 
 import codecs
+import re
 
 from grids.errors import InputError
 
@@ -11,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_OTHER_ALPHABET = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}")
+"""Western text has accents here and there; Cyrillic or Chinese code pages fill whole words with them."""
 
 
 def decode(raw: bytes) -> str:
@@ -21,6 +24,8 @@ def decode(raw: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _refuse_doubtful(raw)
             return text.lstrip("\N{BYTE ORDER MARK}").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError("is not text in UTF-8, UTF-16 or Windows-1252. Save it as plain text in UTF-8.")
 
@@ -32,3 +37,15 @@ def _candidates(raw: bytes) -> tuple[str, ...]:
     if b"\0" in raw:  # in UTF-16, the high byte of each ASCII character is zero
         return ("utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le",)
     return ("utf-8", "cp1252")
+
+
+def _refuse_doubtful(raw: bytes) -> None:
+    """Nearly any bytes decode as Windows-1252, so look for signs that they are something else."""
+    as_utf8 = raw.decode("utf-8", "replace")
+    broken = as_utf8.count("\N{REPLACEMENT CHARACTER}")
+    if sum(not character.isascii() for character in as_utf8) > 2 * broken:
+        line = as_utf8.count("\n", 0, as_utf8.index("\N{REPLACEMENT CHARACTER}")) + 1
+        raise InputError(f"is UTF-8 but for a stray byte on line {line}. Type that line again.")
+    if match := _OTHER_ALPHABET.search(raw):
+        line = raw.count(b"\n", 0, match.start()) + 1
+        raise InputError(f"line {line} is in an unknown code page. Save the file as UTF-8.")

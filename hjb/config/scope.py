@@ -12,6 +12,9 @@ from hjb.config.tokens import is_name, normalise
 from hjb.config.tree import dotted
 from hjb.expression import Expr, constant, substitute
 
+_SUGGESTIONS = 10
+"""Only one fault is reported, and finding the nearest name for thousands of them would take minutes."""
+
 
 class Scope:
     """Reads config values as formulas of the variables alone. `used` collects the names met on the way."""
@@ -20,6 +23,8 @@ class Scope:
         self.names = set(variables)
         self.used: set[str] = set()
         self._parameters: dict[str, Expr] = {}
+        self._parsed: dict[str, Expr] = {}
+        self._faults = 0
 
     def read(self, value: Any) -> Expr:
         """A number, boolean or formula text, with the parameters substituted."""
@@ -40,7 +45,8 @@ class Scope:
             order = list(TopologicalSorter(needs).static_order())
         except CycleError as error:
             cycle = error.args[1][::-1]
-            steps = " -> ".join(f"{name} ({place(keys[name])})".removesuffix(" ()") for name in cycle[:-1])
+            links = [f"{name} ({place(keys[name])})".removesuffix(" ()") for name in cycle[:-1]]
+            steps = " -> ".join(links if len(links) <= 10 else [*links[:5], "...", links[-1]])
             message = f"is defined in a circle: {steps} -> {cycle[0]}. Give one of them a value of its own."
             raise InputError(message, keys[cycle[0]]) from None
         for name in order:
@@ -64,9 +70,20 @@ class Scope:
             return constant(value)
         if not isinstance(value, str | Expr):
             raise InputError(f"must be a number or a formula, not {describe(value)}.")
-        expr = parse(value, self.names) if isinstance(value, str) else value
+        expr = self._parse_text(value) if isinstance(value, str) else value
         self.used |= expr.names
         return expr
+
+    def _parse_text(self, text: str) -> Expr:
+        if text not in self._parsed:
+            if self._faults >= _SUGGESTIONS and (unknown := parse(text).names - self.names):
+                raise InputError(f"unknown name '{min(unknown)}'. Define it under parameters.")
+            try:
+                self._parsed[text] = parse(text, self.names)
+            except InputError:
+                self._faults += 1
+                raise
+        return self._parsed[text]
 
     def _substitute(self, expr: Expr) -> Expr:
         expr = substitute(

@@ -29,6 +29,7 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
 _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _REMEDIES = {
     "'\\t'": "Indent with spaces, not tabs.",
+    "'`'": "Remove the ``` lines that came with pasted text.",
     "mapping values": "Check the indentation here and the colon on the line above; quote text with ': '.",
     "alias": "Put a value that starts with * in quotes.",
 }

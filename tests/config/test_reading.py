@@ -81,6 +81,9 @@ def test_yaml_values(read, text, data):
         ("a: &a [*a]", "has no anchor"),
         ("<<: 1", "only mappings"),
         ("[a]: 1", "a key must be plain text"),
+        ("a: 1\ntitle: Станок".encode("cp1251"), "a.yml: line 2 is in an unknown code page"),
+        ("title: été\n# ".encode() + b"\xe9", "stray byte on line 2"),
+        ("```yaml\na: 1\n```", "a.yml:1: .*Remove the ```"),
         (b"PK\x03\x04\x00\x00\x00\x00\x81", "a.yml: is not text"),
     ],
 )

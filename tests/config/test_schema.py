@@ -1,4 +1,5 @@
 import math
+import time
 from pathlib import Path
 
 import pytest
@@ -55,6 +56,14 @@ def test_formulas_keep_only_variables(load):
 def test_a_long_chain_of_parameters(load):
     chain = {f"p{i}": f"p{i + 1} + 1" for i in range(1500)} | {"p1500": 0}
     assert load("count: p0", {"parameters": chain}).count == 1500
+
+
+def test_thousands_of_unknown_names_are_answered_at_once(load):
+    overrides = {"parameters": {f"p{i}": 1 for i in range(2000)}, "levels": [f"pp{i}" for i in range(2000)]}
+    start = time.process_time()
+    with pytest.raises(InputError, match=r"levels.0: unknown name 'pp0'. Did you mean 'p0'"):
+        load("cost: 1", overrides)
+    assert time.process_time() - start < 5
 
 
 def test_axes(load):
