@@ -34,6 +34,7 @@ def plot_curves(dataset: xr.Dataset, /, *names: str, ax: style.Panels = None, **
     if not (chosen := names or input_curves(dataset)):
         raise InputError("This result has no curves that vary along an axis.")
     axes = style.panels(ax, len(chosen), share=False)
+    legends: dict[tuple[object, ...], tuple[Axes, list[Line2D]]] = {}
     for panel, name in zip(axes, chosen, strict=True):
         array = variable(dataset, name, "curve")
         if not (dims := varying(array)):
@@ -41,7 +42,10 @@ def plot_curves(dataset: xr.Dataset, /, *names: str, ax: style.Panels = None, **
         handles, held = _family(panel, dataset, name, dims[:2], slices)
         style.heading(panel, held)
         if handles:
-            panel.legend(handles=handles, fontsize=7.5, frameon=False, handlelength=3, labelspacing=0.25)
+            legends.setdefault(tuple(line.get_label() for line in handles), (panel, handles))
+    for panel, handles in legends.values():
+        shared = ax is None and len(legends) == 1
+        style.legend(axes if shared else [panel], handles, own=shared)
     return axes
 
 

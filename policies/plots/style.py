@@ -23,7 +23,7 @@ SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.04, 0.88, 256)))
 
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]  # Okabe and Ito
 _DASHES = ["-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.5)), (0, (9, 2))]
-_MARKERS = "osDvPh*p"
+_MARKERS = "osD*Pphd"
 
 
 def plain(text: object, width: int = 80) -> str:
@@ -67,7 +67,7 @@ def panels(ax: Panels, count: int, *, share: bool = True) -> list[Axes]:
         return given[:count]
     columns = columns_for(count)
     rows = math.ceil(count / columns)
-    height = 1.2 + 2.0 * rows if share else 0.3 + 2.7 * rows
+    height = 1.2 + 2.0 * rows if share else 0.8 + 2.4 * rows
     figure = new_figure(7.5, height) if count > 1 else new_figure()
     axes = [figure.add_subplot(rows, columns, 1)]
     first = axes[0] if share else None
@@ -121,7 +121,8 @@ def legend(axes: list[Axes], handles: Sequence[Artist], *, own: bool, title: str
     elif len(axes) == 1:
         axes[0].legend(loc="upper left", bbox_to_anchor=(1.01, 1), alignment="left", **options)
     else:
-        axes[0].figure.legend(loc="outside lower center", ncols=len(handles), **options)
+        columns = len(handles) if len(handles) <= 5 else 3
+        axes[0].figure.legend(loc="outside lower center", ncols=columns, **options)
 
 
 def say(ax: Axes, words: str) -> None:

@@ -55,8 +55,9 @@ def plot_surface(
     ):
         axis.set_label_text(style.plain(style.label(nodes), 36), fontsize=10)
         axis.set_major_locator(MaxNLocator(6, integer=nodes.dtype.kind in "iu", steps=[1, 2, 5, 10]))
-        axis.set_pane_color("white")
-    axes.tick_params(labelsize=9, grid_color="0.9")
+        axis.set_pane_color("0.94")
+    axes.tick_params(labelsize=9)
+    axes.grid(False)
     axes.view_init(elev=24, azim=-128)
     axes.set_box_aspect((4, 4, 2.8), zoom=0.92)
     style.heading(axes, threshold.title(array), describe(dataset, view.held))

@@ -44,7 +44,7 @@ def plot_threshold(
         look = style.line_style(number, len(view.series), len(points))
         look["linestyle"] = "" if x == "mode" else look["linestyle"]
         curve = np.where(status == Status.BEYOND_GRID, np.nan, level)
-        remark = "" if np.isfinite(curve).any() else f" ({in_words(status)})"
+        remark = _remark(dataset, name, level, status)
         drawn = axes.plot(points, curve, label=style.plain(describe(dataset, line) + remark, 28), **look)
         handles += drawn if line else []
         axes.plot(*_alone(points, curve), linestyle="", marker=".", color=look["color"])
@@ -119,6 +119,15 @@ def why_empty(array: xr.DataArray, status: NDArray[np.int8]) -> str:
     if Status.NEVER in status:
         return f"Never: in this slice the zone does not occur at any {along} on the grid."
     return "The control is not open in this slice."
+
+
+def _remark(dataset: xr.Dataset, name: str, level: NDArray[np.float64], status: NDArray[np.int8]) -> str:
+    """What to add to the label of a curve that is not drawn, or whose zone fills the axis."""
+    attrs = dataset[name].attrs
+    start = dataset[attrs["along"]].values[0 if attrs["side"] == "above" else -1]
+    if ((status == Status.OK) & (level == start)).all():
+        return f" (at any {attrs['along']})"
+    return "" if Status.OK in status or Status.IRREGULAR in status else f" ({in_words(status)})"
 
 
 def _alone(points: NDArray[Any], curve: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[np.float64]]:

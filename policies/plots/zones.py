@@ -58,7 +58,8 @@ def plot_zones(
         if settings["mode"].item() not in open_modes(array):
             style.say(panel, "Not open in this mode")
         elif np.ptp(values) == 0:
-            style.say(panel, f"{_setting(array, values[0, 0])} everywhere")
+            always = "Always" if values[0, 0] else "Never"
+            style.say(panel, always if array.dtype == bool else f"{values[0, 0]:.4g} everywhere")
 
     names = [describe(dataset, panel) for panel in view.series]
     style.head_panels(axes, names, style.label(array), describe(dataset, view.held), own=ax is None)

@@ -79,7 +79,7 @@ def test_an_empty_plot_says_why(plant):
     assert "Never" in plot_threshold(plant, "renewal", faults=0).texts[0].get_text()
     assert "Widen" in plot_threshold(plant, "renewal", faults=1).texts[0].get_text()
     assert "not open" in plot_surface(plant, "renewal", mode="up").texts[0].get_text()
-    assert plot_zones(plant, "renew")[0].texts[0].get_text() == "No everywhere"
+    assert plot_zones(plant, "renew")[0].texts[0].get_text() == "Never"
 
 
 def test_zones_have_a_panel_per_count_and_a_legend_or_a_colour_bar(plant):
