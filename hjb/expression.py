@@ -17,8 +17,6 @@ from numpy.typing import NDArray
 from grids.errors import InputError
 
 Values: TypeAlias = Mapping[str, Any]
-Formula: TypeAlias = "float | Expr | Callable[..., Any]"
-"""A number, or a numpy function whose arguments are named after axes and controls."""
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     name: getattr(np, name)
@@ -107,6 +105,10 @@ class Expr:
         if function is np.clip:
             return clip(*args)
         return where(*args) if function is np.where else NotImplemented
+
+
+Formula: TypeAlias = float | Expr | Callable[..., Any]
+"""A number, or a numpy function whose arguments are named after axes and controls."""
 
 
 def constant(number: float) -> Expr:

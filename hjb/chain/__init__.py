@@ -1,0 +1,10 @@
+"""From a controlled process to a Markov chain, held as small tables instead of matrices.
+
+reach     which axes matter in each mode
+scope     formulas tabulated over only the axes and controls that they use
+terms     the Bellman equation of one mode as a sum of (rate table) x (change in value)
+layout    states numbered in lines along one axis
+tables    the terms packed into the flat arrays that kernels read
+schedule  the order in which a sweep visits the lines
+build     all of these in turn
+"""

@@ -1,0 +1,100 @@
+"""Controls that share no term are minimised apart. This finds the groups that must go together."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from grids.errors import InputError
+from hjb.chain.scope import Scope, Table, along
+from hjb.chain.terms import Term
+from hjb.process import MOST_ACTIONS
+
+
+@dataclass(frozen=True)
+class Group:
+    """`size` joint actions. Its tables have a dimension for each axis, and a last one for the action.
+
+    `settings` holds the value of each of its controls. An `immediate` group holds the decisions.
+    """
+
+    size: int
+    terms: Sequence[Term]
+    settings: Mapping[str, Table]
+    immediate: bool
+
+
+def group_terms(scope: Scope, terms: Sequence[Term]) -> list[Group]:
+    """First the group of what no control affects, and last that of the immediate decisions, if any."""
+    law, first, last = scope.law, len(scope.grid), scope.ndim - 1
+    settings = {name: scope.values[name] for menu in law.menus for name in menu.names}
+    bans = [Term(np.where(condition, 0, np.inf)) for condition in scope.conditions]
+
+    def menus_of(table: Table, immediate: bool = False) -> frozenset[int]:
+        return frozenset(d for d in range(first, last + 1) if table.shape[d] > 1 or (immediate and d == last))
+
+    joined: list[frozenset[int]] = []
+    spans = [menus_of(t.table, t.immediate) for t in (*terms, *bans)] + list(map(menus_of, settings.values()))
+    for span in filter(None, spans):
+        joined = [g for g in joined if not g & span] + [span.union(*(g for g in joined if g & span))]
+
+    groups = []
+    lengths = [len(menu.rows) for menu in law.menus] + [len(law.decisions)]
+    for menus in [frozenset[int](), *sorted(joined, key=max)]:
+        actions = tuple(n if d in menus else 1 for d, n in enumerate(lengths, first))
+        if (size := math.prod(actions)) > MOST_ACTIONS:
+            raise InputError(
+                f"{size:,} combinations act together, and the limit is {MOST_ACTIONS:,}. Use fewer levels.",
+                f"modes.{law.name}.controls",
+            )
+
+        def belongs(span: frozenset[int], menus: frozenset[int] = menus) -> bool:
+            return bool(span & menus) or span == menus
+
+        own = [term for term in terms if belongs(menus_of(term.table, term.immediate))]
+        controls = {name: table for name, table in settings.items() if belongs(menus_of(table))}
+        if last in menus:
+            if not all(term.immediate for term in own):
+                raise InputError(
+                    "a control that a decision uses cannot also act while time passes. Use two controls.",
+                    f"modes.{law.name}.decisions",
+                )
+            chosen = np.eye(len(law.decisions))
+            controls |= {d.name: along(chosen[i], last, scope.ndim) for i, d in enumerate(law.decisions)}
+        own += [ban for ban in bans if belongs(menus_of(ban.table))]
+        groups.append(
+            Group(
+                size,
+                [replace(term, table=_flatten(term.table, actions)) for term in own],
+                {name: _flatten(table, actions) for name, table in controls.items()},
+                immediate=last in menus,
+            )
+        )
+    if bans:
+        _require_a_choice(scope, groups)
+    return groups
+
+
+def _flatten(table: Table, actions: tuple[int, ...]) -> Table:
+    states = table.shape[: -len(actions)]
+    return np.broadcast_to(table, states + actions).reshape(*states, -1)
+
+
+def _require_a_choice(scope: Scope, groups: Sequence[Group]) -> None:
+    stuck, escapes = np.False_, np.False_
+    for group in groups:
+        banned = [np.isinf(term.table) for term in group.terms if term.move is None]
+        closed = reduce(np.logical_or, (ban for ban in banned if ban.any()), np.zeros(1, bool)).all(axis=-1)
+        if group.immediate:
+            escapes = ~closed
+        else:
+            stuck = stuck | closed
+    if (stuck := stuck & ~escapes).any():
+        mask = stuck.reshape(stuck.shape + (1,) * (scope.ndim - stuck.ndim))
+        raise InputError(
+            f"no control is admissible in mode '{scope.law.name}' at {scope.describe(mask)}. "
+            "Add a candidate or loosen a condition.",
+            f"modes.{scope.law.name}.admissible",
+        )

@@ -1,0 +1,41 @@
+"""Which axes can matter in each mode. The others are dropped there, and broadcast on output."""
+
+from collections.abc import Iterable, Sequence
+
+from hjb.expression import Expr
+from hjb.process import Law, Process
+
+
+def variables_used(law: Law, exprs: Iterable[Expr]) -> set[str]:
+    """The names in some formulas, and in the candidates of the controls among them."""
+    names = set().union(*(expr.names for expr in exprs))
+    for menu in reversed(law.menus):
+        for column, name in enumerate(menu.names):
+            if name in names:
+                names.update(*(row[column].names for row in menu.rows))
+    return names
+
+
+def axes_that_matter(process: Process, observed: Sequence[Sequence[Expr]]) -> list[set[str]]:
+    """For each mode, the axes on which its future costs, or its future `observed` formulas, depend."""
+
+    def axes(law: Law, exprs: Iterable[Expr]) -> set[str]:
+        return variables_used(law, exprs).intersection(process.grid)
+
+    needed = []
+    for law, extra in zip(process.laws, observed, strict=True):
+        edges = [edge for edge in law.edges if edge.axis in law.drift or edge.axis in law.noise]
+        direct = [*extra, *law.admissible, *(cost for _, _, cost in law.costs), *(e.cost for e in edges)]
+        direct += [expr for move in (*law.jumps, *law.decisions) for expr in (move.rate, move.cost)]
+        direct += [expr for menu in law.menus for row in menu.rows for expr in row]
+        needed.append(axes(law, direct) | {edge.axis for edge in edges})
+
+    size = -1
+    while size != (size := sum(map(len, needed))):
+        for law, own in zip(process.laws, needed, strict=True):
+            moved = [motion[axis] for motion in (law.drift, law.noise) for axis in own if axis in motion]
+            for move in (*law.jumps, *law.decisions):
+                moved += [move.reset[axis] for axis in needed[move.target] if axis in move.reset]
+                own |= needed[move.target].difference(move.reset)
+            own |= axes(law, moved)
+    return needed

@@ -1,0 +1,224 @@
+"""One pass of the Bellman operator: the best action at every state, and how far the value is from it.
+
+With the value written as gain / discount + bias, the residual of an action is
+
+    cost + source + sum of rate * (bias_there - bias) - discount * bias - gain.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hjb.chain.layout import LANES
+from hjb.chain.tables import ACROSS, COST, DOWN, FIXED_CHANNELS, SCATTERED, UP, Tables
+from hjb.kernels.jit import helper, kernel
+from hjb.kernels.simd import fma, if_less, load, repeat, store
+
+Floats = NDArray[np.float64]
+BLOCK = 4096
+"""Threads take turns at runs of lines with about this many states."""
+NO_DECISION = -1
+
+
+class Terms(NamedTuple):
+    """The scalars of a pass."""
+
+    gain: float
+    discount: float
+    tie: float
+    """An action must beat those listed before it by this much."""
+    decision_tie: float
+    """An immediate decision must lower the value by this much."""
+    haste: float
+    """The rate at which a decision counts in the residual."""
+    unit: float
+    """The residual is stored in single precision, as a multiple of this."""
+
+
+@kernel
+def improve(
+    tables: Tables,
+    terms: Terms,
+    bias: Floats,
+    source: Floats,
+    policy: NDArray[np.int16],
+    residual: NDArray[np.float32],
+    changed: NDArray[np.bool_],
+    rank: int,
+    size: int,
+) -> tuple[float, float, float]:
+    """Write the best actions and their residual, and mark the lines whose actions changed.
+
+    Returns the least residual, the greatest where time passes, and the most by which a state that
+    decides at once differs from where that takes it. An empty `source` counts as zero.
+    """
+    length, width, lines = tables.length, tables.width, len(tables.mode_of)
+    changes = np.ones(tables.link.shape[1] * width)
+    row = np.zeros(width + 2)
+    best, gaps = np.empty(width), np.empty(width)
+    actions, offers = np.empty(width, np.int16), np.empty(width, np.int16)
+    low, high, gap = repeat(np.inf), repeat(-np.inf), 0.0
+    run = max(BLOCK // width, 1)
+    for first in range(rank * run, lines, size * run):
+        for line in range(first, min(first + run, lines)):
+            mode, here = tables.mode_of[line], line * width
+            _fill_channels(tables, bias, line, row, changes)
+            for i in range(0, width, LANES):
+                pack = fma(load(bias, here + i), repeat(-terms.discount), repeat(-terms.gain))
+                store(best, i, pack + load(source, here + i) if len(source) else pack)
+            for group in range(tables.modes[mode].groups):
+                _minimise(tables, line, group, changes, terms.tie, best, actions)
+                if group and _record(actions, policy, (group - 1) * len(bias) + here, length):
+                    changed[line] = True
+            best[length:] = best[0]
+            for i in range(0, width, LANES):
+                pack = load(best, i)
+                low = if_less(pack, low, pack, low)
+                store(residual, here + i, pack * repeat(1 / terms.unit))
+            if tables.modes[mode].decides:
+                group = tables.modes[mode].groups
+                gaps[:] = 0
+                _minimise(tables, line, group, changes, terms.decision_tie, gaps, offers)
+                at = (group - 1) * len(bias) + here
+                actions[:] = policy[at : at + width]
+                gap = max(gap, _decide(terms, length, gaps, offers, best, actions, residual[here:]))
+                if _record(actions, policy, at, length):
+                    changed[line] = True
+                best[length:] = best[0]
+            for i in range(0, width, LANES):
+                pack = load(best, i)
+                high = if_less(high, pack, pack, high)
+    store(best, 0, low)
+    store(gaps, 0, high)
+    return best[:LANES].min(), gaps[:LANES].max(), gap
+
+
+@helper
+def _fill_channels(tables: Tables, bias: Floats, line: int, row: Floats, changes: Floats) -> None:
+    """For each channel of a line, what its terms multiply."""
+    length, width, mode = tables.length, tables.width, tables.mode_of[line]
+    here = line * width
+    for i in range(0, width, LANES):
+        store(row, i + 1, load(bias, here + i))
+    row[0], row[length + 1] = bias[here], bias[here + length - 1]
+    for channel in range(FIXED_CHANNELS, tables.modes[mode].channels):
+        kind, link, out = tables.channels[mode, channel].kind, tables.link[line, channel], channel * width
+        if kind == ACROSS:
+            for i in range(0, width, LANES):
+                store(changes, out + i, load(bias, link + i) - load(bias, here + i))
+        elif kind == SCATTERED:
+            for i in range(length):
+                changes[out + i] = bias[tables.scattered[link + i]] - bias[here + i]
+        else:
+            for i in range(0, width, LANES):
+                store(changes, out + i, load(tables.data, link + i))
+    for i in range(0, width, LANES):
+        own = load(bias, here + i)
+        store(changes, UP * width + i, load(row, i + 2) - own)
+        store(changes, DOWN * width + i, load(row, i) - own)
+
+
+@helper
+def _minimise(
+    tables: Tables,
+    line: int,
+    group: int,
+    changes: Floats,
+    tie: float,
+    sums: Floats,
+    actions: NDArray[np.int16],
+) -> None:
+    """Add to `sums` the least total of a group's terms, and write the actions that give it."""
+    width, mode, data = tables.width, tables.mode_of[line], tables.data
+    record = tables.groups[mode, group]
+    first, varying, end = np.uint64(record.first), np.uint64(record.varying), np.uint64(record.end)
+    start, channel_of = tables.start[line], tables.channel_of[mode]
+    for i in range(0, width, LANES):
+        least, chosen = repeat(np.inf), repeat(0.0)
+        for action in range(record.size):
+            pack = repeat(tie)
+            for term in range(first, varying):
+                rate = repeat(data[np.uint64(start[term] + action)])
+                pack = fma(rate, load(changes, channel_of[term] * width + i), pack)
+            for term in range(varying, end):
+                rate = load(data, start[term] + action * width + i)
+                pack = fma(rate, load(changes, channel_of[term] * width + i), pack)
+            chosen = if_less(pack, least, repeat(float(action)), chosen)
+            least = if_less(pack, least, pack - repeat(tie), least)
+        store(sums, i, load(sums, i) + least)
+        store(actions, i, chosen)
+
+
+@helper
+def _record(actions: NDArray[np.int16], policy: NDArray[np.int16], at: int, length: int) -> bool:
+    """Copy a line's actions into the policy, and say whether any differed."""
+    differences = 0
+    for i in range(length):
+        differences |= policy[np.uint64(at + i)] ^ actions[i]
+        policy[np.uint64(at + i)] = actions[i]
+    return differences != 0
+
+
+@helper
+def _decide(
+    terms: Terms, length: int, gaps: Floats, offers: Any, best: Floats, actions: Any, residual: Any
+) -> float:
+    """Take a decision where it lowers the value, and keep one until waiting is better.
+
+    A decision already taken has no gap, so one that only ties is never added and they cannot cycle.
+    """
+    largest = 0.0
+    for i in range(length):
+        if gaps[i] < -terms.decision_tie or (best[i] == np.inf and actions[i] == NO_DECISION):
+            actions[i], gap = offers[i], gaps[i]
+        elif actions[i] != NO_DECISION and best[i] >= -terms.tie:
+            gap = 0.0
+        else:
+            actions[i] = NO_DECISION
+            continue
+        residual[i], best[i] = gap * terms.haste / terms.unit, -np.inf
+        largest = max(largest, abs(gap))
+    return largest
+
+
+@kernel
+def settle(tables: Tables, bias: Floats, policy: NDArray[np.int16]) -> float:
+    """Give each state that decides at once the value of doing so. Returns the largest change."""
+    width, largest = tables.width, 0.0
+    for line in range(len(tables.mode_of)):
+        mode = tables.mode_of[line]
+        if not tables.modes[mode].decides:
+            continue
+        group = tables.modes[mode].groups
+        record = tables.groups[mode, group]
+        for i in range(tables.length):
+            state = line * width + i
+            action = policy[(group - 1) * len(bias) + state]
+            if action == NO_DECISION:
+                continue
+            gap, leaving = 0.0, 0.0
+            for term in range(record.first, record.end):
+                number = tables.data[
+                    tables.start[line, term] + (action if term < record.varying else action * width + i)
+                ]
+                channel = tables.channel_of[mode, term]
+                if channel == COST:
+                    gap += number
+                elif (there := neighbour(tables, line, channel, i)) != state:
+                    gap += number * (bias[there] - bias[state])
+                    leaving += number
+            bias[state] += gap / leaving
+            largest = max(largest, abs(gap / leaving))
+    return largest
+
+
+@helper
+def neighbour(tables: Tables, line: int, channel: int, i: int) -> int:
+    """The state that a channel leads to from node `i` of a line."""
+    kind, link = tables.channels[tables.mode_of[line], channel].kind, tables.link[line, channel]
+    if kind == ACROSS:
+        return link + i
+    if kind == SCATTERED:
+        return tables.scattered[link + i]
+    return line * tables.width + min(max(i + (1 if kind == UP else -1), 0), tables.length - 1)

@@ -1,0 +1,166 @@
+"""The linear equations of a frozen policy: (discount - Q) x = right-hand side, solved line by line.
+
+Along a line they are tridiagonal. Each line is factored once for a policy; a sweep then solves the
+lines in the schedule's order, reading the newest x of their neighbours.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hjb.chain.layout import LANES
+from hjb.chain.schedule import Schedule
+from hjb.chain.tables import ACROSS, FIXED_CHANNELS, LOWER, PIVOT, SCATTERED, UPPER, Tables
+from hjb.kernels.bellman import BLOCK, NO_DECISION
+from hjb.kernels.jit import helper, kernel
+from hjb.kernels.simd import fma, load, recur_down, recur_up, repeat, store
+from hjb.kernels.threads import wait_for_all
+
+Singles = NDArray[np.float32]
+
+
+@kernel
+def freeze(
+    tables: Tables,
+    policy: NDArray[np.int16],
+    discount: float,
+    haste: float,
+    changed: NDArray[np.bool_],
+    frozen: NDArray[Any],
+    rank: int,
+    size: int,
+) -> None:
+    """Write the rates and factors of each changed line into `frozen`, by line, slot and node.
+
+    An immediate decision is frozen as a jump at the rate `haste`.
+    """
+    length, width, lines = tables.length, tables.width, len(tables.mode_of)
+    rates, leak = np.empty(frozen.shape[1:]), np.empty(width)
+    run = max(BLOCK // width, 1)
+    for first in range(rank * run, lines, size * run):
+        for line in range(first, min(first + run, lines)):
+            if not changed[line]:
+                continue
+            changed[line] = False
+            _chosen_rates(tables, policy, haste, line, rates)
+            _leak(tables, discount, line, rates, leak)
+            rates[LOWER, 0] = rates[UPPER, length - 1] = 0
+            # Gaussian elimination without a subtraction: `slack` is 1 less the last upper factor.
+            slack = 1.0
+            for i in range(length):
+                lower, upper = rates[LOWER, i], rates[UPPER, i]
+                loss = leak[i] + lower * slack
+                pivot = 1 / (loss + upper)
+                rates[LOWER, i], rates[UPPER, i], rates[PIVOT, i] = lower * pivot, upper * pivot, pivot
+                slack = loss * pivot
+            for i in range(0, rates.size, LANES):
+                store(frozen, line * rates.size + i, load(rates, i))
+
+
+@helper
+def _chosen_rates(tables: Tables, policy: NDArray[np.int16], haste: float, line: int, rates: Any) -> None:
+    width, mode = tables.width, tables.mode_of[line]
+    for i in range(0, rates.size, LANES):
+        store(rates, i, repeat(0.0))
+    for group in range(tables.modes[mode].groups + tables.modes[mode].decides):
+        record = tables.groups[mode, group]
+        scale = haste if group == tables.modes[mode].groups else 1.0
+        at = ((group - 1) * len(tables.mode_of) + line) * width
+        for term in range(record.first, record.end):
+            slot = tables.channels[mode, tables.channel_of[mode, term]].slot
+            if slot < 0:
+                continue
+            start, out = tables.start[line, term], rates[slot]
+            action_step, node_step = (1, 0) if term < record.varying else (width, 1)
+            for i in range(tables.length):
+                action = policy[np.uint64(at + i)] if group else 0
+                if action != NO_DECISION:
+                    out[i] += scale * tables.data[np.uint64(start + action * action_step + i * node_step)]
+
+
+@helper
+def _leak(tables: Tables, discount: float, line: int, rates: Any, leak: Any) -> None:
+    """The discount plus the rate of leaving each state other than along the line. A move to itself is none."""
+    width, mode = tables.width, tables.mode_of[line]
+    for i in range(0, width, LANES):
+        store(leak, i, repeat(discount))
+    for channel in range(FIXED_CHANNELS, tables.modes[mode].channels):
+        record, link = tables.channels[mode, channel], tables.link[line, channel]
+        if record.kind == SCATTERED:
+            for i in range(tables.length):
+                if tables.scattered[link + i] == line * width + i:
+                    rates[record.slot, i] = 0
+                leak[i] += rates[record.slot, i]
+        elif record.kind == ACROSS and link != line * width:
+            for i in range(0, width, LANES):
+                if record.slot < 0:
+                    store(leak, i, load(leak, i) + repeat(tables.data[tables.start[line, record.term]]))
+                else:
+                    store(leak, i, load(leak, i) + load(rates, record.slot * width + i))
+
+
+@kernel
+def sweep(
+    tables: Tables,
+    schedule: Schedule,
+    frozen: Singles,
+    right: Singles,
+    scale: float,
+    shift: float,
+    x: Singles,
+    arrivals: NDArray[np.int64],
+    rank: int,
+    size: int,
+) -> None:
+    """Improve `x` in place, for the right-hand side `scale * right + shift`. An empty `right` is zero."""
+    sums = np.empty(tables.width, np.float32)
+    # The tiny term keeps far-away corrections from decaying into slow subnormal numbers.
+    factor, offset = np.float32(scale), np.float32(shift + 1e-25)
+    for stage in range(len(schedule.stages) - 1):
+        for task in range(schedule.stages[stage] + rank, schedule.stages[stage + 1], size):
+            for visit in range(schedule.tasks[task], schedule.tasks[task + 1]):
+                _solve_line(tables, frozen, right, factor, offset, schedule.visits[visit], sums, x)
+        if size > 1:
+            wait_for_all(arrivals, stage + 1, size)
+
+
+@helper
+def _solve_line(
+    tables: Tables,
+    frozen: Singles,
+    right: Singles,
+    scale: Any,
+    shift: Any,
+    line: int,
+    sums: Singles,
+    x: Singles,
+) -> None:
+    width, mode = tables.width, tables.mode_of[line]
+    here, own = line * width, line * frozen.shape[1] * width
+    for i in range(0, width, LANES):
+        store(
+            sums, i, fma(load(right, here + i), repeat(scale), repeat(shift)) if len(right) else repeat(shift)
+        )
+    for channel in range(FIXED_CHANNELS, tables.modes[mode].channels):
+        record, link = tables.channels[mode, channel], tables.link[line, channel]
+        if record.kind == SCATTERED:
+            for i in range(tables.length):
+                sums[i] += frozen[line, record.slot, i] * x[tables.scattered[link + i]]
+        elif record.kind == ACROSS and link != here:
+            if record.slot < 0:
+                rate = repeat(np.float32(tables.data[tables.start[line, record.term]]))
+                for i in range(0, width, LANES):
+                    store(sums, i, fma(rate, load(x, link + i), load(sums, i)))
+            else:
+                for i in range(0, width, LANES):
+                    rate = load(frozen, own + record.slot * width + i)
+                    store(sums, i, fma(rate, load(x, link + i), load(sums, i)))
+    pack = repeat(np.float32(0))
+    for i in range(0, width, LANES):
+        scaled = load(sums, i) * load(frozen, own + PIVOT * width + i)
+        pack = recur_up(load(frozen, own + LOWER * width + i), scaled, pack)
+        store(sums, i, pack)
+    for i in range(width - LANES, -1, -LANES):
+        pack = recur_down(load(frozen, own + UPPER * width + i), load(sums, i), pack)
+        store(x, here + i, pack)

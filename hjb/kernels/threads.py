@@ -1,0 +1,74 @@
+"""Running one kernel on several threads.
+
+These are plain Python threads in kernels that release the GIL. They end with the solve, so the
+process can fork afterwards, and they meet at a barrier far quicker than a parallel loop can start.
+"""
+
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from hjb.kernels.jit import helper
+
+_SPINS = 2000
+_yield_processor = types.ExternalFunction(
+    "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
+)
+
+
+class Team:
+    """`run` calls a kernel once on each thread, with its `rank` and the team's `size` as last arguments."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.arrivals = np.zeros(16, np.int64)
+        """The barrier's counter, for the kernels that need it."""
+        self._pool = ThreadPoolExecutor(size)
+
+    def __enter__(self) -> "Team":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.arrivals[0] = 2**62  # After Ctrl-C, no thread may be left waiting for another.
+        self._pool.shutdown()
+
+    def run(self, kernel: Callable[..., Any], *args: Any) -> list[Any]:
+        self.arrivals[0] = 0
+        others = [self._pool.submit(kernel, *args, rank, self.size) for rank in range(1, self.size)]
+        return [kernel(*args, 0, self.size), *(other.result() for other in others)]
+
+
+@intrinsic
+def _arrive(typing: Any, counter: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(counter)(context, builder, args[0]).data
+        builder.atomic_rmw("add", data, ir.IntType(64)(1), "acq_rel")
+
+    return types.void(counter), generate
+
+
+@intrinsic
+def _arrived(typing: Any, counter: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(counter)(context, builder, args[0]).data
+        return builder.load_atomic(data, "acquire", 8, typ=ir.IntType(64))
+
+    return types.int64(counter), generate
+
+
+@helper
+def wait_for_all(arrivals: NDArray[np.int64], meeting: int, size: int) -> None:
+    """Return once all `size` threads have reached their `meeting`-th barrier, counted from 1."""
+    _arrive(arrivals)
+    spins = 0
+    while _arrived(arrivals) < meeting * size:
+        spins += 1
+        if spins > _SPINS:
+            _yield_processor()

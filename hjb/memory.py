@@ -1,0 +1,29 @@
+"""Refusing work that would not fit in memory, before any of it is allocated."""
+
+import contextlib
+from pathlib import Path
+
+import psutil
+
+from grids.errors import InputError
+
+
+def available_bytes() -> int:
+    """Free memory, within any limit on this process or its container."""
+    limits = [psutil.virtual_memory().available]
+    process = psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limits.append(cap - process.memory_info().vms)
+    with contextlib.suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
+    return max(min(limits), 0)
+
+
+def require_memory(states: int, needed: float) -> None:
+    if needed > 2**26 and needed > (available := available_bytes()):
+        raise InputError(
+            f"{states:,} states need about {needed:,.0f} bytes ({needed / 1e9:,.1f} GB), and "
+            f"{available:,} bytes ({available / 1e9:,.1f} GB) are available. "
+            "Use a larger step, a narrower range or fewer control levels.",
+            "grid",
+        )

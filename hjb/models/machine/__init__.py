@@ -1,0 +1,1 @@
+"""`model: machine`: one ageing machine with its stock, upkeep, quality control and remanufacturing."""

@@ -1,0 +1,152 @@
+"""The blocks of a machine's config. Unless its type says otherwise, a key may be a formula of the state."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from grids.errors import InputError
+from hjb.config.schema import AxisSpec, Block, ByShape, Count, Formula, NonNegative
+from hjb.expression import constant
+
+ZERO, ONE = constant(0), constant(1)
+Levels = Annotated[list[Formula], Field(min_length=1)]
+
+
+class SwitchingDemand(Block):
+    """Demand that jumps between levels. It starts at the first."""
+
+    levels: Annotated[list[NonNegative], Field(min_length=1)]
+    """Parts per unit of time at each level."""
+    switch_rates: list[list[NonNegative]]
+    """The rate of a switch from each level (row) to each other level (column)."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count = len(self.levels)
+        if [len(row) for row in self.switch_rates] != [count] * count:
+            raise InputError(f"must be {count} rows of {count} rates, one for each level.", "switch_rates")
+        return self
+
+
+class Stock(Block):
+    """Finished parts."""
+
+    demand: Annotated[Formula | SwitchingDemand, ByShape]
+    """Parts per unit of time."""
+    holding_cost: Formula
+    """Per part and unit of time."""
+    backlog_cost: Formula | None = None
+    """Per part owed and unit of time. Needed if the grid goes below 0."""
+    lost_sale_cost: Formula | None = None
+    """Per part demanded beyond the lowest stock node."""
+
+
+class Production(Block):
+    max_rate: Formula
+    """Parts per unit of time."""
+    rates: Levels | None = None
+    """The rates allowed. Without it, any rate up to the maximum."""
+    unit_cost: Formula = ZERO
+    """Per part made. It may use production_rate."""
+    ageing: Formula = ONE
+    """Age gained per part made. It may use production_rate."""
+
+
+class Failure(Block):
+    rate: Formula
+    """Failures per unit of time while operational. It may use production_rate."""
+    max_count: Count = 0
+    """The repairs counted. With a replacement block, the next failure forces a replacement."""
+
+
+class Work(Block):
+    """Work that stops the machine."""
+
+    mean_time: Formula
+    """How long the work takes on average."""
+    cost_rate: Formula = ZERO
+    """Per unit of time that it takes."""
+    fixed_cost: Formula = ZERO
+    """Paid each time that it starts."""
+
+
+class Repair(Work):
+    start_rate: Formula | None = None
+    """The rate at which a failed machine enters repair. Without it, repair starts at once."""
+    age_kept: Formula = ZERO
+    """The share of its age that the machine keeps."""
+
+
+class RequestRate(Block):
+    min: Formula
+    """While maintenance is not requested."""
+    max: Formula
+    """While it is."""
+
+
+class Preventive(Work):
+    request_rate: RequestRate | None = None
+    """The rate at which maintenance starts. Without it, it starts the moment that it is chosen."""
+    age_kept: Formula = ZERO
+    """The share of its age that the machine keeps."""
+
+
+class Replacement(Work):
+    start_rate: Formula
+    """The rate at which a failed machine enters replacement, if that is chosen."""
+
+
+class Quality(Block):
+    defect_share: Formula
+    """The share of parts made that are defective."""
+    aoql: Formula = ONE
+    """The limit on the defective share of outgoing parts (the AOQ)."""
+    penalty: Formula = ZERO
+    """Per part made, times the AOQ, while that is above the limit."""
+    incentive: Formula = ZERO
+    """Per part made, times the margin under the limit."""
+    defect_cost: Formula = ZERO
+    """Per defective part sold."""
+
+
+class Inspection(Block):
+    levels: Levels | None = None
+    """The inspected shares allowed. Without it, any share."""
+    unit_cost: Formula = ZERO
+    """Per part inspected."""
+    disposal_cost: Formula = ZERO
+    """Per part scrapped."""
+
+
+class Rectification(Block):
+    unrectifiable_share: Formula
+    """The share of rejected parts that cannot be mended."""
+    unit_cost: Formula = ZERO
+    """Per part mended."""
+
+
+class Remanufacturing(Block):
+    """A second machine, fed by a recovery stock of returns and unrectifiable parts."""
+
+    max_rate: Formula
+    rates: Levels | None = None
+    """The rates allowed. Without it, any rate up to the maximum."""
+    return_share: Formula = ZERO
+    """Returns, as a share of demand."""
+    scrap_share: Formula = ZERO
+    """The share of remanufactured parts that are scrapped."""
+    unit_cost: Formula = ZERO
+    """Per part remanufactured."""
+    holding_cost: Formula = ZERO
+    """Per part in the recovery stock and unit of time."""
+    failure_rate: Formula
+    mean_repair_time: Formula
+    repair_cost_rate: Formula = ZERO
+    """Per unit of time that the second machine is down."""
+
+
+class Grid(Block):
+    stock: AxisSpec
+    recovery: AxisSpec | None = None
+    """Needed with remanufacturing. It starts at 0."""
+    age: AxisSpec

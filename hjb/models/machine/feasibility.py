@@ -1,0 +1,70 @@
+"""Whether a plant can meet its demand at all.
+
+The margin is the capacity times the long-run operational share, plus what remanufacturing can add,
+less the demand. The share is that of the machine run and maintained for output alone, which is itself
+a small control problem over age and failures.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from grids.axis import Axis
+from hjb.chain.build import build_chain
+from hjb.errors import UndefinedAverageError
+from hjb.expression import Expr, constant, minimum, symbol
+from hjb.models.grid_spec import Findings
+from hjb.models.machine.assembly import machine_problem
+from hjb.models.machine.plant import Plant
+from hjb.problem import Objective, Problem, Solver
+from hjb.process import compile_process
+from hjb.solvers.driver import solve_chain
+
+if TYPE_CHECKING:
+    from hjb.models.machine.spec import MachineSpec
+
+_LEFT_OUT = dict.fromkeys(("quality", "inspection", "rectification", "remanufacturing"))
+
+
+def feasibility(spec: "MachineSpec") -> Findings:
+    plant = Plant(spec)
+    bare = machine_problem(Plant(spec.model_copy(update=_LEFT_OUT)))
+    held = {
+        name: float(plant.grid[name].nodes[plant.grid[name].origin])
+        for name in ("stock", "recovery")
+        if name in plant.grid
+    }
+    problem = Problem(
+        grid=plant.grid | {name: Axis(at, at) for name, at in held.items()},
+        modes={
+            name: replace(
+                mode,
+                running_cost=0,
+                jumps=[replace(jump, cost=0) for jump in mode.jumps],
+                decisions={key: replace(decision, cost=0) for key, decision in mode.decisions.items()},
+            )
+            for name, mode in bare.modes.items()
+        },
+        running_cost=plant.demand - symbol("production_rate") - _remanufactured(plant),
+        objective=Objective(criterion="average"),
+    )
+    try:
+        solution = solve_chain(
+            build_chain(compile_process(problem)), problem.objective, Solver(tolerance=1e-4)
+        )
+    except UndefinedAverageError:
+        return Findings()
+    margin = -solution.cost
+    warning = (
+        f"The plant cannot meet demand: at best it supplies {-margin:.3g} parts per unit of time too few. "
+        "Backlog then grows without end, and the cost depends on where the stock axis is cut off."
+        if spec.stock.lost_sale_cost is None
+        else f"The plant cannot meet demand: at best it loses {-margin:.3g} sales per unit of time."
+    )
+    return Findings({"feasibility_margin": margin}, [warning] if margin < -solution.error_bound else [])
+
+
+def _remanufactured(plant: Plant) -> Expr:
+    if not plant.spec.remanufacturing:
+        return constant(0)
+    up = 1 / (1 + plant.rate("remanufacturing.failure_rate") * plant.time("remanufacturing.mean_repair_time"))
+    return (1 - plant.scrap) * minimum(plant.full_rate("remanufacturing") * up, plant.returns)

@@ -1,0 +1,92 @@
+"""What a machine's result holds besides the policy: threshold surfaces and wear curves."""
+
+from collections.abc import Sequence
+
+from hjb.expression import Expr, clip, constant, substitute, symbol, where
+from hjb.models.machine.plant import ROUNDING, Plant
+from hjb.problem import Curve, Threshold
+
+LABELS = {
+    "recovery": "recovery stock",
+    "failures": "failures",
+    "inspection_rate": "inspected share",
+    "preventive": "preventive maintenance",
+    "preventive_age": "maintenance age",
+    "nominal_inspection": "nominal share",
+    "repair_time": "mean repair time",
+}
+STILL_WEARING = 0.05
+"""A wear curve that changes by this share over the last tenth of the age axis has not levelled off."""
+
+
+def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:
+    spec, rate = plant.spec, symbol("production_rate")
+    share = symbol("inspection_rate") if spec.inspection else constant(0)
+    worsens = _still_wearing(plant, plant.defect_share)
+    surfaces = {
+        "hedging_point": Threshold(
+            "stock",
+            rate < plant.full_rate("production") * (1 - ROUNDING),
+            expected=True,
+            over=("age", "failures"),
+            meaning="produce below the full rate",
+        )
+    }
+    if spec.remanufacturing:
+        most = plant.cut_to_inflow(rate, share, plant.full_rate("remanufacturing"))
+        surfaces["remanufacturing_threshold"] = Threshold(
+            "stock",
+            symbol("remanufacturing_rate") < most * (1 - ROUNDING),
+            among=most > 0,
+            expected=True,
+            modes=states,
+            over=("recovery", "failures"),
+            meaning="remanufacture below the full rate",
+        )
+    if spec.preventive:
+        surfaces["preventive_age"] = Threshold(
+            "age",
+            symbol("preventive"),
+            expected=worsens | _still_wearing(plant, _failure_rate(plant)),
+            over=("stock", "failures"),
+            meaning="maintain",
+        )
+    if spec.replacement:
+        surfaces["replacement_stock"] = Threshold(
+            "stock",
+            symbol("replace"),
+            side="below",
+            over=("age", "failures"),
+            meaning="replace instead of repairing",
+        )
+    if spec.inspection:
+        surfaces["inspection_age"] = Threshold(
+            "age", share > 0, among=rate > 0, expected=worsens, over=("stock", "failures"), meaning="inspect"
+        )
+    return surfaces
+
+
+def curves(plant: Plant) -> dict[str, Curve]:
+    bad, limit = plant.defect_share, plant.aoql
+    found = {
+        "failure_rate": Curve(_failure_rate(plant)),
+        "repair_time": Curve(plant.time("repair.mean_time")),
+    }
+    if plant.spec.quality:
+        found["defect_share"] = Curve(bad)
+    if plant.spec.inspection:
+        needed = where(bad > limit, (bad - limit) / (bad * (1 - limit * plant.unrectifiable)), 0)
+        found["nominal_inspection"] = Curve(clip(needed, 0, 1), reference_for="inspection_rate")
+    return found
+
+
+def _failure_rate(plant: Plant) -> Expr:
+    """At the full production rate."""
+    return substitute(plant.rate("failure.rate"), {"production_rate": plant.full_rate("production")})
+
+
+def _still_wearing(plant: Plant, curve: Expr) -> Expr:
+    age = plant.grid["age"]
+    ages = (age.max, age.max - age.step * -(-(age.size - 1) // 10))
+    last, earlier = (substitute(curve, {"age": constant(at)}) for at in ages)
+    return abs(last - earlier) > STILL_WEARING * last

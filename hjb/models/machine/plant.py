@@ -1,0 +1,122 @@
+"""A machine's numbers as checked formulas, and the flows of parts that follow from its controls."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+from grids.axis import Axis
+from grids.errors import InputError
+from hjb.expression import Expr, constant, maximum, minimum, symbol, where
+from hjb.models.machine.blocks import SwitchingDemand
+
+if TYPE_CHECKING:
+    from hjb.models.machine.spec import MachineSpec
+
+STOCK, RECOVERY, AGE, FAILURES, DEMAND_LEVEL = map(
+    symbol, ("stock", "recovery", "age", "failures", "demand_level")
+)
+ROUNDING = 1e-9
+"""Rates and shares are compared to this relative tolerance."""
+_MAY_USE_RATE = ("failure.rate", "production.unit_cost", "production.ageing")
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Parts per unit of time, under one setting of the controls."""
+
+    made: Expr
+    inspected: Expr
+    rectified: Expr
+    removed: Expr
+    remanufactured: Expr
+    defects_sold: Expr
+    out: Expr
+    recovered: Expr
+
+    @property
+    def aoq(self) -> Expr:
+        return where(self.out > 0, self.defects_sold / self.out, 0)
+
+
+class Plant:
+    """Reads a config by dotted key. A key in a block that is left out has its `absent` value."""
+
+    def __init__(self, spec: "MachineSpec") -> None:
+        self.spec = spec
+        self.defect_share = self.share("quality.defect_share")
+        self.aoql = self.share("quality.aoql", absent=1)
+        self.unrectifiable = self.share("rectification.unrectifiable_share", absent=1)
+        self.scrap = self.share("remanufacturing.scrap_share")
+        self.grid = {"stock": spec.grid.stock.axis()}
+        if spec.remanufacturing and spec.grid.recovery:
+            self.grid["recovery"] = spec.grid.recovery.axis()
+        self.grid |= {"age": spec.grid.age.axis(), "failures": Axis(0, spec.failure.max_count, integer=True)}
+        if isinstance(demand := spec.stock.demand, SwitchingDemand):
+            self.grid["demand_level"] = Axis(0, len(demand.levels) - 1, integer=True)
+            self.demand = by_demand_level(demand.levels)
+        else:
+            self.demand = self.rate("stock.demand")
+        self.returns = self.share("remanufacturing.return_share") * self.demand
+
+    def given(self, key: str) -> Any:
+        return reduce(lambda block, name: getattr(block, name, None), key.split("."), self.spec)
+
+    def rate(self, key: str) -> Expr:
+        return self._read(key, self.given(key), low=0)
+
+    def cost(self, key: str) -> Expr:
+        return self._read(key, self.given(key), low=0)
+
+    def time(self, key: str) -> Expr:
+        return self._read(key, self.given(key), low=0, strict=True)
+
+    def share(self, key: str, absent: float = 0) -> Expr:
+        return constant(absent) if (expr := self.given(key)) is None else self._read(key, expr, low=0, high=1)
+
+    def levels(self, key: str, most: Expr) -> list[Expr] | None:
+        """A control's listed levels, without repeats and with the numbers in order; None if it is continuous."""
+        if (listed := self.given(key)) is None:
+            return None
+        high = math.inf if most.number is None else most.number * (1 + ROUNDING)
+        levels = [
+            minimum(self._read(f"{key}.{i}", level, low=0, high=high), most) for i, level in enumerate(listed)
+        ]
+        numbers = sorted({level.number for level in levels if level.number is not None})
+        return [*map(constant, numbers), *(level for level in levels if level.number is None)]
+
+    def full_rate(self, block: str) -> Expr:
+        """The highest rate that the production or remanufacturing block allows."""
+        most = self.rate(f"{block}.max_rate")
+        return reduce(maximum, self.levels(f"{block}.rates", most) or [most])
+
+    def flows(self, rate: Expr, share: Expr, remanufactured: Expr) -> Flows:
+        rejected = share * rate * self.defect_share
+        removed = rejected * self.unrectifiable
+        return Flows(
+            made=rate,
+            inspected=share * rate,
+            rectified=rejected * (1 - self.unrectifiable),
+            removed=removed,
+            remanufactured=remanufactured,
+            defects_sold=(1 - share) * rate * self.defect_share,
+            out=rate - removed + (1 - self.scrap) * remanufactured,
+            recovered=removed + self.returns,
+        )
+
+    def cut_to_inflow(self, rate: Expr, share: Expr, wanted: Expr) -> Expr:
+        """An empty recovery stock passes on only what flows into it."""
+        if wanted.number == 0:
+            return wanted
+        return where(RECOVERY <= 0, minimum(wanted, self.flows(rate, share, wanted).recovered), wanted)
+
+    def _read(self, key: str, expr: Expr | None, **limits: Any) -> Expr:
+        if expr is None:
+            return constant(0)
+        if "production_rate" in expr.names and key not in _MAY_USE_RATE:
+            raise InputError(f"cannot use production_rate. Only {', '.join(_MAY_USE_RATE)} can.", key)
+        return expr.within(key, **limits)
+
+
+def by_demand_level(numbers: list[float]) -> Expr:
+    return sum(((DEMAND_LEVEL == level) * number for level, number in enumerate(numbers)), constant(0))

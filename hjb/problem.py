@@ -1,0 +1,144 @@
+"""What a user writes down: a controlled process, its costs, and what to report about its policy.
+
+Wherever a `Formula` is asked for, give a number, or a numpy function whose arguments are named after
+axes and controls: `lambda stock, production_rate: ...`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from grids.axis import Axis
+from hjb.expression import Formula
+
+Costs: TypeAlias = Formula | Mapping[str, Formula]
+"""A cost per unit of time: one formula, or one for each named cause."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """A continuous control, tried at `levels` evenly spaced values and at each of `include`."""
+
+    min: Formula
+    max: Formula
+    levels: int = 101
+    include: Sequence[Formula] = ()
+
+
+@dataclass(frozen=True)
+class Jump:
+    """A random change of mode or axes, at `rate` per unit of time.
+
+    `to` defaults to the same mode. `reset` gives new values of axes, and `cost` is paid each time.
+    """
+
+    to: str | None = None
+    rate: Formula | None = None
+    _: KW_ONLY
+    reset: Mapping[str, Formula] = field(default_factory=dict)
+    cost: Formula = 0
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A jump that the policy may make at once, wherever `when` holds."""
+
+    to: str | None = None
+    _: KW_ONLY
+    reset: Mapping[str, Formula] = field(default_factory=dict)
+    cost: Formula = 0
+    when: Formula = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mode:
+    """How the process moves, and what may be chosen, in one mode.
+
+    A control is a list of candidates or a `Range`, and may use the controls before it. A tuple of
+    names takes a list of tuples, for candidates that go together. Only choices that meet every
+    `admissible` condition are open. Each axis moves by `drift * dt + noise * dW`.
+    """
+
+    controls: Mapping[Any, Sequence[Any] | Range] = field(default_factory=dict)
+    admissible: Sequence[Formula] = ()
+    drift: Mapping[str, Formula] = field(default_factory=dict)
+    noise: Mapping[str, Formula] = field(default_factory=dict)
+    jumps: Sequence[Jump] = ()
+    decisions: Mapping[str, Decision] = field(default_factory=dict)
+    running_cost: Costs = 0
+
+
+@dataclass(frozen=True)
+class EdgeCost:
+    """The cost of each unit by which drift or noise pushes an axis past one end, such as a lost sale."""
+
+    axis: str
+    side: Literal["min", "max"]
+    cost: Formula
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The boundary, along one axis, of the zone in which `where` holds.
+
+    The zone lies on one `side` of it. States at which `among` fails are ignored. Where the zone is
+    absent it counts as beyond the grid if `expected` holds, and otherwise as never occurring. It is
+    found in `modes`, by default all in which its controls are open, and plotted `over` other axes.
+    `meaning` says in words what to do in the zone.
+    """
+
+    along: str
+    where: Formula
+    _: KW_ONLY
+    side: Literal["above", "below"] = "above"
+    among: Formula = True
+    expected: Formula = False
+    modes: Sequence[str] = ()
+    over: Sequence[str] = ()
+    meaning: str = ""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A formula of the axes to store and plot with the result, perhaps as a control's reference."""
+
+    formula: Formula
+    reference_for: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective:
+    """What to minimise: the expected cost, discounted at `discount_rate` per unit of time."""
+
+    criterion: Literal["discounted", "average"] = "discounted"
+    discount_rate: float = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """How to solve. It stops once the proved error is within `tolerance` of the cost."""
+
+    method: Literal["policy_iteration", "value_iteration"] = "policy_iteration"
+    tolerance: float = 1e-6
+    max_iterations: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A controlled process on a grid. It starts in the first mode, with each axis nearest 0.
+
+    `running_cost` applies in every mode, on top of the mode's own. A control counts as 0 in the
+    modes that do not list it. `labels` gives plots other words for any name.
+    """
+
+    grid: Mapping[str, Axis]
+    modes: Mapping[str, Mode]
+    objective: Objective
+    running_cost: Costs = 0
+    edge_costs: Mapping[str, EdgeCost] = field(default_factory=dict)
+    thresholds: Mapping[str, Threshold] = field(default_factory=dict)
+    curves: Mapping[str, Curve] = field(default_factory=dict)
+    solver: Solver = Solver()
+    title: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""From a solution on the chain to the dataset that docs/results.md describes."""

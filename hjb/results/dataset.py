@@ -1,0 +1,78 @@
+"""The dataset of a solved problem."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hjb.chain.scope import Table, along
+from hjb.expression import evaluate
+from hjb.problem import Problem
+from hjb.process import read_formula
+from hjb.results.fields import control_in, lazy_field, value_in
+from hjb.results.surfaces import Surface, edge_warning, find_surface
+from hjb.solvers.driver import Solution
+from policies.format import stamp, status_name
+from policies.thresholds import STATUS_ATTRS
+
+LAZY_STATES = 20_000_000
+"""In a larger result, the value and controls are expanded to the full grid only as they are read."""
+
+
+def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: Solution) -> xr.Dataset:
+    process = solution.chain.process
+    nodes = {name: axis.nodes for name, axis in process.grid.items()}
+    dims, shape = ("mode", *nodes), (len(process.laws), *map(len, nodes.values()))
+
+    def described(name: str, role: str, **attrs: Any) -> dict[str, Any]:
+        return {"long_name": problem.labels.get(name, name.replace("_", " ")), "role": role, **attrs}
+
+    coords: dict[str, Any] = {"mode": ("mode", np.array([law.name for law in process.laws], dtype=object))}
+    for name, axis in process.grid.items():
+        label = {"long_name": described(name, "")["long_name"]}
+        coords[name] = (name, nodes[name].astype(int) if axis.integer else nodes[name], label)
+
+    variables: dict[str, Any] = {
+        "value": (dims, lazy_field(shape, float, partial(value_in, solution)), described("value", "value"))
+    }
+    for name, kind in process.controls.items():
+        modes = [law.name for law in process.laws if name in law.controls]
+        field = lazy_field(shape, kind, partial(control_in, solution, name))
+        variables[name] = (dims, field, described(name, "control", modes=modes))
+
+    warnings = []
+    for name, surface in surfaces.items():
+        levels, status = find_surface(surface, solution, nodes)
+        over = [dim for dim in dims if dim != surface.along]
+        variables[name] = (over, levels, described(name, "threshold", **surface.attrs))
+        variables[status_name(name)] = (over, status, described(status_name(name), "status", **STATUS_ATTRS))
+        warnings.append(edge_warning(name, surface, levels, status))
+    for name, curve in problem.curves.items():
+        reference = {"reference_for": curve.reference_for} if curve.reference_for else {}
+        variables[name] = (*_tabulate(name, problem, nodes), described(name, "curve", **reference))
+
+    attrs = {
+        **stamp("policy"),
+        "title": problem.title,
+        "criterion": problem.objective.criterion,
+        "cost": solution.cost,
+        "error_bound": solution.error_bound,
+        "states": math.prod(shape),
+        "distinct_states": solution.chain.layout.states,
+        "method": problem.solver.method,
+        "iterations": solution.iterations,
+        "facts": {},
+        "warnings": [warning for warning in warnings if warning],
+    }
+    dataset = xr.Dataset(variables, coords, attrs)
+    return dataset.load() if math.prod(shape) <= LAZY_STATES else dataset
+
+
+def _tabulate(name: str, problem: Problem, nodes: Mapping[str, Table]) -> tuple[list[str], Table]:
+    expr = read_formula(problem.curves[name].formula, f"curves.{name}", problem.grid)
+    dims = [axis for axis in nodes if axis in expr.names]
+    table = evaluate(expr, {axis: along(nodes[axis], d, len(dims)) for d, axis in enumerate(dims)})
+    return dims, np.broadcast_to(table, [len(nodes[axis]) for axis in dims]).copy()
