@@ -10,6 +10,7 @@ from hjb.config.document import Document, read_document
 from hjb.config.schema import validate
 from hjb.models.grid_spec import GridSpec
 from hjb.models.machine.spec import MachineSpec
+from hjb.process import compile_process
 
 MODELS: dict[str, type[GridSpec]] = {"machine": MachineSpec}
 
@@ -45,4 +46,7 @@ def check(document: Document) -> Config:
     if not isinstance(model, str) or model not in MODELS:
         fault = "is missing." if model is None else f"there is no model '{model}'."
         raise InputError(f"{fault} {suggest(str(model), MODELS)}", "model", document.place("model"))
-    return Config(document, validate(MODELS[model], document))
+    spec = validate(MODELS[model], document)
+    with document.located():
+        compile_process(spec.problem)
+    return Config(document, spec)

@@ -4,15 +4,22 @@ Wherever a `Formula` is asked for, give a number, or a numpy function whose argu
 axes and controls: `lambda stock, production_rate: ...`.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from grids.axis import Axis
+from grids.errors import InputError, suggest
 from hjb.expression import Formula
 
 Costs: TypeAlias = Formula | Mapping[str, Formula]
 """A cost per unit of time: one formula, or one for each named cause."""
+
+
+def _require_one_of(name: str, valid: Sequence[str], key: str) -> None:
+    if name not in valid:
+        raise InputError(f"cannot be '{name}'. {suggest(str(name), valid)}", key)
 
 
 @dataclass(frozen=True)
@@ -114,6 +121,19 @@ class Objective:
     criterion: Literal["discounted", "average"] = "discounted"
     discount_rate: float = 0
 
+    def __post_init__(self) -> None:
+        _require_one_of(self.criterion, ("discounted", "average"), "objective.criterion")
+        if self.criterion == "discounted" and not 0 < self.discount_rate < math.inf:
+            raise InputError(
+                f"must be above 0, not {self.discount_rate:g}. For no discounting, use criterion: average.",
+                "objective.discount_rate",
+            )
+
+    @property
+    def discount(self) -> float:
+        """The rate in force."""
+        return 0.0 if self.criterion == "average" else float(self.discount_rate)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
@@ -122,6 +142,15 @@ class Solver:
     method: Literal["policy_iteration", "value_iteration"] = "policy_iteration"
     tolerance: float = 1e-6
     max_iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        _require_one_of(self.method, ("policy_iteration", "value_iteration"), "solver.method")
+        if not 0 < self.tolerance < 1:
+            raise InputError(
+                f"must be between 0 and 1, not {self.tolerance:g}. Try 1e-6.", "solver.tolerance"
+            )
+        if self.max_iterations is not None and self.max_iterations < 1:
+            raise InputError("must be at least 1. Leave it out for the default.", "solver.max_iterations")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -192,7 +192,7 @@ class _LawReader:
         key = f"{self.key}.controls.{names[0]}"
         if isinstance(candidates, Range):
             candidates = self._levels(candidates, key)
-        rows = [(row,) if single else tuple(row) for row in candidates]
+        rows: list[Any] = [(row,) for row in candidates] if single else list(candidates)
         if not rows or any(len(row) != len(names) for row in rows):
             raise InputError("needs at least one candidate, with one value for each name.", key)
         menu = Menu(names, [tuple(self._formula(f, f"{key}.{i}") for f in row) for i, row in enumerate(rows)])

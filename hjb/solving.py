@@ -25,7 +25,7 @@ def solve(
     if isinstance(model, Problem):
         return _solve_problem(model, threads, progress)
     with model._document.located():
-        result = _solve_problem(model._spec.problem(), threads, progress)
+        result = _solve_problem(model._spec.problem, threads, progress)
         findings = model._spec.findings()
     result.attrs.update(
         config=model.data, facts=findings.facts, warnings=findings.warnings + result.attrs["warnings"]

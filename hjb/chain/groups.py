@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,8 @@ def _flatten(table: Table, actions: tuple[int, ...]) -> Table:
 
 
 def _require_a_choice(scope: Scope, groups: Sequence[Group]) -> None:
-    stuck, escapes = np.False_, np.False_
+    stuck: Table = np.zeros((), bool)
+    escapes: Any = np.False_
     for group in groups:
         banned = [np.isinf(term.table) for term in group.terms if term.move is None]
         closed = reduce(np.logical_or, (ban for ban in banned if ban.any()), np.zeros(1, bool)).all(axis=-1)

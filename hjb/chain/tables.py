@@ -73,7 +73,8 @@ class _Pool:
         return layout.by_line(mode, starts.transpose(np.argsort(layout.order)))
 
     def joined(self, dtype: type) -> Table:
-        whole, at = np.empty(self.size, dtype), 0
+        whole: Table = np.empty(self.size, dtype)
+        at = 0
         for part in self.parts:
             whole[at : at + part.size].reshape(part.shape)[...] = part
             at += part.size

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -118,7 +119,7 @@ def _landings(
         chosen[(..., *choice)] = 1
         corners = []
         for name, table in resets.items():
-            pick = (
+            pick: Any = (
                 slice(c, c + 1) if n > 1 else slice(None)
                 for c, n in zip(choice, table.shape[first:], strict=True)
             )
@@ -144,7 +145,7 @@ def _decisions(scope: Scope, mode: int, needed: Sequence[set[str]]) -> Iterator[
     for number, decision in enumerate(decisions):
         selected = along(np.arange(len(decisions)) == number, scope.ndim - 1, scope.ndim)
         is_open = scope.checked(decision.rate, f"{decision.key}.when") != 0
-        moves_on = np.False_
+        moves_on = np.zeros((), bool)
         for move, share in _landings(scope, decision, needed, is_open):
             leaves = reduce(
                 np.logical_or, (to != position[n] for n, to in move.index.items()), move.target != mode

@@ -1,6 +1,7 @@
 """The config keys that all models on a grid share."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from hjb.config.schema import Block, Count, Number, Positive, Spec
@@ -44,7 +45,11 @@ class GridSpec(Spec):
     objective: ObjectiveSpec
     solver: SolverSpec = SolverSpec()
 
+    @cached_property
     def problem(self) -> Problem:
+        return self.build()
+
+    def build(self) -> Problem:
         raise NotImplementedError
 
     def findings(self) -> Findings:

@@ -43,7 +43,7 @@ def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: So
         field = lazy_field(shape, kind, partial(control_in, solution, name))
         variables[name] = (dims, field, described(name, "control", modes=modes))
 
-    warnings = []
+    warnings = [_rounding_warning(problem, solution)]
     for name, surface in surfaces.items():
         levels, status = find_surface(surface, solution, nodes)
         over = [dim for dim in dims if dim != surface.along]
@@ -69,6 +69,15 @@ def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: So
     }
     dataset = xr.Dataset(variables, coords, attrs)
     return dataset.load() if math.prod(shape) <= LAZY_STATES else dataset
+
+
+def _rounding_warning(problem: Problem, solution: Solution) -> str | None:
+    """A cost of about 0 has no relative error to speak of, so the bound is compared with the largest value."""
+    if not solution.limited_by_rounding:
+        return None
+    if solution.error_bound <= problem.solver.tolerance * max(solution.value.max(), -solution.value.min()):
+        return None
+    return f"Rounding limits the error bound to {solution.error_bound:.2g}, which is above solver.tolerance."
 
 
 def _tabulate(name: str, problem: Problem, nodes: Mapping[str, Table]) -> tuple[list[str], Table]:

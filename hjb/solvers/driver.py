@@ -44,7 +44,7 @@ def solve_chain(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Solution:
-    discount = objective.discount_rate
+    discount = objective.discount
     with make_team(chain, threads) as team:
         iterate = Iterate(chain, team, discount)
         if solver.method == "policy_iteration":

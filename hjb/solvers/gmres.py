@@ -82,7 +82,7 @@ class Evaluator:
             target = np.eye(count + 1)[0] * norms[0]
             weights = np.linalg.lstsq(hessenberg[: count + 1, :count], target, rcond=1e-12)[0] / norms[:count]
         team.run(vectors.accumulate, self.basis, weights * scale / iterate.speed, iterate.bias)
-        iterate.gain += scale * weights @ gains[:count]
+        iterate.gain += scale * float(weights @ gains[:count])
 
     def _refresh(self) -> None:
         """Factor the lines whose actions changed, and find the expected times to a reset."""

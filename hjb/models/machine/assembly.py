@@ -62,7 +62,7 @@ def _mode(plant: Plant, state: str, twin: str) -> Mode:
         decisions["preventive"] = Decision("preventive" + twin, cost=plant.cost("preventive.fixed_cost"))
     if state == "failed" and spec.replacement:
         controls["replace"] = [False, True]
-        admissible.append(symbol("replace") | (FAILURES < spec.failure.max_count))
+        admissible.append(symbol("replace") | (spec.failure.max_count > FAILURES))
     return Mode(
         controls=controls,
         admissible=admissible,

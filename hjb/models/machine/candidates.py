@@ -76,7 +76,7 @@ def _intersect(planes: list[tuple[Any, ...]]) -> list[Expr]:
     """Cramer's rule. Planes that do not meet in one point give 0."""
     columns = [[as_expr(plane[i]) for plane in planes] for i in range(4)]
     whole = _determinant(*columns[:3])
-    parts = [_determinant(*columns[:i], columns[3], *columns[i + 1 : 3]) for i in range(3)]
+    parts = [_determinant(*(columns[3 if j == i else j] for j in range(3))) for i in range(3)]
     return [where(whole != 0, part / whole, 0) for part in parts]
 
 

@@ -60,7 +60,10 @@ class Plant:
         self.returns = self.share("remanufacturing.return_share") * self.demand
 
     def given(self, key: str) -> Any:
-        return reduce(lambda block, name: getattr(block, name, None), key.split("."), self.spec)
+        found: Any = self.spec
+        for name in key.split("."):
+            found = getattr(found, name, None)
+        return found
 
     def rate(self, key: str) -> Expr:
         return self._read(key, self.given(key), low=0)
@@ -119,4 +122,4 @@ class Plant:
 
 
 def by_demand_level(numbers: list[float]) -> Expr:
-    return sum(((DEMAND_LEVEL == level) * number for level, number in enumerate(numbers)), constant(0))
+    return sum(((level == DEMAND_LEVEL) * number for level, number in enumerate(numbers)), constant(0))

@@ -64,7 +64,7 @@ class MachineSpec(GridSpec):
                 raise InputError("cannot be set: this axis is continuous. Remove it.", f"grid.{name}.integer")
         return self
 
-    def problem(self) -> Problem:
+    def build(self) -> Problem:
         return machine_problem(Plant(self))
 
     def findings(self) -> Findings:

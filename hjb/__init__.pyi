@@ -1,0 +1,14 @@
+from grids.errors import InputError as InputError
+from hjb.errors import ConvergenceError as ConvergenceError
+from hjb.loading import load as load
+from hjb.solving import solve as solve
+from policies.export import export as export
+from policies.lookup import lookup as lookup
+from policies.plots import plot_all as plot_all
+from policies.plots import plot_control as plot_control
+from policies.plots import plot_curves as plot_curves
+from policies.plots import plot_surface as plot_surface
+from policies.plots import plot_threshold as plot_threshold
+from policies.plots import plot_value as plot_value
+from policies.plots import plot_zones as plot_zones
+from policies.store import save as save

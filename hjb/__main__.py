@@ -1,0 +1,5 @@
+import sys
+
+from hjb.cli import main
+
+sys.exit(main())

@@ -1,0 +1,64 @@
+"""The `hjb` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from grids.errors import InputError
+from hjb.cli import results, solving
+from hjb.errors import ConvergenceError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 110},
+)
+for command in (solving.solve, results.lookup, results.export, results.plot):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"hjb {version('hjb')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _hjb(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """The best way to run a machine that wears out.
+
+    Example: hjb solve configs/basic.yaml -o basic.zarr
+    """
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0 done, 2 bad input, 1 anything else."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="hjb")
+    except SystemExit as stop:
+        if stop.code == 130:
+            return _fail("interrupted.", 1)
+        return int(stop.code or 0)
+    except InputError as error:
+        return _fail(error, 2)
+    except MemoryError:
+        return _fail("out of memory. Use a larger step or a narrower range.", 1)
+    except (ConvergenceError, OSError) as error:
+        return _fail(error, 1)
+    return 0
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"Error: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,88 @@
+"""Commands that read a stored result. None of them loads the compiler."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import hjb
+from hjb.cli.common import AsJson, ResultPath, pairs, print_json
+
+
+def lookup(
+    result: ResultPath,
+    state: Annotated[
+        list[str] | None, typer.Argument(metavar="NAME=VALUE...", help="The mode and each axis.")
+    ] = None,
+    clamp: Annotated[
+        bool, typer.Option("--clamp", help="Move a state that is off the grid to its edge.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show what the policy does at one state, on a node or between nodes.
+
+    Example: hjb lookup basic.zarr mode=operational stock=3.4 age=41 failures=2
+    """
+    from policies.format import status_name, with_role
+    from policies.states import check_names
+    from policies.summary import columns, number, threshold_text
+    from policies.thresholds import Status
+
+    dataset, given = hjb.open(result), pairs(state)
+    check_names(dataset, given)
+    found = hjb.lookup(dataset, clamp=clamp, **given)
+    plain: dict[str, Any] = {str(name): variable.values.item() for name, variable in found.variables.items()}
+    statuses = {name: Status(plain[status_name(name)]) for name in with_role(found, "threshold")}
+    if as_json:
+        print_json(plain | {status_name(name): status.name.lower() for name, status in statuses.items()})
+        return
+    rows = [
+        [name, str(plain[name]).lower() if isinstance(plain[name], bool) else number(plain[name])]
+        for name in with_role(found, "control", "value")
+        if plain["mode"] in found[name].attrs.get("modes", [plain["mode"]])
+    ]
+    rows += [
+        [name, threshold_text(dataset, name, plain[name], status)]
+        for name, status in statuses.items()
+        if status != Status.NOT_APPLICABLE
+    ]
+    print("\n".join(columns(rows, indent="")))
+
+
+def export(
+    result: ResultPath,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="TABLE.csv", help="The suffix sets the format.")
+    ],
+    thresholds: Annotated[
+        bool, typer.Option("--thresholds", help="Write only the threshold surfaces.")
+    ] = False,
+) -> None:
+    """Write the policy as a table, with one row for each state.
+
+    Example: hjb export basic.zarr -o thresholds.csv --thresholds
+    """
+    hjb.export(hjb.open(result), output, thresholds=thresholds)
+    print(f"Wrote {output}.")
+
+
+def plot(
+    result: ResultPath,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FOLDER", help="Where to write the plots.")
+    ],
+    slices: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Where to hold the mode or an axis.")
+    ] = None,
+    format: Annotated[str, typer.Option("--format", help="png, svg or pdf.")] = "png",
+) -> None:
+    """Plot thresholds, zones, the value and the model's curves.
+
+    Example: hjb plot basic.zarr -o plots --format pdf failures=2
+    """
+    from policies.states import check_names
+
+    dataset, held = hjb.open(result), pairs(slices)
+    check_names(dataset, held)
+    for path in hjb.plot_all(dataset, output, format=format, **held):
+        print(path)
