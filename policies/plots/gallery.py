@@ -14,7 +14,7 @@ from grids.errors import InputError
 from policies.atomic import PathLike, atomic, check_parent
 from policies.format import require_kind, with_role
 from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
-from policies.plots.surface import plot_surface
+from policies.plots.surface import has_surface, plot_surface
 from policies.plots.threshold import plot_threshold
 from policies.plots.view import Slices, open_modes, picks, varying
 from policies.plots.zones import plot_zones
@@ -50,7 +50,7 @@ def _plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[
     for name in with_role(dataset, "threshold"):
         if modes.intersection(open_modes(dataset[name])):
             yield name, partial(plot_threshold, dataset, name)
-            if len(varying(dataset[name])) > 1:
+            if has_surface(dataset, name, slices):
                 yield f"{name}_3d", partial(plot_surface, dataset, name)
     for name in with_role(dataset, "control"):
         if modes.intersection(open_modes(dataset[name])):

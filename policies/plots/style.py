@@ -79,8 +79,8 @@ def frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, grid: bool = True) -> N
     """Label the axes from these two arrays, with ticks that suit them."""
     for axis, array in ((ax.xaxis, x), (ax.yaxis, y)):
         axis.set_label_text(plain(label(array), 36), fontsize=10)
-        if array.dtype.kind in "iu":
-            axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        whole = array.dtype.kind in "iu"
+        axis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10], min_n_ticks=2 - whole))
     ax.tick_params(labelsize=9)
     if grid:
         ax.spines[["top", "right"]].set_visible(False)
@@ -89,7 +89,7 @@ def frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, grid: bool = True) -> N
 
 
 def heading(ax: Axes, *lines: str) -> None:
-    ax.set_title(plain("\n".join(filter(None, lines)), 70), fontsize=10, loc="left")
+    ax.set_title(plain("\n".join(filter(None, lines)), 72), fontsize=10, loc="left")
 
 
 def head_panels(axes: list[Axes], names: list[str], title: str, held: str, *, own: bool) -> None:

@@ -3,15 +3,25 @@
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d import Axes3D
+from numpy.typing import NDArray
 
 from grids.errors import InputError
 from policies.plots import style, threshold
-from policies.plots.view import choose, describe, drawn_over, variable, varying
+from policies.plots.view import Slices, choose, drawn_over, variable, varying
 from policies.thresholds import Status
+
+_AZIMUTHS: dict[tuple[bool, ...], int] = {
+    (False, False): -128,
+    (True, False): -52,
+    (False, True): 128,
+    (True, True): 52,
+}
+"""Where to look from, by whether the surface falls along its first and its second axis."""
 
 
 def plot_surface(
@@ -31,7 +41,8 @@ def plot_surface(
     if ax is not None and not isinstance(ax, Axes3D):
         raise InputError('must be made with projection="3d".', "ax")
     view = choose(dataset, name, dims, [], slices)
-    axes: Axes3D = ax or style.new_figure(6.4, 5.0).add_subplot(projection="3d", computed_zorder=False)
+    with matplotlib.rc_context({"grid.color": "0.88", "grid.linewidth": 0.6}):  # Read only at creation.
+        axes: Axes3D = ax or style.new_figure(6.4, 5.0).add_subplot(projection="3d", computed_zorder=False)
     level, status = threshold.read(dataset, name, view.held, dims)
     x, y = np.meshgrid(*(dataset[dim].values for dim in dims), indexing="ij")
     z = np.where(status == Status.BEYOND_GRID, np.nan, level)
@@ -40,27 +51,54 @@ def plot_surface(
     if reason := threshold.why_empty(array, status):
         style.say(axes, reason)
     else:
-        axes.plot_surface(x, y, z, cmap=style.SHADES, rcount=200, ccount=200, linewidth=0, antialiased=False)
-        # The ribs show the shape in grey, and a line of thresholds that has no neighbour to span to.
-        ribs = {"rcount": min(len(x), 16), "ccount": min(x.shape[1], 16)}
-        axes.plot_wireframe(x, y, z, color="0.15", linewidth=0.5, zorder=3, **ribs)
+        _draw(axes, x, y, z)
     for flag, mark in threshold.marks(array).items():
         axes.plot(*(part[status == flag] for part in (x, y, level)), color="#D55E00", zorder=4, **mark)
 
-    heights = along.values if reason else level[np.isfinite(level)]
-    margin = 0.02 * np.ptp(heights) or 0.5
-    axes.set(xlim=x[[0, -1], 0], ylim=y[0, [0, -1]], zlim=(heights.min() - margin, heights.max() + margin))
+    axes.set(xlim=x[[0, -1], 0], ylim=y[0, [0, -1]], zlim=threshold.limits(along, level))
     for axis, nodes in zip(
         (axes.xaxis, axes.yaxis, axes.zaxis), [*(dataset[d] for d in dims), along], strict=True
     ):
         axis.set_label_text(style.plain(style.label(nodes), 36), fontsize=10)
         axis.set_major_locator(MaxNLocator(6, integer=nodes.dtype.kind in "iu", steps=[1, 2, 5, 10]))
-        axis.set_pane_color("0.94")
+        axis.set_pane_color("white")
     axes.tick_params(labelsize=9)
-    axes.grid(False)
-    axes.view_init(elev=24, azim=-128)
+    axes.zaxis.set_rotate_label(False)
+    axes.zaxis.label.set_rotation(90)
+    # Look from the low side, where the surface hides least of itself.
+    falls = tuple(bool(np.nansum(np.diff(z, axis=axis)) < 0) for axis in (0, 1))
+    axes.view_init(elev=26, azim=_AZIMUTHS[falls])
     axes.set_box_aspect((4, 4, 2.8), zoom=0.92)
-    style.heading(axes, threshold.title(array), describe(dataset, view.held))
+    style.heading(axes, threshold.title(dataset, name, view.held))
     if entries := threshold.key(array, status, "#D55E00"):
         axes.legend(handles=entries, loc="upper right", fontsize=9, frameon=False)
     return axes
+
+
+def has_surface(dataset: xr.Dataset, name: str, slices: Slices) -> bool:
+    """Whether the slice has thresholds at the four corners of some cell."""
+    dims = varying(dataset[name])[:2]
+    if len(dims) < 2:
+        return False
+    _, status = threshold.read(dataset, name, choose(dataset, name, dims, [], slices).held, dims)
+    drawn = np.isin(status, [Status.OK, Status.IRREGULAR])
+    return bool((drawn[1:, 1:] & drawn[1:, :-1] & drawn[:-1, 1:] & drawn[:-1, :-1]).any())
+
+
+def _draw(axes: Axes3D, x: NDArray[Any], y: NDArray[Any], z: NDArray[np.float64]) -> None:
+    """A meshed surface, without the mesh lines that lie inside a flat stretch."""
+    kept = np.ix_(_bends(z), _bends(z.T))
+    x, y, z = x[kept], y[kept], z[kept]
+    mesh = {"rstride": 1, "cstride": 1}
+    # Under the surface, these show the thresholds that have no neighbour to span to.
+    axes.plot(x.ravel(), y.ravel(), z.ravel(), ".", color="0.15", markersize=1.5, zorder=1)
+    axes.plot_wireframe(x, y, z, color="0.15", linewidth=0.8, zorder=1, **mesh)
+    width = min(0.4, 4 / max(z.shape))
+    axes.plot_surface(x, y, z, cmap=style.SHADES, edgecolor="0.15", linewidth=width, zorder=2, **mesh)
+
+
+def _bends(z: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """The first and last rows, and those that differ from a neighbour."""
+    same = (z[1:] == z[:-1]) | (np.isnan(z[1:]) & np.isnan(z[:-1]))
+    steps = np.pad(~same.all(axis=1), 1, constant_values=True)
+    return steps[:-1] | steps[1:]

@@ -18,7 +18,7 @@ WORDS = {
     Status.NEVER: "never",
     Status.BEYOND_GRID: "beyond the grid",
     Status.IRREGULAR: "irregular zone",
-    Status.NOT_APPLICABLE: "not open",
+    Status.NOT_APPLICABLE: "does not apply",
 }
 
 
@@ -38,7 +38,7 @@ def plot_threshold(
     (axes,) = style.panels(ax, 1)
     points = np.arange(dataset.sizes[x]) if x == "mode" else dataset[x].values
 
-    handles, statuses = [], []
+    handles, slabs = [], []
     for number, line in enumerate(view.series):
         level, status = read(dataset, name, view.held | line, [x])
         look = style.line_style(number, len(view.series), len(points))
@@ -50,20 +50,18 @@ def plot_threshold(
         axes.plot(*_alone(points, curve), linestyle="", marker=".", color=look["color"])
         for flag, mark in marks(array).items():
             axes.plot(points[status == flag], level[status == flag], color=look["color"], **mark)
-        statuses.append(status)
+        slabs.append((level, status))
 
     style.frame(axes, dataset[x], dataset[array.attrs["along"]])
     if x == "mode":
         axes.set_xticks(points, [style.plain(mode) for mode in dataset[x].values])
     margin = 0.5 if x == "mode" else 0.02 * (np.ptp(points) or 1)
     axes.set_xlim(points[0] - margin, points[-1] + margin)
-    status = np.array(statuses)
-    if (reason := why_empty(array, status)) and np.ptp(nodes := dataset[array.attrs["along"]].values):
-        axes.update_datalim([(points[0], nodes[0]), (points[0], nodes[-1])])
-        axes.autoscale_view()
-    if reason:
+    level, status = map(np.array, zip(*slabs, strict=True))
+    axes.set_ylim(*limits(dataset[array.attrs["along"]], level))
+    if reason := why_empty(array, status):
         style.say(axes, reason)
-    style.heading(axes, title(array), describe(dataset, view.held))
+    style.heading(axes, title(dataset, name, view.held))
     style.legend([axes], handles + key(array, status, "0.3"), own=ax is None)
     return axes
 
@@ -79,14 +77,24 @@ def read(
     return np.clip(level, nodes[0], nodes[-1]), status
 
 
-def title(array: xr.DataArray) -> str:
+def limits(along: xr.DataArray, level: NDArray[np.float64]) -> tuple[float, float]:
+    """The range to show: that of the thresholds, or the whole axis if they do not vary."""
+    heights = np.unique(level[np.isfinite(level)])
+    low, high = (heights if len(heights) > 1 else along.values)[[0, -1]]
+    margin = 0.05 * (high - low) or 0.5
+    return low - margin, high + margin
+
+
+def title(dataset: xr.Dataset, name: str, held: dict[str, int]) -> str:
+    array = dataset[name]
+    where = f" ({describe(dataset, held)})" if held else ""
     meaning = array.attrs.get("meaning")
-    return style.label(array) + (f". At or {array.attrs['side']} it: {meaning}" if meaning else "")
+    return style.label(array) + where + (f"\nAt or {array.attrs['side']} it: {meaning}" if meaning else "")
 
 
 def marks(array: xr.DataArray) -> dict[Status, dict[str, Any]]:
     """How flagged points are drawn."""
-    shared = {"linestyle": "", "markersize": 4, "markeredgewidth": 0.8}
+    shared = {"linestyle": "", "markersize": 5.5, "markeredgewidth": 1.0}
     return {
         Status.IRREGULAR: {"marker": "x", **shared},
         Status.BEYOND_GRID: {"marker": "^" if array.attrs["side"] == "above" else "v", **shared},
@@ -101,7 +109,7 @@ def key(array: xr.DataArray, status: NDArray[np.int8], colour: str) -> list[Line
     ]
     gaps = status[np.isin(status, [Status.NEVER, Status.NOT_APPLICABLE])]
     if 0 < gaps.size < status.size:
-        entries.append(Line2D([], [], linestyle="", label=f"not drawn: {in_words(gaps)}"))
+        entries.append(Line2D([], [], linestyle="", label=f"gaps: {in_words(gaps)}"))
     return entries
 
 

@@ -14,7 +14,7 @@ from policies.format import with_role
 from policies.plots import style
 from policies.plots.view import choose, counting, describe, drawn_over, open_modes, variable, varying
 
-_MOST_LEVELS = 5
+_MOST_LEVELS = 6
 """With more settings than this, a colour bar takes the legend's place."""
 
 
@@ -46,7 +46,7 @@ def plot_zones(
     few = len(levels) <= _MOST_LEVELS
     shades, norm = style.SHADES, Normalize(levels[0], levels[-1])
     if few:
-        shades = ListedColormap(style.SHADES(np.linspace(0, 0.8, len(levels))))
+        shades = ListedColormap(style.SHADES(np.linspace(0, 0.8 if len(levels) < 4 else 1, len(levels))))
         reach = 1 + abs(levels).max()
         edges = [levels[0] - reach, *(levels[1:] + levels[:-1]) / 2, levels[-1] + reach]
         norm = BoundaryNorm(edges, len(levels))

@@ -35,7 +35,7 @@ def test_every_plot_of_a_stored_result_is_written_and_nothing_leaks(plant, tmp_p
     settings = matplotlib.rcParams.copy()
     paths = plot_all(open_result(tmp_path / "out.zarr"), tmp_path / "plots", format="svg", faults=2, wear=5)
     assert " ".join(path.stem for path in paths) == (
-        "target target_3d renewal renewal_3d speed_zones check_zones check renew_zones value curves"
+        "target target_3d renewal speed_zones check_zones check renew_zones value curves"
     )
     assert sorted(paths) == sorted((tmp_path / "plots").iterdir())
     assert dict.items(matplotlib.rcParams) == dict.items(settings)
