@@ -11,4 +11,5 @@ from policies.plots import plot_surface as plot_surface
 from policies.plots import plot_threshold as plot_threshold
 from policies.plots import plot_value as plot_value
 from policies.plots import plot_zones as plot_zones
+from policies.store import open as open
 from policies.store import save as save

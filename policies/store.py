@@ -57,7 +57,7 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
         check_target(path)  # Again, since writing can take minutes.
 
 
-def open_result(path: PathLike) -> xr.Dataset:
+def open(path: PathLike) -> xr.Dataset:
     """Open a stored result. Data is read, and checked, when it is used."""
     folder = real_path(path)
     if not folder.exists():

@@ -50,14 +50,14 @@ def build_chain(process: Process, observed: Sequence[Sequence[Expr]] | None = No
         modes.append(group_terms(scope, mode_terms(scope, mode, needed)))
     flow = flow_directions(process.grid, modes)
     layout = choose_layout(process.grid, needed, flow)
-    tables, moves = pack(layout, modes)
+    tables = pack(layout, modes)
     terms = [[term for group in groups for term in group.terms] for groups in modes]
     costs = [term.table for own in terms for term in own if not term.move]
     return Chain(
         process=process,
         layout=layout,
         tables=tables,
-        schedule=plan_sweep(layout, tables, moves, flow),
+        schedule=plan_sweep(layout, tables, flow),
         settings=[
             {name: (g, table) for g, group in enumerate(groups) for name, table in group.settings.items()}
             for groups in modes

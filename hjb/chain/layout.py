@@ -94,7 +94,7 @@ class Layout:
         return block.transpose(*range(lead), *(lead + np.argsort(self.order)))
 
 
-def shifts(move: Move, grid: Mapping[str, Axis]) -> dict[str, tuple[int, int]]:
+def _shifts(move: Move, grid: Mapping[str, Axis]) -> dict[str, tuple[int, int]]:
     """The least and the greatest number of nodes by which a move shifts each axis that it changes."""
     result = {}
     for dimension, (name, axis) in enumerate(grid.items()):
@@ -108,7 +108,7 @@ def flow_directions(grid: Mapping[str, Axis], modes: Sequence[Sequence[Group]]) 
     """1 or -1 for an axis that moves one way between resets, as age does, and 0 for any other."""
     steps: dict[str, set[int]] = {name: set() for name in grid}
     for move in {term.move for groups in modes for group in groups for term in group.terms if term.move}:
-        for name, (least, most) in shifts(move, grid).items():
+        for name, (least, most) in _shifts(move, grid).items():
             if not move.is_reset or (-1 <= least <= most <= 1 and move.index[name].size > 1):
                 steps[name] |= {least, most} - {0}
     return {name: sum(directions) for name, directions in steps.items()}

@@ -8,7 +8,7 @@ A large layer is cut into parts that threads can take at once, and the seams bet
 cuts depend only on the chain, so every number of threads does exactly the same arithmetic.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from hjb.chain.layout import Layout, shifts
+from hjb.chain.layout import Layout
 from hjb.chain.scope import Table
 from hjb.chain.tables import ACROSS, SCATTERED, Tables
-from hjb.chain.terms import Move
 
 PASSES = 3
 PART_SIZES = (2_000, 60_000, 500_000)
@@ -34,16 +33,16 @@ class Schedule(NamedTuple):
     stages: NDArray[np.int64]
 
 
-def plan_sweep(
-    layout: Layout, tables: Tables, moves: Sequence[Mapping[Move, int]], flow: Mapping[str, int]
-) -> Schedule:
-    source, target, onward = _dependencies(layout, tables, moves, flow)
+def plan_sweep(layout: Layout, tables: Tables, flow: Mapping[str, int]) -> Schedule:
+    source, target = _dependencies(layout, tables)
+    progress = _places(layout, flow)
+    onward = progress[target] >= progress[source]
     lines = layout.first_line[-1]
     graph = coo_array((np.ones(onward.sum()), (source[onward], target[onward])), shape=(lines, lines))
     # Components are labelled as the search finishes them, so each comes after all that it depends on.
     layer = connected_components(graph.tocsr(), connection="strong")[1].astype(np.int64)
 
-    order = np.lexsort((_places(layout), layer))
+    order = np.lexsort((_places(layout, dict.fromkeys(flow, 1)), layer))
     rank = np.empty(lines, np.int64)
     rank[order] = np.arange(lines)
     counts = np.bincount(layer)
@@ -73,45 +72,35 @@ def plan_sweep(
     return Schedule(visit.astype(np.int32), tasks, stages)
 
 
-def _dependencies(
-    layout: Layout, tables: Tables, moves: Sequence[Mapping[Move, int]], flow: Mapping[str, int]
-) -> tuple[Table, Table, Table]:
-    """Pairs of a line and one that it reads, and whether each goes with the flow."""
-    sources, targets, onward = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0, bool)]
-    line_axis = list(layout.grid)[layout.line]
-    for mode, channels in enumerate(moves):
+def _dependencies(layout: Layout, tables: Tables) -> tuple[Table, Table]:
+    """Pairs of a line and one that it reads."""
+    sources, targets = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for mode, channels in enumerate(tables.modes["channels"]):
         lines = np.arange(layout.first_line[mode], layout.first_line[mode + 1])
-        for move, channel in channels.items():
+        for channel in range(channels):
             kind, link = tables.channels[mode, channel]["kind"], tables.link[lines, channel]
             if kind == ACROSS:
-                source, target = lines, link // layout.width
+                sources.append(lines)
+                targets.append(link // layout.width)
             elif kind == SCATTERED:
                 reached = tables.scattered[link[:, None] + np.arange(layout.length)] // layout.width
                 row, column = np.nonzero(np.diff(reached, prepend=-1))
-                source, target = lines[row], reached[row, column]
-            else:
-                continue
-            turned = [
-                sorted((least * flow[name], most * flow[name]))
-                for name, (least, most) in shifts(move, layout.grid).items()
-                if name != line_axis
-            ]
-            goes_on = any(0 <= least < most for least, most in turned) or all(
-                least >= 0 for least, _ in turned
-            )
-            sources.append(source)
-            targets.append(target)
-            onward.append(np.full(len(source), goes_on))
-    return np.concatenate(sources), np.concatenate(targets), np.concatenate(onward)
+                sources.append(lines[row])
+                targets.append(reached[row, column])
+    return np.concatenate(sources), np.concatenate(targets)
 
 
-def _places(layout: Layout) -> Table:
-    """Each line's place on the whole grid, so that the modes at one place are visited together."""
-    sizes = [axis.size for axis in layout.grid.values()]
-    places = []
-    for mode in range(len(layout.shapes)):
-        place = np.zeros((1,) * len(sizes), np.int64)
+def _places(layout: Layout, directions: Mapping[str, int]) -> Table:
+    """How far each line lies along the axes, each in its direction. A dropped axis counts as its far end."""
+    names, places = list(layout.grid), []
+    for mode, shape in enumerate(layout.shapes):
+        place = np.zeros((1,) * len(names), np.int64)
         for dimension in layout.order[:-1]:
-            place = place * sizes[dimension] + layout.position(dimension, mode)
+            size, direction = layout.grid[names[dimension]].size, directions[names[dimension]]
+            node = layout.position(dimension, mode)
+            if direction:
+                place = place * size + (
+                    size - 1 if shape[dimension] == 1 else np.flip(node) if direction < 0 else node
+                )
         places.append(layout.by_line(mode, place))
     return np.concatenate(places)

@@ -81,8 +81,7 @@ class _Pool:
         return whole
 
 
-def pack(layout: Layout, modes: Sequence[Sequence[Group]]) -> tuple[Tables, list[dict[Move, int]]]:
-    """The tables, and for each mode the channel of each move."""
+def pack(layout: Layout, modes: Sequence[Sequence[Group]]) -> Tables:
     most_terms = max(sum(len(group.terms) for group in groups) for groups in modes)
     lines = layout.first_line[-1]
     data, scattered = _Pool(layout), _Pool(layout)
@@ -92,10 +91,10 @@ def pack(layout: Layout, modes: Sequence[Sequence[Group]]) -> tuple[Tables, list
     channel_of = np.zeros((len(modes), most_terms), np.int32)
     start = np.zeros((lines, most_terms), np.int64)
     links: list[list[tuple[int, Table]]] = [[] for _ in modes]
-    moves: list[dict[Move, int]] = [{} for _ in modes]
 
     for mode, groups in enumerate(modes):
         rows = slice(layout.first_line[mode], layout.first_line[mode + 1])
+        moves: dict[Move, int] = {}
         count = 0
         for number, group in enumerate(groups):
             terms = _merge_costs([_weigh(layout, term) for term in group.terms])
@@ -104,9 +103,9 @@ def pack(layout: Layout, modes: Sequence[Sequence[Group]]) -> tuple[Tables, list
             for term in sorted(terms, key=lambda term: term.table.shape[layout.line] > 1):
                 start[rows, count] = data.add(mode, term.table, term.table.shape[layout.line] > 1)
                 if term.move:
-                    if term.move not in moves[mode]:
-                        moves[mode][term.move] = _channel(layout, mode, term.move, scattered, links[mode])
-                    channel_of[mode, count] = moves[mode][term.move]
+                    if term.move not in moves:
+                        moves[term.move] = _channel(layout, mode, term.move, scattered, links[mode])
+                    channel_of[mode, count] = moves[term.move]
                 elif term.weight is None:
                     channel_of[mode, count] = COST
                 else:
@@ -125,11 +124,10 @@ def pack(layout: Layout, modes: Sequence[Sequence[Group]]) -> tuple[Tables, list
         for channel, (_, targets) in enumerate(own, FIXED_CHANNELS):
             link[layout.first_line[mode] : layout.first_line[mode + 1], channel] = targets
     mode_of = np.repeat(np.arange(len(modes), dtype=np.int32), np.diff(layout.first_line))
-    tables = Tables(
+    return Tables(
         layout.length, layout.width, mode_records, channel_records, group_records, channel_of, mode_of,
         start, link, data.joined(np.float64), scattered.joined(np.int32),
     )  # fmt: skip
-    return tables, moves
 
 
 def _weigh(layout: Layout, term: Term) -> Term:

@@ -191,34 +191,38 @@ def settle(tables: Tables, bias: Floats, policy: NDArray[np.int16]) -> float:
         if not tables.modes[mode].decides:
             continue
         group = tables.modes[mode].groups
-        record = tables.groups[mode, group]
         for i in range(tables.length):
             state = line * width + i
             action = policy[(group - 1) * len(bias) + state]
             if action == NO_DECISION:
                 continue
-            gap, leaving = 0.0, 0.0
-            for term in range(record.first, record.end):
-                number = tables.data[
-                    tables.start[line, term] + (action if term < record.varying else action * width + i)
-                ]
-                channel = tables.channel_of[mode, term]
-                if channel == COST:
-                    gap += number
-                elif (there := neighbour(tables, line, channel, i)) != state:
-                    gap += number * (bias[there] - bias[state])
-                    leaving += number
-            bias[state] += gap / leaving
-            largest = max(largest, abs(gap / leaving))
+            change = _decision_gap(tables, bias, line, i, action)
+            bias[state] += change
+            largest = max(largest, abs(change))
     return largest
 
 
 @helper
-def neighbour(tables: Tables, line: int, channel: int, i: int) -> int:
-    """The state that a channel leads to from node `i` of a line."""
-    kind, link = tables.channels[tables.mode_of[line], channel].kind, tables.link[line, channel]
-    if kind == ACROSS:
-        return link + i
-    if kind == SCATTERED:
-        return tables.scattered[link + i]
-    return line * tables.width + min(max(i + (1 if kind == UP else -1), 0), tables.length - 1)
+def _decision_gap(tables: Tables, bias: Floats, line: int, i: int, action: int) -> float:
+    """The value of a decision, repeated until it leaves the state, less the state's own."""
+    mode, state = tables.mode_of[line], line * tables.width + i
+    record = tables.groups[mode, tables.modes[mode].groups]
+    gap, leaving = 0.0, 0.0
+    for term in range(record.first, record.end):
+        number = tables.data[
+            tables.start[line, term] + (action if term < record.varying else action * tables.width + i)
+        ]
+        channel = tables.channel_of[mode, term]
+        kind, link = tables.channels[mode, channel].kind, tables.link[line, channel]
+        if kind == ACROSS:
+            there = link + i
+        elif kind == SCATTERED:
+            there = tables.scattered[link + i]
+        else:
+            there = state - i + min(max(i + (1 if kind == UP else -1), 0), tables.length - 1)
+        if kind == COST:
+            gap += number
+        elif there != state:
+            gap += number * (bias[there] - bias[state])
+            leaving += number
+    return gap / leaving

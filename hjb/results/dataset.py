@@ -35,8 +35,13 @@ def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: So
         label = {"long_name": described(name, "")["long_name"]}
         coords[name] = (name, nodes[name].astype(int) if axis.integer else nodes[name], label)
 
+    value_name = "cost relative to the start" if problem.objective.criterion == "average" else "expected cost"
     variables: dict[str, Any] = {
-        "value": (dims, lazy_field(shape, float, partial(value_in, solution)), described("value", "value"))
+        "value": (
+            dims,
+            lazy_field(shape, float, partial(value_in, solution)),
+            described("value", "value") | {"long_name": value_name},
+        )
     }
     for name, kind in process.controls.items():
         modes = [law.name for law in process.laws if name in law.controls]

@@ -5,7 +5,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from grids.errors import InputError
 from policies.lookup import lookup
-from policies.store import open_result, save
+from policies.store import open, save
 
 STATE = {"mode": "up", "level": 0.4, "spare": 0.1, "wear": 9, "faults": 1}
 
@@ -25,7 +25,7 @@ def test_many_states_from_a_store_agree_with_scipy_and_xarray(plant, tmp_path, s
     axes = {dim: random.uniform(*plant[dim].values[[0, -1]], 200) for dim in ("level", "spare", "wear")}
     axes["faults"] = random.integers(3, size=200)
     modes = random.integers(2, size=200)
-    found = lookup(open_result(tmp_path / "out.zarr"), mode=plant["mode"].values[modes], **axes)
+    found = lookup(open(tmp_path / "out.zarr"), mode=plant["mode"].values[modes], **axes)
 
     exact = RegularGridInterpolator([[0, 1], *(plant[dim].values for dim in axes)], plant["value"].values)
     np.testing.assert_allclose(found["value"], exact((modes, *axes.values())))

@@ -17,7 +17,7 @@ from policies.plots import (
     plot_value,
     plot_zones,
 )
-from policies.store import open_result, save
+from policies.store import open, save
 from policies.thresholds import Status
 
 
@@ -33,7 +33,7 @@ def curve(ax, label):
 def test_every_plot_of_a_stored_result_is_written_and_nothing_leaks(plant, tmp_path):
     save(plant, tmp_path / "out.zarr")
     settings = matplotlib.rcParams.copy()
-    paths = plot_all(open_result(tmp_path / "out.zarr"), tmp_path / "plots", format="svg", faults=2, wear=5)
+    paths = plot_all(open(tmp_path / "out.zarr"), tmp_path / "plots", format="svg", faults=2, wear=5)
     assert " ".join(path.stem for path in paths) == (
         "target target_3d renewal speed_zones check_zones check renew_zones value curves"
     )

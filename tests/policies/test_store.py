@@ -17,7 +17,7 @@ from grids.errors import InputError
 from policies.atomic import set_aside
 from policies.lookup import lookup
 from policies.manifest import Manifest
-from policies.store import check_target, open_result, save
+from policies.store import check_target, open, save
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def test_round_trip_by_hjb_and_by_plain_xarray(plant, tmp_path, small_blocks):
     plant = plant.assign_coords(mode=np.array(["arrêt", "=1+1"], dtype=object), case=3)
     path = tmp_path / "new földer" / "my plant.zarr"
     save(plant, path)
-    opened = open_result(path)
+    opened = open(path)
     assert list(opened.data_vars) == list(plant.data_vars)
     assert list(opened.attrs["config"]) == list(plant.attrs["config"])
     for copy in (pickle.loads(pickle.dumps(opened)), xr.open_zarr(path, chunks=None, consolidated=False)):
@@ -45,7 +45,7 @@ def test_round_trip_by_hjb_and_by_plain_xarray(plant, tmp_path, small_blocks):
 
 def test_any_kind_and_numpy_attributes(simple, tmp_path):
     save(simple.assign_attrs(kind="other", facts={"n": np.int64(2), "x": np.arange(2)}), tmp_path / "o")
-    assert open_result(tmp_path / "o").attrs["facts"] == {"n": 2, "x": [0, 1]}
+    assert open(tmp_path / "o").attrs["facts"] == {"n": 2, "x": [0, 1]}
     with pytest.raises(InputError, match="not an hjb result"):
         save(xr.Dataset(), tmp_path / "o")
 
@@ -72,15 +72,15 @@ def test_lazy_variables_are_read_in_blocks(plant, tmp_path, small_blocks):
 def test_saving_an_open_result_over_itself(simple, stored, monkeypatch, can_swap):
     if not can_swap:
         monkeypatch.setattr("policies.atomic._exchange", lambda *paths: False)
-    opened = open_result(stored)
+    opened = open(stored)
     save(opened.assign_attrs(title="Renamed"), stored)
     xr.testing.assert_identical(opened, simple)
-    xr.testing.assert_identical(open_result(stored), simple.assign_attrs(title="Renamed"))
+    xr.testing.assert_identical(open(stored), simple.assign_attrs(title="Renamed"))
     assert os.listdir(stored.parent) == ["out.zarr"]
 
 
 def test_an_open_result_never_reads_its_successor(simple, stored):
-    opened = open_result(stored)
+    opened = open(stored)
     save(doubled(simple), stored)
     with pytest.raises(InputError, match="replaced"):
         opened.load()
@@ -94,7 +94,7 @@ def test_a_failed_save_leaves_the_old_result(simple, stored, monkeypatch, failur
     monkeypatch.setattr(Manifest, "write", fail)
     with pytest.raises(type(failure)):
         save(doubled(simple), stored)
-    xr.testing.assert_identical(open_result(stored), simple)
+    xr.testing.assert_identical(open(stored), simple)
     assert os.listdir(stored.parent) == ["out.zarr"]
 
 
@@ -105,14 +105,14 @@ def test_a_kill_leaves_the_old_result_and_the_next_save_tidies_up(simple, stored
     )
     assert subprocess.run([sys.executable, "-c", script, stored]).returncode == -signal.SIGKILL
     assert len(os.listdir(stored.parent)) == 2
-    xr.testing.assert_identical(open_result(stored), simple)
+    xr.testing.assert_identical(open(stored), simple)
     save(simple, stored)
     assert os.listdir(stored.parent) == ["out.zarr"]
 
 
 def test_a_kill_between_two_renames_loses_nothing(simple, stored):
     stored.rename(set_aside(stored))
-    xr.testing.assert_identical(open_result(stored), simple)
+    xr.testing.assert_identical(open(stored), simple)
     save(simple, stored)
     assert os.listdir(stored.parent) == ["out.zarr"]
 
@@ -122,7 +122,7 @@ def test_saving_through_a_link_keeps_the_link(simple, stored):
     link.symlink_to(stored)
     save(doubled(simple), link)
     assert link.is_symlink()
-    xr.testing.assert_identical(open_result(stored), doubled(simple))
+    xr.testing.assert_identical(open(stored), doubled(simple))
 
 
 def test_targets_that_would_lose_something_are_refused(simple, stored, tmp_path, monkeypatch):
@@ -151,12 +151,12 @@ def test_damage_is_named_and_can_be_saved_over(simple, stored, key, harm):
     if harm != "remove":
         (stored / key).write_bytes(content[:-3] + (b"\x01\x02\x03" if harm == "flip" else b""))
     with pytest.raises(InputError, match="damaged"):
-        open_result(stored).load()
+        open(stored).load()
     check_target(stored)
 
 
 def test_a_chunk_lost_after_opening_is_not_read_as_zeros(stored):
-    opened = open_result(stored)
+    opened = open(stored)
     shutil.rmtree(stored / "value")
     with pytest.raises(InputError, match="is missing"):
         lookup(opened, mode="on", x=1)
@@ -173,4 +173,4 @@ def test_absent_foreign_and_newer_stores(stored, tmp_path):
         (stored, "newer format 2"),
     ]:
         with pytest.raises(InputError, match=fault):
-            open_result(path)
+            open(path)

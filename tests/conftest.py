@@ -1,0 +1,25 @@
+from pathlib import Path
+
+import pytest
+
+from hjb.cli import main
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(autouse=True)
+def _from_the_project_root(monkeypatch):
+    monkeypatch.chdir(ROOT)
+
+
+@pytest.fixture
+def run(capsys):
+    """Run an hjb command in this process, check its exit status, and return what it printed."""
+
+    def command(*arguments, status=0):
+        code = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed
+
+    return command

@@ -1,0 +1,166 @@
+"""An independent solver for small problems: loops over states, explicit sparse matrices, direct solves.
+
+It reads a `Problem` as its documentation describes it, and shares no code with the chain or the kernels.
+"""
+
+import inspect
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.linalg import spsolve
+
+from hjb.expression import Expr, evaluate
+from hjb.problem import Range
+
+
+def at(formula, values):
+    if isinstance(formula, Expr):
+        return float(evaluate(formula, values))
+    if callable(formula):
+        parameters = inspect.signature(formula).parameters.values()
+        return float(
+            formula(**{p.name: np.float64(values[p.name]) for p in parameters if p.default is p.empty})
+        )
+    if isinstance(formula, Mapping):
+        return sum(at(part, values) for part in formula.values())
+    return float(formula)
+
+
+class Reference:
+    """Row r of `generator` holds the rates of one action of state `owner[r]`, with its cost and settings."""
+
+    def __init__(self, problem):
+        self.problem, self.modes = problem, list(problem.modes)
+        self.nodes = {n: np.round(np.linspace(a.min, a.max, a.size), 10) for n, a in problem.grid.items()}
+        self.shape = (len(self.modes), *map(len, self.nodes.values()))
+        self.start = self.number(0, [np.argmin(abs(nodes)) for nodes in self.nodes.values()])
+        rows = [
+            (state, *action)
+            for state, index in enumerate(np.ndindex(self.shape))
+            for action in self.actions(index)
+        ]
+        owner, cost, rates, timed, self.settings = zip(*rows, strict=True)
+        self.owner, self.cost, self.timed = np.array(owner), np.array(cost), np.array(timed, float)
+        entries = [
+            entry
+            for row, moves in enumerate(rates)
+            for target, rate in moves.items()
+            for entry in ((row, target, rate), (row, owner[row], -rate))
+        ]
+        row, column, rate = zip(*entries, (0, 0, 0.0), strict=True)
+        self.generator = sparse.csr_array((rate, (row, column)), shape=(len(rows), np.prod(self.shape)))
+
+    def number(self, mode, index):
+        return int(np.ravel_multi_index((mode, *index), self.shape))
+
+    def choices(self, mode, values):
+        found = [values]
+        for names, candidates in mode.controls.items():
+            found = [
+                known | dict(zip((names,) if isinstance(names, str) else names, row, strict=True))
+                for known in found
+                for row in self.candidates(names, candidates, known)
+            ]
+        return found
+
+    def candidates(self, names, candidates, known):
+        if isinstance(candidates, Range):
+            low, high = at(candidates.min, known), at(candidates.max, known)
+            extra = [np.clip(at(f, known), low, high) for f in candidates.include]
+            return [(level,) for level in (*np.linspace(low, high, candidates.levels), *extra)]
+        return [[at(f, known) for f in ((row,) if isinstance(names, str) else row)] for row in candidates]
+
+    def landings(self, move, index, values):
+        target = index[0] if move.to is None else self.modes.index(move.to)
+        sides = []
+        for (name, nodes), node in zip(self.nodes.items(), index[1:], strict=True):
+            where = (
+                np.interp(at(move.reset[name], values), nodes, range(len(nodes)))
+                if name in move.reset
+                else node
+            )
+            below, share = divmod(round(where, 10), 1)
+            sides.append([(int(below), 1 - share), *([(int(below) + 1, share)] if share else [])])
+        for corner in itertools.product(*sides):
+            yield self.number(target, [node for node, _ in corner]), np.prod([share for _, share in corner])
+
+    def actions(self, index):
+        """Each as (cost, rates by target, whether time passes, settings)."""
+        problem, mode = self.problem, self.problem.modes[self.modes[index[0]]]
+        state = {name: nodes[node] for (name, nodes), node in zip(self.nodes.items(), index[1:], strict=True)}
+        closed = {
+            n: 0.0
+            for m in problem.modes.values()
+            for k in m.controls
+            for n in ((k,) if isinstance(k, str) else k)
+        }
+        for values in self.choices(mode, closed | state):
+            for name, decision in mode.decisions.items():
+                rates = dict(self.landings(decision, index, values))
+                if at(decision.when, values) and set(rates) != {self.number(index[0], index[1:])}:
+                    yield at(decision.cost, values), rates, False, values | {name: 1}
+            if not all(at(condition, values) for condition in mode.admissible):
+                continue
+            cost, rates = at(problem.running_cost, values) + at(mode.running_cost, values), defaultdict(float)
+            for d, (name, axis) in enumerate(problem.grid.items(), 1):
+                drift, noise = at(mode.drift.get(name, 0), values), at(mode.noise.get(name, 0), values)
+                for way, side in ((1, "max"), (-1, "min")):
+                    rate = max(way * drift, 0) / axis.step + noise**2 / (2 * axis.step**2)
+                    if 0 <= index[d] + way < axis.size:
+                        rates[self.number(index[0], (*index[1:d], index[d] + way, *index[d + 1 :]))] += rate
+                    else:
+                        edges = [e for e in problem.edge_costs.values() if (e.axis, e.side) == (name, side)]
+                        cost += rate * axis.step * sum(at(edge.cost, values) for edge in edges)
+            for jump in mode.jumps:
+                rate = at(jump.rate, values)
+                cost += rate * at(jump.cost, values)
+                for target, share in self.landings(jump, index, values):
+                    rates[target] += rate * share
+            yield cost, rates, True, values
+
+    def evaluate(self, rows, discount, source=0):
+        """The value and gain of a policy, given as one row for each state."""
+        matrix = sparse.diags_array(discount * self.timed[rows]) - self.generator[rows]
+        cost = self.cost[rows] + self.timed[rows] * source
+        if discount:
+            return spsolve(matrix.tocsc(), cost), 0.0
+        anchor = sparse.csr_array(np.eye(1, len(rows), self.start))
+        whole = sparse.block_array([[matrix, sparse.csr_array(self.timed[rows][:, None])], [anchor, None]])
+        *bias, gain = spsolve(whole.tocsc(), np.append(cost, 0))
+        return np.array(bias), gain
+
+    def solve(self, discount, source=0):
+        """The optimal value on the grid, the gain and the policy's rows, by exact policy iteration."""
+
+        def least(scores):
+            order = np.lexsort((scores, self.owner))
+            return order[np.flatnonzero(np.diff(self.owner[order], prepend=-1))]
+
+        rows = least(-self.timed)
+        source = np.broadcast_to(source, self.shape).ravel()
+        for _ in range(300):
+            value, gain = self.evaluate(rows, discount, source)
+            scores = (
+                self.cost
+                + self.generator @ value
+                + self.timed * (source - discount * value - gain)[self.owner]
+            )
+            best = least(scores)
+            better = scores[best] < scores[rows] - 1e-13 * abs(value).max()
+            if not better.any():
+                return value.reshape(self.shape), gain, rows
+            rows = np.where(better, best, rows)
+        raise AssertionError("the reference did not converge")
+
+    def rows_of(self, controls):
+        """The rows of a policy without decisions, given each control's setting by state."""
+        matches = np.ones(len(self.owner), bool)
+        for name, settings in controls.items():
+            offered = np.array([values[name] for values in self.settings])
+            matches &= np.isclose(offered, np.ravel(settings)[self.owner], rtol=0, atol=1e-9)
+        states, first = np.unique(self.owner[matches], return_index=True)
+        assert len(states) == np.prod(self.shape), "some state's setting is not among its candidates"
+        return np.flatnonzero(matches)[first]
