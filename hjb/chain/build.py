@@ -88,7 +88,7 @@ def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, fl
 
 
 def _most_decisions(process: Process, modes: Sequence[Sequence[Group]]) -> int:
-    """A run of decisions lands on each state at most once, and changes only axes that some decision resets."""
+    """A run of decisions lands on each state at most once, and changes only the axes that they reset."""
     moves = [term.move for groups in modes if groups[-1].immediate for term in groups[-1].terms if term.move]
     reset = {name for move in moves for name in move.index}
     landings = sum(

@@ -85,7 +85,7 @@ class _Status:
 
     def solving(self, states: int, iteration: int, error: float) -> None:
         self.show(
-            f"Solving on {states:,} distinct states: iteration {iteration:,}, relative error under {error:.2g}"
+            f"Solving on {states:,} distinct states: iteration {iteration:,}, relative error < {error:.2g}"
         )
 
 

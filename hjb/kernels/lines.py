@@ -81,7 +81,7 @@ def _chosen_rates(tables: Tables, policy: NDArray[np.int16], haste: float, line:
 
 @helper
 def _leak(tables: Tables, discount: float, line: int, rates: Any, leak: Any) -> None:
-    """The discount plus the rate of leaving each state other than along the line. A move to itself is none."""
+    """The discount plus the rate of leaving each state other than along the line. Staying put is none."""
     width, mode = tables.width, tables.mode_of[line]
     for i in range(0, width, LANES):
         store(leak, i, repeat(discount))

@@ -25,7 +25,7 @@ def project(
     rank: int,
     size: int,
 ) -> None:
-    """Set `x = basis[count - 1] - x + gain * times`, and write its products with the first `count` vectors."""
+    """Set `x = basis[count - 1] - x + gain * times`, and write its product with each basis vector."""
     length = len(x)
     for block in range(rank, len(sums), size):
         first, end = block * BLOCK, min((block + 1) * BLOCK, length)

@@ -77,7 +77,7 @@ def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: So
 
 
 def _rounding_warning(problem: Problem, solution: Solution) -> str | None:
-    """A cost of about 0 has no relative error to speak of, so the bound is compared with the largest value."""
+    """A cost of about 0 has no relative error, so the bound is compared with the largest value."""
     if not solution.limited_by_rounding:
         return None
     if solution.error_bound <= problem.solver.tolerance * max(solution.value.max(), -solution.value.min()):

@@ -26,7 +26,7 @@ COARSE = Solver(tolerance=1e-2, max_iterations=100)
 
 @dataclass(frozen=True)
 class Solution:
-    """`value` and the rows of `policy` are laid out by the chain. No value is off by more than `error_bound`."""
+    """`value` and the rows of `policy` are laid out by the chain. `error_bound` holds at every state."""
 
     chain: Chain
     value: NDArray[np.float64]
@@ -85,8 +85,8 @@ def converge(
             break
         if iteration >= limit:
             raise ConvergenceError(
-                f"after {limit:,} iterations the error is proved only to {iterate.relative_error(bounds):.2g} of "
-                f"the cost, not {solver.tolerance:g}. Raise solver.max_iterations or solver.tolerance."
+                f"after {limit:,} iterations the error bound is {iterate.relative_error(bounds):.2g} of the "
+                f"cost, not {solver.tolerance:g}. Raise solver.max_iterations or solver.tolerance."
             )
     return bounds, iteration
 

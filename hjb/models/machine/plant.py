@@ -78,7 +78,7 @@ class Plant:
         return constant(absent) if (expr := self.given(key)) is None else self._read(key, expr, low=0, high=1)
 
     def levels(self, key: str, most: Expr) -> list[Expr] | None:
-        """A control's listed levels, without repeats and with the numbers in order; None if it is continuous."""
+        """A control's listed levels, in order and without repeats; None if it is continuous."""
         if (listed := self.given(key)) is None:
             return None
         high = math.inf if most.number is None else most.number * (1 + ROUNDING)
