@@ -12,7 +12,7 @@ from benchmarks import peers
 from benchmarks.explicit import in_explicit_order, write_out
 from benchmarks.isolation import isolated, peak_megabytes
 from hjb.chain.build import build_chain
-from hjb.process import compile_process
+from hjb.compiling import compile_process
 from hjb.solvers.driver import solve_chain
 
 TOLERANCE = 1e-6

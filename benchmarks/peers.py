@@ -1,6 +1,7 @@
 """QuantEcon's DiscreteDP and mdpsolver, each searched for its best setting on one chain."""
 
 import gc
+import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -58,7 +59,7 @@ def mdpsolver(problem: Explicit, error: float) -> tuple[Solve, Iterator[Sequence
     )
 
     def split(items: list[Any], starts: list[int]) -> list[list[Any]]:
-        return [items[a:b] for a, b in zip(starts, starts[1:], strict=False)]
+        return [items[a:b] for a, b in itertools.pairwise(starts)]
 
     model = mdpsolver.model()
     model.mdp(

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from grids.errors import InputError, suggest
+from hjb.compiling import compile_process
 from hjb.config.document import Document, read_document
 from hjb.config.schema import validate
+from hjb.models.custom import CustomSpec
 from hjb.models.grid_spec import GridSpec
 from hjb.models.machine.spec import MachineSpec
-from hjb.process import compile_process
 
-MODELS: dict[str, type[GridSpec]] = {"machine": MachineSpec}
+MODELS: dict[str, type[GridSpec]] = {"machine": MachineSpec, "custom": CustomSpec}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

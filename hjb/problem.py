@@ -7,7 +7,7 @@ axes and controls: `lambda stock, production_rate: ...`.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 from grids.axis import Axis
 from grids.errors import InputError, suggest
@@ -15,6 +15,8 @@ from hjb.expression import Formula
 
 Costs: TypeAlias = Formula | Mapping[str, Formula]
 """A cost per unit of time: one formula, or one for each named cause."""
+Criterion: TypeAlias = Literal["discounted", "average", "finite_horizon"]
+Distribution: TypeAlias = Literal["gamma", "lognormal", "weibull"]
 
 
 def _require_one_of(name: str, valid: Sequence[str], key: str) -> None:
@@ -33,8 +35,26 @@ class Range:
 
 
 @dataclass(frozen=True)
+class Duration:
+    """A waiting time with a `mean` and a spread: `sd`, or `cv` = sd / mean. An sd of 0 is a fixed time.
+
+    The solver carries it in up to `max_phases` exponential phases, on an integer axis `phase`; a
+    simulation draws it from `distribution`. It starts on entering its mode, unless the mode left
+    names the same `clock`, which is then also the name of the axis.
+    """
+
+    mean: Formula
+    sd: Formula | None = None
+    _: KW_ONLY
+    cv: Formula | None = None
+    distribution: Distribution = "gamma"
+    max_phases: int = 20
+    clock: str | None = None
+
+
+@dataclass(frozen=True)
 class Jump:
-    """A random change of mode or axes, at `rate` per unit of time.
+    """A random change of mode or axes, at `rate` per unit of time or else after a `duration`.
 
     `to` defaults to the same mode. `reset` gives new values of axes, and `cost` is paid each time.
     """
@@ -42,6 +62,7 @@ class Jump:
     to: str | None = None
     rate: Formula | None = None
     _: KW_ONLY
+    duration: Duration | None = None
     reset: Mapping[str, Formula] = field(default_factory=dict)
     cost: Formula = 0
     name: str = ""
@@ -68,7 +89,7 @@ class Mode:
     """
 
     controls: Mapping[Any, Sequence[Any] | Range] = field(default_factory=dict)
-    admissible: Sequence[Formula] = ()
+    admissible: Formula | Sequence[Formula] = ()
     drift: Mapping[str, Formula] = field(default_factory=dict)
     noise: Mapping[str, Formula] = field(default_factory=dict)
     jumps: Sequence[Jump] = ()
@@ -116,23 +137,46 @@ class Curve:
 
 @dataclass(frozen=True, kw_only=True)
 class Objective:
-    """What to minimise: the expected cost, discounted at `discount_rate` per unit of time."""
+    """What to minimise. The `criterion` is by default "finite_horizon" if there is a `horizon`.
 
-    criterion: Literal["discounted", "average"] = "discounted"
+    "discounted"      the expected cost from now on, at `discount_rate` per unit of time
+    "average"         the long-run cost per unit of time
+    "finite_horizon"  the cost up to `horizon`, in steps of `time_step`, plus `terminal_cost` (a formula,
+                      or one for each mode); discounted if `discount_rate` is above 0
+    """
+
+    criterion: Criterion | None = None
     discount_rate: float = 0
+    horizon: float | None = None
+    time_step: float | None = None
+    terminal_cost: Formula | Mapping[str, Formula] = 0
 
     def __post_init__(self) -> None:
-        _require_one_of(self.criterion, ("discounted", "average"), "objective.criterion")
-        if self.criterion == "discounted" and not 0 < self.discount_rate < math.inf:
+        criterion = self.criterion or ("discounted" if self.horizon is None else "finite_horizon")
+        _require_one_of(criterion, get_args(Criterion), "objective.criterion")
+        object.__setattr__(self, "criterion", criterion)
+        if not 0 <= self.discount < math.inf or (criterion == "discounted" and not self.discount):
             raise InputError(
                 f"must be above 0, not {self.discount_rate:g}. For no discounting, use criterion: average.",
                 "objective.discount_rate",
             )
+        if criterion == "finite_horizon":
+            _ = self.time
 
     @property
     def discount(self) -> float:
         """The rate in force."""
         return 0.0 if self.criterion == "average" else float(self.discount_rate)
+
+    @property
+    def time(self) -> Axis:
+        """The times of a finite horizon."""
+        if not (self.horizon and 0 < self.horizon < math.inf):
+            raise InputError("must be given, as a time above 0.", "objective.horizon")
+        try:
+            return Axis(0, self.horizon, self.horizon / 100 if self.time_step is None else self.time_step)
+        except InputError as error:
+            raise InputError(error.message.replace("set max", "set horizon"), "objective.time_step") from None
 
 
 @dataclass(frozen=True, kw_only=True)

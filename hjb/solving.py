@@ -5,9 +5,9 @@ import time
 import xarray as xr
 
 from hjb.chain.build import build_chain
+from hjb.compiling import compile_process
 from hjb.loading import Config
 from hjb.problem import Problem
-from hjb.process import compile_process
 from hjb.results.dataset import make_dataset
 from hjb.results.surfaces import check_thresholds
 from hjb.solvers.driver import solve_chain
@@ -35,7 +35,7 @@ def solve(
 
 def _solve_problem(problem: Problem, threads: int | None, progress: Progress | None) -> xr.Dataset:
     process = compile_process(problem)
-    surfaces = check_thresholds(problem.thresholds, process)
+    surfaces = check_thresholds(problem, process)
     chain = build_chain(process)
     began = time.perf_counter()
     solution = solve_chain(chain, problem.objective, problem.solver, threads, progress)

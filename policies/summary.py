@@ -42,6 +42,11 @@ def summarise(dataset: xr.Dataset) -> str:
         f"The solver's error on this grid is at most {attrs['error_bound']:.2g}.",
     ]
     lines += [f"{words(name).capitalize()} {value:.3g}" for name, value in attrs["facts"].items()]
+    lines += [
+        f"The duration in mode {mode} is carried in {fit['phases']} phases, with the exact mean and a spread "
+        f"(sd / mean) of {fit['fitted_cv']:.3g}."
+        for mode, fit in attrs["durations"].items()
+    ]
     tables = [line for name in with_role(dataset, "threshold") for line in ("", *_threshold(dataset, name))]
     if any(line.endswith("*") or "* " in line for line in tables):
         tables += ["", "* One threshold does not describe this zone. See the plots or the full table."]
@@ -51,7 +56,12 @@ def summarise(dataset: xr.Dataset) -> str:
 def cost_meaning(dataset: xr.Dataset) -> str:
     if dataset.attrs["criterion"] == "average":
         return "on average per unit of time"
-    return f"discounted from the start (mode {dataset['mode'].values[0]}, axes nearest 0)"
+    span = (
+        f"up to time {dataset['time'].values[-1]:g}"
+        if dataset.attrs["criterion"] == "finite_horizon"
+        else "discounted"
+    )
+    return f"{span} from the start (mode {dataset['mode'].values[0]}, axes nearest 0)"
 
 
 def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int) -> str:

@@ -86,12 +86,12 @@ class Layout:
         return np.broadcast_to(table, shape).transpose(self.order).ravel()
 
     def view(self, mode: int, vector: Table) -> Table:
-        """A mode's part of a vector, with the grid's dimensions after any that the vector has in front."""
+        """A mode's part of a vector, on the grid's dimensions followed by any that the vector has in front."""
         lead = vector.ndim - 1
         block = vector[..., self.first_line[mode] * self.width : self.first_line[mode + 1] * self.width]
         extents = [self.shapes[mode][d] for d in self.order[:-1]]
         block = block.reshape(*vector.shape[:-1], *extents, self.width)[..., : self.length]
-        return block.transpose(*range(lead), *(lead + np.argsort(self.order)))
+        return block.transpose(*(lead + np.argsort(self.order)), *range(lead))
 
 
 def _shifts(move: Move, grid: Mapping[str, Axis]) -> dict[str, tuple[int, int]]:

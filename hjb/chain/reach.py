@@ -25,7 +25,13 @@ def axes_that_matter(process: Process, observed: Sequence[Sequence[Expr]]) -> li
     needed = []
     for law, extra in zip(process.laws, observed, strict=True):
         edges = [edge for edge in law.edges if edge.axis in law.drift or edge.axis in law.noise]
-        direct = [*extra, *law.admissible, *(cost for _, _, cost in law.costs), *(e.cost for e in edges)]
+        direct = [
+            *extra,
+            law.terminal_cost,
+            *law.admissible,
+            *(cost for _, _, cost in law.costs),
+            *(e.cost for e in edges),
+        ]
         direct += [expr for move in (*law.jumps, *law.decisions) for expr in (move.rate, move.cost)]
         direct += [expr for menu in law.menus for row in menu.rows for expr in row]
         needed.append(axes(law, direct) | {edge.axis for edge in edges})

@@ -1,36 +1,68 @@
 """The config keys that all models on a grid share."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from hjb.config.schema import Block, Count, Number, Positive, Spec
-from hjb.problem import Objective, Problem, Solver
-
-
-class ObjectiveSpec(Block):
-    """What to minimise."""
-
-    criterion: Literal["discounted", "average"] = "discounted"
-    """The discounted cost from now on, or the long-run average cost per unit of time."""
-    discount_rate: Number = 0
-    """Per unit of time. The average criterion ignores it."""
-
-    def build(self) -> Objective:
-        return Objective(**dict(self))
+from hjb.config.schema import AxisSpec, Block, ByShape, Count, Formula, Number, Positive, Spec
+from hjb.problem import Criterion, Objective, Problem, Solver
 
 
-class SolverSpec(Block):
+class Part(Block):
+    """A block whose keys are the arguments of a class of `hjb.problem`. One left out takes its default there."""
+
+    builds: ClassVar[type]
+
+    def build(self) -> Any:
+        return self.builds(**arguments(self))
+
+
+def arguments(block: Block, but: Collection[str] = ()) -> dict[str, Any]:
+    """The keys that are given, with the blocks among them built."""
+
+    def built(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: built(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [built(item) for item in value]
+        return (
+            value.build()
+            if isinstance(value, Part)
+            else value.axis()
+            if isinstance(value, AxisSpec)
+            else value
+        )
+
+    given = {key: getattr(block, key) for key, info in type(block).model_fields.items() if not info.exclude}
+    return {key: built(value) for key, value in given.items() if value is not None and key not in but}
+
+
+class ObjectiveSpec(Part):
+    """What to minimise. Keys that the criterion does not use are ignored."""
+
+    builds = Objective
+    criterion: Criterion | None = None
+    """By default finite_horizon if a horizon is given, and otherwise discounted."""
+    discount_rate: Number | None = None
+    """Per unit of time."""
+    horizon: Positive | None = None
+    """The time at which a finite horizon ends."""
+    time_step: Positive | None = None
+    """By default a hundredth of the horizon."""
+    terminal_cost: Annotated[Formula | dict[str, Formula] | None, ByShape] = None
+    """The cost of the state at the horizon: a formula, or one for each mode."""
+
+
+class SolverSpec(Part):
     """How to solve."""
 
+    builds = Solver
     method: Literal["policy_iteration", "value_iteration"] = "policy_iteration"
     tolerance: Positive = 1e-6
     """The error to prove, as a share of the cost."""
     max_iterations: Count | None = None
     """More iterations than this are an error."""
-
-    def build(self) -> Solver:
-        return Solver(**dict(self))
 
 
 @dataclass(frozen=True)

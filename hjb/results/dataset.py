@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from hjb.chain.scope import Table, along
+from hjb.compiling import read_formula
 from hjb.expression import evaluate
 from hjb.problem import Problem
-from hjb.process import read_formula
 from hjb.results.fields import control_in, lazy_field, value_in
 from hjb.results.surfaces import Surface, edge_warning, find_surface
-from hjb.solvers.driver import Solution
+from hjb.solvers.solution import Solution
 from policies.format import stamp, status_name
 from policies.thresholds import STATUS_ATTRS
 
@@ -25,15 +25,20 @@ LAZY_STATES = 20_000_000
 def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: Solution) -> xr.Dataset:
     process = solution.chain.process
     nodes = {name: axis.nodes for name, axis in process.grid.items()}
+    if solution.times is not None:
+        nodes["time"] = solution.times
     dims, shape = ("mode", *nodes), (len(process.laws), *map(len, nodes.values()))
 
     def described(name: str, role: str, **attrs: Any) -> dict[str, Any]:
         return {"long_name": problem.labels.get(name, name.replace("_", " ")), "role": role, **attrs}
 
     coords: dict[str, Any] = {"mode": ("mode", np.array([law.name for law in process.laws], dtype=object))}
-    for name, axis in process.grid.items():
-        label = {"long_name": described(name, "")["long_name"]}
-        coords[name] = (name, nodes[name].astype(int) if axis.integer else nodes[name], label)
+    for name, points in nodes.items():
+        label: dict[str, Any] = {"long_name": described(name, "")["long_name"]}
+        if name not in problem.grid and name in process.grid:
+            label["default"] = 0
+        counts = name in process.grid and process.grid[name].integer
+        coords[name] = (name, points.astype(int) if counts else points, label)
 
     value_name = "cost relative to the start" if problem.objective.criterion == "average" else "expected cost"
     variables: dict[str, Any] = {
@@ -49,6 +54,12 @@ def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: So
         variables[name] = (dims, field, described(name, "control", modes=modes))
 
     warnings = [_rounding_warning(problem, solution)]
+    warnings += [
+        f"The duration in mode '{mode}' has a spread of {fit['cv']:.0%} of its mean, but its {fit['phases']} phases "
+        f"give {fit['fitted_cv']:.0%}. Raise max_phases for a closer fit."
+        for mode, fit in process.fits.items()
+        if fit["fitted_cv"] > fit["cv"]
+    ]
     for name, surface in surfaces.items():
         levels, status = find_surface(surface, solution, nodes)
         over = [dim for dim in dims if dim != surface.along]
@@ -69,6 +80,7 @@ def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: So
         "distinct_states": solution.chain.layout.states,
         "method": problem.solver.method,
         "iterations": solution.iterations,
+        "durations": process.fits,
         "facts": {},
         "warnings": [warning for warning in warnings if warning],
     }
@@ -78,7 +90,7 @@ def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: So
 
 def _rounding_warning(problem: Problem, solution: Solution) -> str | None:
     """A cost of about 0 has no relative error, so the bound is compared with the largest value."""
-    if not solution.limited_by_rounding:
+    if solution.error_bound <= problem.solver.tolerance * abs(solution.cost):
         return None
     if solution.error_bound <= problem.solver.tolerance * max(solution.value.max(), -solution.value.min()):
         return None

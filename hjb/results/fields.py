@@ -8,7 +8,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from hjb.chain.scope import Table
-from hjb.solvers.driver import Solution
+from hjb.solvers.solution import Solution
 
 Window = tuple[slice, ...]
 
@@ -29,7 +29,7 @@ def control_in(solution: Solution, name: str, mode: int, window: Window) -> Tabl
     if name not in solution.chain.settings[mode]:
         return np.zeros((1,) * len(window))
     group, table = solution.chain.settings[mode][name]
-    table = cut(table, window)
+    table = cut(table if solution.times is None else table[..., None, :], window)
     if group == 0:
         return table[..., 0]
     actions = cut(solution.chain.layout.view(mode, solution.policy[group - 1]), window)

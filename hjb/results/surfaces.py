@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from hjb.chain.scope import Table, along
+from hjb.compiling import check_name, read_formula
 from hjb.expression import Expr, evaluate
-from hjb.problem import Threshold
-from hjb.process import Process, check_name, read_formula
+from hjb.problem import Problem, Threshold
+from hjb.process import Process
 from hjb.results.fields import control_in, cut
-from hjb.solvers.driver import Solution
+from hjb.solvers.solution import Solution
 from policies.thresholds import Status, locate
 
 SLAB = 2**22
@@ -31,14 +32,18 @@ class Surface:
     attrs: dict[str, Any]
 
 
-def check_thresholds(thresholds: Mapping[str, Threshold], process: Process) -> dict[str, Surface]:
-    return {name: _check(threshold, process, f"thresholds.{name}") for name, threshold in thresholds.items()}
+def check_thresholds(problem: Problem, process: Process) -> dict[str, Surface]:
+    axes = [*process.grid, *(["time"] if problem.objective.criterion == "finite_horizon" else [])]
+    return {
+        name: _check(threshold, process, axes, f"thresholds.{name}")
+        for name, threshold in problem.thresholds.items()
+    }
 
 
-def _check(threshold: Threshold, process: Process, key: str) -> Surface:
-    known, names = [*process.grid, *process.controls], [law.name for law in process.laws]
-    axis = check_name(threshold.along, "axis", process.grid, f"{key}.along")
-    others = [name for name in process.grid if name != axis]
+def _check(threshold: Threshold, process: Process, axes: list[str], key: str) -> Surface:
+    known, names = [*axes, *process.controls], [law.name for law in process.laws]
+    axis = check_name(threshold.along, "axis", axes, f"{key}.along")
+    others = [name for name in axes if name != axis]
     zone = read_formula(threshold.where, f"{key}.where", known)
     used = [control for control in process.controls if control in zone.names]
     modes = [names.index(check_name(mode, "mode", names, f"{key}.modes")) for mode in threshold.modes]

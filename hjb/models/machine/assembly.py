@@ -7,7 +7,7 @@ from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.candidates import candidates
 from hjb.models.machine.outputs import LABELS, curves, thresholds
 from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, ROUNDING, STOCK, Flows, Plant, by_demand_level
-from hjb.problem import Decision, EdgeCost, Jump, Mode, Problem
+from hjb.problem import Decision, Duration, EdgeCost, Jump, Mode, Problem
 
 DOWN = "_reman_down"
 
@@ -97,7 +97,14 @@ def _machine_jumps(plant: Plant, state: str, twin: str) -> list[Jump]:
     reset = {"age": AGE * plant.share(f"{state}.age_kept")}
     if state != "preventive":
         reset["failures"] = FAILURES + 1 if state == "repair" else constant(0)
-    return [Jump("operational" + twin, 1 / plant.time(f"{state}.mean_time"), reset=reset)]
+    work, mean = plant.given(state), plant.time(f"{state}.mean_time")
+    if work.sd_time is None:
+        return [Jump("operational" + twin, 1 / mean, reset=reset)]
+    spread = plant.rate(f"{state}.sd_time")
+    duration = Duration(
+        mean, spread, distribution=work.distribution, max_phases=work.max_phases, clock="phase"
+    )
+    return [Jump("operational" + twin, duration=duration, reset=reset)]
 
 
 def _outside_jumps(plant: Plant, state: str, twin: str) -> list[Jump]:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from grids.errors import InputError
 from hjb.config.schema import AxisSpec, Block, ByShape, Count, Formula, NonNegative
 from hjb.expression import constant
+from hjb.problem import Distribution
 
 ZERO, ONE = constant(0), constant(1)
 Levels = Annotated[list[Formula], Field(min_length=1)]
@@ -64,6 +65,12 @@ class Work(Block):
 
     mean_time: Formula
     """How long the work takes on average."""
+    sd_time: Formula | None = None
+    """The standard deviation of that time. Without it, the time is exponential."""
+    distribution: Distribution = "gamma"
+    """With sd_time: what a simulation draws from."""
+    max_phases: Annotated[Count, Field(ge=2)] = 20
+    """With sd_time: the most phases that carry the time."""
     cost_rate: Formula = ZERO
     """Per unit of time that it takes."""
     fixed_cost: Formula = ZERO

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 from grids.axis import Axis
 from hjb.chain.build import build_chain
+from hjb.compiling import compile_process
 from hjb.errors import UndefinedAverageError
 from hjb.expression import Expr, constant, minimum, symbol
 from hjb.models.grid_spec import Findings
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.plant import Plant
 from hjb.problem import Objective, Problem, Solver
-from hjb.process import compile_process
 from hjb.solvers.driver import solve_chain
 
 if TYPE_CHECKING:

@@ -122,4 +122,5 @@ class Plant:
 
 
 def by_demand_level(numbers: list[float]) -> Expr:
-    return sum(((level == DEMAND_LEVEL) * number for level, number in enumerate(numbers)), constant(0))
+    terms: list[Expr] = [(DEMAND_LEVEL == level) * number for level, number in enumerate(numbers)]
+    return sum(terms, constant(0))

@@ -1,0 +1,163 @@
+"""`model: custom`: a `Problem` written in YAML, key for key."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from grids.axis import Axis
+from grids.errors import InputError
+from hjb import problem
+from hjb.config.schema import AxisSpec, ByShape, Count, Formula, Level, Positive, Text
+from hjb.models.grid_spec import GridSpec, Part, arguments
+
+Formulas = dict[str, Formula]
+Costs = Annotated[Formula | Formulas, ByShape]
+
+
+class Range(Part):
+    """A continuous control."""
+
+    builds = problem.Range
+    min: Formula
+    max: Formula
+    levels: Count | None = None
+    """The number of evenly spaced values to try; 101 by default."""
+    step: Positive | None = Field(None, exclude=True)
+    """The distance between them, instead of their number."""
+    include: list[Formula] | None = None
+    """Further values to try."""
+
+    @model_validator(mode="after")
+    def _count_levels(self) -> Self:
+        if self.step is None:
+            return self
+        if self.levels is not None or self.min.number is None or self.max.number is None:
+            raise InputError("needs constant ends and no levels. Give levels alone instead.", "step")
+        return self.model_copy(update={"levels": Axis(self.min.number, self.max.number, self.step).size})
+
+
+class Duration(Part):
+    """A waiting time that need not be exponential. Give sd or cv."""
+
+    builds = problem.Duration
+    mean: Formula
+    sd: Formula | None = None
+    cv: Formula | None = None
+    """The sd as a share of the mean."""
+    distribution: problem.Distribution | None = None
+    """What a simulation draws from; gamma by default."""
+    max_phases: Count | None = None
+    """20 by default."""
+    clock: Text | None = None
+    """Modes that name the same clock keep it running between them."""
+
+
+class Jump(Part):
+    """A random change of mode or axes. Give a rate or a duration."""
+
+    builds = problem.Jump
+    to: Text | None = None
+    """The next mode; by default the same."""
+    rate: Formula | None = None
+    duration: Duration | None = None
+    reset: Formulas | None = None
+    """New values of axes."""
+    cost: Formula | None = None
+    """Paid at each jump."""
+    name: Text | None = None
+
+
+class Decision(Part):
+    """A jump that the policy may make at once."""
+
+    builds = problem.Decision
+    to: Text | None = None
+    reset: Formulas | None = None
+    cost: Formula | None = None
+    when: Formula | None = None
+    """Where it is open; by default everywhere."""
+
+
+class Mode(Part):
+    builds = problem.Mode
+    controls: dict[str, Annotated[Annotated[list[Level], Field(min_length=1)] | Range, ByShape]] | None = None
+    """Each a list of candidates or a range, which may use the axes and the controls before it."""
+    admissible: Annotated[Formula | list[Formula] | None, ByShape] = None
+    """Conditions that a choice of controls must meet."""
+    drift: Formulas | None = None
+    """By axis: its change per unit of time."""
+    noise: Formulas | None = None
+    """By axis: the standard deviation of its change over one unit of time."""
+    jumps: list[Jump] | None = None
+    decisions: dict[str, Decision] | None = None
+    running_cost: Annotated[Costs | None, ByShape] = None
+    """Per unit of time in this mode: a formula, or one for each named cause."""
+
+
+class EdgeCost(Part):
+    """The cost of each unit pushed past one end of an axis."""
+
+    builds = problem.EdgeCost
+    axis: Text
+    side: Literal["min", "max"]
+    cost: Formula
+
+
+class Threshold(Part):
+    """The boundary of a zone of the policy."""
+
+    builds = problem.Threshold
+    along: Text
+    where: Formula
+    """Holds inside the zone."""
+    side: Literal["above", "below"] | None = None
+    """Where the zone lies; by default above."""
+    among: Formula | None = None
+    """States at which this fails are ignored."""
+    expected: Formula | None = None
+    """Whether an absent zone lies beyond the grid, instead of never occurring."""
+    modes: list[Text] | None = None
+    over: list[Text] | None = None
+    """The axes to plot it over."""
+    meaning: Text | None = None
+    """What to do in the zone, in words."""
+
+
+class Curve(Part):
+    """A formula of the axes to store and plot."""
+
+    builds = problem.Curve
+    formula: Formula
+    reference_for: Text | None = None
+    """A control to draw it against."""
+
+
+class CustomSpec(GridSpec):
+    """Any controlled process."""
+
+    grid: dict[str, AxisSpec]
+    modes: dict[str, Mode]
+    """The process starts in the first."""
+    running_cost: Annotated[Costs | None, ByShape] = None
+    """Per unit of time in every mode: a formula, or one for each named cause."""
+    edge_costs: dict[str, EdgeCost] | None = None
+    thresholds: dict[str, Threshold] | None = None
+    curves: dict[str, Curve] | None = None
+    labels: dict[str, Text] | None = None
+    """Other words for any name, in plots and summaries."""
+
+    @classmethod
+    def variables(cls, data: Mapping[str, Any]) -> set[str]:
+        def mapping(block: Any, key: str) -> Mapping[str, Any]:
+            found = block.get(key) if isinstance(block, Mapping) else None
+            return found if isinstance(found, Mapping) else {}
+
+        modes = mapping(data, "modes").values()
+        return {
+            *mapping(data, "grid"),
+            *(n for m in modes for key in ("controls", "decisions") for n in mapping(m, key)),
+        }
+
+    def build(self) -> problem.Problem:
+        return problem.Problem(**arguments(self, but=("model", "parameters")))

@@ -1,0 +1,46 @@
+"""A finite horizon, by implicit steps back from its end.
+
+Each step solves (discount + 1 / dt) V = min(cost + Q V) + V_next / dt, which is a discounted problem.
+It is stable for any dt and first order in it. The errors of the steps add up to the error bound.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hjb.chain.build import Chain
+from hjb.chain.scope import Scope
+from hjb.kernels.threads import Team
+from hjb.memory import require_memory
+from hjb.problem import Objective, Solver
+from hjb.solvers.convergence import Converger
+from hjb.solvers.iterate import Iterate, Progress
+from hjb.solvers.solution import Solution
+
+
+def solve_horizon(
+    chain: Chain, objective: Objective, solver: Solver, team: Team, progress: Progress | None
+) -> Solution:
+    time, layout, process = objective.time, chain.layout, chain.process
+    iterate = Iterate(chain, team, objective.discount + 1 / time.step)
+    require_memory(layout.states * time.size, layout.size * time.size * (8 + 2 * iterate.rows))
+    value = np.zeros((time.size, layout.size))
+    policy = np.empty((iterate.rows, time.size, layout.size), np.int16)
+    for mode, law in enumerate(process.laws):
+        table = Scope(law, process.grid).checked(law.terminal_cost, "objective.terminal_cost")
+        layout.view(mode, value[-1])[...] = table.reshape(table.shape[: len(process.grid)])
+    iterate.bias[:] = value[-1]
+
+    # A step's error is judged against its own cost, which may be larger than the cost at the start.
+    converger = Converger(iterate, replace(solver, tolerance=solver.tolerance / (100 * time.size)), progress)
+    error = 0.0
+    for step in reversed(range(time.size - 1)):
+        iterate.source = value[step + 1] / time.step
+        bounds = converger.run()
+        value[step] = iterate.bias + (iterate.gain + bounds.middle) / iterate.discount
+        policy[:, step] = iterate.policy.reshape(iterate.rows, layout.size)
+        error += bounds.half_width / iterate.discount
+    policy[:, -1] = policy[:, -2]
+    return Solution(
+        chain, value, policy, float(value[0, iterate.start]), float(error), converger.iterations, time.nodes
+    )
