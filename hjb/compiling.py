@@ -8,9 +8,9 @@ import numpy as np
 
 from grids.axis import Axis
 from grids.errors import InputError, suggest
-from hjb.expression import Expr, Formula, as_expr, clip, constant, substitute, symbol
+from hjb.expression import Expr, Formula, as_expr, clip, constant, maximum, substitute, symbol
 from hjb.phases import Timer
-from hjb.problem import Costs, Decision, Distribution, Duration, Jump, Mode, Problem, Range
+from hjb.problem import Costs, Decision, Distribution, Duration, EdgeCost, Jump, Mode, Problem, Range
 from hjb.process import MOST_ACTIONS, Edge, Law, Menu, Process, Transition
 
 
@@ -57,10 +57,7 @@ def _start_timers(mode: int, laws: Sequence[Law]) -> Law:
 
 def read_formula(formula: Formula, key: str, known: Collection[str]) -> Expr:
     """A formula as a tree, refused if it uses a name that is not `known`."""
-    try:
-        expr = as_expr(formula)
-    except InputError as error:
-        raise InputError(error.message, error.key or key) from None
+    expr = as_expr(formula, key)
     for name in sorted(expr.names.difference(known)):
         raise InputError(f"cannot use '{name}' here. {suggest(name, known)}", key)
     return expr
@@ -129,6 +126,7 @@ class _LawReader:
     def read(self, mode: Mode) -> Law:
         key = self.key
         menus = [self._menu(names, candidates) for names, candidates in mode.controls.items()]
+        self.edges = [self._edge(name, edge) for name, edge in self.problem.edge_costs.items()]
         conditions = mode.admissible if isinstance(mode.admissible, Sequence) else [mode.admissible]
         objective = self.problem.objective
         terminal = objective.terminal_cost if objective.criterion == "finite_horizon" else 0
@@ -151,18 +149,14 @@ class _LawReader:
             ],
             costs=self._costs(self.problem.running_cost, "running_cost")
             + self._costs(mode.running_cost, f"{key}.running_cost"),
-            edges=[
-                Edge(
-                    name,
-                    check_name(edge.axis, "axis", self.problem.grid, f"edge_costs.{name}.axis"),
-                    1
-                    if check_name(edge.side, "side", ("min", "max"), f"edge_costs.{name}.side") == "max"
-                    else -1,
-                    self._formula(edge.cost, f"edge_costs.{name}.cost"),
-                )
-                for name, edge in self.problem.edge_costs.items()
-            ],
+            edges=self.edges,
         )
+
+    def _edge(self, name: str, edge: EdgeCost) -> Edge:
+        key = f"edge_costs.{name}"
+        axis = check_name(edge.axis, "axis", self.problem.grid, f"{key}.axis")
+        side = check_name(edge.side, "side", ("min", "max"), f"{key}.side")
+        return Edge(name, axis, 1 if side == "max" else -1, self._formula(edge.cost, f"{key}.cost"))
 
     def _formula(self, formula: Formula, key: str) -> Expr:
         expr = read_formula(formula, key, self.known)
@@ -241,13 +235,18 @@ class _LawReader:
     ) -> Transition:
         modes = list(self.problem.modes)
         target = check_name(self.name if move.to is None else move.to, "mode", modes, f"{key}.to")
+        reset = self._by_axis(move.reset, f"{key}.reset")
+        charges = {name or "jumps": self._formula(move.cost, f"{key}.cost")}
+        for edge in self.edges:
+            if edge.axis in reset:
+                axis = self.problem.grid[edge.axis]
+                past = maximum(
+                    edge.direction * (reset[edge.axis] - (axis.max if edge.direction > 0 else axis.min)), 0
+                )
+                charges[edge.name] = charges.get(edge.name, 0) + edge.cost * past
+        rate = self._formula(rate, f"{key}.{rate_key}")
         return Transition(
-            key=key,
-            name=name,
-            target=modes.index(target),
-            rate=self._formula(rate, f"{key}.{rate_key}"),
-            reset=self._by_axis(move.reset, f"{key}.reset"),
-            cost=self._formula(move.cost, f"{key}.cost"),
+            key, name, modes.index(target), rate, reset, {c: f for c, f in charges.items() if f.number != 0}
         )
 
     def _costs(self, costs: Costs, key: str) -> list[tuple[str, str, Expr]]:

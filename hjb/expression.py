@@ -8,6 +8,7 @@ Comparisons and logic give 1 and 0.
 import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -156,14 +157,14 @@ def clip(value: Any, low: Any, high: Any) -> Expr:
     return minimum(maximum(value, low), high)
 
 
-def as_expr(formula: Formula) -> Expr:
+def as_expr(formula: Formula, key: str = "") -> Expr:
     """A number or callable as a tree. A callable that cannot be traced is kept whole."""
     if isinstance(formula, Expr):
         return formula
     if isinstance(formula, Real | np.bool_):
         return constant(float(formula))
     if not callable(formula):
-        raise InputError(f"must be a number or a function, not {formula!r}.")
+        raise InputError(f"must be a number or a function, not {formula!r}.", key)
     parameters = inspect.signature(formula).parameters.values()
     names = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
     symbols = tuple(symbol(name) for name in names)
@@ -174,7 +175,17 @@ def as_expr(formula: Formula) -> Expr:
     try:
         return apply("add", call(*symbols), 0)
     except (TypeError, AttributeError, IndexError, ValueError):
-        return Expr("call", symbols, call)
+        return Expr("call", symbols, partial(_call_on_arrays, call, key))
+
+
+def _call_on_arrays(function: Callable[..., Any], key: str, *args: Any) -> Any:
+    try:
+        return function(*args)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"failed on arrays: {error} Use np.maximum, np.where, & and | in place of max, if, and and or.",
+            key,
+        ) from error
 
 
 def walk(*roots: Expr, known: Mapping[Expr, Any] | None = None) -> Iterator[Expr]:

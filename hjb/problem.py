@@ -99,7 +99,10 @@ class Mode:
 
 @dataclass(frozen=True)
 class EdgeCost:
-    """The cost of each unit by which drift or noise pushes an axis past one end, such as a lost sale."""
+    """The cost of each unit by which an axis is pushed past one end, such as a lost sale.
+
+    It also marks that end as real, even at a cost of 0. Any other end is taken for where the grid was cut off.
+    """
 
     axis: str
     side: Literal["min", "max"]

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from grids.axis import Axis
-from hjb.expression import Expr
+from hjb.expression import Expr, constant
 from hjb.phases import Timer
 
 MOST_ACTIONS = 2**15 - 1
@@ -23,7 +24,7 @@ class Menu:
 class Transition:
     """A jump, or an immediate decision, for which `rate` is 1 wherever it is open.
 
-    A duration gives two jumps with its `timer`: one to the next phase, and one that `finishes` it.
+    `charges` holds its lump costs by cause. A duration gives two jumps with its `timer`: one to the next phase, and one that `finishes` it.
     """
 
     key: str
@@ -31,9 +32,13 @@ class Transition:
     target: int
     rate: Expr
     reset: Mapping[str, Expr]
-    cost: Expr
+    charges: Mapping[str, Expr]
     timer: Timer | None = None
     finishes: bool = False
+
+    @cached_property
+    def cost(self) -> Expr:
+        return sum(self.charges.values(), constant(0))
 
 
 @dataclass(frozen=True)

@@ -79,9 +79,9 @@ def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int) ->
 def threshold_rule(surface: xr.DataArray) -> str:
     """Such as "Hedging point: produce below the full rate from this stock up"."""
     attrs = surface.attrs
-    action = attrs["meaning"] or "the zone holds"
     way = "up" if attrs["side"] == "above" else "down"
-    return f"{attrs['long_name'].capitalize()}: {action} from this {words(attrs['along'])} {way}"
+    rule = f": {attrs['meaning']} from this {words(attrs['along'])} {way}" if attrs["meaning"] else ""
+    return attrs["long_name"].capitalize() + rule
 
 
 def _threshold(dataset: xr.Dataset, name: str) -> list[str]:

@@ -87,6 +87,16 @@ class Reference:
         for corner in itertools.product(*sides):
             yield self.number(target, [node for node, _ in corner]), np.prod([share for _, share in corner])
 
+    def lump(self, move, values):
+        cost = at(move.cost, values)
+        for edge in self.problem.edge_costs.values():
+            if edge.axis in move.reset:
+                there, axis = at(move.reset[edge.axis], values), self.problem.grid[edge.axis]
+                cost += at(edge.cost, values) * max(
+                    there - axis.max if edge.side == "max" else axis.min - there, 0
+                )
+        return cost
+
     def actions(self, index):
         """Each as (cost, rates by target, whether time passes, settings)."""
         problem, mode = self.problem, self.problem.modes[self.modes[index[0]]]
@@ -101,7 +111,7 @@ class Reference:
             for name, decision in mode.decisions.items():
                 rates = dict(self.landings(decision, index, values))
                 if at(decision.when, values) and set(rates) != {self.number(index[0], index[1:])}:
-                    yield at(decision.cost, values), rates, False, values | {name: 1}
+                    yield self.lump(decision, values), rates, False, values | {name: 1}
             if not all(at(condition, values) for condition in mode.admissible):
                 continue
             cost, rates = at(problem.running_cost, values) + at(mode.running_cost, values), defaultdict(float)
@@ -116,7 +126,7 @@ class Reference:
                         cost += rate * axis.step * sum(at(edge.cost, values) for edge in edges)
             for jump in mode.jumps:
                 rate = at(jump.rate, values)
-                cost += rate * at(jump.cost, values)
+                cost += rate * self.lump(jump, values)
                 for target, share in self.landings(jump, index, values):
                     rates[target] += rate * share
             yield cost, rates, True, values

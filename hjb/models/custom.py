@@ -10,6 +10,7 @@ from grids.errors import InputError
 from hjb import problem
 from hjb.config.schema import AxisSpec, ByShape, Count, Formula, Level, Positive, Text
 from hjb.models.grid_spec import GridSpec, Part, arguments
+from hjb.process import MOST_ACTIONS
 
 Formulas = dict[str, Formula]
 Costs = Annotated[Formula | Formulas, ByShape]
@@ -24,17 +25,26 @@ class Range(Part):
     levels: Count | None = None
     """The number of evenly spaced values to try; 101 by default."""
     step: Positive | None = Field(None, exclude=True)
-    """The distance between them, instead of their number."""
+    """Instead of levels: the control is not continuous, but moves in steps of this size."""
     include: list[Formula] | None = None
     """Further values to try."""
 
     @model_validator(mode="after")
-    def _count_levels(self) -> Self:
+    def _check(self) -> Self:
+        self.build()
+        return self
+
+    def build(self) -> problem.Range | list[Any]:
         if self.step is None:
-            return self
+            return super().build()
         if self.levels is not None or self.min.number is None or self.max.number is None:
             raise InputError("needs constant ends and no levels. Give levels alone instead.", "step")
-        return self.model_copy(update={"levels": Axis(self.min.number, self.max.number, self.step).size})
+        steps = Axis(self.min.number, self.max.number, self.step)
+        if steps.size > MOST_ACTIONS:
+            raise InputError(
+                f"gives {steps.size:,} values, and the limit is {MOST_ACTIONS:,}. Raise it.", "step"
+            )
+        return [*steps.nodes, *(self.include or [])]
 
 
 class Duration(Part):

@@ -30,3 +30,12 @@ class Converger:
             f"after {limit:,} iterations the error bound is {error:.2g} of the cost, not "
             f"{self.solver.tolerance:g}. Raise solver.max_iterations or solver.tolerance."
         )
+
+    def finish(self) -> Bounds:
+        """Run, and then settle ties the same way everywhere, so that what error is left does not speckle the policy.
+
+        Doing that earlier would push a threshold in a flat valley a little further at every iteration.
+        """
+        bounds = self.run()
+        ties = min(bounds.goal / 6, 4 * bounds.half_width)
+        return self.iterate.improve(self.solver.tolerance, self.method.haste, ties)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from grids.errors import InputError
 from grids.interpolation import regrid
 from hjb.chain.build import Chain, build_chain
-from hjb.errors import ConvergenceError
+from hjb.errors import ConvergenceError, UndefinedAverageError
 from hjb.kernels.threads import Team
 from hjb.problem import Objective, Solver
 from hjb.solvers.convergence import Converger
@@ -16,7 +16,6 @@ from hjb.solvers.solution import Solution
 
 THREADED_STATES = 200_000
 """Below this, a second thread costs more than it gains."""
-COARSE = Solver(tolerance=1e-2, max_iterations=100)
 
 
 def solve_chain(
@@ -35,9 +34,9 @@ def solve_chain(
             _start_from_coarser(iterate, progress)
         elif not discount:
             # Value iteration cannot tell an undefined average from a slow one, and would never end.
-            Converger(Iterate(chain, team, 0), Solver(tolerance=solver.tolerance), None).run()
+            solve_chain(chain, objective, Solver(tolerance=solver.tolerance), threads)
         converger = Converger(iterate, solver, progress)
-        bounds = converger.run()
+        bounds = converger.finish()
     gain, value = iterate.gain + bounds.middle, iterate.bias
     value += gain / discount if discount else -value[iterate.start]
     return Solution(
@@ -71,7 +70,14 @@ def _start_from_coarser(iterate: Iterate, progress: Progress | None) -> None:
         with Team(iterate.team.size if rough.layout.states > THREADED_STATES else 1) as team:
             coarse = Iterate(rough, team, iterate.discount)
             _start_from_coarser(coarse, progress)
-            Converger(coarse, COARSE, progress).run()
+            _solve_roughly(coarse, progress)
+    except UndefinedAverageError as undefined:
+        # It shows soonest on a coarse grid, but may come from that grid alone.
+        try:
+            _solve_roughly(iterate, progress)
+        except ConvergenceError:
+            raise undefined from None
+        return
     except (InputError, ConvergenceError):
         return  # A formula may hold only on the user's own nodes. The start is then cold, and still right.
     old, new = ([axis.nodes for axis in axes.values()] for axes in (grid, fine))
@@ -80,3 +86,9 @@ def _start_from_coarser(iterate: Iterate, progress: Progress | None) -> None:
         values = regrid(rough.layout.view(mode, coarse.bias), old, new)
         view[...] = values[tuple(slice(size) for size in view.shape)]
     iterate.gain = coarse.gain
+
+
+def _solve_roughly(iterate: Iterate, progress: Progress | None) -> None:
+    """Place the thresholds to about a node. One that is off by a node leaves a residual of order step^2."""
+    nodes = max(axis.size for axis in iterate.chain.process.grid.values())
+    Converger(iterate, Solver(tolerance=min(1e-2, 200 / nodes**2), max_iterations=100), progress).run()

@@ -21,9 +21,6 @@ from hjb.solvers.iterate import HASTE, Iterate
 
 BASIS_BYTES = 2e9
 FEWEST_VECTORS, MOST_VECTORS = 5, 120
-LEAST_LEAK = 1e-7
-"""The discount in these equations is at least this share of the slowest mode's rate, so that they
-stay solvable for a policy that splits the states into closed classes."""
 _NOTHING = np.zeros(0, np.float32)
 
 
@@ -35,8 +32,7 @@ def frozen_shape(iterate: Iterate) -> tuple[int, int, int]:
 class Evaluator:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, size = iterate, len(iterate.bias)
-        slowest = min((rate for rate in iterate.chain.rates if rate), default=1.0)
-        self.discount = max(iterate.discount, LEAST_LEAK * slowest)
+        self.discount = 0.0
         self.frozen = np.empty(frozen_shape(iterate), np.float32)
         self.times = np.zeros(size, np.float32)
         self.mean_time = 0.0
@@ -45,12 +41,15 @@ class Evaluator:
         self.sums = np.empty((-(-size // BLOCK), self.room + 1))
         self.sweeps = 0
 
-    def correct(self, scale: float, reduction: float) -> None:
+    def correct(self, scale: float, reduction: float, discount: float) -> None:
         """Move the iterate toward its policy's value, until the error has fallen by `reduction`.
 
-        `scale` is the size of the residual.
+        `scale` is the size of the residual. A `discount` above the true one damps the step.
         """
         iterate, team = self.iterate, self.iterate.team
+        if discount != self.discount:
+            self.discount, self.mean_time = discount, 0.0
+            iterate.changed.fill(True)
         self._refresh()
         # In GMRES the gain is one more component, weighted as the change of bias that it stands for.
         weight = self.mean_time**2 * len(self.times)

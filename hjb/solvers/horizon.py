@@ -36,7 +36,7 @@ def solve_horizon(
     error = 0.0
     for step in reversed(range(time.size - 1)):
         iterate.source = value[step + 1] / time.step
-        bounds = converger.run()
+        bounds = converger.finish()
         value[step] = iterate.bias + (iterate.gain + bounds.middle) / iterate.discount
         policy[:, step] = iterate.policy.reshape(iterate.rows, layout.size)
         error += bounds.half_width / iterate.discount

@@ -26,6 +26,11 @@ EPSILON = float(np.finfo(float).eps)
 HASTE = 1e12
 """In linear solves an immediate decision is a jump this many times faster than any other."""
 
+_ENDLESS = (
+    "immediate decisions follow one another without end: a cycle of them is forced, or earns money. "
+    "Check their `when` and `cost`."
+)
+
 Progress: TypeAlias = Callable[[int, int, float], None]
 """Told the number of states, the iteration and the relative error bound, after every iteration."""
 
@@ -49,7 +54,8 @@ class Bounds:
 
     @property
     def done(self) -> bool:
-        return self.half_width <= max(self.goal, self.floor)
+        """Whether the goal is met, with some room left for breaking ties."""
+        return self.half_width <= max(0.8 * self.goal, self.floor)
 
 
 class Iterate:
@@ -78,14 +84,17 @@ class Iterate:
         """The cost at the start state, per unit of time."""
         return self.gain + self.discount * self.bias[self.start]
 
-    def improve(self, tolerance: float, haste: float = HASTE) -> Bounds:
-        """Make the policy greedy, and bound the error. The goal is `tolerance` times the cost."""
-        chain, goal = self.chain, tolerance * abs(self.cost_rate)
+    def improve(self, tolerance: float, haste: float, ties: float = 0) -> Bounds:
+        """Make the policy greedy, and bound the error. The goal is `tolerance` times the cost.
+
+        Of actions whose residuals differ by less than `ties`, or by rounding, the first listed wins.
+        """
+        chain = self.chain
         rounding = EPSILON * np.abs(self.bias[self.sample]).max()
         noise = 2 * (self.speed * rounding + EPSILON * abs(self.gain))
-        ties = max(goal / 8, noise)
+        ties = max(ties, noise)
         decision_rate = chain.most_decisions * self.speed
-        decision_tie = max(ties / decision_rate, 4 * rounding) if decision_rate else 0.0
+        decision_tie = max(noise / decision_rate, 4 * rounding) if decision_rate else 0.0
         numbers = (
             self.gain,
             self.discount,
@@ -100,6 +109,8 @@ class Iterate:
         slack = noise + decision_rate * (max(gaps) + 2 * decision_tie)
         low, high = min(lows) - ties - slack, max(highs) + slack
         if not math.isfinite(high - low):
+            if chain.most_decisions:
+                raise InputError(_ENDLESS, "modes")
             raise InputError("the costs overflow. Use larger units of money, or a smaller grid.")
         goal = tolerance * abs(self.cost_rate + (low + high) / 2)
         return Bounds(low, high, goal, 6 * noise + 16 * decision_rate * rounding)
@@ -112,11 +123,7 @@ class Iterate:
             change = bellman.settle(self.chain.tables, self.bias, self.policy)
             if change <= 2 * EPSILON * np.abs(self.bias).max():
                 return
-        raise InputError(
-            "immediate decisions follow one another without end: a cycle of them is forced, or earns "
-            "money. Check their `when` and `cost`.",
-            "modes",
-        )
+        raise InputError(_ENDLESS, "modes")
 
     def relative_error(self, bounds: Bounds) -> float:
         cost = abs(self.cost_rate + bounds.middle)

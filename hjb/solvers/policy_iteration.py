@@ -10,6 +10,7 @@ from hjb.solvers.iterate import HASTE, Bounds, Iterate
 
 LOOSE, TIGHT = 0.03, 1e-4
 """The range of the factor by which one evaluation cuts its error."""
+GROWTH, LEAST_DAMPING = 10, 1e-7
 PATIENCE = 6
 
 
@@ -20,6 +21,7 @@ class PolicyIteration:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.evaluator = iterate, Evaluator(iterate)
         self.best, self.loose = math.inf, LOOSE
+        self.slowest = min((rate for rate in iterate.chain.rates if rate), default=1.0)
         self.history: list[tuple[float, float]] = []
 
     def step(self, bounds: Bounds, iteration: int) -> None:
@@ -33,7 +35,18 @@ class PolicyIteration:
             reduction = min(reduction, max(0.1 * bounds.goal / bounds.half_width, TIGHT))
         if not self.iterate.discount:
             self._require_one_average(bounds)
-        self.evaluator.correct(max(-bounds.low, bounds.high), reduction)
+        self.evaluator.correct(max(-bounds.low, bounds.high), reduction, self._damped_discount(bounds))
+
+    def _damped_discount(self, bounds: Bounds) -> float:
+        """With little or no discount, a poor policy can trap some states and have a huge bias, or none.
+
+        So the step is taken at a discount that lets the bias grow only `GROWTH` times. That falls with
+        the residual, in powers of ten, to a tiny share of the slowest mode's rate.
+        """
+        span = np.ptp(self.iterate.bias[self.iterate.sample])
+        share = bounds.half_width / (GROWTH * span * self.slowest) if span else 1
+        damping = self.slowest * 10 ** math.floor(math.log10(np.clip(share, LEAST_DAMPING, 0.1)))
+        return max(self.iterate.discount, damping)
 
     def _require_one_average(self, bounds: Bounds) -> None:
         """Between closed classes with different averages, the bounds stand still while the biases part."""
@@ -41,10 +54,9 @@ class PolicyIteration:
         widths, spans = np.transpose(self.history)
         still = len(widths) > PATIENCE and np.ptp(widths) < 0.01 * widths[0]
         if still and spans[-1] - spans[0] > widths[0] / self.evaluator.discount:
-            gain = self.iterate.gain
             raise UndefinedAverageError(
-                f"the long-run average is not well defined: it lies between about {gain + bounds.low:.4g} and "
-                f"{gain + bounds.high:.4g}, depending on the starting state, because some states can never "
-                "reach others. Add a jump that links them, or use a discount_rate.",
+                f"the long-run average is not well defined: it depends on the starting state, by up to "
+                f"{2 * bounds.half_width:.3g}, because some states can never reach others. "
+                "Add a jump that links them, or use a discount_rate.",
                 "objective.criterion",
             )

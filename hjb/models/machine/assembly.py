@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hjb.expression import Expr, constant, maximum, symbol, where
+from hjb.expression import Expr, constant, maximum, minimum, symbol, where
 from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.candidates import candidates
 from hjb.models.machine.outputs import LABELS, curves, thresholds
@@ -30,7 +30,7 @@ def machine_problem(plant: Plant) -> Problem:
         modes={state + twin: _mode(plant, state, twin) for twin in twins for state in states},
         objective=spec.objective.build(),
         solver=spec.solver.build(),
-        edge_costs={} if spec.stock.lost_sale_cost is None else {"lost_sales": lost_sales},
+        edge_costs={"lost_sales": lost_sales} if plant.loses_sales else {},
         thresholds=thresholds(plant, states),
         curves=curves(plant),
         labels=LABELS,
@@ -50,7 +50,8 @@ def _mode(plant: Plant, state: str, twin: str) -> Mode:
         controls[names] = [
             [cell for cell, opened in zip(row, is_open.values(), strict=True) if opened] for row in rows
         ]
-    flows = plant.flows(*(symbol(name) if opened else constant(0) for name, opened in is_open.items()))
+    rate, share, wanted = (symbol(name) if opened else constant(0) for name, opened in is_open.items())
+    flows = plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted))
 
     drift = {"stock": flows.out - plant.demand, "age": plant.rate("production.ageing") * flows.made}
     if spec.remanufacturing:
@@ -96,7 +97,9 @@ def _machine_jumps(plant: Plant, state: str, twin: str) -> list[Jump]:
         return jumps
     reset = {"age": AGE * plant.share(f"{state}.age_kept")}
     if state != "preventive":
-        reset["failures"] = FAILURES + 1 if state == "repair" else constant(0)
+        reset["failures"] = (
+            minimum(FAILURES + 1, spec.failure.max_count) if state == "repair" else constant(0)
+        )
     work, mean = plant.given(state), plant.time(f"{state}.mean_time")
     if work.sd_time is None:
         return [Jump("operational" + twin, 1 / mean, reset=reset)]

@@ -57,7 +57,7 @@ def feasibility(spec: "MachineSpec") -> Findings:
     warning = (
         f"The plant cannot meet demand: at best it supplies {-margin:.3g} parts per unit of time too few. "
         "Backlog then grows without end, and the cost depends on where the stock axis is cut off."
-        if spec.stock.lost_sale_cost is None
+        if not plant.loses_sales
         else f"The plant cannot meet demand: at best it loses {-margin:.3g} sales per unit of time."
     )
     return Findings({"feasibility_margin": margin}, [warning] if margin < -solution.error_bound else [])

@@ -57,6 +57,7 @@ class Plant:
             self.demand = by_demand_level(demand.levels)
         else:
             self.demand = self.rate("stock.demand")
+        self.loses_sales = spec.stock.lost_sale_cost is not None or spec.stock.backlog_cost is None
         self.returns = self.share("remanufacturing.return_share") * self.demand
 
     def given(self, key: str) -> Any:
