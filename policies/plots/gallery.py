@@ -16,7 +16,7 @@ from policies.format import require_kind, with_role
 from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
 from policies.plots.surface import has_surface, plot_surface
 from policies.plots.threshold import plot_threshold
-from policies.plots.view import Slices, open_modes, picks, varying
+from policies.plots.view import Slices, main_axes, open_modes, picks, series_axis
 from policies.plots.zones import plot_zones
 
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -52,9 +52,12 @@ def _plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[
             yield name, partial(plot_threshold, dataset, name)
             if has_surface(dataset, name, slices):
                 yield f"{name}_3d", partial(plot_surface, dataset, name)
+            if "time" in (axes := main_axes(dataset[name]))[2:]:
+                over = ["time", *series_axis(dataset, name, axes)]
+                yield f"{name}_over_time", partial(plot_threshold, dataset, name, over=over)
     for name in with_role(dataset, "control"):
         if modes.intersection(open_modes(dataset[name])):
-            if has_map := len(varying(dataset[name])) > 1:
+            if has_map := len(main_axes(dataset[name])) > 1:
                 yield f"{name}_zones", partial(plot_zones, dataset, name)
             if references(dataset, name) or not has_map:
                 yield name, partial(plot_control, dataset, name)

@@ -11,7 +11,17 @@ from matplotlib.lines import Line2D
 from grids.errors import InputError
 from policies.format import require_kind, with_role
 from policies.plots import style
-from policies.plots.view import Slices, choose, counting, describe, drawn_over, open_modes, variable, varying
+from policies.plots.view import (
+    Slices,
+    choose,
+    describe,
+    drawn_over,
+    main_axes,
+    open_modes,
+    series_axis,
+    variable,
+    varying,
+)
 
 
 def plot_value(
@@ -19,8 +29,8 @@ def plot_value(
 ) -> Axes:
     """The value against `over[0]`, with a curve per value of `over[1]`: a counting axis, or the mode."""
     array = variable(dataset, "value", "value")
-    free = varying(array)
-    dims = drawn_over(array, over, [*free[:1], *counting(dataset, free[1:]), "mode"], 2)
+    free = main_axes(array)
+    dims = drawn_over(array, over, free[:1] + series_axis(dataset, "value", free[1:]) or ["mode"], 2)
     (axes,) = style.panels(ax, 1)
     handles, held = _family(axes, dataset, "value", dims, slices)
     style.heading(axes, style.label(array), held)
@@ -64,8 +74,8 @@ def plot_control(
     """
     array = variable(dataset, control, "control")
     curves = references(dataset, control)
-    free = list(dict.fromkeys(axis for name in (*curves, control) for axis in varying(dataset[name])))
-    x, *series = drawn_over(array, over, free[:1] + counting(dataset, free[1:]) or ["mode"], 2)
+    free = list(dict.fromkeys(axis for name in (*curves, control) for axis in main_axes(dataset[name])))
+    x, *series = drawn_over(array, over, free[:1] + series_axis(dataset, control, free[1:]) or ["mode"], 2)
     view = choose(dataset, control, [x], [] if isinstance(ax, Axes) else series, slices)
     axes = style.panels(ax, len(view.series))
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from grids.errors import InputError
 from policies.plots import style, threshold
-from policies.plots.view import Slices, choose, drawn_over, variable, varying
+from policies.plots.view import Slices, choose, drawn_over, main_axes, variable, varying
 from policies.thresholds import Status
 
 _AZIMUTHS: dict[tuple[bool, ...], int] = {
@@ -35,7 +35,7 @@ def plot_surface(
 ) -> Axes3D:
     """A threshold over the two axes `over`. A given `ax` must have `projection="3d"`."""
     array = variable(dataset, name, "threshold")
-    dims = drawn_over(array, over, varying(array), 2)
+    dims = drawn_over(array, over, main_axes(array), 2)
     if len(dims) < 2 or not set(dims) <= set(varying(array)):
         raise InputError(f"A surface of {name} needs two axes with several nodes. Use plot_threshold.")
     if ax is not None and not isinstance(ax, Axes3D):
@@ -77,7 +77,7 @@ def plot_surface(
 
 def has_surface(dataset: xr.Dataset, name: str, slices: Slices) -> bool:
     """Whether the slice has thresholds at the four corners of some cell."""
-    dims = varying(dataset[name])[:2]
+    dims = main_axes(dataset[name])[:2]
     if len(dims) < 2:
         return False
     _, status = threshold.read(dataset, name, choose(dataset, name, dims, [], slices).held, dims)

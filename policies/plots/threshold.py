@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from policies.format import status_name
 from policies.plots import style
-from policies.plots.view import choose, describe, drawn_over, variable, varying
+from policies.plots.view import choose, describe, drawn_over, main_axes, open_modes, series_axis, variable
 from policies.thresholds import Status
 
 WORDS = {
@@ -33,7 +33,10 @@ def plot_threshold(
 ) -> Axes:
     """A threshold against `over[0]`, with a curve per value of `over[1]`. With no axis left, by mode."""
     array = variable(dataset, name, "threshold")
-    x, *series = drawn_over(array, over, varying(array) or ["mode"], 2)
+    x, *series = drawn_over(array, over, main_axes(array) + series_axis(dataset, name, []) or ["mode"], 2)
+    if x == "mode":
+        dataset = dataset.sel(mode=open_modes(array))
+        slices.pop("mode", None)
     view = choose(dataset, name, [x], series, slices)
     (axes,) = style.panels(ax, 1)
     points = np.arange(dataset.sizes[x]) if x == "mode" else dataset[x].values
@@ -50,6 +53,8 @@ def plot_threshold(
         axes.plot(*_alone(points, curve), linestyle="", marker=".", color=look["color"])
         for flag, mark in marks(array).items():
             axes.plot(points[status == flag], level[status == flag], color=look["color"], **mark)
+        if x == "mode":
+            _write_levels(axes, points, curve)
         slabs.append((level, status))
 
     style.frame(axes, dataset[x], dataset[array.attrs["along"]])
@@ -87,7 +92,7 @@ def limits(along: xr.DataArray, level: NDArray[np.float64]) -> tuple[float, floa
 
 def title(dataset: xr.Dataset, name: str, held: dict[str, int]) -> str:
     array = dataset[name]
-    where = f" ({describe(dataset, held)})" if held else ""
+    where = f" ({said})" if (said := describe(dataset, held)) else ""
     meaning = array.attrs.get("meaning")
     return style.label(array) + where + (f"\nAt or {array.attrs['side']} it: {meaning}" if meaning else "")
 
@@ -136,6 +141,12 @@ def _remark(dataset: xr.Dataset, name: str, level: NDArray[np.float64], status: 
     if ((status == Status.OK) & (level == start)).all():
         return f" (at any {attrs['along']})"
     return "" if Status.OK in status or Status.IRREGULAR in status else f" ({in_words(status)})"
+
+
+def _write_levels(axes: Axes, points: NDArray[Any], curve: NDArray[np.float64]) -> None:
+    for point, level in zip(points, curve, strict=True):
+        if np.isfinite(level):
+            axes.annotate(f"{level:.6g}", (point, level), (8, 0), textcoords="offset points", va="center")
 
 
 def _alone(points: NDArray[Any], curve: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[np.float64]]:

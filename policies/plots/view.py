@@ -44,8 +44,15 @@ def varying(array: xr.DataArray) -> list[str]:
     )
 
 
-def counting(dataset: xr.Dataset, axes: Sequence[str]) -> list[str]:
-    return [axis for axis in axes if is_integer(dataset, axis)]
+def main_axes(array: xr.DataArray) -> list[str]:
+    """The axes to draw over unasked. One with a `default`, such as a duration's phase, is held there."""
+    return [axis for axis in varying(array) if "default" not in array[axis].attrs]
+
+
+def series_axis(dataset: xr.Dataset, name: str, axes: Sequence[str]) -> list[str]:
+    """What to give a curve or panel each: the first of `axes` that counts, or else several open modes."""
+    counts = [axis for axis in axes if is_integer(dataset, axis)]
+    return counts[:1] or (["mode"] if len(open_modes(dataset[name])) > 1 else [])
 
 
 def drawn_over(
@@ -94,8 +101,9 @@ def choose(
 
 
 def describe(dataset: xr.Dataset, nodes: Mapping[str, int]) -> str:
-    """Such as "mode = operational, recovery = 0"."""
-    values = {dim: dataset[dim].values[index] for dim, index in nodes.items()}
+    """Such as "mode = operational, recovery = 0". A model's only mode goes without saying."""
+    said = [dim for dim in nodes if dim != "mode" or dataset.sizes[dim] > 1]
+    values = {dim: dataset[dim].values[nodes[dim]] for dim in said}
     return ", ".join(f"{dim} = {at if dim == 'mode' else format(at, '.6g')}" for dim, at in values.items())
 
 

@@ -12,7 +12,16 @@ from matplotlib.patches import Patch
 from grids.errors import InputError
 from policies.format import with_role
 from policies.plots import style
-from policies.plots.view import choose, counting, describe, drawn_over, open_modes, variable, varying
+from policies.plots.view import (
+    choose,
+    describe,
+    drawn_over,
+    main_axes,
+    open_modes,
+    series_axis,
+    variable,
+    varying,
+)
 
 _MOST_LEVELS = 6
 """With more settings than this, a colour bar takes the legend's place."""
@@ -77,15 +86,15 @@ def plot_zones(
 
 
 def zone_axes(dataset: xr.Dataset, control: str) -> list[str]:
-    """The axes to map a control over: those of its threshold, if it has one, then one that counts."""
-    free = varying(dataset[control])
+    """The axes to map a control over: those of its threshold, if it has one, then that of the panels."""
+    free = main_axes(dataset[control])
     thresholds = [dataset[name].attrs for name in with_role(dataset, "threshold")]
     own = [attrs for attrs in thresholds if control in attrs.get("controls", [])]
     own.sort(key=lambda attrs: attrs["controls"].index(control))
     preferred = [own[0]["along"], *own[0].get("over", [])] if own else []
     ranked = [axis for axis in dict.fromkeys(preferred + free) if axis in free]
-    return (
-        sorted(ranked[:2], key=dataset[control].dims.index, reverse=True) + counting(dataset, ranked[2:])[:1]
+    return sorted(ranked[:2], key=dataset[control].dims.index, reverse=True) + series_axis(
+        dataset, control, ranked[2:]
     )
 
 
