@@ -1,0 +1,58 @@
+"""Remake the images of the README and the gallery: `python docs/make_images.py`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+import hjb
+
+DOCS = Path(__file__).resolve().parent
+
+
+def solved(name: str, overrides: dict[str, Any] | None = None) -> xr.Dataset:
+    return hjb.solve(hjb.load(DOCS.parent / "configs" / f"{name}.yaml", overrides))
+
+
+def example(name: str) -> tuple[xr.Dataset, Any, Any]:
+    """An example's result, and the two panels of a new figure."""
+    left, right = Figure(figsize=(9, 3.3), layout="constrained").subplots(1, 2)
+    return solved(name), left, right
+
+
+def figures() -> Iterator[tuple[str, Any, int]]:
+    """Each image's name, figure and dots per inch."""
+    hybrid = solved("hybrid", {"objective.discount_rate": 0.005})
+    yield "preventive_zones", hjb.plot_zones(hybrid, "preventive")[0].figure, 110
+
+    result, left, right = example("parallel_machines")
+    hjb.plot_threshold(result, "hedging_point", ax=left)
+    yield "parallel_machines", hjb.plot_threshold(result, "spare_level", ax=right).figure, 90
+
+    result, left, right = example("buffered_line")
+    hjb.plot_threshold(result, "first_level", ax=left)
+    yield "buffered_line", hjb.plot_threshold(result, "second_level", ax=right).figure, 90
+
+    result, left, right = example("two_products")
+    hjb.plot_zones(result, "rate_a", ax=left)
+    yield "two_products", hjb.plot_zones(result, "switch_to_b", ax=right)[0].figure, 90
+
+    result, left, right = example("perishable_stock")
+    hjb.plot_threshold(result, "stock_target", ax=left)
+    hjb.plot_threshold(result, "stock_target", ax=right, over=["time", "phase"], mode="busy")
+    yield "perishable_stock", right.figure, 90
+
+    result, left, right = example("noisy_demand")
+    hjb.plot_control(result.sel(stock=~result["rush_order"].squeeze(drop=True)), "production_rate", ax=left)
+    yield "noisy_demand", hjb.plot_value(result, ax=right).figure, 90
+
+    result, left, right = example("age_replacement")
+    hjb.plot_curves(result, ax=left)
+    yield "age_replacement", hjb.plot_value(result, ax=right).figure, 90
+
+
+if __name__ == "__main__":
+    for name, figure, dpi in figures():
+        figure.savefig(DOCS / "images" / f"{name}.png", dpi=dpi)
