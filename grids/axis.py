@@ -62,12 +62,17 @@ class Axis:
         """The nodes, rounded so that 0.3 and 0 are what a user would type."""
         nodes = np.linspace(self.min, self.max, self.size)
         reach = max(abs(self.min), abs(self.max), self.step)
-        return np.round(nodes, 13 - math.ceil(math.log10(reach))) + 0.0
+        nodes[1:-1] = np.round(nodes[1:-1], 13 - math.ceil(math.log10(reach))) + 0.0
+        return nodes
 
     @property
     def origin(self) -> int:
         """The index of the node nearest 0."""
         return min(max(math.floor(-self.min / self.step + 0.5), 0), self.size - 1)
+
+    def end(self, direction: int) -> float:
+        """The lower end for -1, and the upper for 1."""
+        return self.max if direction > 0 else self.min
 
     def refined(self, factor: float) -> "Axis":
         """The same range in `factor` times the steps, rounded up. A factor below 1 coarsens."""
@@ -75,3 +80,8 @@ class Axis:
             return self
         steps = math.ceil((self.size - 1) * factor - ROUNDING)
         return replace(self, step=(self.max - self.min) / max(steps, 1))
+
+    def widened(self, direction: int, nodes: int) -> "Axis":
+        """With more nodes past the lower (`direction` -1) or upper (1) end."""
+        end = float(f"{self.end(direction) + direction * nodes * self.step:.14g}")
+        return replace(self, max=end) if direction > 0 else replace(self, min=end)

@@ -10,7 +10,19 @@ from grids.axis import Axis
 from grids.errors import InputError, suggest
 from hjb.expression import Expr, Formula, as_expr, clip, constant, maximum, substitute, symbol
 from hjb.phases import Timer
-from hjb.problem import Costs, Decision, Distribution, Duration, EdgeCost, Jump, Mode, Problem, Range
+from hjb.problem import (
+    ByMode,
+    Costs,
+    Decision,
+    Distribution,
+    Duration,
+    EdgeCost,
+    Jump,
+    Kpi,
+    Mode,
+    Problem,
+    Range,
+)
 from hjb.process import MOST_ACTIONS, Edge, Law, Menu, Process, Transition
 
 
@@ -20,9 +32,17 @@ def compile_process(problem: Problem) -> Process:
         raise InputError("is empty. Give at least one mode.", "modes")
     if not problem.grid:
         raise InputError("is empty. Give at least one axis.", "grid")
-    if isinstance(problem.objective.terminal_cost, Mapping):
-        for name in problem.objective.terminal_cost:
-            check_name(name, "mode", problem.modes, f"objective.terminal_cost.{name}")
+    for name in problem.kpis:
+        if (
+            name in (*problem.edge_costs, "average_cost")
+            or name.startswith("cost_")
+            or name.endswith("_frequency")
+        ):
+            raise InputError("is kept for the figures of costs, events and edges. Rename it.", f"kpis.{name}")
+    if problem.limit:
+        check_name(problem.limit.kpi, "kpi", problem.kpis, "limit.kpi")
+        if problem.objective.criterion == "finite_horizon":
+            raise InputError("a finite horizon has no long run to limit. Use another criterion.", "limit")
     controls = _control_types(problem)
     laws = [_LawReader(problem, name, controls).read(mode) for name, mode in problem.modes.items()]
     phases: dict[str, int] = {}
@@ -130,13 +150,15 @@ class _LawReader:
         conditions = mode.admissible if isinstance(mode.admissible, Sequence) else [mode.admissible]
         objective = self.problem.objective
         terminal = objective.terminal_cost if objective.criterion == "finite_horizon" else 0
-        terminal = terminal.get(self.name, 0) if isinstance(terminal, Mapping) else terminal
         jumps = [move for i, jump in enumerate(mode.jumps) for move in self._jump(jump, f"{key}.jumps.{i}")]
         clocks = [jump.timer.axis for jump in jumps if jump.timer and jump.finishes]
         if len(set(clocks)) < len(clocks):
             raise InputError("two durations run at once here. Give each its own clock.", f"{key}.jumps")
         return Law(
-            terminal_cost=read_formula(terminal, "objective.terminal_cost", self.problem.grid),
+            terminal_cost=read_formula(
+                *self._in_this_mode(terminal, "objective.terminal_cost"), self.problem.grid
+            ),
+            kpis={name: self._kpi(kpi, f"kpis.{name}") for name, kpi in self.problem.kpis.items()},
             name=self.name,
             menus=menus,
             admissible=[self._formula(f, f"{key}.admissible.{i}") for i, f in enumerate(conditions)],
@@ -236,18 +258,28 @@ class _LawReader:
         modes = list(self.problem.modes)
         target = check_name(self.name if move.to is None else move.to, "mode", modes, f"{key}.to")
         reset = self._by_axis(move.reset, f"{key}.reset")
-        charges = {name or "jumps": self._formula(move.cost, f"{key}.cost")}
+        charges, spills = {name or "jumps": self._formula(move.cost, f"{key}.cost")}, {}
         for edge in self.edges:
             if edge.axis in reset:
-                axis = self.problem.grid[edge.axis]
-                past = maximum(
-                    edge.direction * (reset[edge.axis] - (axis.max if edge.direction > 0 else axis.min)), 0
-                )
-                charges[edge.name] = charges.get(edge.name, 0) + edge.cost * past
+                end = self.problem.grid[edge.axis].end(edge.direction)
+                spills[edge.name] = maximum(edge.direction * (reset[edge.axis] - end), 0)
+                charges[edge.name] = charges.get(edge.name, 0) + edge.cost * spills[edge.name]
         rate = self._formula(rate, f"{key}.{rate_key}")
-        return Transition(
-            key, name, modes.index(target), rate, reset, {c: f for c, f in charges.items() if f.number != 0}
-        )
+        return Transition(key, name, modes.index(target), rate, reset, charges, spills)
+
+    def _in_this_mode(self, formula: ByMode, key: str) -> tuple[Formula, str]:
+        """A formula that may be given by mode, with its key."""
+        if not isinstance(formula, Mapping):
+            return formula, key
+        for name in formula:
+            check_name(name, "mode", self.problem.modes, f"{key}.{name}")
+        return formula.get(self.name, 0), f"{key}.{self.name}"
+
+    def _kpi(self, kpi: Formula | Kpi, key: str) -> tuple[Expr, Expr | None]:
+        if not isinstance(kpi, Kpi):
+            return self._formula(kpi, key), None
+        mean = self._formula(*self._in_this_mode(kpi.mean, f"{key}.mean"))
+        return mean, None if kpi.per is None else self._formula(*self._in_this_mode(kpi.per, f"{key}.per"))
 
     def _costs(self, costs: Costs, key: str) -> list[tuple[str, str, Expr]]:
         keyed = (

@@ -9,3 +9,7 @@ class ConvergenceError(RuntimeError):
 
 class UndefinedAverageError(InputError):
     """The long-run average cost depends on the state in which the process starts."""
+
+
+class NoChoiceError(InputError):
+    """Some state has no admissible control."""

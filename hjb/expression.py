@@ -138,6 +138,8 @@ def apply(op: str, *operands: Any) -> Expr:
             return args[0]
         case "where", [float(condition), _, _]:
             return args[1] if condition else args[2]
+        case "where", [_, float(then), otherwise] if then == otherwise:
+            return args[1]
     return Expr(op, args)
 
 

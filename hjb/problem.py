@@ -15,6 +15,8 @@ from hjb.expression import Formula
 
 Costs: TypeAlias = Formula | Mapping[str, Formula]
 """A cost per unit of time: one formula, or one for each named cause."""
+ByMode: TypeAlias = Formula | Mapping[str, Formula]
+"""One formula, or one for each mode. It is 0 in a mode that is left out."""
 Criterion: TypeAlias = Literal["discounted", "average", "finite_horizon"]
 Distribution: TypeAlias = Literal["gamma", "lognormal", "weibull"]
 
@@ -138,6 +140,22 @@ class Curve:
     reference_for: str = ""
 
 
+@dataclass(frozen=True)
+class Kpi:
+    """A long-run figure: the average of `mean` over time, divided by that of `per` if given."""
+
+    mean: ByMode
+    per: ByMode | None = None
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The most that one of the problem's `kpis` may be in the long run."""
+
+    kpi: str
+    max: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Objective:
     """What to minimise. The `criterion` is by default "finite_horizon" if there is a `horizon`.
@@ -152,7 +170,7 @@ class Objective:
     discount_rate: float = 0
     horizon: float | None = None
     time_step: float | None = None
-    terminal_cost: Formula | Mapping[str, Formula] = 0
+    terminal_cost: ByMode = 0
 
     def __post_init__(self) -> None:
         criterion = self.criterion or ("discounted" if self.horizon is None else "finite_horizon")
@@ -184,11 +202,15 @@ class Objective:
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
-    """How to solve. It stops once the proved error is within `tolerance` of the cost."""
+    """How to solve. It stops once the proved error is within `tolerance` of the cost.
+
+    `kpis` says whether to work out the long-run figures; by default, up to 20 million distinct states.
+    """
 
     method: Literal["policy_iteration", "value_iteration"] = "policy_iteration"
     tolerance: float = 1e-6
     max_iterations: int | None = None
+    kpis: bool | None = None
 
     def __post_init__(self) -> None:
         _require_one_of(self.method, ("policy_iteration", "value_iteration"), "solver.method")
@@ -215,6 +237,8 @@ class Problem:
     edge_costs: Mapping[str, EdgeCost] = field(default_factory=dict)
     thresholds: Mapping[str, Threshold] = field(default_factory=dict)
     curves: Mapping[str, Curve] = field(default_factory=dict)
+    kpis: Mapping[str, Formula | Kpi] = field(default_factory=dict)
+    limit: Limit | None = None
     solver: Solver = Solver()
     title: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)

@@ -24,7 +24,8 @@ class Menu:
 class Transition:
     """A jump, or an immediate decision, for which `rate` is 1 wherever it is open.
 
-    `charges` holds its lump costs by cause. A duration gives two jumps with its `timer`: one to the next phase, and one that `finishes` it.
+    `charges` holds its lump costs by cause, and `spills` how far its reset goes past each real edge.
+    A duration gives two jumps with its `timer`: one to the next phase, and one that `finishes` it.
     """
 
     key: str
@@ -33,6 +34,7 @@ class Transition:
     rate: Expr
     reset: Mapping[str, Expr]
     charges: Mapping[str, Expr]
+    spills: Mapping[str, Expr]
     timer: Timer | None = None
     finishes: bool = False
 
@@ -65,6 +67,8 @@ class Law:
     costs: Sequence[tuple[str, str, Expr]]
     edges: Sequence[Edge]
     terminal_cost: Expr
+    kpis: Mapping[str, tuple[Expr, Expr | None]]
+    """For each figure, what to average and what to divide that by."""
 
     @property
     def timers(self) -> dict[str, Timer]:

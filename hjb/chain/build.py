@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hjb.chain.ends import End, cut_ends
 from hjb.chain.groups import Group, group_terms
 from hjb.chain.layout import Layout, choose_layout, flow_directions, padded
 from hjb.chain.reach import axes_that_matter, variables_used
 from hjb.chain.schedule import Schedule, plan_sweep
 from hjb.chain.scope import Scope, Table
-from hjb.chain.tables import Tables, pack
+from hjb.chain.tables import FACTORS, Tables, pack
 from hjb.chain.terms import mode_terms
-from hjb.expression import Expr
 from hjb.memory import require_memory
 from hjb.process import Process
 
@@ -38,16 +38,37 @@ class Chain:
     rates: Sequence[float]
     cost_scale: float
     most_decisions: int
+    flow: Mapping[str, int]
+    """1 or -1 for each axis that moves one way between resets, and 0 for the others."""
+    cut: Sequence[End]
+
+    @property
+    def slowest(self) -> float:
+        """The lowest of the modes' rates that is not 0."""
+        return min((rate for rate in self.rates if rate), default=1.0)
+
+    @property
+    def has_choices(self) -> bool:
+        return bool(self.tables.groups["size"].max() > 1 or self.most_decisions)
+
+    @property
+    def frozen_shape(self) -> tuple[int, int, int]:
+        """The lines, slots and nodes that a frozen policy takes."""
+        return (
+            len(self.tables.mode_of),
+            max(FACTORS, int(self.tables.channels["slot"].max()) + 1),
+            self.layout.width,
+        )
 
 
-def build_chain(process: Process, observed: Sequence[Sequence[Expr]] | None = None) -> Chain:
-    """`observed` lists, by mode, formulas whose axes must be kept even if no cost depends on them."""
-    needed = axes_that_matter(process, observed or [()] * len(process.laws))
+def build_chain(process: Process) -> Chain:
+    needed = axes_that_matter(process)
     require_memory(*estimate_size(process, needed))
-    modes = []
+    modes, cut = [], set()
     for mode, law in enumerate(process.laws):
         scope = Scope(law, process.grid)
         modes.append(group_terms(scope, mode_terms(scope, mode, needed)))
+        cut |= cut_ends(scope)
     flow = flow_directions(process.grid, modes)
     layout = choose_layout(process.grid, needed, flow)
     tables = pack(layout, modes)
@@ -66,6 +87,8 @@ def build_chain(process: Process, observed: Sequence[Sequence[Expr]] | None = No
         cost_scale=float(max((np.abs(c).max(where=np.isfinite(c), initial=0) for c in costs), default=0))
         or 1,
         most_decisions=_most_decisions(process, modes),
+        flow=flow,
+        cut=sorted(cut),
     )
 
 

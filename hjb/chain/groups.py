@@ -11,6 +11,7 @@ import numpy as np
 from grids.errors import InputError
 from hjb.chain.scope import Scope, Table, along
 from hjb.chain.terms import Term
+from hjb.errors import NoChoiceError
 from hjb.process import MOST_ACTIONS
 
 
@@ -95,7 +96,7 @@ def _require_a_choice(scope: Scope, groups: Sequence[Group]) -> None:
             stuck = stuck | closed
     if (stuck := stuck & ~escapes).any():
         mask = stuck.reshape(stuck.shape + (1,) * (scope.ndim - stuck.ndim))
-        raise InputError(
+        raise NoChoiceError(
             f"no control is admissible in mode '{scope.law.name}' at {scope.describe(mask)}. "
             "Add a candidate or loosen a condition.",
             f"modes.{scope.law.name}.admissible",

@@ -1,6 +1,6 @@
 """Which axes can matter in each mode. The others are dropped there, and broadcast on output."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from hjb.expression import Expr
 from hjb.process import Law, Process
@@ -16,23 +16,28 @@ def variables_used(law: Law, exprs: Iterable[Expr]) -> set[str]:
     return names
 
 
-def axes_that_matter(process: Process, observed: Sequence[Sequence[Expr]]) -> list[set[str]]:
-    """For each mode, the axes on which its future costs, or its future `observed` formulas, depend."""
+def axes_that_matter(process: Process) -> list[set[str]]:
+    """For each mode, the axes on which its future costs or long-run figures depend."""
 
     def axes(law: Law, exprs: Iterable[Expr]) -> set[str]:
         return variables_used(law, exprs).intersection(process.grid)
 
     needed = []
-    for law, extra in zip(process.laws, observed, strict=True):
+    for law in process.laws:
+        observed = [expr for kpi in law.kpis.values() for expr in kpi if expr is not None]
         edges = [edge for edge in law.edges if edge.axis in law.drift or edge.axis in law.noise]
         direct = [
-            *extra,
+            *observed,
             law.terminal_cost,
             *law.admissible,
             *(cost for _, _, cost in law.costs),
             *(e.cost for e in edges),
         ]
-        direct += [expr for move in (*law.jumps, *law.decisions) for expr in (move.rate, move.cost)]
+        direct += [
+            expr
+            for move in (*law.jumps, *law.decisions)
+            for expr in (move.rate, move.cost, *move.spills.values())
+        ]
         direct += [expr for menu in law.menus for row in menu.rows for expr in row]
         needed.append(axes(law, direct) | {edge.axis for edge in edges})
 

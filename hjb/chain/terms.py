@@ -148,7 +148,9 @@ def _decisions(scope: Scope, mode: int, needed: Sequence[set[str]]) -> Iterator[
         moves_on = np.zeros((), bool)
         for move, share in _landings(scope, decision, needed, is_open):
             leaves = reduce(
-                np.logical_or, (to != position[n] for n, to in move.index.items()), move.target != mode
+                np.logical_or,
+                (to != position[n] for n, to in move.index.items() if move.target == mode),
+                move.target != mode,
             )
             moves_on = moves_on | (leaves & (share > 0))
             yield Term(share * selected, move, immediate=True)

@@ -16,7 +16,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 110},
 )
-for command in (solving.solve, results.lookup, results.export, results.plot):
+for command in (
+    solving.solve,
+    results.lookup,
+    results.export,
+    results.plot,
+    solving.verify,
+    solving.simulate,
+    solving.evaluate,
+):
     app.command()(command)
 
 

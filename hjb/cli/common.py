@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,8 @@ import typer
 from grids.errors import InputError
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from hjb.loading import Config
     from hjb.solvers.iterate import Progress
 
@@ -25,14 +28,26 @@ Settings = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 
+Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="OUT.zarr", help="Store the result.")]
+Threads = Annotated[int | None, typer.Option(help="By default, all cores on a large problem.")]
+Memory = Annotated[
+    str | None,
+    typer.Option(metavar="SIZE", help="The memory budget, such as 4GB. By default half of what is free."),
+]
+
+_LEFT_OUT_OF_JSON = ("format", "format_version", "hjb_version", "kind", "config")
 QUIET_SECONDS = 2
 """Progress shows once work has taken this long."""
 
 
-def load_config(path: Path, settings: list[str] | None) -> "Config":
+def load_config(path: Path, settings: list[str] | None, output: Path | None = None) -> "Config":
+    """The config, once it is known that its result could be stored at `output`."""
     from hjb.config.document import parse_setting, read_document
     from hjb.loading import check
+    from policies.store import check_target
 
+    if output:
+        check_target(output)
     document = read_document(path)
     for setting in settings or []:
         document = document.override(dict([parse_setting(setting)]))
@@ -50,6 +65,38 @@ def pairs(items: list[str] | None) -> dict[str, str]:
             raise InputError("is given twice. Give it once.", name)
         found[name] = text
     return found
+
+
+def share(text: str, option: str) -> float:
+    """An option such as 1% or 0.01."""
+    from hjb.config.formula import parse
+
+    try:
+        return float(parse(text, known=()).payload)
+    except InputError as error:
+        raise InputError(error.message, option) from None
+
+
+def byte_count(text: str | None) -> float | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(i?)b?", text.strip().lower())):
+        raise InputError(f"write a size with its unit, such as 4GB or 500MB, not {text!r}.", "--memory")
+    return float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1)
+
+
+def show(result: "xr.Dataset", output: Path | None, as_json: bool) -> None:
+    """Store a result if asked to, and print its summary and warnings."""
+    from policies.store import save
+    from policies.summary import summarise
+
+    if output:
+        save(result, output)
+    if as_json:
+        print_json({key: value for key, value in result.attrs.items() if key not in _LEFT_OUT_OF_JSON})
+    else:
+        print(summarise(result) + (f"\n\nStored in {output}." if output else ""))
+    warn(result.attrs["warnings"])
 
 
 def print_json(data: dict[str, Any]) -> None:

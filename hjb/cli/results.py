@@ -25,7 +25,8 @@ def lookup(
     """
     from policies.format import status_name, with_role
     from policies.states import check_names
-    from policies.summary import columns, number, threshold_text
+    from policies.summary.text import columns, number
+    from policies.summary.thresholds import threshold_text
     from policies.thresholds import Status
 
     dataset, given = hjb.open(result), pairs(state)

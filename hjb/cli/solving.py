@@ -1,45 +1,117 @@
-"""Commands that start from a config."""
+"""Commands that solve or simulate."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hjb.cli.common import AsJson, ConfigPath, Settings, load_config, print_json, solver_progress, warn
-
-_LEFT_OUT_OF_JSON = ("format", "format_version", "hjb_version", "kind", "config")
+import hjb
+from hjb.cli.common import (
+    AsJson,
+    ConfigPath,
+    Memory,
+    Output,
+    ResultPath,
+    Settings,
+    Threads,
+    byte_count,
+    load_config,
+    share,
+    show,
+    solver_progress,
+)
 
 
 def solve(
     config: ConfigPath,
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="OUT.zarr", help="Store the result.")
-    ] = None,
+    output: Output = None,
     settings: Settings = None,
+    accuracy: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="Choose the grid so that the cost is this close, such as 1%."),
+    ] = None,
+    memory: Memory = None,
+    threads: Threads = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best policy, and print a summary.
 
     Example: hjb solve configs/basic.yaml -o basic.zarr --set stock.backlog_cost=600
     """
-    import hjb
-    from policies.store import check_target
-    from policies.summary import summarise
-
-    model = load_config(config, settings)
-    if output:
-        check_target(output)
+    model = load_config(config, settings, output)
+    target = None if accuracy is None else share(accuracy, "--accuracy")
     with solver_progress() as progress:
-        result = hjb.solve(model, progress=progress)
-    if output:
-        hjb.save(result, output)
-    if as_json:
-        print_json({key: value for key, value in result.attrs.items() if key not in _LEFT_OUT_OF_JSON})
-    else:
-        print(summarise(result))
-        print(
-            f"\nStored in {output}."
-            if output
-            else "\nNot stored. Add -o NAME.zarr to look up, export or plot it."
+        result = hjb.solve(
+            model, accuracy=target, memory=byte_count(memory), threads=threads, progress=progress
         )
-    warn(result.attrs["warnings"])
+    show(result, output, as_json)
+    if not (output or as_json):
+        print("\nNot stored. Add -o NAME.zarr to look up, export or plot it.")
+
+
+def verify(
+    config: ConfigPath,
+    settings: Settings = None,
+    accuracy: Annotated[
+        str, typer.Option(metavar="SHARE", help="The accuracy for which to advise a grid.")
+    ] = "1%",
+    memory: Memory = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the error from the grid's step and edges.
+
+    Example: hjb verify configs/basic.yaml
+    """
+    model, target = load_config(config, settings), share(accuracy, "--accuracy")
+    with solver_progress() as progress:
+        result = hjb.verify(
+            model, accuracy=target, memory=byte_count(memory), threads=threads, progress=progress
+        )
+    show(result, None, as_json)
+
+
+def simulate(
+    result: ResultPath,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same figures.")] = 0,
+    runs: Annotated[int | None, typer.Option(help="The number of paths for the cost.")] = None,
+    time: Annotated[
+        float | None, typer.Option(help="The length of each path for the long-run figures.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PATH.png", help="Plot one path, as png, svg or pdf.")
+    ] = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a stored policy on the continuous process, with 95% intervals.
+
+    Example: hjb simulate basic.zarr --plot path.png
+    """
+    simulation = hjb.simulate(hjb.open(result), seed=seed, runs=runs, time=time, threads=threads)
+    if plot:
+        from policies.plots.files import save_figure
+
+        save_figure(hjb.plot_path(simulation), plot)
+    show(simulation, None, as_json)
+
+
+def evaluate(
+    config: ConfigPath,
+    output: Output = None,
+    settings: Settings = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="TABLE.csv", help="Evaluate this exported table, perhaps edited.")
+    ] = None,
+    best: Annotated[bool, typer.Option("--best", help="Tune the rule's numbers first.")] = False,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score the config's policy block or a table, beside the optimum.
+
+    Example: hjb evaluate configs/basic.yaml --set "policy={hedging_point: 4, preventive_age: 100}"
+    """
+    model = load_config(config, settings, output)
+    with solver_progress() as progress:
+        result = hjb.evaluate(model, table, best=best, threads=threads, progress=progress)
+    show(result, output, as_json)

@@ -78,7 +78,7 @@ def improve(
                 store(residual, here + i, pack * repeat(1 / terms.unit))
             if tables.modes[mode].decides:
                 group = tables.modes[mode].groups
-                gaps[:] = 0
+                gaps[:] = residual[here + length : here + width] = 0
                 _minimise(tables, line, group, changes, terms.decision_tie, gaps, offers)
                 at = (group - 1) * len(bias) + here
                 actions[:] = policy[at : at + width]
@@ -197,6 +197,9 @@ def settle(tables: Tables, bias: Floats, policy: NDArray[np.int16]) -> float:
             if action == NO_DECISION:
                 continue
             change = _decision_gap(tables, bias, line, i, action)
+            if not np.isfinite(change):  # Taken over from another grid, and not open here.
+                policy[(group - 1) * len(bias) + state] = NO_DECISION
+                continue
             bias[state] += change
             largest = max(largest, abs(change))
     return largest

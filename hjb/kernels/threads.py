@@ -55,7 +55,9 @@ def _arrive(typing: Any, counter: Any) -> Any:
 
 
 @intrinsic
-def _arrived(typing: Any, counter: Any) -> Any:
+def read_shared(typing: Any, counter: Any) -> Any:
+    """`counter[0]`, which another thread may be changing."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(counter)(context, builder, args[0]).data
         return builder.load_atomic(data, "acquire", 8, typ=ir.IntType(64))
@@ -68,7 +70,7 @@ def wait_for_all(arrivals: NDArray[np.int64], meeting: int, size: int) -> None:
     """Return once all `size` threads have reached their `meeting`-th barrier, counted from 1."""
     _arrive(arrivals)
     spins = 0
-    while _arrived(arrivals) < meeting * size:
+    while read_shared(arrivals) < meeting * size:
         spins += 1
         if spins > _SPINS:
             _yield_processor()

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb import problem
-from hjb.config.schema import AxisSpec, ByShape, Count, Formula, Level, Positive, Text
+from hjb.config.schema import AxisSpec, ByShape, Count, Formula, Level, Number, Positive, Text
 from hjb.models.grid_spec import GridSpec, Part, arguments
 from hjb.process import MOST_ACTIONS
 
@@ -143,6 +143,24 @@ class Curve(Part):
     """A control to draw it against."""
 
 
+class Kpi(Part):
+    """A long-run figure. Each key is a formula, or one for each mode."""
+
+    builds = problem.Kpi
+    mean: Costs
+    """What to average over time."""
+    per: Annotated[Costs | None, ByShape] = None
+    """What to divide that by the average of."""
+
+
+class Limit(Part):
+    """The most that a long-run figure may be."""
+
+    builds = problem.Limit
+    kpi: Text
+    max: Number
+
+
 class CustomSpec(GridSpec):
     """Any controlled process."""
 
@@ -154,6 +172,11 @@ class CustomSpec(GridSpec):
     edge_costs: dict[str, EdgeCost] | None = None
     thresholds: dict[str, Threshold] | None = None
     curves: dict[str, Curve] | None = None
+    kpis: dict[str, Annotated[Formula | Kpi, ByShape]] | None = None
+    """Long-run figures to report."""
+    limit: Limit | None = None
+    policy: Formulas | None = None
+    """A rule to evaluate: a formula for each control or decision that it fixes."""
     labels: dict[str, Text] | None = None
     """Other words for any name, in plots and summaries."""
 
@@ -170,4 +193,7 @@ class CustomSpec(GridSpec):
         }
 
     def build(self) -> problem.Problem:
-        return problem.Problem(**arguments(self, but=("model", "parameters")))
+        return problem.Problem(**arguments(self, but=("model", "parameters", "policy", "search")))
+
+    def rule(self) -> tuple[problem.Problem, Formulas] | None:
+        return (self.problem, self.policy) if self.policy else None

@@ -1,11 +1,12 @@
 """The config keys that all models on a grid share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
 from hjb.config.schema import AxisSpec, Block, ByShape, Count, Formula, Number, Positive, Spec
+from hjb.expression import Expr
 from hjb.problem import Criterion, Objective, Problem, Solver
 
 
@@ -63,6 +64,8 @@ class SolverSpec(Part):
     """The error to prove, as a share of the cost."""
     max_iterations: Count | None = None
     """More iterations than this are an error."""
+    kpis: bool | None = None
+    """Whether to work out the long-run figures; by default, up to 20 million distinct states."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,8 @@ class Findings:
 class GridSpec(Spec):
     objective: ObjectiveSpec
     solver: SolverSpec = SolverSpec()
+    search: dict[str, AxisSpec] | None = None
+    """For the best simple rule: the values to try for keys of `policy`, or for `parameters`."""
 
     @cached_property
     def problem(self) -> Problem:
@@ -83,6 +88,14 @@ class GridSpec(Spec):
 
     def build(self) -> Problem:
         raise NotImplementedError
+
+    def rule(self) -> tuple[Problem, Mapping[str, Expr]] | None:
+        """The `policy` block, if any, as a problem and the formulas to which its controls are held."""
+        raise NotImplementedError
+
+    def search_values(self) -> dict[str, list[float]]:
+        """The values to try for each key of `policy` or `parameters`, when looking for the best rule."""
+        return {name: axis.axis().nodes.tolist() for name, axis in (self.search or {}).items()}
 
     def findings(self) -> Findings:
         return Findings()

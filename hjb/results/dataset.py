@@ -13,7 +13,7 @@ from hjb.compiling import read_formula
 from hjb.expression import evaluate
 from hjb.problem import Problem
 from hjb.results.fields import control_in, lazy_field, value_in
-from hjb.results.surfaces import Surface, edge_warning, find_surface
+from hjb.results.surfaces import check_thresholds, edge_warning, find_surface
 from hjb.solvers.solution import Solution
 from policies.format import stamp, status_name
 from policies.thresholds import STATUS_ATTRS
@@ -22,11 +22,9 @@ LAZY_STATES = 20_000_000
 """In a larger result, the value and controls are expanded to the full grid only as they are read."""
 
 
-def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: Solution) -> xr.Dataset:
+def make_dataset(problem: Problem, solution: Solution) -> xr.Dataset:
     process = solution.chain.process
-    nodes = {name: axis.nodes for name, axis in process.grid.items()}
-    if solution.times is not None:
-        nodes["time"] = solution.times
+    nodes = solution.nodes
     dims, shape = ("mode", *nodes), (len(process.laws), *map(len, nodes.values()))
 
     def described(name: str, role: str, **attrs: Any) -> dict[str, Any]:
@@ -60,8 +58,8 @@ def make_dataset(problem: Problem, surfaces: Mapping[str, Surface], solution: So
         for mode, fit in process.fits.items()
         if fit["fitted_cv"] > fit["cv"]
     ]
-    for name, surface in surfaces.items():
-        levels, status = find_surface(surface, solution, nodes)
+    for name, surface in check_thresholds(problem, process).items():
+        levels, status = find_surface(surface, solution)
         over = [dim for dim in dims if dim != surface.along]
         variables[name] = (over, levels, described(name, "threshold", **surface.attrs))
         variables[status_name(name)] = (over, status, described(status_name(name), "status", **STATUS_ATTRS))

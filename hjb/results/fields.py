@@ -1,6 +1,7 @@
 """A solution's value and controls on the full grid, worked out only for the part that is asked for."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,14 @@ def cut(table: Table, window: Window) -> Table:
     return table[
         tuple(part if size > 1 else slice(None) for part, size in zip(window, table.shape, strict=False))
     ]
+
+
+def slabs(shape: Sequence[int], states: int, whole: int | None = None) -> Iterator[Window]:
+    """Windows that cover a shape, about `states` at a time, without cutting the dimension `whole`."""
+    split = int(np.argmax([0 if d == whole else size for d, size in enumerate(shape)]))
+    step = shape[split] if split == whole else max(shape[split] * states // math.prod(shape), 1)
+    for first in range(0, shape[split], step):
+        yield tuple(slice(first, first + step) if d == split else slice(None) for d in range(len(shape)))
 
 
 def value_in(solution: Solution, mode: int, window: Window) -> Table:

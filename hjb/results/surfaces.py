@@ -1,7 +1,5 @@
 """Threshold surfaces of a solved policy."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +10,7 @@ from hjb.compiling import check_name, read_formula
 from hjb.expression import Expr, evaluate
 from hjb.problem import Problem, Threshold
 from hjb.process import Process
-from hjb.results.fields import control_in, cut
+from hjb.results.fields import control_in, cut, slabs
 from hjb.solvers.solution import Solution
 from policies.thresholds import Status, locate
 
@@ -44,6 +42,7 @@ def _check(threshold: Threshold, process: Process, axes: list[str], key: str) ->
     known, names = [*axes, *process.controls], [law.name for law in process.laws]
     axis = check_name(threshold.along, "axis", axes, f"{key}.along")
     others = [name for name in axes if name != axis]
+    clocks = {axis for law in process.laws for axis in law.timers}
     zone = read_formula(threshold.where, f"{key}.where", known)
     used = [control for control in process.controls if control in zone.names]
     modes = [names.index(check_name(mode, "mode", names, f"{key}.modes")) for mode in threshold.modes]
@@ -55,7 +54,8 @@ def _check(threshold: Threshold, process: Process, axes: list[str], key: str) ->
         "controls": [control for control in used if all(control in process.laws[m].controls for m in modes)],
         "meaning": threshold.meaning,
         "over": [
-            check_name(name, "other axis", others, f"{key}.over") for name in threshold.over or others[:2]
+            check_name(name, "other axis", others, f"{key}.over")
+            for name in threshold.over or [n for n in others if n not in clocks][:2]
         ],
     }
     among = read_formula(threshold.among, f"{key}.among", known)
@@ -64,19 +64,15 @@ def _check(threshold: Threshold, process: Process, axes: list[str], key: str) ->
     )
 
 
-def find_surface(surface: Surface, solution: Solution, nodes: Mapping[str, Table]) -> tuple[Table, Table]:
-    """The threshold and its status, by mode and by each of `nodes` but the one that it lies along."""
+def find_surface(surface: Surface, solution: Solution) -> tuple[Table, Table]:
+    """The threshold and its status, by mode and by each axis but the one that it lies along."""
+    nodes = solution.nodes
     process, sizes = solution.chain.process, [len(points) for points in nodes.values()]
     dimension = list(nodes).index(surface.along)
     shape = (len(process.laws), *(1 if d == dimension else size for d, size in enumerate(sizes)))
     levels, status = np.full(shape, np.nan), np.full(shape, Status.NOT_APPLICABLE, np.int8)
-    split = int(np.argmax(shape[1:]))
-    step = max(sizes[split] * SLAB // math.prod(sizes), 1) if split != dimension else sizes[split]
     for mode in surface.modes:
-        for first in range(0, sizes[split], step):
-            window = tuple(
-                slice(first, first + step) if d == split else slice(None) for d in range(len(sizes))
-            )
+        for window in slabs(sizes, SLAB, whole=dimension):
             values = {
                 name: cut(along(points, d, len(sizes)), window)
                 for d, (name, points) in enumerate(nodes.items())
@@ -93,6 +89,13 @@ def find_surface(surface: Surface, solution: Solution, nodes: Mapping[str, Table
             zone = np.broadcast_to(zone, np.broadcast_shapes(zone.shape, expected.shape))
             found = locate(zone, among, nodes[surface.along], surface.attrs["side"], expected[..., 0])
             levels[mode][window], status[mode][window] = (np.expand_dims(part, dimension) for part in found)
+    real = (
+        surface.along == "time"
+        or (surface.along, 1 if surface.attrs["side"] == "above" else -1) not in solution.chain.cut
+    )
+    if real and sizes[dimension] > 1:
+        beyond, absent = status == Status.BEYOND_GRID, np.isinf(levels)
+        status[beyond], levels[absent] = np.where(absent[beyond], Status.NEVER, Status.OK), np.nan
     return levels.squeeze(dimension + 1), status.squeeze(dimension + 1)
 
 

@@ -14,7 +14,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hjb.chain.tables import FACTORS
 from hjb.kernels import lines, vectors
 from hjb.kernels.bellman import BLOCK
 from hjb.solvers.iterate import HASTE, Iterate
@@ -24,16 +23,11 @@ FEWEST_VECTORS, MOST_VECTORS = 5, 120
 _NOTHING = np.zeros(0, np.float32)
 
 
-def frozen_shape(iterate: Iterate) -> tuple[int, int, int]:
-    tables = iterate.chain.tables
-    return len(tables.mode_of), max(FACTORS, tables.channels["slot"].max() + 1), tables.width
-
-
 class Evaluator:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, size = iterate, len(iterate.bias)
         self.discount = 0.0
-        self.frozen = np.empty(frozen_shape(iterate), np.float32)
+        self.frozen = np.empty(iterate.chain.frozen_shape, np.float32)
         self.times = np.zeros(size, np.float32)
         self.mean_time = 0.0
         self.room = int(np.clip(BASIS_BYTES / (4 * size), FEWEST_VECTORS, MOST_VECTORS))

@@ -42,5 +42,11 @@ def solve_horizon(
         error += bounds.half_width / iterate.discount
     policy[:, -1] = policy[:, -2]
     return Solution(
-        chain, value, policy, float(value[0, iterate.start]), float(error), converger.iterations, time.nodes
+        chain,
+        value,
+        policy,
+        float(value[0, iterate.start]),
+        float(error),
+        converger.iterations,
+        times=time.nodes,
     )

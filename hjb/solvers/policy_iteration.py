@@ -21,7 +21,6 @@ class PolicyIteration:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.evaluator = iterate, Evaluator(iterate)
         self.best, self.loose = math.inf, LOOSE
-        self.slowest = min((rate for rate in iterate.chain.rates if rate), default=1.0)
         self.history: list[tuple[float, float]] = []
 
     def step(self, bounds: Bounds, iteration: int) -> None:
@@ -43,9 +42,9 @@ class PolicyIteration:
         So the step is taken at a discount that lets the bias grow only `GROWTH` times. That falls with
         the residual, in powers of ten, to a tiny share of the slowest mode's rate.
         """
-        span = np.ptp(self.iterate.bias[self.iterate.sample])
-        share = bounds.half_width / (GROWTH * span * self.slowest) if span else 1
-        damping = self.slowest * 10 ** math.floor(math.log10(np.clip(share, LEAST_DAMPING, 0.1)))
+        span, slowest = np.ptp(self.iterate.bias[self.iterate.sample]), self.iterate.chain.slowest
+        share = bounds.half_width / (GROWTH * span * slowest) if span else 1
+        damping = slowest * 10 ** math.floor(math.log10(np.clip(share, LEAST_DAMPING, 0.1)))
         return max(self.iterate.discount, damping)
 
     def _require_one_average(self, bounds: Bounds) -> None:

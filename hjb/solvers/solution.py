@@ -22,4 +22,12 @@ class Solution:
     cost: float
     error_bound: float
     iterations: int
+    cost_rate: float = 0
+    """The cost per unit of time: the average, or the discount rate times the cost."""
     times: NDArray[np.float64] | None = None
+
+    @property
+    def nodes(self) -> dict[str, NDArray[np.float64]]:
+        """The nodes of each axis, and lastly the times."""
+        nodes = {name: axis.nodes for name, axis in self.chain.process.grid.items()}
+        return nodes if self.times is None else nodes | {"time": self.times}

@@ -6,21 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-import numpy as np
 import xarray as xr
 
-from grids.errors import InputError
-from policies.atomic import PathLike, atomic, check_parent
+from policies.atomic import PathLike, check_parent
 from policies.format import require_kind, with_role
+from policies.plots.files import plot_format, save_figure
 from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
 from policies.plots.surface import has_surface, plot_surface
 from policies.plots.threshold import plot_threshold
 from policies.plots.view import Slices, main_axes, open_modes, picks, series_axis
 from policies.plots.zones import plot_zones
-
-_UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-"""The formats, each with the metadata that makes the same plot give the same file."""
 
 
 def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", **slices: Any) -> list[Path]:
@@ -30,17 +25,12 @@ def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", *
     With a `mode`, the controls and thresholds that are not open in it are left out.
     """
     require_kind(dataset, "policy")
-    suffix = format.lower().removeprefix(".")
-    if suffix not in _UNDATED:
-        raise InputError(f"'{format}' is not a plot format. Choose from: {', '.join(_UNDATED)}.", "format")
+    suffix = plot_format(format)
     check_parent(Path(folder, "plot"))
     paths = []
     for name, plot in _plots(dataset, slices):
-        figure = np.ravel(plot(**slices))[0].figure
         paths.append(Path(folder, re.sub(r"[^\w-]", "_", name) + f".{suffix}"))
-        # Journals ask for TrueType fonts in a PDF, and matplotlib has only a global setting for that.
-        with atomic(paths[-1]) as draft, matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "hjb"}):
-            figure.savefig(draft, format=suffix, dpi=300, metadata=_UNDATED[suffix])
+        save_figure(plot(**slices), paths[-1])
     return paths
 
 

@@ -5,9 +5,9 @@ from typing import Any
 from hjb.expression import Expr, constant, maximum, minimum, symbol, where
 from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.candidates import candidates
-from hjb.models.machine.outputs import LABELS, curves, thresholds
-from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, ROUNDING, STOCK, Flows, Plant, by_demand_level
-from hjb.problem import Decision, Duration, EdgeCost, Jump, Mode, Problem
+from hjb.models.machine.outputs import LABELS, curves, kpis, thresholds
+from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, STOCK, Flows, Plant, by_demand_level
+from hjb.problem import Decision, Duration, EdgeCost, Jump, Limit, Mode, Problem
 
 DOWN = "_reman_down"
 
@@ -24,34 +24,48 @@ def machine_problem(plant: Plant) -> Problem:
     states = [state for state, exists in present.items() if exists]
     twins = ["", DOWN] if spec.remanufacturing else [""]
     lost_sales = EdgeCost("stock", "min", plant.cost("stock.lost_sale_cost"))
+    flows = {state + twin: _flows(plant, state, twin) for twin in twins for state in states}
+    limited = spec.quality and spec.quality.enforce == "average"
     return Problem(
         title=spec.title,
         grid=plant.grid,
-        modes={state + twin: _mode(plant, state, twin) for twin in twins for state in states},
+        modes={
+            state + twin: _mode(plant, state, twin, flows[state + twin]) for twin in twins for state in states
+        },
         objective=spec.objective.build(),
         solver=spec.solver.build(),
         edge_costs={"lost_sales": lost_sales} if plant.loses_sales else {},
         thresholds=thresholds(plant, states),
         curves=curves(plant),
+        kpis=kpis(plant, flows),
+        limit=Limit("aoq", plant.aoql.payload) if limited else None,
         labels=LABELS,
     )
 
 
-def _mode(plant: Plant, state: str, twin: str) -> Mode:
-    spec, operational = plant.spec, state == "operational"
-    is_open = {
-        "production_rate": operational,
-        "inspection_rate": operational and spec.inspection is not None,
-        "remanufacturing_rate": spec.remanufacturing is not None and not twin,
+def _open_flows(plant: Plant, state: str, twin: str) -> dict[str, bool]:
+    """Which of the controls of the flow of parts are open in a mode."""
+    return {
+        "production_rate": state == "operational",
+        "inspection_rate": state == "operational" and plant.spec.inspection is not None,
+        "remanufacturing_rate": plant.spec.remanufacturing is not None and not twin,
     }
+
+
+def _flows(plant: Plant, state: str, twin: str) -> Flows:
+    is_open = _open_flows(plant, state, twin)
+    rate, share, wanted = (symbol(name) if opened else constant(0) for name, opened in is_open.items())
+    return plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted))
+
+
+def _mode(plant: Plant, state: str, twin: str, flows: Flows) -> Mode:
+    spec, operational, is_open = plant.spec, state == "operational", _open_flows(plant, state, twin)
     controls: dict[Any, Any] = {}
     if names := tuple(name for name, opened in is_open.items() if opened):
         rows = candidates(plant, operational, is_open["remanufacturing_rate"])
         controls[names] = [
             [cell for cell, opened in zip(row, is_open.values(), strict=True) if opened] for row in rows
         ]
-    rate, share, wanted = (symbol(name) if opened else constant(0) for name, opened in is_open.items())
-    flows = plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted))
 
     drift = {"stock": flows.out - plant.demand, "age": plant.rate("production.ageing") * flows.made}
     if spec.remanufacturing:
@@ -61,6 +75,8 @@ def _mode(plant: Plant, state: str, twin: str) -> Mode:
         controls["preventive"] = [False, True]
     elif operational and spec.preventive:
         decisions["preventive"] = Decision("preventive" + twin, cost=plant.cost("preventive.fixed_cost"))
+    if operational and spec.quality and spec.quality.enforce == "instant":
+        admissible.append(~plant.over_limit(flows))
     if state == "failed" and spec.replacement:
         controls["replace"] = [False, True]
         admissible.append(symbol("replace") | (spec.failure.max_count > FAILURES))
@@ -83,7 +99,9 @@ def _machine_jumps(plant: Plant, state: str, twin: str) -> list[Jump]:
     if state == "operational":
         failing = plant.rate("failure.rate")
         jumps = [
-            start("repair", failing) if spec.repair.start_rate is None else Jump("failed" + twin, failing)
+            start("repair", failing)
+            if spec.repair.start_rate is None
+            else Jump("failed" + twin, failing, name="failure")
         ]
         if spec.preventive and spec.preventive.request_rate:
             slow, fast = (plant.rate(f"preventive.request_rate.{end}") for end in ("min", "max"))
@@ -126,7 +144,7 @@ def _outside_jumps(plant: Plant, state: str, twin: str) -> list[Jump]:
 
 def _costs(plant: Plant, state: str, twin: str, flows: Flows) -> dict[str, Expr]:
     cost, aoq = plant.cost, flows.aoq
-    over = aoq > plant.aoql * (1 + ROUNDING) + ROUNDING**1.5
+    over = plant.over_limit(flows)
     charge = where(over, cost("quality.penalty") * aoq, cost("quality.incentive") * (aoq - plant.aoql))
     scrapped = plant.scrap * flows.remanufactured if plant.spec.remanufacturing else flows.removed
     costs = {

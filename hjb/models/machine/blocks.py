@@ -1,15 +1,22 @@
 """The blocks of a machine's config. Unless its type says otherwise, a key may be a formula of the state."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from grids.errors import InputError
 from hjb.config.schema import AxisSpec, Block, ByShape, Count, Formula, NonNegative
-from hjb.expression import constant
+from hjb.expression import Expr, constant, symbol
 from hjb.problem import Distribution
 
 ZERO, ONE = constant(0), constant(1)
+NOMINAL = symbol("nominal")
+THRESHOLD_OF = {
+    "hedging_point": "production_rate",
+    "remanufacturing_threshold": "remanufacturing_rate",
+    "preventive_age": "preventive",
+    "replacement_failures": "replace",
+}
 Levels = Annotated[list[Formula], Field(min_length=1)]
 
 
@@ -114,6 +121,8 @@ class Quality(Block):
     """Per part made, times the margin under the limit."""
     defect_cost: Formula = ZERO
     """Per defective part sold."""
+    enforce: Literal["instant", "average"] | None = None
+    """Makes the AOQL a hard limit: at every instant, or on the long-run average."""
 
 
 class Inspection(Block):
@@ -150,6 +159,37 @@ class Remanufacturing(Block):
     mean_repair_time: Formula
     repair_cost_rate: Formula = ZERO
     """Per unit of time that the second machine is down."""
+
+
+class Policy(Block):
+    """A simple rule. Whatever it leaves out is still chosen in the best way."""
+
+    hedging_point: Formula | None = None
+    """Produce at the full rate below this stock, hold it there, and stop above it."""
+    remanufacturing_threshold: Formula | None = None
+    """Remanufacture at the full rate below this stock, and not from it up."""
+    preventive_age: Formula | None = None
+    """Maintain from this age up; inf for never."""
+    replacement_failures: Formula | None = None
+    """Replace a failed machine that has had this many repairs."""
+    production_rate: Formula | None = None
+    inspection_rate: Formula | None = None
+    """A share, or `nominal`: the least that meets the AOQL."""
+    remanufacturing_rate: Formula | None = None
+    preventive: Formula | None = None
+    replace: Formula | None = None
+
+    @field_validator("inspection_rate", mode="wrap")
+    @classmethod
+    def _nominal(cls, value: Any, read: ValidatorFunctionWrapHandler) -> Expr:
+        return NOMINAL if isinstance(value, str) and value.strip().lower() == "nominal" else read(value)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for threshold, control in THRESHOLD_OF.items():
+            if getattr(self, threshold) is not None and getattr(self, control) is not None:
+                raise InputError(f"fixes the same control as {threshold}. Remove one of them.", control)
+        return self
 
 
 class Grid(Block):

@@ -9,7 +9,8 @@ import itertools
 from typing import Any, NamedTuple
 
 from hjb.expression import Expr, as_expr, clip, constant, where
-from hjb.models.machine.plant import Plant
+from hjb.models.machine.blocks import NOMINAL, ONE, ZERO
+from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Plant
 
 INNER_RATES = 10
 """Production is also tried in this many steps if a formula uses it, since that may bend anywhere."""
@@ -18,58 +19,73 @@ INNER_RATES = 10
 class _Choice(NamedTuple):
     """One way to pin a control: an equation in (made, inspected, remanufactured | right side)."""
 
-    plane: tuple[Any, Any, Any, Any]
+    plane: tuple[Any, ...]
     level: Expr | None = None
 
 
 def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[tuple[Expr, Expr, Expr]]:
     """Rows of (production rate, inspected share, remanufacturing rate), idle ones first."""
-    spec, zero, one = plant.spec, constant(0), constant(1)
-    bad, lost, good = plant.defect_share, plant.defect_share * plant.unrectifiable, 1 - plant.scrap
-    hold_stock = _Choice((1, -lost, good, plant.demand))
-    hold_recovery = _Choice((0, -lost, 1, plant.returns))
-    meet_limit = _Choice((bad - plant.aoql, plant.aoql * lost - bad, -plant.aoql * good, 0))
-
-    top_rate, top_reman = plant.rate("production.max_rate"), plant.rate("remanufacturing.max_rate")
-    rates = plant.levels("production.rates", top_rate) if operational else [zero]
-    shares = plant.levels("inspection.levels", one) if operational and spec.inspection else [zero]
-    remans = plant.levels("remanufacturing.rates", top_reman) if remanufacturing else [zero]
-
-    curved = any(
-        "production_rate" in f.names
-        for f in (spec.failure.rate, spec.production.unit_cost, spec.production.ageing)
+    hold_stock = _Choice((1, -plant.defect_share * plant.unrectifiable, 1 - plant.scrap, plant.demand))
+    by_rate = _rates(plant, hold_stock) if operational else [_Choice((1, 0, 0, 0), ZERO)]
+    by_share = (
+        _shares(plant, hold_stock) if operational and plant.spec.inspection else [_Choice((0, 1, 0, 0), ZERO)]
     )
-    steps = INNER_RATES if curved else 1
-    by_rate = [_Choice((1, 0, 0, u), u) for u in rates or [top_rate * i / steps for i in range(steps + 1)]]
-    by_share = [_Choice((-g, 1, 0, 0), g) for g in shares or [zero, one]]
-    by_reman = [_Choice((0, 0, 1, w), w) for w in remans or [zero, top_reman]]
-    if rates is None:
-        by_rate.insert(1, hold_stock)
-    if shares is None:
-        by_share[1:1] = [meet_limit, hold_stock]
-    if remans is None:
-        by_reman[1:1] = [hold_recovery, hold_stock]
-    elif rates is None or shares is None:
-        # A listed rate that is cut to the inflow moves the rate that holds the stock.
-        by_reman += [hold_recovery._replace(level=w) for w in remans[-1:] if w.number != 0]
-
+    by_reman = _remanufacturing(plant, hold_stock) if remanufacturing else [_Choice((0, 0, 1, 0), ZERO)]
+    hedges = operational and plant.policy.hedging_point is not None
     rows = []
     for u, g, w in itertools.product(by_rate, by_share, by_reman):
         idle = u.level is not None and u.level.number == 0
-        pinned = u.level is not None and g.level is not None
-        if (
-            (idle and g is not by_share[0])
-            or sum(choice is hold_stock for choice in (u, g, w)) > 1
-            or (pinned and w.level is not None and w.plane is hold_recovery.plane)
-        ):
+        if (idle and g is not by_share[0]) or hedges + sum(choice is hold_stock for choice in (u, g, w)) > 1:
             continue
         made, inspected, remade = _intersect([u.plane, g.plane, w.plane])
-        rate = clip(made, 0, top_rate) if u.level is None else u.level
-        share = clip(where(made > 0, inspected / made, 0), 0, 1) if g.level is None else g.level
-        share = where(rate > 0, share, 0)
-        wanted = clip(remade, 0, top_reman) if w.level is None else w.level
+        rate = clip(made, 0, plant.rate("production.max_rate")) if u.level is None else u.level
+        share = where(rate > 0, clip(inspected / made, 0, 1) if g.level is None else g.level, 0)
+        wanted = clip(remade, 0, plant.rate("remanufacturing.max_rate")) if w.level is None else w.level
         rows.append((rate, share, plant.cut_to_inflow(rate, share, wanted)))
     return rows
+
+
+def _rates(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
+    spec, top = plant.spec, plant.rate("production.max_rate")
+    if (point := plant.policy.hedging_point) is not None:
+        steps = (STOCK - point) / plant.grid["stock"].step + ROUNDING
+        beyond = _either(steps < 1, hold_stock.plane, (1, 0, 0, 0))
+        return [_Choice(_either(steps < 0, (1, 0, 0, plant.full_rate("production")), beyond))]
+    if listed := plant.held("production_rate", top) or plant.levels("production.rates", top):
+        return [_Choice((1, 0, 0, rate), rate) for rate in listed]
+    formulas = (spec.failure.rate, spec.production.unit_cost, spec.production.ageing)
+    count = INNER_RATES if any("production_rate" in formula.names for formula in formulas) else 1
+    idle, *others = (_Choice((1, 0, 0, rate), rate) for rate in (top * i / count for i in range(count + 1)))
+    return [idle, hold_stock, *others]
+
+
+def _shares(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
+    bad, limit = plant.defect_share, plant.aoql
+    meet_limit = _Choice(
+        (bad - limit, limit * bad * plant.unrectifiable - bad, -limit * (1 - plant.scrap), 0)
+    )
+    if plant.policy.inspection_rate is NOMINAL:
+        return [meet_limit]
+    listed = plant.held("inspection_rate", ONE) or plant.levels("inspection.levels", ONE)
+    choices = [_Choice((-share, 1, 0, 0), share) for share in listed or [ZERO, ONE]]
+    return choices if listed else [choices[0], meet_limit, hold_stock, choices[1]]
+
+
+def _remanufacturing(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
+    top = plant.rate("remanufacturing.max_rate")
+    hold_recovery = _Choice((0, -plant.defect_share * plant.unrectifiable, 1, plant.returns))
+    listed = plant.held("remanufacturing_rate", top) or plant.levels("remanufacturing.rates", top)
+    if (threshold := plant.policy.remanufacturing_threshold) is not None:
+        listed = [(STOCK < threshold) * plant.full_rate("remanufacturing")]
+    choices = [
+        _Choice(_either((RECOVERY <= 0) & (rate > plant.returns), hold_recovery.plane, (0, 0, 1, rate)), rate)
+        for rate in listed or [ZERO, top]
+    ]
+    return choices if listed else [choices[0], hold_recovery, hold_stock, choices[1]]
+
+
+def _either(condition: Expr, plane: tuple[Any, ...], otherwise: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(where(condition, a, b) for a, b in zip(plane, otherwise, strict=True))
 
 
 def _intersect(planes: list[tuple[Any, ...]]) -> list[Expr]:

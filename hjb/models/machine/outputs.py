@@ -1,10 +1,10 @@
-"""What a machine's result holds besides the policy: threshold surfaces and wear curves."""
+"""What a machine's result holds besides the policy: threshold surfaces, wear curves and long-run figures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from hjb.expression import Expr, clip, constant, substitute, symbol, where
-from hjb.models.machine.plant import ROUNDING, Plant
-from hjb.problem import Curve, Threshold
+from hjb.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
+from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Flows, Plant
+from hjb.problem import Curve, Kpi, Threshold
 
 LABELS = {
     "recovery": "recovery stock",
@@ -78,6 +78,29 @@ def curves(plant: Plant) -> dict[str, Curve]:
         needed = where(bad > limit, (bad - limit) / (bad * (1 - limit * plant.unrectifiable)), 0)
         found["nominal_inspection"] = Curve(clip(needed, 0, 1), reference_for="inspection_rate")
     return found
+
+
+def kpis(plant: Plant, flows: Mapping[str, Flows]) -> dict[str, Formula | Kpi]:
+    """`flows` holds the flows of parts in each mode."""
+
+    def by_mode(quantity: Callable[[Flows], Expr]) -> dict[str, Formula]:
+        return {mode: quantity(own) for mode, own in flows.items()}
+
+    served = by_mode(
+        lambda own: where(STOCK > 0, plant.demand, (STOCK == 0) * minimum(own.out, plant.demand))
+    )
+    found: dict[str, Formula | Kpi] = {
+        "availability": Kpi({mode: 1 for mode in flows if mode.startswith("operational")}),
+        "mean_stock": maximum(STOCK, 0),
+        "mean_backlog": maximum(-STOCK, 0),
+        "service_level": Kpi(served, per=plant.demand),
+    }
+    if plant.spec.remanufacturing:
+        found["mean_recovery_stock"] = RECOVERY
+    if plant.spec.quality:
+        found["aoq"] = Kpi(by_mode(lambda own: own.defects_sold), per=by_mode(lambda own: own.out))
+        found["inspected_share"] = Kpi(by_mode(lambda own: own.inspected), per=by_mode(lambda own: own.made))
+    return found if plant.loses_sales else found | {"lost_sales": 0}
 
 
 def _failure_rate(plant: Plant) -> Expr:

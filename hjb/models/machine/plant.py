@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb.expression import Expr, constant, maximum, minimum, symbol, where
-from hjb.models.machine.blocks import SwitchingDemand
+from hjb.models.machine.blocks import Policy, SwitchingDemand
 
 if TYPE_CHECKING:
     from hjb.models.machine.spec import MachineSpec
@@ -40,10 +40,13 @@ class Flows:
 
 
 class Plant:
-    """Reads a config by dotted key. A key in a block that is left out has its `absent` value."""
+    """Reads a config by dotted key. A key in a block that is left out has its `absent` value.
 
-    def __init__(self, spec: "MachineSpec") -> None:
-        self.spec = spec
+    With a `policy`, the flows of parts are held to it.
+    """
+
+    def __init__(self, spec: "MachineSpec", policy: Policy | None = None) -> None:
+        self.spec, self.policy = spec, policy or Policy()
         self.defect_share = self.share("quality.defect_share")
         self.aoql = self.share("quality.aoql", absent=1)
         self.unrectifiable = self.share("rectification.unrectifiable_share", absent=1)
@@ -82,12 +85,18 @@ class Plant:
         """A control's listed levels, in order and without repeats; None if it is continuous."""
         if (listed := self.given(key)) is None:
             return None
-        high = math.inf if most.number is None else most.number * (1 + ROUNDING)
-        levels = [
-            minimum(self._read(f"{key}.{i}", level, low=0, high=high), most) for i, level in enumerate(listed)
-        ]
+        levels = [self._level(f"{key}.{i}", level, most) for i, level in enumerate(listed)]
         numbers = sorted({level.number for level in levels if level.number is not None})
         return [*map(constant, numbers), *(level for level in levels if level.number is None)]
+
+    def held(self, control: str, most: Expr) -> list[Expr] | None:
+        """The one level to which the policy holds a control, if it does."""
+        level = getattr(self.policy, control)
+        return None if level is None else [self._level(f"policy.{control}", level, most)]
+
+    def _level(self, key: str, level: Expr, most: Expr) -> Expr:
+        high = math.inf if most.number is None else most.number * (1 + ROUNDING)
+        return minimum(self._read(key, level, low=0, high=high), most)
 
     def full_rate(self, block: str) -> Expr:
         """The highest rate that the production or remanufacturing block allows."""
@@ -107,6 +116,9 @@ class Plant:
             out=rate - removed + (1 - self.scrap) * remanufactured,
             recovered=removed + self.returns,
         )
+
+    def over_limit(self, flows: Flows) -> Expr:
+        return flows.aoq > self.aoql * (1 + ROUNDING) + ROUNDING**1.5
 
     def cut_to_inflow(self, rate: Expr, share: Expr, wanted: Expr) -> Expr:
         """An empty recovery stock passes on only what flows into it."""

@@ -6,11 +6,13 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from grids.errors import InputError
+from hjb.expression import Expr
 from hjb.models.grid_spec import Findings, GridSpec
 from hjb.models.machine import blocks
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.feasibility import feasibility
 from hjb.models.machine.plant import Plant
+from hjb.models.machine.rule import machine_rule, rule_values
 from hjb.problem import Problem
 
 
@@ -28,6 +30,7 @@ class MachineSpec(GridSpec):
     rectification: blocks.Rectification | None = None
     remanufacturing: blocks.Remanufacturing | None = None
     grid: blocks.Grid
+    policy: blocks.Policy | None = None
 
     @classmethod
     def variables(cls, data: Mapping[str, Any]) -> set[str]:
@@ -55,6 +58,8 @@ class MachineSpec(GridSpec):
                 "short wait.",
                 "repair.start_rate",
             )
+        if self.quality and self.quality.enforce == "average" and self.quality.aoql.number is None:
+            raise InputError("must be a constant to limit the long-run average.", "quality.aoql")
         if self.grid.stock.min < 0 and self.stock.backlog_cost is None:
             raise InputError(
                 "is missing. Add it, or set grid.stock.min to 0 for lost sales.", "stock.backlog_cost"
@@ -66,6 +71,12 @@ class MachineSpec(GridSpec):
 
     def build(self) -> Problem:
         return machine_problem(Plant(self))
+
+    def rule(self) -> tuple[Problem, Mapping[str, Expr]] | None:
+        return machine_rule(self) if self.policy else None
+
+    def search_values(self) -> dict[str, list[float]]:
+        return super().search_values() or rule_values(self)
 
     def findings(self) -> Findings:
         return feasibility(self)

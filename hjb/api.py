@@ -1,0 +1,96 @@
+"""The verbs: each takes a config from `hjb.load` or a `Problem`, and returns a dataset.
+
+`threads` defaults to all cores on a large problem, and no result depends on it. `progress` is called
+after each iteration with the number of states, the iteration and the relative error bound.
+"""
+
+import os
+from collections.abc import Mapping
+
+import xarray as xr
+
+from grids.errors import InputError
+from hjb.expression import Formula
+from hjb.loading import Config, load
+from hjb.problem import Problem
+from hjb.simulation.experiment import simulate_policy
+from hjb.solvers.iterate import Progress
+from hjb.solving import Runner, opened, with_findings
+from hjb.studies.accuracy import solve_accurately
+from hjb.studies.evaluation import evaluate_rule
+from hjb.studies.verification import verify_problem
+from policies.format import require_kind
+
+
+def solve(
+    model: Config | Problem,
+    *,
+    accuracy: float | None = None,
+    memory: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """The best policy.
+
+    With an `accuracy`, such as 0.01, the grid is chosen so that the cost is within that share of the
+    continuous problem's, using at most `memory` bytes.
+    """
+    runner = Runner(threads, progress)
+    with opened(model) as problem:
+        if accuracy is None:
+            return with_findings(runner.solve(problem), model)
+        return solve_accurately(model, runner, accuracy, memory)
+
+
+def verify(
+    model: Config | Problem,
+    *,
+    accuracy: float = 0.01,
+    memory: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """How far the grid's cost is from the continuous problem's, and the grid that would reach `accuracy`."""
+    with opened(model) as problem:
+        return with_findings(
+            verify_problem(problem, Runner(threads, progress), accuracy, memory).dataset(), model
+        )
+
+
+def evaluate(
+    model: Config | Problem,
+    policy: Mapping[str, Formula] | xr.Dataset | str | os.PathLike[str] | None = None,
+    *,
+    best: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """The result of following a rule, with the optimum's cost and the saving beside it.
+
+    The rule is the config's `policy` block, or else `policy`: a formula for each control to fix, a
+    result, or the path of an exported table. With `best`, the block's numbers are tuned first.
+    """
+    return evaluate_rule(model, policy, best, Runner(threads, progress))
+
+
+def simulate(
+    result: xr.Dataset,
+    model: Config | Problem | None = None,
+    *,
+    seed: int = 0,
+    runs: int | None = None,
+    time: float | None = None,
+    threads: int | None = None,
+) -> xr.Dataset:
+    """Run a result's policy on the continuous process: its cost and figures with 95% intervals, and one path.
+
+    `model` defaults to the result's own config. `runs` paths from the start estimate a discounted or
+    finite-horizon cost, and paths of length `time` the long-run figures. Both default to a few seconds' work.
+    """
+    require_kind(result, "policy")
+    if model is None and "config" not in result.attrs:
+        raise InputError(
+            "this result was solved from a Problem in Python. Call hjb.simulate(result, problem)."
+        )
+    with opened(model or load(result.attrs["config"])) as problem:
+        return simulate_policy(result, problem, seed, runs, time, threads)

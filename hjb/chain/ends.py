@@ -1,0 +1,46 @@
+"""Which ends of the axes are only where the grid was cut off.
+
+An end is *cut* if some admissible choice pushes past it and it has no edge cost. Any other end is real.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from grids.axis import ROUNDING
+from hjb.chain.scope import Scope, Table
+
+End = tuple[str, int]
+"""An axis, and -1 for its lower end or 1 for its upper."""
+
+
+def cut_ends(scope: Scope) -> set[End]:
+    """Those that one mode pushes past."""
+    law, cut = scope.law, set()
+    allowed = reduce(np.logical_and, scope.conditions, np.ones((1,) * scope.ndim, bool))
+    for dimension, (name, axis) in enumerate(scope.grid.items()):
+        for direction in (-1, 1) if axis.size > 1 else ():
+
+            def at_end(table: Table, node: int = min(-direction, 0), dimension: int = dimension) -> Table:
+                return table.take([node], dimension)
+
+            pushes = [
+                allowed
+                & (scope.table(move.rate) > 0)
+                & (direction * (scope.table(move.reset[name]) - axis.end(direction)) > ROUNDING * axis.step)
+                for move in (*law.jumps, *law.decisions)
+                if name in move.reset and name not in law.timers
+            ]
+            if name in law.noise:
+                pushes.append(at_end(allowed) & (at_end(scope.table(law.noise[name])) != 0))
+            if name in law.drift:
+                drift = at_end(scope.table(law.drift[name]))
+                rounding = ROUNDING * abs(drift).max(where=np.isfinite(drift), initial=0)
+                pushes.append(at_end(allowed) & (direction * drift > max(rounding, 1e-14 * axis.step)))
+            if any(push.any() for push in pushes):
+                cut.add((name, direction))
+    return cut - {(edge.axis, edge.direction) for edge in law.edges}
+
+
+def end_key(end: End) -> str:
+    return f"grid.{end[0]}.{'max' if end[1] > 0 else 'min'}"

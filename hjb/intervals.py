@@ -1,0 +1,28 @@
+"""What all simulations share: checking the effort asked for, and 95% intervals from independent runs."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from grids.errors import InputError
+
+
+def check_effort(seed: int, runs: int | None, time: float | None) -> None:
+    if seed < 0:
+        raise InputError(f"must be a whole number from 0 up, not {seed}.", "seed")
+    if runs is not None and not 2 <= runs <= 10**7:
+        raise InputError(f"must be from 2 to 10 million, not {runs}.", "runs")
+    if time is not None and not 0 < time < math.inf:
+        raise InputError(f"must be a time above 0, not {time:g}.", "time")
+
+
+def half_width(sample: NDArray[np.float64]) -> float:
+    """Of Student's interval for the mean."""
+    return float(stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / math.sqrt(len(sample)))
+
+
+def ratio_half_width(top: NDArray[np.float64], bottom: NDArray[np.float64]) -> float:
+    """Of the interval for the ratio of two means, by the delta method."""
+    return half_width(top - top.mean() / bottom.mean() * bottom) / abs(float(bottom.mean()))

@@ -1,0 +1,49 @@
+"""Carrying probability forward under a frozen policy: the transpose of the sweep in `lines.py`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hjb.chain.layout import LANES
+from hjb.chain.tables import ACROSS, FIXED_CHANNELS, LOWER, PIVOT, SCATTERED, UPPER, Tables
+from hjb.kernels.jit import kernel
+from hjb.kernels.simd import fma, load, recur_down, recur_up, repeat, store, total
+
+Floats = NDArray[np.float64]
+
+
+@kernel
+def push(tables: Tables, visits: NDArray[np.int32], frozen: Floats, mass: Floats, times: Floats) -> float:
+    """Let the `mass` on each line in turn move along it until it leaves for another line.
+
+    Returns the time that this takes in all, and adds it to `times` by state unless that is empty.
+    """
+    width = tables.width
+    spent, elapsed = np.empty(width), repeat(0.0)
+    for line in visits[::-1]:
+        mode, here, own = tables.mode_of[line], line * width, line * frozen.shape[1] * width
+        pack = repeat(0.0)
+        for i in range(0, width, LANES):
+            pack = recur_up(load(frozen, own + UPPER * width + i - 1), load(mass, here + i), pack)
+            store(spent, i, pack)
+            store(mass, here + i, repeat(0.0))
+        pack = repeat(0.0)
+        for i in range(width - LANES, -1, -LANES):
+            pack = recur_down(load(frozen, own + LOWER * width + i + 1), load(spent, i), pack)
+            time = pack * load(frozen, own + PIVOT * width + i)
+            store(spent, i, time)
+            elapsed = elapsed + time
+            if len(times):
+                store(times, here + i, load(times, here + i) + time)
+        for channel in range(FIXED_CHANNELS, tables.modes[mode].channels):
+            record, link = tables.channels[mode, channel], tables.link[line, channel]
+            if record.kind == SCATTERED:
+                for i in range(tables.length):
+                    mass[tables.scattered[link + i]] += frozen[line, record.slot, i] * spent[i]
+            elif record.kind == ACROSS and link != here:
+                for i in range(0, width, LANES):
+                    if record.slot < 0:
+                        rate = repeat(tables.data[tables.start[line, record.term]])
+                    else:
+                        rate = load(frozen, own + record.slot * width + i)
+                    store(mass, link + i, fma(rate, load(spent, i), load(mass, link + i)))
+    return total(elapsed)

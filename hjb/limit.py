@@ -1,0 +1,72 @@
+"""A limit on a long-run figure, met through a Lagrange multiplier.
+
+For a limit mean / per <= most, each unit of (mean - most * per) is charged a price. The least price
+whose best policy keeps the limit is its shadow price. The result is that policy, at its cost without the charge.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from hjb import figures
+from hjb.problem import Limit
+from hjb.process import Process
+from hjb.results.fields import control_in
+from hjb.results.long_run import long_run_means
+from hjb.rules import follow, rule_from_tables
+from hjb.solvers.solution import Solution
+
+Solve = Callable[[Process, Solution | None], Solution]
+"""Solves a process, starting from an earlier solution."""
+
+PRICE_TOLERANCE = 2e-3
+MOST_RAISES = 10
+
+
+@dataclass(frozen=True)
+class _Trial:
+    price: float
+    solution: Solution
+    means: dict[str, float]
+    excess: float
+
+
+def solve_limited(
+    process: Process, limit: Limit, solve: Solve
+) -> tuple[Solution, dict[str, float], float | None]:
+    """The solution, its long-run means and the shadow price.
+
+    If the limit cannot be kept, the price is None and the solution comes as close as any.
+    """
+
+    def attempt(price: float, start: _Trial | None) -> _Trial:
+        laws = []
+        for law in process.laws:
+            mean, per = law.kpis[limit.kpi]
+            charge = price * (mean - limit.max * (1 if per is None else per))
+            laws.append(replace(law, costs=[*law.costs, ("limit", "limit", charge)]))
+        solution = solve(replace(process, laws=laws), start.solution if start else None)
+        means = long_run_means(replace(solution, chain=replace(solution.chain, process=process)))
+        allowed = limit.max * means.get(figures.PER + limit.kpi, 1)
+        return _Trial(price, solution, means, means[limit.kpi] - allowed - 1e-6 * abs(allowed))
+
+    low = high = attempt(0, None)
+    if low.excess <= 0 or not low.solution.chain.has_choices:
+        return low.solution, low.means, 0.0 if low.excess <= 0 else None
+    price = (abs(low.means[figures.COST]) or 1) / max(abs(low.means[limit.kpi]), low.excess) / 16
+    for _ in range(MOST_RAISES):
+        low, high = high, attempt(price, high)
+        price *= 4
+        if high.excess <= 0:
+            break
+    least = high.price * PRICE_TOLERANCE**2
+    while high.excess <= 0 and high.price - low.price > max(PRICE_TOLERANCE * high.price, least):
+        middle = attempt((low.price + high.price) / 2, high)
+        low, high = (low, middle) if middle.excess <= 0 else (middle, high)
+
+    whole = (slice(None),) * len(process.grid)
+    settings = [
+        {name: control_in(high.solution, name, mode, whole) for name in law.controls}
+        for mode, law in enumerate(process.laws)
+    ]
+    uncharged = solve(follow(process, rule_from_tables(process, settings)), high.solution)
+    return uncharged, high.means, high.price if high.excess <= 0 else None

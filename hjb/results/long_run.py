@@ -1,0 +1,100 @@
+"""Long-run means under a solved policy, from the chain's stationary distribution."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from grids import upwind
+from hjb import figures
+from hjb.chain.build import Chain
+from hjb.chain.ends import end_key
+from hjb.chain.scope import Table, along
+from hjb.expression import Expr, evaluate, symbol, where
+from hjb.process import Law, Process
+from hjb.results.fields import control_in, cut, slabs
+from hjb.solvers.solution import Solution
+from hjb.solvers.stationary import decision_rate, stationary
+
+PUSHED = "pushed "
+"""Marks the share of time for which drift pushes an axis against an end that is not a real one."""
+MOSTLY_PUSHED = 0.1
+
+
+def long_run_means(solution: Solution) -> dict[str, float]:
+    """The mean of each total of `hjb.figures`, per unit of time."""
+    chain, process, shares = solution.chain, solution.chain.process, stationary(solution)
+    means: dict[str, float] = defaultdict(float)
+    for mode, law in enumerate(process.laws):
+        totals = _totals(process, law, decision_rate(chain)) | _pushing(chain, law)
+        for share, values in _visited(solution, mode, chain.layout.view(mode, shares)):
+            memo: dict[Expr, Any] = {}
+            for name, expr in totals.items():
+                table = evaluate(expr, values, memo)
+                mean = table @ share if table.ndim else table * share.sum()
+                # Where a decision is forced, no time passes and the other controls may mean nothing.
+                means[name] += float(
+                    mean if np.isfinite(mean) else np.sum(table * share, where=np.isfinite(table))
+                )
+    return dict(means)
+
+
+def kpis(means: Mapping[str, float]) -> dict[str, float | None]:
+    return figures.name_figures({name: mean for name, mean in means.items() if not name.startswith(PUSHED)})
+
+
+def pushing_warnings(means: Mapping[str, float]) -> list[str]:
+    return [
+        f"For {share:.0%} of the time the process is pushed against {name.removeprefix(PUSHED)}, where its motion "
+        "is dropped. The long-run average then depends on that end, and without it may not be defined at all. "
+        "Move the end out, or give it an edge cost if it is real."
+        for name, share in means.items()
+        if name.startswith(PUSHED) and share > MOSTLY_PUSHED
+    ]
+
+
+def _totals(process: Process, law: Law, decision_rate: float) -> figures.Totals:
+    totals = figures.running_totals(process, law)
+    for jump in law.jumps:
+        figures.add(totals, figures.event_totals(jump), jump.rate)
+    for decision in law.decisions:
+        taken = {
+            name: where(symbol(decision.name), expr, 0)
+            for name, expr in figures.event_totals(decision).items()
+        }
+        figures.add(totals, taken, decision_rate)
+    for edge in law.edges:
+        if edge.axis in law.noise:
+            step = process.grid[edge.axis].step
+            push = step * upwind.noise_rate(law.noise[edge.axis], step)
+            figures.add(
+                totals, figures.edge_totals(edge), figures.at_end(process, edge.axis, edge.direction) * push
+            )
+    return totals
+
+
+def _pushing(chain: Chain, law: Law) -> figures.Totals:
+    """An axis that moves one way only, as age does, just saturates, and is left out."""
+    return {
+        PUSHED + end_key((axis, way)): figures.at_end(chain.process, axis, way) & (way * law.drift[axis] > 0)
+        for axis, way in chain.cut
+        if axis in law.drift and not chain.flow[axis]
+    }
+
+
+def _visited(solution: Solution, mode: int, shares: Table) -> Iterator[tuple[Table, dict[str, Table]]]:
+    """The states that a mode visits, a slab at a time: their shares, and their axes and controls."""
+    process = solution.chain.process
+    for window in slabs(shares.shape, 2**16):
+        share = cut(shares, window)
+        visited = share > 0
+        values = {
+            name: cut(along(axis.nodes[: shares.shape[d]], d, shares.ndim), window)
+            for d, (name, axis) in enumerate(process.grid.items())
+        }
+        values |= {name: control_in(solution, name, mode, window) for name in process.laws[mode].controls}
+        yield (
+            share[visited],
+            {name: np.broadcast_to(table, share.shape)[visited] for name, table in values.items()},
+        )

@@ -1,0 +1,158 @@
+"""A process and a result's policy, in the arrays that the path kernel reads."""
+
+import math
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+import xarray as xr
+
+from grids.axis import Axis
+from hjb import figures
+from hjb.chain.ends import cut_ends, end_key
+from hjb.chain.scope import Scope
+from hjb.compiling import compile_process
+from hjb.expression import Expr, constant, symbol, where
+from hjb.kernels.motion import AXIS, EVENT, MODE, MOTION, Model
+from hjb.kernels.paths import LAWS, NO_EVENT
+from hjb.problem import Problem
+from hjb.process import Law, Transition
+from hjb.simulation.actions import actions_in
+from hjb.simulation.program import Assembler
+from hjb.studies.policy_tables import require_fit
+
+OUTSIDE = "outside "
+"""Marks the share of time spent past a cut end, where the policy of the last node goes on."""
+ZERO, ONE = constant(0), constant(1)
+
+
+class Simulator:
+    """`model` is for the kernel. `totals` names what a path adds up, and `events` what it may record."""
+
+    def __init__(self, result: xr.Dataset, problem: Problem) -> None:
+        self.process = process = compile_process(problem)
+        timed = ["time"] if problem.objective.criterion == "finite_horizon" else []
+        require_fit(result, process, *timed)
+        self.cut = sorted(set().union(*(cut_ends(Scope(law, process.grid)) for law in process.laws)))
+        self.nodes = {name: result[name].values.astype(float) for name in (*process.grid, *timed)}
+        self.start = np.array([_axis(nodes).nodes[_axis(nodes).origin] for nodes in self.nodes.values()])
+        running = [self._running_totals(law) for law in process.laws]
+        lumps = [figures.event_totals(move) for law in process.laws for move in (*law.jumps, *law.decisions)]
+        self.totals = list(dict.fromkeys(name for totals in (*running, *lumps) for name in totals))
+
+        count, jumps = len(self.nodes), max(len(law.jumps) for law in process.laws) or 1
+        self.assembler = Assembler([*self.nodes, *process.controls], 2 * count + 1 + len(self.totals) + jumps)
+        self.outputs = len(self.assembler.names)
+        self.first_total = self.outputs + 2 * count + 1
+        self.first_rate = self.first_total + len(self.totals)
+        self.end = self.first_rate + jumps
+        self.events: list[str] = []
+        self._event_records: list[tuple[int, ...]] = []
+        self.model = self._assemble(result, running)
+
+    def _assemble(self, result: xr.Dataset, running: list[figures.Totals]) -> Model:
+        laws = self.process.laws
+        modes, motions = np.zeros(len(laws), MODE), np.zeros((len(laws), len(self.nodes)), MOTION)
+        tables: list[np.ndarray] = []
+        menus: list[list[tuple[int, int]]] = []
+        decisions: list[int] = []
+        for mode, law in enumerate(laws):
+            first, actions = len(self.events), actions_in(result, law, self.nodes)
+            program = self.assembler.add(self._outputs(law, running[mode]))
+            modes[mode] = (*program, sum(table.size for table in tables), first, len(law.jumps))
+            for move in law.jumps:
+                self._event(move, ONE)
+            for move in law.decisions:
+                self._event(move, move.rate)
+            for number, name in enumerate(self.nodes):
+                shape = actions.table.shape
+                stride = math.prod(shape[number + 1 :]) if shape[number] > 1 else 0
+                motions[mode, number] = (stride, *self._timer(law, name, first), self._edges(law, name))
+
+            tables.append(actions.table.ravel() + len(menus))
+            programs: dict[tuple[int, int], tuple[int, int]] = {}
+            for *rows, decision in actions.choices.tolist():
+                for pick in set(enumerate(rows)) - programs.keys():
+                    menu = actions.menus[pick[0]]
+                    cells = zip(menu.names, menu.rows[pick[1]], strict=True)
+                    programs[pick] = self.assembler.add(
+                        {self.assembler.names[name]: cell for name, cell in cells}
+                    )
+                unused = [(0, 0)] * (max(len(other.menus) for other in laws) - len(rows))
+                menus.append([programs[pick] for pick in enumerate(rows)] + unused)
+                decisions.append(NO_EVENT if decision < 0 else first + len(law.jumps) + decision)
+        return Model(
+            np.array([self._axis_record(name) for name in self.nodes], AXIS),
+            modes, motions, np.array(self._event_records, EVENT), np.concatenate(tables).astype(np.int32),
+            np.array(menus, np.int64).reshape(len(menus), -1, 2), np.array(decisions), self.assembler.code(),
+            np.array(self.assembler.registers, float), self.outputs, self.first_total, self.first_rate, self.end,
+        )  # fmt: skip
+
+    def _axis_record(self, name: str) -> tuple[float, ...]:
+        axis = _axis(self.nodes[name])
+        unbounded = name not in self.process.grid or any(name in law.timers for law in self.process.laws)
+        low, high = (
+            way * math.inf if unbounded or (name, way) in self.cut else axis.end(way) for way in (-1, 1)
+        )
+        return axis.min, axis.step, axis.size, low, high, max(axis.step, (axis.max - axis.min) / 200)
+
+    def _running_totals(self, law: Law) -> figures.Totals:
+        totals = figures.running_totals(self.process, law)
+        for name, way in self.cut:
+            totals[OUTSIDE + end_key((name, way))] = (
+                way * (symbol(name) - _axis(self.nodes[name]).end(way)) > 0
+            )
+        return totals
+
+    def _outputs(self, law: Law, totals: figures.Totals) -> dict[int, Expr]:
+        drifts, noises = [], []
+        for name in self.nodes:
+            drift, noise = (
+                law.drift.get(name, ZERO if name in self.process.grid else ONE),
+                law.noise.get(name, ZERO),
+            )
+            for way in (-1, 1):
+                if name in law.drift and (name, way) not in self.cut:
+                    drift = where(figures.at_end(self.process, name, way) & (way * drift > 0), 0, drift)
+            if timer := law.timers.get(name):
+                drift, noise = self.process.grid[name].size / timer.mean, timer.cv
+            drifts.append(drift)
+            noises.append(noise)
+        rates = [ZERO if jump.timer else jump.rate for jump in law.jumps]
+        outputs = [*drifts, *noises, reduce(Expr.__and__, law.admissible, ONE), *self._listed(totals), *rates]
+        return dict(enumerate(outputs + [ZERO] * (self.end - self.outputs - len(outputs)), self.outputs))
+
+    def _listed(self, totals: Mapping[str, Expr]) -> list[Expr]:
+        return [totals.get(name, ZERO) for name in self.totals]
+
+    def _event(self, move: Transition, is_open: Expr, totals: Mapping[str, Expr] | None = None) -> int:
+        axes = [list(self.nodes).index(name) for name in move.reset]
+        results = {self.outputs + axis: expr for axis, expr in zip(axes, move.reset.values(), strict=True)}
+        results |= dict(
+            enumerate([is_open, *self._listed(totals or figures.event_totals(move))], self.first_total - 1)
+        )
+        self._event_records.append(
+            (*self.assembler.add(results), move.target, sum(1 << axis for axis in axes))
+        )
+        self.events.append(move.name)
+        return len(self.events) - 1
+
+    def _timer(self, law: Law, name: str, first_event: int) -> tuple[int, float, int]:
+        for number, jump in enumerate(law.jumps):
+            if jump.timer and jump.finishes and jump.timer.axis == name:
+                return first_event + number, self.process.grid[name].size, LAWS.index(jump.timer.distribution)
+        return NO_EVENT, 0, 0
+
+    def _edges(self, law: Law, name: str) -> list[int]:
+        """The events that charge noise for each unit by which it is reflected."""
+        events = {-1: NO_EVENT, 1: NO_EVENT}
+        for edge in law.edges:
+            if edge.axis == name and name in law.noise:
+                events[edge.direction] = self._event(
+                    Transition("", "", 0, ONE, {}, {}, {}), ONE, figures.edge_totals(edge)
+                )
+        return list(events.values())
+
+
+def _axis(nodes: np.ndarray) -> Axis:
+    return Axis(nodes[0], nodes[-1], (nodes[-1] - nodes[0]) / (len(nodes) - 1) if len(nodes) > 1 else 1)

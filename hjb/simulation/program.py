@@ -1,0 +1,56 @@
+"""Formulas as instructions for the register machine in `kernels/formulas.py`."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grids.errors import InputError
+from hjb.expression import Expr, walk
+from hjb.kernels.formulas import COPY, INSTRUCTIONS
+
+
+class Assembler:
+    """The first registers hold the `names`, and the next `reserved` ones are left for results."""
+
+    def __init__(self, names: Sequence[str], reserved: int) -> None:
+        self.names = {name: register for register, name in enumerate(names)}
+        self.registers = [0.0] * (len(names) + reserved)
+        self.rows: list[tuple[int, ...]] = []
+        self._constants: dict[float, int] = {}
+
+    def add(self, results: Mapping[int, Expr]) -> tuple[int, int]:
+        """Append a program that puts formulas into registers. Returns its first row, and the row after its last."""
+        first = len(self.rows)
+        places: dict[Expr, int] = {}
+        done: dict[tuple[int, ...], int] = {}
+        for node in walk(*results.values()):
+            args = [places[arg] for arg in node.args]
+            if node.op == "constant":
+                places[node] = self._constants.get(node.payload) or self._constants.setdefault(
+                    node.payload, self._new(node.payload)
+                )
+            elif node.op == "symbol":
+                places[node] = self.names[node.payload]
+            elif node.op == "within":
+                places[node] = args[0]
+            elif node.op == "call":
+                raise InputError(
+                    f"a function of {', '.join(sorted(node.names))} cannot be simulated. Write it with arithmetic, "
+                    "comparisons, np.where, np.clip and numpy's elementary functions."
+                )
+            else:
+                instruction = (INSTRUCTIONS.index(node.op), *args, 0, 0)[:4]
+                if instruction not in done:
+                    done[instruction] = self._new(0)
+                    self.rows.append((instruction[0], done[instruction], *instruction[1:]))
+                places[node] = done[instruction]
+        self.rows += [(COPY, register, places[expr], 0, 0) for register, expr in results.items()]
+        return first, len(self.rows)
+
+    def code(self) -> NDArray[np.uint32]:
+        return np.array(self.rows, np.uint32).reshape(-1, 5)
+
+    def _new(self, number: float) -> int:
+        self.registers.append(number)
+        return len(self.registers) - 1

@@ -1,0 +1,72 @@
+"""The long-run share of time in each state, from the start state on, under a solved policy.
+
+One sweep with the flow carries probability from reset to reset. GMRES finds the mass that the sweep
+leaves unchanged, and the time that this mass spends in each state is the stationary distribution.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from hjb.chain.build import Chain
+from hjb.errors import ConvergenceError
+from hjb.kernels import flow, lines
+from hjb.solvers.iterate import HASTE
+from hjb.solvers.solution import Solution
+
+RESTART = 1e-12
+"""The process goes back to its start at this share of its slowest rate, so that no line is closed."""
+TOLERANCE = 1e-7
+BASIS_BYTES, FEWEST_VECTORS, MOST_SWEEPS = 64e6, 12, 5000
+_NOTHING = np.zeros(0)
+
+
+def stationary_bytes(chain: Chain) -> int:
+    return 8 * chain.layout.size * (chain.frozen_shape[1] + FEWEST_VECTORS + 8)
+
+
+def decision_rate(chain: Chain) -> float:
+    """The rate at which the distribution counts an immediate decision as happening."""
+    return HASTE * (max(chain.rates) or 1)
+
+
+def stationary(solution: Solution) -> NDArray[np.float64]:
+    chain, size, start = solution.chain, solution.chain.layout.size, solution.chain.layout.start
+    leak, frozen = RESTART * chain.slowest, np.empty(chain.frozen_shape)
+    lines.freeze(
+        chain.tables,
+        solution.policy.ravel(),
+        leak,
+        decision_rate(chain),
+        np.ones(len(frozen), bool),
+        frozen,
+        0,
+        1,
+    )
+
+    def swept(mass: NDArray[np.float64], times: NDArray[np.float64] = _NOTHING) -> NDArray[np.float64]:
+        mass = mass.astype(float).ravel()
+        restarted = leak * flow.push(chain.tables, chain.schedule.visits, frozen, mass, times)
+        mass[start] += restarted
+        return mass
+
+    first = np.zeros(size)
+    first[start] = 1
+    first = swept(first)
+    vectors = int(np.clip(BASIS_BYTES / (8 * size), FEWEST_VECTORS, 300))
+    change, failed = gmres(
+        LinearOperator((size, size), lambda mass: mass - swept(mass), dtype=float),
+        swept(first) - first,
+        rtol=0,
+        atol=TOLERANCE * np.linalg.norm(first),
+        restart=vectors,
+        maxiter=MOST_SWEEPS // vectors,
+    )
+    if failed:
+        raise ConvergenceError(
+            "the long-run figures did not settle: the process forgets its start too slowly."
+        )
+    times = np.zeros(size)
+    swept(first + change, times)
+    np.maximum(times, 0, out=times)
+    return times / times.sum()

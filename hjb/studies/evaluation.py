@@ -1,0 +1,112 @@
+"""The cost of a rule or a table, beside the optimum."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grids.errors import InputError, suggest
+from hjb.compiling import compile_process
+from hjb.errors import NoChoiceError
+from hjb.loading import Config, check
+from hjb.problem import Problem
+from hjb.rules import Rule, follow, rule_from_formulas, rule_from_tables
+from hjb.solving import Outcome, Runner, describe, opened, with_findings
+from hjb.studies.lattice_search import Point, lattice_minimum
+from hjb.studies.policy_tables import settings_in_result, settings_in_table
+
+
+def evaluate_rule(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
+    if best and (policy is not None or isinstance(model, Problem)):
+        raise InputError(
+            "only a config's policy block can be tuned. Leave out the table or formulas.", "best"
+        )
+    decision = {}
+    if isinstance(model, Config) and policy is None:
+        model = _best_rule(model, runner) if best else model
+        tuned = {
+            name: model.data["parameters"][name]
+            for name in model._spec.search or {}
+            if name in model._spec.parameters
+        }
+        decision = model.data.get("policy", {}) | tuned
+    with opened(model) as problem:
+        ruled, rule = _rule(model, problem, policy)
+        outcome = _follow(ruled, rule, runner)
+        result, optimum = describe(ruled, outcome), runner.solve(problem)
+    warnings = list(result.warnings)
+    if ruled.limit and not outcome.meets_limit:
+        warnings.append(f"The rule breaks the limit on {ruled.limit.kpi}, which the optimum keeps.")
+    saving = result.cost - optimum.cost
+    comparison = {"optimal_cost": optimum.cost, "optimal_kpis": optimum.kpis, "saving": saving}
+    comparison["saving_share"] = saving / abs(result.cost) if result.cost else 0.0
+    return with_findings(result.assign_attrs(comparison, decision=decision, warnings=warnings), model)
+
+
+def _rule(model: Config | Problem, problem: Problem, policy: Any) -> tuple[Problem, Rule]:
+    if policy is None:
+        if not (found := isinstance(model, Config) and model._spec.rule()):
+            raise InputError("is missing. Add a rule to evaluate, or give a table.", "policy")
+        problem, policy = found
+    process = compile_process(problem)
+    if isinstance(policy, Mapping) and not isinstance(policy, xr.Dataset):
+        return problem, rule_from_formulas(process, policy)
+    if problem.objective.criterion == "finite_horizon":
+        raise InputError(
+            "a table that changes with time cannot be evaluated. Simulate it instead.", "objective.criterion"
+        )
+    read = settings_in_table if isinstance(policy, str | os.PathLike) else settings_in_result
+    return problem, rule_from_tables(process, read(policy, process))
+
+
+def _follow(problem: Problem, rule: Rule, runner: Runner) -> Outcome:
+    try:
+        return runner.optimise(problem, follow(compile_process(problem), rule))
+    except NoChoiceError as error:
+        raise NoChoiceError(
+            f"{error.message.split('. ')[0]}: there the rule leaves a control's range, or breaks a condition "
+            "of the model. Correct it there.",
+            "policy",
+        ) from None
+
+
+def _best_rule(config: Config, runner: Runner) -> Config:
+    """The config with the numbers of its policy block, or the parameters that it searches, at their best."""
+    policy, parameters = config.data.get("policy", {}), config._spec.parameters
+    with config._document.located():
+        if not (values := config._spec.search_values()):
+            raise InputError(
+                "is missing, so there is nothing to tune. Add {NAME: {min, max, step}}.", "search"
+            )
+        for name in values.keys() - policy.keys() - parameters.keys():
+            hint = suggest(name, [*policy, *parameters])
+            raise InputError(f"is neither a key of policy nor a parameter. {hint}", f"search.{name}")
+
+    def at(point: Point) -> Config:
+        settings = {
+            f"{'policy' if name in policy else 'parameters'}.{name}": options[index]
+            for (name, options), index in zip(values.items(), point, strict=True)
+        }
+        return check(config._document.override(settings))
+
+    def cost(point: Point) -> float:
+        with opened(trial := at(point)) as problem:
+            try:
+                outcome = _follow(*_rule(trial, problem, None), runner)
+            except NoChoiceError:
+                return math.inf
+        return outcome.solution.cost if outcome.meets_limit else math.inf
+
+    def given(name: str, options: list[float]) -> int:
+        number = (policy if name in policy else config.data["parameters"])[name]
+        return (
+            int(np.argmin(abs(np.array(options) - number)))
+            if isinstance(number, int | float)
+            else len(options) // 2
+        )
+
+    start = tuple(given(name, options) for name, options in values.items())
+    return at(lattice_minimum(cost, [len(options) for options in values.values()], start))

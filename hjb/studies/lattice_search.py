@@ -1,0 +1,37 @@
+"""The least of a costly function of a few numbers, each taken from a list."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+Point = tuple[int, ...]
+ALL_POINTS, SCAN_POINTS = 100, 9
+
+
+def lattice_minimum(cost: Callable[[Point], float], sizes: Sequence[int], start: Point) -> Point:
+    """A small lattice is tried in full. In a larger one, no scan along an axis and no neighbour beats the result."""
+    cost = cache(cost)
+    if math.prod(sizes) <= ALL_POINTS:
+        return min(itertools.product(*map(range, sizes)), key=cost)
+    best, last = start, None
+    while best != last:
+        last = best
+        for axis, size in enumerate(sizes):
+            low, high = 0, size - 1
+            while True:
+                scan = np.unique(np.linspace(low, high, SCAN_POINTS).round()).astype(int).tolist()
+                best = min([best, *((*best[:axis], index, *best[axis + 1 :]) for index in scan)], key=cost)
+                if (gap := math.ceil((high - low) / (SCAN_POINTS - 1))) <= 1:
+                    break
+                low, high = max(best[axis] - gap, 0), min(best[axis] + gap, size - 1)
+        if best == last:
+            around = [
+                range(max(index - 1, 0), min(index + 2, size))
+                for index, size in zip(best, sizes, strict=True)
+            ]
+            near = (p for p in itertools.product(*around) if sum(map(int.__ne__, p, last)) <= 2)
+            best = min([best, *near], key=cost)
+    return best

@@ -1,0 +1,75 @@
+"""The settings of every control on a process's grid, read from a result or from an exported table."""
+
+import os
+
+import numpy as np
+import xarray as xr
+
+from grids.axis import ROUNDING
+from grids.errors import InputError, suggest
+from grids.interpolation import nearest
+from hjb.chain.scope import Table
+from hjb.process import Process
+from hjb.tabular import read_table
+from policies.format import require_kind, state_dims
+
+Settings = list[dict[str, Table]]
+
+
+def settings_in_result(result: xr.Dataset, process: Process) -> Settings:
+    """A result on another grid is read at its nearest nodes."""
+    require_fit(result, process)
+    index = {name: nearest(result[name].values, axis.nodes) for name, axis in process.grid.items()}
+    return [
+        {name: result[name].sel(mode=law.name).isel(index).values.astype(float) for name in law.controls}
+        for law in process.laws
+    ]
+
+
+def require_fit(result: xr.Dataset, process: Process, *more_dims: str) -> None:
+    require_kind(result, "policy")
+    wanted = (["mode", *process.grid, *more_dims], [law.name for law in process.laws])
+    if wanted != (state_dims(result), result["mode"].values.tolist()) or not set(process.controls) <= set(
+        result
+    ):
+        raise InputError(
+            "the result has other modes, axes or controls than the model. Give one solved from it."
+        )
+
+
+def settings_in_table(path: str | os.PathLike[str], process: Process) -> Settings:
+    """The table needs one row for each state, in any order."""
+    table = read_table(path, ["mode", *process.grid, *process.controls])
+    modes = [law.name for law in process.laws]
+    given = table.text("mode")
+    codes = {name: number for number, name in enumerate(modes)} | {
+        f"'{name}": n for n, name in enumerate(modes)
+    }
+    index = [given.map(codes).to_numpy(float)]
+    table.refuse(
+        np.isnan(index[0]), "mode", lambda cell: f"there is no mode '{cell}'. {suggest(cell, modes)}"
+    )
+    for name, axis in process.grid.items():
+        points = table.numbers(name)
+        index.append(nearest(axis.nodes, points))
+        off = abs(axis.nodes[index[-1]] - points) > 1e6 * ROUNDING * axis.step
+        table.refuse(
+            off, name, lambda cell: f"{cell} is not a node of the config's grid. Export the table again."
+        )
+
+    shape = (len(modes), *(axis.size for axis in process.grid.values()))
+    state = np.ravel_multi_index([column.astype(int) for column in index], shape)
+    counts = np.bincount(state, minlength=int(np.prod(shape)))
+    table.refuse(counts[state] > 1, "mode", lambda _: "this state has more than one row. Keep one.")
+    if not counts.all():
+        mode, *nodes = np.unravel_index(counts.argmin(), shape)
+        at = ", ".join(
+            f"{name}={axis.nodes[node]:g}"
+            for (name, axis), node in zip(process.grid.items(), nodes, strict=True)
+        )
+        raise InputError(
+            f"has no row for mode={modes[mode]}, {at}. It needs one for every state.", place=str(path)
+        )
+    order = np.argsort(state)
+    columns = {name: table.numbers(name)[order].reshape(shape) for name in process.controls}
+    return [{name: columns[name][mode] for name in law.controls} for mode, law in enumerate(process.laws)]

@@ -1,0 +1,49 @@
+"""A simulated path: each axis, the mode and the events, over time."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from policies.format import require_kind, with_role
+from policies.plots import style
+
+
+def plot_path(simulation: xr.Dataset, /, *, ax: style.Panels = None) -> list[Axes]:
+    """A panel for each axis and one for the mode. Events are marked on the first."""
+    require_kind(simulation, "simulation")
+    names, time = with_role(simulation, "path"), simulation["elapsed"]
+    modes = [mode for mode in simulation["mode"].attrs["order"] if mode in simulation["mode"].values]
+    heights = [2.0] + [1.1] * (len(names) - 1) if names else []
+    heights += [0.4 + 0.2 * len(modes)] if len(modes) > 1 or not names else []
+    if ax is None:
+        figure = style.new_figure(8, 1.2 + sum(heights))
+        axes = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
+    else:
+        axes = style.panels(ax, len(heights))
+    for panel, name in zip(axes, names, strict=False):
+        counts = simulation[name].dtype.kind in "iu"
+        panel.plot(
+            time,
+            simulation[name],
+            color="black",
+            linewidth=1,
+            drawstyle="steps-post" if counts else "default",
+        )
+        style.frame(panel, time, simulation[name])
+    rows = xr.DataArray([modes.index(mode) for mode in simulation["mode"].values], name="mode")
+    if len(axes) > len(names):
+        axes[-1].step(time, rows, where="post", color="black", linewidth=1)
+        style.frame(axes[-1], time, rows)
+        axes[-1].set_yticks(range(len(modes)), [style.plain(mode) for mode in modes])
+        axes[-1].set(ylim=(len(modes) - 0.5, -0.5), ylabel="")
+    for panel in axes[:-1]:
+        panel.set_xlabel("")
+
+    heights_marked, handles = simulation[names[0]].values if names else rows.values, []
+    for number, event in enumerate(filter(None, np.unique(simulation["event"].values)), 1):
+        marked = simulation["event"].values == event
+        look = style.line_style(number, 2, 0) | {"linestyle": "", "markevery": None, "markersize": 6}
+        handles += axes[0].plot(time.values[marked], heights_marked[marked], label=style.plain(event), **look)
+    style.heading(axes[0], simulation.attrs["title"], f"A simulated path (seed {simulation.attrs['seed']})")
+    style.legend(axes, handles, own=ax is None)
+    return axes

@@ -1,0 +1,103 @@
+"""The summary of a solved or evaluated policy."""
+
+import textwrap
+
+import xarray as xr
+
+from policies.format import with_role
+from policies.summary.text import columns, figure_rows, number, sentence, words
+from policies.summary.thresholds import threshold_table
+
+IRREGULAR = "* One threshold does not describe this zone. See the plots or the full table."
+
+
+def policy_lines(dataset: xr.Dataset) -> list[str]:
+    lines = [*cost_lines(dataset), *accuracy_lines(dataset)]
+    if rows := kpi_rows(dataset):
+        lines += ["", "In the long run", *(columns(rows) if "saving" in dataset.attrs else _in_brief(rows))]
+    tables = [threshold_table(dataset, name) for name in with_role(dataset, "threshold")]
+    for heading, rows in [] if "saving" in dataset.attrs else tables:
+        lines += ["", heading, *columns(rows)]
+    return lines + (["", IRREGULAR] if any(line.endswith("*") or "* " in line for line in lines[2:]) else [])
+
+
+def cost_lines(dataset: xr.Dataset) -> list[str]:
+    attrs = dataset.attrs
+    lines = [f"Cost {number(attrs['cost'])}, {_cost_meaning(dataset)}"]
+    if "saving" in attrs:
+        rule = ", ".join(f"{key} {setting}".removesuffix(".0") for key, setting in attrs["decision"].items())
+        lines.insert(
+            0,
+            f"Rule: {rule}. Controls that it leaves out are chosen in the best way."
+            if rule
+            else "Rule: as given",
+        )
+        lines.append(
+            f"The optimum costs {number(attrs['optimal_cost'])}, which saves {number(attrs['saving'], 4)}, "
+            f"or {attrs['saving_share']:.2%}."
+        )
+    if attrs.get("shadow_price") is not None:
+        limit = attrs["limit"]
+        lines.append(
+            f"The limit of {limit['max']:g} on {limit['kpi']} has a shadow price of {number(attrs['shadow_price'], 3)}."
+        )
+    return lines + [f"{sentence(words(name))} {value:.3g}" for name, value in attrs["facts"].items()]
+
+
+def accuracy_lines(dataset: xr.Dataset) -> list[str]:
+    attrs = dataset.attrs
+    lines = [
+        f"Solved on {attrs['states']:,} states in {attrs['solve_seconds']:.2g} s. "
+        f"The solver's error on this grid is at most {attrs['error_bound']:.2g}."
+    ]
+    if found := attrs.get("accuracy"):
+        steps = (
+            ", ".join(f"{key}={grid_text(setting)}" for key, setting in found["settings"].items())
+            or "the config's own"
+        )
+        lines.append(
+            f"With the grid's error, the cost is within about {number(found['error_estimate'], 2)}. The grid: {steps}"
+        )
+    else:
+        lines.append(
+            "The grid's own error is not in that bound, and is often far larger. hjb verify measures it."
+        )
+    return lines + [
+        f"The duration in mode {mode} is carried in {fit['phases']} phases, with the exact mean and a spread "
+        f"(sd / mean) of {fit['fitted_cv']:.3g}."
+        for mode, fit in attrs["durations"].items()
+    ]
+
+
+def kpi_rows(dataset: xr.Dataset) -> list[list[str]]:
+    attrs = dataset.attrs
+    if "saving" in attrs and (rows := figure_rows(attrs["kpis"], attrs["optimal_kpis"])):
+        return [["", "rule", "optimum"], *rows]
+    return figure_rows(attrs["kpis"])
+
+
+def _in_brief(rows: list[list[str]]) -> list[str]:
+    """The figures run together: the model's own, the events and the costs."""
+    parts: dict[str, list[str]] = {"": [], "events per unit of time: ": [], "cost per unit of time: ": []}
+    for name, figure in rows:
+        part = 2 if name.startswith("cost ") or name == "average cost" else name.endswith(" frequency")
+        name = "in all" if name == "average cost" else name.removeprefix("cost ").removesuffix(" frequency")
+        list(parts.values())[part].append(f"{name} {figure}".replace(" ", "\0"))
+    texts = [start + ", ".join(items) for start, items in parts.items() if items]
+    wrapper = textwrap.TextWrapper(100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
+    return [line.replace("\0", " ") for text in texts for line in wrapper.wrap(text)]
+
+
+def grid_text(setting: object) -> str:
+    """A setting as `--set` takes it."""
+    if isinstance(setting, dict):
+        return "{" + ", ".join(f"{key}: {grid_text(item)}" for key, item in setting.items()) + "}"
+    return f"{setting:.15g}" if isinstance(setting, float) else str(setting).lower()
+
+
+def _cost_meaning(dataset: xr.Dataset) -> str:
+    if dataset.attrs["criterion"] == "average":
+        return "on average per unit of time"
+    finite = dataset.attrs["criterion"] == "finite_horizon"
+    span = f"up to time {dataset['time'].values[-1]:g}" if finite else "discounted"
+    return f"{span} from the start (mode {dataset['mode'].values[0]}, axes nearest 0)"
