@@ -27,6 +27,8 @@ def figures() -> Iterator[tuple[str, Any, int]]:
     hybrid = solved("hybrid", {"objective.discount_rate": 0.005})
     yield "preventive_zones", hjb.plot_zones(hybrid, "preventive")[0].figure, 110
 
+    yield "path", hjb.plot_path(hjb.simulate(solved("basic"), runs=2, time=10))[0].figure, 80
+
     result, left, right = example("parallel_machines")
     hjb.plot_threshold(result, "hedging_point", ax=left)
     yield "parallel_machines", hjb.plot_threshold(result, "spare_level", ax=right).figure, 90

@@ -27,10 +27,11 @@ class TextTable:
     decimal_comma: bool
 
     def text(self, column: str) -> pd.Series:
-        return self.cells[column].map(str.strip)
+        cells = self.cells[column].cat
+        return pd.Series(cells.categories.str.strip()[cells.codes])
 
     def numbers(self, column: str) -> NDArray[np.float64]:
-        codes, distinct = pd.factorize(self.text(column))
+        codes, distinct = self.cells[column].cat.codes, self.cells[column].cat.categories.str.strip()
         cells = [
             _TRUTH.get(cell.lower(), cell.replace(",", ".") if self.decimal_comma else cell)
             for cell in distinct
@@ -70,7 +71,9 @@ def read_table(path: str | os.PathLike[str], columns: Sequence[str]) -> TextTabl
     positions = [header.index(name) for name in wanted]
     cells = pd.read_csv(
         io.StringIO(text), sep=separator, skiprows=number + 1, names=range(len(header)), usecols=positions,
-        dtype="category", na_filter=False, skip_blank_lines=False, index_col=False,
+        dtype=str, na_filter=False, skip_blank_lines=False, index_col=False,
     )  # fmt: skip
     cells = cells[positions].set_axis(columns, axis=1).set_axis(cells.index + number + 2)
-    return TextTable(str(path), cells[(cells != "").any(axis=1)], decimal_comma=separator != ",")
+    return TextTable(
+        str(path), cells[(cells != "").any(axis=1)].astype("category"), decimal_comma=separator != ","
+    )

@@ -19,6 +19,8 @@ Floats = NDArray[np.float64]
 BLOCK = 4096
 """Threads take turns at runs of lines with about this many states."""
 NO_DECISION = -1
+SWING = 5
+"""A threshold that moves this many nodes or more may be overshooting."""
 
 
 class Terms(NamedTuple):
@@ -34,6 +36,8 @@ class Terms(NamedTuple):
     """The rate at which a decision counts in the residual."""
     unit: float
     """The residual is stored in single precision, as a multiple of this."""
+    cautious: bool
+    """Whether to hold a moving threshold back. The bounds are still those of the greedy policy."""
 
 
 @kernel
@@ -57,7 +61,7 @@ def improve(
     changes = np.ones(tables.link.shape[1] * width)
     row = np.zeros(width + 2)
     best, gaps = np.empty(width), np.empty(width)
-    actions, offers = np.empty(width, np.int16), np.empty(width, np.int16)
+    actions, offers = np.empty((tables.groups.shape[1], width), np.int16), np.empty(width, np.int16)
     low, high, gap = repeat(np.inf), repeat(-np.inf), 0.0
     run = max(BLOCK // width, 1)
     for first in range(rank * run, lines, size * run):
@@ -67,28 +71,31 @@ def improve(
             for i in range(0, width, LANES):
                 pack = fma(load(bias, here + i), repeat(-terms.discount), repeat(-terms.gain))
                 store(best, i, pack + load(source, here + i) if len(source) else pack)
-            for group in range(tables.modes[mode].groups):
-                _minimise(tables, line, group, changes, terms.tie, best, actions)
-                if group and _record(actions, policy, (group - 1) * len(bias) + here, length):
-                    changed[line] = True
+            groups = tables.modes[mode].groups
+            for group in range(groups):
+                _minimise(tables, line, group, changes, terms.tie, best, actions[group])
             best[length:] = best[0]
             for i in range(0, width, LANES):
                 pack = load(best, i)
                 low = if_less(pack, low, pack, low)
                 store(residual, here + i, pack * repeat(1 / terms.unit))
             if tables.modes[mode].decides:
-                group = tables.modes[mode].groups
                 gaps[:] = residual[here + length : here + width] = 0
-                _minimise(tables, line, group, changes, terms.decision_tie, gaps, offers)
-                at = (group - 1) * len(bias) + here
-                actions[:] = policy[at : at + width]
-                gap = max(gap, _decide(terms, length, gaps, offers, best, actions, residual[here:]))
-                if _record(actions, policy, at, length):
-                    changed[line] = True
+                _minimise(tables, line, groups, changes, terms.decision_tie, gaps, offers)
+                actions[groups] = policy[(groups - 1) * len(bias) + here :][:width]
+                gap = max(gap, _decide(terms, length, gaps, offers, best, actions[groups], residual[here:]))
                 best[length:] = best[0]
             for i in range(0, width, LANES):
                 pack = load(best, i)
                 high = if_less(high, pack, pack, high)
+            for group in range(1, groups + tables.modes[mode].decides):
+                present = policy[(group - 1) * len(bias) + here :][:length]
+                if _differs(actions[group], present):
+                    if terms.cautious and group < groups:
+                        _hold_back(actions[group], present, best, residual[here:])
+                    for i in range(length):
+                        present[i] = actions[group, i]
+                    changed[line] = True
     store(best, 0, low)
     store(gaps, 0, high)
     return best[:LANES].min(), gaps[:LANES].max(), gap
@@ -151,13 +158,33 @@ def _minimise(
 
 
 @helper
-def _record(actions: NDArray[np.int16], policy: NDArray[np.int16], at: int, length: int) -> bool:
-    """Copy a line's actions into the policy, and say whether any differed."""
+def _differs(actions: Any, present: Any) -> bool:
     differences = 0
-    for i in range(length):
-        differences |= policy[np.uint64(at + i)] ^ actions[i]
-        policy[np.uint64(at + i)] = actions[i]
+    for i in range(len(present)):
+        differences |= present[i] ^ actions[i]
     return differences != 0
+
+
+@helper
+def _hold_back(actions: Any, present: Any, best: Floats, residual: Any) -> None:
+    """Move a threshold only as far as the node that gains most.
+
+    At a hedging point the value is flat wherever the point lies. The greedy step then lands as far
+    beyond the best place as it started short of it, and the swings die down by one node a time.
+    The gain peaks halfway.
+    """
+    first, length = 0, len(present)
+    while first < length:
+        end, peak = first, first
+        while end < length and actions[end] != present[end]:
+            peak, end = end if best[end] < best[peak] else peak, end + 1
+        inside = 0 < first <= end - SWING and end < length
+        if inside and abs(2 * peak + 1 - first - end) < (end - first) / 3 and -np.inf < best[peak] < 2 * min(best[first], best[end - 1]):
+            upward = actions[peak] == present[first - 1]
+            if upward != (actions[peak] == present[end]):
+                for i in range(peak + 1, end) if upward else range(first, peak):
+                    actions[i], residual[i] = present[i], 0
+        first = end + 1
 
 
 @helper

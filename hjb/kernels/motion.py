@@ -1,6 +1,7 @@
 """What the simulator knows of a model, and how a path moves between its events.
 
-As on the chain, an action holds until the state reaches another node. So a threshold acts exactly at
+As on the chain, an action holds until the state reaches another node, or an event sends it to the
+nearest. So a threshold acts exactly at
 its node, and a path that two actions push against each other slides along it, within one step.
 """
 

@@ -50,7 +50,7 @@ def run_path(
     registers, stages, sizes = model.registers.copy(), np.zeros((3, outputs)), np.zeros(outputs)
     x, deadlines = start.copy(), np.full(count, np.nan)
     node, ahead = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    _find_nodes(model, x, node, -1)
+    _find_nodes(model, x, node)
     mode, event, status = 0, NO_EVENT, DONE
     time, reach, hazard_left = 0.0, np.inf, random.standard_exponential()
     steps = instants = 0
@@ -77,7 +77,7 @@ def run_path(
         shortest, event = np.inf, NO_EVENT
         for axis in range(count):
             own, drift, noise = model.motions[mode, axis], stages[0, axis], stages[0, count + axis]
-            shortest = min(shortest, model.axes[axis].step / abs(16 * drift))
+            shortest = min(shortest, model.axes[axis].step / abs(64 * drift))
             if own.finish >= 0:
                 if math.isnan(deadlines[axis]):
                     deadlines[axis] = own.phases * _unit_duration(random, own.law, noise)
@@ -206,16 +206,15 @@ def _land(model: Model, event: int, registers: Floats, x: Floats, node: Any, dea
         if resets >> axis & 1:
             x[axis] = min(max(registers[model.outputs + axis], model.axes[axis].low), model.axes[axis].high)
             deadlines[axis] = np.nan
-    _find_nodes(model, x, node, resets)
+    _find_nodes(model, x, node)
     return model.events[event].target
 
 
 @helper
-def _find_nodes(model: Model, x: Floats, node: Any, which: int) -> None:
+def _find_nodes(model: Model, x: Floats, node: Any) -> None:
     for axis in range(len(x)):
-        if which >> axis & 1:
-            own = model.axes[axis]
-            node[axis] = int(min(max((x[axis] - own.min) / own.step + 0.5, 0.0), own.size - 1.0))
+        own = model.axes[axis]
+        node[axis] = int(min(max((x[axis] - own.min) / own.step + 0.5, 0.0), own.size - 1.0))
 
 
 @helper

@@ -11,15 +11,14 @@ from hjb import figures
 from hjb.chain.build import Chain
 from hjb.chain.ends import end_key
 from hjb.chain.scope import Table, along
-from hjb.expression import Expr, evaluate, symbol, where
+from hjb.expression import Expr, constant, evaluate, symbol, where
 from hjb.process import Law, Process
 from hjb.results.fields import control_in, cut, slabs
 from hjb.solvers.solution import Solution
 from hjb.solvers.stationary import decision_rate, stationary
 
-PUSHED = "pushed "
-"""Marks the share of time for which drift pushes an axis against an end that is not a real one."""
-MOSTLY_PUSHED = 0.1
+PUSHED, NEAR = "pushed ", "near "
+"""Mark the shares of time for which an axis is pushed against a cut end, and lies in the tenth next to it."""
 
 
 def long_run_means(solution: Solution) -> dict[str, float]:
@@ -41,16 +40,22 @@ def long_run_means(solution: Solution) -> dict[str, float]:
 
 
 def kpis(means: Mapping[str, float]) -> dict[str, float | None]:
-    return figures.name_figures({name: mean for name, mean in means.items() if not name.startswith(PUSHED)})
+    return figures.name_figures(
+        {name: mean for name, mean in means.items() if not name.startswith((PUSHED, NEAR))}
+    )
 
 
 def pushing_warnings(means: Mapping[str, float]) -> list[str]:
+    """A process that piles up against a cut end would run away without it."""
+    ends = [
+        name.removeprefix(PUSHED) for name, share in means.items() if name.startswith(PUSHED) and share > 1e-4
+    ]
     return [
-        f"For {share:.0%} of the time the process is pushed against {name.removeprefix(PUSHED)}, where its motion "
-        "is dropped. The long-run average then depends on that end, and without it may not be defined at all. "
-        "Move the end out, or give it an edge cost if it is real."
-        for name, share in means.items()
-        if name.startswith(PUSHED) and share > MOSTLY_PUSHED
+        f"The process piles up against {end}, where its motion is dropped: it spends {means[NEAR + end]:.0%} of the "
+        "time in the last tenth of the axis. The long-run average depends on that end, and without it may not be "
+        "defined at all. Move the end out, or give it an edge cost if it is real."
+        for end in ends
+        if means[NEAR + end] > 0.1
     ]
 
 
@@ -76,11 +81,14 @@ def _totals(process: Process, law: Law, decision_rate: float) -> figures.Totals:
 
 def _pushing(chain: Chain, law: Law) -> figures.Totals:
     """An axis that moves one way only, as age does, just saturates, and is left out."""
-    return {
-        PUSHED + end_key((axis, way)): figures.at_end(chain.process, axis, way) & (way * law.drift[axis] > 0)
-        for axis, way in chain.cut
-        if axis in law.drift and not chain.flow[axis]
-    }
+    totals = {}
+    for name, way in chain.cut:
+        if not chain.flow[name]:
+            axis, key = chain.process.grid[name], end_key((name, way))
+            outward = (way * law.drift.get(name, constant(0)) > 0) | law.noise.get(name, 0)
+            totals[PUSHED + key] = figures.at_end(chain.process, name, way) & outward
+            totals[NEAR + key] = abs(symbol(name) - axis.end(way)) <= (axis.max - axis.min) / 10
+    return totals
 
 
 def _visited(solution: Solution, mode: int, shares: Table) -> Iterator[tuple[Table, dict[str, Table]]]:

@@ -17,7 +17,7 @@ class Converger:
         """Iterate to the tolerance. It may be run again once the iterate's source has changed."""
         iterate, limit = self.iterate, self.solver.max_iterations or self.method.max_iterations
         for iteration in range(1, limit + 1):
-            bounds = iterate.improve(self.solver.tolerance, self.method.haste)
+            bounds = iterate.improve(self.solver.tolerance, self.method.haste, cautious=self.method.cautious)
             self.iterations += 1
             if self.progress:
                 self.progress(iterate.chain.layout.states, self.iterations, iterate.relative_error(bounds))

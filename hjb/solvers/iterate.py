@@ -84,7 +84,7 @@ class Iterate:
         """The cost at the start state, per unit of time."""
         return self.gain + self.discount * self.bias[self.start]
 
-    def improve(self, tolerance: float, haste: float, ties: float = 0) -> Bounds:
+    def improve(self, tolerance: float, haste: float, ties: float = 0, cautious: bool = False) -> Bounds:
         """Make the policy greedy, and bound the error. The goal is `tolerance` times the cost.
 
         Of actions whose residuals differ by less than `ties`, or by rounding, the first listed wins.
@@ -103,7 +103,7 @@ class Iterate:
             haste * self.speed,
             chain.cost_scale,
         )
-        terms = bellman.Terms(*map(float, numbers))
+        terms = bellman.Terms._make([*map(float, numbers), cautious])
         arrays = (self.bias, self.source, self.policy, self.residual, self.changed)
         lows, highs, gaps = zip(*self.team.run(bellman.improve, chain.tables, terms, *arrays), strict=True)
         slack = noise + decision_rate * (max(gaps) + 2 * decision_tie)

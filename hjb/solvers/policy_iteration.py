@@ -15,7 +15,7 @@ PATIENCE = 6
 
 
 class PolicyIteration:
-    haste = HASTE
+    haste, cautious = HASTE, True
     max_iterations = 1_000
 
     def __init__(self, iterate: Iterate) -> None:

@@ -16,6 +16,7 @@ import xarray as xr
 from grids.errors import InputError
 from grids.interpolation import nearest, regrid
 from hjb.chain.ends import End, end_key
+from hjb.errors import ConvergenceError
 from hjb.memory import available_bytes
 from hjb.problem import Problem
 from hjb.results.surfaces import check_thresholds, find_surface
@@ -27,7 +28,7 @@ from policies.thresholds import Status
 
 MOST_STATES = 16_000_000
 """Finer grids than this are not tried, so that a check takes seconds rather than minutes."""
-MOST_WIDENINGS = 8
+MOST_WIDENINGS, MOST_LEVELS = 8, 7
 ROUNDED_FACTORS = (
     1,
     2,
@@ -113,6 +114,8 @@ class Verification:
             except InputError as error:
                 reason = f"on a wider grid, {error.key} {error.message.split('. ')[0]}"
                 break
+            except ConvergenceError:
+                break
             change = self.wide_cost - cost
             if abs(change) <= max(self.accuracy / 20 * abs(cost), 2 * self.solver_error):
                 self.unsettled += 2 * abs(change)
@@ -126,26 +129,36 @@ class Verification:
         )
 
     def _refine(self) -> Solution:
-        """Solve on up to four grids, each with half the steps of the last, and return the finest solution."""
+        """Halve the steps until the estimate is well within the accuracy, and return the finest solution.
+
+        If two finer grids do not fit, coarser ones make up the three that an estimate needs.
+        """
         names = steps_of(self.wide)
-        ladder = {
-            2.0**power: refined(self.wide, dict.fromkeys(names, 2.0**power), self.cut)
-            for power in range(-2, 4)
-        }
-        finest = max(factor for factor, grid in ladder.items() if factor <= 1 or self.fits(grid, MOST_STATES))
-        for factor, problem in ladder.items():
-            if min(1, finest / 4) <= factor <= finest:
-                solution = self._solve(problem)
-                self.levels.append(
-                    (factor, solution.chain.layout.states, _cost_at_start(self.problem, solution))
+
+        def at(factor: float) -> Problem:
+            return refined(self.wide, dict.fromkeys(names, factor), self.cut)
+
+        factor = next((finest / 4 for finest in (4, 2) if self.fits(at(finest), MOST_STATES)), 1 / 4)
+        while True:
+            solution = self._solve(at(factor))
+            self.levels.append((factor, solution.chain.layout.states, _cost_at_start(self.problem, solution)))
+            factor *= 2
+            if len(self.levels) >= 3:
+                self._extrapolate()
+                enough = (
+                    self.error - self.unsettled <= self.accuracy / 3 * abs(self.cost)
+                    or len(self.levels) == MOST_LEVELS
                 )
+                if enough or not self.fits(at(factor), MOST_STATES):
+                    return solution
+
+    def _extrapolate(self) -> None:
         coarse, middle, fine = (cost for _, _, cost in self.levels[-3:])
         self.cost = 2 * fine - middle
         self.error = 1.5 * abs(self.cost - (2 * middle - coarse)) + 0.1 * abs(fine - middle)
         self.error += self.unsettled + 3 * self.solver_error
         settled = abs(fine - middle) <= 4 * self.solver_error or (coarse - middle) / (middle - fine) <= 0
         self.order = None if settled else math.log2((coarse - middle) / (middle - fine))
-        return solution
 
     def advice(self, looser: float = 1) -> Problem:
         """The grid for `looser` times the accuracy. Steps share the error equally, which takes the fewest states."""

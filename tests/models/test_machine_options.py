@@ -130,3 +130,12 @@ def test_a_repair_keeps_its_phase_while_the_second_machine_fails():
     )
     single = hjb.load("configs/hybrid.yaml", small | {"remanufacturing": None, "inspection.disposal_cost": 0})
     assert hjb.solve(twin).cost == pytest.approx(hjb.solve(single).cost, rel=2e-6)
+
+
+def test_immediate_maintenance_that_takes_a_time_in_phases():
+    work = {"mean_time": 0.5, "fixed_cost": 8}
+    exponential, one_phase = (
+        hjb.solve(hjb.load(BARE, {"preventive": work | more})) for more in ({}, {"sd_time": 0.5})
+    )
+    steady = hjb.solve(hjb.load(BARE, {"preventive": work | {"sd_time": 0.2}}))
+    assert steady.cost < one_phase.cost == pytest.approx(exponential.cost, rel=2e-6)

@@ -86,3 +86,20 @@ def test_decisions_that_earn_money_without_end_are_refused(when):
         hjb.solve(
             hjb.Problem(grid={"x": hjb.Axis(0, 1)}, modes=modes, objective=hjb.Objective(discount_rate=1))
         )
+
+
+def test_a_decision_that_is_the_only_way_out_is_taken():
+    mode = hjb.Mode(
+        drift={"age": 1},
+        admissible=lambda age: age < 2,
+        decisions={"renew": hjb.Decision(reset={"age": 0}, cost=3)},
+    )
+    problem = hjb.Problem(
+        grid={"age": hjb.Axis(0, 2, 0.1)}, modes={"up": mode}, objective=hjb.Objective(criterion="average")
+    )
+    result = hjb.solve(problem)
+    assert (result.cost, result.kpis["renew_frequency"]) == pytest.approx((1.5, 0.5), rel=1e-6)
+
+
+def test_a_decision_boundary_on_a_fine_grid_starts_from_the_coarse_one():
+    assert hjb.solve(hjb.load("configs/noisy_demand.yaml", {"grid.stock.step": 0.002})).iterations < 30
