@@ -16,6 +16,7 @@ test: .venv/installed-test
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.compare
+	$(BIN)/python -m benchmarks.scaling --large
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

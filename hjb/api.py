@@ -14,7 +14,8 @@ from hjb.expression import Formula
 from hjb.loading import Config, load
 from hjb.problem import Problem
 from hjb.simulation.experiment import simulate_policy
-from hjb.solvers.iterate import Progress
+from hjb.solvers.checkpoint import Checkpoint
+from hjb.solvers.options import Options, Progress
 from hjb.solving import Runner, opened, with_findings
 from hjb.studies.accuracy import solve_accurately
 from hjb.studies.evaluation import evaluate_rule
@@ -27,19 +28,31 @@ def solve(
     *,
     accuracy: float | None = None,
     memory: float | None = None,
+    start: xr.Dataset | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_seconds: float = 30,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """The best policy.
 
     With an `accuracy`, such as 0.01, the grid is chosen so that the cost is within that share of the
-    continuous problem's, using at most `memory` bytes.
+    continuous problem's, using at most `memory` bytes. `start` is an earlier result of the same model, on
+    any grid and with any parameters. A long solve is saved to the file `checkpoint` every
+    `checkpoint_seconds`, goes on from there if run again, and removes it once done.
     """
-    runner = Runner(threads, progress)
+    if accuracy is not None and start is not None:
+        raise InputError("cannot be used with accuracy, which chooses its own grids. Leave one out.", "start")
+    saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
+    runner = Runner(Options(threads, progress, saver))
     with opened(model) as problem:
         if accuracy is None:
-            return with_findings(runner.solve(problem), model)
-        return solve_accurately(model, runner, accuracy, memory)
+            result = with_findings(runner.solve(problem, start), model)
+        else:
+            result = solve_accurately(model, runner, accuracy, memory)
+    if saver:
+        saver.remove()
+    return result
 
 
 def verify(
@@ -53,7 +66,7 @@ def verify(
     """How far the grid's cost is from the continuous problem's, and the grid that would reach `accuracy`."""
     with opened(model) as problem:
         return with_findings(
-            verify_problem(problem, Runner(threads, progress), accuracy, memory).dataset(), model
+            verify_problem(problem, Runner(Options(threads, progress)), accuracy, memory).dataset(), model
         )
 
 
@@ -70,7 +83,7 @@ def evaluate(
     The rule is the config's `policy` block, or else `policy`: a formula for each control to fix, a
     result, or the path of an exported table. With `best`, the block's numbers are tuned first.
     """
-    return evaluate_rule(model, policy, best, Runner(threads, progress))
+    return evaluate_rule(model, policy, best, Runner(Options(threads, progress)))
 
 
 def simulate(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
+from numba.core.event import install_timer
 
 from grids.errors import InputError
 from hjb.chain.build import build_chain
@@ -22,7 +23,7 @@ from hjb.results.long_run import kpis, long_run_means, pushing_warnings
 from hjb.results.surfaces import check_thresholds
 from hjb.solvers.driver import solve_chain
 from hjb.solvers.guess import Guess
-from hjb.solvers.iterate import Progress
+from hjb.solvers.options import Options
 from hjb.solvers.solution import Solution
 from hjb.solvers.stationary import stationary_bytes
 
@@ -43,11 +44,15 @@ class Outcome:
 
 @dataclass
 class Runner:
-    """Solves problems with one choice of threads and progress, and counts the `seconds` spent solving."""
+    """Solves problems, and counts the `seconds` spent solving and, apart from those, compiling."""
 
-    threads: int | None = None
-    progress: Progress | None = None
+    options: Options = field(default_factory=Options)
     seconds: float = 0
+    compile_seconds: float = 0
+
+    def _compiled(self, seconds: float) -> None:
+        self.compile_seconds += seconds
+        self.seconds -= seconds
 
     def optimise(
         self, problem: Problem, process: Process | None = None, guess: Guess | None = None
@@ -59,9 +64,8 @@ class Runner:
             chain = build_chain(process)
             began = time.perf_counter()
             first = Guess.from_solution(start) if start else guess
-            solution = solve_chain(
-                chain, problem.objective, problem.solver, self.threads, self.progress, first
-            )
+            with install_timer("numba:compiler_lock", self._compiled):
+                solution = solve_chain(chain, problem.objective, problem.solver, self.options, first)
             self.seconds += time.perf_counter() - began
             return solution
 
@@ -70,9 +74,12 @@ class Runner:
         solution, means, price = solve_limited(process, problem.limit, solve)
         return Outcome(solution, self.seconds - before, means, price, meets_limit=price is not None)
 
-    def solve(self, problem: Problem, guess: Guess | None = None) -> xr.Dataset:
+    def solve(self, problem: Problem, start: xr.Dataset | None = None) -> xr.Dataset:
         process = compile_process(problem)
         check_thresholds(problem, process)
+        if start is not None and problem.objective.criterion == "finite_horizon":
+            raise InputError("a finite horizon starts from its terminal cost. Leave it out.", "start")
+        guess = None if start is None else Guess.from_result(start, process, problem.objective.discount)
         outcome = self.optimise(problem, process, guess)
         if problem.limit and not outcome.meets_limit:
             raise InputError(
@@ -80,7 +87,8 @@ class Runner:
                 f"least is about {kpis(outcome.means)[problem.limit.kpi]:.4g}: raise the limit, or add a control.",
                 "limit",
             )
-        return describe(problem, outcome)
+        resumed = bool(self.options.checkpoint and self.options.checkpoint.resumed)
+        return describe(problem, outcome).assign_attrs(compile_seconds=self.compile_seconds, resumed=resumed)
 
 
 def describe(problem: Problem, outcome: Outcome) -> xr.Dataset:

@@ -82,7 +82,7 @@ class Reference:
                 if name in move.reset
                 else node
             )
-            below, share = divmod(round(where, 10), 1)
+            below, share = divmod(round(where) if abs(where - round(where)) < 1e-9 else where, 1)
             sides.append([(int(below), 1 - share), *([(int(below) + 1, share)] if share else [])])
         for corner in itertools.product(*sides):
             yield self.number(target, [node for node, _ in corner]), np.prod([share for _, share in corner])

@@ -9,7 +9,15 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = ["accuracy.md", "rules.md", "custom.md", "gallery.md", "results.md", "solving.md", "tutorial-model.md"]
+PAGES = [
+    "accuracy.md",
+    "rules.md",
+    "custom.md",
+    "gallery.md",
+    "results.md",
+    "solving.md",
+    "tutorial-model.md",
+]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from hjb.loading import Config
-    from hjb.solvers.iterate import Progress
+    from hjb.solvers.options import Progress
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML or JSON config.")]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT.zarr", help="A result stored by hjb solve.")]

@@ -31,6 +31,13 @@ def solve(
         typer.Option(metavar="SHARE", help="Choose the grid so that the cost is this close, such as 1%."),
     ] = None,
     memory: Memory = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="OLD.zarr", help="Start from this result, of any grid and parameters."),
+    ] = None,
+    checkpoint_seconds: Annotated[
+        float, typer.Option(help="With -o, save progress this often. The same command goes on from there.")
+    ] = 30,
     threads: Threads = None,
     as_json: AsJson = False,
 ) -> None:
@@ -42,7 +49,14 @@ def solve(
     target = None if accuracy is None else share(accuracy, "--accuracy")
     with solver_progress() as progress:
         result = hjb.solve(
-            model, accuracy=target, memory=byte_count(memory), threads=threads, progress=progress
+            model,
+            accuracy=target,
+            memory=byte_count(memory),
+            start=hjb.open(start) if start else None,
+            checkpoint=f"{output.resolve()}.checkpoint" if output else None,
+            checkpoint_seconds=checkpoint_seconds,
+            threads=threads,
+            progress=progress,
         )
     show(result, output, as_json)
     if not (output or as_json):

@@ -179,7 +179,11 @@ def _hold_back(actions: Any, present: Any, best: Floats, residual: Any) -> None:
         while end < length and actions[end] != present[end]:
             peak, end = end if best[end] < best[peak] else peak, end + 1
         inside = 0 < first <= end - SWING and end < length
-        if inside and abs(2 * peak + 1 - first - end) < (end - first) / 3 and -np.inf < best[peak] < 2 * min(best[first], best[end - 1]):
+        if (
+            inside
+            and abs(2 * peak + 1 - first - end) < (end - first) / 3
+            and -np.inf < best[peak] < 2 * min(best[first], best[end - 1])
+        ):
             upward = actions[peak] == present[first - 1]
             if upward != (actions[peak] == present[end]):
                 for i in range(peak + 1, end) if upward else range(first, peak):

@@ -138,28 +138,25 @@ def _solve_line(
 ) -> None:
     width, mode = tables.width, tables.mode_of[line]
     here, own = line * width, line * frozen.shape[1] * width
-    for i in range(0, width, LANES):
-        store(
-            sums, i, fma(load(right, here + i), repeat(scale), repeat(shift)) if len(right) else repeat(shift)
-        )
-    for channel in range(FIXED_CHANNELS, tables.modes[mode].channels):
-        record, link = tables.channels[mode, channel], tables.link[line, channel]
-        if record.kind == SCATTERED:
-            for i in range(tables.length):
-                sums[i] += frozen[line, record.slot, i] * x[tables.scattered[link + i]]
-        elif record.kind == ACROSS and link != here:
-            if record.slot < 0:
-                rate = repeat(np.float32(tables.data[tables.start[line, record.term]]))
-                for i in range(0, width, LANES):
-                    store(sums, i, fma(rate, load(x, link + i), load(sums, i)))
-            else:
-                for i in range(0, width, LANES):
-                    rate = load(frozen, own + record.slot * width + i)
-                    store(sums, i, fma(rate, load(x, link + i), load(sums, i)))
+    channels, links, starts = tables.channels[mode], tables.link[line], tables.start[line]
     pack = repeat(np.float32(0))
     for i in range(0, width, LANES):
-        scaled = load(sums, i) * load(frozen, own + PIVOT * width + i)
-        pack = recur_up(load(frozen, own + LOWER * width + i), scaled, pack)
+        inflow = fma(load(right, here + i), repeat(scale), repeat(shift)) if len(right) else repeat(shift)
+        for channel in range(FIXED_CHANNELS, tables.modes[mode].channels):
+            record, link = channels[channel], links[channel]
+            if record.kind == ACROSS and link != here:
+                if record.slot < 0:
+                    rate = repeat(np.float32(tables.data[np.uint64(starts[np.uint32(record.term)])]))
+                else:
+                    rate = load(frozen, own + record.slot * width + i)
+                inflow = fma(rate, load(x, link + i), inflow)
+            elif record.kind == SCATTERED:
+                for lane in range(i, i + LANES):
+                    sums[lane] = x[tables.scattered[link + lane]]
+                inflow = fma(load(frozen, own + record.slot * width + i), load(sums, i), inflow)
+        pack = recur_up(
+            load(frozen, own + LOWER * width + i), inflow * load(frozen, own + PIVOT * width + i), pack
+        )
         store(sums, i, pack)
     for i in range(width - LANES, -1, -LANES):
         pack = recur_down(load(frozen, own + UPPER * width + i), load(sums, i), pack)

@@ -4,6 +4,7 @@ These are plain Python threads in kernels that release the GIL. They end with th
 process can fork afterwards, and they meet at a barrier far quicker than a parallel loop can start.
 """
 
+import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,12 +16,23 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from grids.errors import InputError
 from hjb.kernels.jit import helper
 
 _SPINS = 2000
 _yield_processor = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
 )
+
+
+def thread_count(asked: int | None, useful: int) -> int:
+    """The threads asked for, or else one for each core, up to the number that is `useful`."""
+    if asked is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return max(min(cores, useful, 8), 1)
+    if not 1 <= asked <= 256:
+        raise InputError(f"must be from 1 to 256, not {asked}.", "threads")
+    return asked
 
 
 class Team:

@@ -19,9 +19,9 @@ from hjb import figures
 from hjb.expression import evaluate
 from hjb.intervals import check_effort, half_width, ratio_half_width
 from hjb.kernels import paths
+from hjb.kernels.threads import thread_count
 from hjb.problem import Problem
 from hjb.simulation.model import OUTSIDE, Simulator
-from hjb.solvers.driver import thread_count
 from policies.format import stamp
 
 STEPS = 4_000_000

@@ -2,9 +2,12 @@
 
 from hjb.errors import ConvergenceError
 from hjb.problem import Solver
-from hjb.solvers.iterate import Bounds, Iterate, Progress
+from hjb.solvers.iterate import Bounds, Iterate
+from hjb.solvers.options import Progress
 from hjb.solvers.policy_iteration import PolicyIteration
 from hjb.solvers.value_iteration import ValueIteration
+
+POLISH, POLISH_ITERATIONS = 1e-3, 8
 
 
 class Converger:
@@ -15,27 +18,35 @@ class Converger:
 
     def run(self) -> Bounds:
         """Iterate to the tolerance. It may be run again once the iterate's source has changed."""
-        iterate, limit = self.iterate, self.solver.max_iterations or self.method.max_iterations
+        limit = self.solver.max_iterations or self.method.max_iterations
+        if not (bounds := self._iterate(self.solver.tolerance, limit)).done:
+            raise ConvergenceError(
+                f"after {limit:,} iterations the error bound is {self.iterate.relative_error(bounds):.2g} of the "
+                f"cost, not {self.solver.tolerance:g}. Raise solver.max_iterations or solver.tolerance."
+            )
+        return bounds
+
+    def finish(self, polish: bool = False) -> Bounds:
+        """Run, and then break ties the same way everywhere, so that the error left does not speckle the policy.
+
+        Doing that earlier would push a threshold in a flat valley a little further at every iteration. In
+        such a valley the cost is right well before the threshold is; to `polish` is to go on a little for its sake.
+        """
+        bounds = self.run()
+        if polish and not (bounds := self._iterate(POLISH * self.solver.tolerance, POLISH_ITERATIONS)).done:
+            bounds = self.run()
+        ties = min(bounds.goal / 6, 4 * bounds.half_width)
+        return self.iterate.improve(self.solver.tolerance, self.method.haste, ties)
+
+    def _iterate(self, tolerance: float, limit: int) -> Bounds:
+        iterate = self.iterate
         for iteration in range(1, limit + 1):
-            bounds = iterate.improve(self.solver.tolerance, self.method.haste, cautious=self.method.cautious)
+            bounds = iterate.improve(tolerance, self.method.haste, cautious=self.method.cautious)
             self.iterations += 1
             if self.progress:
                 self.progress(iterate.chain.layout.states, self.iterations, iterate.relative_error(bounds))
             if bounds.done:
-                return bounds
-            error = iterate.relative_error(bounds)
+                break
             self.method.step(bounds, iteration)
             iterate.settle()
-        raise ConvergenceError(
-            f"after {limit:,} iterations the error bound is {error:.2g} of the cost, not "
-            f"{self.solver.tolerance:g}. Raise solver.max_iterations or solver.tolerance."
-        )
-
-    def finish(self) -> Bounds:
-        """Run, and then settle ties the same way everywhere, so that what error is left does not speckle the policy.
-
-        Doing that earlier would push a threshold in a flat valley a little further at every iteration.
-        """
-        bounds = self.run()
-        ties = min(bounds.goal / 6, 4 * bounds.half_width)
-        return self.iterate.improve(self.solver.tolerance, self.method.haste, ties)
+        return bounds

@@ -1,54 +1,63 @@
-"""Solving a chain under any criterion, starting from the solution on a coarser grid."""
+"""Solving a chain under any criterion, from the best start at hand."""
 
-import os
 from dataclasses import replace
 
 from grids.errors import InputError
 from hjb.chain.build import Chain, build_chain
 from hjb.errors import ConvergenceError, UndefinedAverageError
-from hjb.kernels.threads import Team
+from hjb.kernels.threads import Team, thread_count
 from hjb.problem import Objective, Solver
+from hjb.solvers.checkpoint import fingerprint
 from hjb.solvers.convergence import Converger
 from hjb.solvers.guess import Guess
 from hjb.solvers.horizon import solve_horizon
-from hjb.solvers.iterate import Bounds, Iterate, Progress
+from hjb.solvers.iterate import Bounds, Iterate
+from hjb.solvers.options import Options, Progress
 from hjb.solvers.solution import Solution
 
 THREADED_STATES = 200_000
-"""Below this, a second thread costs more than it gains."""
+"""Each thread needs this many states to gain more than it costs."""
+CHEAP_STATES = 100_000
+"""On a smaller chain a few more iterations cost less than building a coarser one."""
 
 
 def solve_chain(
     chain: Chain,
     objective: Objective,
     solver: Solver,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    options: Options = Options(),
     guess: Guess | None = None,
 ) -> Solution:
-    with Team(thread_count(threads, chain.layout.states // THREADED_STATES)) as team:
+    with Team(thread_count(options.threads, chain.layout.states // THREADED_STATES)) as team:
         if objective.criterion == "finite_horizon":
-            return solve_horizon(chain, objective, solver, team, progress)
-        iterate = Iterate(chain, team, objective.discount)
-        if guess:
+            return solve_horizon(chain, objective, solver, team, options)
+        iterate, howard = Iterate(chain, team, objective.discount), solver.method == "policy_iteration"
+        if not (howard or objective.discount):
+            # Value iteration cannot tell an undefined average from a slow one, and would never end.
+            solve_chain(chain, objective, Solver(tolerance=solver.tolerance), Options(options.threads))
+
+        # Any earlier state of the same shape is a valid start, so the parameters are not part of the key.
+        checkpoint, key = (
+            options.checkpoint,
+            fingerprint(chain.layout, chain.tables.modes, chain.tables.groups["size"]),
+        )
+        if checkpoint and (saved := checkpoint.load(key)):
+            iterate.bias, iterate.policy, iterate.gain = saved["bias"], saved["policy"], float(saved["gain"])
+            iterate.settle()
+        elif howard:
+            _start(iterate, guess, options.progress)
+        elif guess:
             guess.apply(iterate)
-        elif solver.method == "policy_iteration":
-            _start_from_coarser(iterate, progress)
-        if solver.method == "value_iteration" and not objective.discount:
-            # It cannot tell an undefined average from a slow one, and would never end.
-            solve_chain(chain, objective, Solver(tolerance=solver.tolerance), threads)
-        converger = Converger(iterate, solver, progress)
-        return _solution(iterate, converger.finish(), converger.iterations)
 
+        def watch(states: int, iteration: int, error: float) -> None:
+            if checkpoint:
+                checkpoint.save_if_due(key, bias=iterate.bias, policy=iterate.policy, gain=iterate.gain)
+            if options.progress:
+                options.progress(states, iteration, error)
 
-def thread_count(asked: int | None, useful: int) -> int:
-    """The threads asked for, or else one for each core, up to the number that is `useful`."""
-    if asked is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return max(min(cores, useful, 8), 1)
-    if asked < 1:
-        raise InputError(f"must be at least 1, not {asked}.", "threads")
-    return asked
+        converger = Converger(iterate, solver, watch)
+        bounds = converger.finish(polish=howard and chain.layout.states < CHEAP_STATES)
+        return _solution(iterate, bounds, converger.iterations)
 
 
 def _solution(iterate: Iterate, bounds: Bounds, iterations: int) -> Solution:
@@ -66,30 +75,34 @@ def _solution(iterate: Iterate, bounds: Bounds, iterations: int) -> Solution:
     )
 
 
-def _start_from_coarser(iterate: Iterate, progress: Progress | None) -> None:
-    """From a cold start a threshold moves about one node an iteration, so first find it roughly."""
-    chain = iterate.chain
-    fine = chain.process.grid
-    grid = {name: axis.refined(0.5) if axis.size > 12 else axis for name, axis in fine.items()}
-    small = chain.layout.states < 20_000 and max(axis.size for axis in fine.values()) < 48
-    if grid == fine or small or not chain.has_choices:
-        return
-    try:
-        rough = build_chain(replace(chain.process, grid=grid))
-        with Team(iterate.team.size if rough.layout.states > THREADED_STATES else 1) as team:
-            coarse = Iterate(rough, team, iterate.discount)
-            _start_from_coarser(coarse, progress)
-            bounds = _solve_roughly(coarse, progress)
-    except UndefinedAverageError as undefined:
-        # It shows soonest on a coarse grid, but may come from that grid alone.
+def _start(iterate: Iterate, guess: Guess | None, progress: Progress | None) -> None:
+    """From far off a threshold moves slowly, so first solve on a coarser grid, unless the guess is as fine."""
+    chain, fine = iterate.chain, iterate.chain.process.grid
+    # An axis that moves one way, as age does, bears a long step best.
+    grid = {
+        name: axis.refined(1 / 4 if chain.flow[name] and axis.size > 64 else 1 / 2) if axis.size > 8 else axis
+        for name, axis in fine.items()
+    }
+    small = chain.layout.states < CHEAP_STATES and max(axis.size for axis in fine.values()) < 48
+    known = guess and guess.resolves({name: axis.nodes for name, axis in grid.items()})
+    if not (known or small or grid == fine or not chain.has_choices):
         try:
-            _solve_roughly(iterate, progress)
-        except ConvergenceError:
-            raise undefined from None
-    except (InputError, ConvergenceError):
-        pass  # A formula may hold only on the user's own nodes. The start is then cold, and still right.
-    else:
-        Guess.from_solution(_solution(coarse, bounds, 0)).apply(iterate)
+            rough = build_chain(replace(chain.process, grid=grid))
+            with Team(iterate.team.size if rough.layout.states > THREADED_STATES else 1) as team:
+                coarse = Iterate(rough, team, iterate.discount)
+                _start(coarse, guess, progress)
+                guess = Guess.from_solution(_solution(coarse, _solve_roughly(coarse, progress), 0))
+        except UndefinedAverageError as undefined:
+            # It shows soonest on a coarse grid, but may come from that grid alone.
+            try:
+                _solve_roughly(iterate, progress)
+            except ConvergenceError:
+                raise undefined from None
+            return
+        except (InputError, ConvergenceError):
+            pass  # A formula may hold only on the user's own nodes. The start is then cold, and still right.
+    if guess:
+        guess.apply(iterate)
 
 
 def _solve_roughly(iterate: Iterate, progress: Progress | None) -> Bounds:

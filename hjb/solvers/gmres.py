@@ -19,7 +19,7 @@ from hjb.kernels.bellman import BLOCK
 from hjb.solvers.iterate import HASTE, Iterate
 
 BASIS_BYTES = 2e9
-FEWEST_VECTORS, MOST_VECTORS = 5, 120
+FEWEST_VECTORS, MOST_VECTORS = 5, 80
 _NOTHING = np.zeros(0, np.float32)
 
 
@@ -33,12 +33,12 @@ class Evaluator:
         self.room = int(np.clip(BASIS_BYTES / (4 * size), FEWEST_VECTORS, MOST_VECTORS))
         self.basis = np.empty((self.room + 1, size), np.float32)  # Takes memory only as it is used.
         self.sums = np.empty((-(-size // BLOCK), self.room + 1))
-        self.sweeps = 0
 
-    def correct(self, scale: float, reduction: float, discount: float) -> None:
+    def correct(self, scale: float, reduction: float, discount: float) -> bool:
         """Move the iterate toward its policy's value, until the error has fallen by `reduction`.
 
         `scale` is the size of the residual. A `discount` above the true one damps the step.
+        Returns whether the error did fall that far.
         """
         iterate, team = self.iterate, self.iterate.team
         if discount != self.discount:
@@ -76,6 +76,7 @@ class Evaluator:
             weights = np.linalg.lstsq(hessenberg[: count + 1, :count], target, rcond=1e-12)[0] / norms[:count]
         team.run(vectors.accumulate, self.basis, weights * scale / iterate.speed, iterate.bias)
         iterate.gain += scale * float(weights @ gains[:count])
+        return count < self.room
 
     def _refresh(self) -> None:
         """Factor the lines whose actions changed, and find the expected times to a reset."""
@@ -104,4 +105,3 @@ class Evaluator:
         team.run(
             lines.sweep, chain.tables, chain.schedule, self.frozen, right, scale, shift, x, team.arrivals
         )
-        self.sweeps += 1

@@ -1,66 +1,96 @@
-"""A value function to start from, on any grid."""
+"""A value function to start from, on any grid and for any parameters."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
+from grids.errors import InputError
 from grids.interpolation import nearest, regrid
+from hjb.chain.build import Chain
 from hjb.chain.scope import Table
+from hjb.kernels.bellman import NO_DECISION
+from hjb.process import Process
 from hjb.solvers.iterate import Iterate
 from hjb.solvers.solution import Solution
+from policies.format import require_kind, state_dims
+
+Window = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
 class Guess:
-    """`values` gives a mode's values on `nodes`, up to a constant, with the axes that it is told to drop cut off."""
+    """`values` gives a window on a mode's values on `nodes`, up to a constant.
+
+    `decisions` gives the immediate action in a mode of a chain, if it can. The value alone cannot show
+    that, since it ties wherever a decision is taken.
+    """
 
     nodes: Mapping[str, Table]
-    values: Callable[[int, tuple[slice, ...]], Table]
+    values: Callable[[int, Window], Table]
+    decisions: Callable[[Chain, int, Window], Table | None]
     cost_rate: float
-    solution: Solution | None = None
-    """Its decisions are taken over too: the value alone cannot show them, as it ties wherever one is taken."""
 
     @classmethod
     def from_solution(cls, solution: Solution) -> "Guess":
-        layout = solution.chain.layout
-        nodes = {name: axis.nodes for name, axis in layout.grid.items()}
+        old = solution.chain
+
+        def decisions(chain: Chain, mode: int, window: Window) -> Table | None:
+            if not np.array_equal(chain.tables.groups["size"], old.tables.groups["size"]):
+                return None
+            return old.layout.view(mode, solution.policy[old.tables.modes[mode]["groups"] - 1])[window]
+
         return cls(
-            nodes,
-            lambda mode, window: layout.view(mode, solution.value)[window],
+            solution.nodes,
+            lambda mode, window: old.layout.view(mode, solution.value)[window],
+            decisions,
             solution.cost_rate,
-            solution,
+        )
+
+    @classmethod
+    def from_result(cls, result: xr.Dataset, process: Process, discount: float) -> "Guess":
+        require_kind(result, "policy")
+        names = [law.name for law in process.laws]
+        if state_dims(result) != ["mode", *process.grid] or result["mode"].values.tolist() != names:
+            raise InputError(
+                "has other modes or axes than this model. Start from a result of the same model.", "start"
+            )
+
+        def decisions(chain: Chain, mode: int, window: Window) -> Table | None:
+            own, group = process.laws[mode].decisions, chain.tables.modes[mode]["groups"]
+            if chain.tables.groups[mode, group]["size"] != len(own) or any(d.name not in result for d in own):
+                return None
+            return np.select(
+                [result[d.name][(mode, *window)].values != 0 for d in own], range(len(own)), NO_DECISION
+            )
+
+        nodes = {name: result[name].values.astype(float) for name in process.grid}
+        rate = result.attrs["cost"] * (1 if result.attrs["criterion"] == "average" else discount)
+        return cls(nodes, lambda mode, window: result["value"][(mode, *window)].values, decisions, rate)
+
+    def resolves(self, grid: Mapping[str, Table]) -> bool:
+        """Whether it is at least as fine as a grid with these nodes."""
+        return all(
+            len(nodes) < 2
+            or len(self.nodes[name]) < 2
+            or np.ptp(self.nodes[name][:2]) <= 1.01 * np.ptp(nodes[:2])
+            for name, nodes in grid.items()
         )
 
     def apply(self, iterate: Iterate) -> None:
-        layout = iterate.chain.layout
+        chain, layout = iterate.chain, iterate.chain.layout
         old, new = [self.nodes[name] for name in layout.grid], [axis.nodes for axis in layout.grid.values()]
-        views = [layout.view(mode, iterate.bias) for mode in range(len(layout.shapes))]
-        for mode, view in enumerate(views):
-            view[...] = regrid(
-                self.values(mode, tuple(slice(None if size > 1 else 1) for size in view.shape)), old, new
-            )
-        start = iterate.bias[iterate.start]
-        for view in views:
-            view -= start
+        policy = iterate.policy.reshape(iterate.rows, layout.size)
+        for mode, (shape, record) in enumerate(zip(layout.shapes, chain.tables.modes, strict=True)):
+            window = tuple(slice(None if size > 1 else 1) for size in shape)
+            layout.view(mode, iterate.bias)[...] = regrid(self.values(mode, window), old, new)
+            if record["decides"] and (actions := self.decisions(chain, mode, window)) is not None:
+                index = [
+                    np.minimum(nearest(source, target[:size]), known - 1)
+                    for source, target, size, known in zip(old, new, shape, actions.shape, strict=True)
+                ]
+                layout.view(mode, policy[record["groups"] - 1])[...] = actions[np.ix_(*index)]
+        iterate.bias -= iterate.bias[iterate.start]
         iterate.gain = self.cost_rate
-        sizes = iterate.chain.tables.groups["size"]
-        if self.solution and np.array_equal(sizes, self.solution.chain.tables.groups["size"]):
-            _take_decisions(self.solution, iterate)
-
-
-def _take_decisions(solution: Solution, iterate: Iterate) -> None:
-    old, new = solution.chain.layout, iterate.chain.layout
-    policy = iterate.policy.reshape(iterate.rows, new.size)
-    for mode, record in enumerate(iterate.chain.tables.modes):
-        if record["decides"]:
-            source, view = (
-                old.view(mode, solution.policy[record["groups"] - 1]),
-                new.view(mode, policy[record["groups"] - 1]),
-            )
-            index = [
-                np.minimum(nearest(old.grid[name].nodes, axis.nodes[:size]), have - 1)
-                for (name, axis), size, have in zip(new.grid.items(), view.shape, source.shape, strict=True)
-            ]
-            view[...] = source[np.ix_(*index)]
-    iterate.settle()
+        iterate.settle()

@@ -13,13 +13,15 @@ from hjb.chain.scope import Scope
 from hjb.kernels.threads import Team
 from hjb.memory import require_memory
 from hjb.problem import Objective, Solver
+from hjb.solvers.checkpoint import fingerprint
 from hjb.solvers.convergence import Converger
-from hjb.solvers.iterate import Iterate, Progress
+from hjb.solvers.iterate import Iterate
+from hjb.solvers.options import Options
 from hjb.solvers.solution import Solution
 
 
 def solve_horizon(
-    chain: Chain, objective: Objective, solver: Solver, team: Team, progress: Progress | None
+    chain: Chain, objective: Objective, solver: Solver, team: Team, options: Options
 ) -> Solution:
     time, layout, process = objective.time, chain.layout, chain.process
     iterate = Iterate(chain, team, objective.discount + 1 / time.step)
@@ -29,17 +31,25 @@ def solve_horizon(
     for mode, law in enumerate(process.laws):
         table = Scope(law, process.grid).checked(law.terminal_cost, "objective.terminal_cost")
         layout.view(mode, value[-1])[...] = table.reshape(table.shape[: len(process.grid)])
-    iterate.bias[:] = value[-1]
+    checkpoint, last, error = options.checkpoint, time.size - 1, 0.0
+    key = fingerprint(*chain.tables, value[-1], time, objective.discount, solver) if checkpoint else ""
+    if checkpoint and (saved := checkpoint.load(key)):
+        last, error = time.size - len(saved["value"]), float(saved["error"])
+        value[last:], policy[:, last:] = saved["value"], saved["policy"]
+    iterate.bias[:] = value[last]
 
     # A step's error is judged against its own cost, which may be larger than the cost at the start.
-    converger = Converger(iterate, replace(solver, tolerance=solver.tolerance / (100 * time.size)), progress)
-    error = 0.0
-    for step in reversed(range(time.size - 1)):
+    converger = Converger(
+        iterate, replace(solver, tolerance=solver.tolerance / (100 * time.size)), options.progress
+    )
+    for step in reversed(range(last)):
         iterate.source = value[step + 1] / time.step
         bounds = converger.finish()
         value[step] = iterate.bias + (iterate.gain + bounds.middle) / iterate.discount
         policy[:, step] = iterate.policy.reshape(iterate.rows, layout.size)
         error += bounds.half_width / iterate.discount
+        if checkpoint:
+            checkpoint.save_if_due(key, value=value[step:], policy=policy[:, step:], error=error)
     policy[:, -1] = policy[:, -2]
     return Solution(
         chain,

@@ -11,9 +11,7 @@ counts as a residual of e for each decision that can follow a jump, times the fa
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
@@ -30,9 +28,6 @@ _ENDLESS = (
     "immediate decisions follow one another without end: a cycle of them is forced, or earns money. "
     "Check their `when` and `cost`."
 )
-
-Progress: TypeAlias = Callable[[int, int, float], None]
-"""Told the number of states, the iteration and the relative error bound, after every iteration."""
 
 
 @dataclass(frozen=True)

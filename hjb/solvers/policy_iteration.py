@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from hjb.chain.tables import PIVOT
 from hjb.errors import UndefinedAverageError
+from hjb.solvers.direct import DIRECT_STATES, factorise, frozen_exactly
 from hjb.solvers.gmres import Evaluator
 from hjb.solvers.iterate import HASTE, Bounds, Iterate
 
@@ -20,7 +22,7 @@ class PolicyIteration:
 
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.evaluator = iterate, Evaluator(iterate)
-        self.best, self.loose = math.inf, LOOSE
+        self.best, self.loose, self.damping, self.sweeps_fail = math.inf, LOOSE, math.inf, False
         self.history: list[tuple[float, float]] = []
 
     def step(self, bounds: Bounds, iteration: int) -> None:
@@ -30,11 +32,27 @@ class PolicyIteration:
         self.loose = LOOSE if gained else max(self.loose / 3, TIGHT)
         self.best = bounds.half_width if gained else self.best
         reduction = self.loose
-        if self.iterate.changed.mean() < 0.02:
+        if self.iterate.changed.mean() < 0.001:
             reduction = min(reduction, max(0.1 * bounds.goal / bounds.half_width, TIGHT))
         if not self.iterate.discount:
             self._require_one_average(bounds)
-        self.evaluator.correct(max(-bounds.low, bounds.high), reduction, self._damped_discount(bounds))
+        self.damping = self._damped_discount(bounds)
+        if self.sweeps_fail:
+            self._correct_directly()
+        elif not self.evaluator.correct(max(-bounds.low, bounds.high), reduction, self.damping):
+            self.sweeps_fail = self.iterate.chain.layout.states <= DIRECT_STATES
+
+    def _correct_directly(self) -> None:
+        iterate, chain = self.iterate, self.iterate.chain
+        frozen = frozen_exactly(chain, iterate.policy, self.damping, HASTE * iterate.speed)
+        solve, real = factorise(chain, frozen, self.damping), frozen[:, PIVOT].ravel() > 0
+        change, times = (
+            solve(real * iterate.residual.astype(float) * chain.cost_scale, False),
+            solve(real.astype(float), False),
+        )
+        gain = change[iterate.sample].mean() / times[iterate.sample].mean()
+        iterate.bias += change - gain * times
+        iterate.gain += gain
 
     def _damped_discount(self, bounds: Bounds) -> float:
         """With little or no discount, a poor policy can trap some states and have a huge bias, or none.
@@ -52,7 +70,7 @@ class PolicyIteration:
         self.history = [*self.history[-PATIENCE:], (bounds.half_width, np.ptp(self.iterate.bias))]
         widths, spans = np.transpose(self.history)
         still = len(widths) > PATIENCE and np.ptp(widths) < 0.01 * widths[0]
-        if still and spans[-1] - spans[0] > widths[0] / self.evaluator.discount:
+        if still and spans[-1] - spans[0] > widths[0] / self.damping:
             raise UndefinedAverageError(
                 f"the long-run average is not well defined: it depends on the starting state, by up to "
                 f"{2 * bounds.half_width:.3g}, because some states can never reach others. "

@@ -10,14 +10,17 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from hjb.chain.build import Chain
 from hjb.errors import ConvergenceError
-from hjb.kernels import flow, lines
+from hjb.kernels import flow
+from hjb.solvers.direct import DIRECT_STATES, factorise, frozen_exactly
 from hjb.solvers.iterate import HASTE
 from hjb.solvers.solution import Solution
 
 RESTART = 1e-12
 """The process goes back to its start at this share of its slowest rate, so that no line is closed."""
-TOLERANCE = 1e-7
-BASIS_BYTES, FEWEST_VECTORS, MOST_SWEEPS = 64e6, 12, 5000
+TOLERANCES, QUICK_SWEEPS = (1e-7, 1e-11), 50
+"""A process that takes many sweeps forgets its start slowly, which magnifies any residual. It gets the second."""
+BASIS_BYTES, FEWEST_VECTORS = 64e6, 12
+FEW_SWEEPS, MOST_SWEEPS = 200, 3000
 _NOTHING = np.zeros(0)
 
 
@@ -32,17 +35,9 @@ def decision_rate(chain: Chain) -> float:
 
 def stationary(solution: Solution) -> NDArray[np.float64]:
     chain, size, start = solution.chain, solution.chain.layout.size, solution.chain.layout.start
-    leak, frozen = RESTART * chain.slowest, np.empty(chain.frozen_shape)
-    lines.freeze(
-        chain.tables,
-        solution.policy.ravel(),
-        leak,
-        decision_rate(chain),
-        np.ones(len(frozen), bool),
-        frozen,
-        0,
-        1,
-    )
+    leak = RESTART * chain.slowest
+    frozen = frozen_exactly(chain, solution.policy, leak, decision_rate(chain))
+    small = chain.layout.states <= DIRECT_STATES
 
     def swept(mass: NDArray[np.float64], times: NDArray[np.float64] = _NOTHING) -> NDArray[np.float64]:
         mass = mass.astype(float).ravel()
@@ -53,20 +48,30 @@ def stationary(solution: Solution) -> NDArray[np.float64]:
     first = np.zeros(size)
     first[start] = 1
     first = swept(first)
-    vectors = int(np.clip(BASIS_BYTES / (8 * size), FEWEST_VECTORS, 300))
-    change, failed = gmres(
-        LinearOperator((size, size), lambda mass: mass - swept(mass), dtype=float),
-        swept(first) - first,
-        rtol=0,
-        atol=TOLERANCE * np.linalg.norm(first),
-        restart=vectors,
-        maxiter=MOST_SWEEPS // vectors,
-    )
-    if failed:
+    vectors, steps = int(np.clip(BASIS_BYTES / (8 * size), FEWEST_VECTORS, 100)), list[float]()
+    for tolerance in TOLERANCES:
+        change, failed = gmres(
+            LinearOperator((size, size), lambda mass: mass - swept(mass), dtype=float),
+            swept(first) - first,
+            rtol=0,
+            atol=tolerance * np.linalg.norm(first),
+            restart=vectors,
+            maxiter=(FEW_SWEEPS if small else MOST_SWEEPS) // vectors,
+            callback=steps.append,
+            callback_type="pr_norm",
+        )
+        first = first if failed else first + change
+        if failed or len(steps) < QUICK_SWEEPS:
+            break
+    times = np.zeros(size)
+    if not failed:
+        swept(first, times)
+    elif small:
+        times[start] = 1
+        times = abs(factorise(chain, frozen, leak)(times, True))
+    else:
         raise ConvergenceError(
             "the long-run figures did not settle: the process forgets its start too slowly."
         )
-    times = np.zeros(size)
-    swept(first + change, times)
     np.maximum(times, 0, out=times)
     return times / times.sum()

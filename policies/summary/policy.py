@@ -50,6 +50,8 @@ def accuracy_lines(dataset: xr.Dataset) -> list[str]:
         f"Solved on {attrs['states']:,} states in {attrs['solve_seconds']:.2g} s. "
         f"The solver's error on this grid is at most {attrs['error_bound']:.2g}."
     ]
+    if attrs.get("resumed"):
+        lines.append("It went on from a checkpoint.")
     if found := attrs.get("accuracy"):
         steps = (
             ", ".join(f"{key}={grid_text(setting)}" for key, setting in found["settings"].items())

@@ -68,3 +68,14 @@ def test_the_exported_table_of_a_machine_costs_what_was_reported(tmp_path):
     reference = Reference(config._spec.problem)
     value, _ = reference.evaluate(reference.rows_of(table.iloc[:, 6:]), 0.05)
     assert abs(value - table["value"]).max() <= result.error_bound
+
+
+@pytest.mark.parametrize("seed", range(70, 74))
+def test_the_direct_way_out_gives_the_same_answers(seed, monkeypatch):
+    problem = random_problem(seed, Objective(criterion="average"), decisions=True)
+    swept = hjb.solve(problem)
+    monkeypatch.setattr("hjb.solvers.gmres.Evaluator.correct", lambda *_: False)
+    monkeypatch.setattr("hjb.solvers.stationary.gmres", lambda *_, **__: (None, 1))
+    direct = hjb.solve(problem)
+    assert abs(direct.cost - Reference(problem).solve(0)[1]) <= direct.error_bound
+    assert direct.kpis == pytest.approx(swept.kpis, abs=1e-5)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hjb
-from tests.closed_forms import FIRST_MACHINE, two_mode
+from tests.closed_forms import FIRST_MACHINE, average_hedging, two_mode
 from tests.random_problems import random_problem
 from tests.reference import Reference
 
@@ -103,3 +103,11 @@ def test_a_decision_that_is_the_only_way_out_is_taken():
 
 def test_a_decision_boundary_on_a_fine_grid_starts_from_the_coarse_one():
     assert hjb.solve(hjb.load("configs/noisy_demand.yaml", {"grid.stock.step": 0.002})).iterations < 30
+
+
+def test_heavy_traffic_where_sweeps_alone_would_stall():
+    machine = (0.785, *FIRST_MACHINE[1:])
+    grid = {"grid.stock": {"min": -4000, "max": 2500, "step": 0.25}}
+    result = hjb.solve(two_mode(machine, 1, criterion="average", **grid))
+    assert result.cost == pytest.approx(average_hedging(*machine)[1], rel=0.1)
+    assert result.kpis["average_cost"] == pytest.approx(result.cost, rel=1e-5)

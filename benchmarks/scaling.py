@@ -1,0 +1,119 @@
+"""How hjb's time and memory grow: with less discounting, more threads and more states.
+
+    python -m benchmarks.scaling [--large]
+
+`--large` also solves and stores 100 million distinct states, which takes minutes and 8 GB.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import hjb
+from benchmarks.isolation import isolated, peak_megabytes
+
+TEN_TIMES = {"grid.stock.step": 0.5, "grid.recovery.step": 0.5, "grid.age.step": 150 / 420}
+MILLIONS = {"grid.stock.step": 0.25, "grid.recovery.step": 0.25}
+HUNDRED_MILLION = {"grid.stock.step": 0.125, "grid.recovery.step": 0.125, "grid.age.step": 150 / 428}
+
+
+@dataclass(frozen=True)
+class Timing:
+    states: int
+    solve: float
+    rest: float
+    """Building the chain and the dataset."""
+    megabytes: float
+    """What the solve adds to the process's peak."""
+
+
+def _time(overrides: dict[str, Any], threads: int | None, repeats: int) -> Timing:
+    hjb.solve(hjb.load("configs/basic.yaml"))
+    config, before = hjb.load("configs/hybrid.yaml", {"solver.kpis": False} | overrides), peak_megabytes()
+    solves, rests = [], []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        attrs = hjb.solve(config, threads=threads).attrs
+        solves.append(attrs["solve_seconds"])
+        rests.append(time.perf_counter() - began - solves[-1])
+    return Timing(attrs["distinct_states"], min(solves), min(rests), peak_megabytes() - before)
+
+
+def timed(overrides: dict[str, Any], threads: int | None = None, repeats: int = 3) -> Timing:
+    return isolated(_time, overrides, threads, repeats)
+
+
+def _solve_and_store() -> str:
+    result = hjb.solve(hjb.load("configs/hybrid.yaml", HUNDRED_MILLION))
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        hjb.save(result, f"{folder}/large.zarr")
+        seconds = time.perf_counter() - began
+    return f"solved in {result.solve_seconds:.0f} s, stored in {seconds:.0f} s, peak {peak_megabytes() / 1000:.2f} GB | {result.distinct_states:,} distinct states"
+
+
+def first_run() -> str:
+    script = "import hjb; print(hjb.solve(hjb.load('configs/basic.yaml')).compile_seconds)"
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        first, later = (
+            float(subprocess.check_output([sys.executable, "-c", script], env=environment)) for _ in range(2)
+        )
+    return f"{first:.1f} s | {later:.2f} s to load them later"
+
+
+def imports_numba(*arguments: str) -> bool:
+    script = (
+        "import sys; from hjb.cli import main; main(sys.argv[1:]); sys.exit(3 * ('numba' in sys.modules))"
+    )
+    return subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True).returncode == 3
+
+
+def main() -> None:
+    def row(measure: str, cells: str) -> None:
+        print(f"| {measure} | {cells} |", flush=True)
+
+    print("| Measure | Result | Detail |\n|---|---|---|")
+    base = timed({})
+    for label, change in (
+        ("Discount 0.0001", {"objective.discount_rate": 1e-4}),
+        ("Average", {"objective.criterion": "average"}),
+    ):
+        seconds = timed(change).solve
+        row(
+            f"{label}, against discount 0.05",
+            f"{seconds / base.solve:.1f} times the time | {seconds:.2f} s, {base.solve:.2f} s",
+        )
+    one, two = (timed(MILLIONS, threads, repeats=2) for threads in (1, 2))
+    row(
+        "Two threads against one",
+        f"{one.solve / two.solve:.2f} times faster | {two.states:,} distinct states",
+    )
+    for threads, label in ((None, "all threads"), (1, "one thread")):
+        small, large = timed({}, threads), timed(TEN_TIMES, threads, repeats=2)
+        row(
+            f"{large.states / small.states:.1f} times the states, {label}",
+            f"{large.solve / small.solve:.1f} times the time, {large.megabytes / small.megabytes:.1f} times the memory "
+            f"| {large.solve:.1f} s, {large.megabytes:.0f} MB",
+        )
+    row(
+        "Building the chain and the dataset",
+        f"{base.rest / base.solve:.2f} times the solve | {base.rest:.2f} s",
+    )
+    figures = timed({"solver.kpis": True}).rest - base.rest
+    row("The long-run figures", f"{figures / base.solve:.2f} times the solve | {figures:.2f} s")
+    row("Compiling the solver on the first run", first_run())
+    with tempfile.TemporaryDirectory() as folder:
+        isolated(lambda: hjb.save(hjb.solve(hjb.load("configs/two_mode.yaml")), f"{folder}/out.zarr"))
+        loads = imports_numba("--help") or imports_numba("lookup", f"{folder}/out.zarr", "mode=up", "stock=0")
+    row("`hjb lookup` or `hjb --help` imports numba", f"{'yes' if loads else 'no'} |")
+    if "--large" in sys.argv:
+        row("100 million states", isolated(_solve_and_store))
+
+
+if __name__ == "__main__":
+    main()

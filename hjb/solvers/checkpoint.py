@@ -1,0 +1,62 @@
+"""Saving a long solve now and then, so that it can go on after a kill."""
+
+import hashlib
+import time
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grids.errors import InputError
+from policies.atomic import PathLike, atomic, check_parent
+
+_KEY = "hjb_checkpoint"
+
+
+class Checkpoint:
+    """A file of arrays, with a key that says which problem they belong to. One that does not fit is ignored."""
+
+    def __init__(self, path: PathLike, seconds: float) -> None:
+        self.path, self.seconds = Path(path), seconds
+        self.due, self.resumed = time.monotonic() + seconds, False
+        check_parent(path)
+        if self.path.exists() and not self._is_ours():
+            raise InputError(
+                "is not a checkpoint, so it is left alone. Move it, or choose another path.", place=str(path)
+            )
+
+    def _is_ours(self) -> bool:
+        try:
+            with self.path.open("rb") as file:
+                return _KEY.encode() in file.read(100)
+        except OSError:
+            return False
+
+    def load(self, key: str) -> dict[str, Any] | None:
+        try:
+            with self.path.open("rb") as file, np.load(file) as saved:
+                arrays = dict(saved) if saved[_KEY] == key and not self.resumed else None
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None
+        self.resumed |= arrays is not None
+        return arrays
+
+    def save_if_due(self, key: str, **arrays: Any) -> None:
+        """Saving takes at most a tenth of the time."""
+        if (began := time.monotonic()) >= self.due:
+            with atomic(self.path) as draft, draft.open("wb") as file:
+                np.savez(file, **{_KEY: key, **arrays})
+            self.due = began + max(self.seconds, 10 * (time.monotonic() - began))
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+def fingerprint(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(
+            np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else repr(part).encode()
+        )
+    return digest.hexdigest()
