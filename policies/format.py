@@ -1,5 +1,6 @@
 """What makes a dataset a result, and how to find its parts. docs/results.md describes the format."""
 
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -11,9 +12,12 @@ FORMAT = "hjb-result"
 FORMAT_VERSION = 1
 
 
+_package_version = cache(version)
+
+
 def stamp(kind: str) -> dict[str, Any]:
     """The attributes that mark a dataset as a result of this kind."""
-    return {"format": FORMAT, "format_version": FORMAT_VERSION, "hjb_version": version("hjb"), "kind": kind}
+    return {"format": FORMAT, "format_version": FORMAT_VERSION, "hjb_version": _package_version("hjb"), "kind": kind}
 
 
 def require_result(dataset: xr.Dataset) -> None:

@@ -17,7 +17,7 @@ from hjb.chain.terms import mode_terms
 from hjb.memory import require_memory
 from hjb.process import Process
 
-BYTES_PER_STATE = 56
+BYTES_PER_STATE = 48
 """The value, the policy, a line's factors and the fewest Krylov vectors. Each rate adds 4 more."""
 
 

@@ -19,7 +19,7 @@ from hjb.kernels.bellman import BLOCK
 from hjb.solvers.iterate import HASTE, Iterate
 
 BASIS_BYTES = 2e9
-FEWEST_VECTORS, MOST_VECTORS = 5, 80
+FEWEST_VECTORS, MOST_VECTORS = 4, 80
 _NOTHING = np.zeros(0, np.float32)
 
 
@@ -32,6 +32,7 @@ class Evaluator:
         self.mean_time = 0.0
         self.room = int(np.clip(BASIS_BYTES / (4 * size), FEWEST_VECTORS, MOST_VECTORS))
         self.basis = np.empty((self.room + 1, size), np.float32)  # Takes memory only as it is used.
+        iterate.residual = self.basis[1]  # It is used up before the basis grows that far.
         self.sums = np.empty((-(-size // BLOCK), self.room + 1))
 
     def correct(self, scale: float, reduction: float, discount: float) -> bool:

@@ -1,5 +1,6 @@
 """Threads, warm starts, checkpoints and large results. None of them may change the answer."""
 
+import itertools
 import json
 import multiprocessing
 import subprocess
@@ -40,7 +41,7 @@ def test_tasks_that_run_together_never_read_each_others_lines():
     chain = build_chain(compile_process(load("buffered_line", **{"parameters.step": 0.125})._spec.problem))
     visits, tasks, stages = chain.schedule
     assert np.diff(stages).max() == 4
-    for first, end in zip(stages, stages[1:], strict=False):
+    for first, end in itertools.pairwise(stages):
         runs = [visits[tasks[task] : tasks[task + 1]] for task in range(first, end)]
         for number, run in enumerate(runs):
             read = np.concatenate(

@@ -74,7 +74,7 @@ def test_solving_a_closed_form_to_an_accuracy(case):
 
 def test_a_memory_budget_is_kept_and_a_missed_accuracy_is_said(run):
     printed = run("solve", "configs/basic.yaml", "--accuracy", "0.1%", "--memory", "10MB", "--json")
-    assert json.loads(printed.out)["distinct_states"] * 56 < 10e6
+    assert json.loads(printed.out)["distinct_states"] * 48 < 10e6
     assert "was not reached" in printed.err
 
 
