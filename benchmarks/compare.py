@@ -30,7 +30,7 @@ CASES: dict[str, Case] = {
     "basic-fine": ("configs/basic.yaml", {"grid.stock.step": 0.25, "grid.age.step": 0.625}),
     "buffered-line": ("configs/buffered_line.yaml", {"parameters.step": 0.125}),
 }
-MDPSOLVER_BYTES_PER_PAIR = 1000
+MDPSOLVER_BYTES_PER_PAIR = 1100
 """It takes its matrix as nested Python lists."""
 
 
@@ -58,19 +58,29 @@ def run_hjb(case: Case) -> tuple[peers.Run, float, int]:
             passes.append(time.perf_counter() - began)
     actions = np.maximum(chain.tables.groups["size"], 1).prod(axis=1)
     pairs = int(actions[chain.tables.mode_of].sum()) * chain.layout.length
-    return peers.Run("default", seconds, error, megabytes), min(passes), pairs
+    return peers.Run({}, seconds, error, megabytes), min(passes), pairs
 
 
-def run_peer(case: Case, peer: Any) -> peers.Run:
+def run_peer(case: Case, peer: Any, only: peers.Setting | None = None) -> peers.Run:
     exact = solution(case, 1e-11)
     problem = write_out(exact.chain, hjb.load(*case)._spec.problem.objective.discount)
-    return peers.best_run(peer, problem, in_explicit_order(exact.chain, exact.value), exact.cost, TOLERANCE)
+    solve, ladders = peer(problem, TOLERANCE * exact.cost)
+    del problem
+    values = in_explicit_order(exact.chain, exact.value)
+    return peers.best_run(solve, [[only]] if only else ladders, values, exact.cost, TOLERANCE)
+
+
+def coarser(case: Case, factor: int) -> Case:
+    """With a longer step on the grid's longest axis."""
+    name, axis = max(hjb.load(*case)._spec.problem.grid.items(), key=lambda item: item[1].size)
+    return case[0], case[1] | {f"grid.{name}.step": axis.refined(1 / factor).step}
 
 
 def compare(name: str, case: Case, with_quantecon: bool = True) -> None:
     ours, one_pass, pairs = isolated(run_hjb, case)
 
-    def report(solver: str, run: peers.Run, setting: str) -> None:
+    def report(solver: str, run: peers.Run) -> None:
+        setting = ", ".join(f"{key}={choice}" for key, choice in run.setting.items())
         cells = [
             name,
             solver,
@@ -81,18 +91,15 @@ def compare(name: str, case: Case, with_quantecon: bool = True) -> None:
         ]
         print(f"| {' | '.join(cells)} | {run.megabytes:,.0f} |", flush=True)
 
-    report("hjb", ours, f"{ours.seconds / one_pass:.0f} Bellman passes' time")
+    report(f"hjb, {ours.seconds / one_pass:.0f} Bellman passes", ours)
     if with_quantecon:
-        run = isolated(run_peer, case, peers.quantecon)
-        report("QuantEcon", run, run.setting)
+        report("QuantEcon", isolated(run_peer, case, peers.quantecon))
     if pairs * MDPSOLVER_BYTES_PER_PAIR < 0.9 * available_bytes():
-        run = isolated(run_peer, case, peers.mdpsolver)
-        report("mdpsolver", run, run.setting)
+        # It is too slow to try every setting at full size.
+        trial = isolated(run_peer, coarser(case, max(round(pairs / 500_000), 1)), peers.mdpsolver)
+        report("mdpsolver", isolated(run_peer, case, peers.mdpsolver, trial.setting))
     else:
-        step = 2 * hjb.load(*case).data["grid"]["age"]["step"]
-        compare(
-            f"{name}, age step {step}", (case[0], case[1] | {"grid.age.step": step}), with_quantecon=False
-        )
+        compare(f"{name}, halved", coarser(case, 2), with_quantecon=False)
 
 
 if __name__ == "__main__":

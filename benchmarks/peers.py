@@ -2,8 +2,9 @@
 
 import gc
 import itertools
+import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,20 +17,22 @@ from benchmarks.isolation import isolated, peak_megabytes
 Setting = dict[str, Any]
 Solve = Callable[[Setting], tuple[float, NDArray[np.float64]]]
 """Gives the seconds spent solving, and the value."""
+Ladders = list[list[Setting]]
+"""Families of settings, each in the order of one number, along which the time falls and then rises."""
 
-PARTIAL_EVALUATIONS = (100, 50, 20, 200, 500, 1000, 2000)
+PARTIAL_EVALUATIONS = (10, 20, 50, 100, 200, 500, 1000)
 
 
 @dataclass(frozen=True)
 class Run:
-    setting: str
+    setting: Setting
     seconds: float
     error: float
     """The largest error of any state, as a share of the cost."""
     megabytes: float
 
 
-def quantecon(problem: Explicit, error: float) -> tuple[Solve, Iterator[Sequence[Setting]]]:
+def quantecon(problem: Explicit, error: float) -> tuple[Solve, Ladders]:
     from quantecon.markov import DiscreteDP
 
     actions = np.arange(len(problem.states)) - np.searchsorted(problem.states, problem.states)
@@ -46,10 +49,10 @@ def quantecon(problem: Explicit, error: float) -> tuple[Solve, Iterator[Sequence
         return time.perf_counter() - began, -value
 
     modified = [{"method": "mpi", "k": k} for k in PARTIAL_EVALUATIONS]
-    return solve, iter([modified, [{"method": "pi"}]])
+    return solve, [modified, [{"method": "pi"}]]
 
 
-def mdpsolver(problem: Explicit, error: float) -> tuple[Solve, Iterator[Sequence[Setting]]]:
+def mdpsolver(problem: Explicit, error: float) -> tuple[Solve, Ladders]:
     import mdpsolver
 
     gc.disable()
@@ -70,39 +73,49 @@ def mdpsolver(problem: Explicit, error: float) -> tuple[Solve, Iterator[Sequence
     )
 
     def solve(setting: Setting) -> tuple[float, NDArray[np.float64]]:
-        model.solve(tolerance=2 * error, makeFinalCheck=False, **setting)
+        options = {key: choice for key, choice in setting.items() if key != "slack"}
+        model.solve(tolerance=setting["slack"] * error, makeFinalCheck=False, **options)
         return model.getRuntime() / 1000, -np.array(model.getValueVector())
 
-    updates = [
-        {"update": "standard", "parallel": True},
-        {"update": "gs"},
-        {"update": "sor", "SORrelaxation": 1.1},
+    # Its Gauss-Seidel sweeps stop far inside their tolerance, so they are given a looser one. The error is checked.
+    updates: list[Setting] = [
+        {"update": "standard", "slack": 1},
+        {"update": "gs", "slack": 10},
+        {"update": "sor", "SORrelaxation": 1.1, "slack": 10},
     ]
-    modified = [
+    return solve, [
         [{"algorithm": "mpi", "parIterLim": k, **update} for k in PARTIAL_EVALUATIONS] for update in updates
     ]
-    return solve, iter([*modified, [{"algorithm": "pi", **update} for update in updates[:2]]])
 
 
 def best_run(
-    peer: Callable[..., Any], problem: Explicit, exact: NDArray[np.float64], cost: float, tolerance: float
+    solve: Solve, ladders: Ladders, exact: NDArray[np.float64], cost: float, tolerance: float
 ) -> Run:
-    """The quickest setting that meets the tolerance. A setting is stopped once it is clearly slower."""
-    solve, families = peer(problem, tolerance * cost)
+    """The quickest setting that meets the tolerance.
 
-    def attempt(setting: Setting) -> Run:
-        seconds, value = solve(setting)
-        text = ", ".join(f"{key}={choice}" for key, choice in setting.items())
-        return Run(text, seconds, float(abs(value - exact).max() / cost), peak_megabytes())
-
+    Each ladder is walked from its middle, each way for as long as the time falls. A setting is stopped
+    once it is clearly slower than the best so far.
+    """
     runs: list[Run] = []
-    for family in families:
-        misses = 0
-        for setting in family:
-            best = min((run.seconds for run in runs), default=None)
-            run = isolated(attempt, setting, seconds=best and 1.1 * best + 1)
-            runs += [run] if run and run.error <= tolerance else []
-            misses = 0 if run and (best is None or run.seconds < best) else misses + 1
-            if misses == 3:
-                break
+
+    def measure(setting: Setting) -> Run:
+        seconds, value = solve(setting)
+        return Run(setting, seconds, float(abs(value - exact).max() / cost), peak_megabytes())
+
+    def seconds_of(setting: Setting) -> float:
+        run = isolated(measure, setting, seconds=min((1.1 * run.seconds + 0.5 for run in runs), default=None))
+        if run is None or run.error > tolerance:
+            return math.inf
+        runs.append(run)
+        return run.seconds
+
+    for ladder in ladders:
+        middle = (len(ladder) - 1) // 2
+        at_middle = seconds_of(ladder[middle])
+        for way in (ladder[:middle][::-1], ladder[middle + 1 :]):
+            last = at_middle
+            for number, setting in enumerate(way):
+                if (seconds := seconds_of(setting)) >= last and (number or last < math.inf):
+                    break
+                last = seconds
     return min(runs, key=lambda run: run.seconds)

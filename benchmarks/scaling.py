@@ -53,8 +53,10 @@ def _solve_and_store() -> str:
         began = time.perf_counter()
         hjb.save(result, f"{folder}/large.zarr")
         seconds = time.perf_counter() - began
-    return (f"solved in {result.solve_seconds:.0f} s, stored in {seconds:.0f} s, "
-        f"peak {peak_megabytes() / 1000:.2f} GB | {result.distinct_states:,} distinct states")
+    return (
+        f"solved in {result.solve_seconds:.0f} s, stored in {seconds:.0f} s, "
+        f"peak {peak_megabytes() / 1000:.2f} GB | {result.distinct_states:,} distinct states"
+    )
 
 
 def first_run() -> str:
