@@ -42,7 +42,9 @@ class Cases:
         self.keys = list(self.values)
         self._texts = [list(map(setting_text, values)) for values in self.values.values()]
         own = map(setting_text, dataset.attrs["base"].values())
-        self.base = tuple(texts.index(t) if t in texts else 0 for texts, t in zip(self._texts, own, strict=True))
+        self.base = tuple(
+            texts.index(t) if t in texts else 0 for texts, t in zip(self._texts, own, strict=True)
+        )
         self.all = list_cases(list(map(len, self._texts)), self.base, dataset.attrs["one_at_a_time"])
         self._scalars: dict[str, xr.Variable] = {}
 

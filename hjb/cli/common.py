@@ -88,10 +88,15 @@ def byte_count(text: str | None) -> float | None:
 def show(result: "xr.Dataset", output: Path | None, as_json: bool) -> None:
     """Store a result if asked to, and print its summary and warnings."""
     from policies.store import save
-    from policies.summary import summarise
 
     if output:
         save(result, output)
+    print_result(result, output, as_json)
+
+
+def print_result(result: "xr.Dataset", output: Path | None, as_json: bool) -> None:
+    from policies.summary import summarise
+
     if as_json:
         print_json({key: value for key, value in result.attrs.items() if key not in _LEFT_OUT_OF_JSON})
     else:
@@ -135,12 +140,21 @@ class _Status:
             f"Solving on {states:,} distinct states: iteration {iteration:,}, relative error < {error:.2g}"
         )
 
+    def sweeping(self, finished: int, total: int) -> None:
+        self.show(f"Sweeping: {finished:,} of {total:,} cases finished")
+
 
 @contextmanager
 def solver_progress() -> Iterator["Progress"]:
+    with status_line() as status:
+        yield status.solving
+
+
+@contextmanager
+def status_line() -> Iterator[_Status]:
     status = _Status()
     try:
-        yield status.solving
+        yield status
     finally:
         if status.terminal:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)

@@ -8,11 +8,16 @@ from typing import Any
 
 import xarray as xr
 
+from grids.errors import InputError
 from policies.atomic import PathLike, check_parent
+from policies.cases import Cases
 from policies.format import require_kind, with_role
 from policies.plots.files import plot_format, save_figure
 from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
+from policies.plots.overlay import checked_slices, plot_overlay
+from policies.plots.rules import plot_objective
 from policies.plots.surface import has_surface, plot_surface
+from policies.plots.sweep import plot_response, plot_tornado
 from policies.plots.threshold import plot_threshold
 from policies.plots.view import Slices, main_axes, open_modes, picks, series_axis
 from policies.plots.zones import plot_zones
@@ -24,17 +29,17 @@ def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", *
     Each slice applies to the plots that hold its axis fixed or have a curve or panel per value of it.
     With a `mode`, the controls and thresholds that are not open in it are left out.
     """
-    require_kind(dataset, "policy")
+    require_kind(dataset, *_PLOTS)
     suffix = plot_format(format)
     check_parent(Path(folder, "plot"))
     paths = []
-    for name, plot in _plots(dataset, slices):
+    for name, plot in _PLOTS[dataset.attrs["kind"]](dataset, slices):
         paths.append(Path(folder, re.sub(r"[^\w-]", "_", name) + f".{suffix}"))
         save_figure(plot(**slices), paths[-1])
     return paths
 
 
-def _plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
+def _policy_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
     """The name of each file, and the function that draws it."""
     modes = set(dataset["mode"].values[picks(dataset, slices).get("mode", slice(None))])
     for name in with_role(dataset, "threshold"):
@@ -54,3 +59,26 @@ def _plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[
     yield "value", partial(plot_value, dataset)
     if input_curves(dataset):
         yield "curves", partial(plot_curves, dataset)
+
+
+def _rule_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
+    for name in slices:
+        raise InputError(
+            "cannot be chosen: the plots of a rule hold its other numbers at the decision.", name
+        )
+    for name in with_role(dataset, "objective", "curve") or [""]:
+        yield name, partial(plot_objective, dataset, name)
+
+
+def _sweep_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
+    mode = checked_slices(dataset, slices).get("mode")
+    yield "tornado", lambda **_: plot_tornado(dataset)
+    for name in with_role(dataset, "goal", "decision"):
+        yield name, lambda name=name, **_: plot_response(dataset, name)
+    for name in with_role(dataset, "threshold"):
+        if mode is None or mode in open_modes(dataset[name]):
+            for key in Cases(dataset).keys:
+                yield f"{name}_by_{key}", partial(plot_overlay, dataset, name, key)
+
+
+_PLOTS = {"policy": _policy_plots, "rule": _rule_plots, "sweep": _sweep_plots}

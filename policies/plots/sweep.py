@@ -34,7 +34,9 @@ def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
                     axes.barh(row, change, 0.6, left=base, color=colour)
                     text = style.plain(setting_text(cases.values[key][index]), 18)
                     look = {"ha": "left" if side > 0 else "right", "va": "center", "size": 9}
-                    axes.annotate(text, (base + change, row), (4 * side, 0), textcoords="offset points", **look)
+                    axes.annotate(
+                        text, (base + change, row), (4 * side, 0), textcoords="offset points", **look
+                    )
         axes.axvline(base, color="black", linewidth=1)
         axes.use_sticky_edges = False
         axes.margins(x=0.22)
@@ -72,7 +74,12 @@ def plot_response(dataset: xr.Dataset, name: str, /) -> list[Axes]:
 
 
 def draw_against(
-    axes: Axes, cases: Cases, key: str, heights: Sequence[float] | NDArray[np.float64], line: int = 0, label: str = ""
+    axes: Axes,
+    cases: Cases,
+    key: str,
+    heights: Sequence[float] | NDArray[np.float64],
+    line: int = 0,
+    label: str = "",
 ) -> NDArray[np.float64]:
     """Draw a height for each value of a key, and return their places. Text is spaced evenly, and not joined."""
     values = cases.values[key]
@@ -91,12 +98,25 @@ def draw_against(
 
 def mark_gap(axes: Axes, point: float, reason: str) -> None:
     """Say why a value of a key has no height."""
-    axes.text(point, 0.5, reason, transform=axes.get_xaxis_transform(), rotation=90, ha="center", va="center", size=9, color="0.4")
+    axes.text(
+        point,
+        0.5,
+        reason,
+        transform=axes.get_xaxis_transform(),
+        rotation=90,
+        ha="center",
+        va="center",
+        size=9,
+        color="0.4",
+    )
 
 
 def _response(cases: Cases, name: str, key: str) -> NDArray[np.float64]:
     return np.array(
-        [cases.entry(name, case) if cases.entry("status", case) == "ok" else np.nan for case in cases.along(key)]
+        [
+            cases.entry(name, case) if cases.entry("status", case) == "ok" else np.nan
+            for case in cases.along(key)
+        ]
     )
 
 

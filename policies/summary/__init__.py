@@ -3,9 +3,18 @@
 import xarray as xr
 
 from policies.summary.policy import policy_lines
+from policies.summary.rules import comparison_lines, rule_lines
 from policies.summary.studies import simulation_lines, verification_lines
+from policies.summary.sweep import sweep_lines
 
-_LINES = {"policy": policy_lines, "simulation": simulation_lines, "verification": verification_lines}
+_LINES = {
+    "policy": policy_lines,
+    "rule": rule_lines,
+    "comparison": comparison_lines,
+    "simulation": simulation_lines,
+    "sweep": sweep_lines,
+    "verification": verification_lines,
+}
 
 
 def summarise(dataset: xr.Dataset) -> str:

@@ -10,9 +10,7 @@ from policies.format import status_name, with_role
 from policies.summary.text import columns, number, words
 from policies.thresholds import Status
 
-THRESHOLD_NOTE = (
-    "A threshold shows its mean in the base case, and in the others its mean shift at the points where both have one."
-)
+THRESHOLD_NOTE = 'Thresholds: "at" gives the mean, and + or - the mean shift where the base case has one too.'
 
 
 def sweep_lines(dataset: xr.Dataset) -> list[str]:
@@ -21,7 +19,10 @@ def sweep_lines(dataset: xr.Dataset) -> list[str]:
     resumed = f" {attrs['resumed']} came from an earlier run." if attrs["resumed"] else ""
     count = f"{len(cases.all)} case{'s' * (len(cases.all) > 1)}"
     base = ", ".join(f"{key}={setting_text(value)}" for key, value in cases.settings(cases.base).items())
-    lines = [f"{count}, {design}, solved in {number(attrs['solve_seconds'], 2)} s.{resumed}", f"Base case: {base}"]
+    lines = [
+        f"{count}, {design}, solved in {number(attrs['solve_seconds'], 2)} s.{resumed}",
+        f"Base case: {base}",
+    ]
     lines += ["", *columns(change_rows(dataset), indent="")]
     lines += ["", THRESHOLD_NOTE] if with_role(dataset, "threshold") else []
     faults = [

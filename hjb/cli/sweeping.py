@@ -1,0 +1,81 @@
+"""The command that solves a config for many values."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import hjb
+from grids.errors import InputError
+from hjb.cli.common import AsJson, ConfigPath, Output, Settings, load_config, print_result, status_line
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def sweep(
+    config: ConfigPath,
+    variations: Annotated[
+        list[str],
+        typer.Option(
+            "--vary", metavar="KEY=VALUE,VALUE", help="A dotted key and its values. Repeat for more."
+        ),
+    ],
+    output: Output = None,
+    one_at_a_time: Annotated[
+        bool, typer.Option("--one-at-a-time", help="Change each key alone, instead of in every combination.")
+    ] = False,
+    settings: Settings = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on the workers of this Dask scheduler.")
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option(help="For each case. By default, all cores on a large one, or 1 on Dask.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve for many values of some keys, and show what changes.
+
+    With -o, the same command goes on from the finished cases after a kill.
+
+    Example: hjb sweep configs/basic.yaml --vary stock.backlog_cost=200,400,600 -o backlog.zarr
+    """
+    from hjb.sweeps.values import VARY, parse_variation
+
+    vary: dict[str, list[Any]] = {}
+    for key, values in map(parse_variation, variations):
+        if key in vary:
+            raise InputError("is given twice. List all of its values in one place.", key, VARY)
+        vary[key] = values
+    model = load_config(config, settings, output)
+    with status_line() as status:
+        result = hjb.sweep(
+            model,
+            vary,
+            one_at_a_time=one_at_a_time,
+            output=output,
+            scheduler=scheduler,
+            threads=threads,
+            progress=status.sweeping,
+        )
+    print_result(result.assign_attrs(cases=_records(result)) if as_json else result, output, as_json)
+    if not (output or as_json):
+        print("\nNot stored. Add -o NAME.zarr to store it for export and plots.")
+
+
+def _records(result: "xr.Dataset") -> list[dict[str, Any]]:
+    from policies.cases import Cases
+    from policies.format import with_role
+
+    cases = Cases(result)
+    flat = with_role(result, "outcome", "goal", "figure")
+    groups = {"decision": with_role(result, "decision"), "kpis": with_role(result, "kpi")}
+    return [
+        {"settings": cases.settings(case)}
+        | {name: cases.entry(name, case) for name in flat}
+        | {
+            group: {name: cases.entry(name, case) for name in names}
+            for group, names in groups.items()
+            if names
+        }
+        for case in cases.all
+    ]

@@ -1,0 +1,133 @@
+"""One threshold in several cases of a sweep, drawn over each other."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from grids.errors import InputError, suggest
+from policies.cases import Cases, setting_text
+from policies.format import is_integer, status_name
+from policies.plots import style, threshold
+from policies.plots.sweep import draw_against, mark_gap
+from policies.plots.view import main_axes, open_modes
+from policies.states import checked
+from policies.thresholds import Status
+
+_MOST_PANELS = 6
+Surfaces = list[xr.Dataset | None]
+
+
+def plot_overlay(dataset: xr.Dataset, name: str, key: str, /, **slices: Any) -> list[Axes]:
+    """A threshold against its first axis, with a curve for each value of `key` and a panel for each count.
+
+    One that is a single number is drawn against the key. The other keys are as in the base case.
+    """
+    cases = Cases(dataset)
+    array = dataset[name].isel(
+        {dim: 0 for dim in dataset[name].dims if dim in ("case", *cases.keys)}, drop=True
+    )
+    surfaces = [cases.surface(name, case) for case in cases.along(key)]
+    x, *others = main_axes(array) or [""]
+    held: dict[str, Any] = {str(dim): array[dim].attrs.get("default", 0) for dim in array.dims if dim != x}
+    held["mode"] = (open_modes(array) or [""])[0]
+    chosen = {dim: point for dim, point in checked_slices(dataset, slices).items() if dim in held}
+    held |= chosen
+    if not x:
+        modes = [held["mode"]] if "mode" in chosen else open_modes(array)
+        return _against_key(cases, array, key, surfaces, [held | {"mode": mode} for mode in modes])
+
+    views: list[dict[str, Any]] = [{}]
+    if count := next((dim for dim in others if is_integer(dataset, dim) and dim not in chosen), None):
+        nodes = dataset[count].values
+        views = [
+            {count: nodes[i]}
+            for i in np.unique(np.linspace(0, len(nodes) - 1, _MOST_PANELS).round().astype(int))
+        ]
+        del held[count]
+    panels, seen = style.panels(None, len(views)), []
+    handles = {}
+    for axes, view in zip(panels, views, strict=True):
+        statuses = []
+        for number, (value, surface) in enumerate(zip(cases.values[key], surfaces, strict=True)):
+            if (line := _at(surface, held | view)) is None:
+                continue
+            points, level, status = line[x].values, line[name].values, line[status_name(name)].values
+            level = np.clip(level, *dataset[array.attrs["along"]].values[[0, -1]])
+            look = style.line_style(number, len(surfaces), len(points))
+            curve = np.where(status == Status.BEYOND_GRID, np.nan, level)
+            (handles[number],) = axes.plot(points, curve, label=style.plain(setting_text(value), 28), **look)
+            axes.plot(points, curve, linestyle="", marker=".", markersize=2, color=look["color"])
+            for flag, mark in threshold.marks(array).items():
+                axes.plot(points[status == flag], level[status == flag], color=look["color"], **mark)
+            statuses += status.tolist()
+        style.frame(axes, dataset[x], dataset[array.attrs["along"]])
+        if reason := threshold.why_empty(array, np.array(statuses)):
+            style.say(
+                axes, reason if len(views) == 1 else threshold.in_words(np.array(statuses)) or "no case"
+            )
+        seen += statuses
+    style.head_panels(panels, list(map(_words, views)), _title(array), _words(held, dataset), own=True)
+    entries = [handles[number] for number in sorted(handles)] + threshold.key(array, np.array(seen), "0.3")
+    style.legend(panels, entries, own=True, title=style.plain(key))
+    return panels
+
+
+def checked_slices(dataset: xr.Dataset, slices: Mapping[str, Any]) -> dict[str, Any]:
+    """One mode or point for each axis that is named, if it is on the sweep's grid."""
+    axes, points = dataset.attrs["axes"], {}
+    for dim, given in slices.items():
+        if dim not in axes:
+            raise InputError(f"is not an axis of this sweep's model. {suggest(dim, axes)}", dim)
+        if (point := checked(dataset, dim, given)).size != 1:
+            raise InputError("is held fixed in this plot. Give one value.", dim)
+        points[dim] = point.item()
+    return points
+
+
+def _against_key(
+    cases: Cases, array: xr.DataArray, key: str, surfaces: Surfaces, views: list[dict[str, Any]]
+) -> list[Axes]:
+    (axes,), name = style.panels(None, 1), str(array.name)
+    style.frame(axes, cases.dataset[key], cases.dataset[array.attrs["along"]])
+    for number, view in enumerate(views):
+        found = [_at(surface, view) for surface in surfaces]
+        gaps = ["none" if at is None else _gap(at[status_name(name)].item()) for at in found]
+        levels = [
+            np.nan if at is None or gap else at[name].item() for at, gap in zip(found, gaps, strict=True)
+        ]
+        points = draw_against(axes, cases, key, levels, number, view["mode"])
+        for point, gap in zip(points, gaps, strict=True):
+            if gap and len(views) == 1:
+                mark_gap(axes, point, gap)
+    style.heading(axes, _title(array))
+    style.legend([axes], axes.get_lines(), own=True, title="mode")
+    return [axes]
+
+
+def _gap(status: int) -> str:
+    return "" if status in (Status.OK, Status.IRREGULAR) else threshold.WORDS[Status(status)]
+
+
+def _at(surface: xr.Dataset | None, point: Mapping[str, Any]) -> xr.Dataset | None:
+    """A case's surface at the nodes nearest a point, unless it lacks that mode or count."""
+    if surface is None:
+        return None
+    exact = {dim: at for dim, at in point.items() if dim == "mode" or is_integer(surface, dim)}
+    if any(at not in surface[dim].values for dim, at in exact.items() if at != 0):
+        return None
+    nearest = {dim: int(abs(surface[dim].values - at).argmin()) for dim, at in point.items() if dim != "mode"}
+    return surface.sel(mode=point["mode"]).isel(nearest)
+
+
+def _title(array: xr.DataArray) -> str:
+    meaning = array.attrs.get("meaning")
+    return style.label(array) + (f". At or {array.attrs['side']} it: {meaning}" if meaning else "")
+
+
+def _words(point: Mapping[str, Any], dataset: xr.Dataset | None = None) -> str:
+    """Such as "mode = operational, recovery = 0", without the axes that have one node in `dataset`."""
+    said = [dim for dim in point if dataset is None or dataset.sizes[dim] > 1]
+    return ", ".join(f"{dim} = {setting_text(point[dim])}" for dim in said)
