@@ -14,9 +14,11 @@ PAGES = [
     "rules.md",
     "custom.md",
     "gallery.md",
+    "records.md",
     "results.md",
     "solving.md",
     "tutorial-model.md",
+    "tutorial-plant.md",
 ]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 

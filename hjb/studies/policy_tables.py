@@ -11,6 +11,7 @@ from grids.interpolation import nearest
 from hjb.chain.scope import Table
 from hjb.process import Process
 from hjb.tabular import read_table
+from hjb.tabular.numbers import Cell, tidy
 from policies.format import require_kind, state_dims
 
 Settings = list[dict[str, Table]]
@@ -41,16 +42,23 @@ def settings_in_table(path: str | os.PathLike[str], process: Process) -> Setting
     """The table needs one row for each state, in any order."""
     table = read_table(path, ["mode", *process.grid, *process.controls])
     modes = [law.name for law in process.laws]
-    given = table.text("mode")
-    codes = {name: number for number, name in enumerate(modes)} | {
-        f"'{name}": n for n, name in enumerate(modes)
+    codes = {tidy(name).lower(): n for n, name in enumerate(modes)} | {
+        tidy(name): n for n, name in enumerate(modes)
     }
-    index = [given.map(codes).to_numpy(float)]
-    table.refuse(
-        np.isnan(index[0]), "mode", lambda cell: f"there is no mode '{cell}'. {suggest(cell, modes)}"
-    )
+
+    def mode_number(cell: Cell) -> int:
+        name = tidy(cell)
+        if (code := codes.get(name, codes.get(name.lower()))) is None:
+            raise InputError(f"there is no mode '{name}'. {suggest(name, modes)}")
+        return code
+
+    def filled(column: str, numbers: Table) -> Table:
+        table.refuse(np.isnan(numbers), column, "is empty. Fill it in.")
+        return numbers
+
+    index = [filled("mode", table.read("mode", mode_number))]
     for name, axis in process.grid.items():
-        points = table.numbers(name)
+        points = filled(name, table.numbers(name))
         index.append(nearest(axis.nodes, points))
         off = abs(axis.nodes[index[-1]] - points) > 1e6 * ROUNDING * axis.step
         table.refuse(
@@ -60,7 +68,7 @@ def settings_in_table(path: str | os.PathLike[str], process: Process) -> Setting
     shape = (len(modes), *(axis.size for axis in process.grid.values()))
     state = np.ravel_multi_index([column.astype(int) for column in index], shape)
     counts = np.bincount(state, minlength=int(np.prod(shape)))
-    table.refuse(counts[state] > 1, "mode", lambda _: "this state has more than one row. Keep one.")
+    table.refuse(counts[state] > 1, "mode", "this state has more than one row. Keep one.")
     if not counts.all():
         mode, *nodes = np.unravel_index(counts.argmin(), shape)
         at = ", ".join(
@@ -71,5 +79,8 @@ def settings_in_table(path: str | os.PathLike[str], process: Process) -> Setting
             f"has no row for mode={modes[mode]}, {at}. It needs one for every state.", place=str(path)
         )
     order = np.argsort(state)
-    columns = {name: table.numbers(name)[order].reshape(shape) for name in process.controls}
+    columns = {
+        name: filled(name, table.numbers(name, yes_no=True))[order].reshape(shape)
+        for name in process.controls
+    }
     return [{name: columns[name][mode] for name in law.controls} for mode, law in enumerate(process.laws)]

@@ -1,0 +1,36 @@
+# Your own control problem, from its modes, drifts, jumps and costs, with every key explained.
+# This one is a machine that is up or down, and that fails more often when it is pushed.
+model: custom
+title: My model                 # heads the summaries and plots
+
+parameters:                     # names of your own, for use in any formula
+  demand: 0.6
+  capacity: 1
+
+objective:                      # what to minimise
+  discount_rate: 0.05           # per unit of time; or write criterion: average, or add a horizon
+
+grid:                           # one axis for each state variable; add integer: true to one that counts
+  stock: {min: -60, max: 20, step: 0.25}
+
+running_cost:                   # per unit of time in every mode, by cause
+  holding: 4 * max(stock, 0)
+  backlog: 100 * max(-stock, 0)
+
+modes:                          # the process starts in the first
+  up:
+    controls:                   # what the policy chooses: from a list, or from a range {min, max}
+      production_rate: [0, demand, capacity]
+    drift: {stock: production_rate - demand}   # the change of each axis per unit of time
+    jumps:                      # random events, each at a rate per unit of time, with any lump cost
+      - {to: down, rate: 0.02 + 0.03 * production_rate, cost: 100}
+  down:
+    drift: {stock: -demand}     # nothing is made
+    jumps:                      # a duration may take the place of a rate
+      - {to: up, duration: {mean: 6, sd: 3}}
+
+thresholds:                     # the boundaries of the policy to report and plot
+  hedging_point: {along: stock, where: production_rate < capacity}
+
+kpis:                           # long-run averages to report
+  time_in_backlog: stock < 0

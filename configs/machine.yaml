@@ -1,0 +1,53 @@
+# Your own plant, with every key explained. It is one machine that wears out and fills a stock.
+# Use one unit of time and one currency throughout. Age is counted in parts made.
+# Any number may be a percentage, or a formula of age, stock and failures.
+model: machine
+title: My plant                 # heads the summaries and plots
+
+parameters:                     # names of your own, for use in any formula
+  life: 100                     # the age by which 63% of runs have failed
+  wear: 2.5                     # 1 if failures ignore age; higher if old machines fail more
+
+objective:                      # what to minimise
+  criterion: average            # the long-run cost per unit of time; or write discount_rate: 0.05 instead
+
+stock:                          # finished parts
+  demand: 0.6                   # parts per unit of time
+  holding_cost: 4               # per part in stock and unit of time
+  backlog_cost: 100             # per part owed and unit of time
+
+production:                     # the policy chooses any rate up to the maximum
+  max_rate: 1                   # parts per unit of time
+  unit_cost: 60                 # per part made
+
+failure:                        # hjb fit estimates this, the two times and the defect share from a log
+  # Failures per unit of time: a Weibull hazard for each part made, times the parts made per unit of time.
+  rate: production_rate * wear / life * (age / life)^(wear - 1)
+
+repair:                         # follows a failure
+  mean_time: 6                  # add sd_time if the time is not exponential
+  fixed_cost: 800               # for each repair
+  cost_rate: 50                 # per unit of time that it takes
+  age_kept: 0                   # the share of its age that the machine keeps; 0 is as good as new
+
+preventive:                     # starts when the policy chooses; remove the block if there is none
+  mean_time: 2                  # as for repair
+  fixed_cost: 200               # for each maintenance
+  cost_rate: 50                 # per unit of time that it takes
+
+quality:                        # remove this block and the next if all parts are good
+  # The share of parts made that are defective: 1% when new, rising to 20%.
+  defect_share: 1% + 19% * (1 - exp(-(age / 80)^3))
+  defect_cost: 250              # per defective part sold
+  aoql: 5%                      # the limit on the defective share of the parts sold
+  penalty: 1000                 # per part made, times that share, while it is over the limit
+
+inspection:                     # the policy chooses what share of the parts to inspect
+  unit_cost: 8                  # per part inspected
+  disposal_cost: 2              # per defective part found and scrapped
+
+grid:                           # the states to solve on; hjb verify tells if they are wide and fine enough
+  stock: {min: -30, max: 20, step: 0.5}   # below 0, parts owed
+  age: {min: 0, max: 150, step: 2.5}      # up to an age that few runs reach
+
+# For replacement, rectification and remanufacturing, see: hjb init hybrid

@@ -1,0 +1,102 @@
+"""Commands that lead to a config: from an example, or from a plant's log."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hjb
+from grids.errors import InputError
+from hjb.cli.common import AsJson, show, warn
+
+_FRAGMENT = "# Written by hjb fit"
+
+
+def init(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="An example. Leave it out to list them.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE.yaml", help="By default NAME.yaml.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented config to start from, and its schema for editors.
+
+    Example: hjb init machine -o plant.yaml
+    """
+    import shlex
+
+    from hjb.starters import catalogue, write_starter
+
+    if name is None:
+        print(
+            f"Name an example, as in: hjb init machine -o {shlex.quote(str(output or 'plant.yaml'))}\n\n{catalogue()}"
+        )
+        return
+    path = write_starter(name, output, force)
+    print(f"Wrote {path}. Edit it, then run: hjb solve {shlex.quote(str(path))} -o result.zarr")
+
+
+def fit(
+    log: Annotated[
+        Path,
+        typer.Argument(
+            metavar="LOG.csv",
+            help="CSV or xlsx, with any of the columns event (failure, maintenance, running or inspection), "
+            "age (in parts made), duration, inspected and defective.",
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FITTED.yaml", help="Write a config fragment for extends."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FIT.png", help="Plot the fits, as png, svg or pdf.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate the failure law, work times and defect curve from a log.
+
+    Example: hjb fit configs/sample_log.csv -o fitted.yaml --plot fit.png
+    """
+    from policies.atomic import atomic
+    from policies.summary.fit import fit_lines
+
+    if output:
+        _check_fragment_path(output)
+    result = hjb.fit(log)
+    if plot:
+        from policies.plots.files import save_figure
+        from policies.plots.fit import plot_fit
+
+        save_figure(plot_fit(result), plot)
+    if output:
+        use = f"extends: [plant.yaml, {output.name}]"
+        with atomic(output) as draft:
+            text = f"{_FRAGMENT} from {log.name!r}. Lay it over a machine's config:\n#   {use}\n"
+            draft.write_text(text + result.attrs["fragment"], encoding="utf-8")
+    if as_json:
+        show(result, None, as_json)
+        return
+    after = (
+        f"Wrote {output}. Use it in a config with: {use}"
+        if output
+        else "Add -o fitted.yaml to use it in a config."
+    )
+    print(*fit_lines(result), "", after, sep="\n")
+    warn(result.attrs["warnings"])
+
+
+def _check_fragment_path(path: Path) -> None:
+    """Only an older fragment may be replaced, never the log or a config."""
+    from policies.atomic import check_parent, real_path
+
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError("a fragment is YAML. End its name in .yaml.", place=str(path))
+    check_parent(path)
+    old = real_path(path).read_bytes() if real_path(path).is_file() else b""
+    if old and _FRAGMENT.encode() not in old:
+        raise InputError(
+            "was not written by hjb fit, so it is left alone. Choose another name.", place=str(path)
+        )
