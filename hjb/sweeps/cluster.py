@@ -64,7 +64,7 @@ def _connect(distributed: Any, address: str) -> Any:
     except (ValueError, NotImplementedError):
         raise InputError(f"{address!r} is not an address. {example}", "scheduler") from None
     try:
-        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(address, timeout=CONNECT_SECONDS)
     except OSError:
         raise ConnectionError(
             f"no Dask scheduler answered at {address} in {CONNECT_SECONDS} s. {example}"

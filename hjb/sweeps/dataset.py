@@ -144,7 +144,7 @@ def _arrays(plan: Plan, union: Union) -> tuple[dict[str, xr.Variable], list[str]
             f"The value and controls are left out, since they would pass {MOST_CELLS:,} cells. "
             "For those of one case, run hjb solve with its settings."
         )
-    arrays = {}
+    arrays: dict[str, xr.Variable] = {}
     for names in ([part for name in thresholds for part in (name, status_name(name))], fields):
         sizes, places = _layout(plan, union.cells(names), MOST_CELLS)
         arrays |= {name: union.stack(name, sizes, places) for name in names}

@@ -11,7 +11,7 @@ from grids.errors import InputError, suggest
 from policies.cases import Cases, setting_text
 from policies.format import is_integer, status_name
 from policies.plots import style, threshold
-from policies.plots.sweep import draw_against, mark_gap
+from policies.plots.sweep import brief, draw_against, mark_gap
 from policies.plots.view import main_axes, open_modes
 from policies.states import checked
 from policies.thresholds import Status
@@ -58,7 +58,7 @@ def plot_overlay(dataset: xr.Dataset, name: str, key: str, /, **slices: Any) -> 
             level = np.clip(level, *dataset[array.attrs["along"]].values[[0, -1]])
             look = style.line_style(number, len(surfaces), len(points))
             curve = np.where(status == Status.BEYOND_GRID, np.nan, level)
-            (handles[number],) = axes.plot(points, curve, label=style.plain(setting_text(value), 28), **look)
+            (handles[number],) = axes.plot(points, curve, label=brief(value, 18), **look)
             axes.plot(points, curve, linestyle="", marker=".", markersize=2, color=look["color"])
             for flag, mark in threshold.marks(array).items():
                 axes.plot(points[status == flag], level[status == flag], color=look["color"], **mark)

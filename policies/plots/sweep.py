@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,13 @@ from policies.cases import Cases, setting_text
 from policies.plots import style
 
 _BARS = {"better than the base case": "#56B4E9", "worse than the base case": "#D55E00"}
-_BASE = {"marker": "o", "color": "#D55E00", "markersize": 7, "linestyle": "", "label": "base case"}
+_BASE: dict[str, Any] = {
+    "marker": "o",
+    "color": "#D55E00",
+    "markersize": 7,
+    "linestyle": "",
+    "label": "base case",
+}
 
 
 def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
@@ -32,8 +39,8 @@ def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
             for index, colour, side in zip(ends, colours, (-1, 1), strict=True):
                 if change := goals[key][index] - base:
                     axes.barh(row, change, 0.6, left=base, color=colour)
-                    text = style.plain(setting_text(cases.values[key][index]), 18)
-                    look = {"ha": "left" if side > 0 else "right", "va": "center", "size": 9}
+                    text = brief(cases.values[key][index])
+                    look: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center", "size": 9}
                     axes.annotate(
                         text, (base + change, row), (4 * side, 0), textcoords="offset points", **look
                     )
@@ -89,11 +96,17 @@ def draw_against(
     look = style.line_style(line, 2, 1) | ({} if numeric else {"linestyle": ""})
     axes.plot(points[order], np.asarray(heights)[order], label=style.plain(label), **look)
     if not numeric:
-        axes.set_xticks(points, [style.plain(setting_text(value), 14) for value in values])
+        axes.set_xticks(points, [brief(value, 12) for value in values])
     margin = 0.06 * (np.ptp(points) or abs(points[0]) or 1) if numeric else 0.5
     axes.set_xlim(points.min() - margin, points.max() + margin)
     axes.set_xlabel(style.plain(key, 30))
     return points
+
+
+def brief(value: float | str, width: int = 24) -> str:
+    """A key's value as a label. A long one loses its middle."""
+    text = setting_text(value)
+    return style.plain(text if len(text) <= 36 else f"{text[:18]}...{text[-12:]}", width)
 
 
 def mark_gap(axes: Axes, point: float, reason: str) -> None:

@@ -1,6 +1,7 @@
 """The summary of a sweep: how the cost and the policy change from case to case."""
 
 import math
+import textwrap
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,10 @@ from policies.format import status_name, with_role
 from policies.summary.text import columns, number, words
 from policies.thresholds import Status
 
-THRESHOLD_NOTE = 'Thresholds: "at" gives the mean, and + or - the mean shift where the base case has one too.'
+THRESHOLD_NOTE = (
+    'A threshold is given by its mean ("at"), or by its mean shift where the base case has one too. '
+    "With a *, it also appears or vanishes at some points."
+)
 
 
 def sweep_lines(dataset: xr.Dataset) -> list[str]:
@@ -24,7 +28,7 @@ def sweep_lines(dataset: xr.Dataset) -> list[str]:
         f"Base case: {base}",
     ]
     lines += ["", *columns(change_rows(dataset), indent="")]
-    lines += ["", THRESHOLD_NOTE] if with_role(dataset, "threshold") else []
+    lines += ["", *textwrap.wrap(THRESHOLD_NOTE, 96)] if with_role(dataset, "threshold") else []
     faults = [
         f"  {cases.name(case)}: {cases.entry('message', case)}"
         for case in cases.all
@@ -84,4 +88,5 @@ def _shift(cases: Cases, name: str, case: Case, base: xr.DataArray | None) -> st
     if case == cases.base or base is None or not (levels - base).count():
         return f"at {number(float(np.nanmean(levels)), 3)}"
     shift = float(np.nanmean(levels - base))
-    return f"{shift:+.3g}" if abs(shift) < 999 else f"{shift:+,.0f}"
+    mark = "*" if (levels.isnull() != base.isnull()).any() else ""
+    return (f"{shift:+.3g}" if abs(shift) < 999 else f"{shift:+,.0f}") + mark

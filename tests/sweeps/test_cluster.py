@@ -72,7 +72,7 @@ def cluster(tmp_path):
         yield address(), scheduler, doomed
 
 
-def test_a_sweep_survives_a_killed_worker_and_then_a_killed_scheduler(cluster, tmp_path):
+def test_a_sweep_survives_a_killed_worker_and_then_a_killed_scheduler(cluster, tmp_path, monkeypatch):
     address, scheduler, doomed = cluster
     config, output = hjb.load(BASIC), tmp_path / "out.zarr"
 
@@ -89,8 +89,10 @@ def test_a_sweep_survives_a_killed_worker_and_then_a_killed_scheduler(cluster, t
     assert_equals_separate_solves(result.drop_sel({"stock.backlog_cost": -1}), BASIC)
 
     def kill_scheduler(finished, total):
-        scheduler.kill() if finished else None
+        if finished:
+            scheduler.kill()
 
+    monkeypatch.setattr("hjb.sweeps.cluster.CONNECT_SECONDS", 4)  # Also how long it tries to reconnect.
     vary = {"stock.holding_cost": [2, 3, 5]}
     with pytest.raises(ConnectionError, match="lost the Dask scheduler"):
         hjb.sweep(config, vary, output=output, scheduler=address, progress=kill_scheduler)

@@ -80,7 +80,7 @@ def test_one_at_a_time_adds_the_own_values_and_marks_the_rest():
 def test_many_keys_one_at_a_time_take_little_memory(tmp_path, run):
     names = [f"parameters.p{number}" for number in range(30)]
     cost = "holding * abs(stock) + " + " + ".join(name.partition(".")[2] for name in names)
-    config = hjb.load(hjb.load(TWO_MODE, COARSE | dict.fromkeys(names, 0) | {"running_cost": cost}).data)
+    config = hjb.load(TWO_MODE, COARSE | dict.fromkeys(names, 0) | {"running_cost": cost})
     result = hjb.sweep(config, {name: [1] for name in names}, one_at_a_time=True)
     assert result.nbytes < 1e6
     change = result["cost"].sel(case="parameters.p7=1") - result["cost"].sel(case="base")

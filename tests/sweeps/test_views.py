@@ -36,6 +36,7 @@ def test_the_table_of_changes(swept, alone):
     assert table["base"]["change"] == "base"
     assert table["stock.backlog_cost=900"]["change"] == f"{dear.cost / base.cost - 1:+.2%}"
     assert table["stock.backlog_cost=900"]["hedging point"] == f"{shift:+.3g}"
+    assert table["stock.backlog_cost=900"]["replacement stock"].endswith("*")
     assert table["stock.backlog_cost=-1"]["cost"] == "failed"
     assert "stock.backlog_cost=-1: stock.backlog_cost: must be" in summarise(swept)
 
