@@ -77,6 +77,7 @@ def test_a_number_that_the_table_settles(tmp_path, text, number):
         ("age,time,age\n1,2,3", "age: is given twice"),
         ("time\n1", "has no column age"),
         ("", "has no header"),
+        ("age,time\n1,2\0\n3,4", "is not text"),
         ("PK\x03\x04 and no more", "is damaged"),
     ],
 )

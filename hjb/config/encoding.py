@@ -34,7 +34,7 @@ def _candidates(raw: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return (encoding,)
-    if b"\0" in raw:  # in UTF-16, the high byte of each ASCII character is zero
+    if 10 * raw.count(0) > len(raw):  # in UTF-16, the high byte of each ASCII character is zero
         return ("utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le",)
     return ("utf-8", "cp1252")
 

@@ -25,7 +25,8 @@ def fit(path: str | os.PathLike[str]) -> xr.Dataset:
         "preventive": (len(log.preventive), lambda: duration_part("preventive", log.preventive)),
         "defects": (len(log.samples), lambda: defect_part(log.samples)),
     }
-    parts, lacks = {}, []
+    parts: dict[str, Part] = {}
+    lacks = []
     for name, (records, fitter) in fitters.items():
         try:
             with np.errstate(all="ignore"):

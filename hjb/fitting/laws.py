@@ -96,5 +96,9 @@ def _fit(name: str, observed: Vector, censored: Vector) -> Law | None:
         return None
     logs = found.x + np.eye(size)[-1] * math.log(unit)
     return Law(
-        name, logs, np.linalg.inv(curvature), float(-len(ends) * (found.fun + math.log(unit))), len(ends)
+        name,
+        logs,
+        np.linalg.inv(curvature).astype(float),
+        float(-len(ends) * (found.fun + math.log(unit))),
+        len(ends),
     )

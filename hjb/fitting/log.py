@@ -130,7 +130,7 @@ def _event(cell: Cell) -> Event:
     word = simplified(cell) if tidy(cell)[:1].isalpha() else tidy(cell).removesuffix(".0")
     if word not in _EVENTS:
         raise InputError(
-            f"'{tidy(cell):.60}' is not an event. Write failure, maintenance, running or inspection."
+            f"{tidy(cell)[:60]!r} is not an event. Write failure, maintenance, running or inspection."
         )
     return _EVENTS[word]
 

@@ -49,7 +49,7 @@ def settings_in_table(path: str | os.PathLike[str], process: Process) -> Setting
     def mode_number(cell: Cell) -> int:
         name = tidy(cell)
         if (code := codes.get(name, codes.get(name.lower()))) is None:
-            raise InputError(f"there is no mode '{name}'. {suggest(name, modes)}")
+            raise InputError(f"there is no mode {name!r}. {suggest(name, modes)}")
         return code
 
     def filled(column: str, numbers: Table) -> Table:

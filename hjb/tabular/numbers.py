@@ -55,7 +55,7 @@ def to_number(cell: Cell, marks: set[str]) -> float:
         raise InputError(f"'{text}' could be thousands or a decimal. Write {whole} or {decimal}0.")
     for number in _readings(text).values():
         return number
-    raise InputError(f"'{text:.60}' is not a number. Write a plain number, without units.")
+    raise InputError(f"{text[:60]!r} is not a number. Write a plain number, without units.")
 
 
 def _readings(text: str) -> dict[str, float]:
