@@ -7,8 +7,8 @@ import pytest
 import hjb
 from tests.sweeps.separate import assert_equals_separate_solves
 
-PLANT = "configs/age_replacement.yaml"
-VARY = {"parameters.failure_cost": [200, 400, 600]}
+PLANT = "configs/basic.yaml"
+VARY = {"stock.backlog_cost": [200, 400, 600]}
 KILLED = f"""
 import os, signal, sys, hjb
 
@@ -36,14 +36,14 @@ def test_the_command_goes_on_after_a_kill(run, tmp_path):
     output = tmp_path / "out.zarr"
     assert subprocess.run([sys.executable, "-c", KILLED, output]).returncode == -signal.SIGKILL
     assert not output.exists()
-    printed = run("sweep", PLANT, "--vary", "parameters.failure_cost=200,400,600", "-o", output)
+    printed = run("sweep", PLANT, "--vary", "stock.backlog_cost=200,400,600", "-o", output)
     assert "2 came from an earlier run" in printed.out
     assert list(tmp_path.iterdir()) == [output]
     assert_equals_separate_solves(hjb.open(output), PLANT)
 
 
 def test_cases_of_another_config_are_not_reused(tmp_path):
-    folder, edit = interrupted(tmp_path / "out.zarr"), {"parameters.planned_cost": 9}
+    folder, edit = interrupted(tmp_path / "out.zarr"), {"stock.holding_cost": 9}
     result = hjb.sweep(hjb.load(PLANT, edit), VARY, output=tmp_path / "out.zarr")
     assert result.attrs["resumed"] == 0
     assert not folder.exists()
@@ -62,5 +62,5 @@ def test_a_damaged_case_is_solved_again_and_other_files_are_left(tmp_path):
 @pytest.mark.parametrize("name", ["out.zarr", "out.zarr.cases"])
 def test_a_file_in_the_way_is_refused_and_kept(run, tmp_path, name):
     (tmp_path / name).write_text("mine")
-    run("sweep", PLANT, "--vary", "parameters.scale=50", "-o", tmp_path / "out.zarr", status=2)
+    run("sweep", PLANT, "--vary", "stock.demand=0.5", "-o", tmp_path / "out.zarr", status=2)
     assert (tmp_path / name).read_text() == "mine"
