@@ -59,7 +59,9 @@ def export(
         bool, typer.Option("--thresholds", help="Write only the threshold surfaces.")
     ] = False,
 ) -> None:
-    """Write the policy as a table, with one row for each state.
+    """Write the policy for a spreadsheet, a database or another program.
+
+    The formats are .csv, .xlsx, .parquet, .json, .nc (netCDF), .sqlite or .db (SQLite) and .mat (MATLAB).
 
     Example: hjb export basic.zarr -o thresholds.csv --thresholds
     """

@@ -1,4 +1,4 @@
-"""Writing a result as a table for other programs, in the format that the file's suffix names."""
+"""Writing a result for other programs, in the format that the file's suffix names. See docs/exports.md."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -8,20 +8,37 @@ import xarray as xr
 from grids.errors import InputError
 from policies.atomic import PathLike, atomic
 from policies.export.csv import write_csv
-from policies.export.tables import Table, state_table, threshold_table
+from policies.export.job import CONTENTS, Job
+from policies.export.json import write_json
+from policies.export.matlab import write_matlab
+from policies.export.netcdf import write_netcdf
+from policies.export.parquet import write_parquet
+from policies.export.sqlite import write_sqlite
+from policies.export.xlsx import write_xlsx
 from policies.format import require_kind
 
-WRITERS: dict[str, Callable[[Table, Path], None]] = {".csv": write_csv}
+WRITERS: dict[str, Callable[[Job, Path], None]] = {
+    ".csv": write_csv,
+    ".xlsx": write_xlsx,
+    ".parquet": write_parquet,
+    ".json": write_json,
+    ".nc": write_netcdf,
+    ".sqlite": write_sqlite,
+    ".db": write_sqlite,
+    ".mat": write_matlab,
+}
 
 
 def export(dataset: xr.Dataset, path: PathLike, *, thresholds: bool = False) -> None:
-    """Write one row per state, or with `thresholds` one row per point of each threshold surface."""
-    require_kind(dataset, "policy")
+    """Write every state, or with `thresholds` only the threshold surfaces.
+
+    The suffix sets the format: .csv, .xlsx, .parquet, .json, .nc, .sqlite, .db or .mat.
+    """
+    require_kind(dataset, *CONTENTS)
     write = WRITERS.get(Path(path).suffix.lower())
     if write is None:
         raise InputError(
             f"the suffix sets the format. End the name in {', '.join(WRITERS)}.", place=str(path)
         )
-    table = threshold_table(dataset) if thresholds else state_table(dataset)
     with atomic(path) as draft:
-        write(table, draft)
+        write(Job(dataset, thresholds), draft)

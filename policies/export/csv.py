@@ -2,38 +2,24 @@
 
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from policies.export.tables import Table
-
-_ROWS_AT_ONCE = 2**16
+from policies.export.job import Job
+from policies.export.plain import row_batches
 
 
-def write_csv(table: Table, path: Path) -> None:
+def write_csv(job: Job, path: Path) -> None:
+    table = job.table()
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(map(_text, table.columns)) + "\n")
-        for block in table.blocks:
-            for start in range(0, len(block), _ROWS_AT_ONCE):
-                columns = [_cells(column) for _, column in block.iloc[start : start + _ROWS_AT_ONCE].items()]
-                file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+        file.write(",".join(map(_cell, table.columns)) + "\n")
+        for rows in row_batches(table, _cell, ""):
+            file.write("\n".join(map(",".join, rows)) + "\n")
 
 
-def _cells(column: pd.Series) -> list[str]:
-    """Each distinct entry is formatted once, which makes this several times faster than `to_csv`."""
-    codes, distinct = pd.factorize(column)
-    if column.dtype.kind == "b":
-        words = ["true" if entry else "false" for entry in distinct]
-    else:
-        words = list(map(repr if column.dtype.kind in "fiu" else _text, distinct.tolist()))
-    # A missing entry has the code -1.
-    return np.array([*words, ""], dtype=object)[codes].tolist()
-
-
-def _text(text: str) -> str:
-    """Text as a cell. An apostrophe stops a spreadsheet from running it as a formula."""
-    if text.lstrip().startswith(("=", "+", "-", "@")):
-        text = f"'{text}"
-    if any(mark in text for mark in ',;"\t\r\n'):
-        text = '"' + text.replace('"', '""') + '"'
-    return text
+def _cell(entry: str | float) -> str:
+    """An apostrophe stops a spreadsheet from running text as a formula."""
+    if not isinstance(entry, str):
+        return str(entry).lower()
+    if entry.lstrip().startswith(("=", "+", "-", "@")):
+        entry = f"'{entry}"
+    if any(mark in entry for mark in ',;"\t\r\n'):
+        entry = '"' + entry.replace('"', '""') + '"'
+    return entry

@@ -1,5 +1,6 @@
 """A result as a table that is made block by block, for any format to write."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,6 +23,11 @@ class Table:
     columns: list[str]
     blocks: Iterator[pd.DataFrame]
 
+    def peek(self) -> tuple[pd.DataFrame, "Table"]:
+        """The first block, which shows the columns' types, and the table to read in this one's place."""
+        first = next(self.blocks, pd.DataFrame(columns=self.columns))
+        return first, Table(self.columns, itertools.chain([first], self.blocks))
+
 
 def state_table(dataset: xr.Dataset) -> Table:
     """One row per state: the state, its value and its controls."""
@@ -29,11 +35,15 @@ def state_table(dataset: xr.Dataset) -> Table:
     return Table(state_dims(dataset) + names, _rows(dataset, names))
 
 
+def threshold_names(dataset: xr.Dataset) -> list[str]:
+    if not (names := with_role(dataset, "threshold")):
+        raise InputError("This result has no thresholds. Export the full table instead.")
+    return names
+
+
 def threshold_table(dataset: xr.Dataset) -> Table:
     """One row per point of each threshold surface, where its control is open."""
-    names = with_role(dataset, "threshold")
-    if not names:
-        raise InputError("This result has no thresholds. Export the full table instead.")
+    names = threshold_names(dataset)
     dims = [dim for dim in state_dims(dataset) if any(dim in dataset[name].dims for name in names)]
     surface, *rest = (
         f"{column}_" if column in dims else column

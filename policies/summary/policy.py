@@ -9,10 +9,14 @@ from policies.summary.text import columns, figure_rows, number, sentence, words
 from policies.summary.thresholds import threshold_table
 
 IRREGULAR = "* One threshold does not describe this zone. See the plots or the full table."
+UNMEASURED = "The grid's own error is not in that bound, and is often far larger. hjb verify measures it."
+EVENTS, COSTS = "events per unit of time", "cost per unit of time"
 
 
 def policy_lines(dataset: xr.Dataset) -> list[str]:
-    lines = [*cost_lines(dataset), *accuracy_lines(dataset)]
+    lines = [rule_line(dataset)] if "saving" in dataset.attrs else []
+    lines += [f"Cost {number(dataset.attrs['cost'])}, {cost_meaning(dataset)}"]
+    lines += [*finding_lines(dataset), *accuracy_lines(dataset)]
     if rows := kpi_rows(dataset):
         lines += ["", "In the long run", *(columns(rows) if "saving" in dataset.attrs else _in_brief(rows))]
     tables = [threshold_table(dataset, name) for name in with_role(dataset, "threshold")]
@@ -21,17 +25,21 @@ def policy_lines(dataset: xr.Dataset) -> list[str]:
     return lines + (["", IRREGULAR] if any(line.endswith("*") or "* " in line for line in lines[2:]) else [])
 
 
-def cost_lines(dataset: xr.Dataset) -> list[str]:
+def rule_line(dataset: xr.Dataset) -> str:
+    """The rule that was evaluated."""
+    rule = ", ".join(
+        f"{key} {setting}".removesuffix(".0") for key, setting in dataset.attrs["decision"].items()
+    )
+    return (
+        f"Rule: {rule}. Controls that it leaves out are chosen in the best way." if rule else "Rule: as given"
+    )
+
+
+def finding_lines(dataset: xr.Dataset) -> list[str]:
+    """What the optimum saves, the price of a limit, and the facts that the model reports."""
     attrs = dataset.attrs
-    lines = [f"Cost {number(attrs['cost'])}, {_cost_meaning(dataset)}"]
+    lines = []
     if "saving" in attrs:
-        rule = ", ".join(f"{key} {setting}".removesuffix(".0") for key, setting in attrs["decision"].items())
-        lines.insert(
-            0,
-            f"Rule: {rule}. Controls that it leaves out are chosen in the best way."
-            if rule
-            else "Rule: as given",
-        )
         lines.append(
             f"The optimum costs {number(attrs['optimal_cost'])}, which saves {number(attrs['saving'], 4)}, "
             f"or {attrs['saving_share']:.2%}."
@@ -61,9 +69,7 @@ def accuracy_lines(dataset: xr.Dataset) -> list[str]:
             f"With the grid's error, the cost is within about {number(found['error_estimate'], 2)}. The grid: {steps}"
         )
     else:
-        lines.append(
-            "The grid's own error is not in that bound, and is often far larger. hjb verify measures it."
-        )
+        lines.append(UNMEASURED)
     return lines + [
         f"The duration in mode {mode} is carried in {fit['phases']} phases, with the exact mean and a spread "
         f"(sd / mean) of {fit['fitted_cv']:.3g}."
@@ -78,14 +84,20 @@ def kpi_rows(dataset: xr.Dataset) -> list[list[str]]:
     return figure_rows(attrs["kpis"])
 
 
+def figure_group(name: str) -> tuple[str, str]:
+    """Whether a figure is one of the events, one of the costs or the model's own (""), and its name there."""
+    if name.startswith("cost ") or name == "average cost":
+        return COSTS, "in all" if name == "average cost" else name.removeprefix("cost ")
+    return EVENTS if name.endswith(" frequency") else "", name.removesuffix(" frequency")
+
+
 def _in_brief(rows: list[list[str]]) -> list[str]:
-    """The figures run together: the model's own, the events and the costs."""
-    parts: dict[str, list[str]] = {"": [], "events per unit of time: ": [], "cost per unit of time: ": []}
+    """The figures run together, group by group."""
+    parts: dict[str, list[str]] = {"": [], EVENTS: [], COSTS: []}
     for name, figure in rows:
-        part = 2 if name.startswith("cost ") or name == "average cost" else name.endswith(" frequency")
-        name = "in all" if name == "average cost" else name.removeprefix("cost ").removesuffix(" frequency")
-        list(parts.values())[part].append(f"{name} {figure}".replace(" ", "\0"))
-    texts = [start + ", ".join(items) for start, items in parts.items() if items]
+        group, short = figure_group(name)
+        parts[group].append(f"{short} {figure}".replace(" ", "\0"))
+    texts = [(group and f"{group}: ") + ", ".join(items) for group, items in parts.items() if items]
     wrapper = textwrap.TextWrapper(100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
     return [line.replace("\0", " ") for text in texts for line in wrapper.wrap(text)]
 
@@ -97,7 +109,7 @@ def grid_text(setting: object) -> str:
     return f"{setting:.15g}" if isinstance(setting, float) else str(setting).lower()
 
 
-def _cost_meaning(dataset: xr.Dataset) -> str:
+def cost_meaning(dataset: xr.Dataset) -> str:
     if dataset.attrs["criterion"] == "average":
         return "on average per unit of time"
     finite = dataset.attrs["criterion"] == "finite_horizon"

@@ -12,6 +12,15 @@ from policies.summary.text import sentence, words
 from policies.thresholds import Status
 
 _ROWS, _COLUMNS = 3, 8
+MARKS = {
+    "never": "never: the zone does not occur.",
+    "always": "always: the zone covers the whole axis.",
+    r"\*": "A star: one threshold does not describe the zone, which has gaps or a second boundary.",
+    "=": ">= or <=: the zone starts at the edge of the grid, or beyond it.",
+    "^-$": "A dash: the choice does not arise there.",
+    "off grid": "off grid: the zone is expected beyond the edge of the grid.",
+}
+"""What the text of a threshold may contain besides a number, as a pattern, explained."""
 
 
 def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int) -> str:
@@ -26,13 +35,18 @@ def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int) ->
     return texts.get(Status(status), "-")
 
 
-def threshold_table(dataset: xr.Dataset, name: str) -> tuple[str, list[list[str]]]:
-    """A heading such as "Hedging point: produce less from this stock up", and the rows of one slice."""
-    surface, attrs = dataset[name], dataset[name].attrs
+def threshold_heading(dataset: xr.Dataset, name: str) -> str:
+    """Such as "Hedging point: produce less from this stock up"."""
+    attrs = dataset[name].attrs
     way = "up" if attrs["side"] == "above" else "down"
-    heading = sentence(attrs["long_name"])
-    if attrs["meaning"]:
-        heading += f": {attrs['meaning']} from this {_label(dataset, attrs['along'])} {way}"
+    meaning = f": {attrs['meaning']} from this {label(dataset, attrs['along'])} {way}"
+    return sentence(attrs["long_name"]) + (meaning if attrs["meaning"] else "")
+
+
+def threshold_table(dataset: xr.Dataset, name: str) -> tuple[str, list[list[str]]]:
+    """A heading that states the slice, and the rows of that slice."""
+    surface, attrs = dataset[name], dataset[name].attrs
+    heading = threshold_heading(dataset, name)
     if not attrs["modes"]:
         return f"{heading}: in no mode", []
 
@@ -44,7 +58,7 @@ def threshold_table(dataset: xr.Dataset, name: str) -> tuple[str, list[list[str]
     by_mode = len(over) < 2 and len(modes) > 1
     over, picks["mode"] = (["mode", *over], modes) if by_mode else (over, modes[0])
     held = [
-        f"{_label(dataset, dim)} {_tick(dataset[dim].values[picks[dim]])}"
+        f"{label(dataset, dim)} {_tick(dataset[dim].values[picks[dim]])}"
         for dim in surface.dims
         if dim not in over and dataset.sizes[dim] > 1 and "default" not in dataset[dim].attrs
     ]
@@ -58,12 +72,12 @@ def threshold_table(dataset: xr.Dataset, name: str) -> tuple[str, list[list[str]
     ticks = [list(map(_tick, dataset[axis].values[picks[axis]])) for axis in over]
     if len(cells) > 1 and all(row == cells[0] for row in cells):
         cells, ticks[0] = cells[:1], [", ".join(ticks[0])]
-    labels = [f"{_label(dataset, over[0])} {tick}" for tick in ticks[0]] if len(over) == 2 else [""]
-    rows = [[label, *row] for label, row in zip(labels, cells, strict=True)]
-    return heading, [[_label(dataset, over[-1]), *ticks[-1]], *rows]
+    labels = [f"{label(dataset, over[0])} {tick}" for tick in ticks[0]] if len(over) == 2 else [""]
+    rows = [[start, *row] for start, row in zip(labels, cells, strict=True)]
+    return heading, [[label(dataset, over[-1]), *ticks[-1]], *rows]
 
 
-def _label(dataset: xr.Dataset, dim: Any) -> str:
+def label(dataset: xr.Dataset, dim: Any) -> str:
     return dataset[dim].attrs.get("long_name", words(dim))
 
 

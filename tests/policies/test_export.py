@@ -53,7 +53,7 @@ def test_text_stays_text(make_result, tmp_path):
 
 
 def test_an_interrupted_export_leaves_the_old_file(simple, tmp_path, monkeypatch):
-    def interrupted(table, path):
+    def interrupted(job, path):
         path.write_text("half")
         raise KeyboardInterrupt
 

@@ -1,0 +1,47 @@
+"""What an export holds: a table for formats of rows, and arrays for formats of arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import xarray as xr
+
+from policies.export.rule_tables import decision_table, surface_table, variant_table
+from policies.export.sweep_tables import case_table, sweep_threshold_table
+from policies.export.tables import Table, state_table, threshold_names, threshold_table
+from policies.format import status_name
+
+
+class Content(NamedTuple):
+    name: str
+    table: Callable[[xr.Dataset], Table]
+
+
+CONTENTS = {
+    "policy": (Content("states", state_table), Content("thresholds", threshold_table)),
+    "rule": (Content("rules", surface_table), Content("decision", decision_table)),
+    "comparison": (Content("variants", variant_table), Content("variants", variant_table)),
+    "sweep": (Content("cases", case_table), Content("thresholds", sweep_threshold_table)),
+}
+"""For each kind of result, its full table and its compact one."""
+
+
+@dataclass(frozen=True)
+class Job:
+    dataset: xr.Dataset
+    compact: bool
+
+    @property
+    def name(self) -> str:
+        """What the table holds, such as "states"."""
+        return CONTENTS[self.dataset.attrs["kind"]][self.compact].name
+
+    def table(self) -> Table:
+        return CONTENTS[self.dataset.attrs["kind"]][self.compact].table(self.dataset)
+
+    def arrays(self) -> xr.Dataset:
+        """The result, or only its threshold surfaces. None of it is read yet."""
+        if self.name != "thresholds":
+            return self.dataset
+        kept = {part for name in threshold_names(self.dataset) for part in (name, status_name(name))}
+        return self.dataset.drop_vars(self.dataset.data_vars.keys() - kept)

@@ -1,0 +1,22 @@
+"""A table as one object of strict JSON: its attributes, its columns and its rows, a row to a line."""
+
+import math
+from pathlib import Path
+
+from policies.export.job import Job
+from policies.export.plain import json_text, row_batches
+
+
+def write_json(job: Job, path: Path) -> None:
+    table = job.table()
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(f'{{"attributes": {json_text(job.dataset.attrs)},\n')
+        file.write(f'"columns": {json_text(table.columns)},\n"rows": [')
+        for count, rows in enumerate(row_batches(table, _cell, "null")):
+            file.write((",\n[" if count else "\n[") + "],\n[".join(map(",".join, rows)) + "]")
+        file.write("\n]}\n")
+
+
+def _cell(entry: str | float) -> str:
+    """Most distinct entries are floats, for which `repr` is the same as JSON and far quicker."""
+    return repr(entry) if type(entry) is float and math.isfinite(entry) else json_text(entry)

@@ -1,0 +1,51 @@
+"""A result's arrays as netCDF-4, block by block."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from policies.blocks import block_shape, blocks
+from policies.export.job import Job
+from policies.export.plain import flat_attributes, unique_names
+from policies.extras import require_extra
+
+
+def write_netcdf(job: Job, path: Path) -> None:
+    h5py, h5netcdf = (require_extra(module, "netcdf", "netCDF") for module in ("h5py", "h5netcdf"))
+    dataset = job.arrays()
+    given = list(dict.fromkeys([*dataset.dims, *dataset.variables]))
+    valid = unique_names(re.sub(r"^\W|[^\w.+@-]", "_", str(name)) for name in given)
+    dataset = dataset.rename({old: new for old, new in zip(given, valid, strict=True) if old != new})
+    with h5netcdf.File(path, "w") as file:
+        file.attrs.update(flat_attributes(dataset.attrs))
+        if labels := [str(name) for name in dataset.coords if name not in dataset.dims]:
+            file.attrs["coordinates"] = " ".join(labels)
+        file.dimensions = dict(dataset.sizes)
+        for name in (*dataset.coords, *dataset.data_vars):
+            variable = dataset.variables[name]
+            if variable.dtype.kind in "OUT":
+                texts = np.array(variable.values.tolist(), dtype=str).astype(object)
+                stored = file.create_variable(name, variable.dims, h5py.string_dtype(), data=texts)
+            else:
+                stored = _add_numbers(file, str(name), variable)
+            stored.attrs.update(_attributes(variable))
+
+
+def _add_numbers(file: Any, name: str, variable: xr.Variable) -> Any:
+    dtype = np.int8 if variable.dtype == bool else variable.dtype
+    packed = {"chunks": block_shape(variable.shape), "compression": "gzip", "compression_opts": 1}
+    stored = file.create_variable(name, variable.dims, dtype, **(packed if variable.size > 1 else {}))
+    for block in blocks(variable.shape):
+        stored[block or ...] = variable[block].values.astype(dtype)
+    return stored
+
+
+def _attributes(variable: xr.Variable) -> dict[str, Any]:
+    attributes: dict[str, Any] = flat_attributes(variable.attrs)
+    if "flag_values" in attributes:
+        attributes["flag_values"] = np.array(variable.attrs["flag_values"], variable.dtype)
+    # netCDF has no booleans. This is how xarray marks bytes that stand for them.
+    return attributes | ({"dtype": "bool"} if variable.dtype == bool else {})

@@ -1,0 +1,137 @@
+"""What each sheet of a workbook holds."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grids.errors import InputError
+from policies.export.job import Job
+from policies.export.plain import row_batches
+from policies.format import status_name, with_role
+from policies.summary.outline import Listing, input_rows, outline
+from policies.summary.text import sentence
+from policies.summary.thresholds import MARKS, label, threshold_heading, threshold_text
+from policies.thresholds import Status
+
+MOST_ROWS = 2**20
+_MOST_ACROSS = 256
+"""A longer axis runs down the rows of a threshold's sheet."""
+
+
+class Title(list[Any]):
+    """A row in bold."""
+
+
+class Header(list[Any]):
+    """A row that names columns."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`frozen` counts the rows and the columns that stay in view."""
+
+    name: str
+    rows: Iterable[Sequence[Any]]
+    widths: list[int]
+    frozen: tuple[int, int] = (0, 0)
+
+
+def sheets(job: Job) -> list[Sheet]:
+    """The sheets, once it is known that each will fit. Their rows are made as they are read."""
+    dataset, policy = job.dataset, job.dataset.attrs["kind"] == "policy"
+    table = [] if policy and job.compact else [_table(job)]
+    surfaces = [_threshold(job.dataset, name) for name in with_role(job.arrays(), "threshold") if policy]
+    inputs = [Header(["key", "value"]), *input_rows(dataset.attrs.get("config", {}))]
+    return [
+        Sheet("Summary", _summary(dataset), [34, *[13] * 12]),
+        *surfaces,
+        *([Sheet("Inputs", inputs, [44, 70], (1, 0))] if inputs[1:] else []),
+        *table,
+    ]
+
+
+def _summary(dataset: xr.Dataset) -> Iterator[Sequence[Any]]:
+    content = outline(dataset)
+    yield Title([dataset.attrs["title"] or content.subject])
+    yield from ([name, _number(figure), note] for name, figure, note in content.headlines)
+    for heading, parts in {"Warnings": dataset.attrs["warnings"], **content.sections}.items():
+        yield from [[], Title([heading])] if parts else []
+        for part in parts:
+            if not isinstance(part, Listing):
+                yield [part]
+                continue
+            yield from [[part.caption]] if part.caption else []
+            for count, (name, *cells) in enumerate(part.rows):
+                yield (Header if part.headed and not count else list)([name, *map(_number, cells)])
+            yield []
+
+
+def _number(text: str) -> str | float:
+    """A figure as a number again, so that the spreadsheet can work with it."""
+    try:
+        return float(text.replace(",", ""))
+    except ValueError:
+        return text
+
+
+def _table(job: Job) -> Sheet:
+    rows = 1
+    for block in job.table().blocks:
+        if (rows := rows + len(block)) > MOST_ROWS:
+            raise _too_long(
+                f"The table of {job.name}", "" if job.compact else "Use --thresholds to leave it out. "
+            )
+    table = job.table()
+    body = itertools.chain.from_iterable(row_batches(table, lambda entry: entry, None))
+    widths = [max(len(name) + 3, 24 if name in ("mode", "variant") else 11) for name in table.columns]
+    return Sheet(sentence(job.name), itertools.chain([Header(table.columns)], body), widths, (1, 0))
+
+
+def _threshold(dataset: xr.Dataset, name: str) -> Sheet:
+    """A column for each node of one axis, and a row for each open mode and each node of the others."""
+    attrs = dataset[name].attrs
+    surface = dataset[[name, status_name(name)]].sel(mode=attrs["modes"])
+    across = [axis for axis in attrs["over"] if 1 < dataset.sizes[axis] <= _MOST_ACROSS][-1:]
+    others = [str(dim) for dim in surface[name].dims if dim not in across]
+    down = sorted(others, key=attrs["over"].__contains__)
+    titles = [f"{label(dataset, axis)} {node:g}" for axis in across for node in dataset[axis].values]
+    top = [
+        Title([threshold_heading(dataset, name)]),
+        [" ".join(note for mark, note in MARKS.items() if mark != "always")],
+        [],
+        Header([*(label(dataset, dim) for dim in down), *(titles or [label(dataset, attrs["along"])])]),
+    ]
+    if len(top) + math.prod(surface.sizes[dim] for dim in down) > MOST_ROWS:
+        raise _too_long(f"The sheet of {name}")
+
+    def body() -> Iterator[list[Any]]:
+        levels, codes = (
+            surface[part].compute().transpose(*down, *across).values.reshape(-1, len(titles) or 1)
+            for part in (name, status_name(name))
+        )
+        states = itertools.product(*(surface[dim].values.tolist() for dim in down))
+        for state, row, statuses in zip(states, levels, codes, strict=True):
+            if np.any(statuses != Status.NOT_APPLICABLE):
+                cells = zip(row.tolist(), statuses.tolist(), strict=True)
+                yield [
+                    *state,
+                    *(
+                        at if code == Status.OK else threshold_text(dataset, name, at, code)
+                        for at, code in cells
+                    ),
+                ]
+
+    widths = [max(map(len, ["mode", *attrs["modes"]])) + 3, *(max(len(text) + 3, 10) for text in top[-1][1:])]
+    return Sheet(sentence(attrs["long_name"]), itertools.chain(top, body()), widths, (len(top), len(down)))
+
+
+def _too_long(what: str, remedy: str = "") -> InputError:
+    return InputError(
+        f"{what} has more than the {MOST_ROWS:,} rows that a spreadsheet holds. "
+        f"{remedy}The formats .parquet, .sqlite and .csv have no such limit."
+    )

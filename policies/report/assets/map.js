@@ -1,0 +1,177 @@
+// A control or the value as a map over two axes, or a line along one, and what holds at the state pointed at.
+
+const MOST_SWATCHES = 8;
+
+function showMap(panel, policy) {
+  const canvas = panel.querySelector("canvas");
+  const fields = policy.withRole("control", "value");
+  const free = policy.axes.filter((axis) => axis.nodes.length > 1).sort((a, b) => a.rank - b.rank);
+  const view = { field: fields[0], mode: 0, index: policy.axes.map((axis) => axis.start), drawn: [] };
+  let plot;
+
+  const part = () => view.field.parts[view.mode];
+  const matters = (axis) => fields.some((field) => field.parts[view.mode]?.varies[axis.position]);
+  const held = () => free.filter((axis) => matters(axis) && !view.drawn.includes(axis));
+
+  function chooseField(field) {
+    view.field = field;
+    if (!part()) view.mode = Math.max(field.parts.findIndex(Boolean), 0);
+    const main = free.filter((axis) => axis.rank < 2);
+    const varying = (axis) => Number(part()?.varies[axis.position] ?? false);
+    const [first, ...rest] = (main.length ? main : free).toSorted((a, b) => varying(b) - varying(a));
+    rest.sort((a, b) => varying(b) - varying(a) || a.rank - b.rank || b.nodes.length - a.nodes.length);
+    view.drawn = [first, rest[0]].filter(Boolean);
+    arrange();
+  }
+
+  function chooseMode(mode) {
+    view.mode = policy.modes.indexOf(mode);
+    if (part()) arrange();
+    else chooseField(fields.find((field) => field.parts[view.mode]));
+  }
+
+  function arrange() {
+    const open = fields.filter((field) => field.parts.some(Boolean));
+    panel.querySelector(".choices").replaceChildren(
+      select("field", "Show", open, view.field, chooseField),
+      select("mode", "Mode", policy.modes, policy.modes[view.mode], chooseMode),
+      ...axisSelects(view, ["Across", "Up"], free, arrange),
+      ...held().map((axis) => slider(axis, view.index, redraw)),
+    );
+    redraw();
+  }
+
+  function redraw() {
+    caption(panel, policy, view, view.field.label, held());
+    canvas.hidden = !view.drawn.length;
+    plot = canvas.hidden ? null : makePlot(view, part());
+    panel.querySelector(".legend").replaceChildren(...(plot?.legend ?? []));
+    point();
+  }
+
+  function point() {
+    plot?.draw(blank(canvas));
+    showReadout(policy, view, free.filter((axis) => matters(axis) || view.drawn.includes(axis)));
+  }
+
+  function moveTo(nodes) {
+    view.drawn.forEach((axis, place) => {
+      view.index[axis.position] = Math.min(Math.max(nodes[place], 0), axis.nodes.length - 1);
+    });
+    point();
+  }
+
+  canvas.onpointermove = canvas.onpointerdown = (event) => {
+    const shares = plot.shares(event.offsetX, event.offsetY);
+    if (shares.some((share) => share < 0 || share > 1)) return;
+    moveTo(view.drawn.map((axis, place) => Math.floor(shares[place] * axis.nodes.length)));
+  };
+  onArrows(canvas, (...steps) => moveTo(view.drawn.map((axis, place) => view.index[axis.position] + steps[place])));
+  new ResizeObserver(point).observe(canvas);
+  chooseField(fields.find((field) => field.parts.some(Boolean)));
+}
+
+// The range that an axis covers when each node is the middle of a cell.
+function cellRange({ nodes }) {
+  return padded([nodes[0], nodes.at(-1)], 0.5 / (nodes.length - 1));
+}
+
+function makePlot(view, part) {
+  const [across, up] = view.drawn;
+  const columns = across.nodes.length, rows = up?.nodes.length ?? 1;
+  const index = [...view.index];
+  const settings = Float64Array.from({ length: columns * rows }, (_, cell) => {
+    index[across.position] = cell % columns;
+    if (up) index[up.position] = rows - 1 - Math.floor(cell / columns);
+    return part.at(index);
+  });
+  const { image, legend } = up ? colour(view.field, part, settings, columns) : { legend: [] };
+  const ranges = [cellRange(across), up ? cellRange(up) : padded(extent(settings), 0.08)];
+  const box = { left: 72, top: 8 };
+  const place = (x, y) => [
+    box.left + (box.width * (x - ranges[0][0])) / (ranges[0][1] - ranges[0][0]),
+    box.top + (box.height * (ranges[1][1] - y)) / (ranges[1][1] - ranges[1][0]),
+  ];
+
+  function frame(context) {
+    const bottom = box.top + box.height;
+    for (const x of ticks(ranges[0], box.width / 70, leastTick(across))) {
+      const [at] = place(x, 0);
+      stroke(context, [[at, bottom], [at, bottom + 5]], SOFT);
+      write(context, numberText(x), at, bottom + 16);
+    }
+    const yesNo = !up && view.field.boolean;
+    for (const y of ticks(ranges[1], box.height / 45, up ? leastTick(up) : Number(yesNo))) {
+      const [, at] = place(0, y);
+      stroke(context, [[box.left - 5, at], [box.left + (up ? 0 : box.width), at]], up ? SOFT : GRID);
+      write(context, yesNo ? settingText(view.field, y) : numberText(y), box.left - 8, at, "right");
+    }
+    write(context, capital(across.label), box.left + box.width / 2, bottom + 38, "center", INK);
+    context.save();
+    context.rotate(-Math.PI / 2);
+    write(context, capital((up ?? view.field).label), -box.top - box.height / 2, 9, "center", INK);
+    context.restore();
+    Object.assign(context, { strokeStyle: SOFT, lineWidth: 1 }).strokeRect(box.left, box.top, box.width, box.height);
+  }
+
+  function draw(context) {
+    Object.assign(box, { width: context.width - box.left - 12, height: context.height - box.top - 48 });
+    context.imageSmoothingEnabled = false;
+    if (up) context.drawImage(image, box.left, box.top, box.width, box.height);
+    frame(context);
+    if (!up) {
+      // A control holds over its node's cell, and the value runs from node to node.
+      const reach = view.field.role === "control" ? (across.nodes[1] - across.nodes[0]) / 2 : 0;
+      const line = across.nodes.flatMap((x, n) => [place(x - reach, settings[n]), place(x + reach, settings[n])]);
+      stroke(context, line, rgb(shade(0.8)), 2.5);
+    }
+    const column = view.index[across.position];
+    const cursor = place(across.nodes[column], up ? up.nodes[view.index[up.position]] : settings[column]);
+    dot(context, cursor, 7, "#fff");
+    dot(context, cursor, 5, MARK);
+  }
+
+  return { draw, legend, shares: (x, y) => [(x - box.left) / box.width, 1 - (y - box.top) / box.height] };
+}
+
+// A pixel for each state. A setting keeps its colour from one slice of a mode to the next.
+function colour(field, part, settings, columns) {
+  const [low, high] = extent(field.boolean ? [0, 1] : (part.levels ?? settings));
+  const tint = (setting) => shade((setting - low) / (high - low || 1));
+  const image = element("canvas", { width: columns, height: settings.length / columns });
+  const pixels = new ImageData(image.width, image.height);
+  settings.forEach((setting, cell) => pixels.data.set([...tint(setting), 255], 4 * cell));
+  image.getContext("2d").putImageData(pixels, 0, 0);
+  const distinct = [...new Set(settings.toSorted())];
+  if (distinct.length > MOST_SWATCHES) return { image, legend: [rampKey(low, high)] };
+  const named = new Map(distinct.map((setting) => [settingText(field, setting), rgb(tint(setting))]));
+  return { image, legend: [...named].map(([text, background]) => swatch(background, text)) };
+}
+
+// Each row carries its name and its exact number, of which the text is a rounding.
+function showReadout(policy, { mode, index }, axes) {
+  const row = ({ name, label }, exact, text) => {
+    const made = element("tr", {}, element("th", {}, label), element("td", {}, text));
+    Object.assign(made.dataset, { name, exact });
+    return made;
+  };
+  const open = (role) => policy.withRole(role).filter((field) => field.parts[mode]);
+  const settings = (role) =>
+    open(role).map((field) => row(field, field.parts[mode].at(index), settingText(field, field.parts[mode].at(index))));
+  const thresholds = open("threshold").flatMap((field) => {
+    const level = field.parts[mode].at(index), status = policy.statusOf(field).parts[mode].at(index);
+    return status === Status.notApplicable ? [] : [row(field, level, thresholdText(field, level, status))];
+  });
+  const state = axes.map((axis) => row(axis, axis.nodes[index[axis.position]], numberText(axis.nodes[index[axis.position]], 10)));
+  const actions = settings("control");
+  const groups = {
+    "In this state": [row({ name: "mode", label: "Mode" }, policy.modes[mode].name, policy.modes[mode].label), ...state],
+    "The action": actions.length ? actions : [element("tr", {}, element("th", {}, "Nothing to decide in this mode"))],
+    "From here on": settings("value"),
+    "Thresholds here": thresholds,
+  };
+  const tables = Object.entries(groups).filter(([, rows]) => rows.length);
+  document.getElementById("readout").replaceChildren(
+    ...tables.map(([heading, rows]) => element("table", {}, element("caption", {}, heading), ...rows)),
+  );
+}

@@ -1,0 +1,125 @@
+"""A policy packed small enough for a web page. assets/fields.js unpacks it.
+
+Each variable is held by mode, without the axes that it does not vary along there, as whole numbers:
+indices into its distinct levels, which is exact, or for the value multiples of a small unit.
+"""
+
+import base64
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from policies.format import state_dims, status_name, with_role
+from policies.states import node_index
+from policies.summary.text import sentence, words
+from policies.summary.thresholds import label, threshold_heading
+
+MOST_STATES = 16_000_000
+MOST_BYTES = 4_000_000
+VALUE_DIGITS = 9
+"""Of the largest value in a mode. That is the most that 32 bits hold."""
+
+
+def explorer_data(dataset: xr.Dataset) -> dict[str, Any]:
+    """What the explorer shows. Of a grid that is too large, it holds every second node, or third, and so on."""
+    axes = state_dims(dataset)[1:]
+    strides, room = dict.fromkeys(axes, 1), MOST_STATES
+    while True:
+        shown = _thinned(dataset, strides, room)
+        fields = [
+            _field(shown, name) for name in with_role(dataset, "control", "value", "threshold", "status")
+        ]
+        size = sum(
+            len(part["codes"]) + len(part.get("levels", ""))
+            for field in fields
+            for part in field["parts"]
+            if part
+        )
+        if size <= MOST_BYTES or shown["value"].size == shown.sizes["mode"]:
+            break
+        room = int(0.8 * shown["value"].size * MOST_BYTES / size)
+    thinned = [
+        f"one node in {stride} of {label(dataset, axis)}" for axis, stride in strides.items() if stride > 1
+    ]
+    note = f"To keep this page small, it shows {', '.join(thinned)}. hjb lookup reads every node."
+    return {
+        "modes": [{"name": mode, "label": words(mode)} for mode in dataset["mode"].values.tolist()],
+        "axes": [_axis(shown, axis) for axis in axes],
+        "fields": fields,
+        "note": note if thinned else "",
+    }
+
+
+def _thinned(dataset: xr.Dataset, strides: dict[str, int], room: int) -> xr.Dataset:
+    """Raise the stride of the longest axis until the states fit. The node nearest 0 is always kept."""
+    origins = {axis: int(node_index(dataset, axis, 0)) for axis in strides}
+    while True:
+        cuts = {axis: slice(origins[axis] % stride, None, stride) for axis, stride in strides.items()}
+        sizes = {axis: len(range(dataset.sizes[axis])[cut]) for axis, cut in cuts.items()}
+        if math.prod(sizes.values()) <= max(room // dataset.sizes["mode"], 1):
+            return dataset.isel(cuts)
+        strides[max(sizes, key=sizes.__getitem__)] += 1
+
+
+def _axis(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+    return {
+        "name": name,
+        "label": label(dataset, name),
+        "nodes": dataset[name].values.tolist(),
+        "start": int(node_index(dataset, name, dataset[name].attrs.get("default", 0))),
+        # The lower, the sooner it is drawn along.
+        "rank": 2 if "default" in dataset[name].attrs else int(dataset[name].dtype.kind in "iu"),
+    }
+
+
+def _field(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+    """A variable, with a part for each mode in which it is open."""
+    array, dims = dataset[name], state_dims(dataset)
+    role, modes = array.attrs["role"], dataset["mode"].values.tolist()
+    field = {
+        "name": name,
+        "role": role,
+        "label": sentence(label(dataset, name)),
+        "boolean": array.dtype == bool,
+    }
+    if role == "threshold":
+        field |= {key: array.attrs[key] for key in ("along", "side", "over")}
+        field |= {"status": status_name(name), "heading": threshold_heading(dataset, name)}
+    parts = [
+        _part(array.variable.isel(mode=index).compute().set_dims(dims[1:]).values, exact=role != "value")
+        if mode in array.attrs.get("modes", modes)
+        else None
+        for index, mode in enumerate(modes)
+    ]
+    return field | {"parts": parts}
+
+
+def _part(values: NDArray[Any], exact: bool) -> dict[str, Any]:
+    for axis in range(values.ndim):
+        first = values.take([0], axis)
+        if np.all((values == first) | (np.isnan(values) & np.isnan(first))):
+            values = first
+    if exact or not np.isfinite(values).all():
+        levels = np.unique(values)
+        scale: dict[str, Any] = {"levels": _deflated(levels.astype("<f8"))}
+        codes = np.searchsorted(levels, values)
+    else:
+        scale = {"exponent": math.floor(math.log10(abs(values).max() or 1)) + 1 - VALUE_DIGITS}
+        codes = np.rint(values / 10.0 ** scale["exponent"])
+    return {"shape": values.shape, "codes": _deflated(_byte_planes(codes.astype(np.int32))), **scale}
+
+
+def _byte_planes(codes: NDArray[np.int32]) -> NDArray[np.uint8]:
+    """Differences along every axis, which are small, with the sign in the lowest bit and like bytes together."""
+    for axis in range(codes.ndim):
+        codes = np.diff(codes, axis=axis, prepend=np.int32(0))
+    folded = ((codes << 1) ^ (codes >> 31)).astype("<i4")
+    return folded.ravel().view(np.uint8).reshape(-1, 4).T
+
+
+def _deflated(array: NDArray[Any]) -> str:
+    return base64.b64encode(zlib.compress(array.tobytes())).decode()

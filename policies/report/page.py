@@ -1,0 +1,101 @@
+"""The HTML of a report. All text from the result is escaped here."""
+
+import base64
+import hashlib
+import itertools
+import json
+from collections.abc import Sequence
+from html import escape
+from importlib.resources import files
+from string import Template
+
+import xarray as xr
+
+from policies.report.packing import explorer_data
+from policies.report.pictures import pictures
+from policies.summary.outline import Listing, Part, input_rows, input_text, outline
+from policies.summary.text import words
+
+_SCRIPTS = ("fields.js", "widgets.js", "map.js", "surface.js", "explorer.js")
+"""In this order they make one script."""
+
+
+def page(dataset: xr.Dataset) -> str:
+    attrs, content = dataset.attrs, outline(dataset)
+    sections = [(heading, _parts(parts)) for heading, parts in content.sections.items() if parts]
+    script = data = ""
+    if attrs["kind"] == "policy":
+        sections.insert(2, ("Explore the policy", _asset("explorer.html")))
+        script = "\n".join(map(_asset, _SCRIPTS))
+        data = json.dumps(explorer_data(dataset), allow_nan=False).replace("<", "\\u003c")
+    elif plots := [_figure(*picture) for picture in pictures(dataset)]:
+        sections.insert(1, ("Plots", f'<div class="plots">{"".join(plots)}</div>'))
+    if inputs := _inputs(attrs.get("config", {})):
+        sections.append(("Inputs", inputs))
+
+    cards = (
+        f"<div><dt>{escape(label)}</dt><dd><b>{escape(figure)}</b>{escape(note)}</dd></div>"
+        for label, figure, note in content.headlines
+    )
+    warnings = "".join(f"<li>{escape(warning)}</li>" for warning in attrs["warnings"])
+    return Template(_asset("page.html")).substitute(
+        title=escape(attrs["title"] or content.subject),
+        subject=escape(content.subject if attrs["title"] else "Report"),
+        headlines="".join(cards),
+        warnings=warnings and f'<aside class="warnings"><h2>Warnings</h2><ul>{warnings}</ul></aside>',
+        links="".join(
+            f'<a href="#part-{n}">{escape(heading)}</a>' for n, (heading, _) in enumerate(sections)
+        ),
+        sections="\n".join(
+            f'<section id="part-{n}"><h2>{escape(heading)}</h2>\n{body}</section>'
+            for n, (heading, body) in enumerate(sections)
+        ),
+        version=escape(f"hjb {attrs['hjb_version']}, in result format {attrs['format_version']}"),
+        style=_asset("page.css"),
+        data=data,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _parts(parts: Sequence[Part]) -> str:
+    """Sentences as paragraphs, and tables that follow each other side by side."""
+    html = []
+    for listed, run in itertools.groupby(parts, lambda part: isinstance(part, Listing)):
+        items = "\n".join(
+            _table(part) if isinstance(part, Listing) else f"<p>{escape(part)}</p>" for part in run
+        )
+        html.append(f'<div class="{"tables" if listed else "notes"}">{items}</div>')
+    return "\n".join(html)
+
+
+def _table(listing: Listing) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
+        return f"<tr><th>{escape(cells[0])}</th>{rest}</tr>"
+
+    head = f"<thead>{row(listing.rows[0], 'th')}</thead>" if listing.headed and listing.rows else ""
+    body = "".join(row(cells, "td") for cells in listing.rows[bool(head) :])
+    name, colon, meaning = map(escape, listing.caption.partition(":"))
+    caption = f"<figcaption><b>{name}{colon}</b>{meaning}</figcaption>" if listing.caption else ""
+    wide = ' class="wide"' if max(map(len, listing.rows), default=0) > 3 else ""
+    table = f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>' if listing.rows else ""
+    return f"<figure{wide}>{caption}{table}</figure>"
+
+
+def _figure(description: str, png: bytes) -> str:
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def _inputs(config: object) -> str:
+    """A table for each block of the config, after one for its single keys."""
+    groups: dict[str, list[list[str]]] = {"": []}
+    for key, setting in input_rows(config):
+        block, _, rest = key.partition(".") if "." in key else ("", "", key)
+        groups.setdefault(block, []).append([rest, input_text(setting)])
+    tables = "\n".join(_table(Listing(words(block), rows)) for block, rows in groups.items() if rows)
+    return tables and f'<div class="inputs">{tables}</div>'

@@ -1,0 +1,176 @@
+"""The report, in a real browser."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+import hjb
+from policies.format import state_dims, with_role
+from policies.summary.policy import UNMEASURED
+from policies.summary.text import number
+from tests.policies.solved import NASTY, solved, with_nasty_names
+
+HOVER = """(points) => {
+  const canvas = document.querySelector("#map canvas"), box = canvas.getBoundingClientRect();
+  return points.map(([x, y]) => {
+    const where = { clientX: box.left + x * box.width, clientY: box.top + y * box.height };
+    canvas.dispatchEvent(new PointerEvent("pointermove", where));
+    const rows = [...document.querySelectorAll("#readout [data-name]")];
+    return Object.fromEntries(rows.map((row) => [row.dataset.name, row.dataset.exact]));
+  });
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("There is no chromium on PATH.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a result's report. Any console message, script error or request fails the test."""
+    faults, contexts, path = [], [], tmp_path / "report.html"
+
+    def opened(result, **device):
+        hjb.report(result, path)
+        contexts.append(browser.new_context(offline=True, **device))
+        page = contexts[-1].new_page()
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+        page.goto(path.as_uri())
+        page.locator("#loading").wait_for(state="detached")
+        return page
+
+    yield opened
+    for context in contexts:
+        context.close()
+    assert not faults
+
+
+def picture(page, panel):
+    return page.locator(f"#{panel} canvas").evaluate("canvas => canvas.toDataURL()")
+
+
+def check_hover(page, result):
+    """In each mode, at random places on the map and on the sliders, the page says what lookup says."""
+    random, dims, states = np.random.default_rng(0), state_dims(result), set()
+    for mode in result["mode"].values:
+        page.select_option("#map [name=mode]", mode)
+        page.locator("#map input").evaluate_all(
+            """(sliders, share) => sliders.forEach((slider) => {
+              slider.value = Math.round(share * slider.max);
+              slider.dispatchEvent(new Event("input"));
+            })""",
+            random.uniform(0.3, 1),
+        )
+        rows = page.evaluate(HOVER, random.uniform([0.12, 0.04], [0.97, 0.86], (12, 2)).tolist())
+        assert {row["mode"] for row in rows} == {mode}
+        # The page leaves out an axis that makes no difference, so any node of it must do.
+        state = {dim: [float(row.get(dim, random.choice(result[dim]))) for row in rows] for dim in dims[1:]}
+        found = hjb.lookup(result, mode=mode, **state)
+        states |= {(mode, *point) for point in zip(*state.values(), strict=True)}
+        for name in with_role(result, "control", "threshold"):
+            if mode in result[name].modes:
+                np.testing.assert_array_equal([float(row.get(name, "nan")) for row in rows], found[name])
+        largest = abs(result["value"].sel(mode=mode)).max().item()
+        np.testing.assert_allclose(
+            [float(row["value"]) for row in rows], found["value"], rtol=0, atol=5e-9 * largest
+        )
+    assert len(states) > 5 * result.sizes["mode"]
+
+
+@pytest.mark.parametrize(
+    "model", ["hybrid", "two_mode", "two_products", "perishable_stock", "feedback_inspection"]
+)
+def test_hover_gives_what_lookup_gives(model, show):
+    page = show(solved(model))
+    assert page.locator("#thinned").is_hidden()
+    assert page.locator("#surface").is_visible() == (model in ("hybrid", "perishable_stock"))
+    check_hover(page, solved(model))
+
+
+@pytest.mark.parametrize(("limit", "most"), [("MOST_STATES", 2000), ("MOST_BYTES", 8000)])
+def test_a_large_grid_is_thinned_and_stays_exact(limit, most, show, monkeypatch):
+    monkeypatch.setattr(f"policies.report.packing.{limit}", most)
+    page = show(solved("hybrid"))
+    assert " of stock" in page.inner_text("#thinned")
+    check_hover(page, solved("hybrid"))
+
+
+def test_each_choice_changes_the_map_and_dragging_turns_the_surface(show):
+    page = show(solved("hybrid"))
+    maps = [picture(page, "map")]
+    for name, option in [("field", "value"), ("mode", "failed"), ("y", "failures"), ("x", "failures")]:
+        page.select_option(f"#map [name={name}]", option)
+        maps.append(picture(page, "map"))
+    page.fill("#map [name=recovery]", "2")
+    maps.append(picture(page, "map"))
+    page.press("#map canvas", "ArrowRight")
+    assert len({*maps, picture(page, "map")}) == len(maps) + 1
+    assert "Failures\t1" in page.inner_text("#readout")
+
+    page.hover("#surface canvas")
+    before = picture(page, "surface")
+    page.hover("#surface canvas", position={"x": 300, "y": 200})
+    assert picture(page, "surface") == before
+    page.mouse.down()
+    page.hover("#surface canvas", position={"x": 400, "y": 240})
+    page.mouse.up()
+    turned = picture(page, "surface")
+    page.select_option("#surface [name=field]", "preventive_age")
+    assert len({before, turned, picture(page, "surface")}) == 3
+
+
+def test_on_a_phone_the_page_fits_touch_works_and_code_stays_text(show):
+    page = show(with_nasty_names(), viewport={"width": 360, "height": 740}, has_touch=True)
+    assert page.title() == page.inner_text("h1") == NASTY[1]
+    assert page.locator(".warnings li").all_inner_texts() == NASTY
+    assert page.locator("#map [name=mode] option").all_inner_texts()[:3] == NASTY
+    assert page.locator("script").count() == 2
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.tap("#map canvas", position={"x": 310, "y": 15})
+    assert "Stock\t20\nAge\t150" in page.inner_text("#readout")
+
+
+def test_a_policy_states_its_rule_saving_accuracy_and_inputs(show):
+    result = solved("evaluated")
+    text = show(result).inner_text("body")
+    for words in ("Rule: hedging_point 10", "maintain from this age up", "backlog_cost\t400", UNMEASURED):
+        assert words in text
+    assert f"The optimum saves\n{number(result.saving, 4)}" in text and number(result.cost) in text
+    text = show(result.assign_attrs(accuracy={"error_estimate": 12.0, "settings": {}})).inner_text("body")
+    assert "within about 12" in text and "hjb verify" not in text
+
+
+@pytest.mark.parametrize(
+    ("kind", "words", "plotted"),
+    [
+        ("rule", "safety stock\t1,314", True),
+        ("comparison", "against the best", False),
+        ("sweep", "\tbase\t", True),
+    ],
+)
+def test_the_other_kinds_of_result(kind, words, plotted, show):
+    page = show(solved(kind))
+    assert words in page.inner_text("main")
+    widths = page.locator("img").evaluate_all("images => images.map((image) => image.naturalWidth)")
+    assert bool(widths) == plotted and all(widths)
+
+
+def test_the_command(run, tmp_path):
+    hjb.save(solved("two_mode"), tmp_path / "out.zarr")
+    run("report", tmp_path / "out.zarr", "-o", tmp_path / "report.html")
+    hjb.report(solved("two_mode"), tmp_path / "direct.html")
+    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "direct.html").read_bytes()
+    assert (
+        "End the name in .html"
+        in run("report", tmp_path / "out.zarr", "-o", tmp_path / "a.pdf", status=2).err
+    )
