@@ -15,6 +15,7 @@ test: .venv/installed-test
 	$(BIN)/pytest -n 2
 
 bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.rule_models
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.scaling --large
 

@@ -11,7 +11,7 @@ def peak_megabytes() -> float:
 
 
 def isolated(function: Callable[..., Any], *args: Any, seconds: float | None = None) -> Any:
-    """The function's result, from a fork of this process; None if it takes more than `seconds`."""
+    """The function's result, from a fork of this process; None if it dies, or takes more than `seconds`."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=lambda: sender.send(function(*args)))
@@ -19,6 +19,8 @@ def isolated(function: Callable[..., Any], *args: Any, seconds: float | None = N
     sender.close()
     try:
         return receiver.recv() if receiver.poll(seconds) else None
+    except EOFError:
+        return None
     finally:
         process.kill()
         process.join()

@@ -18,7 +18,7 @@ from hjb.solvers.checkpoint import Checkpoint
 from hjb.solvers.options import Options, Progress
 from hjb.solving import Runner, opened, with_findings
 from hjb.studies.accuracy import solve_accurately
-from hjb.studies.evaluation import evaluate_rule
+from hjb.studies.evaluation import evaluate_on_grid
 from hjb.studies.verification import verify_problem
 from policies.format import require_kind
 
@@ -41,6 +41,8 @@ def solve(
     any grid and with any parameters. A long solve is saved to the file `checkpoint` every
     `checkpoint_seconds`, goes on from there if run again, and removes it once done.
     """
+    if isinstance(model, Config) and not model._has_grid and accuracy is None and start is None:
+        return _on_rule(model, True, threads)
     if accuracy is not None and start is not None:
         raise InputError("cannot be used with accuracy, which chooses its own grids. Leave one out.", "start")
     saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
@@ -83,7 +85,9 @@ def evaluate(
     The rule is the config's `policy` block, or else `policy`: a formula for each control to fix, a
     result, or the path of an exported table. With `best`, the block's numbers are tuned first.
     """
-    return evaluate_rule(model, policy, best, Runner(Options(threads, progress)))
+    if isinstance(model, Config) and not model._has_grid and policy is None:
+        return _on_rule(model, best, threads)
+    return evaluate_on_grid(model, policy, best, Runner(Options(threads, progress)))
 
 
 def simulate(
@@ -100,10 +104,32 @@ def simulate(
     `model` defaults to the result's own config. `runs` paths from the start estimate a discounted or
     finite-horizon cost, and paths of length `time` the long-run figures. Both default to a few seconds' work.
     """
-    require_kind(result, "policy")
+    require_kind(result, "policy", "rule")
     if model is None and "config" not in result.attrs:
         raise InputError(
             "this result was solved from a Problem in Python. Call hjb.simulate(result, problem)."
         )
-    with opened(model or load(result.attrs["config"])) as problem:
+    model = model or load(result.attrs["config"])
+    if result.attrs["kind"] == "rule":
+        from hjb.rule_models.results import simulate_rule
+
+        if not (result.attrs["decision"] and isinstance(model, Config) and not model._has_grid):
+            raise InputError("there is no feasible rule of this model to simulate.")
+        return simulate_rule(result, model._spec, seed, runs, time, threads)
+    with opened(model) as problem:
         return simulate_policy(result, problem, seed, runs, time, threads)
+
+
+def compare(model: Config, *, threads: int | None = None) -> xr.Dataset:
+    """The best rule of each variant of a rule-based model."""
+    from hjb.studies.comparison import compare_variants
+
+    return compare_variants(model, threads)
+
+
+def _on_rule(config: Config, best: bool, threads: int | None) -> xr.Dataset:
+    """Imported here, as above, because scipy.stats is slow to load and grid models do without it."""
+    from hjb.rule_models.results import evaluate_rule, solve_rule
+
+    with config._document.located():
+        return (solve_rule if best else evaluate_rule)(config._spec, threads).assign_attrs(config=config.data)

@@ -1,6 +1,8 @@
 """What all simulations share: checking the effort asked for, and 95% intervals from independent runs."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,3 +28,15 @@ def half_width(sample: NDArray[np.float64]) -> float:
 def ratio_half_width(top: NDArray[np.float64], bottom: NDArray[np.float64]) -> float:
     """Of the interval for the ratio of two means, by the delta method."""
     return half_width(top - top.mean() / bottom.mean() * bottom) / abs(float(bottom.mean()))
+
+
+def estimates(runs: Sequence[Mapping[str, tuple[Any, Any]]]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each figure and its half-width, from every run's (top, bottom) of it. 0 / 0 is None."""
+    means: dict[str, Any] = {}
+    widths: dict[str, Any] = {}
+    for name in runs[0]:
+        top, bottom = np.array([run[name] for run in runs], float).T
+        means[name], widths[name] = (
+            (float(top.sum() / bottom.sum()), ratio_half_width(top, bottom)) if bottom.any() else (None, None)
+        )
+    return means, widths

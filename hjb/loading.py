@@ -1,6 +1,7 @@
 """From a config file to the model that it describes."""
 
 import os
+import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,12 +9,18 @@ from typing import Any
 from grids.errors import InputError, suggest
 from hjb.compiling import compile_process
 from hjb.config.document import Document, read_document
-from hjb.config.schema import validate
-from hjb.models.custom import CustomSpec
+from hjb.config.schema import Spec, validate
 from hjb.models.grid_spec import GridSpec
-from hjb.models.machine.spec import MachineSpec
 
-MODELS: dict[str, type[GridSpec]] = {"machine": MachineSpec, "custom": CustomSpec}
+MODELS = {
+    "machine": "hjb.models.machine.spec:MachineSpec",
+    "custom": "hjb.models.custom:CustomSpec",
+    "dynamic_inspection": "hjb.rule_models.dynamic_inspection:DynamicInspection",
+    "quality_shift": "hjb.rule_models.quality_shift:QualityShift",
+    "acceptance_sampling": "hjb.rule_models.acceptance_sampling:AcceptanceSampling",
+    "imperfect_pm": "hjb.rule_models.imperfect_pm:ImperfectPm",
+}
+"""Where each model's schema lives. Only the one that a config names is imported."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +28,12 @@ class Config:
     """A checked config, made by `hjb.load`."""
 
     _document: Document
-    _spec: GridSpec
+    _spec: Any
+    """A `GridSpec` or a `RuleSpec`."""
+
+    @property
+    def _has_grid(self) -> bool:
+        return isinstance(self._spec, GridSpec)
 
     @property
     def data(self) -> dict[str, Any]:
@@ -47,7 +59,8 @@ def check(document: Document) -> Config:
     if not isinstance(model, str) or model not in MODELS:
         fault = "is missing." if model is None else f"there is no model '{model}'."
         raise InputError(f"{fault} {suggest(str(model), MODELS)}", "model", document.place("model"))
-    spec = validate(MODELS[model], document)
+    schema: type[Spec] = pkgutil.resolve_name(MODELS[model])
+    config = Config(document, validate(schema, document))
     with document.located():
-        compile_process(spec.problem)
-    return Config(document, spec)
+        compile_process(config._spec.problem) if config._has_grid else config._spec.searched()
+    return config

@@ -125,6 +125,8 @@ def opened(model: Config | Problem) -> Iterator[Problem]:
         yield model
     elif isinstance(model, Config):
         with model._document.located():
+            if not model._has_grid:
+                raise InputError("is rule-based, and has no grid for this to work on.", "model")
             yield model._spec.problem
     else:
         raise InputError(f"expected a config from hjb.load, or a Problem, not {model!r:.60}.")

@@ -17,7 +17,12 @@ _package_version = cache(version)
 
 def stamp(kind: str) -> dict[str, Any]:
     """The attributes that mark a dataset as a result of this kind."""
-    return {"format": FORMAT, "format_version": FORMAT_VERSION, "hjb_version": _package_version("hjb"), "kind": kind}
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "hjb_version": _package_version("hjb"),
+        "kind": kind,
+    }
 
 
 def require_result(dataset: xr.Dataset) -> None:

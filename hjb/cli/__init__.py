@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grids.errors import InputError
-from hjb.cli import results, solving
+from hjb.cli import records, reporting, results, solving, sweeping
 from hjb.errors import ConvergenceError
 
 app = typer.Typer(
@@ -24,6 +24,11 @@ for command in (
     solving.verify,
     solving.simulate,
     solving.evaluate,
+    solving.compare,
+    sweeping.sweep,
+    records.init,
+    records.fit,
+    reporting.report,
 ):
     app.command()(command)
 

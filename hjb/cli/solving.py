@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 import hjb
+from grids.errors import InputError
 from hjb.cli.common import (
     AsJson,
     ConfigPath,
     Memory,
     Output,
-    ResultPath,
     Settings,
     Threads,
     byte_count,
@@ -60,7 +60,7 @@ def solve(
         )
     show(result, output, as_json)
     if not (output or as_json):
-        print("\nNot stored. Add -o NAME.zarr to look up, export or plot it.")
+        print("\nNot stored. Add -o NAME.zarr to store it for export and plots.")
 
 
 def verify(
@@ -86,7 +86,13 @@ def verify(
 
 
 def simulate(
-    result: ResultPath,
+    result: Annotated[
+        Path,
+        typer.Argument(
+            metavar="RESULT.zarr", help="A stored result; or a config, whose policy block or optimum is run."
+        ),
+    ],
+    settings: Settings = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same figures.")] = 0,
     runs: Annotated[int | None, typer.Option(help="The number of paths for the cost.")] = None,
     time: Annotated[
@@ -102,7 +108,18 @@ def simulate(
 
     Example: hjb simulate basic.zarr --plot path.png
     """
-    simulation = hjb.simulate(hjb.open(result), seed=seed, runs=runs, time=time, threads=threads)
+    if result.is_file():
+        model = load_config(result, settings)
+        policy = (
+            hjb.evaluate(model, threads=threads)
+            if model.data.get("policy")
+            else hjb.solve(model, threads=threads)
+        )
+    elif settings:
+        raise InputError("applies to a config, not to a stored result. Give the config instead.", "--set")
+    else:
+        policy = hjb.open(result)
+    simulation = hjb.simulate(policy, seed=seed, runs=runs, time=time, threads=threads)
     if plot:
         from policies.plots.files import save_figure
 
@@ -129,3 +146,17 @@ def evaluate(
     with solver_progress() as progress:
         result = hjb.evaluate(model, table, best=best, threads=threads, progress=progress)
     show(result, output, as_json)
+
+
+def compare(
+    config: ConfigPath,
+    output: Output = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the best rule of each variant of a rule-based model.
+
+    Example: hjb compare configs/dynamic_inspection.yaml
+    """
+    show(hjb.compare(load_config(config, settings, output), threads=threads), output, as_json)

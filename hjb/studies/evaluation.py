@@ -19,7 +19,7 @@ from hjb.studies.lattice_search import Point, lattice_minimum
 from hjb.studies.policy_tables import settings_in_result, settings_in_table
 
 
-def evaluate_rule(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
+def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
     if best and (policy is not None or isinstance(model, Problem)):
         raise InputError(
             "only a config's policy block can be tuned. Leave out the table or formulas.", "best"

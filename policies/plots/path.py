@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from grids.errors import InputError
 from policies.format import require_kind, with_role
 from policies.plots import style
 
@@ -11,6 +12,8 @@ from policies.plots import style
 def plot_path(simulation: xr.Dataset, /, *, ax: style.Panels = None) -> list[Axes]:
     """A panel for each axis and one for the mode. Events are marked on the first."""
     require_kind(simulation, "simulation")
+    if "elapsed" not in simulation.coords:
+        raise InputError("The simulation of a rule-based model keeps no path to plot.")
     names, time = with_role(simulation, "path"), simulation["elapsed"]
     modes = [mode for mode in simulation["mode"].attrs["order"] if mode in simulation["mode"].values]
     heights = [2.0] + [1.1] * (len(names) - 1) if names else []

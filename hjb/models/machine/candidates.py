@@ -39,7 +39,9 @@ def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[t
             continue
         made, inspected, remade = _intersect([u.plane, g.plane, w.plane])
         rate = clip(made, 0, plant.rate("production.max_rate")) if u.level is None else u.level
-        share = where(rate > 0, clip(inspected / made, 0, 1) if g.level is None else g.level, 0)
+        share = where(
+            rate > 0, clip(where(made > 0, inspected / made, 0), 0, 1) if g.level is None else g.level, 0
+        )
         wanted = clip(remade, 0, plant.rate("remanufacturing.max_rate")) if w.level is None else w.level
         rows.append((rate, share, plant.cut_to_inflow(rate, share, wanted)))
     return rows

@@ -1,0 +1,44 @@
+"""The best rule of each variant of a rule-based model, side by side."""
+
+import numpy as np
+import xarray as xr
+
+from grids.errors import InputError
+from hjb.loading import Config, check
+from hjb.rule_models.results import solve_rule
+from hjb.rule_models.spec import RuleSpec
+from policies.format import stamp
+
+
+def compare_variants(config: Config, threads: int | None) -> xr.Dataset:
+    if not isinstance(config, Config) or not isinstance(spec := config._spec, RuleSpec):
+        raise InputError(
+            "only a rule-based model has variants. For any other, use hjb sweep or hjb evaluate.", "model"
+        )
+    rows = {}
+    for name, overrides in spec.variants().items():
+        variant = check(config._document.override(overrides))
+        assert isinstance(variant._spec, RuleSpec)
+        with variant._document.located():
+            found = solve_rule(variant._spec, threads, plots=False).attrs
+        rows[name] = {
+            key: found[key]
+            for key in (spec.goal, "half_width", "feasible", "decision", "kpis", "warnings")
+            if key in found
+        }
+    attrs = {
+        **stamp("comparison"),
+        "title": spec.title,
+        "goal": spec.goal,
+        "variants": rows,
+        "config": config.data,
+    }
+    attrs["warnings"] = [f"{name}: {warning}" for name, row in rows.items() for warning in row["warnings"]]
+    keys = dict.fromkeys(key for row in rows.values() for key in row["decision"])
+    columns = {spec.goal: [row[spec.goal] for row in rows.values()]}
+    columns |= {
+        key: [np.inf if (n := row["decision"].get(key, np.nan)) is None else n for row in rows.values()]
+        for key in keys
+    }
+    variables = {name: ("variant", np.array(column, float)) for name, column in columns.items()}
+    return xr.Dataset(variables, {"variant": list(rows)}, attrs)

@@ -1,0 +1,16 @@
+"""Libraries that only some users need."""
+
+import importlib
+from typing import Any
+
+from grids.errors import InputError
+
+
+def require_extra(module: str, extra: str, purpose: str) -> Any:
+    """The module, or an error that says how to install the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs the extra '{extra}'. Install it from hjb's folder with: pip install '.[{extra}]'"
+        ) from None
