@@ -17,9 +17,9 @@ from hjb.kernels.motion import AXIS, EVENT, MODE, MOTION, Model
 from hjb.kernels.paths import LAWS, NO_EVENT
 from hjb.problem import Problem
 from hjb.process import Law, Transition
+from hjb.results.matching import require_match
 from hjb.simulation.actions import actions_in
 from hjb.simulation.program import Assembler
-from hjb.studies.policy_tables import require_fit
 
 OUTSIDE = "outside "
 """Marks the share of time spent past a cut end, where the policy of the last node goes on."""
@@ -32,7 +32,7 @@ class Simulator:
     def __init__(self, result: xr.Dataset, problem: Problem) -> None:
         self.process = process = compile_process(problem)
         timed = ["time"] if problem.objective.criterion == "finite_horizon" else []
-        require_fit(result, process, *timed)
+        require_match(result, process, *timed)
         self.cut = sorted(set().union(*(cut_ends(Scope(law, process.grid)) for law in process.laws)))
         self.nodes = {name: result[name].values.astype(float) for name in (*process.grid, *timed)}
         self.start = np.array([_axis(nodes).nodes[_axis(nodes).origin] for nodes in self.nodes.values()])

@@ -10,32 +10,21 @@ from grids.errors import InputError, suggest
 from grids.interpolation import nearest
 from hjb.chain.scope import Table
 from hjb.process import Process
+from hjb.results.matching import require_match
 from hjb.tabular import read_table
 from hjb.tabular.numbers import Cell, tidy
-from policies.format import require_kind, state_dims
 
 Settings = list[dict[str, Table]]
 
 
 def settings_in_result(result: xr.Dataset, process: Process) -> Settings:
     """A result on another grid is read at its nearest nodes."""
-    require_fit(result, process)
+    require_match(result, process)
     index = {name: nearest(result[name].values, axis.nodes) for name, axis in process.grid.items()}
     return [
         {name: result[name].sel(mode=law.name).isel(index).values.astype(float) for name in law.controls}
         for law in process.laws
     ]
-
-
-def require_fit(result: xr.Dataset, process: Process, *more_dims: str) -> None:
-    require_kind(result, "policy")
-    wanted = (["mode", *process.grid, *more_dims], [law.name for law in process.laws])
-    if wanted != (state_dims(result), result["mode"].values.tolist()) or not set(process.controls) <= set(
-        result
-    ):
-        raise InputError(
-            "the result has other modes, axes or controls than the model. Give one solved from it."
-        )
 
 
 def settings_in_table(path: str | os.PathLike[str], process: Process) -> Settings:
