@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench
+.PHONY: demo test wheel bench
 
 demo: .venv/installed
 	$(BIN)/hjb solve configs/hybrid.yaml -o out/hybrid.zarr
@@ -11,8 +11,13 @@ demo: .venv/installed
 test: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
+	$(MAKE) wheel
 	$(BIN)/pytest -n 2
+
+wheel: .venv/installed-test
+	$(BIN)/python tests/release/check_wheel.py
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.rule_models
