@@ -31,9 +31,7 @@ def main() -> None:
     config = hjb.load("configs/acceptance_sampling.yaml")
     one_run = partial(config._spec.sample, config._spec.given(), np.random.default_rng(0), 500_000)
     print(f"| Simulate `acceptance_sampling` for 500,000 units of time | {seconds(one_run, 5):.2g} |")
-    print(
-        f"| Optimise `acceptance_sampling`, confirm the optimum and map around it | {seconds(partial(hjb.solve, config), 1):.2g} |"
-    )
+    print(f"| Optimise `acceptance_sampling` and confirm it | {seconds(partial(hjb.solve, config), 1):.2g} |")
 
 
 if __name__ == "__main__":

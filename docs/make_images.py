@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import hjb
+from policies.plots.fit import plot_fit
 
 DOCS = Path(__file__).resolve().parent
 
@@ -27,6 +28,7 @@ def figures() -> Iterator[tuple[str, Any, int]]:
     hybrid = solved("hybrid", {"objective.discount_rate": 0.005})
     yield "preventive_zones", hjb.plot_zones(hybrid, "preventive")[0].figure, 110
 
+    yield "fit", plot_fit(hjb.fit(DOCS.parent / "configs/sample_log.csv"))[0].figure, 90
     yield "path", hjb.plot_path(hjb.simulate(solved("basic"), runs=2, time=10))[0].figure, 80
 
     result, left, right = example("parallel_machines")

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import hjb
+from grids.errors import InputError
 from hjb.cli.common import AsJson, ResultPath, pairs, print_json
 
 
@@ -23,13 +24,14 @@ def lookup(
 
     Example: hjb lookup basic.zarr mode=operational stock=3.4 age=41 failures=2
     """
-    from policies.format import status_name, with_role
+    from policies.format import require_kind, status_name, with_role
     from policies.states import check_names
     from policies.summary.text import columns, number
     from policies.summary.thresholds import threshold_text
     from policies.thresholds import Status
 
     dataset, given = hjb.open(result), pairs(state)
+    require_kind(dataset, "policy")
     check_names(dataset, given)
     found = hjb.lookup(dataset, clamp=clamp, **given)
     plain: dict[str, Any] = {str(name): variable.values.item() for name, variable in found.variables.items()}
@@ -83,9 +85,8 @@ def plot(
 
     Example: hjb plot basic.zarr -o plots --format pdf failures=2
     """
-    from policies.states import check_names
-
     dataset, held = hjb.open(result), pairs(slices)
-    check_names(dataset, held)
+    if "format" in held:
+        raise InputError("is not an axis. Write --format svg.", "format")
     for path in hjb.plot_all(dataset, output, format=format, **held):
         print(path)

@@ -58,8 +58,8 @@ def inspection_cycles(
         life = np.sort(spec.life.draw(random, count))
         maintained = life > decision["preventive_age"]
         found = {name: np.interp(life, ages, np.append(0, np.cumsum(step))) for name, step in steps.items()}
-        left = np.interp(life, ages, stock)
-        down = np.where(
+        left: Array = np.interp(life, ages, stock)
+        down: Array = np.where(
             maintained, spec.preventive_time.draw(random, count), spec.repair_time.draw(random, count)
         )
         found["length"] += np.maximum(down, left / demand)

@@ -4,6 +4,7 @@ Ait-El-Cadi, Gharbi, Dhouib and Artiba (2021). docs/models/dynamic-inspection.md
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -75,6 +76,10 @@ class DynamicInspection(RuleSpec):
             raise InputError("must be above 0. For no maintenance, write inf.", "policy.preventive_age")
         return self
 
+    @cached_property
+    def life_marks(self) -> Array:
+        return self.life.frozen.isf(_SURVIVING)
+
     def spans(self) -> dict[str, Span]:
         life, downtimes = self.life.average, (self.repair_time, self.preventive_time)
         most = self.demand * max(time.frozen.isf(1e-5) for time in downtimes)
@@ -128,7 +133,7 @@ class _Cycle:
             decision["preventive_age"][:, None],
         )
         self.missed, self.severity = (column[:, None] for column in spec.inspection_law(decision))
-        self.end = np.minimum(self.age, spec.life.frozen.isf(_SURVIVING[-1]))
+        self.end = np.minimum(self.age, spec.life_marks[-1])
         self.spare = 1 - spec.demand / spec.max_rate
         self.most_stock = self.end * self.spare if spec.reading == "published" else self.built(self.end)
 
@@ -165,22 +170,10 @@ class _Cycle:
     def score(self) -> Score:
         spec, stock, life = self.spec, self.stock, self.spec.life.frozen
         demand, costs, defects, repair = spec.demand, spec.costs, spec.defects, spec.repair_time
-        full = (
-            np.minimum(stock / self.spare, self.end) if spec.reading == "published" else self.age_with(stock)
-        )
+        full = stock / self.spare if spec.reading == "published" else self.age_with(stock)
         with np.errstate(all="ignore"):
-            marks = [
-                life.isf(_SURVIVING),
-                defects.age_at(_HAZARDS),
-                defects.age_at(_HAZARDS / self.severity),
-                0,
-            ]
-        marks = np.hstack(
-            [
-                np.broadcast_to(mark, (len(stock), np.shape(mark)[-1] if np.ndim(mark) else 1))
-                for mark in marks
-            ]
-        )
+            fixed = np.concatenate([[0], spec.life_marks, defects.age_at(_HAZARDS)])
+            marks = np.hstack([np.tile(fixed, (len(stock), 1)), defects.age_at(_HAZARDS / self.severity)])
 
         def ages(last: Array, *more: Array) -> tuple[Array, Array]:
             """Nodes up to an age, and their weights times the chance of getting that far."""
@@ -190,19 +183,23 @@ class _Cycle:
         def total(terms: Array) -> Array:
             return terms.sum(axis=1, keepdims=True)
 
-        age, reached = ages(self.end, full)
+        age, reached = ages(self.end)
         bad, inspected = defects.share(age), self.inspected(age)
         made, checked, defective = total(reached), total(reached * inspected), total(reached * bad)
         rejected = total(reached * bad * inspected)
-        sold, held = made - rejected, total(reached * (1 - bad * inspected) * (age > full)) * stock / demand
+        sold = made - rejected
 
         def after_failure(stock: Array) -> tuple[Array, Array]:
             """The lost sales, and the stock held while it runs down."""
             return demand * repair.excess(stock / demand), stock**2 / (2 * demand)
 
         # Failures while the stock builds are integrated by parts, which needs no density.
-        age, reached = ages(full, self.age_with(demand * repair.frozen.median() + 0 * stock))
-        level, rise = self.built(age), reached * (self.kept(age) - 1 + self.spare)
+        age, reached = ages(
+            full,
+            self.age_with(demand * repair.average + 0 * stock) if repair.distribution == "fixed" else full,
+        )
+        level, kept = self.built(age), self.kept(age)
+        rise, held = reached * (kept - 1 + self.spare), (sold - total(reached * kept)) * stock / demand
         filled, maintained = life.sf(full), life.sf(self.age)
         (lost_full, tail_full), (lost_top, tail_top) = after_failure(stock), after_failure(self.built(full))
         lost = demand * repair.average - total(rise * repair.frozen.sf(level / demand)) - filled * lost_top
@@ -212,6 +209,7 @@ class _Cycle:
         held += total(level * (reached / spec.max_rate + rise / demand)) + filled * (tail_full - tail_top)
         held += spec.inspection.time * checked
 
+        lost = np.maximum(lost, 0)
         length = (sold + lost) / demand
         cost = (
             costs.holding * held

@@ -5,11 +5,11 @@ apart from each other are each polished by SLSQP, and the best of those wins. Se
 compared at their own lowest points.
 """
 
+import contextlib
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize
@@ -17,9 +17,10 @@ from scipy.stats import qmc
 
 from hjb.rule_models.distributions import Array
 
-SAMPLE, STARTS, APART = 1024, 10, 0.1
+SAMPLE, STARTS, APART = 1024, 8, 0.1
+MOST_BATCHES = 40
 WHOLE_LATTICE = 200_000
-FEASIBLE = 1e-8
+FEASIBLE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -115,13 +116,17 @@ def _search(score: Scorer, spans: dict[str, Span]) -> Found:
 
     shares = qmc.Sobol(len(spans), rng=0).random(SAMPLE) * [span.low < span.high for span in spans.values()]
     sampled = score(_at(spans, shares))
+    excess = sampled.worst * (sampled.worst > FEASIBLE)
     starts: list[Array] = []
-    for point in shares[np.lexsort((sampled.goal, sampled.worst * (sampled.worst > FEASIBLE)))]:
-        if all(np.linalg.norm(point - start) > APART for start in starts):
-            starts.append(point)
-        if len(starts) == STARTS:
-            break
-    polished = sorted((_polish(score, spans, start) for start in starts), key=lambda result: result[0])
+    for index in np.lexsort((sampled.goal, excess)):
+        if all(np.linalg.norm(shares[index] - start) > APART for start in starts):
+            starts.append(shares[index])
+            if len(starts) >= (2 if excess[index] else STARTS):
+                break
+    polished: list[Found] = []
+    for start in starts:
+        polished.append(_polish(score, spans, start, [_shares(spans, found) for _, found in polished]))
+    polished.sort(key=lambda result: result[0])
     if not any(span.step for span in free):
         return polished[0]
     return min(
@@ -144,27 +149,45 @@ def _best_of(score: Scorer, decisions: Mapping[str, Array]) -> Found:
     }
 
 
-def _polish(score: Scorer, spans: dict[str, Span], start: Array) -> Found:
-    """One batch gives the goal, the constraints and all their slopes."""
+class _Enough(Exception):
+    """Ends a polish."""
 
-    @cache
-    def local(*point: float) -> tuple[Array, Array]:
-        steps = np.where(np.array(point) < 0.5, 1e-7, -1e-7)
-        found = score(_at(spans, np.vstack([point, point + np.diag(steps)])))
-        table = np.nan_to_num(
-            np.array(np.broadcast_arrays(found.goal, *found.excess.values())), nan=1e30
-        ).clip(-1e30, 1e30)
-        return table[:, 0], (table[:, 1:] - table[:, :1]) / steps
 
-    first = local(*start)[0]
+def _polish(score: Scorer, spans: dict[str, Span], start: Array, known: Sequence[Array] = ()) -> Found:
+    """The best point visited on the way down, which ends early on nearing a minimum already `known`.
+
+    One batch gives the goal, the constraints and all their slopes.
+    """
+    visited: dict[tuple[float, ...], tuple[Array, Array]] = {}
+
+    def local(x: Array) -> tuple[Array, Array]:
+        point = np.where(x < 1e-9, 0, x)
+        if tuple(point) not in visited:
+            if len(visited) >= MOST_BATCHES or (
+                visited and any(abs(point - other).max() < APART / 20 for other in known)
+            ):
+                raise _Enough
+            steps = np.where(point < 0.5, 1e-7, -1e-7)
+            found = score(_at(spans, np.vstack([point, point + np.diag(steps)])))
+            table = np.array(np.broadcast_arrays(found.goal, *found.excess.values()))
+            table = np.nan_to_num(table, nan=1e30).clip(-1e30, 1e30)
+            visited[tuple(point)] = table[:, 0], (table[:, 1:] - table[:, :1]) / steps
+        return visited[tuple(point)]
+
+    first = local(start)[0]
     size = abs(first[0]) or 1
-    limits = {"type": "ineq", "fun": lambda x: -local(*x)[0][1:], "jac": lambda x: -local(*x)[1][1:]}
-    result = minimize(
-        lambda x: (local(*x)[0][0] / size, local(*x)[1][0] / size), start, jac=True, method="SLSQP",
-        bounds=[(0, 1)] * len(start), constraints=[limits] if len(first) > 1 else [], options={"ftol": 1e-11, "maxiter": 60},
-    )  # fmt: skip
-    end = np.where(result.x < 1e-9, 0, result.x)
-    return _best_of(score, _at(spans, np.array([end, start])))
+    limits = {"type": "ineq", "fun": lambda x: -local(x)[0][1:], "jac": lambda x: -local(x)[1][1:]}
+    with contextlib.suppress(_Enough):
+        minimize(
+            lambda x: (local(x)[0][0] / size, local(x)[1][0] / size),
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 1)] * len(start),
+            constraints=[limits] if len(first) > 1 else [],
+            options={"ftol": 1e-11},
+        )
+    return _best_of(score, _at(spans, np.array(list(visited))))
 
 
 def _to_lattice(score: Scorer, spans: dict[str, Span], decision: dict[str, float]) -> Found:

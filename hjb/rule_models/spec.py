@@ -81,7 +81,7 @@ class RuleSpec(Spec):
             if math.isfinite(decision[name])
         }
         names = list(axes)
-        pairs = [(a, b) for i, a in enumerate(names) for b in names[i + 1 :]]
+        pairs = [[a, b] for i, a in enumerate(names) for b in names[i + 1 :]]
         return [{name: axes[name] for name in view} for view in pairs or [names]]
 
     def curves(self, decision: Decision) -> dict[str, xr.DataArray]:

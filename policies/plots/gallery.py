@@ -13,8 +13,10 @@ from policies.atomic import PathLike, check_parent
 from policies.cases import Cases
 from policies.format import require_kind, with_role
 from policies.plots.files import plot_format, save_figure
+from policies.plots.fit import plot_fit
 from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
 from policies.plots.overlay import checked_slices, plot_overlay
+from policies.plots.path import plot_path
 from policies.plots.rules import plot_objective
 from policies.plots.surface import has_surface, plot_surface
 from policies.plots.sweep import plot_response, plot_tornado
@@ -81,4 +83,14 @@ def _sweep_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Cal
                 yield f"{name}_by_{key}", partial(plot_overlay, dataset, name, key)
 
 
-_PLOTS = {"policy": _policy_plots, "rule": _rule_plots, "sweep": _sweep_plots}
+def _single_plot(name: str, plot: Callable[[xr.Dataset], Any]) -> Callable[..., Any]:
+    return lambda dataset, slices: [(name, lambda **_: plot(dataset))]
+
+
+_PLOTS = {
+    "simulation": _single_plot("path", plot_path),
+    "fit": _single_plot("fit", plot_fit),
+    "policy": _policy_plots,
+    "rule": _rule_plots,
+    "sweep": _sweep_plots,
+}

@@ -1,5 +1,7 @@
 """The cost or profit of a rule around its decision, and the curves that go with it."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
@@ -11,7 +13,7 @@ from grids.errors import InputError, suggest
 from policies.format import require_kind, with_role
 from policies.plots import style
 
-_STAR = {
+_STAR: dict[str, Any] = {
     "marker": "*",
     "markersize": 15,
     "color": "#D55E00",
@@ -62,7 +64,7 @@ def _surface(ax: Axes, dataset: xr.Dataset, array: xr.DataArray) -> list[Artist]
         dataset[array.attrs["feasible"]],
     )
     x, *others = (array[dim] for dim in array.dims)
-    hatching = {"hatch": "///", "facecolor": "none", "edgecolor": "0.25", "linewidth": 0}
+    hatching: dict[str, Any] = {"hatch": "///", "facecolor": "none", "edgecolor": "0.25", "linewidth": 0}
     if others:
         sign = -1 if goal == "profit" else 1
         shown = array.values[np.isfinite(array.values) & (feasible.values | ~feasible.values.any())]

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from policies.summary.fit import fit_lines
 from policies.summary.policy import policy_lines
 from policies.summary.rules import comparison_lines, rule_lines
 from policies.summary.studies import simulation_lines, verification_lines
@@ -9,6 +10,7 @@ from policies.summary.sweep import sweep_lines
 
 _LINES = {
     "policy": policy_lines,
+    "fit": fit_lines,
     "rule": rule_lines,
     "comparison": comparison_lines,
     "simulation": simulation_lines,

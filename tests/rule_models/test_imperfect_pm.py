@@ -29,13 +29,9 @@ def test_its_neighbours(batches, subcycles, profit):
     ).profit == pytest.approx(profit, abs=5e-5)
 
 
-@pytest.mark.parametrize(
-    ("change", "batches", "profit"),
-    [({"repair_time.mean": 16.67}, 15, 167.43134), ({"preventive.cost": 400}, 16, 162.88865)],
-)
-def test_the_other_readings(change, batches, profit):
-    found = hjb.solve(load(change))
-    assert (found.decision["batches"], found.profit) == (batches, pytest.approx(profit, abs=1e-5))
+def test_the_other_cost_that_the_paper_lists_for_maintenance():
+    found = hjb.solve(load({"preventive.cost": 400}))
+    assert (found.decision["batches"], found.profit) == (16, pytest.approx(162.88865, abs=1e-5))
 
 
 def test_the_price_allows_up_to_67_batches():

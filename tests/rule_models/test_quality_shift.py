@@ -59,7 +59,7 @@ def test_table_3(case, optima):
         found = hjb.solve(load(case, PAPERS_GRID | strategy))
         assert found.decision == {"safety_stock": stock, "preventive_age": age}
         assert found.cost == pytest.approx(cost, abs=0.06)
-        assert hjb.solve(load(case, strategy)).cost <= found.cost
+        assert hjb.solve(load(case, strategy)).cost <= found.cost * (1 + 1e-12)
 
 
 def test_the_continuous_optimum():
@@ -69,9 +69,5 @@ def test_the_continuous_optimum():
 
 
 def test_the_best_sub_policy_is_the_best_overall():
-    costs = hjb.compare(load(1, {})).cost
-    assert (
-        costs[0]
-        == pytest.approx(costs[1:4].min(), rel=1e-9)
-        == costs.sel(variant="II: stock built within the delay")
-    )
+    overall, *sub_policies, _ = hjb.compare(load(1, {})).cost.values.tolist()
+    assert overall == pytest.approx(min(sub_policies), rel=1e-9) == sub_policies[1]

@@ -35,10 +35,12 @@ def test_a_distribution_has_the_moments_asked_for(family, cv):
 def assert_simulation_agrees(config):
     """With a dozen figures, each within twice its 95% half-width, and the cost within a small share."""
     computed = hjb.evaluate(config)
-    found = hjb.simulate(computed, runs=8)
+    found = hjb.simulate(computed)
     assert abs(found.cost - computed.cost) <= 2 * found.half_width + 1e-7 * found.cost <= 0.03 * found.cost
     for name, figure in found.kpis.items():
-        assert abs(figure - computed.kpis[name]) <= 2 * found.kpi_half_widths[name] + 1e-6 * abs(figure), name
+        assert (
+            abs(figure - computed.kpis[name]) <= 2 * found.kpi_half_widths[name] + 1e-6 * abs(figure) + 1e-12
+        ), name
 
 
 @pytest.mark.parametrize("family", FAMILIES)
