@@ -9,8 +9,8 @@ from grids.axis import ROUNDING
 from grids.errors import InputError
 from grids.interpolation import nearest
 from hjb.chain.scope import Table
-from hjb.compiling import check_name, read_formula
 from hjb.expression import Expr, Formula, constant, maximum, minimum, substitute, symbol
+from hjb.law_reader import check_name, read_formula
 from hjb.process import Law, Menu, Process
 
 Rule: TypeAlias = Sequence[Mapping[str, Expr]]

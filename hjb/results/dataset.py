@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from hjb.chain.scope import Table, along
-from hjb.compiling import read_formula
 from hjb.expression import evaluate
+from hjb.law_reader import read_formula
 from hjb.problem import Problem
 from hjb.results.fields import control_in, lazy_field, value_in
 from hjb.results.surfaces import check_thresholds, edge_warning, find_surface

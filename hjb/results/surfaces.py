@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hjb.chain.scope import Table, along
-from hjb.compiling import check_name, read_formula
 from hjb.expression import Expr, evaluate
+from hjb.law_reader import check_name, read_formula
 from hjb.problem import Problem, Threshold
 from hjb.process import Process
 from hjb.results.fields import control_in, cut, slabs
