@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from grids.errors import InputError
 from policies.cases import Cases
-from policies.export.tables import Table
-from policies.format import is_integer, status_name, with_role
-from policies.thresholds import Status
+from policies.export.tables import Table, threshold_columns, threshold_rows
+from policies.format import with_role
 
 
 def case_table(dataset: xr.Dataset) -> Table:
@@ -32,30 +30,12 @@ def sweep_threshold_table(dataset: xr.Dataset) -> Table:
         raise InputError("This sweep has no thresholds. Export the table of its cases instead.")
     used = {dim for name in names for dim in dataset[name].dims} - {"case", *cases.keys}
     dims = [dim for dim in dataset.attrs["axes"] if dim in used]
-    surface, *rest = (
-        f"{column}_" if column in (*dims, *cases.keys) else column
-        for column in ("surface", "along", "side", "threshold", "status")
-    )
-    columns = [*cases.keys, surface, *dims, *rest]
-    return Table(columns, (rows for name in names for rows in _threshold_rows(cases, name, dims, columns)))
+    frames = (rows for name in names for rows in _rows_by_case(cases, name, dims))
+    return Table(threshold_columns(dims, list(cases.keys)), frames)
 
 
-def _threshold_rows(cases: Cases, name: str, dims: list[str], columns: list[str]) -> Iterator[pd.DataFrame]:
-    attrs = cases.dataset[name].attrs
-    words = [status.name.lower() for status in Status]
-    counts = {dim: "Int64" for dim in dims if is_integer(cases.dataset, dim)}
+def _rows_by_case(cases: Cases, name: str, dims: list[str]) -> Iterator[pd.DataFrame]:
     for case in cases.all:
-        if (surface := cases.surface(name, case)) is None:
-            continue
-        rows = surface.to_dataframe(surface[name].dims).reset_index()
-        rows = rows[rows[status_name(name)].between(Status.OK, Status.IRREGULAR)]
-        cells = [
-            *cases.settings(case).values(),
-            name,
-            *(rows.get(dim, np.nan) for dim in dims),
-            attrs["along"],
-            attrs["side"],
-            rows[name].where(np.isfinite(rows[name])),
-            pd.Categorical.from_codes(rows[status_name(name)], words),
-        ]
-        yield pd.DataFrame(dict(zip(columns, cells, strict=True))).astype(counts)
+        if (surface := cases.surface(name, case)) is not None:
+            points = surface.to_dataframe(surface[name].dims).reset_index()
+            yield threshold_rows(cases.dataset, name, dims, points, cases.settings(case))

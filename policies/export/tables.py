@@ -45,12 +45,39 @@ def threshold_table(dataset: xr.Dataset) -> Table:
     """One row per point of each threshold surface, where its control is open."""
     names = threshold_names(dataset)
     dims = [dim for dim in state_dims(dataset) if any(dim in dataset[name].dims for name in names)]
+    frames = (
+        threshold_rows(dataset, name, dims, block, {})
+        for name in names
+        for block in _rows(dataset, [name, status_name(name)])
+    )
+    return Table(threshold_columns(dims, []), frames)
+
+
+def threshold_columns(dims: list[str], keys: list[str]) -> list[str]:
+    """`keys` are those that a sweep varies. A column's name gives way to theirs, and to an axis's."""
     surface, *rest = (
-        f"{column}_" if column in dims else column
+        f"{column}_" if column in (*dims, *keys) else column
         for column in ("surface", "along", "side", "threshold", "status")
     )
-    columns = [surface, *dims, *rest]
-    return Table(columns, (rows for name in names for rows in _threshold_rows(dataset, name, dims, columns)))
+    return [*keys, surface, *dims, *rest]
+
+
+def threshold_rows(
+    dataset: xr.Dataset, name: str, dims: list[str], points: pd.DataFrame, settings: dict[str, Any]
+) -> pd.DataFrame:
+    """Those `points` of a surface at which its control is open, after the `settings` of a sweep's case."""
+    rows = points[points[status_name(name)].between(Status.OK, Status.IRREGULAR)]
+    cells = [
+        *settings.values(),
+        name,
+        *(rows.get(dim, np.nan) for dim in dims),
+        dataset[name].attrs["along"],
+        dataset[name].attrs["side"],
+        rows[name].where(np.isfinite(rows[name])),
+        pd.Categorical.from_codes(rows[status_name(name)], [status.name.lower() for status in Status]),
+    ]
+    frame = pd.DataFrame(dict(zip(threshold_columns(dims, list(settings)), cells, strict=True)))
+    return frame.astype({dim: "Int64" for dim in dims if is_integer(dataset, dim)})
 
 
 def _rows(dataset: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
@@ -68,22 +95,3 @@ def _rows(dataset: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
             part = dataset.variables[name].isel(dict(zip(dims, block, strict=True)))
             columns[name] = part.load().transpose(*dims).values.ravel()
         yield pd.DataFrame(columns, copy=False)
-
-
-def _threshold_rows(
-    dataset: xr.Dataset, name: str, dims: list[str], columns: list[str]
-) -> Iterator[pd.DataFrame]:
-    attrs = dataset[name].attrs
-    words = [status.name.lower() for status in Status]
-    counts = {dim: "Int64" for dim in dims if is_integer(dataset, dim)}
-    for block in _rows(dataset, [name, status_name(name)]):
-        rows = block[block[status_name(name)] != Status.NOT_APPLICABLE]
-        cells = [
-            name,
-            *(rows.get(dim, np.nan) for dim in dims),
-            attrs["along"],
-            attrs["side"],
-            rows[name].where(np.isfinite(rows[name])),
-            pd.Categorical.from_codes(rows[status_name(name)], words),
-        ]
-        yield pd.DataFrame(dict(zip(columns, cells, strict=True))).astype(counts)
