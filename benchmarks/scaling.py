@@ -47,6 +47,13 @@ def timed(overrides: dict[str, Any], threads: int | None = None, repeats: int = 
     return isolated(_time, overrides, threads, repeats)
 
 
+def _basic_seconds(name: str) -> float:
+    config = hjb.load(
+        f"configs/{name}.yaml", {"grid.stock.step": 0.25, "grid.age.step": 0.625, "solver.kpis": False}
+    )
+    return min(hjb.solve(config).solve_seconds for _ in range(5))
+
+
 def _solve_and_store() -> str:
     result = hjb.solve(hjb.load("configs/hybrid.yaml", HUNDRED_MILLION))
     with tempfile.TemporaryDirectory() as folder:
@@ -109,6 +116,11 @@ def main() -> None:
     )
     figures = timed({"solver.kpis": True}).rest - base.rest
     row("The long-run figures", f"{figures / base.solve:.2f} times the solve | {figures:.2f} s")
+    built_in, custom = (isolated(_basic_seconds, name) for name in ("basic", "basic_custom"))
+    row(
+        "`basic` as a custom model, against the machine",
+        f"{custom / built_in:.2f} times the time | {custom:.3f} s",
+    )
     row("Compiling the solver on the first run", first_run())
     with tempfile.TemporaryDirectory() as folder:
         isolated(lambda: hjb.save(hjb.solve(hjb.load("configs/two_mode.yaml")), f"{folder}/out.zarr"))

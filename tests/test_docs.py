@@ -10,15 +10,9 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [
-    "accuracy.md",
-    "rules.md",
-    "custom.md",
-    "gallery.md",
-    "records.md",
-    "results.md",
-    "solving.md",
-    "tutorial-model.md",
-    "tutorial-plant.md",
+    str(page.relative_to(ROOT))
+    for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))
+    if re.search(r"^```(sh|python)$", page.read_text(encoding="utf-8"), re.MULTILINE)
 ]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -26,10 +20,9 @@ FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_of_a_page_run(page, run, tmp_path, monkeypatch):
     """Its sh and python blocks run in order, and a yaml block that starts with `# NAME.yaml` is that file."""
-    path = ROOT / "docs" / page
+    path = ROOT / page
     text = path.read_text(encoding="utf-8")
     blocks = list(FENCED.finditer(text))
-    assert any(block[1] in ("sh", "python") for block in blocks)
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
@@ -48,3 +41,18 @@ def test_the_examples_of_a_page_run(page, run, tmp_path, monkeypatch):
                     run(*shlex.split(line, comments=True)[1:])
                 else:
                     subprocess.run(line, shell=True, check=True)
+
+
+def test_every_link_leads_somewhere_and_every_page_is_linked():
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    linked = set()
+    for page in pages:
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+            path = (page.parent / target).resolve() if target else page
+            assert path.exists(), f"{page.name} links to {target}"
+            linked.add(path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+                assert anchor in slugs, f"{page.name} links to {target}#{anchor}"
+    assert {page.resolve() for page in pages[1:]} <= linked

@@ -30,7 +30,7 @@ for command in (
     records.fit,
     reporting.report,
 ):
-    app.command()(command)
+    app.command(short_help=(command.__doc__ or "").splitlines()[0])(command)
 
 
 def _show_version(asked: bool) -> None:

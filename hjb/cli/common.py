@@ -98,7 +98,10 @@ def print_result(result: "xr.Dataset", output: Path | None, as_json: bool) -> No
     from policies.summary import summarise
 
     if as_json:
-        print_json({key: value for key, value in result.attrs.items() if key not in _LEFT_OUT_OF_JSON})
+        always = dict.fromkeys(("cost", "error_bound", "states")) if result.attrs["kind"] == "rule" else {}
+        print_json(
+            always | {key: value for key, value in result.attrs.items() if key not in _LEFT_OUT_OF_JSON}
+        )
     else:
         print(summarise(result) + (f"\n\nStored in {output}." if output else ""))
     warn(result.attrs["warnings"])

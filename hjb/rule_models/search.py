@@ -66,7 +66,7 @@ class Span:
     def fixed(self, number: float) -> "Span":
         return replace(self, low=number, high=number, step=0, never=False, open=False)
 
-    def around(self, number: float, count: int = 61) -> Array:
+    def around(self, number: float, count: int = 41) -> Array:
         """Values for a plot."""
         high = min(max(2.5 * number, 2 * self.scale), max(self.high, number))
         points = np.linspace(min(max(self.low, number / 20 if self.never else 0), number), high, count)

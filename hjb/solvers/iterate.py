@@ -17,7 +17,7 @@ import numpy as np
 
 from grids.errors import InputError
 from hjb.chain.build import Chain
-from hjb.kernels import bellman
+from hjb.kernels import bellman, decisions
 from hjb.kernels.threads import Team
 
 EPSILON = float(np.finfo(float).eps)
@@ -115,7 +115,7 @@ class Iterate:
         if not self.chain.most_decisions:
             return
         for _ in range(self.chain.most_decisions + 200):
-            change = bellman.settle(self.chain.tables, self.bias, self.policy)
+            change = decisions.settle(self.chain.tables, self.bias, self.policy)
             if change <= 2 * EPSILON * np.abs(self.bias).max():
                 return
         raise InputError(_ENDLESS, "modes")
