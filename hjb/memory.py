@@ -19,11 +19,12 @@ def available_bytes() -> int:
     return max(min(limits), 0)
 
 
-def require_memory(states: int, needed: float) -> None:
+def require_memory(
+    states: int, needed: float, key: str = "grid", remedy: str = "Use a larger step or a narrower range."
+) -> None:
     if needed > 2**26 and needed > (available := available_bytes()):
         raise InputError(
             f"{states:,} states need about {needed:,.0f} bytes ({needed / 1e9:,.1f} GB), and "
-            f"{available:,} bytes ({available / 1e9:,.1f} GB) are available. "
-            "Use a larger step, a narrower range or fewer control levels.",
-            "grid",
+            f"{available:,} bytes ({available / 1e9:,.1f} GB) are available. {remedy}",
+            key,
         )

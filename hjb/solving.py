@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from numba.core.event import install_timer
 
@@ -122,14 +123,28 @@ def describe(problem: Problem, outcome: Outcome) -> xr.Dataset:
 def opened(model: Config | Problem) -> Iterator[Problem]:
     """A model's problem. Errors raised meanwhile get their place in its config."""
     if isinstance(model, Problem):
-        yield model
+        with _refusing_overflow():
+            yield model
     elif isinstance(model, Config):
-        with model._document.located():
+        with model._document.located(), _refusing_overflow():
             if not model._has_grid:
                 raise InputError("is rule-based, and has no grid for this to work on.", "model")
             yield model._spec.problem
     else:
         raise InputError(f"expected a config from hjb.load, or a Problem, not {model!r:.60}.")
+
+
+@contextmanager
+def _refusing_overflow() -> Iterator[None]:
+    """Numbers that are each finite can still overflow together, and nothing that follows could be trusted."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except FloatingPointError:
+        raise InputError(
+            "the rates or costs are too large, or too far apart, to compute with. "
+            "Look for a mistyped power of ten, or use other units."
+        ) from None
 
 
 def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:

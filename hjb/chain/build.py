@@ -13,7 +13,7 @@ from hjb.chain.reach import axes_that_matter, variables_used
 from hjb.chain.schedule import Schedule, plan_sweep
 from hjb.chain.scope import Scope, Table
 from hjb.chain.tables import FACTORS, Tables, pack
-from hjb.chain.terms import mode_terms
+from hjb.chain.terms import mode_terms, summands
 from hjb.memory import require_memory
 from hjb.process import Process
 
@@ -63,7 +63,12 @@ class Chain:
 
 def build_chain(process: Process) -> Chain:
     needed = axes_that_matter(process)
-    require_memory(*estimate_size(process, needed))
+    longest = max(process.grid, key=lambda name: process.grid[name].size)
+    require_memory(
+        *estimate_size(process, needed),
+        remedy=f"Use a larger step, a narrower range, or fewer phases or control levels. "
+        f"The longest axis is {longest}, with {process.grid[longest].size:,} nodes.",
+    )
     modes, cut = [], set()
     for mode, law in enumerate(process.laws):
         scope = Scope(law, process.grid)
@@ -99,8 +104,13 @@ def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, fl
     cells, moves = 0, 0
     for law, axes in zip(process.laws, needed, strict=True):
         formulas = [*law.drift.values(), *law.noise.values(), *(jump.rate for jump in law.jumps)]
-        for expr in formulas + [condition for condition in law.admissible if condition.names]:
-            used = variables_used(law, [expr])
+        tables = [
+            variables_used(law, [expr]) for expr in (*formulas, *(c for c in law.admissible if c.names))
+        ]
+        # Costs of the same variables share a table, and one that uses no control is small beside the states.
+        costs = [part for _, _, cost in law.costs for _, part in summands(cost)] + [j.cost for j in law.jumps]
+        chosen = {frozenset(cost.names): cost for cost in costs if not cost.names.isdisjoint(law.controls)}
+        for used in tables + [variables_used(law, [cost]) for cost in chosen.values()]:
             actions = math.prod(len(menu.rows) for menu in law.menus if used.intersection(menu.names))
             cells += actions * math.prod(sizes[name] for name in used & axes)
         moves = max(moves, len(formulas))

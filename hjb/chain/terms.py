@@ -58,13 +58,13 @@ def _running_costs(scope: Scope) -> Iterator[Term]:
     """Costs split into their summands, so that a cost of stock and a cost of a control stay small tables."""
     sums: dict[tuple[int, ...], Table] = defaultdict(lambda: np.zeros(()))
     for _, key, cost in scope.law.costs:
-        for factor, summand in _summands(cost):
+        for factor, summand in summands(cost):
             table = scope.checked(summand, key)
             sums[table.shape] = sums[table.shape] + factor * table
     return map(Term, sums.values())
 
 
-def _summands(expr: Expr, factor: float = 1) -> Iterator[tuple[float, Expr]]:
+def summands(expr: Expr, factor: float = 1) -> Iterator[tuple[float, Expr]]:
     stack = [(factor, expr)]
     while stack:
         factor, expr = stack.pop()

@@ -18,6 +18,8 @@ class Checkpoint:
     """A file of arrays, with a key that says which problem they belong to. One that does not fit is ignored."""
 
     def __init__(self, path: PathLike, seconds: float) -> None:
+        if not seconds >= 0:
+            raise InputError(f"must be a number of seconds from 0 up, not {seconds:g}.", "checkpoint_seconds")
         self.path, self.seconds = Path(path), seconds
         self.due, self.resumed = time.monotonic() + seconds, False
         check_parent(path)

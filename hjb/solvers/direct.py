@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 
 from hjb.chain.build import Chain
 from hjb.chain.tables import ACROSS, LOWER, PIVOT, SCATTERED, UPPER
+from hjb.errors import ConvergenceError
 from hjb.kernels import lines
 
 DIRECT_STATES = 400_000
@@ -47,7 +48,12 @@ def factorise(chain: Chain, frozen: Floats, discount: float) -> Callable[[Floats
     real = (rate > 0) & (source != target)
     rates = coo_array((rate[real], (source[real], target[real])), shape=(size, size)).tocsr()
     scale = 1 / (discount + rates.sum(axis=1))
-    factors = splu((diags_array(np.ones(size)) - diags_array(scale) @ rates).tocsc())
+    try:
+        factors = splu((diags_array(np.ones(size)) - diags_array(scale) @ rates).tocsc())
+    except RuntimeError:
+        raise ConvergenceError(
+            "the equations are singular to rounding: some rates lie too far apart. Bring them closer."
+        ) from None
     return lambda right, transposed: (
         scale * factors.solve(right, "T") if transposed else factors.solve(scale * right)
     )

@@ -63,6 +63,8 @@ class Evaluator:
             team.run(vectors.extend, self.basis, shares.astype(np.float32), factor, x, self.sums)
             gains[count] = shares @ gains[:count] - factor * gain
             norms[count] = math.sqrt(self.sums[:, 0].sum() + weight * gains[count] ** 2)
+            if not math.isfinite(norms[count]):
+                return False  # The rates lie too far apart for single precision.
             if count:
                 column = hessenberg[: count + 1, count - 1]
                 column[:] = *(-shares * norms[:count]), norms[count]

@@ -25,7 +25,12 @@ def solve_horizon(
 ) -> Solution:
     time, layout, process = objective.time, chain.layout, chain.process
     iterate = Iterate(chain, team, objective.discount + 1 / time.step)
-    require_memory(layout.states * time.size, layout.size * time.size * (8 + 2 * iterate.rows))
+    require_memory(
+        layout.states * time.size,
+        layout.size * time.size * (8 + 2 * iterate.rows),
+        "objective.time_step",
+        f"The grid is kept at each of {time.size:,} times: use a larger time_step or a coarser grid.",
+    )
     value = np.zeros((time.size, layout.size))
     policy = np.empty((iterate.rows, time.size, layout.size), np.int16)
     for mode, law in enumerate(process.laws):

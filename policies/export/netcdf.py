@@ -1,6 +1,7 @@
 """A result's arrays as netCDF-4, block by block."""
 
 import re
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,9 @@ from policies.export.job import Job
 from policies.export.plain import flat_attributes, unique_names
 from policies.extras import require_extra
 
+_SPARE_BYTES = 2**21
+"""Room for the attributes, the labels and HDF5's own records."""
+
 
 def write_netcdf(job: Job, path: Path) -> None:
     h5py, h5netcdf = (require_extra(module, "netcdf", "netCDF") for module in ("h5py", "h5netcdf"))
@@ -19,7 +23,8 @@ def write_netcdf(job: Job, path: Path) -> None:
     given = list(dict.fromkeys([*dataset.dims, *dataset.variables]))
     valid = unique_names(re.sub(r"^\W|[^\w.+@-]", "_", str(name)) for name in given)
     dataset = dataset.rename({old: new for old, new in zip(given, valid, strict=True) if old != new})
-    with h5netcdf.File(path, "w") as file:
+    _require_room(path, 0)
+    with h5netcdf.File(path, "w", rdcc_nbytes=0) as file:
         file.attrs.update(flat_attributes(dataset.attrs))
         if labels := [str(name) for name in dataset.coords if name not in dataset.dims]:
             file.attrs["coordinates"] = " ".join(labels)
@@ -30,17 +35,28 @@ def write_netcdf(job: Job, path: Path) -> None:
                 texts = np.array(variable.values.tolist(), dtype=str).astype(object)
                 stored = file.create_variable(name, variable.dims, h5py.string_dtype(), data=texts)
             else:
-                stored = _add_numbers(file, str(name), variable)
+                stored = _add_numbers(file, path, str(name), variable)
             stored.attrs.update(_attributes(variable))
 
 
-def _add_numbers(file: Any, name: str, variable: xr.Variable) -> Any:
+def _add_numbers(file: Any, path: Path, name: str, variable: xr.Variable) -> Any:
     dtype = np.int8 if variable.dtype == bool else variable.dtype
     packed = {"chunks": block_shape(variable.shape), "compression": "gzip", "compression_opts": 1}
     stored = file.create_variable(name, variable.dims, dtype, **(packed if variable.size > 1 else {}))
     for block in blocks(variable.shape):
-        stored[block or ...] = variable[block].values.astype(dtype)
+        numbers = variable[block].values.astype(dtype)
+        _require_room(path, numbers.nbytes)
+        stored[block or ...] = numbers
     return stored
+
+
+def _require_room(path: Path, size: int) -> None:
+    """HDF5 crashes the process after a failed write, so meet a full disk or quota in a file of our own first.
+
+    Its chunk cache is off, so that it holds back nothing large to write later.
+    """
+    with tempfile.TemporaryFile(dir=path.parent) as trial:
+        trial.write(bytes(size + _SPARE_BYTES))
 
 
 def _attributes(variable: xr.Variable) -> dict[str, Any]:
