@@ -45,6 +45,7 @@ def solve(
         return _on_rule(model, True, threads)
     if accuracy is not None and start is not None:
         raise InputError("cannot be used with accuracy, which chooses its own grids. Leave one out.", "start")
+    _check_accuracy(accuracy)
     saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
     runner = Runner(Options(threads, progress, saver))
     with opened(model) as problem:
@@ -66,10 +67,10 @@ def verify(
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """How far the grid's cost is from the continuous problem's, and the grid that would reach `accuracy`."""
+    _check_accuracy(accuracy)
+    runner = Runner(Options(threads, progress))
     with opened(model) as problem:
-        return with_findings(
-            verify_problem(problem, Runner(Options(threads, progress)), accuracy, memory).dataset(), model
-        )
+        return with_findings(verify_problem(problem, runner, accuracy, memory).dataset(), model)
 
 
 def evaluate(
@@ -133,3 +134,8 @@ def _on_rule(config: Config, best: bool, threads: int | None) -> xr.Dataset:
 
     with config._document.located():
         return (solve_rule if best else evaluate_rule)(config._spec, threads).assign_attrs(config=config.data)
+
+
+def _check_accuracy(accuracy: float | None) -> None:
+    if accuracy is not None and not 0 < accuracy < 1:
+        raise InputError(f"must be a share between 0 and 1, such as 1%, not {accuracy:g}.", "accuracy")

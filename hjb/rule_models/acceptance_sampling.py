@@ -18,9 +18,9 @@ from scipy import optimize, special, stats
 from grids.errors import InputError
 from hjb.config.schema import Block, Count, NonNegative, Positive, Share
 from hjb.intervals import estimates
-from hjb.kernels.lots import TOTALS, Line, run_line
 from hjb.kernels.threads import thread_count
 from hjb.rule_models.distributions import Array, Defects, Distribution, Wear
+from hjb.rule_models.lots import TOTALS, Line, run_line
 from hjb.rule_models.sampling_search import best_plan
 from hjb.rule_models.search import Score, Span
 from hjb.rule_models.spec import Best, Decision, RuleSpec, Samples

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from hjb.kernels.threads import thread_count
 from hjb.solvers.checkpoint import Checkpoint
 
 Progress: TypeAlias = Callable[[int, int, float], None]
@@ -15,3 +16,6 @@ class Options:
     threads: int | None = None
     progress: Progress | None = None
     checkpoint: Checkpoint | None = None
+
+    def __post_init__(self) -> None:
+        thread_count(self.threads, 1)  # Refuses a bad count before any config could be blamed for it.

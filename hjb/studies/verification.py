@@ -207,8 +207,6 @@ class Verification:
 
 
 def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: float | None) -> Verification:
-    if not 0 < accuracy < 1:
-        raise InputError(f"must be a share between 0 and 1, such as 1%, not {accuracy:g}.", "accuracy")
     study = Verification(problem, runner, accuracy, available_bytes() / 2 if memory is None else memory)
     study.run()
     return study
