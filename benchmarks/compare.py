@@ -23,6 +23,7 @@ from hjb.solvers.iterate import HASTE, Iterate
 from hjb.solvers.solution import Solution
 
 TOLERANCE = 1e-6
+MOST_SECONDS, TRIAL_SECONDS = 240, 15
 Case = tuple[str, dict[str, Any]]
 CASES: dict[str, Case] = {
     "hybrid": ("configs/hybrid.yaml", {}),
@@ -61,13 +62,15 @@ def run_hjb(case: Case) -> tuple[peers.Run, float, int]:
     return peers.Run({}, seconds, error, megabytes), min(passes), pairs
 
 
-def run_peer(case: Case, peer: Any, only: peers.Setting | None = None) -> peers.Run:
+def run_peer(
+    case: Case, peer: Any, most_seconds: float, only: peers.Setting | None = None
+) -> peers.Run | None:
     exact = solution(case, 1e-11)
     problem = write_out(exact.chain, hjb.load(*case)._spec.problem.objective.discount)
     solve, ladders = peer(problem, TOLERANCE * exact.cost)
     del problem
     values = in_explicit_order(exact.chain, exact.value)
-    return peers.best_run(solve, [[only]] if only else ladders, values, exact.cost, TOLERANCE)
+    return peers.best_run(solve, [[only]] if only else ladders, values, exact.cost, TOLERANCE, most_seconds)
 
 
 def coarser(case: Case, factor: int) -> Case:
@@ -79,7 +82,10 @@ def coarser(case: Case, factor: int) -> Case:
 def compare(name: str, case: Case, with_quantecon: bool = True) -> None:
     ours, one_pass, pairs = isolated(run_hjb, case)
 
-    def report(solver: str, run: peers.Run) -> None:
+    def report(solver: str, run: peers.Run | None) -> None:
+        if run is None:
+            print(f"| {name} | {solver} | | not finished in {MOST_SECONDS} s | | | |", flush=True)
+            return
         setting = ", ".join(f"{key}={choice}" for key, choice in run.setting.items())
         cells = [
             name,
@@ -93,11 +99,14 @@ def compare(name: str, case: Case, with_quantecon: bool = True) -> None:
 
     report(f"hjb, {ours.seconds / one_pass:.0f} Bellman passes", ours)
     if with_quantecon:
-        report("QuantEcon", isolated(run_peer, case, peers.quantecon))
+        report("QuantEcon", isolated(run_peer, case, peers.quantecon, MOST_SECONDS))
     if pairs * MDPSOLVER_BYTES_PER_PAIR < 0.9 * available_bytes():
         # It is too slow to try every setting at full size.
-        trial = isolated(run_peer, coarser(case, max(round(pairs / 500_000), 1)), peers.mdpsolver)
-        report("mdpsolver", isolated(run_peer, case, peers.mdpsolver, trial.setting))
+        trial = isolated(
+            run_peer, coarser(case, max(round(pairs / 500_000), 1)), peers.mdpsolver, TRIAL_SECONDS
+        )
+        setting = trial.setting if trial else {"algorithm": "mpi", "slack": 1}
+        report("mdpsolver", isolated(run_peer, case, peers.mdpsolver, MOST_SECONDS, setting))
     else:
         compare(f"{name}, halved", coarser(case, 2), with_quantecon=False)
 

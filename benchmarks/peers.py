@@ -89,9 +89,14 @@ def mdpsolver(problem: Explicit, error: float) -> tuple[Solve, Ladders]:
 
 
 def best_run(
-    solve: Solve, ladders: Ladders, exact: NDArray[np.float64], cost: float, tolerance: float
-) -> Run:
-    """The quickest setting that meets the tolerance.
+    solve: Solve,
+    ladders: Ladders,
+    exact: NDArray[np.float64],
+    cost: float,
+    tolerance: float,
+    most_seconds: float,
+) -> Run | None:
+    """The quickest setting that meets the tolerance within `most_seconds`, if any does.
 
     Each ladder is walked from its middle, each way for as long as the time falls. A setting is stopped
     once it is clearly slower than the best so far.
@@ -103,7 +108,9 @@ def best_run(
         return Run(setting, seconds, float(abs(value - exact).max() / cost), peak_megabytes())
 
     def seconds_of(setting: Setting) -> float:
-        run = isolated(measure, setting, seconds=min((1.1 * run.seconds + 0.5 for run in runs), default=None))
+        run = isolated(
+            measure, setting, seconds=min((1.1 * run.seconds + 0.5 for run in runs), default=most_seconds)
+        )
         if run is None or run.error > tolerance:
             return math.inf
         runs.append(run)
@@ -118,4 +125,4 @@ def best_run(
                 if (seconds := seconds_of(setting)) >= last and (number or last < math.inf):
                     break
                 last = seconds
-    return min(runs, key=lambda run: run.seconds)
+    return min(runs, key=lambda run: run.seconds, default=None)

@@ -23,7 +23,7 @@ from hjb.rule_models.distributions import Array, Defects, Distribution, Wear
 from hjb.rule_models.lots import TOTALS, Line, run_line
 from hjb.rule_models.sampling_search import best_plan
 from hjb.rule_models.search import Score, Span
-from hjb.rule_models.spec import Best, Decision, RuleSpec, Samples
+from hjb.rule_models.spec import Best, Decision, Samples, StockSpec
 
 DURATIONS = 2**16
 """The repair and overhaul times drawn for a run to pick from."""
@@ -67,11 +67,9 @@ def aoql_factor(acceptance_number: int) -> float:
     return -float(search.fun)
 
 
-class AcceptanceSampling(RuleSpec):
+class AcceptanceSampling(StockSpec):
     """A lot size, a stock threshold, a sampling plan and an overhaul threshold."""
 
-    demand: Positive
-    max_rate: Positive
     setup_time: NonNegative
     inspection_time: NonNegative
     """Per part."""
@@ -89,10 +87,6 @@ class AcceptanceSampling(RuleSpec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.max_rate <= self.demand:
-            raise InputError(
-                f"must be above the demand, {self.demand:g}, or no stock can be built.", "max_rate"
-            )
         if self.inspection_time * self.max_rate > 1000:
             raise InputError(
                 "would keep over 1,000 lots under inspection. Check its unit.", "inspection_time"

@@ -5,18 +5,16 @@ Ait-El-Cadi, Gharbi, Dhouib and Artiba (2021). docs/models/dynamic-inspection.md
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import model_validator
 from scipy import special
 
-from grids.errors import InputError
-from hjb.config.schema import Block, Limit, NonNegative, Positive, Share
+from hjb.config.schema import Block, NonNegative, Share
 from hjb.rule_models.cycles import inspection_cycles
 from hjb.rule_models.distributions import Array, Defects, Distribution, gauss_points
 from hjb.rule_models.search import Score, Span
-from hjb.rule_models.spec import Decision, RuleSpec, Samples
+from hjb.rule_models.spec import Decision, Samples, StockAndAge, StockSpec
 
 _SURVIVING = np.array([1 - 1e-6, 0.999, 0.98, 0.85, 0.6, 0.35, 0.12, 0.02, 1e-3, 1e-5, 1e-8, 1e-12])
 _HAZARDS = np.array([0.01, 0.1, 0.5, 1.5, 4, 10])
@@ -39,21 +37,16 @@ class Costs(Block):
     defective_sold: NonNegative
 
 
-class Policy(Block):
-    safety_stock: NonNegative | None = None
-    preventive_age: Limit | None = None
-    """In parts made. Leave it out, or write inf, for no maintenance."""
+class Policy(StockAndAge):
     severity: NonNegative | None = None
     """For the dynamic plan."""
     inspected_share: Share | None = None
     """For the static plan."""
 
 
-class DynamicInspection(RuleSpec):
+class DynamicInspection(StockSpec):
     """A safety stock, a maintenance age and an inspected share that grows with age."""
 
-    demand: Positive
-    max_rate: Positive
     life: Distribution
     """In parts made."""
     repair_time: Distribution
@@ -65,16 +58,6 @@ class DynamicInspection(RuleSpec):
     reading: Literal["exact", "published"] = "exact"
     """`published` ignores rejects when it finds where the stock is full, as the paper's tables do."""
     policy: Policy | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.max_rate <= self.demand:
-            raise InputError(
-                f"must be above the demand, {self.demand:g}, or no stock can be built.", "max_rate"
-            )
-        if self.policy and self.policy.preventive_age == 0:
-            raise InputError("must be above 0. For no maintenance, write inf.", "policy.preventive_age")
-        return self
 
     @cached_property
     def life_marks(self) -> Array:

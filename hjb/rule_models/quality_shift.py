@@ -12,11 +12,11 @@ import numpy as np
 from pydantic import model_validator
 
 from grids.errors import InputError
-from hjb.config.schema import Block, Limit, NonNegative, Positive, Share
+from hjb.config.schema import Block, NonNegative, Share
 from hjb.rule_models.cycles import shift_cycles
 from hjb.rule_models.distributions import Array, Distribution
 from hjb.rule_models.search import Score, Span
-from hjb.rule_models.spec import Decision, RuleSpec, Samples
+from hjb.rule_models.spec import Decision, Samples, StockAndAge, StockSpec
 
 RAREST_SHIFT = 1e-12
 """A shift that maintenance rules out altogether is given this chance, so that a cycle still ends."""
@@ -34,17 +34,9 @@ class Costs(Block):
     preventive: NonNegative
 
 
-class Policy(Block):
-    safety_stock: NonNegative | None = None
-    preventive_age: Limit | None = None
-    """Leave it out, or write inf, for no maintenance."""
-
-
-class QualityShift(RuleSpec):
+class QualityShift(StockSpec):
     """A safety stock and a maintenance age, for a process that shifts out of control."""
 
-    demand: Positive
-    max_rate: Positive
     in_control_time: Distribution
     restoration_time: Distribution
     logistic_delay: NonNegative
@@ -54,15 +46,13 @@ class QualityShift(RuleSpec):
     costs: Costs
     sub_policy: Literal["I", "II", "III"] | None = None
     """Search only with no stock (I), or less (II) or at least as much (III) as can be built during the delay."""
-    policy: Policy | None = None
+    policy: StockAndAge | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.rise_out_of_control <= 0:
             least = self.demand / (1 - self.defect_share) if self.defect_share < 1 else math.inf
             raise InputError(f"must be above {least:.6g}, to meet demand while out of control.", "max_rate")
-        if self.policy and self.policy.preventive_age == 0:
-            raise InputError("must be above 0. For no maintenance, write inf.", "policy.preventive_age")
         return self
 
     @property

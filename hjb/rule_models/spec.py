@@ -126,3 +126,30 @@ class RuleSpec(Spec):
             if name not in keys:
                 raise InputError(f"is not a key of policy. {suggest(name, keys)}", f"search.{name}")
         return self
+
+
+class StockSpec(RuleSpec):
+    """A model of one machine that fills a stock."""
+
+    demand: Positive
+    max_rate: Positive
+
+    @model_validator(mode="after")
+    def _check_rate(self) -> Self:
+        if self.max_rate <= self.demand:
+            raise InputError(
+                f"must be above the demand, {self.demand:g}, or no stock can be built.", "max_rate"
+            )
+        return self
+
+
+class StockAndAge(Block):
+    safety_stock: NonNegative | None = None
+    preventive_age: Limit | None = None
+    """Leave it out, or write inf, for no maintenance."""
+
+    @model_validator(mode="after")
+    def _check_age(self) -> Self:
+        if self.preventive_age == 0:
+            raise InputError("must be above 0. For no maintenance, write inf.", "preventive_age")
+        return self

@@ -114,7 +114,7 @@ def test_the_verbs(name, goal, run, tmp_path):
             {"in_control_time.mean": 1},
             "in_control_time: for the weibull distribution, give shape and scale",
         ),
-        ("quality_shift", {"max_rate": 20000}, "max_rate: must be above 20363.6"),
+        ("quality_shift", {"max_rate": 20200}, "max_rate: must be above 20363.6"),
         ("quality_shift", {"search.safety_stok": 3}, "Did you mean 'safety_stock'"),
         ("quality_shift", {"search.safety_stock": {"min": 9, "max": 3}}, "leaves no value"),
         ("quality_shift", {"search.safety_stock": "inf"}, "must be a finite number"),
