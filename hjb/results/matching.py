@@ -7,12 +7,16 @@ from hjb.process import Process
 from policies.format import require_kind, state_dims
 
 
-def require_match(result: xr.Dataset, process: Process, *more_dims: str) -> None:
-    """Refuse a result that lacks the process's modes, axes or controls. Its nodes may differ."""
+def same_states(result: xr.Dataset, process: Process, *more_dims: str) -> bool:
+    """Whether a policy result has the process's modes and axes. Its nodes may differ."""
     require_kind(result, "policy")
     same_axes = state_dims(result) == ["mode", *process.grid, *more_dims]
-    same_modes = result["mode"].values.tolist() == [law.name for law in process.laws]
-    if not (same_axes and same_modes and set(process.controls) <= set(result)):
+    return same_axes and result["mode"].values.tolist() == [law.name for law in process.laws]
+
+
+def require_match(result: xr.Dataset, process: Process, *more_dims: str) -> None:
+    """Refuse a result that lacks the process's modes, axes or controls."""
+    if not (same_states(result, process, *more_dims) and set(process.controls) <= set(result)):
         raise InputError(
             "the result has other modes, axes or controls than the model. Give one solved from it."
         )

@@ -12,9 +12,9 @@ from hjb.chain.build import Chain
 from hjb.chain.scope import Table
 from hjb.kernels.bellman import NO_DECISION
 from hjb.process import Process
+from hjb.results.matching import same_states
 from hjb.solvers.iterate import Iterate
 from hjb.solvers.solution import Solution
-from policies.format import require_kind, state_dims
 
 Window = tuple[slice, ...]
 
@@ -50,9 +50,7 @@ class Guess:
 
     @classmethod
     def from_result(cls, result: xr.Dataset, process: Process, discount: float) -> "Guess":
-        require_kind(result, "policy")
-        names = [law.name for law in process.laws]
-        if state_dims(result) != ["mode", *process.grid] or result["mode"].values.tolist() != names:
+        if not same_states(result, process):
             raise InputError(
                 "has other modes or axes than this model. Start from a result of the same model.", "start"
             )

@@ -13,7 +13,8 @@ from hjb.compiling import compile_process
 from hjb.errors import NoChoiceError
 from hjb.loading import Config, check
 from hjb.problem import Problem
-from hjb.rules import Rule, follow, rule_from_formulas, rule_from_tables
+from hjb.process import Process
+from hjb.rules import follow, rule_from_formulas, rule_from_tables
 from hjb.solving import Outcome, Runner, describe, opened, with_findings
 from hjb.studies.lattice_search import Point, lattice_minimum
 from hjb.studies.policy_tables import settings_in_result, settings_in_table
@@ -34,8 +35,8 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
         }
         decision = model.data.get("policy", {}) | tuned
     with opened(model) as problem:
-        ruled, rule = _rule(model, problem, policy)
-        outcome = _follow(ruled, rule, runner)
+        ruled, held = _rule(model, problem, policy)
+        outcome = _follow(ruled, held, runner)
         result, optimum = describe(ruled, outcome), runner.solve(problem)
     warnings = list(result.warnings)
     if ruled.limit and not outcome.meets_limit:
@@ -46,25 +47,26 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
     return with_findings(result.assign_attrs(comparison, decision=decision, warnings=warnings), model)
 
 
-def _rule(model: Config | Problem, problem: Problem, policy: Any) -> tuple[Problem, Rule]:
+def _rule(model: Config | Problem, problem: Problem, policy: Any) -> tuple[Problem, Process]:
+    """The problem that the rule applies to, and its process held to the rule."""
     if policy is None:
         if not (found := isinstance(model, Config) and model._spec.rule()):
             raise InputError("is missing. Add a rule to evaluate, or give a table.", "policy")
         problem, policy = found
     process = compile_process(problem)
     if isinstance(policy, Mapping) and not isinstance(policy, xr.Dataset):
-        return problem, rule_from_formulas(process, policy)
+        return problem, follow(process, rule_from_formulas(process, policy))
     if problem.objective.criterion == "finite_horizon":
         raise InputError(
             "a table that changes with time cannot be evaluated. Simulate it instead.", "objective.criterion"
         )
     read = settings_in_table if isinstance(policy, str | os.PathLike) else settings_in_result
-    return problem, rule_from_tables(process, read(policy, process))
+    return problem, follow(process, rule_from_tables(process, read(policy, process)))
 
 
-def _follow(problem: Problem, rule: Rule, runner: Runner) -> Outcome:
+def _follow(problem: Problem, held: Process, runner: Runner) -> Outcome:
     try:
-        return runner.optimise(problem, follow(compile_process(problem), rule))
+        return runner.optimise(problem, held)
     except NoChoiceError as error:
         raise NoChoiceError(
             f"{error.message.split('. ')[0]}: there the rule leaves a control's range, or breaks a condition "
