@@ -1,1 +1,1 @@
-"""Axes, interpolation between their nodes, and upwind rates. Knows nothing of machines."""
+"""All that is about nodes: axes, placing and interpolating nodes, and each scheme's rates."""

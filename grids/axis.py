@@ -1,7 +1,9 @@
-"""Evenly spaced axes, and the finer, coarser and wider axes made from them."""
+"""An axis of the grid: evenly spaced, listed node by node, or left for hjb to choose."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,77 +13,203 @@ from grids.errors import InputError
 ROUNDING = 1e-9
 """The share of a step within which a point counts as lying on a node."""
 
+Floats = NDArray[np.float64]
+_LEFT_OUT: Any = object()
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, init=False)
 class Axis:
-    """Nodes from `min` to `max`, both included, `step` apart.
+    """One state variable, and the nodes at which a problem is solved along it.
 
-    An `integer` axis counts things: it has no drift, and is never refined.
+    Parameters
+    ----------
+    min, max : float, optional
+        The ends, both included. One that is left out is open: hjb finds how far it must go.
+    step : float or None, optional
+        The distance between nodes; 1 if both ends are given. With None, or with an open end, the
+        axis is automatic: hjb places its nodes.
+    integer : bool
+        Whether the axis counts things. It then has a node at each whole number, and no drift.
+    nodes : sequence of float, optional
+        Instead of a step: every node, in rising order.
+
+    Raises
+    ------
+    InputError
+        If the ends are swapped, the step does not divide the range, or the nodes do not rise.
+
+    Examples
+    --------
+    >>> Axis(0, 1, 0.25).nodes.tolist()
+    [0.0, 0.25, 0.5, 0.75, 1.0]
+    >>> Axis(nodes=[-20, -5, 0, 1]).max
+    1.0
+    >>> Axis(min=0).automatic
+    True
     """
 
     min: float
     max: float
-    step: float = 1
-    integer: bool = False
+    step: float | None
+    integer: bool
+    listed: tuple[float, ...] = field(init=False, default=())
 
-    def __post_init__(self) -> None:
-        for key in ("min", "max", "step"):
-            if not math.isfinite(getattr(self, key)):
-                raise InputError(f"must be a finite number, not {getattr(self, key)}.", key)
-            if self.integer and getattr(self, key) % 1:
-                raise InputError(f"must be a whole number, such as {round(getattr(self, key))}.", key)
-        span = self.max - self.min
-        if span < 0:
+    def __init__(
+        self,
+        min: float | None = None,
+        max: float | None = None,
+        step: float | None = _LEFT_OUT,
+        integer: bool = False,
+        *,
+        nodes: Sequence[float] | Floats | None = None,
+    ) -> None:
+        listed = () if nodes is None else _checked_nodes(nodes, min, max)
+        if listed and (integer or step not in (None, _LEFT_OUT)):
+            raise InputError("cannot go with nodes. Remove one of them.", "integer" if integer else "step")
+        low, high = -math.inf if min is None else min, math.inf if max is None else max
+        if listed:
+            low, high, step = listed[0], listed[-1], None
+        elif step is _LEFT_OUT or (integer and step is None):
+            step = 1 if integer or None not in (min, max) else None
+        for key, value in zip(self.__dataclass_fields__, (low, high, step, integer, listed), strict=True):
+            object.__setattr__(self, key, value)
+        self._check_ends()
+        if step is not None:
+            self._check_step(step)
+
+    def _check_ends(self) -> None:
+        for key, end, open_end in (("min", self.min, -math.inf), ("max", self.max, math.inf)):
+            if end == open_end and (self.step is None or self.integer):
+                continue
+            if end == open_end:
+                raise InputError("is missing. Give it, or leave out the step so that hjb finds both.", key)
+            if not math.isfinite(end):
+                raise InputError(f"must be a finite number, not {end}.", key)
+            if self.integer and end % 1:
+                raise InputError(f"must be a whole number, such as {round(end)}.", key)
+        if self.max < self.min:
             raise InputError(
                 f"min {self.min:g} is above max {self.max:g}. Swap them: min {self.max:g}, max {self.min:g}.",
                 "min",
             )
-        if self.step <= 0:
-            steps = max(1, round(min(span / -self.step, 1e15))) if self.step else 10
-            raise InputError(f"must be above 0, not {self.step:g}. Try {span / steps or 1:.12g}.", "step")
-        if self.integer and self.step != 1:
+
+    def _check_step(self, step: float) -> None:
+        span = self.max - self.min
+        if not math.isfinite(step):
+            raise InputError(f"must be a finite number, not {step}.", "step")
+        if self.integer and step != 1:
             raise InputError("must be 1 on an integer axis. Leave it out.", "step")
-        steps_held = span / self.step
+        if self.automatic:
+            return
+        if step <= 0:
+            steps = max(1, round(min(span / -step, 1e15))) if step else 10
+            raise InputError(f"must be above 0, not {step:g}. Try {span / steps or 1:.12g}.", "step")
+        steps_held = span / step
         if steps_held > 1e15:
             raise InputError(f"gives {steps_held:.3g} states, beyond any memory. Use a larger step.", "step")
         whole = round(steps_held)
         if abs(steps_held - whole) > ROUNDING * max(1, whole) or (span and not whole):
             raise InputError(
-                f"{self.step:g} does not divide the range {self.min:g} to {self.max:g}. The nearest step "
+                f"{step:g} does not divide the range {self.min:g} to {self.max:g}. The nearest step "
                 f"that does is {span / max(1, whole):.12g}; or set max to "
-                f"{self.min + math.ceil(steps_held) * self.step:.12g}.",
+                f"{self.min + math.ceil(steps_held) * step:.12g}.",
                 "step",
             )
 
     @property
+    def automatic(self) -> bool:
+        """Whether hjb is to choose the nodes or an end. Until then the one node is the point nearest 0."""
+        return not self.listed and (self.step is None or math.isinf(self.min) or math.isinf(self.max))
+
+    @property
     def size(self) -> int:
+        """The number of nodes."""
+        if self.automatic or self.step is None:
+            return len(self.listed) or 1
         return round((self.max - self.min) / self.step) + 1
 
     @property
-    def nodes(self) -> NDArray[np.float64]:
-        """The nodes, rounded so that 0.3 and 0 are what a user would type."""
-        nodes = np.linspace(self.min, self.max, self.size)
-        reach = max(abs(self.min), abs(self.max), self.step)
-        nodes[1:-1] = np.round(nodes[1:-1], 13 - math.ceil(math.log10(reach))) + 0.0
+    def nodes(self) -> Floats:
+        """The nodes. Evenly spaced ones are rounded, so that 0.3 and 0 are what a user would type."""
+        return self._nodes_at(np.arange(self.size))
+
+    def node(self, index: int) -> float:
+        """One node, without making them all."""
+        return float(self._nodes_at(np.array([index]))[0])
+
+    def _nodes_at(self, indices: NDArray[np.intp]) -> Floats:
+        if self.automatic or self.step is None:
+            return np.array(self.listed or [min(max(0, self.min), self.max)], float)[indices]
+        last, reach = self.size - 1, max(abs(self.min), abs(self.max), self.step)
+        nodes = indices * ((self.max - self.min) / max(last, 1)) + self.min
+        nodes = np.round(nodes, 13 - math.ceil(math.log10(reach))).astype(np.float64) + 0.0
+        nodes[indices == 0], nodes[indices == last] = self.min, self.max
         return nodes
 
     @property
     def origin(self) -> int:
         """The index of the node nearest 0."""
-        return min(max(math.floor(-self.min / self.step + 0.5), 0), self.size - 1)
+        return self.index(0)
+
+    def index(self, point: float) -> int:
+        """The index of the node nearest a point. Halfway goes up."""
+        if self.automatic or self.step is None:
+            return self.size - 1 - int(np.argmin(abs(self.nodes[::-1] - point)))
+        return min(max(math.floor((point - self.min) / self.step + 0.5), 0), self.size - 1)
 
     def end(self, direction: int) -> float:
         """The lower end for -1, and the upper for 1."""
         return self.max if direction > 0 else self.min
 
+    def gaps(self, direction: int) -> Floats:
+        """The distance from each node to the next one down (-1) or up (1), or one number if all are equal.
+
+        Past an end, the last gap repeats.
+        """
+        if len(self.listed) < 2:
+            return np.array([self.step or 1.0], float)
+        return np.pad(np.diff(self.listed), (0, 1) if direction > 0 else (1, 0), mode="edge")
+
+    def end_gap(self, direction: int) -> float:
+        """The distance between the last two nodes at the lower (-1) or upper (1) end."""
+        return float(self.gaps(direction)[-1 if direction > 0 else 0])
+
     def refined(self, factor: float) -> "Axis":
         """The same range in `factor` times the steps, rounded up. A factor below 1 coarsens."""
         if self.integer or self.size == 1:
             return self
-        steps = math.ceil((self.size - 1) * factor - ROUNDING)
-        return replace(self, step=(self.max - self.min) / max(steps, 1))
+        steps = max(math.ceil((self.size - 1) * factor - ROUNDING), 1)
+        if not self.listed:
+            return replace(self, step=(self.max - self.min) / steps)
+        positions = np.linspace(0, self.size - 1, steps + 1)
+        return Axis(
+            nodes=np.interp(positions.round() if factor < 1 else positions, range(self.size), self.listed)
+        )
 
-    def widened(self, direction: int, nodes: int) -> "Axis":
-        """With more nodes past the lower (`direction` -1) or upper (1) end."""
-        end = float(f"{self.end(direction) + direction * nodes * self.step:.14g}")
+    def widened(self, direction: int, count: int) -> "Axis":
+        """With `count` more nodes past the lower (`direction` -1) or upper (1) end, at its last gap."""
+        reach = direction * self.end_gap(direction)
+        if self.listed:
+            return Axis(nodes=np.union1d(self.listed, self.end(direction) + reach * np.arange(count + 1)))
+        end = float(f"{self.end(direction) + count * reach:.14g}")
         return replace(self, max=end) if direction > 0 else replace(self, min=end)
+
+
+def _checked_nodes(
+    nodes: Sequence[float] | Floats, low: float | None, high: float | None
+) -> tuple[float, ...]:
+    try:
+        points = np.asarray(nodes, float) + 0.0
+    except (TypeError, ValueError):
+        points = np.zeros(0)
+    if points.ndim != 1 or not points.size or not np.isfinite(points).all():
+        raise InputError("must be a list of finite numbers, such as [-20, -5, 0, 1, 2].", "nodes")
+    for at in np.flatnonzero(np.diff(points) <= 1e-13 * abs(points[1:])):
+        raise InputError(
+            f"must rise, but {points[at + 1]:.12g} follows {points[at]:.12g}. Sort them, and list each once.",
+            "nodes",
+        )
+    for key, end, node in (("min", low, points[0]), ("max", high, points[-1])):
+        if end not in (None, node):
+            raise InputError(f"is {end:.12g}, but the nodes end at {node:.12g}. Leave it out.", key)
+    return tuple(points.tolist())

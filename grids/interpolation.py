@@ -1,5 +1,7 @@
 """Finding points between the nodes of an axis, and carrying values from one grid to another."""
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,6 +27,18 @@ def nearest(nodes: NDArray[np.float64], points: ArrayLike) -> NDArray[np.intp]:
     """The index of the node nearest each point. Halfway goes up."""
     below, above, weight = bracket(nodes, points)
     return np.where(weight >= 0.5 - ROUNDING, above, below)
+
+
+def interpolate(
+    values: NDArray[np.float64], nodes: Sequence[NDArray[np.float64]], points: Sequence[ArrayLike]
+) -> NDArray[np.float64]:
+    """Multilinear interpolation at scattered points. A dimension of length 1 is ignored."""
+    sides = []
+    for size, own, at in zip(values.shape, nodes, points, strict=True):
+        below, above, weight = bracket(own[:size], at)
+        sides.append([(below, 1 - weight), (above, weight)] if weight.any() else [(below, 1 - weight)])
+    corners = (zip(*corner, strict=True) for corner in itertools.product(*sides))
+    return np.asarray(sum(values[index] * math.prod(weights) for index, weights in corners))
 
 
 def regrid(

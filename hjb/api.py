@@ -6,19 +6,20 @@ after each iteration with the number of states, the iteration and the relative e
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 
 import xarray as xr
 
 from grids.errors import InputError
 from hjb.expression import Formula
-from hjb.loading import Config, load
-from hjb.problem import Problem
+from hjb.loading import Config, check, load
+from hjb.problem import Problem, check_accuracy
 from hjb.simulation.experiment import simulate_policy
 from hjb.solvers.checkpoint import Checkpoint
 from hjb.solvers.options import Options, Progress
 from hjb.solving import Runner, opened, with_findings
-from hjb.studies.accuracy import solve_accurately
 from hjb.studies.evaluation import evaluate_on_grid
+from hjb.studies.solve import solve_problem
 from hjb.studies.verification import verify_problem
 from policies.format import require_kind
 
@@ -43,16 +44,13 @@ def solve(
     """
     if isinstance(model, Config) and not model._has_grid and accuracy is None and start is None:
         return _on_rule(model, True, threads)
-    if accuracy is not None and start is not None:
-        raise InputError("cannot be used with accuracy, which chooses its own grids. Leave one out.", "start")
-    _check_accuracy(accuracy)
+    check_accuracy(accuracy, "accuracy")
     saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
-    runner = Runner(Options(threads, progress, saver))
-    with opened(model) as problem:
-        if accuracy is None:
-            result = with_findings(runner.solve(problem, start), model)
-        else:
-            result = solve_accurately(model, runner, accuracy, memory)
+    runner, asked = Runner(Options(threads, progress, saver)), _with_accuracy(model, accuracy)
+    with opened(asked) as problem:
+        result = with_findings(solve_problem(problem, runner, memory, start), asked)
+    if isinstance(model, Config) and problem.automatic and not model._spec.problem.automatic:
+        result.attrs["config"] = check(model._document.override(result.accuracy["settings"])).data
     if saver:
         saver.remove()
     return result
@@ -67,10 +65,10 @@ def verify(
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """How far the grid's cost is from the continuous problem's, and the grid that would reach `accuracy`."""
-    _check_accuracy(accuracy)
+    check_accuracy(accuracy, "accuracy")
     runner = Runner(Options(threads, progress))
     with opened(model) as problem:
-        return with_findings(verify_problem(problem, runner, accuracy, memory).dataset(), model)
+        return with_findings(verify_problem(problem, runner, accuracy, memory), model)
 
 
 def evaluate(
@@ -136,6 +134,10 @@ def _on_rule(config: Config, best: bool, threads: int | None) -> xr.Dataset:
         return (solve_rule if best else evaluate_rule)(config._spec, threads).assign_attrs(config=config.data)
 
 
-def _check_accuracy(accuracy: float | None) -> None:
-    if accuracy is not None and not 0 < accuracy < 1:
-        raise InputError(f"must be a share between 0 and 1, such as 1%, not {accuracy:g}.", "accuracy")
+def _with_accuracy(model: Config | Problem, accuracy: float | None) -> Config | Problem:
+    if accuracy is None:
+        return model
+    with opened(model) as problem:
+        if isinstance(model, Problem):
+            return replace(problem, solver=replace(problem.solver, accuracy=accuracy))
+    return check(model._document.override({"solver.accuracy": accuracy}))

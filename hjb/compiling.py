@@ -1,5 +1,6 @@
 """Checking a `Problem`, and turning it into a `Process`."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from hjb.law_reader import LawReader, check_name
 from hjb.phases import Timer
 from hjb.problem import Problem, Range
 from hjb.process import Law, Process, Transition
+from policies.format import error_name, status_name
 
 
 def compile_process(problem: Problem) -> Process:
@@ -31,7 +33,7 @@ def compile_process(problem: Problem) -> Process:
         check_name(problem.limit.kpi, "kpi", problem.kpis, "limit.kpi")
         if problem.objective.criterion == "finite_horizon":
             raise InputError("a finite horizon has no long run to limit. Use another criterion.", "limit")
-    controls = _control_types(problem)
+    controls, start = _control_types(problem), start_state(problem)
     laws = [LawReader(problem, name, controls).read(mode) for name, mode in problem.modes.items()]
     phases: dict[str, int] = {}
     fits = {}
@@ -41,7 +43,35 @@ def compile_process(problem: Problem) -> Process:
             phases[axis] = max(phases.get(axis, 1), int(fit["phases"]))
     _check_names_differ(problem, controls, phases)
     grid = {**problem.grid, **{axis: Axis(0, count - 1, integer=True) for axis, count in phases.items()}}
-    return Process(grid, [_start_timers(mode, laws) for mode in range(len(laws))], controls, fits)
+    return Process(
+        grid=grid,
+        laws=[_start_timers(mode, laws) for mode in range(len(laws))],
+        controls=controls,
+        fits=fits,
+        scheme=problem.solver.scheme or ("midpoint" if problem.automatic else "upwind"),
+        start_mode=list(problem.modes).index(str(start["mode"])),
+        start={name: float(start.get(name, 0)) for name in grid},
+    )
+
+
+def start_state(problem: Problem) -> dict[str, float | str]:
+    """A problem's `start`, checked, and with all that it leaves out filled in."""
+    for name in problem.start:
+        check_name(name, "axis", ["mode", *problem.grid], f"start.{name}")
+    mode = str(problem.start.get("mode", next(iter(problem.modes))))
+    state: dict[str, float | str] = {"mode": check_name(mode, "mode", problem.modes, "start.mode")}
+    for name, axis in problem.grid.items():
+        point = problem.start[name] if name in problem.start else axis.node(axis.origin)
+        if isinstance(point, str) or not (math.isfinite(point) and axis.min <= point <= axis.max):
+            raise InputError(
+                f"must be a number from {axis.min:g} to {axis.max:g}, not {point}. Correct it, or move "
+                f"that end of grid.{name}.",
+                f"start.{name}",
+            )
+        if axis.integer and point % 1:
+            raise InputError(f"must be a whole number, such as {round(point)}.", f"start.{name}")
+        state[name] = float(point)
+    return state
 
 
 def _start_timers(mode: int, laws: Sequence[Law]) -> Law:
@@ -85,7 +115,9 @@ def _check_names_differ(problem: Problem, controls: Collection[str], clocks: Col
     )
     if problem.objective.criterion == "finite_horizon":
         taken["time"] = "the horizon's time"
-    statuses = [f"{name}_status" for name in problem.thresholds]
+    statuses = list(map(status_name, problem.thresholds))
+    if problem.automatic or problem.solver.scheme == "midpoint":
+        statuses += map(error_name, problem.thresholds)
     for key, what, names in (
         ("grid", "an axis", problem.grid),
         ("modes", "a control", controls),

@@ -204,6 +204,18 @@ def walk(*roots: Expr, known: Mapping[Expr, Any] | None = None) -> Iterator[Expr
             stack.extend((arg, False) for arg in reversed(node.args))
 
 
+def is_linear(expr: Expr, name: str) -> bool:
+    """Whether a formula is plainly a + b * variable, where neither a nor b uses the variable."""
+    uses = [name in arg.names for arg in expr.args]
+    if expr.op == "multiply":
+        plain = not all(uses)
+    elif expr.op in ("divide", "where"):
+        plain = not uses[expr.op == "divide"]
+    else:
+        plain = expr.op in ("add", "subtract", "negative", "within")
+    return not any(uses) or (plain and all(is_linear(arg, name) for arg in expr.args))
+
+
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     """The formula with some of its variables replaced."""
     new: dict[Expr, Expr] = {}
@@ -218,8 +230,13 @@ def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     return new[expr]
 
 
-def evaluate(expr: Expr, values: Values, memo: dict[Expr, Any] | None = None) -> NDArray[np.float64]:
-    """The formula at `values`, which broadcast. Calls with the same values may share a `memo`."""
+def evaluate(
+    expr: Expr, values: Values, memo: dict[Expr, Any] | None = None, lenient: bool = False
+) -> NDArray[np.float64]:
+    """The formula at `values`, which broadcast. Calls with the same values may share a `memo`.
+
+    A part that leaves its range is refused, or with `lenient` is NaN there.
+    """
     memo = {} if memo is None else memo
     with np.errstate(all="ignore"):
         for node in walk(expr, known=memo):
@@ -228,6 +245,8 @@ def evaluate(expr: Expr, values: Values, memo: dict[Expr, Any] | None = None) ->
                 result = node.payload
             elif node.op == "symbol":
                 result = values[node.payload]
+            elif node.op == "within" and lenient:
+                result = np.where(_in_range(args[0], *node.payload[:3]), args[0], np.nan)
             elif node.op == "within":
                 result = args[0]
                 require(result, {name: values[name] for name in values if name in node.names}, *node.payload)
@@ -237,11 +256,15 @@ def evaluate(expr: Expr, values: Values, memo: dict[Expr, Any] | None = None) ->
     return memo[expr]
 
 
+def _in_range(table: NDArray[np.float64], low: float, high: float, strict: bool) -> NDArray[np.bool_]:
+    return np.isfinite(table) & ((table > low) if strict else (table >= low)) & (table <= high)
+
+
 def require(
     table: NDArray[np.float64], state: Values, low: float, high: float, strict: bool, key: str
 ) -> None:
     """Refuse a table that leaves its range, naming the first state at which it does."""
-    good = np.isfinite(table) & ((table > low) if strict else (table >= low)) & (table <= high)
+    good = _in_range(table, low, high, strict)
     if good.all():
         return
     if math.isfinite(high):

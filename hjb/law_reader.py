@@ -1,5 +1,6 @@
 """Reading one mode of a `Problem` as a `Law`, with its names checked and its formulas as trees."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, get_args
@@ -87,6 +88,10 @@ class LawReader:
         key = f"edge_costs.{name}"
         axis = check_name(edge.axis, "axis", self.problem.grid, f"{key}.axis")
         side = check_name(edge.side, "side", ("min", "max"), f"{key}.side")
+        if math.isinf(getattr(self.problem.grid[axis], side)):
+            raise InputError(
+                f"is missing, but {key} charges for going past it. Give it.", f"grid.{axis}.{side}"
+            )
         return Edge(name, axis, 1 if side == "max" else -1, self._formula(edge.cost, f"{key}.cost"))
 
     def _formula(self, formula: Formula, key: str) -> Expr:

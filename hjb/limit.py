@@ -32,8 +32,8 @@ class _Trial:
 
 def solve_limited(
     process: Process, limit: Limit, solve: Solve
-) -> tuple[Solution, dict[str, float], float | None]:
-    """The solution, its long-run means and the shadow price.
+) -> tuple[Solution, Solution, dict[str, float], float | None]:
+    """The solution, the same policy as the optimum at the shadow price, its long-run means, and that price.
 
     If the limit cannot be kept, the price is None and the solution comes as close as any.
     """
@@ -51,7 +51,7 @@ def solve_limited(
 
     low = high = attempt(0, None)
     if low.excess <= 0 or not low.solution.chain.has_choices:
-        return low.solution, low.means, 0.0 if low.excess <= 0 else None
+        return low.solution, low.solution, low.means, 0.0 if low.excess <= 0 else None
     price = (abs(low.means[figures.COST]) or 1) / max(abs(low.means[limit.kpi]), low.excess) / 16
     for _ in range(MOST_RAISES):
         low, high = high, attempt(price, high)
@@ -69,4 +69,4 @@ def solve_limited(
         for mode, law in enumerate(process.laws)
     ]
     uncharged = solve(follow(process, rule_from_tables(process, settings)), high.solution)
-    return uncharged, high.means, high.price if high.excess <= 0 else None
+    return uncharged, high.solution, high.means, high.price if high.excess <= 0 else None

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from grids.axis import Axis
 from grids.errors import InputError, suggest
+from grids.schemes import Scheme
 from hjb.expression import Formula
 
 Costs: TypeAlias = Formula | Mapping[str, Formula]
@@ -24,6 +25,11 @@ Distribution: TypeAlias = Literal["gamma", "lognormal", "weibull"]
 def _require_one_of(name: str, valid: Sequence[str], key: str) -> None:
     if name not in valid:
         raise InputError(f"cannot be '{name}'. {suggest(str(name), valid)}", key)
+
+
+def check_accuracy(accuracy: float | None, key: str) -> None:
+    if accuracy is not None and not 0 < accuracy < 1:
+        raise InputError(f"must be a share between 0 and 1, such as 1%, not {accuracy:g}.", key)
 
 
 @dataclass(frozen=True)
@@ -190,6 +196,11 @@ class Objective:
         return 0.0 if self.criterion == "average" else float(self.discount_rate)
 
     @property
+    def step(self) -> float:
+        """The time step of a finite horizon."""
+        return self.time.end_gap(1)
+
+    @property
     def time(self) -> Axis:
         """The times of a finite horizon."""
         if not (self.horizon and 0 < self.horizon < math.inf):
@@ -205,14 +216,20 @@ class Solver:
     """How to solve. It stops once the proved error is within `tolerance` of the cost.
 
     `kpis` says whether to work out the long-run figures; by default, up to 20 million distinct states.
+    `scheme` is by default "upwind" on a written grid, and "midpoint" where hjb chooses the grid. It does
+    so if an axis is automatic or an `accuracy` is given: the error to reach, as a share of the cost.
     """
 
     method: Literal["policy_iteration", "value_iteration"] = "policy_iteration"
     tolerance: float = 1e-6
     max_iterations: int | None = None
     kpis: bool | None = None
+    scheme: Scheme | None = None
+    accuracy: float | None = None
 
     def __post_init__(self) -> None:
+        _require_one_of(self.scheme or "upwind", get_args(Scheme), "solver.scheme")
+        check_accuracy(self.accuracy, "solver.accuracy")
         _require_one_of(self.method, ("policy_iteration", "value_iteration"), "solver.method")
         if not 0 < self.tolerance < 1:
             raise InputError(
@@ -224,7 +241,10 @@ class Solver:
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """A controlled process on a grid. It starts in the first mode, with each axis nearest 0.
+    """A controlled process on a grid. An axis that is `Axis()` or "auto" is left to hjb.
+
+    `start` gives the `mode` and the axes of the state whose cost is reported. What it leaves out is the
+    first mode, and each axis's node nearest 0.
 
     `running_cost` applies in every mode, on top of the mode's own. A control counts as 0 in the
     modes that do not list it. `labels` gives plots other words for any name.
@@ -242,3 +262,16 @@ class Problem:
     solver: Solver = Solver()
     title: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
+    start: Mapping[str, float | str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        grid = {name: Axis() if axis == "auto" else axis for name, axis in self.grid.items()}
+        for name, axis in grid.items():
+            if not isinstance(axis, Axis):
+                raise InputError(f'must be an hjb.Axis or "auto", not {axis!r:.60}.', f"grid.{name}")
+        object.__setattr__(self, "grid", grid)
+
+    @property
+    def automatic(self) -> bool:
+        """Whether hjb chooses the grid."""
+        return self.solver.accuracy is not None or any(axis.automatic for axis in self.grid.values())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from grids.axis import Axis
+from grids.schemes import Scheme
 from hjb.expression import Expr, constant
 from hjb.phases import Timer
 
@@ -85,9 +86,13 @@ class Process:
     """The laws of all modes. `controls` maps each control and decision to its type, float or bool.
 
     `grid` ends with the axes of the phases. `fits` says, by mode, how each duration is carried.
+    `start` has a point on each axis, which may lie between nodes.
     """
 
     grid: Mapping[str, Axis]
     laws: Sequence[Law]
     controls: Mapping[str, type]
     fits: Mapping[str, Mapping[str, float]]
+    scheme: Scheme
+    start_mode: int
+    start: Mapping[str, float]

@@ -1,7 +1,7 @@
 """The way from a config or a problem to its result."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numba.core.event import install_timer
 
+from grids.axis import Axis
 from grids.errors import InputError
 from hjb.chain.build import build_chain
 from hjb.compiling import compile_process
@@ -21,7 +22,7 @@ from hjb.problem import Problem
 from hjb.process import Process
 from hjb.results.dataset import make_dataset
 from hjb.results.long_run import kpis, long_run_means, pushing_warnings
-from hjb.results.surfaces import check_thresholds
+from hjb.results.surfaces import Found
 from hjb.solvers.driver import solve_chain
 from hjb.solvers.guess import Guess
 from hjb.solvers.options import Options
@@ -34,13 +35,18 @@ KPI_STATES = 20_000_000
 
 @dataclass
 class Outcome:
-    """A solution, with its long-run means and the shadow price of its limit if it has one."""
+    """A solution, with its long-run means and the shadow price of its limit if it has one.
+
+    `optimum` has the same policy with all its rivals: under a limit, it is the solution at the shadow price.
+    """
 
     solution: Solution
+    optimum: Solution
     seconds: float
     means: dict[str, float] = field(default_factory=dict)
     shadow_price: float | None = None
     meets_limit: bool = True
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -55,6 +61,14 @@ class Runner:
         self.compile_seconds += seconds
         self.seconds -= seconds
 
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """Count what is done meanwhile as solving."""
+        began = time.perf_counter()
+        with install_timer("numba:compiler_lock", self._compiled):
+            yield
+        self.seconds += time.perf_counter() - began
+
     def optimise(
         self, problem: Problem, process: Process | None = None, guess: Guess | None = None
     ) -> Outcome:
@@ -62,53 +76,62 @@ class Runner:
         process, before = process or compile_process(problem), self.seconds
 
         def solve(process: Process, start: Solution | None) -> Solution:
-            chain = build_chain(process)
-            began = time.perf_counter()
-            first = Guess.from_solution(start) if start else guess
-            with install_timer("numba:compiler_lock", self._compiled):
-                solution = solve_chain(chain, problem.objective, problem.solver, self.options, first)
-            self.seconds += time.perf_counter() - began
-            return solution
+            chain, first = build_chain(process), Guess.from_solution(start) if start else guess
+            with self.timed():
+                return solve_chain(chain, problem.objective, problem.solver, self.options, first)
 
         if not problem.limit:
-            return Outcome(solve(process, None), self.seconds - before)
-        solution, means, price = solve_limited(process, problem.limit, solve)
-        return Outcome(solution, self.seconds - before, means, price, meets_limit=price is not None)
-
-    def solve(self, problem: Problem, start: xr.Dataset | None = None) -> xr.Dataset:
-        process = compile_process(problem)
-        check_thresholds(problem, process)
-        if start is not None and problem.objective.criterion == "finite_horizon":
-            raise InputError("a finite horizon starts from its terminal cost. Leave it out.", "start")
-        guess = None if start is None else Guess.from_result(start, process, problem.objective.discount)
-        outcome = self.optimise(problem, process, guess)
-        if problem.limit and not outcome.meets_limit:
-            raise InputError(
-                f"no policy keeps {problem.limit.kpi} at or below {problem.limit.max:g} in the long run. The "
-                f"least is about {kpis(outcome.means)[problem.limit.kpi]:.4g}: raise the limit, or add a control.",
-                "limit",
-            )
-        resumed = bool(self.options.checkpoint and self.options.checkpoint.resumed)
-        return describe(problem, outcome).assign_attrs(compile_seconds=self.compile_seconds, resumed=resumed)
+            solution = solve(process, None)
+            return Outcome(solution, solution, self.seconds - before)
+        solution, priced, means, price = solve_limited(process, problem.limit, solve)
+        return Outcome(solution, priced, self.seconds - before, means, price, meets_limit=price is not None)
 
 
-def describe(problem: Problem, outcome: Outcome) -> xr.Dataset:
-    """The dataset of an outcome, with its long-run figures."""
-    solution, means, warnings = outcome.solution, outcome.means, []
-    if not means and solution.times is None and problem.solver.kpis is not False:
-        too_large = solution.chain.layout.states > KPI_STATES and not problem.solver.kpis
-        if too_large or stationary_bytes(solution.chain) > available_bytes():
-            remedy = "Set solver.kpis to true to get them." if too_large else "They do not fit in memory."
-            warnings.append(f"The long-run figures are left out on a grid this large. {remedy}")
-        else:
-            try:
-                means = long_run_means(solution)
-            except ConvergenceError as error:
-                warnings.append(str(error).capitalize())
-    if problem.objective.criterion == "average":
-        warnings += pushing_warnings(means)
-    result = make_dataset(problem, solution)
-    result.attrs.update(solve_seconds=outcome.seconds, kpis=kpis(means), warnings=result.warnings + warnings)
+def first_guess(problem: Problem, start: xr.Dataset | None) -> Guess | None:
+    """Where to start solving from, given an earlier result."""
+    if start is not None and problem.objective.criterion == "finite_horizon":
+        raise InputError("a finite horizon starts from its terminal cost. Leave it out.", "start")
+    return (
+        None
+        if start is None
+        else Guess.from_result(start, compile_process(problem), problem.objective.discount)
+    )
+
+
+def require_limit_met(problem: Problem, outcome: Outcome) -> None:
+    if problem.limit and not outcome.meets_limit:
+        raise InputError(
+            f"no policy keeps {problem.limit.kpi} at or below {problem.limit.max:g} in the long run. The "
+            f"least is about {kpis(outcome.means)[problem.limit.kpi]:.4g}: raise the limit, or add a control.",
+            "limit",
+        )
+
+
+def add_means(problem: Problem, outcome: Outcome) -> None:
+    """Work out an outcome's long-run means, unless it has them, or warn why not."""
+    solution = outcome.solution
+    if outcome.means or solution.times is not None or problem.solver.kpis is False:
+        return
+    too_large = solution.chain.layout.states > KPI_STATES and not problem.solver.kpis
+    if too_large or stationary_bytes(solution.chain) > available_bytes():
+        remedy = "Set solver.kpis to true to get them." if too_large else "They do not fit in memory."
+        outcome.warnings.append(f"The long-run figures are left out on a grid this large. {remedy}")
+        return
+    try:
+        outcome.means = long_run_means(solution)
+    except ConvergenceError as error:
+        outcome.warnings.append(str(error).capitalize())
+
+
+def describe(
+    problem: Problem, outcome: Outcome, policy: Solution, thresholds: Mapping[str, Found]
+) -> xr.Dataset:
+    """The dataset of an outcome, given its policy and thresholds from `read_policy`."""
+    result = make_dataset(problem, outcome.solution, policy, thresholds)
+    warnings = result.warnings + outcome.warnings
+    if problem.objective.criterion == "average" and not problem.automatic:
+        warnings += pushing_warnings(outcome.means)
+    result.attrs.update(solve_seconds=outcome.seconds, kpis=kpis(outcome.means), warnings=warnings)
     if problem.limit:
         result.attrs["limit"] = {
             "kpi": problem.limit.kpi,
@@ -151,7 +174,13 @@ def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
     """A result with its config, and what the config's model says of itself."""
     if isinstance(model, Problem):
         return result
-    with opened(model):
-        findings = model._spec.findings()
+    with opened(model) as problem:
+        known = all(name in result.coords for name in problem.grid)
+        grid = (
+            {name: Axis(nodes=result[name].values) for name in problem.grid}
+            if known and problem.automatic
+            else problem.grid
+        )
+        findings = model._spec.findings(grid)
     more: dict[str, Any] = {"config": model.data, "facts": findings.facts}
     return result.assign_attrs(more, warnings=findings.warnings + result.warnings)

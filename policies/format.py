@@ -53,6 +53,11 @@ def status_name(threshold: str) -> str:
     return f"{threshold}_status"
 
 
+def error_name(threshold: str) -> str:
+    """The name of the variable that holds the error of a threshold which is placed between nodes."""
+    return f"{threshold}_error"
+
+
 def state_dims(dataset: xr.Dataset) -> list[str]:
     """`mode`, then the axes, in the model's order."""
     return [str(dim) for dim in dataset["value"].dims]

@@ -14,6 +14,7 @@ from grids.interpolation import bracket
 from policies.blocks import block_shape
 from policies.format import require_kind, state_dims, with_role
 from policies.states import check_names, checked, node_index, valid_range
+from policies.switching import acting_nodes
 
 Indices = NDArray[np.intp]
 
@@ -22,7 +23,8 @@ def lookup(dataset: xr.Dataset, /, *, clamp: bool = False, **state: ArrayLike) -
     """What the policy does at a state, such as `mode="operational", stock=3.4`.
 
     The value is interpolated multilinearly. Controls and thresholds are those of the nearest node, so
-    that an action is always one that the model allows. Arrays broadcast: DataArrays by the names of their
+    that an action is always one that the model allows. Where a threshold lies between nodes, the controls are
+    those of the nearest node on the state's own side of it. Arrays broadcast: DataArrays by the names of their
     dimensions, others as in numpy. A state off the grid is refused, unless `clamp` moves it to the edge.
     """
     require_kind(dataset, "policy")
@@ -42,9 +44,12 @@ def lookup(dataset: xr.Dataset, /, *, clamp: bool = False, **state: ArrayLike) -
         for dim in dims
     ]
     found = {"value": _interpolate(dataset["value"].variable, *zip(*brackets, strict=True))}
-    for name in with_role(dataset, "control", "threshold", "status"):
+    acting = dict(
+        zip(dims, acting_nodes(dataset, nearest["mode"], {dim: flat[dim] for dim in dims[1:]}), strict=True)
+    )
+    for name in with_role(dataset, "control", "threshold", "status", "threshold_error"):
         variable = dataset[name].variable
-        found[name] = _gather(variable, [nearest[str(dim)] for dim in variable.dims])
+        found[name] = _gather(variable, [acting[str(dim)] for dim in variable.dims])
     shape = tuple(sizes.values())
     return query.assign(
         {name: (tuple(sizes), values.reshape(shape), dataset[name].attrs) for name, values in found.items()}

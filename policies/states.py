@@ -52,7 +52,7 @@ def checked(dataset: xr.Dataset, dim: str, given: ArrayLike, clamp: bool | None 
     if is_integer(dataset, dim) and (broken := points[points != np.floor(points)]).size:
         raise InputError(f"{broken[0]:.12g} is not a whole number. {remedy}.", dim)
     inside = np.clip(points, nodes[0], nodes[-1])
-    slack = ROUNDING * (nodes[1] - nodes[0] if len(nodes) > 1 else abs(nodes[0]))
+    slack = ROUNDING * (np.diff(nodes).max() if len(nodes) > 1 else abs(nodes[0]))
     if not clamp and (outside := points[abs(points - inside) > slack]).size:
         option = "" if clamp is None else ", or clamp it to the nearest end (--clamp, or clamp=True)"
         raise InputError(f"{outside[0]:.12g} is off the grid. {remedy}{option}.", dim)

@@ -6,5 +6,6 @@ terms     the Bellman equation of one mode as a sum of (rate table) x (change in
 layout    states numbered in lines along one axis
 tables    the terms packed into the flat arrays that kernels read
 schedule  the order in which a sweep visits the lines
+size      the states and the memory that a chain will take
 build     all of these in turn
 """

@@ -8,17 +8,15 @@ import numpy as np
 
 from hjb.chain.ends import End, cut_ends
 from hjb.chain.groups import Group, group_terms
-from hjb.chain.layout import Layout, choose_layout, flow_directions, padded
-from hjb.chain.reach import axes_that_matter, variables_used
+from hjb.chain.layout import Layout, choose_layout, flow_directions
+from hjb.chain.reach import axes_that_matter
 from hjb.chain.schedule import Schedule, plan_sweep
 from hjb.chain.scope import Scope, Table
-from hjb.chain.tables import FACTORS, Tables, pack
-from hjb.chain.terms import mode_terms, summands
+from hjb.chain.size import estimate_size
+from hjb.chain.tables import FACTORS, Blend, Tables, pack
+from hjb.chain.terms import Role, Term, mode_terms, moves_made
 from hjb.memory import require_memory
 from hjb.process import Process
-
-BYTES_PER_STATE = 48
-"""The value, the policy, a line's factors and the fewest Krylov vectors. Each rate adds 4 more."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,8 @@ class Chain:
     process: Process
     layout: Layout
     tables: Tables
+    blend: Blend | None
+    """None on the plain chain: the upwind scheme, along an even line."""
     schedule: Schedule
     settings: Sequence[Mapping[str, tuple[int, Table]]]
     rates: Sequence[float]
@@ -54,11 +54,13 @@ class Chain:
     @property
     def frozen_shape(self) -> tuple[int, int, int]:
         """The lines, slots and nodes that a frozen policy takes."""
-        return (
-            len(self.tables.mode_of),
-            max(FACTORS, int(self.tables.channels["slot"].max()) + 1),
-            self.layout.width,
-        )
+        slots = max(FACTORS, int(self.tables.channels["slot"].max()) + 1) + (self.blend is not None)
+        return len(self.tables.mode_of), slots, self.layout.width
+
+    @property
+    def line(self) -> str:
+        """The axis along which lines run."""
+        return list(self.layout.grid)[self.layout.line]
 
 
 def build_chain(process: Process) -> Chain:
@@ -69,55 +71,44 @@ def build_chain(process: Process) -> Chain:
         remedy=f"Use a larger step, a narrower range, or fewer phases or control levels. "
         f"The longest axis is {longest}, with {process.grid[longest].size:,} nodes.",
     )
-    modes, cut = [], set()
-    for mode, law in enumerate(process.laws):
-        scope = Scope(law, process.grid)
-        modes.append(group_terms(scope, mode_terms(scope, mode, needed)))
+    scopes = [Scope(law, process.grid) for law in process.laws]
+    moves = (move for mode, scope in enumerate(scopes) for move in moves_made(scope, mode, needed))
+    flow = flow_directions(process.grid, moves)
+    layout = choose_layout(process, needed, flow)
+    name, line = list(process.grid.items())[layout.line]
+    most_tilt = 0.5 if process.scheme == "midpoint" else 0.0 if line.listed else None
+    modes, cut = list[list[Group]](), set[End]()
+    while scopes:  # Each is let go once used, with all the tables that it remembers.
+        scope = scopes.pop(0)
+        own = mode_terms(scope, len(modes), needed, process.scheme, None if most_tilt is None else name)
+        modes.append(group_terms(scope, own))
         cut |= cut_ends(scope)
-    flow = flow_directions(process.grid, modes)
-    layout = choose_layout(process.grid, needed, flow)
-    tables = pack(layout, modes)
+    tables, blend = pack(layout, modes, most_tilt)
     terms = [[term for group in groups for term in group.terms] for groups in modes]
-    costs = [term.table for own in terms for term in own if not term.move]
+    costs = [term.table for own in terms for term in own if term.is_cost]
+
+    def fastest(term: Term) -> float:
+        if term.role == Role.DRIFT:
+            return abs(term.table).max() / line.gaps(1).min()
+        return max(t.max() for t in (term.table, *term.beside)) if term.move and not term.immediate else 0
+
     return Chain(
         process=process,
         layout=layout,
         tables=tables,
+        blend=blend,
         schedule=plan_sweep(layout, tables, flow),
         settings=[
             {name: (g, table) for g, group in enumerate(groups) for name, table in group.settings.items()}
             for groups in modes
         ],
-        rates=[float(sum(t.table.max() for t in own if t.move and not t.immediate)) for own in terms],
+        rates=[float(sum(map(fastest, own))) for own in terms],
         cost_scale=float(max((np.abs(c).max(where=np.isfinite(c), initial=0) for c in costs), default=0))
         or 1,
         most_decisions=_most_decisions(process, modes),
         flow=flow,
         cut=sorted(cut),
     )
-
-
-def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, float]:
-    """The number of distinct states, and the bytes that building and solving will take."""
-    sizes = {name: axis.size for name, axis in process.grid.items()}
-    states = sum(math.prod(sizes[name] for name in axes) for axes in needed)
-    cells, moves = 0, 0
-    for law, axes in zip(process.laws, needed, strict=True):
-        formulas = [*law.drift.values(), *law.noise.values(), *(jump.rate for jump in law.jumps)]
-        tables = [
-            variables_used(law, [expr]) for expr in (*formulas, *(c for c in law.admissible if c.names))
-        ]
-        # Costs of the same variables share a table, and one that uses no control is small beside the states.
-        costs = [part for _, _, cost in law.costs for _, part in summands(cost)] + [j.cost for j in law.jumps]
-        chosen = {frozenset(cost.names): cost for cost in costs if not cost.names.isdisjoint(law.controls)}
-        for used in tables + [variables_used(law, [cost]) for cost in chosen.values()]:
-            actions = math.prod(len(menu.rows) for menu in law.menus if used.intersection(menu.names))
-            cells += actions * math.prod(sizes[name] for name in used & axes)
-        moves = max(moves, len(formulas))
-    longest = max(sizes.values())
-    return states, states * padded(longest) / longest * (
-        BYTES_PER_STATE + 4 * moves
-    ) + 80 * cells + 80 * longest
 
 
 def _most_decisions(process: Process, modes: Sequence[Sequence[Group]]) -> int:

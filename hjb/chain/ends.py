@@ -7,11 +7,22 @@ from functools import reduce
 
 import numpy as np
 
-from grids.axis import ROUNDING
+from grids.axis import ROUNDING, Axis
+from grids.grading import thinned
 from hjb.chain.scope import Scope, Table
+from hjb.process import Process
 
 End = tuple[str, int]
 """An axis, and -1 for its lower end or 1 for its upper."""
+
+
+def cut_ends_of(process: Process) -> list[End]:
+    """Those of all modes, judged on at most some dozens of nodes of each axis."""
+    rough = {
+        name: a if a.integer or a.size <= 64 else thinned(Axis(nodes=a.nodes), a.size // 32)
+        for name, a in process.grid.items()
+    }
+    return sorted(set[End]().union(*(cut_ends(Scope(law, rough)) for law in process.laws)))
 
 
 def cut_ends(scope: Scope) -> set[End]:
@@ -24,10 +35,11 @@ def cut_ends(scope: Scope) -> set[End]:
             def at_end(table: Table, node: int = min(-direction, 0), dimension: int = dimension) -> Table:
                 return table.take([node], dimension)
 
+            gap = axis.end_gap(direction)
             pushes = [
                 allowed
                 & (scope.table(move.rate) > 0)
-                & (direction * (scope.table(move.reset[name]) - axis.end(direction)) > ROUNDING * axis.step)
+                & (direction * (scope.table(move.reset[name]) - axis.end(direction)) > ROUNDING * gap)
                 for move in (*law.jumps, *law.decisions)
                 if name in move.reset and name not in law.timers
             ]
@@ -36,7 +48,7 @@ def cut_ends(scope: Scope) -> set[End]:
             if name in law.drift:
                 drift = at_end(scope.table(law.drift[name]))
                 rounding = ROUNDING * abs(drift).max(where=np.isfinite(drift), initial=0)
-                pushes.append(at_end(allowed) & (direction * drift > max(rounding, 1e-14 * axis.step)))
+                pushes.append(at_end(allowed) & (direction * drift > max(rounding, 1e-14 * gap)))
             if any(push.any() for push in pushes):
                 cut.add((name, direction))
     return cut - {(edge.axis, edge.direction) for edge in law.edges}

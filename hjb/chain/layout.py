@@ -6,16 +6,16 @@ to a whole number of vector packs. Each mode's lines form one block, over the ax
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from grids.axis import Axis
-from hjb.chain.groups import Group
 from hjb.chain.scope import Table, along
 from hjb.chain.terms import Move
+from hjb.process import Process
 
 LANES = 16
 """The states that a kernel handles in one vector operation."""
@@ -32,6 +32,8 @@ class Layout:
     grid: Mapping[str, Axis]
     order: tuple[int, ...]
     shapes: Sequence[tuple[int, ...]]
+    start_mode: int
+    start_nodes: Mapping[str, int]
 
     @property
     def line(self) -> int:
@@ -62,9 +64,8 @@ class Layout:
 
     @property
     def start(self) -> int:
-        """The number of the start state."""
-        origin = {name: np.array(axis.origin) for name, axis in self.grid.items()}
-        return int(self.number(0, origin).item())
+        """The number of the state nearest the start."""
+        return int(self.number(self.start_mode, {k: np.array(i) for k, i in self.start_nodes.items()}).item())
 
     def position(self, dimension: int, mode: int) -> Table:
         """Each state's node along one dimension."""
@@ -104,19 +105,23 @@ def _shifts(move: Move, grid: Mapping[str, Axis]) -> dict[str, tuple[int, int]]:
     return result
 
 
-def flow_directions(grid: Mapping[str, Axis], modes: Sequence[Sequence[Group]]) -> dict[str, int]:
+def flow_directions(grid: Mapping[str, Axis], moves: Iterable[Move]) -> dict[str, int]:
     """1 or -1 for an axis that moves one way between resets, as age does, and 0 for any other."""
     steps: dict[str, set[int]] = {name: set() for name in grid}
-    for move in {term.move for groups in modes for group in groups for term in group.terms if term.move}:
+    for move in moves:
         for name, (least, most) in _shifts(move, grid).items():
             if not move.is_reset or (-1 <= least <= most <= 1 and move.index[name].size > 1):
                 steps[name] |= {least, most} - {0}
     return {name: sum(directions) for name, directions in steps.items()}
 
 
-def choose_layout(grid: Mapping[str, Axis], needed: Sequence[set[str]], flow: Mapping[str, int]) -> Layout:
-    """Lines run along the longest axis that moves both ways. One-way axes vary slowest."""
-    names = list(grid)
+def choose_layout(process: Process, needed: Sequence[set[str]], flow: Mapping[str, int]) -> Layout:
+    """Lines run along the longest axis that moves both ways. One-way axes vary slowest.
+
+    The midpoint scheme is second order along the line, so there the choice must not depend on the
+    nodes: it is the first axis with a drift, and if possible one that moves both ways.
+    """
+    grid, names = process.grid, list(process.grid)
 
     def merit(dimension: int) -> tuple[bool, bool, bool, int, int]:
         name = names[dimension]
@@ -125,8 +130,13 @@ def choose_layout(grid: Mapping[str, Axis], needed: Sequence[set[str]], flow: Ma
         return matters, two_way, not grid[name].integer, grid[name].size, -dimension
 
     order = tuple(sorted(range(len(names)), key=merit))
+    drifting = [d for d in order if merit(d)[0] and any(names[d] in law.drift for law in process.laws)]
+    if process.scheme == "midpoint" and drifting:
+        best = min(drifting, key=lambda d: (abs(flow[names[d]]), d))
+        order = (*(d for d in order if d != best), best)
     line = names[order[-1]]
     shapes = [
         tuple(a.size if name in axes or name == line else 1 for name, a in grid.items()) for axes in needed
     ]
-    return Layout(grid, order, shapes)
+    start = {name: axis.index(process.start[name]) for name, axis in grid.items()}
+    return Layout(grid, order, shapes, process.start_mode, start)

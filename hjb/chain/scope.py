@@ -4,6 +4,7 @@ A table has one dimension for each axis, one for each menu of controls, and a la
 among immediate decisions. It has length 1 in every dimension that its formula does not use.
 """
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import reduce
@@ -24,12 +25,19 @@ def along(vector: Table, dimension: int, ndim: int) -> Table:
     return vector.reshape([-1 if d == dimension else 1 for d in range(ndim)])
 
 
+def shifted(table: Table, dimension: int, direction: int) -> Table:
+    """Each entry replaced by that of the next node down (-1) or up (1). The last node keeps its own."""
+    size = table.shape[dimension]
+    return table.take(np.clip(np.arange(size) + direction, 0, size - 1), dimension)
+
+
 class Scope:
     def __init__(self, law: Law, grid: Mapping[str, Axis]) -> None:
         self.law, self.grid = law, grid
         self.ndim = len(grid) + len(law.menus) + 1
         self.values = {name: along(axis.nodes, d, self.ndim) for d, (name, axis) in enumerate(grid.items())}
         self._memo: dict[Expr, Any] = {}
+        self._refuses = True
         for dimension, menu in enumerate(law.menus, len(grid)):
             for column, name in enumerate(menu.names):
                 cells = [row[column] for row in menu.rows]
@@ -41,6 +49,16 @@ class Scope:
                 self.values[name] = table
         self.conditions = [self.table(condition) != 0 for condition in law.admissible]
 
+    def beside(self, name: str, direction: int) -> "Scope":
+        """The formulas at the next node along an axis, with the controls still set as they are here."""
+        scope = copy.copy(self)
+        scope.values = self.values | {
+            name: shifted(self.values[name], list(self.grid).index(name), direction)
+        }
+        scope._memo = {expr: table for expr, table in self._memo.items() if name not in expr.names}
+        scope._refuses = False
+        return scope
+
     def table(self, expr: Expr) -> Table:
         table = evaluate(expr, self.values, self._memo)
         return table if table.ndim else table.reshape((1,) * self.ndim)
@@ -51,8 +69,9 @@ class Scope:
         least, most = table.min(), table.max()
         if math.isfinite(least) and math.isfinite(most) and least >= low:
             return table
-        matters = reduce(np.logical_and, self.conditions, np.True_ if only is None else only)
-        self._require(np.where(matters, table, 0), low, key)
+        if self._refuses:
+            matters = reduce(np.logical_and, self.conditions, np.True_ if only is None else only)
+            self._require(np.where(matters, table, 0), low, key)
         return np.where(np.isfinite(table) & (table >= low), table, 0)
 
     def describe(self, mask: Table) -> str:

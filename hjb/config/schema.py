@@ -6,7 +6,7 @@ A validator may raise `InputError`, with a `key` relative to what it validates.
 """
 
 from collections.abc import Mapping
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -31,6 +31,8 @@ from hjb.config.tokens import normalise
 from hjb.config.tree import dotted
 
 __all__ = [
+    "Auto",
+    "AxisOrAuto",
     "AxisSpec",
     "Block",
     "ByShape",
@@ -44,6 +46,7 @@ __all__ = [
     "Share",
     "Spec",
     "Text",
+    "ValuesSpec",
     "validate",
 ]
 
@@ -65,16 +68,18 @@ class Block(BaseModel):
 
 
 class AxisSpec(Block):
-    """Evenly spaced nodes, with both ends included."""
+    """The nodes of an axis. Without a step or nodes, hjb places them."""
 
-    min: Number
-    """The first node."""
-    max: Number
-    """The last node."""
+    min: Number | None = None
+    """The first node. If it is left out, hjb finds how far the axis must go."""
+    max: Number | None = None
+    """The last node. If it is left out, hjb finds how far the axis must go."""
     step: Number | None = None
-    """The distance between nodes. Only an integer axis may leave it out."""
+    """The distance between nodes."""
     integer: bool = False
     """Whether the axis counts things."""
+    nodes: list[Number] | None = None
+    """Instead of a step: every node, in rising order."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -82,9 +87,22 @@ class AxisSpec(Block):
         return self
 
     def axis(self) -> Axis:
-        if self.step is None and not self.integer:
-            raise InputError("is missing. Add the distance between nodes.", "step")
-        return Axis(self.min, self.max, 1 if self.step is None else self.step, self.integer)
+        return Axis(self.min, self.max, self.step, self.integer, nodes=self.nodes)
+
+
+class ValuesSpec(AxisSpec):
+    """Values to try: from min to max by a step, or listed as nodes."""
+
+    @model_validator(mode="after")
+    def _check_written(self) -> Self:
+        if self.axis().automatic:
+            missing = next(key for key in ("min", "max", "step") if getattr(self, key) is None)
+            raise InputError("is missing. Give min, max and step.", missing)
+        return self
+
+
+Auto = Literal["auto"]
+AxisOrAuto = Annotated[AxisSpec | Auto, ByShape]
 
 
 class Spec(Block):

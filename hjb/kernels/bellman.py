@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hjb.chain.layout import LANES
-from hjb.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, UP, Tables
+from hjb.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, UP, Blend, Tables
 from hjb.kernels.jit import helper, kernel
+from hjb.kernels.midpoint import add_local, minimise_blended
 from hjb.kernels.simd import fma, if_less, load, repeat, store
 
 Floats = NDArray[np.float64]
@@ -43,6 +44,7 @@ class Terms(NamedTuple):
 @kernel
 def improve(
     tables: Tables,
+    blend: Blend | None,
     terms: Terms,
     bias: Floats,
     source: Floats,
@@ -58,8 +60,8 @@ def improve(
     decides at once differs from where that takes it. An empty `source` counts as zero.
     """
     length, width, lines = tables.length, tables.width, len(tables.mode_of)
-    changes = np.ones(tables.link.shape[1] * width)
-    row = np.zeros(width + 2)
+    changes = np.ones(tables.link.shape[1] * width + 1)
+    row, leaves = np.zeros(width + 2), np.zeros(tables.link.shape[1])
     best, gaps = np.empty(width), np.empty(width)
     actions, offers = np.empty((tables.groups.shape[1], width), np.int16), np.empty(width, np.int16)
     low, high, gap = repeat(np.inf), repeat(-np.inf), 0.0
@@ -71,8 +73,14 @@ def improve(
             for i in range(0, width, LANES):
                 pack = fma(load(bias, here + i), repeat(-terms.discount), repeat(-terms.gain))
                 store(best, i, pack + load(source, here + i) if len(source) else pack)
-            groups = tables.modes[mode].groups
-            for group in range(groups):
+            groups, blended = tables.modes[mode].groups, 0
+            if blend is not None:  # noqa: SIM102 (numba leaves out only a branch on None alone.)
+                if blend.drifts[mode].term >= 0:
+                    minimise_blended(
+                        tables, blend, line, changes, terms.discount, terms.tie, row, leaves, best, actions[1]
+                    )
+                    blended = 2
+            for group in range(blended, groups):
                 _minimise(tables, line, group, changes, terms.tie, best, actions[group])
             best[length:] = best[0]
             for i in range(0, width, LANES):
@@ -137,20 +145,12 @@ def _minimise(
     actions: NDArray[np.int16],
 ) -> None:
     """Add to `sums` the least total of a group's terms, and write the actions that give it."""
-    width, mode, data = tables.width, tables.mode_of[line], tables.data
-    record = tables.groups[mode, group]
-    first, varying, end = np.uint64(record.first), np.uint64(record.varying), np.uint64(record.end)
-    start, channel_of = tables.start[line], tables.channel_of[mode]
+    width, mode = tables.width, tables.mode_of[line]
+    record, start, channel_of = tables.groups[mode, group], tables.start[line], tables.channel_of[mode]
     for i in range(0, width, LANES):
         least, chosen = repeat(np.inf), repeat(0.0)
         for action in range(record.size):
-            pack = repeat(tie)
-            for term in range(first, varying):
-                rate = repeat(data[np.uint64(start[term] + action)])
-                pack = fma(rate, load(changes, channel_of[term] * width + i), pack)
-            for term in range(varying, end):
-                rate = load(data, start[term] + action * width + i)
-                pack = fma(rate, load(changes, channel_of[term] * width + i), pack)
+            pack = add_local(record, start, channel_of, tables.data, changes, width, action, i, repeat(tie))
             chosen = if_less(pack, least, repeat(float(action)), chosen)
             least = if_less(pack, least, pack - repeat(tie), least)
         store(sums, i, load(sums, i) + least)

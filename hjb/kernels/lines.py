@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from hjb.chain.layout import LANES
 from hjb.chain.schedule import Schedule
-from hjb.chain.tables import ACROSS, FIXED_CHANNELS, LOWER, PIVOT, SCATTERED, UPPER, Tables
+from hjb.chain.tables import ACROSS, FIXED_CHANNELS, LOWER, PIVOT, SCATTERED, TILT, UPPER, Blend, Tables
 from hjb.kernels.bellman import BLOCK, NO_DECISION
 from hjb.kernels.jit import helper, kernel
-from hjb.kernels.simd import fma, load, recur_down, recur_up, repeat, store
+from hjb.kernels.midpoint import add_blended_rates
+from hjb.kernels.simd import fma, if_less, load, next_down, next_up, recur_down, recur_up, repeat, store
 from hjb.kernels.threads import wait_for_all
 
 Singles = NDArray[np.float32]
@@ -23,7 +24,9 @@ Singles = NDArray[np.float32]
 @kernel
 def freeze(
     tables: Tables,
+    blend: Blend | None,
     policy: NDArray[np.int16],
+    chain_discount: float,
     discount: float,
     haste: float,
     changed: NDArray[np.bool_],
@@ -33,10 +36,12 @@ def freeze(
 ) -> None:
     """Write the rates and factors of each changed line into `frozen`, by line, slot and node.
 
-    An immediate decision is frozen as a jump at the rate `haste`.
+    An immediate decision is frozen as a jump at the rate `haste`. The midpoint chain's rates depend on its
+    own `chain_discount`, whatever `discount` the equations are then solved with.
     """
     length, width, lines = tables.length, tables.width, len(tables.mode_of)
     rates, leak = np.empty(frozen.shape[1:]), np.empty(width)
+    leaves = np.zeros(tables.link.shape[1])
     run = max(BLOCK // width, 1)
     for first in range(rank * run, lines, size * run):
         for line in range(first, min(first + run, lines)):
@@ -44,7 +49,9 @@ def freeze(
                 continue
             changed[line] = False
             _chosen_rates(tables, policy, haste, line, rates)
-            _leak(tables, discount, line, rates, leak)
+            if blend is not None:
+                add_blended_rates(tables, blend, policy, chain_discount, line, leaves, leak, rates)
+            _leak(tables, blend, discount, line, rates, leak)
             rates[LOWER, 0] = rates[UPPER, length - 1] = 0
             # Gaussian elimination without a subtraction: `slack` is 1 less the last upper factor.
             slack = 1.0
@@ -80,7 +87,7 @@ def _chosen_rates(tables: Tables, policy: NDArray[np.int16], haste: float, line:
 
 
 @helper
-def _leak(tables: Tables, discount: float, line: int, rates: Any, leak: Any) -> None:
+def _leak(tables: Tables, blend: Blend | None, discount: float, line: int, rates: Any, leak: Any) -> None:
     """The discount plus the rate of leaving each state other than along the line. Staying put is none."""
     width, mode = tables.width, tables.mode_of[line]
     for i in range(0, width, LANES):
@@ -92,17 +99,24 @@ def _leak(tables: Tables, discount: float, line: int, rates: Any, leak: Any) -> 
                 if tables.scattered[link + i] == line * width + i:
                     rates[record.slot, i] = 0
                 leak[i] += rates[record.slot, i]
+                if blend is not None:
+                    if tables.scattered[link + i + int(np.sign(rates[TILT, i]))] == line * width + i:
+                        rates[record.slot + 1, i] = 0
+                    leak[i] += rates[record.slot + 1, i]
         elif record.kind == ACROSS and link != line * width:
             for i in range(0, width, LANES):
                 if record.slot < 0:
                     store(leak, i, load(leak, i) + repeat(tables.data[tables.start[line, record.term]]))
                 else:
                     store(leak, i, load(leak, i) + load(rates, record.slot * width + i))
+                if blend is not None:
+                    store(leak, i, load(leak, i) + load(rates, (record.slot + 1) * width + i))
 
 
 @kernel
 def sweep(
     tables: Tables,
+    blend: Blend | None,
     schedule: Schedule,
     frozen: Singles,
     right: Singles,
@@ -120,7 +134,7 @@ def sweep(
     for stage in range(len(schedule.stages) - 1):
         for task in range(schedule.stages[stage] + rank, schedule.stages[stage + 1], size):
             for visit in range(schedule.tasks[task], schedule.tasks[task + 1]):
-                _solve_line(tables, frozen, right, factor, offset, schedule.visits[visit], sums, x)
+                _solve_line(tables, blend, frozen, right, factor, offset, schedule.visits[visit], sums, x)
         if size > 1:
             wait_for_all(arrivals, stage + 1, size)
 
@@ -128,6 +142,7 @@ def sweep(
 @helper
 def _solve_line(
     tables: Tables,
+    blend: Blend | None,
     frozen: Singles,
     right: Singles,
     scale: Any,
@@ -149,11 +164,21 @@ def _solve_line(
                     rate = repeat(np.float32(tables.data[np.uint64(starts[np.uint32(record.term)])]))
                 else:
                     rate = load(frozen, own + record.slot * width + i)
-                inflow = fma(rate, load(x, link + i), inflow)
+                there = load(x, link + i)
+                inflow = fma(rate, there, inflow)
+                if blend is not None:
+                    up = next_up(there, x[np.uint64(link + min(i + LANES, width - 1))])
+                    down = next_down(there, x[np.uint64(link + max(i - 1, 0))])
+                    ahead = if_less(load(frozen, own + TILT * width + i), repeat(np.float32(0)), down, up)
+                    inflow = fma(load(frozen, own + (record.slot + 1) * width + i), ahead, inflow)
             elif record.kind == SCATTERED:
                 for lane in range(i, i + LANES):
                     sums[lane] = x[tables.scattered[link + lane]]
                 inflow = fma(load(frozen, own + record.slot * width + i), load(sums, i), inflow)
+                if blend is not None:
+                    for lane in range(i, i + LANES):
+                        sums[lane] = x[tables.scattered[link + lane + int(np.sign(frozen[line, TILT, lane]))]]
+                    inflow = fma(load(frozen, own + (record.slot + 1) * width + i), load(sums, i), inflow)
         pack = recur_up(
             load(frozen, own + LOWER * width + i), inflow * load(frozen, own + PIVOT * width + i), pack
         )

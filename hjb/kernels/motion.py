@@ -1,8 +1,8 @@
 """What the simulator knows of a model, and how a path moves between its events.
 
-As on the chain, an action holds until the state reaches another node, or an event sends it to the
-nearest. So a threshold acts exactly at
-its node, and a path that two actions push against each other slides along it, within one step.
+As on the chain, an action holds until the state reaches another node, or an event sends it to the nearest.
+So a threshold acts exactly at its node, and a path that two actions push against each other slides along
+it, within one step. Where a threshold lies between nodes, the first node of its zone counts as lying on it.
 """
 
 from typing import Any, NamedTuple
@@ -14,18 +14,25 @@ from hjb.kernels.formulas import execute
 from hjb.kernels.jit import helper
 
 Floats = NDArray[np.float64]
-AXIS = np.dtype(
-    [("min", "f8"), ("step", "f8"), ("size", "i8"), ("low", "f8"), ("high", "f8"), ("stride", "f8")]
-)
-"""A path stays between `low` and `high`, which are infinite at a cut end. Noise moves it about `stride` at a time."""
+AXIS = np.dtype([("first", "i8"), ("size", "i8"), ("low", "f8"), ("high", "f8"), ("stride", "f8")])
+"""Its nodes start at `first`. A path stays between `low` and `high`, which are infinite at a cut end.
+
+Noise moves it about `stride` at a time, or one gap if that is longer.
+"""
 MOTION = np.dtype([("stride", "i8"), ("finish", "i8"), ("phases", "f8"), ("law", "i8"), ("edges", "i8", 2)])
 """One axis in one mode: its stride in the policy, the event that ends its timer, and the events of its edges."""
-MODE = np.dtype([("first", "i8"), ("end", "i8"), ("policy", "i8"), ("events", "i8"), ("jumps", "i8")])
-"""Its program, where its policy starts, its first event, and how many of its events are jumps."""
+MODE = np.dtype(
+    [(name, "i8") for name in ("first", "end", "policy", "events", "jumps", "switch", "switch_end")]
+)
+"""Its program, where its policy starts, its first event, how many of its events are jumps, and its switches."""
+SWITCH = np.dtype([("axis", "i8"), ("direction", "i8"), ("first", "i8")])
+"""A threshold between nodes: the axis and the direction of its zone, and where its lines start in `levels`."""
 EVENT = np.dtype([("first", "i8"), ("end", "i8"), ("target", "i8"), ("resets", "i8")])
 """Its program, the mode that follows, and a bit for each axis that it resets."""
 NEAR = 0.01
 """Within this share of a step, a path has reached a node."""
+BAND = 0.25
+"""A path leaves a zone this share of a gap outside its threshold, so that sliding along it takes few steps."""
 CURVED = 0.02
 """A step is too long if any output's second difference is above this share of its size."""
 
@@ -38,9 +45,16 @@ class Model(NamedTuple):
     """
 
     axes: NDArray[Any]
+    nodes: Floats
     modes: NDArray[Any]
     motions: NDArray[Any]
     events: NDArray[Any]
+    switches: NDArray[Any]
+    switch_strides: NDArray[np.int64]
+    """By switch and axis."""
+    levels: Floats
+    entries: NDArray[np.int64]
+    """For each of the levels: the first node of its zone, or -2 if it does not lie between nodes."""
     policy: NDArray[np.int32]
     """An action for each node."""
     menus: NDArray[np.int64]
@@ -74,17 +88,76 @@ def work_out(model: Model, mode: int, action: int, registers: Floats, outputs: F
 
 
 @helper
-def follow_nodes(model: Model, x: Floats, node: NDArray[np.int64]) -> None:
+def gap_at(model: Model, axis: int, node: int) -> float:
+    """The distance from a node to the next one up, or down from the last."""
+    own = model.axes[axis]
+    at = own.first + min(node, own.size - 2)
+    return model.nodes[at + 1] - model.nodes[at] if own.size > 1 else 1.0
+
+
+@helper
+def _line_of(model: Model, switch: int, node: Any) -> int:
+    at = model.switches[switch].first
+    for axis in range(len(node)):
+        at += node[axis] * model.switch_strides[switch, axis]
+    return at
+
+
+@helper
+def _next_point(model: Model, mode: int, node: Any, axis: int, way: int) -> float:
+    """The point at which a path passes from its node to the next one up (1) or down (-1) an axis."""
+    there = node[axis] + way
+    if not 0 <= there < model.axes[axis].size:
+        return way * np.inf
+    point = model.nodes[model.axes[axis].first + there]
+    for switch in range(model.modes[mode].switch, model.modes[mode].switch_end):
+        if model.switches[switch].axis == axis:
+            line = _line_of(model, switch, node)
+            if model.entries[line] == there:
+                point = model.levels[line]
+            elif model.entries[line] == node[axis] and way != model.switches[switch].direction:
+                point = model.levels[line] + way * BAND * gap_at(model, axis, min(there, node[axis]))
+    return point
+
+
+@helper
+def find_nodes(model: Model, mode: int, x: Floats, node: Any) -> None:
+    """The nearest nodes that are on the state's own side of each threshold."""
+    for axis in range(len(x)):
+        first, low, high = model.axes[axis].first, 0, model.axes[axis].size - 1
+        while low < high:
+            middle = (low + high) // 2
+            if 2 * x[axis] >= model.nodes[first + middle] + model.nodes[first + middle + 1]:
+                low = middle + 1
+            else:
+                high = middle
+        node[axis] = low
+    for switch in range(model.modes[mode].switch, model.modes[mode].switch_end):
+        axis, direction = model.switches[switch].axis, model.switches[switch].direction
+        line = _line_of(model, switch, node)
+        entry = model.entries[line]
+        if entry >= 0:
+            depth = direction * (node[axis] - entry)
+            inside = direction * (x[axis] - model.levels[line]) >= -1e-9 * gap_at(model, axis, entry)
+            node[axis] = entry + direction * (max(depth, 0) if inside else min(depth, -1))
+
+
+@helper
+def follow_nodes(model: Model, mode: int, x: Floats, node: NDArray[np.int64]) -> None:
     """Keep the state within its real ends, and each axis's node at the last one reached."""
     for axis in range(len(x)):
-        own = model.axes[axis]
-        position = min(max((x[axis] - own.min) / own.step, 0.0), own.size - 1.0)
-        if abs(position - node[axis]) >= 1 - NEAR:
-            node[axis] = int(position + NEAR) if position > node[axis] else int(np.ceil(position - NEAR))
-            if abs(position - node[axis]) < 1e-9:
-                x[axis] = own.min + node[axis] * own.step if 0 < position < own.size - 1 else x[axis]
-            if (node[axis] == 0 and own.low > -np.inf) or (node[axis] == own.size - 1 and own.high < np.inf):
-                x[axis] = own.high if node[axis] else own.low
+        own, before = model.axes[axis], node[axis]
+        for way in (1, -1):
+            while way * (node[axis] - before) >= 0:
+                point = _next_point(model, mode, node, axis, way)
+                gap = gap_at(model, axis, max(node[axis] + min(way, 0), 0))
+                if way * (point - x[axis]) > NEAR * gap or not np.isfinite(x[axis]):
+                    break
+                node[axis] += way
+                x[axis] = point if abs(point - x[axis]) < 1e-9 * gap else x[axis]
+        wall = own.low if node[axis] == 0 else own.high if node[axis] == own.size - 1 else np.inf
+        if node[axis] != before and abs(wall - x[axis]) <= NEAR * gap_at(model, axis, node[axis]):
+            x[axis] = wall
         x[axis] = min(max(x[axis], own.low), own.high)
 
 
@@ -99,12 +172,15 @@ def time_to_change(
         gap = (model.axes[axis].high if drift[axis] > 0 else model.axes[axis].low) - x[axis]
         if gap * drift[axis] > 0:
             limit = min(limit, gap / drift[axis] * (1 + 1e-12))
+    elapsed = 0.0
     while True:
         soonest, which = limit, -1
         for axis in range(len(x)):
-            own, there = model.axes[axis], ahead[axis] + (1 if drift[axis] > 0 else -1)
-            if drift[axis] != 0 and model.motions[mode, axis].stride and 0 <= there < own.size:
-                time = (own.min + there * own.step - x[axis]) / drift[axis]
+            if drift[axis] != 0 and model.motions[mode, axis].stride:
+                point = _next_point(model, mode, ahead, axis, 1 if drift[axis] > 0 else -1)
+                # Thresholds along two axes can send a state back and forth, so a path always gets a little way.
+                least = NEAR * gap_at(model, axis, ahead[axis]) / abs(2 * drift[axis])
+                time = max((point - x[axis]) / drift[axis], elapsed, least)
                 if time < soonest:
                     soonest, which = time, axis
         if which < 0:
@@ -112,6 +188,7 @@ def time_to_change(
         ahead[which] += 1 if drift[which] > 0 else -1
         if action_at(model, mode, ahead) != action:
             return soonest
+        elapsed = soonest
 
 
 @helper
@@ -124,6 +201,16 @@ def try_step(
             slope = stages[0, axis] / 2 if stage == 1 else 0.9999 * (2 * stages[1, axis] - stages[0, axis])
             registers[axis] = min(max(x[axis] + dt * slope, model.axes[axis].low), model.axes[axis].high)
         work_out(model, mode, action, registers, stages[stage])
+
+
+@helper
+def strays(model: Model, mode: int, node: Any, dt: float, stages: Floats) -> bool:
+    """Whether a step bends so far from the straight path that it might miss a change of action."""
+    for axis in range(len(node)):
+        bend = dt * abs(4 * stages[1, axis] + stages[2, axis] - 5 * stages[0, axis]) / 6
+        if model.motions[mode, axis].stride and bend > BAND * gap_at(model, axis, node[axis]):
+            return True
+    return False
 
 
 @helper

@@ -17,8 +17,11 @@ from hjb.kernels.motion import (
     Floats,
     Model,
     action_at,
+    find_nodes,
     follow_nodes,
+    gap_at,
     is_curved,
+    strays,
     time_to_change,
     try_step,
     work_out,
@@ -34,6 +37,7 @@ NO_EVENT = -1
 def run_path(
     model: Model,
     random: np.random.Generator,
+    mode: int,
     start: Floats,
     span: tuple[float, float, float],
     most_steps: NDArray[np.int64],
@@ -50,8 +54,8 @@ def run_path(
     registers, stages, sizes = model.registers.copy(), np.zeros((3, outputs)), np.zeros(outputs)
     x, deadlines = start.copy(), np.full(count, np.nan)
     node, ahead = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    _find_nodes(model, x, node)
-    mode, event, status = 0, NO_EVENT, DONE
+    find_nodes(model, mode, x, node)
+    event, status = NO_EVENT, DONE
     time, reach, hazard_left = 0.0, np.inf, random.standard_exponential()
     steps = instants = 0
     while time < end:
@@ -77,13 +81,14 @@ def run_path(
         shortest, event = np.inf, NO_EVENT
         for axis in range(count):
             own, drift, noise = model.motions[mode, axis], stages[0, axis], stages[0, count + axis]
-            shortest = min(shortest, model.axes[axis].step / abs(64 * drift))
+            gap = gap_at(model, axis, node[axis])
+            shortest = min(shortest, gap / abs(64 * drift))
             if own.finish >= 0:
                 if math.isnan(deadlines[axis]):
                     deadlines[axis] = own.phases * _unit_duration(random, own.law, noise)
                 dt = min(dt, max(deadlines[axis] - x[axis], 0.0) / drift)
             elif noise != 0:
-                dt = min(dt, (model.axes[axis].stride / noise) ** 2)
+                dt = min(dt, (max(model.axes[axis].stride, gap) / noise) ** 2)
         dt = time_to_change(model, mode, x, node, stages[0], ahead, dt)
         reach, hazard = 2 * reach if dt >= reach else reach, 0.0
         for _ in range(60):
@@ -96,6 +101,8 @@ def run_path(
             hazard = dt * (first + 4 * middle + last) / 6
             if is_curved(stages, sizes) and dt > shortest:
                 reach = dt = max(dt / 3, shortest)
+            elif strays(model, mode, node, dt, stages):
+                reach = dt = dt / 3
             elif hazard > hazard_left * 1.001:
                 dt *= (
                     2
@@ -123,7 +130,7 @@ def run_path(
             elif stages[0, count + axis] != 0:
                 x[axis] += stages[0, count + axis] * math.sqrt(dt) * random.standard_normal()
                 _reflect(model, mode, axis, weight, x, registers, totals)
-        follow_nodes(model, x, node)
+        follow_nodes(model, mode, x, node)
         if event == NO_EVENT and hazard_left <= 0.001 * hazard:
             event, hazard_left = (
                 _pick_jump(model, mode, stages, random.random()),
@@ -156,7 +163,7 @@ def _choose(model: Model, mode: int, x: Floats, node: Any, registers: Floats, ou
         step = 0
         if 0 <= axis < len(x):
             own = model.axes[axis]
-            step = int(np.sign(x[axis] - own.min - node[axis] * own.step))
+            step = int(np.sign(x[axis] - model.nodes[own.first + node[axis]]))
             if not step or not 0 <= node[axis] + step < own.size:
                 continue
             node[axis] += step
@@ -206,15 +213,8 @@ def _land(model: Model, event: int, registers: Floats, x: Floats, node: Any, dea
         if resets >> axis & 1:
             x[axis] = min(max(registers[model.outputs + axis], model.axes[axis].low), model.axes[axis].high)
             deadlines[axis] = np.nan
-    _find_nodes(model, x, node)
+    find_nodes(model, model.events[event].target, x, node)
     return model.events[event].target
-
-
-@helper
-def _find_nodes(model: Model, x: Floats, node: Any) -> None:
-    for axis in range(len(x)):
-        own = model.axes[axis]
-        node[axis] = int(min(max((x[axis] - own.min) / own.step + 0.5, 0.0), own.size - 1.0))
 
 
 @helper

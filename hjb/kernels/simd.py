@@ -1,7 +1,7 @@
 """A *pack* of `LANES` floats that kernels hold in vector registers.
 
 Lines are short, so the loops that a compiler vectorises by itself spend most of their time starting
-and stopping. Packs add, subtract and multiply like numbers; LLVM maps them onto whatever vector
+and stopping. Packs do arithmetic like numbers; LLVM maps them onto whatever vector
 unit the machine has. Loads and stores take a flat array and are not bounds-checked.
 """
 
@@ -120,6 +120,19 @@ def total(typing: Any, pack: Any) -> Any:
     return pack.dtype(pack), generate
 
 
+def _slide(direction: int) -> Any:
+    """Each lane gets the value of the next one in a direction, and the last lane gets `number`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = [i + direction if 0 <= i + direction < LANES else LANES for i in range(LANES)]
+        return _shuffle(builder, args[0], _repeat(builder, args[1]), lanes)
+
+    return intrinsic(lambda typing, pack, number: (pack(pack, pack.dtype), generate))
+
+
+next_up, next_down = _slide(1), _slide(-1)
+
+
 def _recurrence(direction: int) -> Any:
     """Solve y[i] = b[i] + a[i] * y[i - direction] by doubling, going on from the pack `before`."""
 
@@ -156,3 +169,4 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb import problem
-from hjb.config.schema import AxisSpec, ByShape, Count, Formula, Level, Number, Positive, Text
+from hjb.config.schema import AxisOrAuto, ByShape, Count, Formula, Level, Number, Positive, Text
 from hjb.models.grid_spec import GridSpec, Part, arguments
 from hjb.process import MOST_ACTIONS
 
@@ -164,7 +164,8 @@ class Limit(Part):
 class CustomSpec(GridSpec):
     """Any controlled process."""
 
-    grid: dict[str, AxisSpec]
+    grid: dict[str, AxisOrAuto]
+    """One axis for each state variable. Write auto to let hjb find its ends and nodes."""
     modes: dict[str, Mode]
     """The process starts in the first."""
     running_cost: Annotated[Costs | None, ByShape] = None
@@ -193,7 +194,8 @@ class CustomSpec(GridSpec):
         }
 
     def build(self) -> problem.Problem:
-        return problem.Problem(**arguments(self, but=("model", "parameters", "policy", "search")))
+        given = arguments(self, but=("model", "parameters", "policy", "search", "start"))
+        return problem.Problem(**given, start=self.start_state)
 
     def rule(self) -> tuple[problem.Problem, Formulas] | None:
         return (self.problem, self.policy) if self.policy else None

@@ -5,7 +5,22 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
-from hjb.config.schema import AxisSpec, Block, ByShape, Count, Formula, Number, Positive, Spec
+from pydantic import BaseModel, ConfigDict
+
+from grids.axis import Axis
+from grids.schemes import Scheme
+from hjb.config.schema import (
+    AxisSpec,
+    Block,
+    ByShape,
+    Count,
+    Formula,
+    Number,
+    Positive,
+    Spec,
+    Text,
+    ValuesSpec,
+)
 from hjb.expression import Expr
 from hjb.problem import Criterion, Objective, Problem, Solver
 
@@ -66,6 +81,19 @@ class SolverSpec(Part):
     """More iterations than this are an error."""
     kpis: bool | None = None
     """Whether to work out the long-run figures; by default, up to 20 million distinct states."""
+    scheme: Scheme | None = None
+    """By default upwind on a written grid, and midpoint where hjb chooses the grid."""
+    accuracy: Number | None = None
+    """The error to reach, as a share of the cost. With it hjb chooses the grid, even if one is written."""
+
+
+class StartSpec(BaseModel):
+    """The state whose cost is reported: a mode, and a number for any axis. The default is the node nearest 0."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", use_attribute_docstrings=True)
+    __pydantic_extra__: dict[str, Number]
+    mode: Text | None = None
+    """By default the first."""
 
 
 @dataclass(frozen=True)
@@ -79,12 +107,18 @@ class Findings:
 class GridSpec(Spec):
     objective: ObjectiveSpec
     solver: SolverSpec = SolverSpec()
-    search: dict[str, AxisSpec] | None = None
+    start: StartSpec | None = None
+    search: dict[str, ValuesSpec] | None = None
     """For the best simple rule: the values to try for keys of `policy`, or for `parameters`."""
 
     @cached_property
     def problem(self) -> Problem:
         return self.build()
+
+    @property
+    def start_state(self) -> dict[str, Any]:
+        """As much of the start as is given."""
+        return {key: value for key, value in self.start or () if value is not None}
 
     def build(self) -> Problem:
         raise NotImplementedError
@@ -93,9 +127,9 @@ class GridSpec(Spec):
         """The `policy` block, if any, as a problem and the formulas to which its controls are held."""
         raise NotImplementedError
 
-    def search_values(self) -> dict[str, list[float]]:
-        """The values to try for each key of `policy` or `parameters`, when looking for the best rule."""
+    def search_values(self, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
+        """The values to try for each key of `policy` or `parameters`, when looking for the best rule on a grid."""
         return {name: axis.axis().nodes.tolist() for name, axis in (self.search or {}).items()}
 
-    def findings(self) -> Findings:
+    def findings(self, grid: Mapping[str, Axis]) -> Findings:
         return Findings()

@@ -9,20 +9,34 @@ import numpy as np
 import xarray as xr
 
 from hjb.chain.scope import Table, along
+from hjb.compiling import start_state
 from hjb.expression import evaluate
 from hjb.law_reader import read_formula
 from hjb.problem import Problem
 from hjb.results.fields import control_in, lazy_field, value_in
-from hjb.results.surfaces import check_thresholds, edge_warning, find_surface
+from hjb.results.surfaces import Found, check_thresholds, edge_warning, find_surface, place_between_nodes
 from hjb.solvers.solution import Solution
-from policies.format import stamp, status_name
+from policies.format import error_name, stamp, status_name
 from policies.thresholds import STATUS_ATTRS
 
 LAZY_STATES = 20_000_000
 """In a larger result, the value and controls are expanded to the full grid only as they are read."""
 
 
-def make_dataset(problem: Problem, solution: Solution) -> xr.Dataset:
+def read_policy(
+    problem: Problem, solution: Solution, between_nodes: bool
+) -> tuple[Solution, dict[str, Found]]:
+    """The policy to store, and its thresholds: on nodes, or placed between them."""
+    surfaces = check_thresholds(problem, solution.chain.process)
+    if between_nodes:
+        return place_between_nodes(surfaces, solution)
+    return solution, {name: find_surface(surface, solution) for name, surface in surfaces.items()}
+
+
+def make_dataset(
+    problem: Problem, solution: Solution, policy: Solution, found: Mapping[str, Found]
+) -> xr.Dataset:
+    """The value and cost are those of `solution`, and the controls those of `policy`."""
     process = solution.chain.process
     nodes = solution.nodes
     dims, shape = ("mode", *nodes), (len(process.laws), *map(len, nodes.values()))
@@ -48,7 +62,7 @@ def make_dataset(problem: Problem, solution: Solution) -> xr.Dataset:
     }
     for name, kind in process.controls.items():
         modes = [law.name for law in process.laws if name in law.controls]
-        field = lazy_field(shape, kind, partial(control_in, solution, name))
+        field = lazy_field(shape, kind, partial(control_in, policy, name))
         variables[name] = (dims, field, described(name, "control", modes=modes))
 
     warnings = [_rounding_warning(problem, solution)]
@@ -56,14 +70,17 @@ def make_dataset(problem: Problem, solution: Solution) -> xr.Dataset:
         f"The duration in mode '{mode}' has a spread of {fit['cv']:.0%} of its mean, but its {fit['phases']} phases "
         f"give {fit['fitted_cv']:.0%}. Raise max_phases for a closer fit."
         for mode, fit in process.fits.items()
-        if fit["fitted_cv"] > fit["cv"]
+        if fit["fitted_cv"] > fit["cv"] and not problem.automatic
     ]
     for name, surface in check_thresholds(problem, process).items():
-        levels, status = find_surface(surface, solution)
+        levels, status, errors = found[name]
         over = [dim for dim in dims if dim != surface.along]
         variables[name] = (over, levels, described(name, "threshold", **surface.attrs))
         variables[status_name(name)] = (over, status, described(status_name(name), "status", **STATUS_ATTRS))
-        warnings.append(edge_warning(name, surface, levels, status))
+        if errors is not None:
+            variables[error_name(name)] = (over, errors, described(error_name(name), "threshold_error"))
+        if not problem.automatic:
+            warnings.append(edge_warning(name, surface, found[name]))
     for name, curve in problem.curves.items():
         reference = {"reference_for": curve.reference_for} if curve.reference_for else {}
         variables[name] = (*_tabulate(name, problem, nodes), described(name, "curve", **reference))
@@ -82,6 +99,10 @@ def make_dataset(problem: Problem, solution: Solution) -> xr.Dataset:
         "facts": {},
         "warnings": [warning for warning in warnings if warning],
     }
+    if problem.start or problem.automatic:
+        attrs["start"] = start_state(problem)
+    if problem.solver.scheme or problem.automatic:
+        attrs["scheme"] = process.scheme
     dataset = xr.Dataset(variables, coords, attrs)
     return dataset.load() if math.prod(shape) <= LAZY_STATES else dataset
 

@@ -6,28 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from grids import upwind
+from grids import schemes
 from hjb import figures
 from hjb.chain.build import Chain
 from hjb.chain.ends import end_key
 from hjb.chain.scope import Table, along
-from hjb.expression import Expr, constant, evaluate, symbol, where
+from hjb.expression import Expr, constant, evaluate, maximum, symbol, where
 from hjb.process import Law, Process
 from hjb.results.fields import control_in, cut, slabs
 from hjb.solvers.solution import Solution
-from hjb.solvers.stationary import decision_rate, stationary
+from hjb.solvers.stationary import Occupation, decision_rate, occupation
 
 PUSHED, NEAR = "pushed ", "near "
 """Mark the shares of time for which an axis is pushed against a cut end, and lies in the tenth next to it."""
+INSIDE = 1e-9
+"""A cell's two ends are read this share of it inside, so that a formula may jump at a node."""
 
 
-def long_run_means(solution: Solution) -> dict[str, float]:
-    """The mean of each total of `hjb.figures`, per unit of time."""
-    chain, process, shares = solution.chain, solution.chain.process, stationary(solution)
+def long_run_means(solution: Solution, known: Occupation | None = None) -> dict[str, float]:
+    """The mean of each total of `hjb.figures`, per unit of time. The long-run occupation may be `known`."""
+    chain, process = solution.chain, solution.chain.process
+    occupied = known or occupation(chain, solution.policy)
     means: dict[str, float] = defaultdict(float)
     for mode, law in enumerate(process.laws):
         totals = _totals(process, law, decision_rate(chain)) | _pushing(chain, law)
-        for share, values in _visited(solution, mode, chain.layout.view(mode, shares)):
+        for share, values in _visited(solution, mode, occupied):
             memo: dict[Expr, Any] = {}
             for name, expr in totals.items():
                 table = evaluate(expr, values, memo)
@@ -71,8 +74,10 @@ def _totals(process: Process, law: Law, decision_rate: float) -> figures.Totals:
         figures.add(totals, taken, decision_rate)
     for edge in law.edges:
         if edge.axis in law.noise:
-            step = process.grid[edge.axis].step
-            push = step * upwind.noise_rate(law.noise[edge.axis], step)
+            axis, drift = process.grid[edge.axis], law.drift.get(edge.axis, 0)
+            from_drift = maximum(-edge.direction * drift, 0) * axis.end_gap(edge.direction)
+            span = schemes.noise_spans(process.scheme, axis)[-1 if edge.direction > 0 else 0]
+            push = schemes.noise_variance(process.scheme, law.noise[edge.axis], from_drift) / float(span)
             figures.add(
                 totals, figures.edge_totals(edge), figures.at_end(process, edge.axis, edge.direction) * push
             )
@@ -91,18 +96,28 @@ def _pushing(chain: Chain, law: Law) -> figures.Totals:
     return totals
 
 
-def _visited(solution: Solution, mode: int, shares: Table) -> Iterator[tuple[Table, dict[str, Table]]]:
-    """The states that a mode visits, a slab at a time: their shares, and their axes and controls."""
-    process = solution.chain.process
+def _visited(solution: Solution, mode: int, occupied: Occupation) -> Iterator[tuple[Table, dict[str, Table]]]:
+    """The points that a mode visits, a slab at a time: their shares, and their axes and controls.
+
+    In the midpoint scheme a state stands for two points, itself and the node ahead, under its own controls.
+    """
+    chain, law = solution.chain, solution.chain.process.laws[mode]
+    shares, tilts = (chain.layout.view(mode, vector) for vector in occupied)
+    line = chain.process.grid[chain.line]
     for window in slabs(shares.shape, 2**16):
-        share = cut(shares, window)
-        visited = share > 0
+        visited = cut(shares, window) > 0
+        share, tilt = cut(shares, window)[visited], cut(tilts, window)[visited]
         values = {
             name: cut(along(axis.nodes[: shares.shape[d]], d, shares.ndim), window)
-            for d, (name, axis) in enumerate(process.grid.items())
+            for d, (name, axis) in enumerate(chain.process.grid.items())
         }
-        values |= {name: control_in(solution, name, mode, window) for name in process.laws[mode].controls}
-        yield (
-            share[visited],
-            {name: np.broadcast_to(table, share.shape)[visited] for name, table in values.items()},
-        )
+        values |= {name: control_in(solution, name, mode, window) for name in law.controls}
+        values = {name: np.broadcast_to(table, visited.shape)[visited] for name, table in values.items()}
+        if not tilt.any():
+            yield share, values
+            continue
+        tilt = tilt * (sum(values[decision.name] for decision in law.decisions) == 0)
+        here = values[chain.line]
+        cell = line.nodes[np.searchsorted(line.nodes, here) + np.sign(tilt).astype(int)] - here
+        yield share * (1 - abs(tilt)), values | {chain.line: here + INSIDE * cell}
+        yield share * abs(tilt), values | {chain.line: here + (1 - INSIDE) * cell}

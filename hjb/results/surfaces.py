@@ -1,7 +1,8 @@
 """Threshold surfaces of a solved policy."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hjb.law_reader import check_name, read_formula
 from hjb.problem import Problem, Threshold
 from hjb.process import Process
 from hjb.results.fields import control_in, cut, slabs
+from hjb.results.switching import Index, Switches, moved, within
 from hjb.solvers.solution import Solution
 from policies.thresholds import Status, locate
 
@@ -28,6 +30,19 @@ class Surface:
     expected: Expr
     modes: list[int]
     attrs: dict[str, Any]
+
+    @property
+    def direction(self) -> int:
+        """1 if the zone lies above the threshold, and -1 if below."""
+        return 1 if self.attrs["side"] == "above" else -1
+
+
+class Found(NamedTuple):
+    """A threshold by mode and other axes. One that is placed between nodes has its estimated `errors`."""
+
+    levels: Table
+    status: Table
+    errors: Table | None = None
 
 
 def check_thresholds(problem: Problem, process: Process) -> dict[str, Surface]:
@@ -64,8 +79,8 @@ def _check(threshold: Threshold, process: Process, axes: list[str], key: str) ->
     )
 
 
-def find_surface(surface: Surface, solution: Solution) -> tuple[Table, Table]:
-    """The threshold and its status, by mode and by each axis but the one that it lies along."""
+def find_surface(surface: Surface, solution: Solution) -> Found:
+    """The first node of the zone, and its status, by mode and by each axis but the one that it lies along."""
     nodes = solution.nodes
     process, sizes = solution.chain.process, [len(points) for points in nodes.values()]
     dimension = list(nodes).index(surface.along)
@@ -89,21 +104,91 @@ def find_surface(surface: Surface, solution: Solution) -> tuple[Table, Table]:
             zone = np.broadcast_to(zone, np.broadcast_shapes(zone.shape, expected.shape))
             found = locate(zone, among, nodes[surface.along], surface.attrs["side"], expected[..., 0])
             levels[mode][window], status[mode][window] = (np.expand_dims(part, dimension) for part in found)
-    real = (
-        surface.along == "time"
-        or (surface.along, 1 if surface.attrs["side"] == "above" else -1) not in solution.chain.cut
-    )
+    real = surface.along == "time" or (surface.along, surface.direction) not in solution.chain.cut
     if real and sizes[dimension] > 1:
         beyond, absent = status == Status.BEYOND_GRID, np.isinf(levels)
         status[beyond], levels[absent] = np.where(absent[beyond], Status.NEVER, Status.OK), np.nan
-    return levels.squeeze(dimension + 1), status.squeeze(dimension + 1)
+    return Found(levels.squeeze(dimension + 1), status.squeeze(dimension + 1))
 
 
-def edge_warning(name: str, surface: Surface, levels: Table, status: Table) -> str | None:
+def place_between_nodes(
+    surfaces: Mapping[str, Surface], solution: Solution
+) -> tuple[Solution, dict[str, Found]]:
+    """The thresholds where the policy truly switches, and the solution with its actions switching there too.
+
+    The chain may switch at the node just short of a threshold. That node then gets the action of the one
+    before it, and passes its own on to the next. An error is the gap between the nodes around a threshold,
+    or half of it if the threshold could be placed between them.
+    """
+    places = {name: _places(surface, solution) for name, surface in surfaces.items()}
+    solution = replace(solution, policy=solution.policy.copy())
+    for name, surface in surfaces.items():
+        levels = find_surface(surface, solution).levels
+        for mode in surface.modes:
+            late = surface.direction * (places[name][mode] - levels[mode]) > 0
+            _shift_switch(solution, mode, surface, _first_nodes(surface, solution, levels[mode], late))
+    found = {}
+    for name, surface in surfaces.items():
+        (levels, status, _), points = find_surface(surface, solution), solution.nodes[surface.along]
+        first = np.searchsorted(points, np.where(np.isfinite(levels), levels, points[0]))
+        before = points[np.clip(first - surface.direction, 0, len(points) - 1)]
+        placed = np.isfinite(places[name]) & np.isfinite(levels) & (status != Status.BEYOND_GRID)
+        limits = np.sort([levels, before + 1e-3 * (points[first] - before)], axis=0)
+        errors = abs(levels - before) * np.where(placed, 0.5, not _counts(surface, solution))
+        found[name] = Found(np.where(placed, np.clip(places[name], *limits), levels), status, errors)
+    return solution, found
+
+
+def _counts(surface: Surface, solution: Solution) -> bool:
+    return surface.along != "time" and solution.chain.process.grid[surface.along].integer
+
+
+def _places(surface: Surface, solution: Solution) -> Table:
+    """Where the switch lies near each first node of the zone, or NaN."""
+    (levels, status, _), points = find_surface(surface, solution), solution.nodes[surface.along]
+    places = np.full(levels.shape, np.nan)
+    if surface.along == "time" or _counts(surface, solution) or not solution.chain.has_choices:
+        return places
+    for mode in surface.modes:
+        inner = (
+            np.isin(status[mode], (Status.OK, Status.IRREGULAR))
+            & (levels[mode] > points[0])
+            & (levels[mode] < points[-1])
+        )
+        if inner.any():
+            index = _first_nodes(surface, solution, levels[mode], inner)
+            found = Switches(solution, mode, surface.along).locate(index, surface.direction)
+            places[mode, ...][inner] = found
+    return places
+
+
+def _first_nodes(surface: Surface, solution: Solution, levels: Table, chosen: Table) -> Index:
+    """The states at which some of a mode's zones start."""
+    others, dimension = np.argwhere(chosen).T, list(solution.nodes).index(surface.along)
+    first = np.searchsorted(solution.nodes[surface.along], np.asarray(levels)[chosen])
+    return (*others[:dimension], first, *others[dimension:])
+
+
+def _shift_switch(solution: Solution, mode: int, surface: Surface, first: Index) -> None:
+    """Move the switch into a zone one node further, in the groups of the controls that define it."""
+    dimension, settings = list(solution.nodes).index(surface.along), solution.chain.settings[mode]
+    last = len(solution.nodes[surface.along]) - 1
+    before, after = (
+        moved(first, dimension, np.clip(first[dimension] + way * surface.direction, 0, last))
+        for way in (-1, 1)
+    )
+    for group in {settings[name][0] for name in surface.where.names if name in settings} - {0}:
+        actions = solution.chain.layout.view(mode, solution.policy[group - 1])
+        outer, inner = actions[within(actions, before)], actions[within(actions, first)]
+        actions[within(actions, after)], actions[within(actions, first)] = inner, outer
+
+
+def edge_warning(name: str, surface: Surface, found: Found) -> str | None:
     """Warn if a threshold that must exist leaves the grid, or if another is pinned to its edge.
 
     A surface may simply cross the edge on its way to "never", so a few such cases are no warning.
     """
+    levels, status, _ = found
     beyond = status[surface.modes] == Status.BEYOND_GRID
     pinned = np.count_nonzero(beyond & np.isfinite(levels[surface.modes]))
     cases = np.count_nonzero(status[surface.modes] != Status.NOT_APPLICABLE)

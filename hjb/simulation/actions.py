@@ -3,6 +3,7 @@
 Off the grid a candidate is worked out afresh, so "the rate that holds the stock" holds it between nodes too.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +13,10 @@ import xarray as xr
 
 from hjb.chain.scope import Table, along
 from hjb.expression import Expr, constant, evaluate
+from hjb.kernels.motion import SWITCH
 from hjb.process import Law, Menu
 from hjb.rules import without_constant_axes
+from policies.switching import placed_thresholds, zone_entries
 
 
 @dataclass(frozen=True)
@@ -58,3 +61,36 @@ def _match(menu: Menu, values: Mapping[str, Table]) -> tuple[Menu, Table]:
     others, which = np.unique(settings, axis=0, return_inverse=True)
     found[found < 0] = len(menu.rows) + which.ravel()
     return Menu(menu.names, [*menu.rows, *(tuple(map(constant, row)) for row in others)]), found
+
+
+class Switches:
+    """A result's thresholds that lie between nodes, gathered mode by mode for the kernel."""
+
+    def __init__(self, result: xr.Dataset, nodes: Mapping[str, Table]) -> None:
+        self.result, self.axes = result, list(nodes)
+        self.records: list[tuple[int, int, int]] = []
+        self.strides: list[list[int]] = []
+        self.levels, self.entries = [np.zeros(0)], [np.zeros(0, np.int64)]
+
+    def add(self, mode: str) -> tuple[int, int]:
+        """Add those of a mode. Returns the number of the first, and that after the last."""
+        first = len(self.records)
+        for surface in (self.result[name] for name in placed_thresholds(self.result)):
+            if mode in surface.attrs["modes"]:
+                axis, levels = self.axes.index(surface.attrs["along"]), surface.sel(mode=mode).values
+                direction, entries = zone_entries(self.result, str(surface.name), levels)
+                strides = [math.prod(levels.shape[d + 1 :]) for d in range(levels.ndim)]
+                self.records.append((axis, direction, sum(map(len, self.levels))))
+                self.strides.append([*strides[:axis], 0, *strides[axis:]])
+                self.levels.append(levels.ravel())
+                self.entries.append(np.where(entries < 0, -2, entries).ravel())
+        return first, len(self.records)
+
+    def arrays(self) -> tuple[Table, Table, Table, Table]:
+        strides = np.array(self.strides, np.int64).reshape(-1, len(self.axes))
+        return (
+            np.array(self.records, SWITCH),
+            strides,
+            np.concatenate(self.levels),
+            np.concatenate(self.entries),
+        )

@@ -45,7 +45,9 @@ class _Experiment:
         totals, trace = np.zeros(len(simulator.totals)), np.full((rows + 1, 3 + len(simulator.start)), np.nan)
         limit = np.array([steps]) if steps else self.most_steps
         span = tuple(map(float, span))
-        status, taken = paths.run_path(simulator.model, random, simulator.start, span, limit, totals, trace)
+        status, taken = paths.run_path(
+            simulator.model, random, simulator.start_mode, simulator.start, span, limit, totals, trace
+        )
         if status in (paths.NOT_FINITE, paths.ENDLESS):
             state = ", ".join(
                 f"{name}={x:.4g}" for name, x in zip(simulator.nodes, trace[-1, 3:], strict=True)

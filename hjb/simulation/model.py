@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -9,8 +10,7 @@ import xarray as xr
 
 from grids.axis import Axis
 from hjb import figures
-from hjb.chain.ends import cut_ends, end_key
-from hjb.chain.scope import Scope
+from hjb.chain.ends import cut_ends_of, end_key
 from hjb.compiling import compile_process
 from hjb.expression import Expr, constant, symbol, where
 from hjb.kernels.motion import AXIS, EVENT, MODE, MOTION, Model
@@ -18,7 +18,7 @@ from hjb.kernels.paths import LAWS, NO_EVENT
 from hjb.problem import Problem
 from hjb.process import Law, Transition
 from hjb.results.matching import require_match
-from hjb.simulation.actions import actions_in
+from hjb.simulation.actions import Switches, actions_in
 from hjb.simulation.program import Assembler
 
 OUTSIDE = "outside "
@@ -30,12 +30,19 @@ class Simulator:
     """`model` is for the kernel. `totals` names what a path adds up, and `events` what it may record."""
 
     def __init__(self, result: xr.Dataset, problem: Problem) -> None:
-        self.process = process = compile_process(problem)
         timed = ["time"] if problem.objective.criterion == "finite_horizon" else []
+        process = compile_process(problem)
         require_match(result, process, *timed)
-        self.cut = sorted(set().union(*(cut_ends(Scope(law, process.grid)) for law in process.laws)))
         self.nodes = {name: result[name].values.astype(float) for name in (*process.grid, *timed)}
-        self.start = np.array([_axis(nodes).nodes[_axis(nodes).origin] for nodes in self.nodes.values()])
+        axes = {name: _axis(self.nodes[name], axis.integer) for name, axis in process.grid.items()}
+        if problem.automatic:
+            process = compile_process(replace(problem, grid={name: axes[name] for name in problem.grid}))
+        self.process = replace(process, grid=axes | {name: process.grid[name] for name in problem.grid})
+        self.cut = cut_ends_of(process)
+        start: dict[str, float | str] = {name: axis.node(axis.origin) for name, axis in axes.items()}
+        start |= {**dict.fromkeys(timed, 0), **result.attrs.get("start", {}), **problem.start}
+        self.start = np.array([start[name] for name in self.nodes], float)
+        self.start_mode = list(problem.modes).index(str(start.get("mode", process.laws[0].name)))
         running = [self._running_totals(law) for law in process.laws]
         lumps = [figures.event_totals(move) for law in process.laws for move in (*law.jumps, *law.decisions)]
         self.totals = list(dict.fromkeys(name for totals in (*running, *lumps) for name in totals))
@@ -56,10 +63,17 @@ class Simulator:
         tables: list[np.ndarray] = []
         menus: list[list[tuple[int, int]]] = []
         decisions: list[int] = []
+        switches = Switches(result, self.nodes)
         for mode, law in enumerate(laws):
             first, actions = len(self.events), actions_in(result, law, self.nodes)
             program = self.assembler.add(self._outputs(law, running[mode]))
-            modes[mode] = (*program, sum(table.size for table in tables), first, len(law.jumps))
+            modes[mode] = (
+                *program,
+                sum(table.size for table in tables),
+                first,
+                len(law.jumps),
+                *switches.add(law.name),
+            )
             for move in law.jumps:
                 self._event(move, ONE)
             for move in law.decisions:
@@ -83,18 +97,21 @@ class Simulator:
                 decisions.append(NO_EVENT if decision < 0 else first + len(law.jumps) + decision)
         return Model(
             np.array([self._axis_record(name) for name in self.nodes], AXIS),
-            modes, motions, np.array(self._event_records, EVENT), np.concatenate(tables).astype(np.int32),
+            np.concatenate(list(self.nodes.values())), modes, motions, np.array(self._event_records, EVENT),
+            *switches.arrays(), np.concatenate(tables).astype(np.int32),
             np.array(menus, np.int64).reshape(len(menus), -1, 2), np.array(decisions), self.assembler.code(),
             np.array(self.assembler.registers, float), self.outputs, self.first_total, self.first_rate, self.end,
         )  # fmt: skip
 
     def _axis_record(self, name: str) -> tuple[float, ...]:
-        axis = _axis(self.nodes[name])
+        axis, before = _axis(self.nodes[name]), list(self.nodes.values())[: list(self.nodes).index(name)]
         unbounded = name not in self.process.grid or any(name in law.timers for law in self.process.laws)
         low, high = (
             way * math.inf if unbounded or (name, way) in self.cut else axis.end(way) for way in (-1, 1)
         )
-        return axis.min, axis.step, axis.size, low, high, max(axis.step, (axis.max - axis.min) / 200)
+        gaps = axis.gaps(1)
+        stride = (axis.max - axis.min) / 200 if np.allclose(gaps, gaps[0], atol=0) else np.median(gaps)
+        return sum(map(len, before)), axis.size, low, high, stride
 
     def _running_totals(self, law: Law) -> figures.Totals:
         totals = figures.running_totals(self.process, law)
@@ -154,5 +171,5 @@ class Simulator:
         return list(events.values())
 
 
-def _axis(nodes: np.ndarray) -> Axis:
-    return Axis(nodes[0], nodes[-1], (nodes[-1] - nodes[0]) / (len(nodes) - 1) if len(nodes) > 1 else 1)
+def _axis(nodes: np.ndarray, integer: bool = False) -> Axis:
+    return Axis(nodes[0], nodes[-1], integer=True) if integer else Axis(nodes=nodes)

@@ -12,7 +12,7 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
 from hjb.chain.build import Chain
-from hjb.chain.tables import ACROSS, LOWER, PIVOT, SCATTERED, UPPER
+from hjb.chain.tables import ACROSS, LOWER, PIVOT, SCATTERED, TILT, UPPER
 from hjb.errors import ConvergenceError
 from hjb.kernels import lines
 
@@ -20,9 +20,13 @@ DIRECT_STATES = 400_000
 Floats = NDArray[np.float64]
 
 
-def frozen_exactly(chain: Chain, policy: NDArray[np.int16], discount: float, haste: float) -> Floats:
+def frozen_exactly(
+    chain: Chain, policy: NDArray[np.int16], chain_discount: float, discount: float, haste: float
+) -> Floats:
+    """A policy's rates and factors, as `lines.freeze` writes them, in double precision."""
     frozen = np.empty(chain.frozen_shape)
-    lines.freeze(chain.tables, policy.ravel(), discount, haste, np.ones(len(frozen), bool), frozen, 0, 1)
+    numbers, changed = map(float, (chain_discount, discount, haste)), np.ones(len(frozen), bool)
+    lines.freeze(chain.tables, chain.blend, policy.ravel(), *numbers, changed, frozen, 0, 1)
     return frozen
 
 
@@ -42,6 +46,10 @@ def factorise(chain: Chain, frozen: Floats, discount: float) -> Callable[[Floats
                 there = tables.link[own, channel, None] + np.arange(tables.length)
                 rates = frozen[own, slot] if slot >= 0 else tables.data[tables.start[own, term, None]]
                 moves.append((states[own], there if kind == ACROSS else tables.scattered[there], rates))
+                if chain.blend:
+                    there = there + np.sign(frozen[own, TILT]).astype(int)
+                    ahead = there if kind == ACROSS else tables.scattered[there]
+                    moves.append((states[own], ahead, frozen[own, slot + 1]))
     source, target, rate = (
         np.concatenate([np.broadcast_to(move[i], move[0].shape).ravel() for move in moves]) for i in range(3)
     )

@@ -13,7 +13,7 @@ from hjb.solvers.guess import Guess
 from hjb.solvers.horizon import solve_horizon
 from hjb.solvers.iterate import Bounds, Iterate
 from hjb.solvers.options import Options, Progress
-from hjb.solvers.solution import Solution
+from hjb.solvers.solution import Solution, value_at_start
 
 THREADED_STATES = 200_000
 """Each thread needs this many states to gain more than it costs."""
@@ -63,14 +63,15 @@ def solve_chain(
 def _solution(iterate: Iterate, bounds: Bounds, iterations: int) -> Solution:
     """The iterate's arrays become the solution's."""
     discount, value, cost_rate = iterate.discount, iterate.bias, float(iterate.cost_rate + bounds.middle)
-    value += (iterate.gain + bounds.middle) / discount if discount else -value[iterate.start]
+    value += (iterate.gain + bounds.middle) / discount if discount else -value_at_start(iterate.chain, value)
     return Solution(
         chain=iterate.chain,
         value=value,
         policy=iterate.policy.reshape(iterate.rows, len(value)),
-        cost=float(value[iterate.start]) if discount else cost_rate,
+        cost=value_at_start(iterate.chain, value) if discount else cost_rate,
         error_bound=float(bounds.half_width / (discount or 1)),
         iterations=iterations,
+        discount=discount,
         cost_rate=cost_rate,
     )
 

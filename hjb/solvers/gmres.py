@@ -87,8 +87,8 @@ class Evaluator:
         if not iterate.changed.any():
             return
         iterate.team.run(
-            lines.freeze, iterate.chain.tables, iterate.policy, self.discount, HASTE * iterate.speed,
-            iterate.changed, self.frozen,
+            lines.freeze, iterate.chain.tables, iterate.chain.blend, iterate.policy, float(iterate.discount),
+            float(self.discount), HASTE * iterate.speed, iterate.changed, self.frozen,
         )  # fmt: skip
         # Old times cost a little speed and no accuracy, unless a new policy makes them far longer.
         if self.mean_time * self.discount < 0.01 * iterate.speed:
@@ -106,5 +106,6 @@ class Evaluator:
     ) -> None:
         chain, team = self.iterate.chain, self.iterate.team
         team.run(
-            lines.sweep, chain.tables, chain.schedule, self.frozen, right, scale, shift, x, team.arrivals
-        )
+            lines.sweep, chain.tables, chain.blend, chain.schedule, self.frozen, right, scale, shift, x,
+            team.arrivals,
+        )  # fmt: skip

@@ -72,7 +72,7 @@ class Guess:
         return all(
             len(nodes) < 2
             or len(self.nodes[name]) < 2
-            or np.ptp(self.nodes[name][:2]) <= 1.01 * np.ptp(nodes[:2])
+            or np.median(np.diff(self.nodes[name])) <= 1.01 * np.median(np.diff(nodes))
             for name, nodes in grid.items()
         )
 

@@ -17,14 +17,14 @@ from hjb.solvers.checkpoint import fingerprint
 from hjb.solvers.convergence import Converger
 from hjb.solvers.iterate import Iterate
 from hjb.solvers.options import Options
-from hjb.solvers.solution import Solution
+from hjb.solvers.solution import Solution, value_at_start
 
 
 def solve_horizon(
     chain: Chain, objective: Objective, solver: Solver, team: Team, options: Options
 ) -> Solution:
     time, layout, process = objective.time, chain.layout, chain.process
-    iterate = Iterate(chain, team, objective.discount + 1 / time.step)
+    iterate = Iterate(chain, team, objective.discount + 1 / objective.step)
     require_memory(
         layout.states * time.size,
         layout.size * time.size * (8 + 2 * iterate.rows),
@@ -48,7 +48,7 @@ def solve_horizon(
         iterate, replace(solver, tolerance=solver.tolerance / (100 * time.size)), options.progress
     )
     for step in reversed(range(last)):
-        iterate.source = value[step + 1] / time.step
+        iterate.source = value[step + 1] / objective.step
         bounds = converger.finish()
         value[step] = iterate.bias + (iterate.gain + bounds.middle) / iterate.discount
         policy[:, step] = iterate.policy.reshape(iterate.rows, layout.size)
@@ -60,8 +60,9 @@ def solve_horizon(
         chain,
         value,
         policy,
-        float(value[0, iterate.start]),
+        value_at_start(chain, value[0]),
         float(error),
         converger.iterations,
+        objective.discount,
         times=time.nodes,
     )

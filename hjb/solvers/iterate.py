@@ -100,7 +100,9 @@ class Iterate:
         )
         terms = bellman.Terms._make([*map(float, numbers), cautious])
         arrays = (self.bias, self.source, self.policy, self.residual, self.changed)
-        lows, highs, gaps = zip(*self.team.run(bellman.improve, chain.tables, terms, *arrays), strict=True)
+        lows, highs, gaps = zip(
+            *self.team.run(bellman.improve, chain.tables, chain.blend, terms, *arrays), strict=True
+        )
         slack = noise + decision_rate * (max(gaps) + 2 * decision_tie)
         low, high = min(lows) - ties - slack, max(highs) + slack
         if not math.isfinite(high - low):

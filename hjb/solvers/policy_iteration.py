@@ -44,7 +44,7 @@ class PolicyIteration:
 
     def _correct_directly(self) -> None:
         iterate, chain = self.iterate, self.iterate.chain
-        frozen = frozen_exactly(chain, iterate.policy, self.damping, HASTE * iterate.speed)
+        frozen = frozen_exactly(chain, iterate.policy, iterate.discount, self.damping, HASTE * iterate.speed)
         solve, real = factorise(chain, frozen, self.damping), frozen[:, PIVOT].ravel() > 0
         change, times = (
             solve(real * iterate.residual.astype(float) * chain.cost_scale, False),

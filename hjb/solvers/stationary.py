@@ -1,19 +1,22 @@
-"""The long-run share of time in each state, from the start state on, under a solved policy.
+"""The share of time in each state, from the start state on, under a solved policy.
 
 One sweep with the flow carries probability from reset to reset. GMRES finds the mass that the sweep
 leaves unchanged, and the time that this mass spends in each state is the stationary distribution.
+Discounted time is shared out in the same way, by sending the process back to its start at the discount rate.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from hjb.chain.build import Chain
+from hjb.chain.tables import TILT
 from hjb.errors import ConvergenceError
 from hjb.kernels import flow
 from hjb.solvers.direct import DIRECT_STATES, factorise, frozen_exactly
 from hjb.solvers.iterate import HASTE
-from hjb.solvers.solution import Solution
 
 RESTART = 1e-12
 """The process goes back to its start at this share of its slowest rate, so that no line is closed."""
@@ -33,20 +36,34 @@ def decision_rate(chain: Chain) -> float:
     return HASTE * (max(chain.rates) or 1)
 
 
-def stationary(solution: Solution) -> NDArray[np.float64]:
-    chain, size, start = solution.chain, solution.chain.layout.size, solution.chain.layout.start
-    leak = RESTART * chain.slowest
-    frozen = frozen_exactly(chain, solution.policy, leak, decision_rate(chain))
+class Occupation(NamedTuple):
+    """By state: its share of the time, and the signed part of that share which counts at the node ahead."""
+
+    shares: NDArray[np.float64]
+    tilts: NDArray[np.float64]
+
+
+def occupation(
+    chain: Chain, policy: NDArray[np.int16], discount: float = 0, source: NDArray[np.float64] | None = None
+) -> Occupation:
+    """Where the process spends its time, in the long run or as discounted.
+
+    It begins at the start state, or else with the chances in `source`.
+    """
+    size, leak = chain.layout.size, discount or RESTART * chain.slowest
+    frozen = frozen_exactly(chain, policy, discount, leak, decision_rate(chain))
     small = chain.layout.states <= DIRECT_STATES
+    starts = np.array([chain.layout.start]) if source is None else np.flatnonzero(source)
+    chances = np.ones(1) if source is None else source[starts]
 
     def swept(mass: NDArray[np.float64], times: NDArray[np.float64] = _NOTHING) -> NDArray[np.float64]:
         mass = mass.astype(float).ravel()
-        restarted = leak * flow.push(chain.tables, chain.schedule.visits, frozen, mass, times)
-        mass[start] += restarted
+        restarted = leak * flow.push(chain.tables, chain.blend, chain.schedule.visits, frozen, mass, times)
+        mass[starts] += restarted * chances
         return mass
 
     first = np.zeros(size)
-    first[start] = 1
+    first[starts] = chances
     first = swept(first)
     vectors, steps = int(np.clip(BASIS_BYTES / (8 * size), FEWEST_VECTORS, 100)), list[float]()
     for tolerance in TOLERANCES:
@@ -67,11 +84,12 @@ def stationary(solution: Solution) -> NDArray[np.float64]:
     if not failed:
         swept(first, times)
     elif small:
-        times[start] = 1
+        times[starts] = chances
         times = abs(factorise(chain, frozen, leak)(times, True))
     else:
         raise ConvergenceError(
             "the long-run figures did not settle: the process forgets its start too slowly."
         )
     np.maximum(times, 0, out=times)
-    return times / times.sum()
+    tilts = frozen[:, TILT].ravel() if chain.blend else np.broadcast_to(0.0, size)
+    return Occupation(times / times.sum(), tilts)

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from hjb.compiling import compile_process
 from hjb.errors import NoChoiceError
 from hjb.loading import Config, check
 from hjb.problem import Problem
-from hjb.process import Process
+from hjb.results.matching import require_match
 from hjb.rules import follow, rule_from_formulas, rule_from_tables
-from hjb.solving import Outcome, Runner, describe, opened, with_findings
+from hjb.solving import Runner, opened, with_findings
 from hjb.studies.lattice_search import Point, lattice_minimum
-from hjb.studies.policy_tables import settings_in_result, settings_in_table
+from hjb.studies.policy_tables import read_policy_table, settings_in
+from hjb.studies.solve import Hold, begin_study, solve_problem
 
 
 def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
@@ -35,11 +37,12 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
         }
         decision = model.data.get("policy", {}) | tuned
     with opened(model) as problem:
-        ruled, held = _rule(model, problem, policy)
-        outcome = _follow(ruled, held, runner)
-        result, optimum = describe(ruled, outcome), runner.solve(problem)
+        ruled, hold = _rule(model, problem, policy)
+        with _blaming_the_rule():
+            result = solve_problem(ruled, runner, hold=hold)
+        optimum = solve_problem(problem, runner)
     warnings = list(result.warnings)
-    if ruled.limit and not outcome.meets_limit:
+    if ruled.limit and not result.limit["met"]:
         warnings.append(f"The rule breaks the limit on {ruled.limit.kpi}, which the optimum keeps.")
     saving = result.cost - optimum.cost
     comparison = {"optimal_cost": optimum.cost, "optimal_kpis": optimum.kpis, "saving": saving}
@@ -47,26 +50,28 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
     return with_findings(result.assign_attrs(comparison, decision=decision, warnings=warnings), model)
 
 
-def _rule(model: Config | Problem, problem: Problem, policy: Any) -> tuple[Problem, Process]:
-    """The problem that the rule applies to, and its process held to the rule."""
+def _rule(model: Config | Problem, problem: Problem, policy: Any) -> tuple[Problem, Hold]:
+    """The problem that the rule applies to, and what holds its process to the rule."""
     if policy is None:
         if not (found := isinstance(model, Config) and model._spec.rule()):
             raise InputError("is missing. Add a rule to evaluate, or give a table.", "policy")
         problem, policy = found
-    process = compile_process(problem)
     if isinstance(policy, Mapping) and not isinstance(policy, xr.Dataset):
-        return problem, follow(process, rule_from_formulas(process, policy))
+        return problem, lambda process: follow(process, rule_from_formulas(process, policy))
     if problem.objective.criterion == "finite_horizon":
         raise InputError(
             "a table that changes with time cannot be evaluated. Simulate it instead.", "objective.criterion"
         )
-    read = settings_in_table if isinstance(policy, str | os.PathLike) else settings_in_result
-    return problem, follow(process, rule_from_tables(process, read(policy, process)))
+    if isinstance(policy, str | os.PathLike):
+        policy = read_policy_table(policy, compile_process(problem), problem.automatic)
+    require_match(policy, compile_process(problem))
+    return problem, lambda process: follow(process, rule_from_tables(process, settings_in(policy, process)))
 
 
-def _follow(problem: Problem, held: Process, runner: Runner) -> Outcome:
+@contextmanager
+def _blaming_the_rule() -> Iterator[None]:
     try:
-        return runner.optimise(problem, held)
+        yield
     except NoChoiceError as error:
         raise NoChoiceError(
             f"{error.message.split('. ')[0]}: there the rule leaves a control's range, or breaks a condition "
@@ -78,8 +83,10 @@ def _follow(problem: Problem, held: Process, runner: Runner) -> Outcome:
 def _best_rule(config: Config, runner: Runner) -> Config:
     """The config with the numbers of its policy block, or the parameters that it searches, at their best."""
     policy, parameters = config.data.get("policy", {}), config._spec.parameters
-    with config._document.located():
-        if not (values := config._spec.search_values()):
+    with opened(config) as problem:
+        # All rules are tried on one grid: on an automatic one, that which suits the optimum.
+        resolution = begin_study(problem, runner, None).run().quick if problem.automatic else None
+        if not (values := config._spec.search_values(resolution.grid if resolution else problem.grid)):
             raise InputError(
                 "is missing, so there is nothing to tune. Add {NAME: {min, max, step}}.", "search"
             )
@@ -96,8 +103,10 @@ def _best_rule(config: Config, runner: Runner) -> Config:
 
     def cost(point: Point) -> float:
         with opened(trial := at(point)) as problem:
+            ruled, hold = _rule(trial, problem, None)
+            ruled = resolution.applied(ruled) if resolution else ruled
             try:
-                outcome = _follow(*_rule(trial, problem, None), runner)
+                outcome = runner.optimise(ruled, hold(compile_process(ruled)))
             except NoChoiceError:
                 return math.inf
         return outcome.solution.cost if outcome.meets_limit else math.inf

@@ -1,34 +1,41 @@
 """The settings of every control on a process's grid, read from a result or from an exported table."""
 
+import math
 import os
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from grids.axis import ROUNDING
+from grids.axis import ROUNDING, Axis
 from grids.errors import InputError, suggest
 from grids.interpolation import nearest
 from hjb.chain.scope import Table
+from hjb.memory import require_memory
 from hjb.process import Process
-from hjb.results.matching import require_match
 from hjb.tabular import read_table
 from hjb.tabular.numbers import Cell, tidy
+from policies.format import stamp
+from policies.switching import acting_nodes
 
 Settings = list[dict[str, Table]]
 
 
-def settings_in_result(result: xr.Dataset, process: Process) -> Settings:
-    """A result on another grid is read at its nearest nodes."""
-    require_match(result, process)
-    index = {name: nearest(result[name].values, axis.nodes) for name, axis in process.grid.items()}
-    return [
-        {name: result[name].sel(mode=law.name).isel(index).values.astype(float) for name in law.controls}
-        for law in process.laws
-    ]
+def settings_in(policy: xr.Dataset, process: Process) -> Settings:
+    """A policy on another grid acts as a lookup in it would."""
+    points = np.ix_(*(axis.nodes for axis in process.grid.values()))
+    settings = []
+    for mode, law in enumerate(process.laws):
+        nodes = acting_nodes(policy, mode, dict(zip(process.grid, points, strict=True)))
+        settings.append({name: policy[name].values[nodes].astype(float) for name in law.controls})
+    return settings
 
 
-def settings_in_table(path: str | os.PathLike[str], process: Process) -> Settings:
-    """The table needs one row for each state, in any order."""
+def read_policy_table(path: str | os.PathLike[str], process: Process, any_nodes: bool) -> xr.Dataset:
+    """A table as a policy. It needs one row for each state, in any order.
+
+    Its nodes must be the process's, unless it may have `any_nodes`.
+    """
     table = read_table(path, ["mode", *process.grid, *process.controls])
     modes = [law.name for law in process.laws]
     codes = {tidy(name).lower(): n for n, name in enumerate(modes)} | {
@@ -46,30 +53,46 @@ def settings_in_table(path: str | os.PathLike[str], process: Process) -> Setting
         return numbers
 
     index = [filled("mode", table.read("mode", mode_number))]
-    for name, axis in process.grid.items():
+    grid = dict(process.grid)
+    for name, axis in grid.items():
         points = filled(name, table.numbers(name))
+        axis = grid[name] = Axis(nodes=np.unique(points)) if any_nodes and len(points) else axis
         index.append(nearest(axis.nodes, points))
-        off = abs(axis.nodes[index[-1]] - points) > 1e6 * ROUNDING * axis.step
+        off = abs(axis.nodes[index[-1]] - points) > 1e6 * ROUNDING * axis.gaps(1).min()
         table.refuse(
             off, name, lambda cell: f"{cell} is not a node of the config's grid. Export the table again."
         )
 
-    shape = (len(modes), *(axis.size for axis in process.grid.values()))
+    shape = (len(modes), *(axis.size for axis in grid.values()))
+    require_memory(
+        math.prod(shape),
+        16 * math.prod(shape),
+        "",
+        f"The rows of {path} do not form a grid. Export it again.",
+    )
     state = np.ravel_multi_index([column.astype(int) for column in index], shape)
     counts = np.bincount(state, minlength=int(np.prod(shape)))
     table.refuse(counts[state] > 1, "mode", "this state has more than one row. Keep one.")
     if not counts.all():
         mode, *nodes = np.unravel_index(counts.argmin(), shape)
         at = ", ".join(
-            f"{name}={axis.nodes[node]:g}"
-            for (name, axis), node in zip(process.grid.items(), nodes, strict=True)
+            f"{name}={axis.nodes[node]:g}" for (name, axis), node in zip(grid.items(), nodes, strict=True)
         )
         raise InputError(
             f"has no row for mode={modes[mode]}, {at}. It needs one for every state.", place=str(path)
         )
     order = np.argsort(state)
-    columns = {
-        name: filled(name, table.numbers(name, yes_no=True))[order].reshape(shape)
+    coords: dict[str, Any] = {"mode": np.array(modes, object)} | {
+        name: axis.nodes for name, axis in grid.items()
+    }
+    controls = {
+        name: (
+            list(coords),
+            filled(name, table.numbers(name, yes_no=True))[order].reshape(shape),
+            {"role": "control"},
+        )
         for name in process.controls
     }
-    return [{name: columns[name][mode] for name in law.controls} for mode, law in enumerate(process.laws)]
+    return xr.Dataset(
+        {"value": (list(coords), np.broadcast_to(0.0, shape)), **controls}, coords, stamp("policy")
+    )

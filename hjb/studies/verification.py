@@ -1,241 +1,173 @@
-"""How far a grid's cost is from the continuous problem's.
+"""How far a config's cost is from the continuous problem's, and why.
 
-First each cut end is moved out until the cost stops changing: that is the error from the edges. Then
-the wide grid is refined by halves. The scheme is first order, so 2 c(h/2) - c(h) estimates the limit,
-and the change between two such estimates measures how far to trust it.
+A study with every cut end open gives the continuous problem's cost. The config's own grid is then widened to
+the ends that the study found, which shows the error from the edges; the rest is from the steps.
 """
 
-import contextlib
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from grids.axis import Axis
 from grids.errors import InputError
-from grids.interpolation import nearest, regrid
-from hjb.chain.ends import End, end_key
+from grids.grading import extended
+from grids.interpolation import nearest
+from hjb.chain.ends import End, cut_ends_of, end_key
+from hjb.compiling import compile_process, start_state
 from hjb.errors import ConvergenceError
-from hjb.memory import available_bytes
 from hjb.problem import Problem
-from hjb.results.surfaces import check_thresholds, find_surface
+from hjb.results.dataset import read_policy
 from hjb.solvers.solution import Solution
 from hjb.solving import Runner
-from hjb.studies.regridding import changed_settings, refined, size_of, steps_of, widened
+from hjb.studies.adaptive.resolution import Resolution
+from hjb.studies.adaptive.study import MOST_STATES, Study
+from hjb.studies.solve import begin_study
 from policies.format import stamp
 from policies.thresholds import Status
 
-MOST_STATES = 16_000_000
-"""Finer grids than this are not tried, so that a check takes seconds rather than minutes."""
-MOST_WIDENINGS, MOST_LEVELS = 8, 7
-ROUNDED_FACTORS = (
-    1,
-    2,
-    4,
-    5,
-    8,
-    10,
-    16,
-    20,
-    25,
-    32,
-    40,
-    50,
-    64,
-    80,
-    100,
-    125,
-    160,
-    200,
-    250,
-    400,
-    500,
-    800,
-    1000,
-)
-"""Refining by one of these keeps a step a short decimal."""
+VISITED = 0.99
+"""Thresholds are compared over the states that hold this share of the time."""
 
 
-@dataclass
-class Verification:
-    """Errors are the grid's cost less the true one. `levels` holds (refinement, states, cost)."""
+def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: float | None) -> xr.Dataset:
+    """The study aims at a third of the `accuracy` by which the config's grid is judged."""
+    solver = replace(problem.solver, method="policy_iteration", tolerance=min(problem.solver.tolerance, 1e-6))
+    problem = replace(problem, solver=solver, start=start_state(problem))
+    if problem.automatic:
+        own = begin_study(problem, runner, memory).run()
+        written, first, grid_cost = own.levels[-1].problem, own.levels[-1].outcome.optimum, own.estimate.cost
+        accuracy_sought = min(accuracy / 3, own.accuracy)
+    else:
+        outcome = runner.optimise(problem)
+        written, first, grid_cost = problem, outcome.optimum, outcome.solution.cost
+        accuracy_sought = accuracy / 3
+    cut = [
+        end
+        for end in cut_ends_of(compile_process(written))
+        if math.isfinite(problem.grid[end[0]].end(end[1]))
+    ]
+    sought = replace(problem, solver=replace(solver, scheme="midpoint", accuracy=accuracy_sought))
+    study = Study(sought, runner, memory, cut).run()
+    estimate, (states, needed) = study.estimate, study.size(study.levels[-1].problem)
 
-    problem: Problem
-    runner: Runner
-    accuracy: float
-    budget: float
-    solver_error: float = 0
-    unsettled: float = 0
-    warnings: list[str] = field(default_factory=list)
-    levels: list[tuple[float, int, float]] = field(default_factory=list)
+    errors = _Errors(written, study)
+    edge_errors = {end_key(end): errors.widen(end) for end in cut}
+    edge_error = sum(edge_errors.values())
+    good = abs(grid_cost - estimate.cost) + estimate.error <= accuracy * abs(estimate.cost)
+    attrs: dict[str, Any] = {
+        **stamp("verification"),
+        "title": problem.title,
+        "cost": estimate.cost,
+        "error_estimate": float(estimate.error),
+        "grid_cost": grid_cost,
+        "error_bound": max(level.outcome.solution.error_bound for level in study.levels),
+        "step_error": grid_cost - edge_error - estimate.cost,
+        "edge_error": edge_error,
+        "step_errors": {} if problem.automatic else errors.by_step(),
+        "edge_errors": edge_errors,
+        "order": estimate.order,
+        "threshold_shifts": _threshold_shifts(problem, first, study),
+        "states": study.levels[-1].outcome.solution.chain.layout.states,
+        "solve_seconds": runner.seconds,
+        "advice": {
+            "accuracy": accuracy,
+            "settings": {} if good else _advice(problem, cut, accuracy),
+            "states": round(states),
+            "bytes": needed,
+        },
+        "warnings": study.warnings,
+    }
+    variables = {
+        "level_cost": ("refinement", [level.cost for level in study.levels]),
+        "level_states": (
+            "refinement",
+            [level.outcome.solution.chain.layout.states for level in study.levels],
+        ),
+    }
+    return xr.Dataset(variables, {"refinement": [1.0, 2.0, 4.0]}, attrs)
 
-    def run(self) -> None:
-        first = self._solve(self.problem)
-        self.cut = first.chain.cut
-        self.grid_cost = self.wide_cost = _cost_at_start(self.problem, first)
-        self.wide, self.edge_errors = self.problem, {end_key(end): 0.0 for end in self.cut}
-        for end in self.cut:
-            self._widen(end)
-        self.threshold_shifts = _threshold_shifts(self.problem, first, self._refine())
-        self.step_errors = {
-            name: 2 * (self.wide_cost - _cost_at_start(self.problem, self._solve(finer)))
-            if self.fits(finer)
-            else math.nan
-            for name in steps_of(self.wide)
-            for finer in [refined(self.wide, {name: 2})]
-        }
 
-    def fits(self, problem: Problem, most_states: float = math.inf) -> bool:
-        try:
-            states, needed = size_of(problem)
-        except InputError:
-            return False
-        return needed <= self.budget and states <= most_states
-
-    def _solve(self, problem: Problem) -> Solution:
-        solver = replace(
-            problem.solver, method="policy_iteration", tolerance=min(problem.solver.tolerance, 1e-6)
+def _advice(problem: Problem, cut: list[End], accuracy: float) -> dict[str, Any]:
+    """Where any axis is automatic, written ends stay, so the cut ones must be left out."""
+    stay = any(axis.automatic for axis in problem.grid.values())
+    advice: dict[str, Any] = {"solver.accuracy": accuracy}
+    for name in dict.fromkeys(name for name, _ in cut if stay):
+        axis = problem.grid[name]
+        ends = {key: axis.end(way) for key, way in (("min", -1), ("max", 1)) if (name, way) not in cut}
+        kept = {key: end for key, end in ends.items() if math.isfinite(end)} | (
+            {"integer": True} if axis.integer else {}
         )
-        solution = self.runner.optimise(replace(problem, solver=solver)).solution
-        self.solver_error = max(self.solver_error, solution.error_bound)
-        return solution
+        advice[f"grid.{name}"] = kept or "auto"
+    return advice
 
-    def _widen(self, end: End) -> None:
-        """Add half the axis again for as long as that moves the cost by a noticeable share of the accuracy."""
-        change, reason = math.inf, "the cost keeps changing"
-        for _ in range(MOST_WIDENINGS):
-            wider = widened(self.wide, end, max(self.wide.grid[end[0]].size // 2, 2))
-            try:
-                if not self.fits(wider):
-                    reason = "a wider grid does not fit in the memory budget"
-                    break
-                cost = _cost_at_start(self.problem, self._solve(wider))
-            except InputError as error:
-                reason = f"on a wider grid, {error.key} {error.message.split('. ')[0]}"
-                break
-            except ConvergenceError:
-                break
-            change = self.wide_cost - cost
-            if abs(change) <= max(self.accuracy / 20 * abs(cost), 2 * self.solver_error):
-                self.unsettled += 2 * abs(change)
-                return
-            self.edge_errors[end_key(end)] += change
-            self.wide, self.wide_cost = wider, cost
-        self.unsettled += abs(change) if math.isfinite(change) else 0
-        self.warnings.append(
-            f"The error from {end_key(end)} is not known in full, and may be above the estimate: {reason}. "
-            "If that end is real, give it an edge cost; 0 will do."
-        )
 
-    def _refine(self) -> Solution:
-        """Halve the steps until the estimate is well within the accuracy, and return the finest solution.
+class _Errors:
+    """Changes a written grid bit by bit, and measures what each change does to the cost."""
 
-        If two finer grids do not fit, coarser ones make up the three that an estimate needs.
-        """
-        names = steps_of(self.wide)
+    def __init__(self, problem: Problem, study: Study) -> None:
+        scheme = compile_process(problem).scheme
+        self.problem, self.study = replace(problem, solver=replace(problem.solver, scheme=scheme)), study
+        self.cost = self._cost(self.problem)
 
-        def at(factor: float) -> Problem:
-            return refined(self.wide, dict.fromkeys(names, factor), self.cut)
+    def widen(self, end: End) -> float:
+        """Move an end out as far as the study's, after those before it. Returns the error that it caused."""
+        (name, way), before = end, self.cost
+        far, axis = self.study.levels[-1].problem.grid[name].end(way), self.problem.grid[name]
+        wider = replace(self.problem, grid={**self.problem.grid, name: extended(axis, way, far)})
+        if wider.grid[name] != axis and math.isfinite(cost := self._cost(wider)):
+            self.problem, self.cost = wider, cost
+        return before - self.cost if math.isfinite(before) else 0.0
 
-        factor = next((finest / 4 for finest in (4, 2) if self.fits(at(finest), MOST_STATES)), 1 / 4)
-        while True:
-            solution = self._solve(at(factor))
-            self.levels.append((factor, solution.chain.layout.states, _cost_at_start(self.problem, solution)))
-            factor *= 2
-            if len(self.levels) >= 3:
-                self._extrapolate()
-                enough = (
-                    self.error - self.unsettled <= self.accuracy / 3 * abs(self.cost)
-                    or len(self.levels) == MOST_LEVELS
-                )
-                if enough or not self.fits(at(factor), MOST_STATES):
-                    return solution
-
-    def _extrapolate(self) -> None:
-        coarse, middle, fine = (cost for _, _, cost in self.levels[-3:])
-        self.cost = 2 * fine - middle
-        self.error = 1.5 * abs(self.cost - (2 * middle - coarse)) + 0.1 * abs(fine - middle)
-        self.error += self.unsettled + 3 * self.solver_error
-        settled = abs(fine - middle) <= 4 * self.solver_error or (coarse - middle) / (middle - fine) <= 0
-        self.order = None if settled else math.log2((coarse - middle) / (middle - fine))
-
-    def advice(self, looser: float = 1) -> Problem:
-        """The grid for `looser` times the accuracy. Steps share the error equally, which takes the fewest states."""
-        allowed = (
-            max(self.accuracy * abs(self.cost) - self.error, 0.5 * self.accuracy * abs(self.cost))
-            * 0.9
-            * looser
-        )
-        whole = abs(self.wide_cost - self.cost)
+    def by_step(self) -> dict[str, float]:
+        """The error from each step, roughly: twice what halving it alone changes."""
+        grid: dict[str, Axis] = dict(self.problem.grid)
+        finer = {name: Resolution(grid | {name: grid[name].refined(2)}, {}) for name in self.study.continuous}
+        finer |= {name: Resolution(grid, {name: 2}) for name in self.study.factors}
         errors = {
-            name: whole if math.isnan(error) else abs(error) for name, error in self.step_errors.items()
+            name: 2 * (self.cost - self._cost(own.applied(self.problem))) for name, own in finer.items()
         }
-        scale = max(whole / (sum(errors.values()) or 1), 1)
-        factors = {}
-        for count, name in enumerate(sorted(errors, key=errors.__getitem__)):
-            wanted = scale * errors[name] * (len(errors) - count) / allowed if allowed > 0 else 1
-            factors[name] = next((f for f in ROUNDED_FACTORS if f >= wanted), math.ceil(wanted / 1000) * 1000)
-            allowed -= scale * errors[name] / factors[name]
-        return refined(self.wide, factors)
+        return {name: error for name, error in errors.items() if math.isfinite(error)}
 
-    def dataset(self) -> xr.Dataset:
-        advised = self.advice()
-        factors, states, costs = map(list, zip(*self.levels, strict=True))
-        attrs: dict[str, Any] = {
-            **stamp("verification"),
-            "title": self.problem.title,
-            "cost": self.cost,
-            "error_estimate": self.error,
-            "grid_cost": self.grid_cost,
-            "error_bound": self.solver_error,
-            "step_error": self.wide_cost - self.cost,
-            "edge_error": self.grid_cost - self.wide_cost,
-            "step_errors": {name: error for name, error in self.step_errors.items() if math.isfinite(error)},
-            "edge_errors": self.edge_errors,
-            "order": self.order,
-            "threshold_shifts": self.threshold_shifts,
-            "states": states[-1],
-            "solve_seconds": self.runner.seconds,
-            "advice": {"accuracy": self.accuracy, "settings": changed_settings(self.problem, advised)},
-            "warnings": self.warnings,
-        }
-        with contextlib.suppress(InputError):  # It may have more control levels than can be built.
-            attrs["advice"] |= dict(zip(("states", "bytes"), size_of(advised), strict=True))
-        variables = {"level_cost": ("refinement", costs), "level_states": ("refinement", states)}
-        return xr.Dataset(variables, {"refinement": factors}, attrs)
+    def _cost(self, problem: Problem) -> float:
+        """NaN if the grid is too large, or the model fails on it."""
+        try:
+            states, needed = self.study.size(problem)
+            fits = needed <= self.study.budget and states <= MOST_STATES
+            return self.study.runner.optimise(problem).solution.cost if fits else math.nan
+        except (InputError, ConvergenceError):
+            return math.nan
 
 
-def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: float | None) -> Verification:
-    study = Verification(problem, runner, accuracy, available_bytes() / 2 if memory is None else memory)
-    study.run()
-    return study
-
-
-def _cost_at_start(problem: Problem, solution: Solution) -> float:
-    """Interpolated at 0, since the node nearest 0 may move as the grid is refined."""
-    layout = solution.chain.layout
-    if problem.objective.criterion == "average":
-        return solution.cost
-    values = layout.view(0, solution.value if solution.times is None else solution.value[0])
-    return float(
-        regrid(values, [axis.nodes for axis in layout.grid.values()], [np.zeros(1)] * values.ndim).item()
-    )
-
-
-def _threshold_shifts(problem: Problem, first: Solution, finest: Solution) -> dict[str, dict[str, float]]:
-    """The mean and the largest move of each threshold, where both grids place it."""
+def _threshold_shifts(problem: Problem, first: Solution, study: Study) -> dict[str, dict[str, float]]:
+    """The mean and the largest move of each threshold, over the states that the process visits."""
+    _, middle, fine = study.levels
+    old = read_policy(problem, first, first.chain.process.scheme == "midpoint")[1]
+    new, rough = read_policy(problem, fine.outcome.optimum, True)[1], middle.outcome.optimum
     shifts = {}
-    for name, surface in check_thresholds(problem, first.chain.process).items():
-        (old, old_status), (new, new_status) = (
-            find_surface(surface, solution) for solution in (first, finest)
+    for name, threshold in problem.thresholds.items():
+        others = {axis: nodes for axis, nodes in rough.nodes.items() if axis != threshold.along}
+        modes = np.arange(len(old[name].levels))
+        before, after = (
+            np.where(found.status == Status.OK, found.levels, np.nan)[
+                np.ix_(modes, *(nearest(solution.nodes[axis], nodes) for axis, nodes in others.items()))
+            ]
+            for found, solution in ((old[name], first), (new[name], fine.outcome.optimum))
         )
-        same = [
-            nearest(finest.nodes[axis], nodes) for axis, nodes in first.nodes.items() if axis != surface.along
-        ]
-        index = np.ix_(np.arange(len(old)), *same)
-        both = (old_status == Status.OK) & (new_status[index] == Status.OK)
-        if both.any():
-            moves = new[index][both] - old[both]
-            shifts[name] = {"mean": float(moves.mean()), "largest": float(moves[abs(moves).argmax()])}
+        weights = np.ones(before.shape)
+        if middle.long_run:
+            along = list(rough.nodes).index(threshold.along)
+            for mode in range(len(modes)):
+                weights[mode] = rough.chain.layout.view(mode, middle.long_run.shares).sum(along)
+        known = np.isfinite(after - before) & (weights > 0)
+        if known.any():
+            order = np.argsort(-weights[known])
+            moves, weights = (after - before)[known][order], weights[known][order]
+            usual = moves[np.cumsum(weights) - weights <= VISITED * weights.sum()]
+            shifts[name] = {
+                "mean": float(np.average(moves, weights=weights)),
+                "largest": float(usual[abs(usual).argmax()]),
+            }
     return shifts

@@ -1,10 +1,11 @@
 """The summary of a solved or evaluated policy."""
 
+import math
 import textwrap
 
 import xarray as xr
 
-from policies.format import with_role
+from policies.format import state_dims, with_role
 from policies.summary.text import columns, figure_rows, number, sentence, words
 from policies.summary.thresholds import threshold_table
 
@@ -15,7 +16,7 @@ EVENTS, COSTS = "events per unit of time", "cost per unit of time"
 
 def policy_lines(dataset: xr.Dataset) -> list[str]:
     lines = [rule_line(dataset)] if "saving" in dataset.attrs else []
-    lines += [f"Cost {number(dataset.attrs['cost'])}, {cost_meaning(dataset)}"]
+    lines += [f"Cost {cost_text(dataset)}, {cost_meaning(dataset)}"]
     lines += [*finding_lines(dataset), *accuracy_lines(dataset)]
     if rows := kpi_rows(dataset):
         lines += ["", "In the long run", *(columns(rows) if "saving" in dataset.attrs else _in_brief(rows))]
@@ -52,28 +53,37 @@ def finding_lines(dataset: xr.Dataset) -> list[str]:
     return lines + [f"{sentence(words(name))} {value:.3g}" for name, value in attrs["facts"].items()]
 
 
+def cost_text(dataset: xr.Dataset) -> str:
+    """The cost, with its estimated error if it has one."""
+    error = dataset.attrs.get("accuracy", {}).get("error_estimate", math.inf)
+    return number(dataset.attrs["cost"]) + (f" +/- {number(error, 2)}" if math.isfinite(error) else "")
+
+
 def accuracy_lines(dataset: xr.Dataset) -> list[str]:
-    attrs = dataset.attrs
+    attrs, found = dataset.attrs, dataset.attrs.get("accuracy")
     lines = [
         f"Solved on {attrs['states']:,} states in {attrs['solve_seconds']:.2g} s. "
         f"The solver's error on this grid is at most {attrs['error_bound']:.2g}."
     ]
     if attrs.get("resumed"):
         lines.append("It went on from a checkpoint.")
-    if found := attrs.get("accuracy"):
-        steps = (
-            ", ".join(f"{key}={grid_text(setting)}" for key, setting in found["settings"].items())
-            or "the config's own"
-        )
-        lines.append(
-            f"With the grid's error, the cost is within about {number(found['error_estimate'], 2)}. The grid: {steps}"
-        )
-    else:
+    if not found:
         lines.append(UNMEASURED)
+    else:
+        axes = [dim for dim in state_dims(dataset)[1:] if "usual" in dataset[dim].attrs]
+        if not math.isfinite(found["error_estimate"]):
+            lines.append("The grid's error is not known, and may be of any size. See the warning.")
+        spans = (
+            f"{words(dim)} from {number(nodes[0])} to {number(nodes[-1])} on {len(nodes):,} nodes"
+            for dim in axes
+            for nodes in [dataset[dim].values]
+        )
+        lines += textwrap.wrap(f"hjb chose the grid: {'; '.join(spans)}.", 100) if axes else []
     return lines + [
         f"The duration in mode {mode} is carried in {fit['phases']} phases, with the exact mean and a spread "
         f"(sd / mean) of {fit['fitted_cv']:.3g}."
         for mode, fit in attrs["durations"].items()
+        if "scheme" not in attrs or not found
     ]
 
 
@@ -114,4 +124,11 @@ def cost_meaning(dataset: xr.Dataset) -> str:
         return "on average per unit of time"
     finite = dataset.attrs["criterion"] == "finite_horizon"
     span = f"up to time {dataset['time'].values[-1]:g}" if finite else "discounted"
-    return f"{span} from the start (mode {dataset['mode'].values[0]}, axes nearest 0)"
+    start = dataset.attrs.get("start", {})
+    axes = [
+        f"{words(name)} {number(x)}"
+        for name, x in start.items()
+        if name != "mode" and dataset.sizes[name] > 1
+    ]
+    place = ", ".join(axes) or "axes nearest 0"
+    return f"{span} from the start (mode {start.get('mode', dataset['mode'].values[0])}, {place})"

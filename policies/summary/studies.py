@@ -23,14 +23,14 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
     order = (
         "The cost does not fall steadily enough to show an order."
         if attrs["order"] is None
-        else f"Observed order {attrs['order']:.2f}; the scheme's is 1."
+        else f"Observed order {attrs['order']:.2f}."
     )
     lines = [
         f"Cost {number(attrs['cost'])} +/- {number(attrs['error_estimate'], 2)} without a grid, by extrapolation",
         f"Cost {number(attrs['grid_cost'])} on the config's grid, with these errors:",
         *columns(errors),
         "",
-        f"Refining the widened grid. {order}",
+        f"On three grids of hjb's own. {order}",
         *columns(
             [
                 ["steps", "distinct states", "cost"],
@@ -45,7 +45,7 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
         ]
         lines += [
             "",
-            "How far the thresholds move on the finest grid",
+            "How far the thresholds move on the finest grid, where the process goes",
             *columns([["", "mean", "largest"], *rows]),
         ]
     advice = attrs["advice"]
@@ -58,12 +58,7 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
         else ""
     )
     settings = [f'  --set "{key}={grid_text(setting)}"' for key, setting in advice["settings"].items()]
-    return [
-        *lines,
-        "",
-        f"For an error under {target}{size}, solve with --accuracy {target}, or with",
-        *settings,
-    ]
+    return [*lines, "", f"For an error under {target}{size}, solve with", *settings]
 
 
 def simulation_lines(dataset: xr.Dataset) -> list[str]:

@@ -41,7 +41,7 @@ def test_the_limit_of_the_basic_machine(run):
     assert found["cost"] == pytest.approx(1763, rel=0.002)
     assert found["step_error"] + found["cost"] == pytest.approx(2228.2, abs=0.1)
     assert found["edge_error"] == pytest.approx(2127.3 - 2228.2, abs=0.2)
-    assert found["order"] == pytest.approx(1, abs=0.1)
+    assert 1 < found["order"] < 2, "the stock is second order, and the age first"
     assert found["threshold_shifts"]["hedging_point"]["mean"] < -1
 
 
@@ -73,7 +73,7 @@ def test_solving_a_closed_form_to_an_accuracy(case):
 
 
 def test_a_memory_budget_is_kept_and_a_missed_accuracy_is_said(run):
-    printed = run("solve", "configs/basic.yaml", "--accuracy", "0.1%", "--memory", "10MB", "--json")
+    printed = run("solve", "configs/basic.yaml", "--accuracy", "0.01%", "--memory", "10MB", "--json")
     assert json.loads(printed.out)["distinct_states"] * 48 < 10e6
     assert "was not reached" in printed.err
 

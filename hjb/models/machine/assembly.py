@@ -40,6 +40,7 @@ def machine_problem(plant: Plant) -> Problem:
         kpis=kpis(plant, flows),
         limit=Limit("aoq", plant.aoql.payload) if limited else None,
         labels=LABELS,
+        start=spec.start_state,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from grids.errors import InputError
-from hjb.config.schema import AxisSpec, Block, ByShape, Count, Formula, NonNegative
+from hjb.config.schema import AxisOrAuto, Block, ByShape, Count, Formula, NonNegative
 from hjb.expression import Expr, constant, symbol
 from hjb.problem import Distribution
 
@@ -44,7 +44,7 @@ class Stock(Block):
     holding_cost: Formula
     """Per part and unit of time."""
     backlog_cost: Formula | None = None
-    """Per part owed and unit of time. Needed if the grid goes below 0."""
+    """Per part owed and unit of time. Without it, no parts are owed."""
     lost_sale_cost: Formula | None = None
     """Per part demanded beyond the lowest stock node."""
 
@@ -193,7 +193,9 @@ class Policy(Block):
 
 
 class Grid(Block):
-    stock: AxisSpec
-    recovery: AxisSpec | None = None
-    """Needed with remanufacturing. It starts at 0."""
-    age: AxisSpec
+    """The nodes to solve on. hjb chooses those of any axis that is left out, or is auto."""
+
+    stock: AxisOrAuto = "auto"
+    recovery: AxisOrAuto = "auto"
+    """With remanufacturing. It starts at 0."""
+    age: AxisOrAuto = "auto"

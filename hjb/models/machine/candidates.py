@@ -8,12 +8,14 @@ best continuous setting lies where three such planes or ends of a range meet, an
 import itertools
 from typing import Any, NamedTuple
 
-from hjb.expression import Expr, as_expr, clip, constant, where
+from hjb.expression import Expr, as_expr, clip, constant, is_linear, symbol, where
 from hjb.models.machine.blocks import NOMINAL, ONE, ZERO
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Plant
 
 INNER_RATES = 10
 """Production is also tried in this many steps if a formula uses it, since that may bend anywhere."""
+FINE_RATES = 60
+"""The same on an automatic grid, where a formula that is linear in the rate needs none."""
 
 
 class _Choice(NamedTuple):
@@ -48,17 +50,29 @@ def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[t
 
 
 def _rates(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
-    spec, top = plant.spec, plant.rate("production.max_rate")
+    top = plant.rate("production.max_rate")
     if (point := plant.policy.hedging_point) is not None:
-        steps = (STOCK - point) / plant.grid["stock"].step + ROUNDING
-        beyond = _either(steps < 1, hold_stock.plane, (1, 0, 0, 0))
-        return [_Choice(_either(steps < 0, (1, 0, 0, plant.full_rate("production")), beyond))]
+        # An even grid holds the stock at the first node from the point up. Any other has a node on the point.
+        step = None if plant.automatic else plant.grid["stock"].step
+        slack = ROUNDING * (abs(point) if step is None else step)
+        held = STOCK <= point + slack if step is None else STOCK < point + step - slack
+        beyond = _either(held, hold_stock.plane, (1, 0, 0, 0))
+        return [_Choice(_either(STOCK < point - slack, (1, 0, 0, plant.full_rate("production")), beyond))]
     if listed := plant.held("production_rate", top) or plant.levels("production.rates", top):
         return [_Choice((1, 0, 0, rate), rate) for rate in listed]
-    formulas = (spec.failure.rate, spec.production.unit_cost, spec.production.ageing)
-    count = INNER_RATES if any("production_rate" in formula.names for formula in formulas) else 1
+    count = _rate_steps(plant)
     idle, *others = (_Choice((1, 0, 0, rate), rate) for rate in (top * i / count for i in range(count + 1)))
     return [idle, hold_stock, *others]
+
+
+def _rate_steps(plant: Plant) -> int:
+    """In how many steps to try the production rate."""
+    spec, rate = plant.spec, symbol("production_rate")
+    totals = (spec.failure.rate, spec.production.unit_cost * rate, spec.production.ageing * rate)
+    if plant.automatic:
+        return 1 if all(is_linear(total, "production_rate") for total in totals) else FINE_RATES
+    formulas = (spec.failure.rate, spec.production.unit_cost, spec.production.ageing)
+    return INNER_RATES if any("production_rate" in formula.names for formula in formulas) else 1
 
 
 def _shares(plant: Plant, hold_stock: _Choice) -> list[_Choice]:

@@ -5,6 +5,7 @@ less the demand. The share is that of the machine run and maintained for output 
 a small control problem over age and failures.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -25,16 +26,15 @@ if TYPE_CHECKING:
 _LEFT_OUT = dict.fromkeys(("quality", "inspection", "rectification", "remanufacturing"))
 
 
-def feasibility(spec: "MachineSpec") -> Findings:
+def feasibility(spec: "MachineSpec", grid: Mapping[str, Axis]) -> Findings:
+    """The margin, on the age nodes of a `grid`."""
     plant = Plant(spec)
     bare = machine_problem(Plant(spec.model_copy(update=_LEFT_OUT)))
     held = {
-        name: float(plant.grid[name].nodes[plant.grid[name].origin])
-        for name in ("stock", "recovery")
-        if name in plant.grid
+        name: axis.node(axis.origin) for name, axis in plant.grid.items() if name in ("stock", "recovery")
     }
     problem = Problem(
-        grid=plant.grid | {name: Axis(at, at) for name, at in held.items()},
+        grid=plant.grid | {"age": grid["age"]} | {name: Axis(at, at) for name, at in held.items()},
         modes={
             name: replace(
                 mode,
@@ -46,11 +46,10 @@ def feasibility(spec: "MachineSpec") -> Findings:
         },
         running_cost=plant.demand - symbol("production_rate") - _remanufactured(plant),
         objective=Objective(criterion="average"),
+        solver=Solver(tolerance=1e-4, scheme=compile_process(bare).scheme),
     )
     try:
-        solution = solve_chain(
-            build_chain(compile_process(problem)), problem.objective, Solver(tolerance=1e-4)
-        )
+        solution = solve_chain(build_chain(compile_process(problem)), problem.objective, problem.solver)
     except UndefinedAverageError:
         return Findings()
     margin = -solution.cost

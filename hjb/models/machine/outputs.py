@@ -1,5 +1,6 @@
 """What a machine's result holds besides the policy: threshold surfaces, wear curves and long-run figures."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 from hjb.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
@@ -109,7 +110,10 @@ def _failure_rate(plant: Plant) -> Expr:
 
 
 def _still_wearing(plant: Plant, curve: Expr) -> Expr:
+    """Whether a curve has not levelled off. An automatic axis may end anywhere, so there any wear counts."""
     age = plant.grid["age"]
-    ages = (age.max, age.max - age.step * -(-(age.size - 1) // 10))
+    if plant.automatic:
+        return constant("age" in curve.names)
+    ages = (age.max, age.node(age.size - 1 - math.ceil((age.size - 1) / 10)))
     last, earlier = (substitute(curve, {"age": constant(at)}) for at in ages)
     return abs(last - earlier) > STILL_WEARING * last

@@ -51,16 +51,15 @@ class Plant:
         self.aoql = self.share("quality.aoql", absent=1)
         self.unrectifiable = self.share("rectification.unrectifiable_share", absent=1)
         self.scrap = self.share("remanufacturing.scrap_share")
-        self.grid = {"stock": spec.grid.stock.axis()}
-        if spec.remanufacturing and spec.grid.recovery:
-            self.grid["recovery"] = spec.grid.recovery.axis()
-        self.grid |= {"age": spec.grid.age.axis(), "failures": Axis(0, spec.failure.max_count, integer=True)}
+        self.grid = spec.axes() | {"failures": Axis(0, spec.failure.max_count, integer=True)}
+        self.automatic = spec.solver.accuracy is not None or any(a.automatic for a in self.grid.values())
         if isinstance(demand := spec.stock.demand, SwitchingDemand):
             self.grid["demand_level"] = Axis(0, len(demand.levels) - 1, integer=True)
             self.demand = by_demand_level(demand.levels)
         else:
             self.demand = self.rate("stock.demand")
-        self.loses_sales = spec.stock.lost_sale_cost is not None or spec.stock.backlog_cost is None
+        priced = spec.stock.lost_sale_cost is not None or spec.stock.backlog_cost is None
+        self.loses_sales = priced and math.isfinite(self.grid["stock"].min)
         self.returns = self.share("remanufacturing.return_share") * self.demand
 
     def given(self, key: str) -> Any:

@@ -1,8 +1,10 @@
 """A machine's `policy` block: a simple rule, and the values to try in search of the best one."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from grids.axis import Axis
 from grids.errors import InputError
 from hjb.expression import Expr
 from hjb.models.machine.assembly import machine_problem
@@ -42,9 +44,8 @@ def machine_rule(spec: "MachineSpec") -> tuple[Problem, dict[str, Expr]]:
     return machine_problem(Plant(spec, policy)), switches
 
 
-def rule_values(spec: "MachineSpec") -> dict[str, list[float]]:
+def rule_values(spec: "MachineSpec", grid: Mapping[str, Axis]) -> dict[str, list[float]]:
     """The grid's nodes for each threshold that the policy gives as a number, and shares for inspection."""
-    grid = Plant(spec).grid
     values = {
         "hedging_point": grid["stock"].nodes.tolist(),
         "remanufacturing_threshold": grid["stock"].nodes.tolist(),

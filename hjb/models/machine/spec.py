@@ -1,11 +1,15 @@
 """A machine's whole config, and how its blocks must fit together."""
 
+import math
 from collections.abc import Mapping
-from typing import Any, Self
+from dataclasses import replace
+from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
+from grids.axis import Axis
 from grids.errors import InputError
+from hjb.config.schema import Auto, ByShape
 from hjb.expression import Expr
 from hjb.models.grid_spec import Findings, GridSpec
 from hjb.models.machine import blocks
@@ -29,7 +33,7 @@ class MachineSpec(GridSpec):
     inspection: blocks.Inspection | None = None
     rectification: blocks.Rectification | None = None
     remanufacturing: blocks.Remanufacturing | None = None
-    grid: blocks.Grid
+    grid: Annotated[blocks.Grid | Auto, ByShape] = "auto"
     policy: blocks.Policy | None = None
 
     @classmethod
@@ -46,11 +50,8 @@ class MachineSpec(GridSpec):
         for block, needs in (("inspection", "quality"), ("rectification", "inspection")):
             if getattr(self, block) and not getattr(self, needs):
                 raise InputError(f"needs the {needs} block. Add that, or remove this one.", block)
-        if self.remanufacturing and not self.grid.recovery:
-            raise InputError(
-                "is missing. Remanufacturing needs it: {min: 0, max: 10, step: 1}.", "grid.recovery"
-            )
-        if self.remanufacturing and self.grid.recovery and self.grid.recovery.min != 0:
+        axes = self.axes()
+        if self.remanufacturing and axes["recovery"].min != 0:
             raise InputError("must be 0: the recovery stock can run empty.", "grid.recovery.min")
         if self.replacement and self.repair.start_rate is None:
             raise InputError(
@@ -60,14 +61,25 @@ class MachineSpec(GridSpec):
             )
         if self.quality and self.quality.enforce == "average" and self.quality.aoql.number is None:
             raise InputError("must be a constant to limit the long-run average.", "quality.aoql")
-        if self.grid.stock.min < 0 and self.stock.backlog_cost is None:
-            raise InputError(
-                "is missing. Add it, or set grid.stock.min to 0 for lost sales.", "stock.backlog_cost"
-            )
-        for name, axis in self.grid:
-            if axis and axis.integer:
+        if axes["stock"].min < 0 and self.stock.backlog_cost is None:
+            remedy = "give stock.lost_sale_cost" if axes["stock"].automatic else "set grid.stock.min to 0"
+            raise InputError(f"is missing. Add it, or {remedy} for lost sales.", "stock.backlog_cost")
+        for name, axis in axes.items():
+            if axis.integer:
                 raise InputError("cannot be set: this axis is continuous. Remove it.", f"grid.{name}.integer")
         return self
+
+    def axes(self) -> dict[str, Axis]:
+        """The continuous axes. Unless a lower end is written, it is 0, or open for a stock with backlog."""
+        owes = self.stock.backlog_cost is not None or self.stock.lost_sale_cost is None
+        axes = {}
+        for name, written in blocks.Grid() if self.grid == "auto" else self.grid:
+            axis = Axis() if written == "auto" else written.axis()
+            if axis.min == -math.inf and not (name == "stock" and owes):
+                axis = replace(axis, min=0)
+            if name != "recovery" or self.remanufacturing:
+                axes[name] = axis
+        return axes
 
     def build(self) -> Problem:
         return machine_problem(Plant(self))
@@ -75,8 +87,8 @@ class MachineSpec(GridSpec):
     def rule(self) -> tuple[Problem, Mapping[str, Expr]] | None:
         return machine_rule(self) if self.policy else None
 
-    def search_values(self) -> dict[str, list[float]]:
-        return super().search_values() or rule_values(self)
+    def search_values(self, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
+        return super().search_values(grid) or rule_values(self, grid)
 
-    def findings(self) -> Findings:
-        return feasibility(self)
+    def findings(self, grid: Mapping[str, Axis]) -> Findings:
+        return feasibility(self, grid)

@@ -1,0 +1,12 @@
+"""Choosing a grid to reach an accuracy. docs/accuracy.md describes the method.
+
+probing        a process's formulas at any points, before there is a grid
+scales         each axis's rough scale, its kinks, and how far its formulas hold
+indicators     where a solved process lives, switches and gathers error along each axis
+ends           how far each open end must go
+spacing        where the next grid's nodes should lie, and how many each axis needs
+resolution     a problem on a chosen grid, and on that grid thinned
+extrapolation  the continuous problem's cost and its error, from three nested grids
+target         the default accuracy
+study          all of these in turn
+"""

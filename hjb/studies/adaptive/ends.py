@@ -1,0 +1,130 @@
+"""How far each open end must go: until the process no longer gets there, or the model no longer changes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from grids.axis import Axis
+from grids.grading import rounded
+from hjb.chain.build import Chain
+from hjb.chain.scope import Table
+from hjb.studies.adaptive.indicators import Profile
+from hjb.studies.adaptive.scales import Terrain, stops_changing
+
+RARE, RARE_IN_THE_LONG_RUN = 1e-6, 1e-5
+"""An end is far enough if the process spends less than this share of its time at its node."""
+CROWDED = 100
+"""With this many times that share, an end may change the cost by more than can be estimated."""
+LONG_RUN_REACH = 30
+"""For the long-run figures of a discounted problem, an end goes at most this many times further."""
+MOST_GROWTH = 1e9
+"""A process that still reaches an end this many scales from its start is running away."""
+
+
+@dataclass
+class Reach:
+    """The range of one axis. `written` has the ends that stay; `least` is a range that it always covers."""
+
+    name: str
+    written: Axis
+    least: tuple[float, float]
+    terrain: Terrain
+    pushes: dict[int, int] = field(default_factory=lambda: {-1: 0, 1: 0})
+    """By direction: how many times running the end has had to move out."""
+    blocked: dict[int, float] = field(default_factory=dict)
+    """By direction: the share of time at an end that matters, but cannot move."""
+    crowded: list[int] = field(default_factory=list)
+    """The directions of the ends that must move out before the cost can be trusted."""
+    error: float = 0
+    """What the ends may still change in the cost."""
+
+    def first(self) -> tuple[float, float]:
+        """The range to try first."""
+        anchors, margin = self.terrain.anchors, 4 * self.terrain.scale
+        near = [x for x in anchors if abs(x - anchors[0]) < 1e6 * margin]
+        return self._end(-1, min(near) - margin, margin), self._end(1, max(near) + margin, margin)
+
+    def revise(self, chain: Chain, profile: Profile, allowed: float) -> tuple[float, float]:
+        """The range to try next, given a solution. Each end may change the cost by `allowed`."""
+        nodes = chain.process.grid[self.name].nodes
+        self.blocked, self.crowded, self.error = {}, [], 0.0
+        low, high = (self._revised(chain, nodes[::way], way, profile, allowed) for way in (-1, 1))
+        return low, high
+
+    def _revised(self, chain: Chain, nodes: Table, way: int, profile: Profile, allowed: float) -> float:
+        """`nodes` run toward the end."""
+        shares, lasting, pulls = (
+            np.cumsum(a[::-way])[::-1] for a in (profile.presence, profile.long_run, profile.pull)
+        )
+        end, start = float(nodes[-1]), self.terrain.anchors[0]
+        if not shares[0]:
+            return end
+        weight = np.maximum(shares / RARE, pulls / allowed if allowed else 0)
+        centre, furthest = nodes[shares >= 0.5][-1], nodes[weight >= 0.01][-1]
+        bulk = np.ptp(nodes[(shares >= 0.01) & (np.append(shares[1:], 0) <= 0.99)]) or np.ptp(nodes) / 4
+        distance = max(way * (end - centre), way * (end - start), bulk)
+        leash = LONG_RUN_REACH * max(way * (furthest - start), bulk)
+        lasting = np.where(way * (nodes - start) < leash, lasting, 0) / RARE_IN_THE_LONG_RUN
+        is_cut = (self.name, way) in chain.cut
+        at_limit = end == self.terrain.limits[way] or distance > MOST_GROWTH * self.terrain.scale
+        is_flat = weight[-1] > 1 and shares[-1] > 1e-3 and stops_changing(chain.process, self.name, end, way)
+        matters = weight[-1] > 1 and not is_flat
+        if is_cut and matters and at_limit and weight[-1] > CROWDED:
+            self.blocked[way] = float(shares[-1])
+        elif is_cut and not at_limit and not is_flat:
+            self.error += 2 * float(pulls[-1])
+        if matters and not at_limit and weight[-1] > CROWDED:
+            self.crowded.append(way)
+        grows = not at_limit and not is_flat and max(weight[-1], lasting[-1]) > 1
+        self.pushes[way] = self.pushes[way] + 1 if grows else 0
+        if grows:
+            share = max(shares[-1], lasting[-1] * RARE_IN_THE_LONG_RUN)
+            more = (
+                0.8 if share < 1e-3 else 2 if share < 0.03 or self.written.integer else 3 * self.pushes[way]
+            )
+            return self._end(way, end + way * more * distance, distance)
+        visited = np.flatnonzero(np.maximum(weight, lasting) >= 0.01)[-1]
+        wanted = nodes[min(visited + 1, len(nodes) - 1)] + way * max(
+            0.5 * bulk, 0.1 * way * (furthest - centre)
+        )
+        return self._end(way, wanted, bulk) if way * (end - wanted) > 0.3 * distance else end
+
+    def _end(self, way: int, wanted: float, size: float) -> float:
+        """An end near the one wanted: a round number, within the limits and outside the least range."""
+        if math.isfinite(self.written.end(way)):
+            return self.written.end(way)
+        wanted = way * math.ceil(way * wanted) if self.written.integer else rounded(wanted, size / 10)
+        furthest = max(way * wanted, way * self.least[way > 0], way * self.terrain.anchors[0])
+        return way * min(furthest, way * self.terrain.limits[way]) + 0.0
+
+
+def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list[str]:
+    """A sentence for each end that the process reaches, but that could not be moved out."""
+    warnings = []
+    for name, reach in reaches.items():
+        for way in (*reach.blocked, *reach.crowded):
+            key, end = f"grid.{name}.{'max' if way > 0 else 'min'}", grid[name].end(way)
+            if math.isfinite(reach.written.end(way)):
+                warnings.append(
+                    f"The process spends {percent(reach.blocked[way])} of its time against {key} ({end:g}), where its "
+                    "motion is dropped, and the cost counts on that. Leave that end out so that hjb finds it, or give "
+                    "it an edge cost if it is real; 0 will do."
+                )
+            elif end == reach.terrain.limits[way]:
+                warnings.append(
+                    f"The process reaches {name}={end:g}, past which a formula is not finite or leaves its range, so "
+                    f"{key} stops there and the cost counts on that. Correct the formula, or keep the process clear "
+                    "of that point with an admissible condition."
+                )
+            else:
+                warnings.append(
+                    f"The process runs away along {name}: it still reaches {key} at {end:g}. The cost belongs to that "
+                    "cut alone, and without it may not be defined at all. Check that the process can be held back."
+                )
+    return warnings
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"

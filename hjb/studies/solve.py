@@ -1,0 +1,130 @@
+"""The result of a problem: on its written grid, or on grids that a study chooses."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from grids.interpolation import regrid
+from hjb.chain.ends import cut_ends_of
+from hjb.compiling import compile_process
+from hjb.problem import Problem
+from hjb.process import Process
+from hjb.results.dataset import read_policy
+from hjb.results.long_run import long_run_means
+from hjb.results.surfaces import Found, check_thresholds
+from hjb.solvers.solution import Solution
+from hjb.solving import Runner, add_means, describe, first_guess, require_limit_met
+from hjb.studies.adaptive.resolution import settings
+from hjb.studies.adaptive.study import Study
+
+Hold = Callable[[Process], Process]
+"""Ties the controls of a process, on any grid, to a rule."""
+
+
+def solve_problem(
+    problem: Problem,
+    runner: Runner,
+    memory: float | None = None,
+    start: xr.Dataset | None = None,
+    hold: Hold | None = None,
+) -> xr.Dataset:
+    """The best policy, or with `hold` the best that a rule leaves open."""
+    process, guess, before = compile_process(problem), first_guess(problem, start), runner.seconds
+    check_thresholds(problem, process)
+    if problem.automatic:
+        study = begin_study(problem, runner, memory, hold).run(guess)
+        outcome = study.levels[-1].outcome
+    else:
+        outcome = runner.optimise(problem, hold(process) if hold else process, guess)
+    if not hold:
+        require_limit_met(problem, outcome)
+    add_means(problem, outcome)
+    if problem.automatic:
+        result = _extrapolated(study, between_nodes=not hold)
+    else:
+        between_nodes = process.scheme == "midpoint" and not hold
+        result = describe(problem, outcome, *read_policy(problem, outcome.optimum, between_nodes))
+    resumed = bool(runner.options.checkpoint and runner.options.checkpoint.resumed)
+    return result.assign_attrs(
+        solve_seconds=runner.seconds - before, compile_seconds=runner.compile_seconds, resumed=resumed
+    )
+
+
+def begin_study(problem: Problem, runner: Runner, memory: float | None, hold: Hold | None = None) -> Study:
+    """Written ends stay where any axis is automatic. On a grid that is all written, the cut ones may move out."""
+    written = not any(axis.automatic for axis in problem.grid.values())
+    return Study(problem, runner, memory, cut_ends_of(compile_process(problem)) if written else (), hold)
+
+
+def _extrapolated(study: Study, between_nodes: bool) -> xr.Dataset:
+    """The finest grid's policy. Its value and long-run figures are extrapolated just as its cost is."""
+    problem, estimate, (_, middle, fine) = study.problem, study.estimate, study.levels
+    outcome, means = fine.outcome, fine.outcome.means
+    if means and (middle.outcome.means or middle.long_run):
+        rougher = middle.outcome.means or long_run_means(middle.outcome.solution, middle.long_run)
+        means = {
+            name: _further(mean, rougher[name], estimate.reach)
+            for name, mean in means.items()
+            if name in rougher
+        }
+    policy, thresholds = read_policy(problem, outcome.optimum, between_nodes)
+    if between_nodes:
+        rough_policy, rough = read_policy(problem, middle.outcome.optimum, between_nodes)
+        thresholds = {
+            name: _with_error(found, rough[name], problem.thresholds[name].along, rough_policy, policy)
+            for name, found in thresholds.items()
+        }
+    value = _extrapolated_value(outcome.solution, middle.outcome.solution, estimate.reach, problem)
+    solution = replace(outcome.solution, value=value, cost=estimate.cost)
+    result = describe(problem, replace(outcome, solution=solution, means=means), policy, thresholds)
+    for name, usual in study.usual.items():
+        result[name].attrs["usual"] = usual
+    accuracy = {
+        "target": study.accuracy,
+        "error_estimate": float(estimate.error),
+        "extrapolated_cost": estimate.cost,
+        "grid_cost": fine.cost,
+        "settings": settings(problem, fine.problem),
+    }
+    return result.assign_attrs(accuracy=accuracy, warnings=study.warnings + result.warnings)
+
+
+def _further(fine: float, middle: float, reach: float) -> float:
+    """A figure so small that extrapolating would change its sign stays as it is."""
+    further = fine + reach * (fine - middle)
+    return further if further * fine > 0 else fine
+
+
+def _extrapolated_value(fine: Solution, middle: Solution, reach: float, problem: Problem) -> np.ndarray:
+    """The grids differ in their phases, so the change at a duration's first phase stands for all."""
+    value = fine.value.copy()
+    own, rough = (list(solution.nodes.values()) for solution in (fine, middle))
+    first_phase = tuple(slice(None if name in (*problem.grid, "time") else 1) for name in fine.nodes)
+    for mode in range(len(fine.chain.process.laws)):
+        view = fine.chain.layout.view(mode, value)
+        change = (
+            regrid(view[first_phase], own, rough) - middle.chain.layout.view(mode, middle.value)[first_phase]
+        )
+        view += reach * regrid(change, rough, own)
+    return value
+
+
+def _with_error(found: Found, rough: Found, along: str, middle: Solution, fine: Solution) -> Found:
+    """A threshold's error, with its move from the middle grid added. Where that grid lacks it, four times the gap."""
+    assert found.errors is not None
+
+    def others(nodes: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        modes = np.arange(len(found.levels), dtype=float)
+        return [modes, *(points.astype(float) for name, points in nodes.items() if name != along)]
+
+    with np.errstate(invalid="ignore"):
+        before = regrid(
+            np.where(np.isfinite(rough.levels), rough.levels, math.nan),
+            others(middle.nodes),
+            others(fine.nodes),
+        )
+        move = abs(found.levels - before)
+    return found._replace(errors=np.where(np.isfinite(move), found.errors + 1.5 * move, 4 * found.errors))
