@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hjb.chain.layout import LANES
 from hjb.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, UP, Blend, Tables
 from hjb.kernels.jit import helper, kernel
-from hjb.kernels.midpoint import add_local, minimise_blended
+from hjb.kernels.midpoint import add_local, minimise_blended, only_if_kept
 from hjb.kernels.simd import fma, if_less, load, repeat, store
 
 Floats = NDArray[np.float64]
@@ -39,6 +39,8 @@ class Terms(NamedTuple):
     """The residual is stored in single precision, as a multiple of this."""
     cautious: bool
     """Whether to hold a moving threshold back. The bounds are still those of the greedy policy."""
+    keeps: bool
+    """On a blended chain: whether to keep the policy, and only write its residual. The bounds then prove nothing."""
 
 
 @kernel
@@ -64,6 +66,7 @@ def improve(
     row, leaves = np.zeros(width + 2), np.zeros(tables.link.shape[1])
     best, gaps = np.empty(width), np.empty(width)
     actions, offers = np.empty((tables.groups.shape[1], width), np.int16), np.empty(width, np.int16)
+    kept = np.zeros(actions.shape)
     low, high, gap = repeat(np.inf), repeat(-np.inf), 0.0
     run = max(BLOCK // width, 1)
     for first in range(rank * run, lines, size * run):
@@ -74,29 +77,40 @@ def improve(
                 pack = fma(load(bias, here + i), repeat(-terms.discount), repeat(-terms.gain))
                 store(best, i, pack + load(source, here + i) if len(source) else pack)
             groups, blended = tables.modes[mode].groups, 0
-            if blend is not None:  # noqa: SIM102 (numba leaves out only a branch on None alone.)
+            if blend is not None:
+                if terms.keeps:
+                    for group in range(1, groups):
+                        kept[group] = policy[(group - 1) * len(bias) + here :][:width]
                 if blend.drifts[mode].term >= 0:
                     minimise_blended(
-                        tables, blend, line, changes, terms.discount, terms.tie, row, leaves, best, actions[1]
+                        tables, blend, terms, line, changes, row, leaves, kept[1], best, actions[1]
                     )
                     blended = 2
             for group in range(blended, groups):
-                _minimise(tables, line, group, changes, terms.tie, best, actions[group])
+                _minimise(
+                    tables, blend, terms, line, group, changes, terms.tie, kept[group], best, actions[group]
+                )
+            if blend is not None:  # noqa: SIM102 (numba leaves out only a branch on None alone.)
+                if terms.keeps:
+                    decisions = policy[(groups - 1) * len(bias) + here :][
+                        : length * tables.modes[mode].decides
+                    ]
+                    _drop_unknown(best, decisions)
             best[length:] = best[0]
             for i in range(0, width, LANES):
                 pack = load(best, i)
                 low = if_less(pack, low, pack, low)
                 store(residual, here + i, pack * repeat(1 / terms.unit))
-            if tables.modes[mode].decides:
+            if tables.modes[mode].decides and not terms.keeps:
                 gaps[:] = residual[here + length : here + width] = 0
-                _minimise(tables, line, groups, changes, terms.decision_tie, gaps, offers)
+                _minimise(tables, None, terms, line, groups, changes, terms.decision_tie, row, gaps, offers)
                 actions[groups] = policy[(groups - 1) * len(bias) + here :][:width]
                 gap = max(gap, _decide(terms, length, gaps, offers, best, actions[groups], residual[here:]))
                 best[length:] = best[0]
             for i in range(0, width, LANES):
                 pack = load(best, i)
                 high = if_less(high, pack, pack, high)
-            for group in range(1, groups + tables.modes[mode].decides):
+            for group in range(1, 0 if terms.keeps else groups + tables.modes[mode].decides):
                 present = policy[(group - 1) * len(bias) + here :][:length]
                 if _differs(actions[group], present):
                     if terms.cautious and group < groups:
@@ -137,10 +151,13 @@ def _fill_channels(tables: Tables, bias: Floats, line: int, row: Floats, changes
 @helper
 def _minimise(
     tables: Tables,
+    blend: Blend | None,
+    terms: Terms,
     line: int,
     group: int,
     changes: Floats,
     tie: float,
+    kept: Floats,
     sums: Floats,
     actions: NDArray[np.int16],
 ) -> None:
@@ -151,10 +168,20 @@ def _minimise(
         least, chosen = repeat(np.inf), repeat(0.0)
         for action in range(record.size):
             pack = add_local(record, start, channel_of, tables.data, changes, width, action, i, repeat(tie))
+            if blend is not None:
+                pack = only_if_kept(pack, action, kept, i) if terms.keeps else pack
             chosen = if_less(pack, least, repeat(float(action)), chosen)
             least = if_less(pack, least, pack - repeat(tie), least)
         store(sums, i, load(sums, i) + least)
         store(actions, i, chosen)
+
+
+@helper
+def _drop_unknown(best: Floats, decisions: Any) -> None:
+    """Leave no residual where a kept action is not admissible, or a decision is taken at once."""
+    for i in range(len(best)):
+        if best[i] == np.inf or (i < len(decisions) and decisions[i] != NO_DECISION):
+            best[i] = 0
 
 
 @helper

@@ -9,6 +9,8 @@ from hjb.kernels.jit import kernel
 from hjb.kernels.simd import fma, if_less, load, recur_down, recur_up, repeat, store, total
 
 Floats = NDArray[np.float64]
+NEGLIGIBLE = 1e-160
+"""A time whose square is below this counts as 0, so that far tails do not decay into slow subnormal numbers."""
 
 
 @kernel
@@ -38,6 +40,7 @@ def push(
         for i in range(width - LANES, -1, -LANES):
             pack = recur_down(load(frozen, own + LOWER * width + i + 1), load(spent, i), pack)
             time = pack * load(frozen, own + PIVOT * width + i)
+            time = if_less(time * time, repeat(NEGLIGIBLE), repeat(0.0), time)
             store(spent, i, time)
             elapsed = elapsed + time
             if len(times):

@@ -27,12 +27,12 @@ Floats = NDArray[np.float64]
 def minimise_blended(
     tables: Tables,
     blend: Blend,
+    scalars: Any,
     line: int,
     changes: Floats,
-    discount: float,
-    tie: float,
     row: Floats,
     leaves: Floats,
+    kept: Floats,
     sums: Floats,
     actions: NDArray[np.int16],
 ) -> None:
@@ -44,7 +44,7 @@ def minimise_blended(
     fixed, chosen_group, drift = tables.groups[mode, 0], tables.groups[mode, 1], blend.drifts[mode]
     start, channel_of, offsets = tables.start[line], tables.channel_of[mode], blend.offsets[mode]
     terms = (start, channel_of, offsets, data, changes, leaves, width)
-    zero, rate = repeat(0.0), repeat(discount)
+    zero, rate, tie = repeat(0.0), repeat(scalars.discount), scalars.tie
     _mark_leaving(tables, line, leaves)
     for i in range(0, width, LANES):
         store(row, i + 1, load(sums, i))
@@ -77,10 +77,18 @@ def minimise_blended(
                 slope = load(changes, way * width + i)
                 tilt = _tilt(speed, speed_ahead, leak, most)
                 pack = fma(tilt, fma(speed_ahead - speed, slope, ahead - own), fma(speed, slope, pack))
+            pack = only_if_kept(pack, action, kept, i) if scalars.keeps else pack
             chosen = if_less(pack, least, repeat(float(action)), chosen)
             least = if_less(pack, least, pack - repeat(tie), least)
         store(sums, i, least)
         store(actions, i, chosen)
+
+
+@helper
+def only_if_kept(pack: Any, action: int, kept: Floats, i: int) -> Any:
+    """An action's residual where it is the one to keep, and infinity elsewhere."""
+    off = load(kept, i) - repeat(float(action))
+    return if_less(off * off, repeat(0.5), pack, repeat(np.inf))
 
 
 @helper

@@ -40,6 +40,10 @@ class Converger:
 
     def _iterate(self, tolerance: float, limit: int) -> Bounds:
         iterate = self.iterate
+        if iterate.inherited:  # An interpolated value is too rough to choose by, where the optimum is flat.
+            if (bounds := iterate.improve(tolerance, self.method.haste)).half_width > bounds.floor:
+                self.method.step(bounds, 1)
+            iterate.settle()
         for iteration in range(1, limit + 1):
             bounds = iterate.improve(tolerance, self.method.haste, cautious=self.method.cautious)
             self.iterations += 1

@@ -65,6 +65,8 @@ class Iterate:
         self.policy = np.full(self.rows * layout.size, bellman.NO_DECISION, np.int16)
         self.residual = np.zeros(layout.size, np.float32)
         self.changed = np.ones(len(tables.mode_of), bool)
+        self.inherited = False
+        """Whether the policy came from another solution, and has yet to be evaluated here."""
         self.start = layout.start
         self.speed = (max(chain.rates) + discount) or 1.0
         """No state is left faster than this, discounting included."""
@@ -83,6 +85,7 @@ class Iterate:
         """Make the policy greedy, and bound the error. The goal is `tolerance` times the cost.
 
         Of actions whose residuals differ by less than `ties`, or by rounding, the first listed wins.
+        An inherited policy is kept instead, so the bounds are only a measure of its residual.
         """
         chain = self.chain
         rounding = EPSILON * np.abs(self.bias[self.sample]).max()
@@ -98,7 +101,8 @@ class Iterate:
             haste * self.speed,
             chain.cost_scale,
         )
-        terms = bellman.Terms._make([*map(float, numbers), cautious])
+        terms = bellman.Terms._make([*map(float, numbers), cautious, self.inherited])
+        self.inherited = False
         arrays = (self.bias, self.source, self.policy, self.residual, self.changed)
         lows, highs, gaps = zip(
             *self.team.run(bellman.improve, chain.tables, chain.blend, terms, *arrays), strict=True

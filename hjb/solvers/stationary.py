@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, gmres
+from threadpoolctl import ThreadpoolController
 
 from hjb.chain.build import Chain
 from hjb.chain.tables import TILT
@@ -25,6 +26,8 @@ TOLERANCES, QUICK_SWEEPS = (1e-7, 1e-11), 50
 BASIS_BYTES, FEWEST_VECTORS = 64e6, 12
 FEW_SWEEPS, MOST_SWEEPS = 200, 3000
 _NOTHING = np.zeros(0)
+_one_thread = ThreadpoolController().select(user_api="blas")
+"""GMRES's vector steps are short, and BLAS threads that wait for a busy core slow them many times over."""
 
 
 def stationary_bytes(chain: Chain) -> int:
@@ -43,12 +46,17 @@ class Occupation(NamedTuple):
     tilts: NDArray[np.float64]
 
 
+@_one_thread.wrap(limits=1)
 def occupation(
-    chain: Chain, policy: NDArray[np.int16], discount: float = 0, source: NDArray[np.float64] | None = None
+    chain: Chain,
+    policy: NDArray[np.int16],
+    discount: float = 0,
+    source: NDArray[np.float64] | None = None,
+    slack: float = 1,
 ) -> Occupation:
     """Where the process spends its time, in the long run or as discounted.
 
-    It begins at the start state, or else with the chances in `source`.
+    It begins at the start state, or else with the chances in `source`. The tolerances are `slack` times the usual.
     """
     size, leak = chain.layout.size, discount or RESTART * chain.slowest
     frozen = frozen_exactly(chain, policy, discount, leak, decision_rate(chain))
@@ -71,7 +79,7 @@ def occupation(
             LinearOperator((size, size), lambda mass: mass - swept(mass), dtype=float),
             swept(first) - first,
             rtol=0,
-            atol=tolerance * np.linalg.norm(first),
+            atol=slack * tolerance * np.linalg.norm(first),
             restart=vectors,
             maxiter=(FEW_SWEEPS if small else MOST_SWEEPS) // vectors,
             callback=steps.append,

@@ -61,7 +61,7 @@ def begin_study(problem: Problem, runner: Runner, memory: float | None, hold: Ho
 
 def _extrapolated(study: Study, between_nodes: bool) -> xr.Dataset:
     """The finest grid's policy. Its value and long-run figures are extrapolated just as its cost is."""
-    problem, estimate, (_, middle, fine) = study.problem, study.estimate, study.levels
+    problem, estimate, (coarse, middle, fine) = study.problem, study.estimate, study.levels
     outcome, means = fine.outcome, fine.outcome.means
     if means and (middle.outcome.means or middle.long_run):
         rougher = middle.outcome.means or long_run_means(middle.outcome.solution, middle.long_run)
@@ -72,11 +72,13 @@ def _extrapolated(study: Study, between_nodes: bool) -> xr.Dataset:
         }
     policy, thresholds = read_policy(problem, outcome.optimum, between_nodes)
     if between_nodes:
-        rough_policy, rough = read_policy(problem, middle.outcome.optimum, between_nodes)
-        thresholds = {
-            name: _with_error(found, rough[name], problem.thresholds[name].along, rough_policy, policy)
-            for name, found in thresholds.items()
-        }
+        rougher_ones = [
+            read_policy(problem, level.outcome.optimum, between_nodes) for level in (middle, coarse)
+        ]
+        for name, found in thresholds.items():
+            along = problem.thresholds[name].along
+            earlier = [_on_nodes_of(policy, own[name], solution, along) for solution, own in rougher_ones]
+            thresholds[name] = _with_error(found, *earlier)
     value = _extrapolated_value(outcome.solution, middle.outcome.solution, estimate.reach, problem)
     solution = replace(outcome.solution, value=value, cost=estimate.cost)
     result = describe(problem, replace(outcome, solution=solution, means=means), policy, thresholds)
@@ -112,19 +114,18 @@ def _extrapolated_value(fine: Solution, middle: Solution, reach: float, problem:
     return value
 
 
-def _with_error(found: Found, rough: Found, along: str, middle: Solution, fine: Solution) -> Found:
-    """A threshold's error, with its move from the middle grid added. Where that grid lacks it, four times the gap."""
-    assert found.errors is not None
+def _on_nodes_of(fine: Solution, found: Found, rough: Solution, along: str) -> np.ndarray:
+    """A rougher grid's threshold at the finest grid's nodes. NaN where it has none."""
 
-    def others(nodes: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    def others(solution: Solution) -> list[np.ndarray]:
         modes = np.arange(len(found.levels), dtype=float)
-        return [modes, *(points.astype(float) for name, points in nodes.items() if name != along)]
+        return [modes, *(points.astype(float) for name, points in solution.nodes.items() if name != along)]
 
-    with np.errstate(invalid="ignore"):
-        before = regrid(
-            np.where(np.isfinite(rough.levels), rough.levels, math.nan),
-            others(middle.nodes),
-            others(fine.nodes),
-        )
-        move = abs(found.levels - before)
-    return found._replace(errors=np.where(np.isfinite(move), found.errors + 1.5 * move, 4 * found.errors))
+    return regrid(np.where(np.isfinite(found.levels), found.levels, math.nan), others(rough), others(fine))
+
+
+def _with_error(found: Found, middle: np.ndarray, coarse: np.ndarray) -> Found:
+    """A threshold's error, with its moves from grid to grid added. Where the middle one lacks it, four times the gap."""
+    assert found.errors is not None
+    moves = np.fmax(1.5 * abs(found.levels - middle), 0.4 * abs(middle - coarse))
+    return found._replace(errors=np.where(np.isfinite(moves), found.errors + moves, 4 * found.errors))

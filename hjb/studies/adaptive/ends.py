@@ -19,17 +19,15 @@ CROWDED = 100
 """With this many times that share, an end may change the cost by more than can be estimated."""
 LONG_RUN_REACH = 30
 """For the long-run figures of a discounted problem, an end goes at most this many times further."""
-MOST_GROWTH = 1e9
-"""A process that still reaches an end this many scales from its start is running away."""
 
 
 @dataclass
 class Reach:
-    """The range of one axis. `written` has the ends that stay; `least` is a range that it always covers."""
+    """The range of one axis. `written` has the ends that stay; `least` says how far each must go at least."""
 
     name: str
     written: Axis
-    least: tuple[float, float]
+    least: dict[int, float]
     terrain: Terrain
     pushes: dict[int, int] = field(default_factory=lambda: {-1: 0, 1: 0})
     """By direction: how many times running the end has had to move out."""
@@ -37,6 +35,8 @@ class Reach:
     """By direction: the share of time at an end that matters, but cannot move."""
     crowded: list[int] = field(default_factory=list)
     """The directions of the ends that must move out before the cost can be trusted."""
+    wanted: dict[int, float] = field(default_factory=dict)
+    """By direction: where the end should be."""
     error: float = 0
     """What the ends may still change in the cost."""
 
@@ -46,17 +46,21 @@ class Reach:
         near = [x for x in anchors if abs(x - anchors[0]) < 1e6 * margin]
         return self._end(-1, min(near) - margin, margin), self._end(1, max(near) + margin, margin)
 
-    def revise(self, chain: Chain, profile: Profile, allowed: float) -> tuple[float, float]:
-        """The range to try next, given a solution. Each end may change the cost by `allowed`."""
-        nodes = chain.process.grid[self.name].nodes
-        self.blocked, self.crowded, self.error = {}, [], 0.0
-        low, high = (self._revised(chain, nodes[::way], way, profile, allowed) for way in (-1, 1))
-        return low, high
+    def revise(self, chain: Chain, profile: Profile, allowed: float) -> None:
+        """Judge both ends by a solution. Each may change the cost by `allowed`."""
+        self.blocked, self.crowded, self.error, self.wanted = {}, [], 0.0, {}
+        for way in (-1, 1):
+            self.wanted[way] = self._revised(chain, way, profile, allowed)
 
-    def _revised(self, chain: Chain, nodes: Table, way: int, profile: Profile, allowed: float) -> float:
-        """`nodes` run toward the end."""
+    def next(self, axis: Axis, may_shrink: bool) -> tuple[float, float]:
+        """The range to try after `axis`. While any end is too near, the policy says little about the others."""
+        low, high = self.wanted[-1], self.wanted[1]
+        return (low, high) if may_shrink else (min(low, axis.min), max(high, axis.max))
+
+    def _revised(self, chain: Chain, way: int, profile: Profile, allowed: float) -> float:
+        nodes = chain.process.grid[self.name].nodes[::way]  # These, and all below, run toward the end.
         shares, lasting, pulls = (
-            np.cumsum(a[::-way])[::-1] for a in (profile.presence, profile.long_run, profile.pull)
+            np.cumsum(table[::-way])[::-1] for table in (profile.presence, profile.long_run, profile.pull)
         )
         end, start = float(nodes[-1]), self.terrain.anchors[0]
         if not shares[0]:
@@ -67,20 +71,27 @@ class Reach:
         distance = max(way * (end - centre), way * (end - start), bulk)
         leash = LONG_RUN_REACH * max(way * (furthest - start), bulk)
         lasting = np.where(way * (nodes - start) < leash, lasting, 0) / RARE_IN_THE_LONG_RUN
-        is_cut = (self.name, way) in chain.cut
-        at_limit = end == self.terrain.limits[way] or distance > MOST_GROWTH * self.terrain.scale
         is_flat = weight[-1] > 1 and shares[-1] > 1e-3 and stops_changing(chain.process, self.name, end, way)
-        matters = weight[-1] > 1 and not is_flat
-        if is_cut and matters and at_limit and weight[-1] > CROWDED:
-            self.blocked[way] = float(shares[-1])
-        elif is_cut and not at_limit and not is_flat:
-            self.error += 2 * float(pulls[-1])
-        if matters and not at_limit and weight[-1] > CROWDED:
-            self.crowded.append(way)
-        grows = not at_limit and not is_flat and max(weight[-1], lasting[-1]) > 1
+        is_cut = (self.name, way) in chain.cut and not is_flat
+
+        if is_flat or end == self.terrain.limits[way] or distance > self.terrain.most_distance:
+            grows = False
+            if is_cut and weight[-1] > CROWDED:
+                self.blocked[way] = float(shares[-1])
+        else:
+            # A policy may stop just short of an end that would harm it, so what lies near the end counts too.
+            near = int(np.argmax(way * (end - nodes) <= bulk / 10))
+            grows, self.error = (
+                max(weight[near], lasting[near]) > 1,
+                self.error + 2 * is_cut * float(pulls[-1]),
+            )
+            if weight[near] > CROWDED:
+                self.crowded.append(way)
         self.pushes[way] = self.pushes[way] + 1 if grows else 0
         if grows:
-            share = max(shares[-1], lasting[-1] * RARE_IN_THE_LONG_RUN)
+            share = max(shares[near], lasting[near] * RARE_IN_THE_LONG_RUN)
+            if shares[near] > 0.01:
+                self.least[way] = end + way * distance / 2
             more = (
                 0.8 if share < 1e-3 else 2 if share < 0.03 or self.written.integer else 3 * self.pushes[way]
             )
@@ -96,7 +107,7 @@ class Reach:
         if math.isfinite(self.written.end(way)):
             return self.written.end(way)
         wanted = way * math.ceil(way * wanted) if self.written.integer else rounded(wanted, size / 10)
-        furthest = max(way * wanted, way * self.least[way > 0], way * self.terrain.anchors[0])
+        furthest = max(way * wanted, way * self.least[way], way * self.terrain.anchors[0])
         return way * min(furthest, way * self.terrain.limits[way]) + 0.0
 
 

@@ -35,12 +35,11 @@ def extrapolate(
     before, last = middle - coarse, fine - middle
     ratio = before / last if abs(last) > 4 * noise else math.nan
     readings = [last, (5 * last - before) / 3]  # First order alone, and both orders.
-    reach = min(max((5 - ratio) / 3, 1 / 3), 1) if ratio > 1 else 0.0
+    reach = min(max((5 - ratio) / 3, 1 / 3), 1.25) if ratio > 1 else 0.0
     if LEAST_RATIO <= ratio < 2:  # An order below 1, as where the value has a cusp.
         readings.append(last / (ratio - 1))
-        reach = (readings[1] + readings[2]) / (2 * last)
     elif 0 < ratio < LEAST_RATIO and abs(last) > second_order:
         readings.append(last / (LEAST_RATIO - 1))
-    error = 1.5 * max(abs(reading - reach * last) for reading in readings) + 0.1 * abs(last)
-    error += 0.03 * first_order + 0.5 * second_order + 3 * noise
+    error = 1.5 * max(abs(reading - reach * last) for reading in readings) + 0.1 * max(abs(last), first_order)
+    error += 0.5 * second_order + 3 * noise
     return Extrapolation(fine + reach * last, error, reach, math.log2(ratio) if ratio > 0 else None)

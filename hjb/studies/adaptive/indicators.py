@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from grids.interpolation import bracket
 from hjb.chain.reach import axes_that_matter
 from hjb.chain.scope import Table, along
 from hjb.errors import ConvergenceError
@@ -18,7 +19,10 @@ from hjb.expression import Expr, constant, evaluate
 from hjb.results.fields import control_in
 from hjb.solvers.iterate import HASTE
 from hjb.solvers.solution import Solution
-from hjb.solvers.stationary import Occupation, occupation
+from hjb.solvers.stationary import Occupation, decision_rate, occupation
+
+SLACK = 100
+"""Choosing a grid needs the time in each state only roughly."""
 
 
 @dataclass
@@ -35,6 +39,10 @@ class Profile:
     second_order: Table
     pull: Table
     """What it would change if motion stopped here."""
+    bending: Table
+    """The time spent, times the size of the value's second derivative."""
+    landings: Table
+    """The jumps and decisions that land between this node and the next, times the variance that splitting them adds."""
 
 
 def profiles(solution: Solution, names: Sequence[str], long_run: Occupation | None) -> dict[str, Profile]:
@@ -44,8 +52,14 @@ def profiles(solution: Solution, names: Sequence[str], long_run: Occupation | No
     for weight, step, occupied in _periods(solution, long_run):
         for mode in range(len(process.laws)):
             own = {name: profile for name, profile in found.items() if name in needed[mode]}
-            _ModeTables(step, mode, occupied, long_run or occupied).add(own, weight)
+            tables = _ModeTables(step, mode, occupied, long_run or occupied)
+            tables.add(own, weight)
+            tables.add_landings(found, needed, weight)
     for profile in found.values():
+        bends, time = (np.convolve(table, np.ones(3))[1:-1] for table in (profile.bending, profile.presence))
+        profile.second_order += profile.landings * np.divide(
+            bends, 2 * time, out=np.zeros(len(time)), where=time > 0
+        )
         profile.presence /= profile.presence.sum() or 1
         profile.long_run /= profile.long_run.sum() or 1
     return found
@@ -55,7 +69,7 @@ def _periods(solution: Solution, long_run: Occupation | None) -> Iterator[tuple[
     """For each time step, or for all time: how much time it counts for, its solution and its occupation."""
     chain, discount = solution.chain, solution.discount
     if solution.times is None and discount:
-        yield 1 / discount, solution, occupation(chain, solution.policy, discount)
+        yield 1 / discount, solution, occupation(chain, solution.policy, discount, slack=SLACK)
     elif solution.times is None:
         if long_run is None:
             raise ConvergenceError(
@@ -66,7 +80,7 @@ def _periods(solution: Solution, long_run: Occupation | None) -> Iterator[tuple[
         source = None
         for k, step in enumerate(np.diff(solution.times)):
             policy = np.ascontiguousarray(solution.policy[:, k])
-            occupied = occupation(chain, policy, discount + 1 / step, source)
+            occupied = occupation(chain, policy, discount + 1 / step, source, SLACK)
             yield (
                 step / (1 + discount * step) ** (k + 1),
                 replace(solution, value=solution.value[k], policy=policy, times=None),
@@ -110,6 +124,18 @@ class _ModeTables:
                     shares = self.shares + self.long_run if key == "switches" else self.shares
                     getattr(profile, key)[:] += weight * (shares * table).sum(others)
 
+    def add_landings(self, found: Mapping[str, Profile], needed: Sequence[set[str]], weight: float) -> None:
+        rates = [self.table(jump.rate) for jump in self.law.jumps]
+        rates += [self.values[decision.name] * decision_rate(self.chain) for decision in self.law.decisions]
+        for move, rate in zip((*self.law.jumps, *self.law.decisions), rates, strict=True):
+            for name in found.keys() & move.reset.keys() & needed[move.target]:
+                nodes = self.chain.layout.grid[name].nodes
+                below, above, part = bracket(nodes, self.table(move.reset[name]))
+                if part.any():  # Where in its gap it lands is chance, so the mean variance counts.
+                    added = weight * self.shares * rate * (nodes[above] - nodes[below]) ** 2 / 6
+                    below = np.broadcast_to(below, added.shape)
+                    found[name].landings += np.bincount(below.ravel(), added.ravel(), len(nodes))
+
     def _local(self, name: str, dimension: int) -> dict[str, Table]:
         """For each unit of time in a state: what it adds to the other parts of a profile."""
 
@@ -138,7 +164,8 @@ class _ModeTables:
             if name in j.reset
         ]
         rising, point = drift > 0, self.values[name]
-        gap, slope = np.where(rising, above, below), np.maximum(abs(slope_below), abs(slope_above))
+        # An end flattens the value beside it, so the steepest slope stands for that past the end.
+        gap, slope = np.where(rising, above, below), abs(slopes).max(dimension, keepdims=True)
         speed = abs(drift) * np.where(rising, point < axis.max, point > axis.min)
         excess = (
             np.maximum(speed * gap - noise**2, 0) if self.chain.process.scheme == "midpoint" else speed * gap
@@ -148,9 +175,6 @@ class _ModeTables:
             excess = np.maximum(excess - 2 * abs(self.tilts) * speed * gap, 0)
         if name == self.chain.line or name in law.noise:
             second = second + speed * gap * abs(np.where(rising, third_above, third_below)) / 12
-        for rate, shift in jumping:
-            if shift.size > 1 and np.ptp(point + shift):  # It lands between nodes.
-                second = second + rate * np.minimum(abs(shift), gap) * gap * abs(bends) / 12
         outward = sum(
             (rate * abs(shift) * (shift * (point - point.mean()) > 0) for rate, shift in jumping),
             np.zeros(()),
@@ -160,5 +184,6 @@ class _ModeTables:
             "switches": np.maximum(*sides(changes)),
             "first_order": excess * abs(bends) / 2,
             "second_order": second,
+            "bending": abs(bends),
             "pull": (abs(drift) + noise**2 / gap + outward) * slope,
         }

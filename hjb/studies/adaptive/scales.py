@@ -27,13 +27,15 @@ class Terrain:
     """An axis before any solve.
 
     The process covers between `least_scale` and `scale` while one thing happens to it. `anchors` must be
-    nodes. `limits` holds, by direction, the furthest that an end may go.
+    nodes. `limits` holds, by direction, the furthest that an end may go. A process that still reaches an end
+    `most_distance` away is running away.
     """
 
     least_scale: float
     scale: float
     anchors: tuple[float, ...]
     limits: Mapping[int, float]
+    most_distance: float
 
 
 def read_terrain(process: Process, axes: Mapping[str, Axis], discount: float) -> dict[str, Terrain]:
@@ -59,7 +61,8 @@ def read_terrain(process: Process, axes: Mapping[str, Axis], discount: float) ->
         for kink in kinks[name]:
             if all(abs(kink - x) > 1e-4 * least for x in (*anchors, axis.min, axis.max)):
                 anchors.append(kink)
-        terrain[name] = Terrain(least, min(max(found), 100 * least), tuple(anchors), limits[name])
+        most = max(*found, *(abs(x - start) for x in anchors)) * (1e5 if reaches[name] else 1e15)
+        terrain[name] = Terrain(least, min(max(found), 100 * least), tuple(anchors), limits[name], most)
     return terrain
 
 

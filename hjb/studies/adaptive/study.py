@@ -23,19 +23,22 @@ from hjb.solvers.stationary import Occupation, occupation
 from hjb.solving import Outcome, Runner
 from hjb.studies.adaptive.ends import Reach, end_warnings
 from hjb.studies.adaptive.extrapolation import Extrapolation, extrapolate
-from hjb.studies.adaptive.indicators import Profile, profiles
+from hjb.studies.adaptive.indicators import SLACK, Profile, profiles
 from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, TIME, Resolution
 from hjb.studies.adaptive.scales import read_terrain
 from hjb.studies.adaptive.spacing import Need, Spacing, first_axis, share_out, spacing
 from hjb.studies.adaptive.target import default_accuracy
 
 MOST_SURVEYS, MOST_ROUNDS = 30, 5
-SURVEY_STATES, FIRST_STATES, MOST_STATES = 60_000, 1_500_000, 16_000_000
+SURVEY_STATES, FIRST_STATES, MOST_STATES = 40_000, 1_200_000, 16_000_000
 """The most states in the survey, in the first round, and in any. A horizon counts a quarter for each time."""
-LEAST_GAPS = (256, 48, 20, 12)
+LEAST_GAPS = (256, 56, 16, 12)
 """On each axis of the finest grid, with one, two, three or more continuous axes, so that thresholds come out smooth."""
 MOST_GAPS = 20_000
-SURVEY_STEPS = 12
+SURVEY_STEPS, ROUGH = 12, 1e-2
+"""The survey's steps in a horizon, and its solver's tolerance."""
+LEAST_ERROR = 0.002
+"""The estimate holds this share of the error allowed, for what is too small to be told from chance."""
 
 
 @dataclass
@@ -81,9 +84,10 @@ class Study:
         self.reaches = {}
         for name, terrain in read_terrain(process, axes, pace).items():
             own = problem.grid[name]
-            least = (math.inf, -math.inf) if own.automatic else (own.min, own.max)
+            least = {way: -way * math.inf if own.automatic else own.end(way) for way in (-1, 1)}
             self.reaches[name] = Reach(name, axes[name], least, terrain)
         self.continuous = [name for name, axis in axes.items() if not axis.integer]
+        self.matter = set[str]().union(*axes_that_matter(process))
         has_range = any(
             isinstance(c, Range) for mode in problem.modes.values() for c in mode.controls.values()
         )
@@ -134,7 +138,9 @@ class Study:
         for _ in range(MOST_SURVEYS):
             problem = resolution.applied(self.problem)
             self._require_room(problem)
-            self._learn(self._solve(problem))
+            self._learn(
+                self._solve(replace(problem, solver=replace(problem.solver, tolerance=ROUGH))), rough=True
+            )
             before, spreads = spreads, {name: own.spread for name, own in self.spacings.items()}
             settled = all(0.6 * before[name] <= spreads[name] <= before[name] / 0.6 for name in spreads)
             if settled and not self._growing():
@@ -188,20 +194,30 @@ class Study:
 
     def _extrapolate(self, resolution: Resolution) -> dict[str, Need]:
         """Solve the three grids and estimate the cost. Returns what is needed of all that is not an axis."""
-        self.levels = []
+        solver = replace(
+            self.problem.solver, tolerance=min(self.problem.solver.tolerance, self.accuracy / 100)
+        )
+        problem, self.levels = replace(self.problem, solver=solver), []
         for every in (NESTING, NESTING // 2, 1):
-            self.levels.append(self._solve(resolution.applied(self.problem, every)))
+            self.levels.append(self._solve(resolution.applied(problem, every)))
         coarse, middle, _ = self.levels
         found = self._learn(middle)
-        first, second = (
-            sum(float(getattr(found[n], key).sum()) for n in self.continuous)
-            for key in ("first_order", "second_order")
+        # The middle grid's errors are twice and four times the finest's. Those of the line do not extrapolate well.
+        line = middle.outcome.optimum.chain.line
+        first = sum(float(found[name].first_order.sum()) for name in self.continuous if name != line) / 2
+        second = (
+            sum(
+                float((own.second_order + own.first_order * (name == line)).sum())
+                for name, own in found.items()
+                if name in self.continuous
+            )
+            / 4
         )
         noise = max(level.outcome.solution.error_bound for level in self.levels)
-        self.estimate = extrapolate([level.cost for level in self.levels], first / 2, second / 4, noise)
+        self.estimate = extrapolate([level.cost for level in self.levels], first, second, noise)
 
         def change(name: str, factor: float) -> float:
-            trial = resolution.finer(name, factor).applied(self.problem, NESTING)
+            trial = resolution.finer(name, factor).applied(problem, NESTING)
             return abs(
                 self._optimise(trial, Guess.from_solution(coarse.outcome.optimum)).solution.cost - coarse.cost
             )
@@ -213,8 +229,10 @@ class Study:
             except InputError:  # So many levels cannot be built.
                 levels = change(CONTROLS, 1 / 2)
             needs[CONTROLS], error = Need(self.factors[CONTROLS], levels, 2), error + levels
-        self.estimate = replace(self.estimate, error=error)
-        self.allowed = self._allowed(self.estimate.cost)
+        self.allowed = self._allowed(self.estimate.cost, noise)
+        self.estimate = replace(
+            self.estimate, error=error + LEAST_ERROR * self.allowed * bool(self.continuous)
+        )
         if error > self.allowed:
             for name in self.factors.keys() - {CONTROLS}:
                 needs[name] = Need(self.factors[name], change(name, 2) / 8, 1)
@@ -226,26 +244,28 @@ class Study:
         return Level(problem, outcome)
 
     def _optimise(self, problem: Problem, guess: Guess | None) -> Outcome:
-        tolerance = min(problem.solver.tolerance, max(self.accuracy / 100, 1e-6 * (not self.accuracy)))
-        problem = replace(problem, solver=replace(problem.solver, tolerance=tolerance))
         return self.runner.optimise(problem, self.hold(compile_process(problem)), guess)
 
-    def _learn(self, level: Level) -> dict[str, Profile]:
+    def _learn(self, level: Level, rough: bool = False) -> dict[str, Profile]:
         """Take from a solution the error allowed, and the ends and spacing for the next grid."""
         solution = level.outcome.optimum
         with self.runner.timed():
             if solution.times is None:
                 try:
-                    level.long_run = occupation(solution.chain, solution.policy)
+                    level.long_run = occupation(solution.chain, solution.policy, slack=SLACK if rough else 1)
                 except ConvergenceError:
                     level.long_run = None
             found = profiles(solution, list(self.reaches), level.long_run)
         self.accuracy = self.problem.solver.accuracy or default_accuracy(level.outcome.solution)
-        self.allowed = self._allowed(level.cost, level.outcome.solution.error_bound)
-        self.ends = {
-            name: reach.revise(solution.chain, found[name], self.allowed / 100)
-            for name, reach in self.reaches.items()
-        }
+        self.allowed = self._allowed(level.cost)
+        for name, reach in self.reaches.items():
+            reach.revise(solution.chain, found[name], self.allowed / 100)
+        grid = level.problem.grid
+        for name, reach in self.reaches.items():
+            if rough or reach.crowded or reach.error > self.allowed / 20:
+                self.ends[name] = reach.next(grid[name], may_shrink=rough and not self._crowded())
+            else:
+                self.ends[name] = (grid[name].min, grid[name].max)
         self.spacings: dict[str, Spacing] = {
             name: spacing(solution.chain, name, found[name]) for name in self.continuous
         }
@@ -262,7 +282,7 @@ class Study:
         return any(reach.crowded for reach in self.reaches.values())
 
     def _least_gaps(self) -> float:
-        return LEAST_GAPS[min(max(len(self.continuous), 1), len(LEAST_GAPS)) - 1]
+        return LEAST_GAPS[min(max(len(self.matter.intersection(self.continuous)), 1), len(LEAST_GAPS)) - 1]
 
     def _plan(
         self,
