@@ -1,13 +1,14 @@
 """Finding the cases of a sweep in its dataset. docs/sweeps.md describes the format."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from policies.format import require_kind, status_name
+from policies.format import error_name, require_kind, status_name
 
 Case = tuple[int, ...]
 """A position along each varied key."""
@@ -68,9 +69,19 @@ class Cases:
         variable = self._scalars[name]
         return variable.isel(self._index(variable, case)).values.item()
 
+    def error(self, case: Case) -> float:
+        """The estimated error of a case's cost. It is 0 on a written grid, whose own cost is the answer."""
+        error = self.entry("error_estimate", case) if "error_estimate" in self.dataset else math.nan
+        return 0.0 if math.isnan(error) else error
+
+    def within_error(self, case: Case) -> bool:
+        """Whether the estimated errors could account for all of a case's change of cost from the base case."""
+        change = self.entry(self.goal, case) - self.entry(self.goal, self.base)
+        return abs(change) < self.error(case) + self.error(self.base)
+
     def surface(self, name: str, case: Case) -> xr.Dataset | None:
-        """A threshold and its status on the case's own grid, if the case has it."""
-        part = self.dataset[[name, status_name(name)]]
+        """A threshold, its status and any error at the nodes that a case has, if it has the threshold."""
+        part = self.dataset[[v for v in (name, status_name(name), error_name(name)) if v in self.dataset]]
         part = part.isel(self._index(part[name].variable, case), drop=True).load()
         present = part[status_name(name)] != ABSENT
         if not present.any():

@@ -1,5 +1,6 @@
 """Commands that read a stored result. None of them loads the compiler."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,10 +25,10 @@ def lookup(
 
     Example: hjb lookup basic.zarr mode=operational stock=3.4 age=41 failures=2
     """
-    from policies.format import require_kind, status_name, with_role
+    from policies.format import error_name, require_kind, status_name, with_role
     from policies.states import check_names
     from policies.summary.text import columns, number
-    from policies.summary.thresholds import threshold_text
+    from policies.summary.thresholds import threshold_with_error
     from policies.thresholds import Status
 
     dataset, given = hjb.open(result), pairs(state)
@@ -45,7 +46,10 @@ def lookup(
         if plain["mode"] in found[name].attrs.get("modes", [plain["mode"]])
     ]
     rows += [
-        [name, threshold_text(dataset, name, plain[name], status)]
+        [
+            name,
+            threshold_with_error(dataset, name, plain[name], status, plain.get(error_name(name), math.nan)),
+        ]
         for name, status in statuses.items()
         if status != Status.NOT_APPLICABLE
     ]

@@ -8,8 +8,7 @@ import xarray as xr
 
 from policies.export.rule_tables import decision_table, surface_table, variant_table
 from policies.export.sweep_tables import case_table, sweep_threshold_table
-from policies.export.tables import Table, state_table, threshold_names, threshold_table
-from policies.format import status_name
+from policies.export.tables import Table, state_table, threshold_names, threshold_parts, threshold_table
 
 
 class Content(NamedTuple):
@@ -43,5 +42,7 @@ class Job:
         """The result, or only its threshold surfaces. None of it is read yet."""
         if self.name != "thresholds":
             return self.dataset
-        kept = {part for name in threshold_names(self.dataset) for part in (name, status_name(name))}
+        kept = {
+            part for name in threshold_names(self.dataset) for part in threshold_parts(self.dataset, name)
+        }
         return self.dataset.drop_vars(self.dataset.data_vars.keys() - kept)

@@ -12,10 +12,10 @@ import xarray as xr
 from grids.errors import InputError
 from policies.export.job import Job
 from policies.export.plain import row_batches
-from policies.format import status_name, with_role
+from policies.format import error_name, status_name, with_role
 from policies.summary.outline import Listing, input_rows, outline
 from policies.summary.text import sentence
-from policies.summary.thresholds import MARKS, label, threshold_heading, threshold_text
+from policies.summary.thresholds import MARKS, label, node_text, threshold_heading, threshold_text
 from policies.thresholds import Status
 
 MOST_ROWS = 2**20
@@ -45,7 +45,12 @@ def sheets(job: Job) -> list[Sheet]:
     """The sheets, once it is known that each will fit. Their rows are made as they are read."""
     dataset, policy = job.dataset, job.dataset.attrs["kind"] == "policy"
     table = [] if policy and job.compact else [_table(job)]
-    surfaces = [_threshold(job.dataset, name) for name in with_role(job.arrays(), "threshold") if policy]
+    surfaces = [
+        _threshold(dataset, name, shown)
+        for name in with_role(job.arrays(), "threshold")
+        for shown in (name, error_name(name))
+        if policy and shown in dataset
+    ]
     inputs = [Header(["key", "value"]), *input_rows(dataset.attrs.get("config", {}))]
     return [
         Sheet("Summary", _summary(dataset), [34, *[13] * 12]),
@@ -92,42 +97,53 @@ def _table(job: Job) -> Sheet:
     return Sheet(sentence(job.name), itertools.chain([Header(table.columns)], body), widths, (1, 0))
 
 
-def _threshold(dataset: xr.Dataset, name: str) -> Sheet:
-    """A column for each node of one axis, and a row for each open mode and each node of the others."""
+def _threshold(dataset: xr.Dataset, name: str, shown: str) -> Sheet:
+    """A column for each node of one axis, and a row for each open mode and each node of the others.
+
+    `shown` is the threshold itself, or its error.
+    """
     attrs = dataset[name].attrs
-    surface = dataset[[name, status_name(name)]].sel(mode=attrs["modes"])
+    surface = dataset[[shown, status_name(name)]].sel(mode=attrs["modes"])
     across = [axis for axis in attrs["over"] if 1 < dataset.sizes[axis] <= _MOST_ACROSS][-1:]
-    others = [str(dim) for dim in surface[name].dims if dim not in across]
+    others = [str(dim) for dim in surface[shown].dims if dim not in across]
     down = sorted(others, key=attrs["over"].__contains__)
-    titles = [f"{label(dataset, axis)} {node:g}" for axis in across for node in dataset[axis].values]
+    titles = [
+        f"{label(dataset, axis)} {node_text(dataset[axis], node)}"
+        for axis in across
+        for node in dataset[axis].values
+    ]
+    heading = threshold_heading(dataset, name)
+    notes = " ".join(note for mark, note in MARKS.items() if mark != "always")
+    sheet_name = sentence(attrs["long_name"])
+    if shown != name:
+        heading = sheet_name = f"{sheet_name} error"
+        notes = "How far the threshold may be off, either way. A cell is empty where there is no estimate."
     top = [
-        Title([threshold_heading(dataset, name)]),
-        [" ".join(note for mark, note in MARKS.items() if mark != "always")],
+        Title([heading]),
+        [notes],
         [],
         Header([*(label(dataset, dim) for dim in down), *(titles or [label(dataset, attrs["along"])])]),
     ]
     if len(top) + math.prod(surface.sizes[dim] for dim in down) > MOST_ROWS:
         raise _too_long(f"The sheet of {name}")
 
+    def cell(entry: float, status: int) -> float | str | None:
+        if shown != name:
+            return entry if math.isfinite(entry) else None
+        return entry if status == Status.OK else threshold_text(dataset, name, entry, status)
+
     def body() -> Iterator[list[Any]]:
         levels, codes = (
             surface[part].compute().transpose(*down, *across).values.reshape(-1, len(titles) or 1)
-            for part in (name, status_name(name))
+            for part in (shown, status_name(name))
         )
         states = itertools.product(*(surface[dim].values.tolist() for dim in down))
         for state, row, statuses in zip(states, levels, codes, strict=True):
             if np.any(statuses != Status.NOT_APPLICABLE):
-                cells = zip(row.tolist(), statuses.tolist(), strict=True)
-                yield [
-                    *state,
-                    *(
-                        at if code == Status.OK else threshold_text(dataset, name, at, code)
-                        for at, code in cells
-                    ),
-                ]
+                yield [*state, *map(cell, row.tolist(), statuses.tolist())]
 
     widths = [max(map(len, ["mode", *attrs["modes"]])) + 3, *(max(len(text) + 3, 10) for text in top[-1][1:])]
-    return Sheet(sentence(attrs["long_name"]), itertools.chain(top, body()), widths, (len(top), len(down)))
+    return Sheet(sheet_name, itertools.chain(top, body()), widths, (len(top), len(down)))
 
 
 def _too_long(what: str, remedy: str = "") -> InputError:

@@ -31,7 +31,7 @@ def sweep_threshold_table(dataset: xr.Dataset) -> Table:
     used = {dim for name in names for dim in dataset[name].dims} - {"case", *cases.keys}
     dims = [dim for dim in dataset.attrs["axes"] if dim in used]
     frames = (rows for name in names for rows in _rows_by_case(cases, name, dims))
-    return Table(threshold_columns(dims, list(cases.keys)), frames)
+    return Table(threshold_columns(dataset, dims, list(cases.keys)), frames)
 
 
 def _rows_by_case(cases: Cases, name: str, dims: list[str]) -> Iterator[pd.DataFrame]:

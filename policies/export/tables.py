@@ -12,7 +12,7 @@ import xarray as xr
 
 from grids.errors import InputError
 from policies.blocks import blocks
-from policies.format import is_integer, state_dims, status_name, with_role
+from policies.format import error_name, is_integer, state_dims, status_name, with_role
 from policies.thresholds import Status
 
 
@@ -41,6 +41,11 @@ def threshold_names(dataset: xr.Dataset) -> list[str]:
     return names
 
 
+def threshold_parts(dataset: xr.Dataset, name: str) -> list[str]:
+    """The variables of a threshold: itself, its status, and its error if it has one."""
+    return [part for part in (name, status_name(name), error_name(name)) if part in dataset]
+
+
 def threshold_table(dataset: xr.Dataset) -> Table:
     """One row per point of each threshold surface, where its control is open."""
     names = threshold_names(dataset)
@@ -48,16 +53,17 @@ def threshold_table(dataset: xr.Dataset) -> Table:
     frames = (
         threshold_rows(dataset, name, dims, block, {})
         for name in names
-        for block in _rows(dataset, [name, status_name(name)])
+        for block in _rows(dataset, threshold_parts(dataset, name))
     )
-    return Table(threshold_columns(dims, []), frames)
+    return Table(threshold_columns(dataset, dims, []), frames)
 
 
-def threshold_columns(dims: list[str], keys: list[str]) -> list[str]:
+def threshold_columns(dataset: xr.Dataset, dims: list[str], keys: list[str]) -> list[str]:
     """`keys` are those that a sweep varies. A column's name gives way to theirs, and to an axis's."""
+    error = ["error"] if with_role(dataset, "threshold_error") else []
     surface, *rest = (
         f"{column}_" if column in (*dims, *keys) else column
-        for column in ("surface", "along", "side", "threshold", "status")
+        for column in ("surface", "along", "side", "threshold", *error, "status")
     )
     return [*keys, surface, *dims, *rest]
 
@@ -67,6 +73,7 @@ def threshold_rows(
 ) -> pd.DataFrame:
     """Those `points` of a surface at which its control is open, after the `settings` of a sweep's case."""
     rows = points[points[status_name(name)].between(Status.OK, Status.IRREGULAR)]
+    error = rows.get(error_name(name), np.nan * rows[name])
     cells = [
         *settings.values(),
         name,
@@ -74,9 +81,10 @@ def threshold_rows(
         dataset[name].attrs["along"],
         dataset[name].attrs["side"],
         rows[name].where(np.isfinite(rows[name])),
+        *([error.where(np.isfinite(error))] if with_role(dataset, "threshold_error") else []),
         pd.Categorical.from_codes(rows[status_name(name)], [status.name.lower() for status in Status]),
     ]
-    frame = pd.DataFrame(dict(zip(threshold_columns(dims, list(settings)), cells, strict=True)))
+    frame = pd.DataFrame(dict(zip(threshold_columns(dataset, dims, list(settings)), cells, strict=True)))
     return frame.astype({dim: "Int64" for dim in dims if is_integer(dataset, dim)})
 
 

@@ -11,6 +11,8 @@ from matplotlib.lines import Line2D
 from grids.errors import InputError
 from policies.format import require_kind, with_role
 from policies.plots import style
+from policies.plots.framing import framed
+from policies.plots.settings import control_slice
 from policies.plots.view import (
     Slices,
     choose,
@@ -78,15 +80,17 @@ def plot_control(
     x, *series = drawn_over(array, over, free[:1] + series_axis(dataset, control, free[1:]) or ["mode"], 2)
     view = choose(dataset, control, [x], [] if isinstance(ax, Axes) else series, slices)
     axes = style.panels(ax, len(view.series))
+    shown = framed(dataset, [x])
 
     for panel, part in zip(axes, view.series, strict=True):
         at = view.held | part
         look = style.line_style(0, 1, dataset.sizes[x]) | {"color": "#0072B2", "drawstyle": "steps-mid"}
-        handles = [_line(panel, dataset[x], array.isel(at), "Policy", look | {"linewidth": 2.2})]
+        settings = control_slice(dataset, control, at, [x])
+        handles = [_line(panel, settings[x], settings, "Policy", look | {"linewidth": 2.2})]
         for number, name in enumerate(curves):
-            curve = dataset[name].isel(at, missing_dims="ignore")
+            curve = shown[name].isel(at, missing_dims="ignore")
             look = style.line_style(number + 1, 1, dataset.sizes[x]) | {"color": "black", "marker": ""}
-            handles.append(_line(panel, dataset[x], curve, style.label(curve), look))
+            handles.append(_line(panel, shown[x], curve, style.label(curve), look))
         style.frame(panel, dataset[x], array)
         if array.dtype == bool:
             panel.set_yticks([0, 1], ["No", "Yes"])
@@ -115,6 +119,7 @@ def _family(
 ) -> tuple[list[Line2D], str]:
     """Draw a variable along `dims[0]` for each value of `dims[1]`. Return the legend, and what is held."""
     view = choose(dataset, name, dims[:1], dims[1:], slices)
+    dataset = framed(dataset, dims[:1])
     x = dataset[dims[0]]
     handles = []
     for number, part in enumerate(view.series):

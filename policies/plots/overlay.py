@@ -11,9 +11,11 @@ from grids.errors import InputError, suggest
 from policies.cases import Cases, setting_text
 from policies.format import is_integer, status_name
 from policies.plots import style, threshold
+from policies.plots.framing import framed
 from policies.plots.sweep import brief, draw_against, mark_gap
 from policies.plots.view import main_axes, open_modes
 from policies.states import checked
+from policies.summary.thresholds import usual_node
 from policies.thresholds import Status
 
 _MOST_PANELS = 6
@@ -31,7 +33,7 @@ def plot_overlay(dataset: xr.Dataset, name: str, key: str, /, **slices: Any) -> 
     )
     surfaces = [cases.surface(name, case) for case in cases.along(key)]
     x, *others = main_axes(array) or [""]
-    held: dict[str, Any] = {str(dim): array[dim].attrs.get("default", 0) for dim in array.dims if dim != x}
+    held: dict[str, Any] = {str(dim): _default(array[dim]) for dim in array.dims if dim != x}
     held["mode"] = (open_modes(array) or [""])[0]
     chosen = {dim: point for dim, point in checked_slices(dataset, slices).items() if dim in held}
     held |= chosen
@@ -48,29 +50,46 @@ def plot_overlay(dataset: xr.Dataset, name: str, key: str, /, **slices: Any) -> 
         ]
         del held[count]
     panels, seen = style.panels(None, len(views)), []
+    along, across = dataset[array.attrs["along"]], slice(*framed(dataset, [x])[x].values[[0, -1]])
+    lines = [
+        {
+            n: line.sel({x: across})
+            for n, part in enumerate(surfaces)
+            if (line := _at(part, held | view)) is not None
+        }
+        for view in views
+    ]
+    heights = (-np.inf, np.inf)
+    if "usual" in along.attrs:
+        drawn = [line for panel in lines for line in panel.values()]
+        errors = [threshold.read_error(line, name) for line in drawn]
+        heights = threshold.limits(dataset, name, [line[name].values for line in drawn], errors)
+        for axes in panels:
+            axes.set_ylim(*heights)
     handles = {}
-    for axes, view in zip(panels, views, strict=True):
+    for axes, panel in zip(panels, lines, strict=True):
         statuses = []
-        for number, (value, surface) in enumerate(zip(cases.values[key], surfaces, strict=True)):
-            if (line := _at(surface, held | view)) is None:
-                continue
+        for number, line in panel.items():
             points, level, status = line[x].values, line[name].values, line[status_name(name)].values
-            level = np.clip(level, *dataset[array.attrs["along"]].values[[0, -1]])
+            level = threshold.at_edge(np.clip(level, *along.values[[0, -1]]), status, heights)
             look = style.line_style(number, len(surfaces), len(points))
             curve = np.where(status == Status.BEYOND_GRID, np.nan, level)
-            (handles[number],) = axes.plot(points, curve, label=brief(value, 18), **look)
+            (handles[number],) = axes.plot(points, curve, label=brief(cases.values[key][number], 18), **look)
             axes.plot(points, curve, linestyle="", marker=".", markersize=2, color=look["color"])
-            for flag, mark in threshold.marks(array).items():
-                axes.plot(points[status == flag], level[status == flag], color=look["color"], **mark)
+            threshold.draw_marks(axes, array, points, level, status, look["color"])
+            threshold.draw_band(
+                axes, points, curve, threshold.read_error(line, name), look["color"], len(panel)
+            )
             statuses += status.tolist()
-        style.frame(axes, dataset[x], dataset[array.attrs["along"]])
-        if reason := threshold.why_empty(array, np.array(statuses)):
+        style.frame(axes, dataset[x], along)
+        if reason := threshold.why_empty(dataset, name, np.array(statuses)):
             style.say(
                 axes, reason if len(views) == 1 else threshold.in_words(np.array(statuses)) or "no case"
             )
         seen += statuses
     style.head_panels(panels, list(map(_words, views)), _title(array), _words(held, dataset), own=True)
-    entries = [handles[number] for number in sorted(handles)] + threshold.key(array, np.array(seen), "0.3")
+    keys = [*threshold.band_key(panels), *threshold.key(array, np.array(seen), "0.3")]
+    entries = [*(handles[number] for number in sorted(handles)), *keys]
     style.legend(panels, entries, own=True, title=style.plain(key))
     return panels
 
@@ -98,13 +117,19 @@ def _against_key(
         levels = [
             np.nan if at is None or gap else at[name].item() for at, gap in zip(found, gaps, strict=True)
         ]
-        points = draw_against(axes, cases, key, levels, number, view["mode"])
+        errors = [np.nan if at is None else threshold.read_error(at, name).item() for at in found]
+        points = draw_against(axes, cases, key, levels, errors, number, view["mode"])
         for point, gap in zip(points, gaps, strict=True):
             if gap and len(views) == 1:
                 mark_gap(axes, point, gap)
     style.heading(axes, _title(array))
-    style.legend([axes], axes.get_lines(), own=True, title="mode")
+    style.legend([axes], axes.get_legend_handles_labels()[0], own=True, title="mode")
     return [axes]
+
+
+def _default(axis: xr.DataArray) -> Any:
+    point = axis.attrs.get("default", 0)
+    return axis.values[usual_node(axis, point)].item() if "usual" in axis.attrs else point
 
 
 def _gap(status: int) -> str:

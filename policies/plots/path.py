@@ -8,6 +8,9 @@ from grids.errors import InputError
 from policies.format import require_kind, with_role
 from policies.plots import style
 
+_LARGE = 1e5
+"""From here up, the ticks of stacked panels run into each other, or get a multiplier that is easily missed."""
+
 
 def plot_path(simulation: xr.Dataset, /, *, ax: style.Panels = None) -> list[Axes]:
     """A panel for each axis and one for the mode. Events are marked on the first."""
@@ -39,6 +42,9 @@ def plot_path(simulation: xr.Dataset, /, *, ax: style.Panels = None) -> list[Axe
         style.frame(axes[-1], time, rows)
         axes[-1].set_yticks(range(len(modes)), [style.plain(mode) for mode in modes])
         axes[-1].set(ylim=(len(modes) - 0.5, -0.5), ylabel="")
+    for axis in (axis for panel in axes for axis in (panel.xaxis, panel.yaxis)):
+        if np.abs(axis.get_view_interval()).max() >= _LARGE:
+            style.short_numbers(axis)
     for panel in axes[:-1]:
         panel.set_xlabel("")
 

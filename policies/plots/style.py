@@ -10,11 +10,13 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from grids.errors import InputError
+from policies.plots.framing import is_automatic
 
 Panels = Axes | Sequence[Axes] | np.ndarray | None
 
@@ -24,6 +26,32 @@ SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.04, 0.88, 256)))
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]  # Okabe and Ito
 _DASHES = ["-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.5)), (0, (9, 2))]
 _MARKERS = "osD*Pphd"
+
+
+class _ShortNumbers(ScalarFormatter):
+    """Large ticks as 250k or 8.41M, and none with an offset that the reader must add."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False)
+        self.large = False
+
+    def set_locs(self, locs: list[float]) -> None:
+        super().set_locs(locs)
+        self.large = 2e4 <= np.abs(locs).max(initial=0) < 1e15
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not self.large:
+            return super().__call__(x, pos)
+        power = min(int(math.log10(max(abs(x), 1))) // 3, 4)
+        return self.fix_minus(f"{x / 1000**power + 0.0:.12g}{' kMGT'[power]}".strip())
+
+    def get_offset(self) -> str:
+        return "" if self.large else super().get_offset()
+
+
+def short_numbers(*axes: Axis) -> None:
+    for axis in axes:
+        axis.set_major_formatter(_ShortNumbers())
 
 
 def plain(text: object, width: int = 80) -> str:
@@ -81,6 +109,8 @@ def frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, grid: bool = True) -> N
         axis.set_label_text(plain(label(array), 36), fontsize=10)
         whole = array.dtype.kind in "iu"
         axis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10], min_n_ticks=2 - whole))
+        if (is_automatic(x) or is_automatic(y)) and array.dtype.kind in "iuf":
+            short_numbers(axis)
     ax.tick_params(labelsize=9)
     if grid:
         ax.spines[["top", "right"]].set_visible(False)

@@ -6,12 +6,14 @@ from typing import Any
 import matplotlib
 import numpy as np
 import xarray as xr
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d import Axes3D
 from numpy.typing import NDArray
 
 from grids.errors import InputError
 from policies.plots import style, threshold
+from policies.plots.framing import framed, is_automatic
 from policies.plots.view import Slices, choose, drawn_over, main_axes, variable, varying
 from policies.thresholds import Status
 
@@ -43,25 +45,32 @@ def plot_surface(
     view = choose(dataset, name, dims, [], slices)
     with matplotlib.rc_context({"grid.color": "0.88", "grid.linewidth": 0.6}):  # Read only at creation.
         axes: Axes3D = ax or style.new_figure(6.4, 5.0).add_subplot(projection="3d", computed_zorder=False)
-    level, status = threshold.read(dataset, name, view.held, dims)
-    x, y = np.meshgrid(*(dataset[dim].values for dim in dims), indexing="ij")
+    shown = framed(dataset, dims)
+    level, status = threshold.read(shown, name, view.held, dims)
+    x, y = np.meshgrid(*(shown[dim].values for dim in dims), indexing="ij")
+    heights = threshold.limits(dataset, name, level.T)
+    level = threshold.at_edge(level, status, heights)
+    outside = (level < heights[0]) | (level > heights[1])  # Axes in three dimensions do not clip.
+    level = np.where(outside, np.nan, level)
     z = np.where(status == Status.BEYOND_GRID, np.nan, level)
     along = dataset[array.attrs["along"]]
 
-    if reason := threshold.why_empty(array, status):
+    if reason := threshold.why_empty(dataset, name, status):
         style.say(axes, reason)
     else:
         _draw(axes, x, y, z)
     for flag, mark in threshold.marks(array).items():
         axes.plot(*(part[status == flag] for part in (x, y, level)), color="#D55E00", zorder=4, **mark)
 
-    axes.set(xlim=x[[0, -1], 0], ylim=y[0, [0, -1]], zlim=threshold.limits(along, level))
+    axes.set(xlim=x[[0, -1], 0], ylim=y[0, [0, -1]], zlim=heights)
     for axis, nodes in zip(
         (axes.xaxis, axes.yaxis, axes.zaxis), [*(dataset[d] for d in dims), along], strict=True
     ):
         axis.set_label_text(style.plain(style.label(nodes), 36), fontsize=10)
         axis.set_major_locator(MaxNLocator(6, integer=nodes.dtype.kind in "iu", steps=[1, 2, 5, 10]))
         axis.set_pane_color("white")
+        if is_automatic(dataset):
+            style.short_numbers(axis)
     axes.tick_params(labelsize=9)
     axes.zaxis.set_rotate_label(False)
     axes.zaxis.label.set_rotation(90)
@@ -70,7 +79,10 @@ def plot_surface(
     axes.view_init(elev=26, azim=_AZIMUTHS[falls])
     axes.set_box_aspect((4, 4, 2.8), zoom=0.92)
     style.heading(axes, threshold.title(dataset, name, view.held))
-    if entries := threshold.key(array, status, "#D55E00"):
+    entries = threshold.key(array, status, "#D55E00")
+    if outside.any():
+        entries.append(Line2D([], [], linestyle="", label="cut off outside the usual range"))
+    if entries:
         axes.legend(handles=entries, loc="upper right", fontsize=9, frameon=False)
     return axes
 
@@ -80,7 +92,8 @@ def has_surface(dataset: xr.Dataset, name: str, slices: Slices) -> bool:
     dims = main_axes(dataset[name])[:2]
     if len(dims) < 2:
         return False
-    _, status = threshold.read(dataset, name, choose(dataset, name, dims, [], slices).held, dims)
+    held = choose(dataset, name, dims, [], slices).held
+    _, status = threshold.read(framed(dataset, dims), name, held, dims)
     drawn = np.isin(status, [Status.OK, Status.IRREGULAR])
     return bool((drawn[1:, 1:] & drawn[1:, :-1] & drawn[:-1, 1:] & drawn[:-1, :-1]).any())
 

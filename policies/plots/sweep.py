@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from policies.cases import Cases, setting_text
 from policies.plots import style
+from policies.plots.framing import is_automatic
 
 _BARS = {"better than the base case": "#56B4E9", "worse than the base case": "#D55E00"}
+_UNSURE = "0.75"
 _BASE: dict[str, Any] = {
     "marker": "o",
     "color": "#D55E00",
@@ -31,6 +33,7 @@ def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
     keys = sorted(goals, key=lambda key: np.ptp(solved) if (solved := _finite(goals[key])).size else 0)
     base = goals[keys[0]][cases.base[cases.keys.index(keys[0])]]
     colours = list(_BARS.values())[:: -1 if cases.goal == "profit" else 1]
+    bars = dict(_BARS)
     if math.isnan(base):
         style.say(axes, "The base case has no answer to compare the others with.")
     else:
@@ -38,6 +41,8 @@ def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
             ends = (np.nanargmin(goals[key]), np.nanargmax(goals[key]))
             for index, colour, side in zip(ends, colours, (-1, 1), strict=True):
                 if change := goals[key][index] - base:
+                    if cases.within_error(cases.along(key)[index]):
+                        colour = bars["within the estimated errors"] = _UNSURE
                     axes.barh(row, change, 0.6, left=base, color=colour)
                     text = brief(cases.values[key][index])
                     look: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center", "size": 9}
@@ -48,13 +53,17 @@ def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
         axes.use_sticky_edges = False
         axes.margins(x=0.22)
     style.frame(axes, dataset[cases.goal], xr.DataArray(0, name=" "))
+    if is_automatic(dataset):
+        style.short_numbers(axes.xaxis)
     axes.set_yticks(range(len(keys)), [style.plain(key, 36) for key in keys])
     axes.set_ylim(-0.6, len(keys) - 0.4)
     axes.grid(False, axis="y")
     style.heading(axes, dataset.attrs["title"], "Each key alone, with its value at the end of the bar")
-    handles = [Patch(color=colour, label=label) for label, colour in _BARS.items()]
+    handles = [Patch(color=colour, label=label) for label, colour in bars.items()]
     if ax is None:
-        axes.figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+        axes.figure.legend(
+            handles=handles, loc="outside lower center", ncols=len(bars), frameon=False, fontsize=9
+        )
     return axes
 
 
@@ -65,7 +74,8 @@ def plot_response(dataset: xr.Dataset, name: str, /) -> list[Axes]:
     for axes, key, own in zip(panels, cases.keys, cases.base, strict=True):
         heights = _response(cases, name, key)
         style.frame(axes, dataset[key], dataset[name])
-        points = draw_against(axes, cases, key, heights)
+        errors = [cases.error(case) if name == cases.goal else 0 for case in cases.along(key)]
+        points = draw_against(axes, cases, key, heights, errors)
         handles = axes.plot(points[own], heights[own], **_BASE)
         for point, height, case in zip(points, heights, cases.along(key), strict=True):
             if not math.isfinite(height):
@@ -85,16 +95,26 @@ def draw_against(
     cases: Cases,
     key: str,
     heights: Sequence[float] | NDArray[np.float64],
+    errors: Sequence[float],
     line: int = 0,
     label: str = "",
 ) -> NDArray[np.float64]:
-    """Draw a height for each value of a key, and return their places. Text is spaced evenly, and not joined."""
+    """Draw a height and its error for each value of a key, and return their places.
+
+    Text is spaced evenly, and not joined.
+    """
     values = cases.values[key]
     numeric = all(not isinstance(value, str) and math.isfinite(value) for value in values)
     points = np.array(values if numeric else range(len(values)), float)
     order = points.argsort()
-    look = style.line_style(line, 2, 1) | ({} if numeric else {"linestyle": ""})
+    look: dict[str, Any] = style.line_style(line, 2, 1) | ({} if numeric else {"linestyle": ""})
     axes.plot(points[order], np.asarray(heights)[order], label=style.plain(label), **look)
+    if (known := np.isfinite(errors) & np.greater(errors, 0)).any():
+        x, y, error = (np.asarray(part)[known] for part in (points, heights, errors))
+        axes.errorbar(x, y, error, linestyle="", color=look["color"], linewidth=1, capsize=3)
+    if is_automatic(cases.dataset):
+        style.short_numbers(axes.xaxis, axes.yaxis)
+        axes.locator_params("x", nbins=4)
     if not numeric:
         axes.set_xticks(points, [brief(value, 12) for value in values])
     margin = 0.06 * (np.ptp(points) or abs(points[0]) or 1) if numeric else 0.5

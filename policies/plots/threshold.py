@@ -1,19 +1,26 @@
 """A threshold surface as curves, with marks where one number does not tell the whole story."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from policies.format import status_name
+from policies.format import error_name, status_name
 from policies.plots import style
+from policies.plots.framing import framed, levels_in_view
 from policies.plots.view import choose, describe, drawn_over, main_axes, open_modes, series_axis, variable
+from policies.summary.text import number
+from policies.summary.thresholds import error_text, node_text, supported_digits
 from policies.thresholds import Status
 
+_MARGIN = 0.05
 WORDS = {
     Status.NEVER: "never",
     Status.BEYOND_GRID: "beyond the grid",
@@ -39,35 +46,41 @@ def plot_threshold(
         slices.pop("mode", None)
     view = choose(dataset, name, [x], series, slices)
     (axes,) = style.panels(ax, 1)
-    points = np.arange(dataset.sizes[x]) if x == "mode" else dataset[x].values
+    shown = framed(dataset, [x])
+    points = np.arange(dataset.sizes[x]) if x == "mode" else shown[x].values
+    slabs = [read(shown, name, view.held | line, [x]) for line in view.series]
+    levels, statuses = map(np.array, zip(*slabs, strict=True))
+    errors = [read_error(shown.isel(view.held | line), name) for line in view.series]
+    heights = limits(dataset, name, levels, errors)
+    axes.set_ylim(*heights)
 
-    handles, slabs = [], []
-    for number, line in enumerate(view.series):
-        level, status = read(dataset, name, view.held | line, [x])
-        look = style.line_style(number, len(view.series), len(points))
+    handles: list[Artist] = []
+    for place, (line, level, status, error) in enumerate(
+        zip(view.series, levels, statuses, errors, strict=True)
+    ):
+        look = style.line_style(place, len(view.series), len(points))
         look["linestyle"] = "" if x == "mode" else look["linestyle"]
         curve = np.where(status == Status.BEYOND_GRID, np.nan, level)
         remark = _remark(dataset, name, level, status)
         drawn = axes.plot(points, curve, label=style.plain(describe(dataset, line) + remark, 28), **look)
         handles += drawn if line else []
         axes.plot(*_alone(points, curve), linestyle="", marker=".", color=look["color"])
-        for flag, mark in marks(array).items():
-            axes.plot(points[status == flag], level[status == flag], color=look["color"], **mark)
+        draw_marks(axes, array, points, at_edge(level, status, heights), status, look["color"])
         if x == "mode":
-            _write_levels(axes, points, curve)
-        slabs.append((level, status))
+            _write_levels(axes, dataset, name, curve, error)
+        else:
+            draw_band(axes, points, curve, error, look["color"], len(levels))
 
     style.frame(axes, dataset[x], dataset[array.attrs["along"]])
     if x == "mode":
         axes.set_xticks(points, [style.plain(mode) for mode in dataset[x].values])
     margin = 0.5 if x == "mode" else 0.02 * (np.ptp(points) or 1)
     axes.set_xlim(points[0] - margin, points[-1] + margin)
-    level, status = map(np.array, zip(*slabs, strict=True))
-    axes.set_ylim(*limits(dataset[array.attrs["along"]], level))
-    if reason := why_empty(array, status):
+    if reason := why_empty(dataset, name, statuses):
         style.say(axes, reason)
     style.heading(axes, title(dataset, name, view.held))
-    style.legend([axes], handles + key(array, status, "0.3"), own=ax is None)
+    handles += [*_shade_usual(axes, dataset, name), *band_key([axes]), *key(array, statuses, "0.3")]
+    style.legend([axes], handles, own=ax is None)
     return axes
 
 
@@ -82,12 +95,69 @@ def read(
     return np.clip(level, nodes[0], nodes[-1]), status
 
 
-def limits(along: xr.DataArray, level: NDArray[np.float64]) -> tuple[float, float]:
-    """The range to show: that of the thresholds, or the whole axis if they do not vary."""
-    heights = np.unique(level[np.isfinite(level)])
-    low, high = (heights if len(heights) > 1 else along.values)[[0, -1]]
-    margin = 0.05 * (high - low) or 0.5
+def read_error(line: xr.Dataset, name: str) -> NDArray[np.float64]:
+    """A threshold's error on a slice, and NaN where it has none or is not a plain threshold."""
+    error = line[error_name(name)].values if error_name(name) in line else np.nan
+    return np.where((line[status_name(name)].values == Status.OK) & np.isfinite(error), error, np.nan)
+
+
+def limits(
+    dataset: xr.Dataset, name: str, curves: Iterable[NDArray[Any]], errors: Iterable[NDArray[Any]] = ()
+) -> tuple[float, float]:
+    """The range to show: that of the thresholds and their typical error, or more.
+
+    It includes the axis's frame if they do not vary, or all lie outside it.
+    """
+    along = dataset[name].attrs["along"]
+    heights, nodes = np.unique(levels_in_view(dataset, name, curves)), framed(dataset, [along])[along].values
+    alone = len(heights) > 1 and heights[0] <= nodes[-1] and heights[-1] >= nodes[0]
+    low, high = (heights if alone else np.union1d(heights, nodes))[[0, -1]]
+    known = [error for curve in errors for error in curve[curve > 0]]
+    if known:
+        ends, typical = dataset[along].values[[0, -1]], np.median(known)
+        low, high = np.clip([low - typical, high + typical], *ends)
+    margin = _MARGIN * (high - low) or 0.5
     return low - margin, high + margin
+
+
+def at_edge(
+    level: NDArray[Any], status: NDArray[np.int8], heights: tuple[float, float]
+) -> NDArray[np.float64]:
+    """The levels, with those that are beyond the grid and out of view moved to the picture's edge."""
+    low, high = heights
+    inset = _MARGIN / 2 * (high - low)
+    edge = np.select([level < low, level > high], [low + inset, high - inset], level)
+    return np.where(status == Status.BEYOND_GRID, edge, level)
+
+
+def draw_marks(
+    axes: Axes,
+    array: xr.DataArray,
+    x: NDArray[Any],
+    level: NDArray[Any],
+    status: NDArray[np.int8],
+    colour: str,
+) -> None:
+    for flag, mark in marks(array).items():
+        axes.plot(x[status == flag], level[status == flag], color=colour, **mark)
+
+
+def draw_band(
+    axes: Axes, x: NDArray[Any], curve: NDArray[Any], error: NDArray[Any], colour: str, count: int
+) -> None:
+    """The error around one of `count` curves, where that is in view. The more curves, the paler."""
+    low, high = axes.get_ylim() if not axes.get_autoscaley_on() else (-np.inf, np.inf)
+    seen = (curve >= low) & (curve <= high)
+    if (seen & (error > 0)).any():
+        seen |= np.append(seen[1:], False) | np.append(False, seen[:-1])
+        look: dict[str, Any] = {"color": colour, "alpha": min(0.15, 0.4 / count), "linewidth": 0}
+        axes.fill_between(x, curve - error, curve + error, where=seen.tolist(), **look)
+
+
+def band_key(panels: Sequence[Axes]) -> list[Patch]:
+    """A legend entry for the error bands, if any were drawn."""
+    drawn = any(isinstance(shape, PolyCollection) for axes in panels for shape in axes.collections)
+    return [Patch(color="0.3", alpha=0.2, linewidth=0, label="estimated error")] if drawn else []
 
 
 def title(dataset: xr.Dataset, name: str, held: dict[str, int]) -> str:
@@ -122,16 +192,28 @@ def in_words(status: NDArray[np.int8]) -> str:
     return " or ".join(words for flag, words in WORDS.items() if flag in status)
 
 
-def why_empty(array: xr.DataArray, status: NDArray[np.int8]) -> str:
+def why_empty(dataset: xr.Dataset, name: str, status: NDArray[np.int8]) -> str:
     """A sentence for a slice that has no threshold to draw, and nothing for any other."""
-    along = array.attrs["along"]
+    along = dataset[name].attrs["along"]
     if Status.OK in status or Status.IRREGULAR in status:
         return ""
+    if Status.BEYOND_GRID in status and "usual" in dataset[along].attrs:
+        return f"The threshold is at or beyond the edge of the grid, outside the usual range of {along}."
     if Status.BEYOND_GRID in status:
         return f"The threshold is at or beyond the edge of the grid. Widen the {along} axis."
     if Status.NEVER in status:
         return f"Never: in this slice the zone does not occur at any {along} on the grid."
     return "The control is not open in this slice."
+
+
+def _shade_usual(axes: Axes, dataset: xr.Dataset, name: str) -> list[Artist]:
+    """Where thresholds in a tail widen the picture, show how little of it the process visits."""
+    along = dataset[name].attrs["along"]
+    first, last = framed(dataset, [along])[along].values[[0, -1]]
+    low, high = axes.get_ylim()
+    if "usual" not in dataset[along].attrs or high - low < 1.3 * (last - first):
+        return []
+    return [axes.axhspan(*dataset[along].attrs["usual"], color="#F7F3DC", zorder=0, label="the usual range")]
 
 
 def _remark(dataset: xr.Dataset, name: str, level: NDArray[np.float64], status: NDArray[np.int8]) -> str:
@@ -143,10 +225,18 @@ def _remark(dataset: xr.Dataset, name: str, level: NDArray[np.float64], status: 
     return "" if Status.OK in status or Status.IRREGULAR in status else f" ({in_words(status)})"
 
 
-def _write_levels(axes: Axes, points: NDArray[Any], curve: NDArray[np.float64]) -> None:
-    for point, level in zip(points, curve, strict=True):
-        if np.isfinite(level):
-            axes.annotate(f"{level:.6g}", (point, level), (8, 0), textcoords="offset points", va="center")
+def _write_levels(
+    axes: Axes, dataset: xr.Dataset, name: str, curve: NDArray[Any], errors: NDArray[Any]
+) -> None:
+    along = dataset[dataset[name].attrs["along"]]
+    for point, (level, error) in enumerate(zip(curve, errors, strict=True)):
+        if not np.isfinite(level):
+            continue
+        text = number(level) if error_name(name) in dataset else node_text(along, level)
+        if error > 0:
+            text = f"{supported_digits(level, error)} ± {error_text(error)}"
+            axes.errorbar(point, level, error, color="0.3", linewidth=1, capsize=3)
+        axes.annotate(text, (point, level), (8, 0), textcoords="offset points", va="center")
 
 
 def _alone(points: NDArray[Any], curve: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[np.float64]]:

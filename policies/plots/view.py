@@ -10,6 +10,7 @@ import xarray as xr
 from grids.errors import InputError, suggest
 from policies.format import is_integer, require_kind, with_role
 from policies.states import check_names, checked, node_index
+from policies.summary.thresholds import node_text, usual_node, usual_nodes
 
 Slices = Mapping[str, Any]
 
@@ -103,19 +104,20 @@ def choose(
 def describe(dataset: xr.Dataset, nodes: Mapping[str, int]) -> str:
     """Such as "mode = operational, recovery = 0". A model's only mode goes without saying."""
     said = [dim for dim in nodes if dim != "mode" or dataset.sizes[dim] > 1]
-    values = {dim: dataset[dim].values[nodes[dim]] for dim in said}
-    return ", ".join(f"{dim} = {at if dim == 'mode' else format(at, '.6g')}" for dim, at in values.items())
+    return ", ".join(f"{dim} = {node_text(dataset[dim], dataset[dim].values[nodes[dim]])}" for dim in said)
 
 
 def _default(array: xr.DataArray, dim: str) -> int:
-    point = open_modes(array)[0] if dim == "mode" else array[dim].attrs.get("default", 0)
-    return int(node_index(array.coords.to_dataset(), dim, point))
+    if dim == "mode":
+        return int(node_index(array.coords.to_dataset(), dim, open_modes(array)[0]))
+    return usual_node(array[dim], array[dim].attrs.get("default", 0))
 
 
 def _spread(array: xr.DataArray, dim: str) -> list[int]:
-    """The open modes, every node of a short counting axis, or a few nodes of any other."""
+    """The open modes, every node of a short counting axis, or a few usual nodes of any other."""
     if dim == "mode":
         return node_index(array.coords.to_dataset(), dim, open_modes(array)).tolist()
-    size = array.sizes[dim]
-    count = size if array[dim].dtype.kind in "iu" and size <= _MOST_COUNTS else min(size, _SAMPLES)
-    return np.linspace(0, size - 1, count).round().astype(int).tolist()
+    axis = array[dim]
+    if axis.dtype.kind in "iu" and axis.size <= _MOST_COUNTS:
+        return list(range(axis.size))
+    return np.unique(np.linspace(*usual_nodes(axis), _SAMPLES).round()).astype(int).tolist()

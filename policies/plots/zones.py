@@ -10,8 +10,10 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.patches import Patch
 
 from grids.errors import InputError
-from policies.format import with_role
+from policies.format import status_name, with_role
 from policies.plots import style
+from policies.plots.framing import is_automatic
+from policies.plots.settings import control_slice
 from policies.plots.view import (
     choose,
     describe,
@@ -22,6 +24,10 @@ from policies.plots.view import (
     variable,
     varying,
 )
+from policies.summary import text
+from policies.summary.thresholds import is_even
+from policies.switching import placed_thresholds
+from policies.thresholds import Status
 
 _MOST_LEVELS = 6
 """With more settings than this, a colour bar takes the legend's place."""
@@ -44,10 +50,10 @@ def plot_zones(
     dims = drawn_over(array, over, zone_axes(dataset, control), 3)
     if len(dims) < 2 or not set(dims[:2]) <= set(varying(array)):
         raise InputError(f"A map of {control} needs two axes with several nodes. Use plot_control.")
-    x, y = (dataset[dim] for dim in dims[:2])
     view = choose(dataset, control, dims[:2], [] if isinstance(ax, Axes) else dims[2:], slices)
     axes = style.panels(ax, len(view.series))
-    maps = [array.isel(view.held | panel).load().transpose(y.name, x.name) for panel in view.series]
+    maps = [control_slice(dataset, control, view.held | panel, dims[1::-1]) for panel in view.series]
+    x, y = (maps[0][dim] for dim in dims[:2])
 
     levels = np.array([0.0, 1.0]) if array.dtype == bool else np.unique(maps).astype(float)
     # Settings that differ only by rounding are one level.
@@ -60,15 +66,20 @@ def plot_zones(
         edges = [levels[0] - reach, *(levels[1:] + levels[:-1]) / 2, levels[-1] + reach]
         norm = BoundaryNorm(edges, len(levels))
 
-    for panel, settings in zip(axes, maps, strict=True):
+    for panel, settings, part in zip(axes, maps, view.series, strict=True):
         values = settings.values.astype(float)
         mesh = panel.pcolormesh(x.values, y.values, values, cmap=shades, norm=norm, rasterized=True)
         style.frame(panel, x, y, grid=False)
+        for nodes, set_limits in ((x, panel.set_xlim), (y, panel.set_ylim)):
+            if nodes.dtype.kind == "f" and not is_even(nodes):
+                set_limits(*nodes.values[[0, -1]])
+        _draw_thresholds(panel, dataset, control, view.held | part, dims[:2])
         if settings["mode"].item() not in open_modes(array):
             style.say(panel, "Not open in this mode")
         elif np.ptp(values) == 0:
             always = "Always" if values[0, 0] else "Never"
-            style.say(panel, always if array.dtype == bool else f"{values[0, 0]:.4g} everywhere")
+            words = always if array.dtype == bool else f"{_setting(array, values[0, 0])} everywhere"
+            style.say(panel, words + " in this range" * is_automatic(settings))
 
     names = [describe(dataset, panel) for panel in view.series]
     style.head_panels(axes, names, style.label(array), describe(dataset, view.held), own=ax is None)
@@ -82,6 +93,8 @@ def plot_zones(
     else:
         bar = axes[0].figure.colorbar(mesh, ax=axes, label=caption, aspect=30, pad=0.02)
         bar.ax.tick_params(labelsize=9)
+        if is_automatic(dataset):
+            style.short_numbers(bar.ax.yaxis)
     return axes
 
 
@@ -98,5 +111,21 @@ def zone_axes(dataset: xr.Dataset, control: str) -> list[str]:
     )
 
 
+def _draw_thresholds(
+    ax: Axes, dataset: xr.Dataset, control: str, at: dict[str, int], dims: list[str]
+) -> None:
+    """The control's thresholds that lie between nodes, as curves over the map."""
+    for name in placed_thresholds(dataset):
+        along = dataset[name].attrs["along"]
+        if control in dataset[name].attrs["controls"] and along in dims:
+            level, status = (dataset[part].isel(at) for part in (name, status_name(name)))
+            first, last = dataset[along].values[[0, -1]]
+            curve = level.where((status == Status.OK) & (level > first) & (level < last))
+            points = (curve if dim == along else dataset[dim] for dim in dims)
+            ax.plot(*points, color="#D55E00", linewidth=1.2, scalex=False, scaley=False)
+
+
 def _setting(array: xr.DataArray, level: float) -> str:
-    return ("Yes" if level else "No") if array.dtype == bool else f"{level:.4g}"
+    if array.dtype == bool:
+        return "Yes" if level else "No"
+    return text.number(level, 4) if is_automatic(array) else f"{level:.4g}"

@@ -13,26 +13,32 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from policies.format import state_dims, status_name, with_role
-from policies.states import node_index
+from policies.format import error_name, is_integer, state_dims, status_name, with_role
 from policies.summary.text import sentence, words
-from policies.summary.thresholds import label, threshold_heading
+from policies.summary.thresholds import is_even, label, threshold_heading, usual_node
+from policies.switching import placed_thresholds
 
 MOST_STATES = 16_000_000
 MOST_BYTES = 4_000_000
 VALUE_DIGITS = 9
 """Of the largest value in a mode. That is the most that 32 bits hold."""
+_ROLES = ("control", "value", "threshold", "status", "threshold_error")
 
 
 def explorer_data(dataset: xr.Dataset) -> dict[str, Any]:
-    """What the explorer shows. Of a grid that is too large, it holds every second node, or third, and so on."""
-    axes = state_dims(dataset)[1:]
+    """What the explorer shows: of an automatic axis, its frame.
+
+    Of a grid that is too large, it holds every second node, or third, and so on.
+    """
+    axes, whole = state_dims(dataset)[1:], dataset
+    if any("usual" in dataset[axis].attrs for axis in axes):
+        from policies.plots.framing import framed  # Only here, since it loads matplotlib.
+
+        dataset = framed(dataset, axes)
     strides, room = dict.fromkeys(axes, 1), MOST_STATES
     while True:
         shown = _thinned(dataset, strides, room)
-        fields = [
-            _field(shown, name) for name in with_role(dataset, "control", "value", "threshold", "status")
-        ]
+        fields = [_field(shown, name) for name in with_role(dataset, *_ROLES)]
         size = sum(
             len(part["codes"]) + len(part.get("levels", ""))
             for field in fields
@@ -45,18 +51,21 @@ def explorer_data(dataset: xr.Dataset) -> dict[str, Any]:
     thinned = [
         f"one node in {stride} of {label(dataset, axis)}" for axis, stride in strides.items() if stride > 1
     ]
-    note = f"To keep this page small, it shows {', '.join(thinned)}. hjb lookup reads every node."
+    cut = [label(dataset, axis) for axis in axes if dataset.sizes[axis] < whole.sizes[axis]]
+    notes = [f"This shows {', '.join(cut)} only around the range in which the process lives."] if cut else []
+    notes += [f"To keep this page small, it shows {', '.join(thinned)}."] if thinned else []
     return {
         "modes": [{"name": mode, "label": words(mode)} for mode in dataset["mode"].values.tolist()],
-        "axes": [_axis(shown, axis) for axis in axes],
+        "axes": [_axis(shown, whole, axis) for axis in axes],
         "fields": fields,
-        "note": note if thinned else "",
+        "thinned": bool(thinned),
+        "note": " ".join([*notes, "hjb lookup reads every node."]) if notes else "",
     }
 
 
 def _thinned(dataset: xr.Dataset, strides: dict[str, int], room: int) -> xr.Dataset:
-    """Raise the stride of the longest axis until the states fit. The node nearest 0 is always kept."""
-    origins = {axis: int(node_index(dataset, axis, 0)) for axis in strides}
+    """Raise the stride of the longest axis until the states fit. The usual node nearest 0 is always kept."""
+    origins = {axis: usual_node(dataset[axis], 0) for axis in strides}
     while True:
         cuts = {axis: slice(origins[axis] % stride, None, stride) for axis, stride in strides.items()}
         sizes = {axis: len(range(dataset.sizes[axis])[cut]) for axis, cut in cuts.items()}
@@ -65,12 +74,17 @@ def _thinned(dataset: xr.Dataset, strides: dict[str, int], room: int) -> xr.Data
         strides[max(sizes, key=sizes.__getitem__)] += 1
 
 
-def _axis(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str) -> dict[str, Any]:
     return {
         "name": name,
         "label": label(dataset, name),
         "nodes": dataset[name].values.tolist(),
-        "start": int(node_index(dataset, name, dataset[name].attrs.get("default", 0))),
+        "start": usual_node(dataset[name], dataset[name].attrs.get("default", 0)),
+        "ends": whole[name].values[[0, -1]].tolist(),
+        "automatic": "usual" in whole[name].attrs,
+        # Whether the map shows the states between nodes, rather than a cell for each node.
+        "continuous": not is_integer(whole, name)
+        and (bool(placed_thresholds(whole)) or not is_even(whole[name])),
         # The lower, the sooner it is drawn along.
         "rank": 2 if "default" in dataset[name].attrs else int(dataset[name].dtype.kind in "iu"),
     }
@@ -87,8 +101,11 @@ def _field(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         "boolean": array.dtype == bool,
     }
     if role == "threshold":
-        field |= {key: array.attrs[key] for key in ("along", "side", "over")}
+        field |= {key: array.attrs[key] for key in ("along", "side", "over", "controls")}
         field |= {"status": status_name(name), "heading": threshold_heading(dataset, name)}
+        field |= {"error": error_name(name), "switches": name in placed_thresholds(dataset)}
+    if role == "threshold_error":
+        array = array.copy(data=_rounded_up(array.values))
     parts = [
         _part(array.variable.isel(mode=index).compute().set_dims(dims[1:]).values, exact=role != "value")
         if mode in array.attrs.get("modes", modes)
@@ -96,6 +113,13 @@ def _field(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         for index, mode in enumerate(modes)
     ]
     return field | {"parts": parts}
+
+
+def _rounded_up(errors: NDArray[np.float64]) -> NDArray[np.float64]:
+    """To the one digit that the page shows, which packs far smaller. NaN where there is no error to show."""
+    errors = np.where((errors > 0) & np.isfinite(errors), errors, np.nan)
+    unit = 10.0 ** np.floor(np.log10(errors))
+    return np.ceil(errors / unit - 1e-9) * unit
 
 
 def _part(values: NDArray[Any], exact: bool) -> dict[str, Any]:

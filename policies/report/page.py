@@ -16,7 +16,7 @@ from policies.report.pictures import pictures
 from policies.summary.outline import Listing, Part, input_rows, input_text, outline
 from policies.summary.text import words
 
-_SCRIPTS = ("fields.js", "widgets.js", "map.js", "surface.js", "explorer.js")
+_SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "explorer.js")
 """In this order they make one script."""
 
 

@@ -1,5 +1,6 @@
 """A result as sections of sentences and tables, for a page or a workbook to lay out."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,11 +11,12 @@ import xarray as xr
 from policies.cases import Cases
 from policies.format import with_role
 from policies.summary import policy, rules
-from policies.summary.sweep import THRESHOLD_NOTE, change_rows
+from policies.summary.sweep import change_notes, change_rows
 from policies.summary.text import figure_rows, number, sentence
 from policies.summary.thresholds import MARKS, threshold_table
 
 Rows = list[list[str]]
+_MOST_NODES = 12
 
 
 class Headline(NamedTuple):
@@ -46,12 +48,14 @@ def outline(dataset: xr.Dataset) -> Outline:
 
 
 def input_rows(settings: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Each number or text of a config, by its dotted key. A list of them is one text."""
+    """Each number or text of a config, by its dotted key. A list of them is one text, cut short if of nodes."""
     if isinstance(settings, list) and any(isinstance(item, Mapping) for item in settings):
         settings = dict(enumerate(settings))
     if isinstance(settings, Mapping):
         for name, item in settings.items():
             yield from input_rows(item, f"{key}.{name}" if key else str(name))
+    elif isinstance(settings, list) and key.endswith(".nodes") and len(settings) > _MOST_NODES:
+        yield key, f"{len(settings):,} nodes from {input_text(settings[0])} to {input_text(settings[-1])}"
     elif isinstance(settings, list):
         yield key, f"[{', '.join(map(input_text, settings))}]"
     else:
@@ -69,9 +73,7 @@ def _policy(dataset: xr.Dataset) -> Outline:
         share = f"{attrs['saving_share']:.2%} of the rule's cost"
         headlines.append(Headline("The optimum saves", number(attrs["saving"], 4), share))
     if found := attrs.get("accuracy"):
-        headlines.append(
-            Headline("Error", f"± {number(found['error_estimate'], 2)}", "estimated, with the grid's")
-        )
+        headlines.insert(1, _cost_error(found["error_estimate"]))
     else:
         headlines.append(Headline("The grid's error", "Not measured", "hjb verify measures it"))
 
@@ -91,6 +93,12 @@ def _policy(dataset: xr.Dataset) -> Outline:
         "Accuracy": [*policy.accuracy_lines(dataset)],
     }
     return Outline("A rule against the optimum" if evaluated else "The best policy", headlines, sections)
+
+
+def _cost_error(error: float) -> Headline:
+    if not math.isfinite(error):
+        return Headline("Error", "Not known", "see the warnings")
+    return Headline("Error", f"± {number(error, 2)}", "in the cost, estimated with the grid's own")
 
 
 def _figures(rows: Rows, head: Rows) -> list[Listing]:
@@ -154,11 +162,21 @@ def _sweep(dataset: xr.Dataset) -> Outline:
         for end, case in zip(("Lowest", "Highest"), ranked[:1] + ranked[1:][-1:], strict=False)
     ]
     changes: list[Part] = [Listing("", change_rows(dataset), headed=True)]
-    changes += [THRESHOLD_NOTE] if with_role(dataset, "threshold") else []
+    changes += change_notes(dataset)
     accuracy: list[Part] = []
     if "error_bound" in dataset and solved:
         bound = max(cases.entry("error_bound", case) for case in solved)
-        accuracy = [f"In each case, the solver's error is at most {bound:.2g}.", policy.UNMEASURED]
+        accuracy = [f"In each case, the solver's error is at most {bound:.2g}."]
+        errors = [cases.entry("error_estimate", case) for case in solved if "error_estimate" in dataset]
+        if known := [error for error in errors if math.isfinite(error)]:
+            where = "each case" if len(known) == len(solved) else "the cases that have an estimate"
+            accuracy.append(
+                f"With the grid's, the error in {where} is estimated at {number(max(known), 2)} or less."
+            )
+        else:
+            accuracy.append(
+                "The grids' errors are not known. See the warnings." if errors else policy.UNMEASURED
+            )
     if "half_width" in dataset and solved:
         width = number(float(dataset["half_width"].max()), 2)
         accuracy.append(f"The {cases.goal} is simulated, in each case to within {width} (95%).")

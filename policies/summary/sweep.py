@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from policies.cases import Case, Cases, setting_text
-from policies.format import status_name, with_role
+from policies.format import error_name, status_name, with_role
 from policies.summary.text import columns, number, words
+from policies.summary.thresholds import supported_digits, usual_nodes
 from policies.thresholds import Status
 
-THRESHOLD_NOTE = (
-    'A threshold is given by its mean ("at"), or by its mean shift where the base case has one too. '
-    "With a *, it also appears or vanishes at some points."
-)
+WITHIN_ERROR = "within error"
+_STRAY = 0.05
+"""Errors are estimates, so a shift that passes them at only this share of the points is not a change."""
 
 
 def sweep_lines(dataset: xr.Dataset) -> list[str]:
@@ -28,7 +28,7 @@ def sweep_lines(dataset: xr.Dataset) -> list[str]:
         f"Base case: {base}",
     ]
     lines += ["", *columns(change_rows(dataset), indent="")]
-    lines += ["", *textwrap.wrap(THRESHOLD_NOTE, 96)] if with_role(dataset, "threshold") else []
+    lines += ["", *textwrap.wrap(" ".join(notes), 96)] if (notes := change_notes(dataset)) else []
     faults = [
         f"  {cases.name(case)}: {cases.entry('message', case)}"
         for case in cases.all
@@ -37,24 +37,50 @@ def sweep_lines(dataset: xr.Dataset) -> list[str]:
     return lines + (["", "Cases with no answer", *faults] if faults else [])
 
 
+def change_notes(dataset: xr.Dataset) -> list[str]:
+    """How to read the table of changes."""
+    notes, estimated, placed = [], "error_estimate" in dataset, with_role(dataset, "threshold_error")
+    if with_role(dataset, "threshold"):
+        middle, where = ("median", " over the usual states") if estimated else ("mean", "")
+        shift = (
+            "median shift where that passes the errors"
+            if placed
+            else f"{middle} shift where the base case has one too"
+        )
+        notes.append(
+            f'A threshold is given by its {middle}{where} ("at"), or by its {shift}. '
+            "With a *, it also appears or vanishes at some points."
+        )
+    if estimated or placed:
+        notes.append(f'A difference is "{WITHIN_ERROR}" if the two estimated errors together are larger.')
+    return notes
+
+
 def change_rows(dataset: xr.Dataset) -> list[list[str]]:
     """A header, then for each case its cost or profit, the change from the base case, and its policy."""
     cases = Cases(dataset)
     decisions, thresholds = with_role(dataset, "decision"), with_role(dataset, "threshold")
     by_name = dataset.attrs["one_at_a_time"]
-    bases = {name: _levels(cases, name, cases.base) for name in thresholds}
+    bases = {name: _surface(cases, name, cases.base) for name in thresholds}
     labels = ["case"] if by_name else cases.keys
-    rows = [[*labels, cases.goal, "change", *map(words, decisions + thresholds)]]
+    estimated = "error_estimate" in dataset
+    rows = [[*labels, cases.goal, *["+/-"] * estimated, "change", *map(words, decisions + thresholds)]]
     for case in cases.all:
         row = [cases.name(case)] if by_name else list(map(setting_text, cases.settings(case).values()))
         if (status := cases.entry("status", case)) != "ok":
             row.append(status)
         else:
-            row += [number(cases.entry(cases.goal, case)), _change(cases, case)]
+            row.append(number(cases.entry(cases.goal, case)))
+            row += [_error(cases.entry("error_estimate", case))] if estimated else []
+            row.append(_change(cases, case))
             row += [_decision(cases.entry(name, case)) for name in decisions]
             row += [_shift(cases, name, case, bases[name]) for name in thresholds]
         rows.append(row + [""] * (len(rows[0]) - len(row)))
     return rows
+
+
+def _error(error: float) -> str:
+    return "-" if math.isnan(error) else "unknown" if math.isinf(error) else number(error, 2)
 
 
 def _change(cases: Cases, case: Case) -> str:
@@ -62,8 +88,12 @@ def _change(cases: Cases, case: Case) -> str:
         return "base"
     if cases.entry("status", cases.base) != "ok":
         return "-"
+    if cases.within_error(case):
+        return WITHIN_ERROR
     base = cases.entry(cases.goal, cases.base)
     change = cases.entry(cases.goal, case) - base
+    if base and cases.error(case) and abs(change / base) < 1e-4:
+        return f"{100 * change / abs(base):+.1g}%"
     return f"{round(change / abs(base), 4) + 0.0:+.2%}" if base else f"{change:+.4g}"
 
 
@@ -71,22 +101,51 @@ def _decision(setting: float) -> str:
     return "-" if math.isnan(setting) else "never" if math.isinf(setting) else number(setting, 4)
 
 
-def _levels(cases: Cases, name: str, case: Case) -> xr.DataArray | None:
-    """A threshold, with NaN where it is not a number on the grid."""
-    surface = cases.surface(name, case)
-    if surface is None:
+def _surface(cases: Cases, name: str, case: Case) -> xr.Dataset | None:
+    """A threshold at the usual states, with NaN where it is not a number on the grid."""
+    if (surface := cases.surface(name, case)) is None:
         return None
-    return surface[name].where(surface[status_name(name)].isin([Status.OK, Status.IRREGULAR]))
+    axes = cases.dataset.coords
+    for dim in surface[name].dims:
+        if "usual" in axes[dim].attrs:
+            low, high = axes[dim].values[list(usual_nodes(axes[dim]))]
+            surface = surface.sel({dim: slice(low, high)})
+        elif "error_estimate" in cases.dataset and "default" in axes[dim].attrs:
+            surface = surface.sel({dim: [axes[dim].attrs["default"]]})  # Cases may differ in their phases.
+    levels, attrs = surface[name], surface[name].attrs
+    counted = surface[status_name(name)].isin([Status.OK, Status.IRREGULAR])
+    if "usual" in (along := axes[attrs["along"]]).attrs:
+        # A level at the end of a tail means "always", and only says how far hjb chose to go.
+        low, high = along.attrs["usual"]
+        start = along.values[0 if attrs["side"] == "above" else -1]
+        counted &= (levels != start) | (low <= start <= high)
+    return surface.assign({name: levels.where(counted)})
 
 
-def _shift(cases: Cases, name: str, case: Case, base: xr.DataArray | None) -> str:
-    if (surface := cases.surface(name, case)) is None or (levels := _levels(cases, name, case)) is None:
+def _shift(cases: Cases, name: str, case: Case, base: xr.Dataset | None) -> str:
+    if (surface := _surface(cases, name, case)) is None:
         return "-"
-    if not levels.count():
-        status = surface[status_name(name)].values
-        return "off grid" if Status.BEYOND_GRID in status else "never" if Status.NEVER in status else "-"
-    if case == cases.base or base is None or not (levels - base).count():
-        return f"at {number(float(np.nanmean(levels)), 3)}"
-    shift = float(np.nanmean(levels - base))
-    mark = "*" if (levels.isnull() != base.isnull()).any() else ""
-    return (f"{shift:+.3g}" if abs(shift) < 999 else f"{shift:+,.0f}") + mark
+    if not (levels := surface[name]).count():
+        texts = {Status.OK: "always", Status.BEYOND_GRID: "off grid", Status.NEVER: "never"}
+        return next((text for flag, text in texts.items() if flag in surface[status_name(name)].values), "-")
+    middle = np.nanmedian if "error_estimate" in cases.dataset else np.nanmean
+    if case == cases.base or base is None or not (shifts := levels - base[name]).count():
+        level, error = float(middle(levels)), float(np.nanmedian(_errors(name, levels, surface)))
+        return f"at {supported_digits(level, error) if error else number(level, 3)}"
+    mark = "*" if (levels.isnull() != base[name].isnull()).any() else ""
+    if error_name(name) not in surface:
+        shift = float(middle(shifts))
+        return (f"{shift:+.3g}" if abs(shift) < 999 else f"{shift:+,.0f}") + mark
+    errors = _errors(name, shifts, surface, base)
+    clear = (abs(shifts) > errors).values
+    if clear.sum() <= _STRAY * shifts.count():
+        return WITHIN_ERROR + mark
+    median = shifts.values[clear].argsort()[clear.sum() // 2]
+    shift, error = shifts.values[clear][median], errors.values[clear][median]
+    return "+" * int(shift > 0) + supported_digits(shift, error) + mark
+
+
+def _errors(name: str, figures: xr.DataArray, *surfaces: xr.Dataset) -> xr.DataArray:
+    """The sum of the surfaces' errors where `figures` has numbers. A missing error counts as 0."""
+    errors = (surface[error_name(name)].fillna(0) for surface in surfaces if error_name(name) in surface)
+    return sum(errors, 0 * figures)

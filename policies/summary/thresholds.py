@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from policies.format import status_name
+from grids.interpolation import nearest
+from policies.format import error_name, status_name
 from policies.states import node_index
-from policies.summary.text import sentence, words
+from policies.summary.text import number, sentence, words
 from policies.thresholds import Status
 
 _ROWS, _COLUMNS = 3, 8
@@ -23,16 +24,37 @@ MARKS = {
 """What the text of a threshold may contain besides a number, as a pattern, explained."""
 
 
-def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int) -> str:
-    """A threshold and its status in one cell."""
+def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int, error: float = math.nan) -> str:
+    """A threshold and its status in one cell. One between nodes has the digits that its `error` supports."""
     attrs = dataset[name].attrs
-    above = attrs["side"] == "above"
+    along, above = dataset[attrs["along"]], attrs["side"] == "above"
     if status == Status.BEYOND_GRID:
-        return f"{'>=' if above else '<='}{level:g}" if math.isfinite(level) else "off grid"
-    if status == Status.OK and level == dataset[attrs["along"]].values[0 if above else -1]:
+        return f"{'>=' if above else '<='}{node_text(along, level)}" if math.isfinite(level) else "off grid"
+    if status == Status.OK and level == along.values[0 if above else -1]:
         return "always"
-    texts = {Status.OK: f"{level:g}", Status.IRREGULAR: f"{level:g}*", Status.NEVER: "never"}
-    return texts.get(Status(status), "-")
+    if status not in (Status.OK, Status.IRREGULAR):
+        return "never" if status == Status.NEVER else "-"
+    text = supported_digits(level, error) if error_name(name) in dataset else node_text(along, level)
+    return text + "*" * int(status == Status.IRREGULAR)
+
+
+def threshold_with_error(dataset: xr.Dataset, name: str, level: float, status: int, error: float) -> str:
+    """Such as "8,914 +/- 1". A threshold that is not a plain number, or has no error, goes without."""
+    text = threshold_text(dataset, name, level, status, error)
+    return f"{text} +/- {error_text(error)}" if _has_error(text, error) else text
+
+
+def supported_digits(figure: float, error: float) -> str:
+    """A figure down to the first digit of its error, with thousands marked."""
+    if not 1e-12 * abs(figure) < error < math.inf:
+        return number(figure)
+    decimals = -math.floor(math.log10(_rounded_up(error)) + 1e-9)
+    return f"{round(figure, decimals) + 0.0:,.{max(decimals, 0)}f}"
+
+
+def error_text(error: float) -> str:
+    """An error, rounded up to one digit."""
+    return supported_digits(_rounded_up(error), error)
 
 
 def threshold_heading(dataset: xr.Dataset, name: str) -> str:
@@ -50,28 +72,39 @@ def threshold_table(dataset: xr.Dataset, name: str) -> tuple[str, list[list[str]
     if not attrs["modes"]:
         return f"{heading}: in no mode", []
 
-    picks: dict[Any, Any] = {dim: int(node_index(dataset, str(dim), 0)) for dim in surface.dims[1:]}
+    picks: dict[Any, Any] = {dim: usual_node(dataset[dim], 0) for dim in surface.dims[1:]}
     modes = node_index(dataset, "mode", attrs["modes"]).tolist()
     over = [axis for axis in attrs["over"] if dataset.sizes[axis] > 1][:2]
     for axis, most in zip(reversed(over), (_COLUMNS, _ROWS), strict=False):
-        picks[axis] = _some_nodes(picks[axis], dataset.sizes[axis], most)
+        picks[axis] = _some_nodes(dataset[axis], picks[axis], most)
     by_mode = len(over) < 2 and len(modes) > 1
     over, picks["mode"] = (["mode", *over], modes) if by_mode else (over, modes[0])
     held = [
-        f"{label(dataset, dim)} {_tick(dataset[dim].values[picks[dim]])}"
+        f"{label(dataset, dim)} {node_text(dataset[dim], dataset[dim].values[picks[dim]])}"
         for dim in surface.dims
         if dim not in over and dataset.sizes[dim] > 1 and "default" not in dataset[dim].attrs
     ]
-    heading += f" ({', '.join(held)})" if held else ""
     levels, status = (
         np.atleast_2d(dataset[v].isel(picks).transpose(*over)) for v in (name, status_name(name))
     )
-    cells = np.vectorize(lambda *cell: threshold_text(dataset, name, *cell))(levels, status).tolist()
+    errors = np.full(levels.shape, np.nan)
+    if error_name(name) in dataset:
+        errors = np.atleast_2d(dataset[error_name(name)].isel(picks).transpose(*over))
+    write = threshold_text if over else threshold_with_error
+    cells = [
+        [write(dataset, name, *cell) for cell in zip(*row, strict=True)]
+        for row in zip(levels.tolist(), status.tolist(), errors.tolist(), strict=True)
+    ]
+    notes = [", ".join(held)] if held else []
+    pairs = zip(np.ravel(cells).tolist(), errors.ravel().tolist(), strict=True)
+    if over and (known := [error for text, error in pairs if _has_error(text, error)]):
+        notes.append(f"typical error +/- {error_text(float(np.median(known)))}")
+    heading += f" ({'; '.join(notes)})" if notes else ""
     if not over:
         return f"{heading}: {cells[0][0]}", []
-    ticks = [list(map(_tick, dataset[axis].values[picks[axis]])) for axis in over]
+    ticks = [[node_text(dataset[axis], node) for node in dataset[axis].values[picks[axis]]] for axis in over]
     if len(cells) > 1 and all(row == cells[0] for row in cells):
-        cells, ticks[0] = cells[:1], [", ".join(ticks[0])]
+        cells, ticks[0] = cells[:1], [("; " if "," in "".join(ticks[0]) else ", ").join(ticks[0])]
     labels = [f"{label(dataset, over[0])} {tick}" for tick in ticks[0]] if len(over) == 2 else [""]
     rows = [[start, *row] for start, row in zip(labels, cells, strict=True)]
     return heading, [[label(dataset, over[-1]), *ticks[-1]], *rows]
@@ -81,13 +114,46 @@ def label(dataset: xr.Dataset, dim: Any) -> str:
     return dataset[dim].attrs.get("long_name", words(dim))
 
 
-def _tick(node: Any) -> str:
-    return node if isinstance(node, str) else f"{node:g}"
+def node_text(axis: xr.DataArray, node: Any) -> str:
+    """A mode or node. Those of an uneven axis may be close, so they keep all their digits."""
+    return node if isinstance(node, str) else f"{node:g}" if is_even(axis) else number(node, 15)
 
 
-def _some_nodes(origin: int, size: int, most: int) -> list[int]:
-    """All nodes of a short axis, or else a few from 0 up, clear of the far edge."""
-    if size <= most:
-        return list(range(size))
-    first = origin if size - origin > most else 0
-    return np.linspace(first, size - 1, most, endpoint=False).round().astype(int).tolist()
+def is_even(axis: xr.DataArray) -> bool:
+    """Whether an axis is written, with one step throughout."""
+    gaps = np.diff(axis.values)
+    return "usual" not in axis.attrs and np.allclose(gaps, gaps[:1], rtol=1e-6, atol=0)
+
+
+def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:
+    """The indices of the first and last node of the range in which the process lives. If written, of the axis."""
+    if "usual" not in axis.attrs:
+        return 0, axis.size - 1
+    low, high = axis.attrs["usual"]
+    first, last = np.searchsorted(axis.values, low), np.searchsorted(axis.values, high, "right") - 1
+    return (int(first), int(last)) if first <= last else (int(nearest(axis.values, low)),) * 2
+
+
+def usual_node(axis: xr.DataArray, point: float) -> int:
+    """The index of the usual node that is nearest a point."""
+    return int(np.clip(nearest(axis.values, point), *usual_nodes(axis)))
+
+
+def _some_nodes(axis: xr.DataArray, origin: int, most: int) -> list[int]:
+    """All nodes of a short axis, or else a few of the usual ones from 0 up, clear of a written far edge."""
+    if axis.size <= most:
+        return list(range(axis.size))
+    first, last = usual_nodes(axis)
+    first = origin if last - origin >= most else first
+    # A little short of the usual range's end, where the process hardly ever is.
+    steps = most - 0.75 if "usual" in axis.attrs else most
+    return np.unique((first + np.arange(most) * ((last - first) / steps)).round()).astype(int).tolist()
+
+
+def _has_error(text: str, error: float) -> bool:
+    return text[-1].isdigit() and "=" not in text and 0 < error < math.inf
+
+
+def _rounded_up(error: float) -> float:
+    unit = 10.0 ** math.floor(math.log10(error))
+    return math.ceil(error / unit - 1e-9) * unit

@@ -21,6 +21,35 @@ COARSE = {
 }
 NASTY = ["=1+1", "</script><script>document.title = 'ran'</script><!--", "arrêt $x$"]
 
+FILLER = {
+    "model": "machine",
+    "parameters": {"life": 2e6},
+    "objective": {"criterion": "average"},
+    "stock": {"demand": 9000, "holding_cost": 0.0001, "lost_sale_cost": 0.15},
+    "production": {"max_rate": 12000, "unit_cost": 0.05},
+    "failure": {"rate": "production_rate * 2.2 / life * (age / life)^1.2"},
+    "repair": {"mean_time": 4, "fixed_cost": 2500},
+    "preventive": {"mean_time": 2, "fixed_cost": 600},
+}
+PUMP = {
+    "model": "custom",
+    "parameters": {"scale": 20000},
+    "objective": {"criterion": "average"},
+    "grid": {"age": {"min": 0}},
+    "modes": {
+        "running": {
+            "drift": {"age": 1},
+            "jumps": [
+                {"to": "shop", "rate": "2.5 / scale * (age / scale)^1.5", "reset": {"age": 0}, "cost": 90000}
+            ],
+            "decisions": {"overhaul": {"to": "shop", "reset": {"age": 0}, "cost": 12000}},
+        },
+        "shop": {"running_cost": 200, "jumps": [{"to": "running", "rate": "1 / 24"}]},
+    },
+    "thresholds": {"overhaul_age": {"along": "age", "where": "overhaul"}},
+}
+UNEVEN = [-40, -20, -9, -4, -1, 0, 0.5, 1.2345678901, 2, 3, 4, 5, 7, 10, 20]
+
 
 def load(name, **more):
     return hjb.load(CONFIGS / f"{name}.yaml", COARSE.get(name, {}) | more)
@@ -30,6 +59,13 @@ def load(name, **more):
 def solved(name):
     if name == "evaluated":
         return hjb.evaluate(load("basic", policy={"hedging_point": 10, "preventive_age": 90}))
+    if name in ("filler", "pump"):
+        return hjb.solve(hjb.load(FILLER if name == "filler" else PUMP))
+    if name == "automatic":
+        return hjb.solve(hjb.load(CONFIGS / "basic.yaml", {"grid": "auto", "parameters.last_failure": 2}))
+    if name == "uneven":
+        written = load("basic").data
+        return hjb.solve(hjb.load(written | {"grid": written["grid"] | {"stock": {"nodes": UNEVEN}}}))
     if name == "rule":
         return hjb.evaluate(load("quality_shift"))
     if name == "comparison":

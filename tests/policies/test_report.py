@@ -97,6 +97,38 @@ def test_hover_gives_what_lookup_gives(model, show):
     check_hover(page, solved(model))
 
 
+@pytest.mark.parametrize("model", ["automatic", "filler", "pump", "uneven"])
+def test_hover_gives_what_lookup_gives_between_nodes(model, show):
+    result = solved(model)
+    page = show(result)
+    assert page.locator("#surface").is_visible() == (model in ("automatic", "uneven"))
+    axis = result["stock" if model == "uneven" else "age"]
+    points = [
+        float(row[axis.name]) for row in page.evaluate(HOVER, [[0.31, 0.41], [0.62, 0.53], [0.97, 0.04]])
+    ]
+    assert not np.isin(points, axis).all()
+    assert model == "uneven" or max(points) < 1.8 * axis.usual[1]
+    check_hover(page, result)
+
+
+def test_hover_switches_at_the_threshold_and_not_halfway_between_nodes(show):
+    result = solved("automatic")
+    points = [[x, y] for x in np.linspace(0.6, 0.97, 150) for y in (0.3, 0.7, 0.8)]
+    rows = show(result).evaluate(HOVER, points)
+    state = {dim: [float(row[dim]) for row in rows] for dim in ("stock", "age", "failures")}
+    rates = [float(row["production_rate"]) for row in rows]
+    np.testing.assert_array_equal(rates, hjb.lookup(result, mode="operational", **state)["production_rate"])
+    nearest = hjb.lookup(result.drop_vars(with_role(result, "threshold_error")), mode="operational", **state)
+    assert (nearest["production_rate"] != rates).any()
+
+
+def test_a_thinned_automatic_grid_stays_exact(show, monkeypatch):
+    monkeypatch.setattr("policies.report.packing.MOST_STATES", 5000)
+    page = show(solved("automatic"))
+    assert "one node in" in page.inner_text("#thinned")
+    check_hover(page, solved("automatic"))
+
+
 @pytest.mark.parametrize(("limit", "most"), [("MOST_STATES", 2000), ("MOST_BYTES", 8000)])
 def test_a_large_grid_is_thinned_and_stays_exact(limit, most, show, monkeypatch):
     monkeypatch.setattr(f"policies.report.packing.{limit}", most)
@@ -147,7 +179,9 @@ def test_a_policy_states_its_rule_saving_accuracy_and_inputs(show):
         assert words in text
     assert f"The optimum saves\n{number(result.saving, 4)}" in text and number(result.cost) in text
     text = show(result.assign_attrs(accuracy={"error_estimate": 12.0, "settings": {}})).inner_text("body")
-    assert "within about 12" in text and "hjb verify" not in text
+    assert "Error\n± 12" in text and "hjb verify" not in text
+    text = show(result.assign_attrs(accuracy={"error_estimate": np.inf, "settings": {}})).inner_text("body")
+    assert "Error\nNot known" in text and "± inf" not in text
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,9 @@ async function readPolicy() {
   policy.withRole = (...roles) => policy.fields.filter((field) => roles.includes(field.role));
   policy.statusOf = (field) => policy.fields.find((other) => other.name === field.status);
   policy.axes.forEach((axis, position) => Object.assign(axis, { position }));
+  policy.errorOf = (field) => policy.withRole("threshold_error").find((other) => other.name === field.error);
+  for (const field of policy.withRole("threshold")) field.axis = policy.axes.find((axis) => axis.name === field.along);
+  policy.switching = policy.fields.filter((field) => field.switches);
   return policy;
 }
 
@@ -50,13 +53,28 @@ function numberText(number, digits = 6) {
   return tiny ? rounded.toExponential() : (rounded + 0).toLocaleString("en-US", { maximumFractionDigits: 12 });
 }
 
+// Such as 250k or 1.2M, on an automatic axis whose ticks would otherwise run into each other.
+function tickText(number, range, short) {
+  if (!short || Math.max(...range.map(Math.abs)) < 2e4) return numberText(number);
+  return (number + 0).toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 10 }).replace("K", "k").replace("B", "G");
+}
+
+// A level down to the first digit of its error.
+function levelText(level, error) {
+  if (!(error > 1e-12 * Math.abs(level))) return numberText(level);
+  const unit = 10 ** Math.floor(Math.log10(error) + 1e-9);
+  return `${numberText(Math.round(level / unit) * unit, 13)} ± ${numberText(error, 1)}`;
+}
+
 function settingText(field, setting) {
   return field.boolean ? (setting ? "yes" : "no") : numberText(setting);
 }
 
-function thresholdText(field, level, status) {
+function thresholdText(field, level, status, error) {
   if (status === Status.never) return "never";
   if (!Number.isFinite(level)) return "off grid";
   if (status === Status.beyondGrid) return `${field.side === "above" ? "≥" : "≤"} ${numberText(level)}`;
-  return numberText(level) + (status === Status.irregular ? " (irregular)" : "");
+  if (status === Status.irregular) return `${numberText(level)} (irregular)`;
+  const always = field.axis.automatic && level === field.axis.ends[Number(field.side !== "above")];
+  return always ? "always" : levelText(level, error);
 }

@@ -1,12 +1,13 @@
 // A control or the value as a map over two axes, or a line along one, and what holds at the state pointed at.
 
 const MOST_SWATCHES = 8;
+const SAMPLES = [400, 260]; // Across and up a continuous axis.
 
 function showMap(panel, policy) {
   const canvas = panel.querySelector("canvas");
   const fields = policy.withRole("control", "value");
   const free = policy.axes.filter((axis) => axis.nodes.length > 1).sort((a, b) => a.rank - b.rank);
-  const view = { field: fields[0], mode: 0, index: policy.axes.map((axis) => axis.start), drawn: [] };
+  const view = { field: fields[0], mode: 0, index: policy.axes.map((axis) => axis.start), drawn: [], pointed: [] };
   let plot;
 
   const part = () => view.field.parts[view.mode];
@@ -31,6 +32,7 @@ function showMap(panel, policy) {
   }
 
   function arrange() {
+    view.pointed = [];
     const open = fields.filter((field) => field.parts.some(Boolean));
     panel.querySelector(".choices").replaceChildren(
       select("field", "Show", open, view.field, chooseField),
@@ -44,7 +46,7 @@ function showMap(panel, policy) {
   function redraw() {
     caption(panel, policy, view, view.field.label, held());
     canvas.hidden = !view.drawn.length;
-    plot = canvas.hidden ? null : makePlot(view, part());
+    plot = canvas.hidden ? null : makePlot(policy, view);
     panel.querySelector(".legend").replaceChildren(...(plot?.legend ?? []));
     point();
   }
@@ -54,7 +56,8 @@ function showMap(panel, policy) {
     showReadout(policy, view, free.filter((axis) => matters(axis) || view.drawn.includes(axis)));
   }
 
-  function moveTo(nodes) {
+  function moveTo(nodes, pointed = []) {
+    view.pointed = pointed;
     view.drawn.forEach((axis, place) => {
       view.index[axis.position] = Math.min(Math.max(nodes[place], 0), axis.nodes.length - 1);
     });
@@ -64,29 +67,57 @@ function showMap(panel, policy) {
   canvas.onpointermove = canvas.onpointerdown = (event) => {
     const shares = plot.shares(event.offsetX, event.offsetY);
     if (shares.some((share) => share < 0 || share > 1)) return;
-    moveTo(view.drawn.map((axis, place) => Math.floor(shares[place] * axis.nodes.length)));
+    const points = view.drawn.map((axis, place) => pointAt(axis, shares[place]));
+    // Of a thinned grid, the page knows exactly only what holds at the nodes that it kept.
+    const between = (point, place) => (view.drawn[place].continuous && !policy.thinned ? point : undefined);
+    moveTo(view.drawn.map((axis, place) => nearest(axis.nodes, points[place])), points.map(between));
   };
   onArrows(canvas, (...steps) => moveTo(view.drawn.map((axis, place) => view.index[axis.position] + steps[place])));
   new ResizeObserver(point).observe(canvas);
   chooseField(fields.find((field) => field.parts.some(Boolean)));
 }
 
-// The range that an axis covers when each node is the middle of a cell.
-function cellRange({ nodes }) {
-  return padded([nodes[0], nodes.at(-1)], 0.5 / (nodes.length - 1));
+// The range that an axis covers. Unless it is continuous, each node is the middle of a cell.
+function axisRange({ nodes, continuous }) {
+  return padded([nodes[0], nodes.at(-1)], continuous ? 0 : 0.5 / (nodes.length - 1));
 }
 
-function makePlot(view, part) {
-  const [across, up] = view.drawn;
-  const columns = across.nodes.length, rows = up?.nodes.length ?? 1;
-  const index = [...view.index];
+// The point at a share of an axis's range, with no more digits than a pointer can tell apart.
+function pointAt(axis, share) {
+  const [low, high] = axisRange(axis), point = low + share * (high - low);
+  if (!axis.continuous) return point;
+  const unit = 10 ** Math.floor(Math.log10((high - low) / 500));
+  return Math.min(Math.max(Number((Math.round(point / unit) * unit).toPrecision(15)), low), high);
+}
+
+// The middle of each pixel of the map along an axis.
+function samples(axis, count) {
+  const [low, high] = axisRange(axis);
+  return axis.continuous ? Array.from({ length: count }, (_, n) => low + ((n + 0.5) * (high - low)) / count) : axis.nodes;
+}
+
+// The state that is pointed at.
+function stateOf(policy, { index, drawn, pointed }) {
+  return policy.axes.map((axis) => pointed[drawn.indexOf(axis)] ?? axis.nodes[index[axis.position]]);
+}
+
+function makePlot(policy, view) {
+  const [across, up] = view.drawn, part = view.field.parts[view.mode];
+  const points = view.drawn.map((axis, place) => samples(axis, SAMPLES[place]));
+  const nodes = view.drawn.map((axis, place) => points[place].map((point) => nearest(axis.nodes, point)));
+  const columns = points[0].length, rows = points[1]?.length ?? 1;
+  const index = [...view.index], state = stateOf(policy, view), between = view.drawn.filter((axis) => axis.continuous);
   const settings = Float64Array.from({ length: columns * rows }, (_, cell) => {
-    index[across.position] = cell % columns;
-    if (up) index[up.position] = rows - 1 - Math.floor(cell / columns);
-    return part.at(index);
+    const pixel = [cell % columns, rows - 1 - Math.floor(cell / columns)];
+    view.drawn.forEach(({ position }, place) => {
+      index[position] = nodes[place][pixel[place]];
+      state[position] = points[place][pixel[place]];
+    });
+    return lookup(policy, view.mode, state, index, between)(view.field);
   });
   const { image, legend } = up ? colour(view.field, part, settings, columns) : { legend: [] };
-  const ranges = [cellRange(across), up ? cellRange(up) : padded(extent(settings), 0.08)];
+  const ranges = [axisRange(across), up ? axisRange(up) : padded(extent(settings), 0.08)];
+  const curves = up ? thresholdCurves(policy, view) : [];
   const box = { left: 72, top: 8 };
   const place = (x, y) => [
     box.left + (box.width * (x - ranges[0][0])) / (ranges[0][1] - ranges[0][0]),
@@ -98,13 +129,13 @@ function makePlot(view, part) {
     for (const x of ticks(ranges[0], box.width / 70, leastTick(across))) {
       const [at] = place(x, 0);
       stroke(context, [[at, bottom], [at, bottom + 5]], SOFT);
-      write(context, numberText(x), at, bottom + 16);
+      write(context, tickText(x, ranges[0], across.automatic), at, bottom + 16);
     }
     const yesNo = !up && view.field.boolean;
     for (const y of ticks(ranges[1], box.height / 45, up ? leastTick(up) : Number(yesNo))) {
       const [, at] = place(0, y);
       stroke(context, [[box.left - 5, at], [box.left + (up ? 0 : box.width), at]], up ? SOFT : GRID);
-      write(context, yesNo ? settingText(view.field, y) : numberText(y), box.left - 8, at, "right");
+      write(context, yesNo ? settingText(view.field, y) : tickText(y, ranges[1], (up ?? across).automatic), box.left - 8, at, "right");
     }
     write(context, capital(across.label), box.left + box.width / 2, bottom + 38, "center", INK);
     context.save();
@@ -118,15 +149,17 @@ function makePlot(view, part) {
     Object.assign(box, { width: context.width - box.left - 12, height: context.height - box.top - 48 });
     context.imageSmoothingEnabled = false;
     if (up) context.drawImage(image, box.left, box.top, box.width, box.height);
+    for (const piece of curves) stroke(context, piece.map((end) => place(...end)), MARK, 1.5);
     frame(context);
     if (!up) {
-      // A control holds over its node's cell, and the value runs from node to node.
-      const reach = view.field.role === "control" ? (across.nodes[1] - across.nodes[0]) / 2 : 0;
-      const line = across.nodes.flatMap((x, n) => [place(x - reach, settings[n]), place(x + reach, settings[n])]);
+      // A control holds over its sample's cell, and the value runs from sample to sample.
+      const reach = view.field.role === "control" ? (points[0][1] - points[0][0]) / 2 : 0;
+      const line = points[0].flatMap((x, n) => [place(x - reach, settings[n]), place(x + reach, settings[n])]);
       stroke(context, line, rgb(shade(0.8)), 2.5);
     }
-    const column = view.index[across.position];
-    const cursor = place(across.nodes[column], up ? up.nodes[view.index[up.position]] : settings[column]);
+    const here = stateOf(policy, view);
+    const height = up ? here[up.position] : lookup(policy, view.mode, here, view.index, between)(view.field);
+    const cursor = place(here[across.position], height);
     dot(context, cursor, 7, "#fff");
     dot(context, cursor, 5, MARK);
   }
@@ -134,7 +167,20 @@ function makePlot(view, part) {
   return { draw, legend, shares: (x, y) => [(x - box.left) / box.width, 1 - (y - box.top) / box.height] };
 }
 
-// A pixel for each state. A setting keeps its colour from one slice of a mode to the next.
+// The shown control's thresholds that lie between nodes, as straight pieces over the map.
+function thresholdCurves(policy, { field, mode, index, drawn }) {
+  const own = policy.switching.filter(({ controls, axis, parts }) => controls.includes(field.name) && drawn.includes(axis) && parts[mode]);
+  return own.flatMap((threshold) => {
+    const { axis } = threshold, other = drawn.find((each) => each !== axis);
+    const points = other.nodes.map((node, n) => {
+      const [level, status] = [threshold, policy.statusOf(threshold)].map(({ parts }) => parts[mode].at(index.with(other.position, n)));
+      return status === Status.ok && level > axis.nodes[0] && level < axis.nodes.at(-1) && drawn.map((each) => (each === axis ? level : node));
+    });
+    return points.slice(1).map((point, n) => [points[n], point]).filter((piece) => piece.every(Boolean));
+  });
+}
+
+// A pixel for each sample. A setting keeps its colour from one slice of a mode to the next.
 function colour(field, part, settings, columns) {
   const [low, high] = extent(field.boolean ? [0, 1] : (part.levels ?? settings));
   const tint = (setting) => shade((setting - low) / (high - low || 1));
@@ -149,20 +195,21 @@ function colour(field, part, settings, columns) {
 }
 
 // Each row carries its name and its exact number, of which the text is a rounding.
-function showReadout(policy, { mode, index }, axes) {
+function showReadout(policy, view, axes) {
+  const { mode } = view, here = stateOf(policy, view);
+  const read = lookup(policy, mode, here, view.index, view.drawn);
   const row = ({ name, label }, exact, text) => {
     const made = element("tr", {}, element("th", {}, label), element("td", {}, text));
     Object.assign(made.dataset, { name, exact });
     return made;
   };
   const open = (role) => policy.withRole(role).filter((field) => field.parts[mode]);
-  const settings = (role) =>
-    open(role).map((field) => row(field, field.parts[mode].at(index), settingText(field, field.parts[mode].at(index))));
+  const settings = (role) => open(role).map((field) => row(field, read(field), settingText(field, read(field))));
   const thresholds = open("threshold").flatMap((field) => {
-    const level = field.parts[mode].at(index), status = policy.statusOf(field).parts[mode].at(index);
-    return status === Status.notApplicable ? [] : [row(field, level, thresholdText(field, level, status))];
+    const level = read(field), status = read(policy.statusOf(field)), error = policy.errorOf(field);
+    return status === Status.notApplicable ? [] : [row(field, level, thresholdText(field, level, status, error && read(error)))];
   });
-  const state = axes.map((axis) => row(axis, axis.nodes[index[axis.position]], numberText(axis.nodes[index[axis.position]], 10)));
+  const state = axes.map((axis) => row(axis, here[axis.position], numberText(here[axis.position], 10)));
   const actions = settings("control");
   const groups = {
     "In this state": [row({ name: "mode", label: "Mode" }, policy.modes[mode].name, policy.modes[mode].label), ...state],

@@ -4,7 +4,9 @@ const MOST_FACETS = 60; // Along one axis.
 
 function showSurface(panel, policy) {
   const canvas = panel.querySelector("canvas");
-  const freeAxes = (field) => policy.axes.filter((axis) => axis.nodes.length > 1 && axis.name !== field.along);
+  // A duration's phase counts only if the threshold varies with it.
+  const counts = (field, axis) => axis.rank < 2 || field.parts.some((part) => part?.varies[axis.position]);
+  const freeAxes = (field) => policy.axes.filter((axis) => axis.nodes.length > 1 && axis !== field.axis && counts(field, axis));
   const fields = policy.withRole("threshold").filter((field) => freeAxes(field).length > 1 && field.parts.some(Boolean));
   panel.hidden = !fields.length;
   if (panel.hidden) return;
@@ -80,6 +82,7 @@ function makeMesh(policy, { field, mode, index, drawn }) {
       return { position, status: policy.statusOf(field).parts[mode].at(at), known: Number.isFinite(position[2]) };
     }),
   );
+  const cut = field.axis.automatic ? cutOff(grid, field.axis) : false;
   const known = grid.flat().filter((node) => node.known);
   const [low, high] = known.length ? extent(known.map((node) => node.position[2])) : [0, 1];
   const ranges = [...drawn.map(({ nodes }) => [nodes[0], nodes.at(-1)]), padded([low, high], 0)];
@@ -98,10 +101,23 @@ function makeMesh(policy, { field, mode, index, drawn }) {
   const legend = [
     ...(low < high && known.length ? [rampKey(low, high)] : []),
     ...[...marks].filter(([status]) => known.some((node) => node.status === status)).map(([, mark]) => swatch(...mark)),
-    ...(known.length < xs.length * ys.length ? [swatch("#fff", "a gap: never, off the grid, or not open")] : []),
+    ...(known.length < xs.length * ys.length ? [swatch("#fff", `a gap: never, ${cut ? "outside the usual range" : "off the grid"}, or not open`)] : []),
   ];
-  const along = policy.axes.find((axis) => axis.name === field.along);
-  return { shapes, ranges, legend, axes: [...drawn, along] };
+  return { shapes, ranges, legend, axes: [...drawn, field.axis] };
+}
+
+// Leave out the levels in an automatic axis's tails, except on lines that lie wholly there. Says whether any went.
+function cutOff(grid, { nodes, ends }) {
+  const level = (node) => node.position[2];
+  const framed = (node) => level(node) >= nodes[0] && level(node) <= nodes.at(-1);
+  const kept = grid[0].flatMap((_, j) => {
+    const line = grid.map((row) => row[j]);
+    return line.some(framed) ? line.filter(framed) : line.filter((node) => level(node) > ends[0] && level(node) < ends[1]);
+  });
+  const [low, high] = extent(kept.map(level));
+  const outside = grid.flat().filter((node) => node.known && (level(node) < low || level(node) > high));
+  for (const node of outside) node.known = false;
+  return outside.length > 0;
 }
 
 const inBox = (number, [low, high]) => (number - low) / (high - low) - 0.5;
@@ -158,7 +174,7 @@ function drawBox(context, { ranges, axes }, project, far) {
       const at = inBox(tick, ranges[d]), [left, top] = project(edges[d].with(d, at));
       rule(at, GRID);
       const crowded = d === 1 && Math.abs(at + far[1]) * length < 18; // At the near corner, by the first axis.
-      if (!crowded) write(context, numberText(tick), left + 20 * right, top + 15 * down);
+      if (!crowded) write(context, tickText(tick, ranges[d], axis.automatic), left + 20 * right, top + 15 * down);
     }
     context.save();
     context.translate(x + 46 * right, y + 40 * down);

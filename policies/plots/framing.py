@@ -1,0 +1,70 @@
+"""The part of an automatic axis that a picture shows: where the process lives, without the long tails."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from policies.format import status_name, with_role
+from policies.summary.thresholds import usual_nodes
+from policies.thresholds import Status
+
+_REACH = 0.3
+"""The process meets thresholds this far past its usual range, as a share of that range."""
+_MARGIN = 0.1
+_LEAST_NODES = 12
+
+
+def is_automatic(holder: xr.Dataset | xr.DataArray) -> bool:
+    """Whether hjb chose the nodes of any axis."""
+    return any("usual" in axis.attrs for axis in holder.coords.values())
+
+
+def framed(dataset: xr.Dataset, dims: Iterable[str]) -> xr.Dataset:
+    """The result with some axes cut to their frames."""
+    return dataset.isel({dim: frame(dataset, dim) for dim in dims})
+
+
+def frame(dataset: xr.Dataset, dim: str) -> slice:
+    """The nodes that span the usual range, the thresholds beside it and a margin. Of a written axis, all."""
+    axis = dataset[dim]
+    if "usual" not in axis.attrs or axis.size <= _LEAST_NODES:
+        return slice(None)
+    low, high = axis.attrs["usual"]
+    levels, reach = _usual_levels(dataset, dim), _REACH * (high - low)
+    met = np.append(levels[(levels >= low - reach) & (levels <= high + reach)], [low, high])
+    margin = _MARGIN * np.ptp(met)
+    first = int(np.searchsorted(axis.values, met.min() - margin, "right")) - 1
+    last = int(np.searchsorted(axis.values, met.max() + margin))
+    # A process that stays at one point still needs some nodes around it.
+    spare = max(_LEAST_NODES - (last - first), 0) // 2
+    return slice(max(first - spare, 0), last + spare + 1)
+
+
+def levels_in_view(dataset: xr.Dataset, name: str, curves: Iterable[NDArray[Any]]) -> NDArray[np.float64]:
+    """Of some curves of a threshold, the levels that a picture must hold.
+
+    Those are the ones in the frame of the threshold's axis, and all of a curve that stays outside it.
+    """
+    along = dataset[name].attrs["along"]
+    nodes = dataset[along].values
+    low, high = nodes[frame(dataset, along)][[0, -1]]
+    kept = [np.empty(0)]
+    for curve in curves:
+        inside = curve[(curve >= low) & (curve <= high)]
+        kept.append(inside if inside.size else curve[(curve > nodes[0]) & (curve < nodes[-1])])
+    return np.concatenate(kept)
+
+
+def _usual_levels(dataset: xr.Dataset, dim: str) -> NDArray[np.float64]:
+    """The thresholds along an axis, while the other axes are in their usual ranges."""
+    found = [np.empty(0)]
+    for name in with_role(dataset, "threshold"):
+        if dataset[name].attrs["along"] == dim:
+            ends = {other: usual_nodes(dataset[other]) for other in dataset[name].dims}
+            usual = {other: slice(first, last + 1) for other, (first, last) in ends.items()}
+            levels, status = (dataset[part].isel(usual).values for part in (name, status_name(name)))
+            found.append(levels[status == Status.OK])
+    return np.concatenate(found)
