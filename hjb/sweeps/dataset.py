@@ -14,12 +14,13 @@ from hjb.memory import available_bytes
 from hjb.sweeps.case import Failure, Outcome
 from hjb.sweeps.ledger import MOST_CELLS
 from hjb.sweeps.plan import Plan
+from hjb.sweeps.resampling import on_common_nodes
 from hjb.sweeps.stacking import Union
 from hjb.sweeps.values import MOST_CASES
 from policies.cases import Case, Cases
-from policies.format import stamp, status_name, with_role
+from policies.format import error_name, stamp, status_name, with_role
 
-_FIGURES = ("error_bound", "half_width", "shadow_price", "states", "solve_seconds")
+_FIGURES = ("error_bound", "error_estimate", "half_width", "shadow_price", "states", "solve_seconds")
 _MOST_WARNINGS = 5
 
 
@@ -35,14 +36,16 @@ def sweep_dataset(plan: Plan, outcomes: Mapping[Case, Outcome]) -> xr.Dataset:
         raise kind(f"every case failed. With {cases.name(base)}: {first.message}")
 
     reserved = {*cases.keys, cases.goal, *_FIGURES, "case", "status", "message"}
-    union = Union({case: _renamed(result, reserved) for case, result in results.items()})
+    union = Union({case: _renamed(result, reserved) for case, result in on_common_nodes(results).items()})
     arrays, warnings = _arrays(plan, union)
     taken = reserved | {str(name) for result in union.results.values() for name in result.variables}
     variables = dict(_scalars(plan, outcomes, cases.goal, taken)) | arrays
     if any("case" in variable.dims for variable in variables.values()):
         dataset = dataset.assign_coords(case=np.array(list(map(cases.name, plan.cases)), object))
-    own = results[base].attrs if base in results else {}
-    attrs = {name: own.get(name) for name in (cases.goal, "error_bound") if name in variables} | {
+    own = _attributes(outcomes[base])
+    attrs = {
+        name: own.get(name) for name in (cases.goal, "error_bound", "error_estimate") if name in variables
+    } | {
         "axes": list(union.axes),
         "solve_seconds": sum(result.attrs["solve_seconds"] for result in results.values()),
         "failed": len(outcomes) - len(results),
@@ -86,6 +89,13 @@ def _status(outcome: Outcome) -> str:
     )
 
 
+def _attributes(outcome: Outcome) -> dict[str, Any]:
+    """Those of a case's result, with its estimated error among them."""
+    if isinstance(outcome, Failure):
+        return {}
+    return outcome.attrs | {"error_estimate": outcome.attrs.get("accuracy", {}).get("error_estimate")}
+
+
 def _message(outcome: Outcome) -> str:
     return outcome.message if isinstance(outcome, Failure) else " ".join(outcome.attrs["warnings"])
 
@@ -103,7 +113,7 @@ def _scalars(
 
     found: dict[tuple[str, str], dict[Case, Any]] = defaultdict(dict, {("goal", goal): {}})
     for case, outcome in outcomes.items():
-        attrs = {} if isinstance(outcome, Failure) else outcome.attrs
+        attrs = _attributes(outcome)
         for name in (goal, *_FIGURES):
             if attrs.get(name) is not None:
                 found["goal" if name == goal else "figure", name][case] = attrs[name]
@@ -134,8 +144,15 @@ def _arrays(plan: Plan, union: Union) -> tuple[dict[str, xr.Variable], list[str]
             warnings.append(
                 f"The threshold {name} is left out, since its axis or side differs between cases."
             )
-    if 9 * len(plan.cases) * union.cells(thresholds) > available_bytes() / 2:
-        thresholds = []
+    surfaces = [
+        part
+        for name in thresholds
+        for part in (name, status_name(name), error_name(name))
+        if union.parts(part)
+    ]
+    errors = [name for name in map(error_name, thresholds) if name in surfaces]
+    if len(plan.cases) * (9 * union.cells(thresholds) + 8 * union.cells(errors)) > available_bytes() / 2:
+        surfaces = []
         warnings.append("The thresholds are left out, since they do not fit in memory. Sweep fewer cases.")
     dropped = any("field_cells" in result.attrs and "value" not in result for result in results)
     if dropped or len(plan.cases) * union.cells(fields) > MOST_CELLS:
@@ -145,7 +162,7 @@ def _arrays(plan: Plan, union: Union) -> tuple[dict[str, xr.Variable], list[str]
             "For those of one case, run hjb solve with its settings."
         )
     arrays: dict[str, xr.Variable] = {}
-    for names in ([part for name in thresholds for part in (name, status_name(name))], fields):
+    for names in (surfaces, fields):
         sizes, places = _layout(plan, union.cells(names), MOST_CELLS)
         arrays |= {name: union.stack(name, sizes, places) for name in names}
     return arrays, warnings
@@ -154,7 +171,12 @@ def _arrays(plan: Plan, union: Union) -> tuple[dict[str, xr.Variable], list[str]
 def _renamed(result: xr.Dataset, reserved: Collection[str]) -> xr.Dataset:
     """A model's own names give way to the sweep's, with an underscore."""
     names = {str(name): f"{name}_" for name in result.variables if name in reserved}
-    names |= {status_name(old): status_name(new) for old, new in names.items() if status_name(old) in result}
+    names |= {
+        part(old): part(new)
+        for old, new in names.items()
+        for part in (status_name, error_name)
+        if part(old) in result
+    }
     result = result.rename(names) if names else result
     for name in with_role(result, "threshold"):
         attrs = result.variables[name].attrs

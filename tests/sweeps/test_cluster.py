@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import hjb
+from tests.policies.solved import PUMP
 from tests.sweeps.separate import assert_equals_separate_solves
 
 BASIC = "configs/basic.yaml"
@@ -87,6 +88,9 @@ def test_a_sweep_survives_a_killed_worker_and_then_a_killed_scheduler(cluster, t
     assert result["status"].values.tolist() == ["ok", "ok", "failed", "ok", "ok"]
     assert result.attrs["warm_starts"] > 0
     assert_equals_separate_solves(result.drop_sel({"stock.backlog_cost": -1}), BASIC)
+
+    pumps = hjb.sweep(hjb.load(PUMP), {"parameters.scale": [2e4, 3e4]}, scheduler=address)
+    assert pumps.attrs["warm_starts"] == 1 and (pumps["error_estimate"] < 0.005 * pumps["cost"]).all()
 
     def kill_scheduler(finished, total):
         if finished:
