@@ -4,9 +4,9 @@ BIN := .venv/bin
 .PHONY: demo test wheel bench
 
 demo: .venv/installed
-	$(BIN)/hjb solve configs/hybrid.yaml -o out/hybrid.zarr
-	$(BIN)/hjb export out/hybrid.zarr -o out/thresholds.csv --thresholds
-	$(BIN)/hjb plot out/hybrid.zarr -o out/plots
+	$(BIN)/hjb solve configs/filler.yaml -o out/filler.zarr
+	$(BIN)/hjb export out/filler.zarr -o out/thresholds.csv --thresholds
+	$(BIN)/hjb plot out/filler.zarr -o out/plots
 
 test: .venv/installed-test
 	$(BIN)/ruff check .
@@ -21,6 +21,8 @@ wheel: .venv/installed-test
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.rule_models
+	$(BIN)/python -m benchmarks.time_to_accuracy
+	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.scaling --large
 

@@ -11,7 +11,7 @@ objective:                      # what to minimise
   discount_rate: 0.05           # per unit of time; or write criterion: average, or add a horizon
 
 grid:                           # one axis for each state variable; add integer: true to one that counts
-  stock: {min: -60, max: 20, step: 0.25}
+  stock: auto                   # hjb finds its ends and nodes; write {min: 0} for a wall at 0
 
 running_cost:                   # per unit of time in every mode, by cause
   holding: 4 * max(stock, 0)

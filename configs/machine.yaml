@@ -46,8 +46,4 @@ inspection:                     # the policy chooses what share of the parts to 
   unit_cost: 8                  # per part inspected
   disposal_cost: 2              # per defective part found and scrapped
 
-grid:                           # the states to solve on; hjb verify tells if they are wide and fine enough
-  stock: {min: -30, max: 20, step: 0.5}   # below 0, parts owed
-  age: {min: 0, max: 150, step: 2.5}      # up to an age that few runs reach
-
 # For replacement, rectification and remanufacturing, see: hjb init hybrid

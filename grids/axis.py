@@ -79,10 +79,8 @@ class Axis:
 
     def _check_ends(self) -> None:
         for key, end, open_end in (("min", self.min, -math.inf), ("max", self.max, math.inf)):
-            if end == open_end and (self.step is None or self.integer):
-                continue
             if end == open_end:
-                raise InputError("is missing. Give it, or leave out the step so that hjb finds both.", key)
+                continue
             if not math.isfinite(end):
                 raise InputError(f"must be a finite number, not {end}.", key)
             if self.integer and end % 1:
@@ -99,9 +97,10 @@ class Axis:
             raise InputError(f"must be a finite number, not {step}.", "step")
         if self.integer and step != 1:
             raise InputError("must be 1 on an integer axis. Leave it out.", "step")
-        if self.automatic:
+        if self.automatic and step > 0:
             return
         if step <= 0:
+            span = span if math.isfinite(span) else abs(step)
             steps = max(1, round(min(span / -step, 1e15))) if step else 10
             raise InputError(f"must be above 0, not {step:g}. Try {span / steps or 1:.12g}.", "step")
         steps_held = span / step

@@ -37,8 +37,8 @@ def solve(
 ) -> xr.Dataset:
     """The best policy.
 
-    With an `accuracy`, such as 0.01, the grid is chosen so that the cost is within that share of the
-    continuous problem's, using at most `memory` bytes. `start` is an earlier result of the same model, on
+    With an `accuracy`, such as 0.01, or any automatic axis, the grid is chosen so that the cost is within that
+    share of the continuous problem's, using at most `memory` bytes. `start` is an earlier result of the same model, on
     any grid and with any parameters. A long solve is saved to the file `checkpoint` every
     `checkpoint_seconds`, goes on from there if run again, and removes it once done.
     """

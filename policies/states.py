@@ -66,3 +66,23 @@ def node_index(dataset: xr.Dataset, dim: str, points: ArrayLike) -> NDArray[np.i
         order = names.argsort()
         return order[np.searchsorted(names, np.asarray(points), sorter=order)]
     return nearest(dataset[dim].values, points)
+
+
+def is_even(axis: xr.DataArray) -> bool:
+    """Whether an axis is written, with one step throughout."""
+    gaps = np.diff(axis.values)
+    return "usual" not in axis.attrs and np.allclose(gaps, gaps[:1], rtol=1e-6, atol=0)
+
+
+def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:
+    """The indices of the first and last node of the range in which the process lives. If written, of the axis."""
+    if "usual" not in axis.attrs:
+        return 0, axis.size - 1
+    low, high = axis.attrs["usual"]
+    first, last = np.searchsorted(axis.values, low), np.searchsorted(axis.values, high, "right") - 1
+    return (int(first), int(last)) if first <= last else (int(nearest(axis.values, low)),) * 2
+
+
+def usual_node(axis: xr.DataArray, point: float) -> int:
+    """The index of the usual node that is nearest a point."""
+    return int(np.clip(nearest(axis.values, point), *usual_nodes(axis)))

@@ -39,7 +39,15 @@ def _up_or_down(rng, part, time, money):
     """Capacity, demand, failure rate, repair rate, discount rate, holding cost and backlog cost."""
     repair, failure, holding = 1 / time, _between(rng, 0.03, 0.5) / time, money / part / time
     demand = part / time * repair / (repair + failure) * rng.uniform(0.4, 0.93)
-    return part / time, demand, failure, repair, _between(rng, 0.003, 0.3) / time, holding, holding * _between(rng, 3, 200)
+    return (
+        part / time,
+        demand,
+        failure,
+        repair,
+        _between(rng, 0.003, 0.3) / time,
+        holding,
+        holding * _between(rng, 3, 200),
+    )
 
 
 def _machine(capacity, demand, failure, repair, _, holding, backlog):
@@ -63,7 +71,9 @@ def discounted_machine(rng, *units):
     while not point:  # The closed form of the cost needs a hedging point above 0.
         numbers = _up_or_down(rng, *units)
         point, cost = discounted_hedging(*numbers)
-    return Exact(_machine(*numbers) | {"objective": {"discount_rate": numbers[4]}}, cost, ("hedging_point", point))
+    return Exact(
+        _machine(*numbers) | {"objective": {"discount_rate": numbers[4]}}, cost, ("hedging_point", point)
+    )
 
 
 def _wearing_part(rng, life, money, discount=0.0):
@@ -75,12 +85,18 @@ def _wearing_part(rng, life, money, discount=0.0):
             return np.exp(-(t**shape) - discount * life * t)
 
         time = integrate.quad(survival, 0, age, epsabs=0, epsrel=1e-12)[0]
-        return (planned * survival(age) + failed * (1 - survival(age) - discount * life * time)) / (life * time)
+        return (planned * survival(age) + failed * (1 - survival(age) - discount * life * time)) / (
+            life * time
+        )
 
-    best = optimize.minimize_scalar(lambda a: cost_rate(a) * life / money, bounds=(0.02, 3), options={"xatol": 1e-9})
+    best = optimize.minimize_scalar(
+        lambda a: cost_rate(a) * life / money, bounds=(0.02, 3), options={"xatol": 1e-9}
+    )
     mode = {
         "drift": {"age": 1},
-        "jumps": [{"rate": f"{shape / life} * (age / {life})^{shape - 1}", "reset": {"age": 0}, "cost": failed}],
+        "jumps": [
+            {"rate": f"{shape / life} * (age / {life})^{shape - 1}", "reset": {"age": 0}, "cost": failed}
+        ],
         "decisions": {"replace": {"reset": {"age": 0}, "cost": planned}},
     }
     return mode, best.x * life, cost_rate(best.x)
@@ -105,13 +121,16 @@ def stock_beside_wear(rng, part, time, money):
     stock_cost, life = average_hedging(*numbers)[1], time * _between(rng, 3, 300)
     wear, _, wear_cost = _wearing_part(rng, life, stock_cost * life * _between(rng, 0.05, 1))
     modes = {
-        "up": wear | {"controls": {"u": [0, demand, capacity]}, "drift": {"stock": f"u - {demand}", "age": 1}},
+        "up": wear
+        | {"controls": {"u": [0, demand, capacity]}, "drift": {"stock": f"u - {demand}", "age": 1}},
         "down": wear | {"drift": {"stock": -demand, "age": 1}},
     }
     modes["up"]["jumps"] = [*wear["jumps"], {"to": "down", "rate": failure}]
     modes["down"]["jumps"] = [*wear["jumps"], {"to": "up", "rate": repair}]
     running = f"{holding} * max(stock, 0) + {backlog} * max(-stock, 0)"
-    config = _custom({"criterion": "average"}, {"stock": "auto", "age": {"min": 0}}, modes, running_cost=running)
+    config = _custom(
+        {"criterion": "average"}, {"stock": "auto", "age": {"min": 0}}, modes, running_cost=running
+    )
     return Exact(config, stock_cost + wear_cost)
 
 
@@ -131,7 +150,9 @@ def regulator(rng, length, time, money):
         "noise": {"x": noise * length / np.sqrt(time)},
         "running_cost": f"{money / time} * ((x / {length} - {target})^2 + u^2)",
     }
-    return Exact(_custom(objective, {"x": "auto"}, {"run": mode}, start={"x": (target + start) * length}), money * cost)
+    return Exact(
+        _custom(objective, {"x": "auto"}, {"run": mode}, start={"x": (target + start) * length}), money * cost
+    )
 
 
 def investment(rng, worth, time, _):
@@ -173,7 +194,10 @@ def order_quantity(rng, part, time, money):
 def queue(rng, _, time, money):
     """An M/M/1 queue on a counting axis with an open end."""
     load = rng.uniform(0.3, 0.97)
-    jumps = [{"rate": load / time, "reset": {"n": "n + 1"}}, {"rate": f"(n > 0) / {time}", "reset": {"n": "n - 1"}}]
+    jumps = [
+        {"rate": load / time, "reset": {"n": "n + 1"}},
+        {"rate": f"(n > 0) / {time}", "reset": {"n": "n - 1"}},
+    ]
     mode = {"jumps": jumps, "running_cost": f"{money} * n"}
     config = _custom({"criterion": "average"}, {"n": {"min": 0, "integer": True}}, {"run": mode})
     return Exact(config, money * load / (1 - load))

@@ -26,7 +26,10 @@ def random_plant(seed, part=1.0, time=1.0, money=1.0):
         "model": "machine",
         "objective": maybe(0.5, discount_rate=between(0.01, 1) / life / time) or {"criterion": "average"},
         "stock": {"demand": demand * flow, "holding_cost": per_part / time}
-        | (maybe(0.3, lost_sale_cost=(10 + 3 * shortage) * per_part) or {"backlog_cost": shortage * per_part / time}),
+        | (
+            maybe(0.3, lost_sale_cost=(10 + 3 * shortage) * per_part)
+            or {"backlog_cost": shortage * per_part / time}
+        ),
         "production": {"max_rate": flow, **maybe(0.7, unit_cost=between(0.1, 8) * per_part)},
         "failure": {"rate": f"production_rate * {hazard}" if rng.random() < 0.7 else f"{flow} * {hazard}"},
         "repair": {"mean_time": time, "fixed_cost": repair_cost}
@@ -46,5 +49,9 @@ def random_plant(seed, part=1.0, time=1.0, money=1.0):
     if rng.random() < 0.2:
         config["failure"] = {"rate": config["failure"]["rate"] + " * (1 + 0.3 * failures)", "max_count": 2}
         config["repair"]["start_rate"] = 20 / time
-        config["replacement"] = {"start_rate": 20 / time, "mean_time": 2 * time, "fixed_cost": 3 * repair_cost}
+        config["replacement"] = {
+            "start_rate": 20 / time,
+            "mean_time": 2 * time,
+            "fixed_cost": 3 * repair_cost,
+        }
     return hjb.load(config)

@@ -1,5 +1,7 @@
 """Small random problems that use the whole of `Problem`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grids.axis import Axis
@@ -24,6 +26,17 @@ def random_problem(seed, objective=None, decisions=False, **solver):
         objective=objective or Objective(discount_rate=10 ** rng.uniform(-2, 0)),
         solver=Solver(**solver),
     )
+
+
+def with_uneven_axes(problem, seed):
+    """The same problem with x first, so that it is the midpoint scheme's line, and with its inner nodes shifted."""
+    rng = np.random.default_rng([5, seed])
+    grid = {"x": None} | dict(problem.grid)
+    for name in ("x", "y"):
+        nodes = grid[name].nodes
+        nodes[1:-1] += (nodes[1:-1] != 0) * rng.uniform(-0.2, 0.2, nodes[1:-1].shape).round(2)
+        grid[name] = Axis(nodes=nodes)
+    return replace(problem, grid=grid)
 
 
 def _some(rng, **options):

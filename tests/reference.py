@@ -34,7 +34,9 @@ class Reference:
 
     def __init__(self, problem):
         self.problem, self.modes = problem, list(problem.modes)
-        self.nodes = {n: np.round(np.linspace(a.min, a.max, a.size), 10) for n, a in problem.grid.items()}
+        self.nodes = {
+            n: np.round(a.listed or np.linspace(a.min, a.max, a.size), 10) for n, a in problem.grid.items()
+        }
         self.shape = (len(self.modes), *map(len, self.nodes.values()))
         self.start = self.number(0, [np.argmin(abs(nodes)) for nodes in self.nodes.values()])
         rows = [
@@ -114,22 +116,51 @@ class Reference:
                     yield self.lump(decision, values), rates, False, values | {name: 1}
             if not all(at(condition, values) for condition in mode.admissible):
                 continue
-            cost, rates = at(problem.running_cost, values) + at(mode.running_cost, values), defaultdict(float)
-            for d, (name, axis) in enumerate(problem.grid.items(), 1):
-                drift, noise = at(mode.drift.get(name, 0), values), at(mode.noise.get(name, 0), values)
-                for way, side in ((1, "max"), (-1, "min")):
-                    rate = max(way * drift, 0) / axis.step + noise**2 / (2 * axis.step**2)
-                    if 0 <= index[d] + way < axis.size:
-                        rates[self.number(index[0], (*index[1:d], index[d] + way, *index[d + 1 :]))] += rate
-                    else:
-                        edges = [e for e in problem.edge_costs.values() if (e.axis, e.side) == (name, side)]
-                        cost += rate * axis.step * sum(at(edge.cost, values) for edge in edges)
-            for jump in mode.jumps:
-                rate = at(jump.rate, values)
-                cost += rate * self.lump(jump, values)
-                for target, share in self.landings(jump, index, values):
-                    rates[target] += rate * share
-            yield cost, rates, True, values
+            yield *self.waiting(index, values), True, values
+
+    def waiting(self, index, values):
+        """The cost and the rates of an action while time passes."""
+        return self.terms(index, values, self.nodes)
+
+    def terms(self, index, values, axes):
+        """The running cost, the jumps, and the motion along some axes."""
+        mode = self.problem.modes[self.modes[index[0]]]
+        cost, rates = (
+            at(self.problem.running_cost, values) + at(mode.running_cost, values),
+            defaultdict(float),
+        )
+        for name in axes:
+            cost += self.add_motion(rates, index, values, name)
+        for jump in mode.jumps:
+            rate = at(jump.rate, values)
+            cost += rate * self.lump(jump, values)
+            for target, share in self.landings(jump, index, values):
+                rates[target] += rate * share
+        return cost, rates
+
+    def beside(self, index, name, way):
+        """The next state along an axis, or None past its end, and the gap to it. Past an end the last gap repeats."""
+        d, nodes = 1 + list(self.nodes).index(name), self.nodes[name]
+        if 0 <= index[d] + way < len(nodes):
+            return (*index[:d], index[d] + way, *index[d + 1 :]), abs(nodes[index[d] + way] - nodes[index[d]])
+        return None, abs(nodes[index[d]] - nodes[index[d] - way]) if len(nodes) > 1 else 1
+
+    def noise_flow(self, index, name, drift, noise):
+        """The rate of a jump by noise, times its gap."""
+        return noise**2 / sum(self.beside(index, name, way)[1] for way in (1, -1))
+
+    def add_motion(self, rates, index, values, name, drift_jumps=True):
+        """Add the rates along one axis, and return the cost of what is pushed past its ends."""
+        mode, cost = self.problem.modes[self.modes[index[0]]], 0
+        drift, noise = at(mode.drift.get(name, 0), values), at(mode.noise.get(name, 0), values)
+        for way, side in ((1, "max"), (-1, "min")):
+            (there, gap), spread = self.beside(index, name, way), self.noise_flow(index, name, drift, noise)
+            if there:
+                rates[self.number(there[0], there[1:])] += (drift_jumps * max(way * drift, 0) + spread) / gap
+            else:
+                edges = [e for e in self.problem.edge_costs.values() if (e.axis, e.side) == (name, side)]
+                cost += (max(way * drift, 0) + spread) * sum(at(edge.cost, values) for edge in edges)
+        return cost
 
     def evaluate(self, rows, discount, source=0):
         """The value and gain of a policy, given as one row for each state."""
@@ -174,3 +205,40 @@ class Reference:
         states, first = np.unique(self.owner[matches], return_index=True)
         assert len(states) == np.prod(self.shape), "some state's setting is not among its candidates"
         return np.flatnonzero(matches)[first]
+
+
+class MidpointReference(Reference):
+    """The midpoint chain along the axis `line`, for one discount rate."""
+
+    def __init__(self, problem, line, discount):
+        self.line, self.discount = line, discount
+        super().__init__(problem)
+
+    def noise_flow(self, index, name, drift, noise):
+        sides = [self.beside(index, name, way) for way in (1, -1)]
+        there, gap = sides[int(drift < 0)]
+        variance = max(noise**2 - (abs(drift) * gap if there else 0), 0)
+        return variance / (sum(gap for there, gap in sides if there) or 2)
+
+    def waiting(self, index, values):
+        mode, others = (
+            self.problem.modes[self.modes[index[0]]],
+            [name for name in self.nodes if name != self.line],
+        )
+        cost, rates = self.terms(index, values, others)
+        drift, noise = (at(motion.get(self.line, 0), values) for motion in (mode.drift, mode.noise))
+        there, gap = self.beside(index, self.line, 1 if drift > 0 else -1)
+        if there and drift:
+            beyond = values | {self.line: values[self.line] + np.sign(drift) * gap}
+            cost_ahead, rates_ahead = self.terms(there, beyond, others)
+            rates_ahead.pop(self.number(there[0], there[1:]), None)
+            speed, speed_ahead = abs(drift) / gap, np.sign(drift) * at(mode.drift[self.line], beyond) / gap
+            loss = speed - speed_ahead + self.discount + sum(rates_ahead.values())
+            t = min(max(1 - noise**2 / (abs(drift) * gap), 0) / 2, speed / loss if loss > 0 else 1)
+            cost = (1 - t) * cost + t * cost_ahead
+            rates = defaultdict(float, {target: (1 - t) * rate for target, rate in rates.items()})
+            for target, rate in rates_ahead.items():
+                rates[target] += t * rate
+            rates[self.number(there[0], there[1:])] += speed - t * loss
+            assert min(rates.values()) > -1e-12, "the chain has a negative rate"
+        return cost + self.add_motion(rates, index, values, self.line, drift_jumps=False), rates

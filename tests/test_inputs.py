@@ -89,7 +89,8 @@ TOO_LARGE = {
     f"{BASIC} --set repair.sd_time=0 --set repair.max_phases=1e300": "max_phases",
     f"{BASIC} --set stock.demand=9^9^9": "stock.demand",
     "configs/custom.yaml --set 'modes.up.controls.production_rate={min: 0, max: 1, levels: 1e9}'": "32767",
-    "configs/custom.yaml --set grid.stock.step=1e-3 --set 'modes.up.running_cost=(production_rate - stock)^2 * a'"
+    "configs/custom.yaml --set 'grid.stock={min: -60, max: 20, step: 1e-3}'"
+    " --set 'modes.up.running_cost=(production_rate - stock)^2 * a'"
     " --set 'modes.up.controls.a={min: 0, max: 1, levels: 5000}'": "bytes",
 }
 
@@ -249,7 +250,7 @@ def small(name):
     """An example's data, on five nodes an axis."""
     data = hjb.load(ROOT / f"configs/{name}.yaml").data
     if "grid" in data:
-        for axis in data["grid"].values():
+        for axis in (axis for axis in data["grid"].values() if axis != "auto"):
             axis["step"] = 1 if axis.get("integer") else f"(({axis['max']}) - ({axis['min']})) / 4"
         data["solver"] = {"max_iterations": 100}
     return data

@@ -36,6 +36,8 @@ class Chain:
     schedule: Schedule
     settings: Sequence[Mapping[str, tuple[int, Table]]]
     rates: Sequence[float]
+    rarest: float
+    """The lowest of the terms' greatest rates that is not 0."""
     cost_scale: float
     most_decisions: int
     flow: Mapping[str, int]
@@ -103,6 +105,7 @@ def build_chain(process: Process) -> Chain:
             for groups in modes
         ],
         rates=[float(sum(map(fastest, own))) for own in terms],
+        rarest=min((float(rate) for own in terms for rate in map(fastest, own) if rate), default=1.0),
         cost_scale=float(max((np.abs(c).max(where=np.isfinite(c), initial=0) for c in costs), default=0))
         or 1,
         most_decisions=_most_decisions(process, modes),

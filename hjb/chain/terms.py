@@ -113,6 +113,8 @@ def mode_terms(
         if jump.cost.number != 0:
             terms.append(maker.term(partial(_jump_cost, jump, rate)))
         landings = _landings(scope, jump, needed, rate(scope) > 0)
+        if maker.rest == Role.REST:  # A jump that changes nothing must not lower the tilt.
+            landings = ((move, share * _leaves(scope, mode, move)) for move, share in landings)
         terms += [maker.term(rate, share, move=move) for move, share in landings]
     terms += _decisions(scope, mode, needed)
     return [
@@ -256,23 +258,25 @@ def _landings(
             yield Move(transition.target, index, is_reset=True), share
 
 
+def _leaves(scope: Scope, mode: int, move: Move) -> Table:
+    """Whether a move leads to another state."""
+    changes = (
+        move.index[name] != along(np.arange(axis.size), d, scope.ndim)
+        for d, (name, axis) in enumerate(scope.grid.items())
+        if name in move.index and move.target == mode
+    )
+    return reduce(np.logical_or, changes, np.full((1,) * scope.ndim, move.target != mode))
+
+
 def _decisions(scope: Scope, mode: int, needed: Sequence[set[str]]) -> Iterator[Term]:
     """A decision costs infinity where it is closed, or would change nothing."""
     decisions = scope.law.decisions
-    position = {
-        name: along(np.arange(a.size), d, scope.ndim) for d, (name, a) in enumerate(scope.grid.items())
-    }
     for number, decision in enumerate(decisions):
         selected = along(np.arange(len(decisions)) == number, scope.ndim - 1, scope.ndim)
         is_open = scope.checked(decision.rate, f"{decision.key}.when") != 0
         moves_on = np.zeros((), bool)
         for move, share in _landings(scope, decision, needed, is_open):
-            leaves = reduce(
-                np.logical_or,
-                (to != position[n] for n, to in move.index.items() if move.target == mode),
-                move.target != mode,
-            )
-            moves_on = moves_on | (leaves & (share > 0))
+            moves_on = moves_on | (_leaves(scope, mode, move) & (share > 0))
             yield Term(share * selected, move, immediate=True)
         cost = scope.checked(decision.cost, f"{decision.key}.cost", only=is_open)
         yield Term(np.where(selected, np.where(is_open & moves_on, cost, np.inf), 0), immediate=True)

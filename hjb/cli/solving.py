@@ -28,7 +28,10 @@ def solve(
     settings: Settings = None,
     accuracy: Annotated[
         str | None,
-        typer.Option(metavar="SHARE", help="Choose the grid so that the cost is this close, such as 1%."),
+        typer.Option(
+            metavar="SHARE",
+            help="Choose the grid so that the cost is this close. With no grid, 0.5% or less.",
+        ),
     ] = None,
     memory: Memory = None,
     start: Annotated[

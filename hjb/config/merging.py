@@ -45,6 +45,8 @@ def assign(node: Node, keys: Keys, new: Node, depth: int = 0) -> Node:
         items = f"0 to {len(children) - 1}" if children else "none"
         message = f"{dotted(*keys[:depth])} is a list, whose items are {items}. Set one, or the whole list."
         raise InputError(message, dotted(*keys), new.place)
+    if node.value == "auto":  # It stands for a mapping with nothing given.
+        node = Node({}, node.place)
     if not isinstance(node.value, dict | list):
         message = f"{dotted(*keys[:depth])} is a single value, with no keys. Set it as a whole."
         raise InputError(message, dotted(*keys), new.place)

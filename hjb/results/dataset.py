@@ -109,7 +109,7 @@ def make_dataset(
 
 def _rounding_warning(problem: Problem, solution: Solution) -> str | None:
     """A cost of about 0 has no relative error, so the bound is compared with the largest value."""
-    if solution.error_bound <= problem.solver.tolerance * abs(solution.cost):
+    if problem.automatic or solution.error_bound <= problem.solver.tolerance * abs(solution.cost):
         return None
     if solution.error_bound <= problem.solver.tolerance * max(solution.value.max(), -solution.value.min()):
         return None

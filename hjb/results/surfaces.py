@@ -118,7 +118,7 @@ def place_between_nodes(
 
     The chain may switch at the node just short of a threshold. That node then gets the action of the one
     before it, and passes its own on to the next. An error is the gap between the nodes around a threshold,
-    or half of it if the threshold could be placed between them.
+    or a quarter of it if the threshold could be placed between them.
     """
     places = {name: _places(surface, solution) for name, surface in surfaces.items()}
     solution = replace(solution, policy=solution.policy.copy())
@@ -134,7 +134,7 @@ def place_between_nodes(
         before = points[np.clip(first - surface.direction, 0, len(points) - 1)]
         placed = np.isfinite(places[name]) & np.isfinite(levels) & (status != Status.BEYOND_GRID)
         limits = np.sort([levels, before + 1e-3 * (points[first] - before)], axis=0)
-        errors = abs(levels - before) * np.where(placed, 0.5, not _counts(surface, solution))
+        errors = abs(levels - before) * np.where(placed, 0.25, not _counts(surface, solution))
         found[name] = Found(np.where(placed, np.clip(places[name], *limits), levels), status, errors)
     return solution, found
 

@@ -22,7 +22,7 @@ from hjb.solvers.solution import Solution
 Index = tuple[Table, ...]
 """Some states of a mode, as their nodes along each axis and lastly the times of a horizon."""
 KINK = 20
-"""A Hamiltonian that bends this many times more at a node than beside it has a kink there, not a vertex."""
+"""A cost that bends this many times more at a node than beside it has a kink there, which holds a hedging point."""
 
 
 def moved(index: Index, dimension: int, nodes: Table) -> Index:
@@ -82,11 +82,12 @@ class Switches:
             s: (before[s][1] * after[s][0] - after[s][1] * before[s][0]) / (before[s][1] - after[s][1])
             for s in at
         }
-        slopes = {s: (holding[s + 1] - holding[s]) / (x[s + 1] - x[s]) for s in (-2, -1, 0, 1)}
+        slopes, bends = _differences(x, holding)
         middles = {s: (x[s + 1] + x[s]) / 2 for s in slopes}
-        bends = {s: (slopes[s] - slopes[s - 1]) / (middles[s] - middles[s - 1]) for s in (-1, 0, 1)}
         vertex = np.where(bends[0] > 0, _zero(middles[-1], slopes[-1], middles[0], slopes[0]), np.nan)
-        vertex = np.where(bends[0] > KINK * np.fmin(abs(bends[-1]), abs(bends[1])), x[0], vertex)
+        _, kinks = _differences(x, {s: self._running_cost(self._state(at[s], inner)) for s in at})
+        is_kink = kinks[0] > np.fmax(bends[0] / 2, KINK * np.fmin(abs(kinks[-1]), abs(kinks[1])))
+        vertex = np.where(is_kink, x[0], vertex)
         return np.where((toward > 0) & (away <= 1e-9 * toward), vertex, crossing)
 
     def _before_decision(self, at: Mapping[int, Index], x: Mapping[int, Table], inner: Table) -> Table:
@@ -123,6 +124,9 @@ class Switches:
         values = self.solution.chain.layout.view(mode, self.solution.value)
         return interpolate(values, list(self.nodes.values()), [state[name] for name in self.nodes])
 
+    def _running_cost(self, values: Mapping[str, Table]) -> Table:
+        return evaluate(sum((cost for _, _, cost in self.law.costs), constant(0)), values, lenient=True)
+
     def _after(self, move: Transition, values: Mapping[str, Table], memo: dict[Expr, Any]) -> Table:
         """The cost of a jump or decision, plus the value where it lands."""
         landing = {name: evaluate(expr, values, memo, lenient=True) for name, expr in move.reset.items()}
@@ -148,7 +152,7 @@ class Switches:
             return evaluate(expr, values, memo, lenient=True)
 
         here = self._value(self.mode, values)
-        total = sum(table(cost) for _, _, cost in law.costs) - self.solution.discount * here
+        total = self._running_cost(values) - self.solution.discount * here
         for jump in law.jumps:
             total = total + table(jump.rate) * (self._after(jump, values, memo) - here)
         drifts = {**law.drift, **({} if self.solution.times is None else {"time": constant(1)})}
@@ -175,6 +179,12 @@ class Switches:
             total = total + drift * slope + np.where(width > 0, noise**2 * (above - below) / width, 0)
         allowed = reduce(np.logical_and, (table(condition) != 0 for condition in law.admissible), np.True_)
         return np.where(allowed, total, np.nan), table(law.drift.get(self.along, constant(0))) + 0 * here
+
+
+def _differences(x: Mapping[int, Table], y: Mapping[int, Table]) -> tuple[dict[int, Table], dict[int, Table]]:
+    """From five points in a row, -2 to 2: the slope after each, and the second derivative at the inner ones."""
+    slopes = {s: (y[s + 1] - y[s]) / (x[s + 1] - x[s]) for s in (-2, -1, 0, 1)}
+    return slopes, {s: 2 * (slopes[s] - slopes[s - 1]) / (x[s + 1] - x[s - 1]) for s in (-1, 0, 1)}
 
 
 def _zero(x0: Table, y0: Table, x1: Table, y1: Table) -> Table:

@@ -23,6 +23,7 @@ class PolicyIteration:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.evaluator = iterate, Evaluator(iterate)
         self.best, self.loose, self.damping, self.sweeps_fail = math.inf, LOOSE, math.inf, False
+        self.least_share = LEAST_DAMPING
         self.history: list[tuple[float, float]] = []
 
     def step(self, bounds: Bounds, iteration: int) -> None:
@@ -62,15 +63,24 @@ class PolicyIteration:
         """
         span, slowest = np.ptp(self.iterate.bias[self.iterate.sample]), self.iterate.chain.slowest
         share = bounds.half_width / (GROWTH * span * slowest) if span else 1
-        damping = slowest * 10 ** math.floor(math.log10(np.clip(share, LEAST_DAMPING, 0.1)))
+        damping = slowest * 10 ** math.floor(math.log10(np.clip(share, self.least_share, 0.1)))
         return max(self.iterate.discount, damping)
 
     def _require_one_average(self, bounds: Bounds) -> None:
-        """Between closed classes with different averages, the bounds stand still while the biases part."""
+        """Between closed classes with different averages, the bounds stand still while the biases part.
+
+        So they do in a stiff chain, for as long as the damping is faster than its rarest move.
+        """
         self.history = [*self.history[-PATIENCE:], (bounds.half_width, np.ptp(self.iterate.bias))]
         widths, spans = np.transpose(self.history)
         still = len(widths) > PATIENCE and np.ptp(widths) < 0.01 * widths[0]
-        if still and spans[-1] - spans[0] > widths[0] / self.damping:
+        chain = self.iterate.chain
+        stalled = (
+            len(widths) > PATIENCE and widths.min() > 0.9 * widths[0] and np.ptp(widths) < 0.5 * widths[0]
+        )
+        if stalled and self.least_share > max(LEAST_DAMPING * chain.rarest / chain.slowest, 1e-15):
+            self.least_share, self.history = self.least_share / 1000, []
+        elif still and spans[-1] - spans[0] > widths[0] / self.damping:
             raise UndefinedAverageError(
                 f"the long-run average is not well defined: it depends on the starting state, by up to "
                 f"{2 * bounds.half_width:.3g}, because some states can never reach others. "

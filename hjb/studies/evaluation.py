@@ -17,9 +17,10 @@ from hjb.problem import Problem
 from hjb.results.matching import require_match
 from hjb.rules import follow, rule_from_formulas, rule_from_tables
 from hjb.solving import Runner, opened, with_findings
+from hjb.studies.adaptive.planner import Hold
 from hjb.studies.lattice_search import Point, lattice_minimum
 from hjb.studies.policy_tables import read_policy_table, settings_in
-from hjb.studies.solve import Hold, begin_study, solve_problem
+from hjb.studies.solve import begin_study, solve_problem
 
 
 def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
@@ -46,6 +47,8 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
         warnings.append(f"The rule breaks the limit on {ruled.limit.kpi}, which the optimum keeps.")
     saving = result.cost - optimum.cost
     comparison = {"optimal_cost": optimum.cost, "optimal_kpis": optimum.kpis, "saving": saving}
+    if problem.automatic:
+        comparison["saving_error"] = sum(own.accuracy["error_estimate"] for own in (result, optimum))
     comparison["saving_share"] = saving / abs(result.cost) if result.cost else 0.0
     return with_findings(result.assign_attrs(comparison, decision=decision, warnings=warnings), model)
 

@@ -1,7 +1,6 @@
 """The result of a problem: on its written grid, or on grids that a study chooses."""
 
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,17 +10,14 @@ from grids.interpolation import regrid
 from hjb.chain.ends import cut_ends_of
 from hjb.compiling import compile_process
 from hjb.problem import Problem
-from hjb.process import Process
 from hjb.results.dataset import read_policy
 from hjb.results.long_run import long_run_means
 from hjb.results.surfaces import Found, check_thresholds
 from hjb.solvers.solution import Solution
 from hjb.solving import Runner, add_means, describe, first_guess, require_limit_met
+from hjb.studies.adaptive.planner import Hold
 from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
-
-Hold = Callable[[Process], Process]
-"""Ties the controls of a process, on any grid, to a rule."""
 
 
 def solve_problem(
@@ -82,8 +78,8 @@ def _extrapolated(study: Study, between_nodes: bool) -> xr.Dataset:
     value = _extrapolated_value(outcome.solution, middle.outcome.solution, estimate.reach, problem)
     solution = replace(outcome.solution, value=value, cost=estimate.cost)
     result = describe(problem, replace(outcome, solution=solution, means=means), policy, thresholds)
-    for name, usual in study.usual.items():
-        result[name].attrs["usual"] = usual
+    for name, own in study.planner.spacings.items():
+        result[name].attrs["usual"] = own.usual
     accuracy = {
         "target": study.accuracy,
         "error_estimate": float(estimate.error),
@@ -125,7 +121,7 @@ def _on_nodes_of(fine: Solution, found: Found, rough: Solution, along: str) -> n
 
 
 def _with_error(found: Found, middle: np.ndarray, coarse: np.ndarray) -> Found:
-    """A threshold's error, with its moves from grid to grid added. Where the middle one lacks it, four times the gap."""
+    """A threshold's error, with its moves from grid to grid added. Where they lack it, four times as much."""
     assert found.errors is not None
-    moves = np.fmax(1.5 * abs(found.levels - middle), 0.4 * abs(middle - coarse))
+    moves = np.fmax(1.5 * abs(found.levels - middle), 0.25 * abs(middle - coarse))
     return found._replace(errors=np.where(np.isfinite(moves), found.errors + moves, 4 * found.errors))

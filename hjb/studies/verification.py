@@ -23,7 +23,7 @@ from hjb.results.dataset import read_policy
 from hjb.solvers.solution import Solution
 from hjb.solving import Runner
 from hjb.studies.adaptive.resolution import Resolution
-from hjb.studies.adaptive.study import MOST_STATES, Study
+from hjb.studies.adaptive.study import FIRST_STATES, Study
 from hjb.studies.solve import begin_study
 from policies.format import stamp
 from policies.thresholds import Status
@@ -51,7 +51,7 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
     ]
     sought = replace(problem, solver=replace(solver, scheme="midpoint", accuracy=accuracy_sought))
     study = Study(sought, runner, memory, cut).run()
-    estimate, (states, needed) = study.estimate, study.size(study.levels[-1].problem)
+    estimate, (states, needed) = study.estimate, study.planner.size(study.levels[-1].problem)
 
     errors = _Errors(written, study)
     edge_errors = {end_key(end): errors.widen(end) for end in cut}
@@ -70,7 +70,7 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
         "edge_errors": edge_errors,
         "order": estimate.order,
         "threshold_shifts": _threshold_shifts(problem, first, study),
-        "states": study.levels[-1].outcome.solution.chain.layout.states,
+        "states": study.levels[-1].states,
         "solve_seconds": runner.seconds,
         "advice": {
             "accuracy": accuracy,
@@ -84,7 +84,7 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
         "level_cost": ("refinement", [level.cost for level in study.levels]),
         "level_states": (
             "refinement",
-            [level.outcome.solution.chain.layout.states for level in study.levels],
+            [level.states for level in study.levels],
         ),
     }
     return xr.Dataset(variables, {"refinement": [1.0, 2.0, 4.0]}, attrs)
@@ -109,7 +109,11 @@ class _Errors:
 
     def __init__(self, problem: Problem, study: Study) -> None:
         scheme = compile_process(problem).scheme
-        self.problem, self.study = replace(problem, solver=replace(problem.solver, scheme=scheme)), study
+        self.problem, self.study = (
+            replace(problem, solver=replace(problem.solver, scheme=scheme, max_iterations=200)),
+            study,
+        )
+        self.most_states = max(FIRST_STATES, 4 * study.planner.size(problem)[0])
         self.cost = self._cost(self.problem)
 
     def widen(self, end: End) -> float:
@@ -124,7 +128,10 @@ class _Errors:
     def by_step(self) -> dict[str, float]:
         """The error from each step, roughly: twice what halving it alone changes."""
         grid: dict[str, Axis] = dict(self.problem.grid)
-        finer = {name: Resolution(grid | {name: grid[name].refined(2)}, {}) for name in self.study.continuous}
+        finer = {
+            name: Resolution(grid | {name: grid[name].refined(2)}, {})
+            for name in self.study.planner.continuous
+        }
         finer |= {name: Resolution(grid, {name: 2}) for name in self.study.factors}
         errors = {
             name: 2 * (self.cost - self._cost(own.applied(self.problem))) for name, own in finer.items()
@@ -134,8 +141,8 @@ class _Errors:
     def _cost(self, problem: Problem) -> float:
         """NaN if the grid is too large, or the model fails on it."""
         try:
-            states, needed = self.study.size(problem)
-            fits = needed <= self.study.budget and states <= MOST_STATES
+            states, needed = self.study.planner.size(problem)
+            fits = needed <= self.study.planner.budget and states <= self.most_states
             return self.study.runner.optimise(problem).solution.cost if fits else math.nan
         except (InputError, ConvergenceError):
             return math.nan

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from policies.format import status_name, with_role
-from policies.summary.thresholds import usual_nodes
+from policies.states import usual_nodes
 from policies.thresholds import Status
 
 _REACH = 0.3

@@ -14,8 +14,7 @@ from policies.plots import style, threshold
 from policies.plots.framing import framed
 from policies.plots.sweep import brief, draw_against, mark_gap
 from policies.plots.view import main_axes, open_modes
-from policies.states import checked
-from policies.summary.thresholds import usual_node
+from policies.states import checked, usual_node
 from policies.thresholds import Status
 
 _MOST_PANELS = 6

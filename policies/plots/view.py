@@ -9,8 +9,8 @@ import xarray as xr
 
 from grids.errors import InputError, suggest
 from policies.format import is_integer, require_kind, with_role
-from policies.states import check_names, checked, node_index
-from policies.summary.thresholds import node_text, usual_node, usual_nodes
+from policies.states import check_names, checked, node_index, usual_node, usual_nodes
+from policies.summary.thresholds import node_text
 
 Slices = Mapping[str, Any]
 

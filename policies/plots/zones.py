@@ -24,8 +24,8 @@ from policies.plots.view import (
     variable,
     varying,
 )
+from policies.states import is_even
 from policies.summary import text
-from policies.summary.thresholds import is_even
 from policies.switching import placed_thresholds
 from policies.thresholds import Status
 

@@ -14,8 +14,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from policies.format import error_name, is_integer, state_dims, status_name, with_role
+from policies.states import is_even, usual_node
 from policies.summary.text import sentence, words
-from policies.summary.thresholds import is_even, label, threshold_heading, usual_node
+from policies.summary.thresholds import label, threshold_heading
 from policies.switching import placed_thresholds
 
 MOST_STATES = 16_000_000

@@ -40,17 +40,22 @@ def finding_lines(dataset: xr.Dataset) -> list[str]:
     """What the optimum saves, the price of a limit, and the facts that the model reports."""
     attrs = dataset.attrs
     lines = []
-    if "saving" in attrs:
+    error = attrs.get("saving_error")
+    if error is not None and abs(attrs["saving"]) <= error:
         lines.append(
-            f"The optimum costs {number(attrs['optimal_cost'])}, which saves {number(attrs['saving'], 4)}, "
-            f"or {attrs['saving_share']:.2%}."
+            f"The optimum costs {number(attrs['optimal_cost'])}, which is the same within the errors."
+        )
+    elif "saving" in attrs:
+        lines.append(
+            f"The optimum costs {number(attrs['optimal_cost'])}, which saves {number(attrs['saving'], 4)}"
+            f"{'' if error is None else f' +/- {number(error, 2)}'}, or {attrs['saving_share']:.2%}."
         )
     if attrs.get("shadow_price") is not None:
         limit = attrs["limit"]
         lines.append(
             f"The limit of {limit['max']:g} on {limit['kpi']} has a shadow price of {number(attrs['shadow_price'], 3)}."
         )
-    return lines + [f"{sentence(words(name))} {value:.3g}" for name, value in attrs["facts"].items()]
+    return lines + [f"{sentence(words(name))} {number(value, 3)}" for name, value in attrs["facts"].items()]
 
 
 def cost_text(dataset: xr.Dataset) -> str:

@@ -15,7 +15,11 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
     errors = [row("from the steps", attrs["step_error"])]
     errors += [row(f"  {words(name)}, roughly", error) for name, error in attrs["step_errors"].items()]
     errors += [row("from the edges", attrs["edge_error"])]
-    errors += [row(f"  {end}", error) for end, error in attrs["edge_errors"].items() if error]
+    errors += [
+        row(f"  {end}", error)
+        for end, error in attrs["edge_errors"].items()
+        if abs(error) > attrs["error_estimate"] / 100
+    ]
     errors += [["from the solver, at most", f"{attrs['error_bound']:.2g}", ""]]
     levels = zip(
         *(dataset[name].values for name in ("refinement", "level_states", "level_cost")), strict=True

@@ -8,8 +8,9 @@ import xarray as xr
 
 from policies.cases import Case, Cases, setting_text
 from policies.format import error_name, status_name, with_role
+from policies.states import usual_nodes
 from policies.summary.text import columns, number, words
-from policies.summary.thresholds import supported_digits, usual_nodes
+from policies.summary.thresholds import supported_digits
 from policies.thresholds import Status
 
 WITHIN_ERROR = "within error"

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from grids.interpolation import nearest
 from policies.format import error_name, status_name
-from policies.states import node_index
+from policies.states import is_even, node_index, usual_node, usual_nodes
 from policies.summary.text import number, sentence, words
 from policies.thresholds import Status
 
@@ -117,26 +116,6 @@ def label(dataset: xr.Dataset, dim: Any) -> str:
 def node_text(axis: xr.DataArray, node: Any) -> str:
     """A mode or node. Those of an uneven axis may be close, so they keep all their digits."""
     return node if isinstance(node, str) else f"{node:g}" if is_even(axis) else number(node, 15)
-
-
-def is_even(axis: xr.DataArray) -> bool:
-    """Whether an axis is written, with one step throughout."""
-    gaps = np.diff(axis.values)
-    return "usual" not in axis.attrs and np.allclose(gaps, gaps[:1], rtol=1e-6, atol=0)
-
-
-def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:
-    """The indices of the first and last node of the range in which the process lives. If written, of the axis."""
-    if "usual" not in axis.attrs:
-        return 0, axis.size - 1
-    low, high = axis.attrs["usual"]
-    first, last = np.searchsorted(axis.values, low), np.searchsorted(axis.values, high, "right") - 1
-    return (int(first), int(last)) if first <= last else (int(nearest(axis.values, low)),) * 2
-
-
-def usual_node(axis: xr.DataArray, point: float) -> int:
-    """The index of the usual node that is nearest a point."""
-    return int(np.clip(nearest(axis.values, point), *usual_nodes(axis)))
 
 
 def _some_nodes(axis: xr.DataArray, origin: int, most: int) -> list[int]:

@@ -89,7 +89,6 @@ def test_axes(load):
         ("levels:\n- 1\n- 0,6", "3: levels.1: '0,6' looks like a decimal comma"),
         ("grid: 3", "1: grid: must be a mapping"),
         ("grid:\n  a:\n    min: 0\n    max: 1\n    step: 0.3", "5: grid.a.step: .*nearest step that does"),
-        ("grid:\n  a: {min: 0, step: 1}", "2: grid.a.max: is missing"),
         ("grid: {a: {min: 0, max: 1, step: 0}}", "1: grid.a.step: must be above 0"),
         ("grid: {a: {min: 2, max: 1, step: 1}}", "1: grid.a.min: .*Swap"),
         ("demand: 0", "1: demand: must be finite and above 0"),

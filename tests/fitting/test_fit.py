@@ -120,7 +120,7 @@ def test_a_machine_run_to_failure_lasts_the_fitted_life(tmp_path):
     changes |= {
         "production.rates": [5],
         "grid.age": {"min": 0, "max": 300, "step": 0.25},
-        "grid.stock.step": 10,
+        "grid.stock": {"min": -30, "max": 20, "step": 10},
     }
     kpis = hjb.solve(
         hjb.load({"extends": ["configs/machine.yaml", str(tmp_path / "fitted.yaml")]}, changes)

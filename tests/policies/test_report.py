@@ -113,7 +113,7 @@ def test_hover_gives_what_lookup_gives_between_nodes(model, show):
 
 def test_hover_switches_at_the_threshold_and_not_halfway_between_nodes(show):
     result = solved("automatic")
-    points = [[x, y] for x in np.linspace(0.6, 0.97, 150) for y in (0.3, 0.7, 0.8)]
+    points = [[x, y] for x in np.linspace(0.3, 0.97, 150) for y in (0.2, 0.3, 0.5, 0.6, 0.7, 0.8)]
     rows = show(result).evaluate(HOVER, points)
     state = {dim: [float(row[dim]) for row in rows] for dim in ("stock", "age", "failures")}
     rates = [float(row["production_rate"]) for row in rows]

@@ -91,4 +91,10 @@ class MachineSpec(GridSpec):
         return super().search_values(grid) or rule_values(self, grid)
 
     def findings(self, grid: Mapping[str, Axis]) -> Findings:
-        return feasibility(self, grid)
+        found = feasibility(self, grid)
+        if self.stock.lost_sale_cost is not None and self.axes()["stock"].min == -math.inf:
+            found.warnings.append(
+                "stock.lost_sale_cost changes nothing, since with a backlog_cost all demand waits. To lose sales "
+                "beyond some backlog, give it as grid.stock.min; to lose them all, remove backlog_cost."
+            )
+        return found

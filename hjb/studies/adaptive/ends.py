@@ -9,7 +9,6 @@ import numpy as np
 from grids.axis import Axis
 from grids.grading import rounded
 from hjb.chain.build import Chain
-from hjb.chain.scope import Table
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain, stops_changing
 
@@ -37,6 +36,8 @@ class Reach:
     """The directions of the ends that must move out before the cost can be trusted."""
     wanted: dict[int, float] = field(default_factory=dict)
     """By direction: where the end should be."""
+    trimmed: set[int] = field(default_factory=set)
+    """The directions of the ends that have moved in. One that must move out again stays out."""
     error: float = 0
     """What the ends may still change in the cost."""
 
@@ -55,6 +56,9 @@ class Reach:
     def next(self, axis: Axis, may_shrink: bool) -> tuple[float, float]:
         """The range to try after `axis`. While any end is too near, the policy says little about the others."""
         low, high = self.wanted[-1], self.wanted[1]
+        self.trimmed |= {
+            way for way in (-1, 1) if may_shrink and way * (self.wanted[way] - axis.end(way)) < 0
+        }
         return (low, high) if may_shrink else (min(low, axis.min), max(high, axis.max))
 
     def _revised(self, chain: Chain, way: int, profile: Profile, allowed: float) -> float:
@@ -90,12 +94,14 @@ class Reach:
         self.pushes[way] = self.pushes[way] + 1 if grows else 0
         if grows:
             share = max(shares[near], lasting[near] * RARE_IN_THE_LONG_RUN)
-            if shares[near] > 0.01:
+            if shares[near] > 0.01 or way in self.trimmed:
                 self.least[way] = end + way * distance / 2
             more = (
                 0.8 if share < 1e-3 else 2 if share < 0.03 or self.written.integer else 3 * self.pushes[way]
             )
             return self._end(way, end + way * more * distance, distance)
+        if not np.ptp(nodes[(shares >= 1e-9) & (np.append(shares[1:], 0) <= 1 - 1e-9)]):
+            return end  # A process that stays at one point shows no scale to shrink to.
         visited = np.flatnonzero(np.maximum(weight, lasting) >= 0.01)[-1]
         wanted = nodes[min(visited + 1, len(nodes) - 1)] + way * max(
             0.5 * bulk, 0.1 * way * (furthest - centre)
@@ -108,7 +114,7 @@ class Reach:
             return self.written.end(way)
         wanted = way * math.ceil(way * wanted) if self.written.integer else rounded(wanted, size / 10)
         furthest = max(way * wanted, way * self.least[way], way * self.terrain.anchors[0])
-        return way * min(furthest, way * self.terrain.limits[way]) + 0.0
+        return float(way * min(furthest, way * self.terrain.limits[way])) + 0.0
 
 
 def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list[str]:

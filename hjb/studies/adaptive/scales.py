@@ -43,26 +43,25 @@ def read_terrain(process: Process, axes: Mapping[str, Axis], discount: float) ->
     with np.errstate(all="ignore"):
         limits = {name: {way: _limit(process, name, axes[name], way) for way in (-1, 1)} for name in axes}
         kinks = {name: _kinks(process, name, limits[name]) for name in axes}
-        reaches: dict[str, list[float]] = {}
+        sizes = {name: _written_sizes(process, name, kinks[name]) for name in axes}
+        reaches: dict[str, list[float]] = {name: [] for name in axes}
+        others = dict(process.start)
         for _ in range(2):  # An axis may move only once another has left its start, as a position does.
-            away = {name: process.start[name] + min(found) for name, found in reaches.items() if found}
-            others = {**process.start, **{name: min(x, limits[name][1]) for name, x in away.items()}}
-            reaches = {
-                name: reaches.get(name) or _reaches(process, name, limits[name], others, discount)
-                for name in axes
-            }
+            reaches = {n: reaches[n] or _reaches(process, n, limits[n], others, discount) for n in axes}
+            for name in (name for name in axes if reaches[name]):
+                others[name] = min(process.start[name] + min(reaches[name] + sizes[name]), limits[name][1])
     terrain = {}
     for name, axis in axes.items():
-        start, span = process.start[name], axis.max - axis.min
-        sizes = [abs(x - start) for x in (*kinks[name], 0)] + [span]
-        found = reaches[name] or [next((size for size in sizes if 0 < size < math.inf), 1.0)]
-        least = min(*found, span / 4 or 1)
+        start = process.start[name]
+        found = reaches[name] + sizes[name] or [abs(start) or 1.0]
+        least = min(found)
         anchors = [start]
         for kink in kinks[name]:
             if all(abs(kink - x) > 1e-4 * least for x in (*anchors, axis.min, axis.max)):
                 anchors.append(kink)
-        most = max(*found, *(abs(x - start) for x in anchors)) * (1e5 if reaches[name] else 1e15)
-        terrain[name] = Terrain(least, min(max(found), 100 * least), tuple(anchors), limits[name], most)
+        scale = max(size for size in found if size <= 100 * least)
+        furthest = max(found) * (1e5 if reaches[name] else 1e15)
+        terrain[name] = Terrain(least, scale, tuple(anchors), limits[name], furthest)
     return terrain
 
 
@@ -85,12 +84,19 @@ def stops_changing(process: Process, name: str, end: float, direction: int) -> b
     return True
 
 
+def _written_sizes(process: Process, name: str, kinks: list[float]) -> list[float]:
+    """The lengths that the problem states: from the start to each kink, and a quarter of a written range."""
+    axis = process.grid[name]
+    sizes = [*(abs(kink - process.start[name]) for kink in kinks), (axis.max - axis.min) / 4]
+    return [size for size in sizes if 0 < size < math.inf]
+
+
 def _reaches(
     process: Process, name: str, limits: Mapping[int, float], others: Mapping[str, float], discount: float
 ) -> list[float]:
     """For each mode and direction, the distance that takes as long to cover as the next event takes to come.
 
-    Where nothing ever happens, it is the distance over which drift overtakes noise, or running costs a lump.
+    To these come the distances over which drift overtakes noise, or running costs a lump.
     """
     start, zero = process.start[name], constant(0)
     timed, balanced = [], []
@@ -117,7 +123,7 @@ def _reaches(
             balanced += _first(far, (far * drift >= noise**2) & (noise > 0))
             balanced += _first(far, (far * rise >= lump * speed) & (lump * speed > 0))
             balanced += [float(shift[0]) for shift in shifts if 0 < shift[0] < math.inf]
-    return timed or balanced
+    return timed + balanced
 
 
 def _first(distances: Table, holds: Table) -> list[float]:

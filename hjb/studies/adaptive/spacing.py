@@ -17,7 +17,7 @@ from hjb.chain.scope import Table
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain
 
-FIRST_ORDER, LINE_FIRST_ORDER, SECOND_ORDER = 0.25, 0.5, 3.0
+FIRST_ORDER, LINE_FIRST_ORDER, SECOND_ORDER = 0.15, 0.3, 2.0
 """How much of each kind of error ends up in the estimate. Extrapolation removes most of a first-order one."""
 BY_PRESENCE, BY_SWITCHES = 0.3, 0.25
 """The shares of the nodes that go where the process lives and where its policy changes, whatever the error."""

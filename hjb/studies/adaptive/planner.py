@@ -1,0 +1,149 @@
+"""What the solves so far say about the next grid, and the grid that follows from it."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+
+from grids.axis import Axis
+from grids.errors import InputError
+from hjb.chain.build import Chain
+from hjb.chain.ends import End
+from hjb.chain.reach import axes_that_matter
+from hjb.chain.size import estimate_size
+from hjb.compiling import compile_process
+from hjb.problem import Problem
+from hjb.process import Process
+from hjb.studies.adaptive.ends import Reach
+from hjb.studies.adaptive.indicators import Profile
+from hjb.studies.adaptive.resolution import NESTING, Resolution
+from hjb.studies.adaptive.scales import read_terrain
+from hjb.studies.adaptive.spacing import Need, Spacing, first_axis, share_out, spacing
+
+Hold = Callable[[Process], Process]
+"""Ties the controls of a process, on any grid, to a rule."""
+
+LEAST_GAPS = (256, 56, 16, 12)
+"""On each axis of the finest grid, with one, two, three or more continuous axes, so that thresholds come out smooth."""
+MOST_GAPS, MOST_FACTOR = 20_000, 16
+
+
+class Planner:
+    """Chooses the axes that are automatic or `opened` at an end, within `budget` bytes."""
+
+    def __init__(self, problem: Problem, opened: Collection[End], hold: Hold, budget: float) -> None:
+        self.problem, self.hold, self.budget = problem, hold, budget
+        process, objective, axes = hold(compile_process(problem)), problem.objective, {}
+        for name, axis in problem.grid.items():
+            low, high = (None if (name, way) in opened else axis.end(way) for way in (-1, 1))
+            if (free := Axis(low, high, None, axis.integer)).automatic and free.min < free.max:
+                axes[name] = free
+        pace = objective.discount + (1 / objective.time.max if objective.criterion == "finite_horizon" else 0)
+        self.reaches: dict[str, Reach] = {}
+        for name, terrain in read_terrain(process, axes, pace).items():
+            own = problem.grid[name]
+            least = {way: -way * math.inf if own.automatic else own.end(way) for way in (-1, 1)}
+            self.reaches[name] = Reach(name, axes[name], least, terrain)
+        self.ends = {name: reach.first() for name, reach in self.reaches.items()}
+        self.continuous = [name for name, axis in axes.items() if not axis.integer]
+        self.spacings: dict[str, Spacing] = {}
+        self.counts: dict[str, float] = {}
+        """The steps that the last plan asked for."""
+        self.cramped = False
+        """Whether the memory budget held the last plan back."""
+        matter = set(self.continuous) & set().union(*axes_that_matter(process))
+        self.least_gaps = LEAST_GAPS[min(max(len(matter), 1), len(LEAST_GAPS)) - 1]
+
+    @property
+    def growing(self) -> bool:
+        """Whether some end should move out."""
+        return any(any(reach.pushes.values()) for reach in self.reaches.values())
+
+    @property
+    def crowded(self) -> bool:
+        """Whether some end must move out before the cost can be trusted."""
+        return any(reach.crowded for reach in self.reaches.values())
+
+    @property
+    def runs_away(self) -> bool:
+        """Whether the process reaches an open end that is not far enough, and perhaps cannot be."""
+        stuck = (reach.written.end(way) for reach in self.reaches.values() for way in reach.blocked)
+        return self.crowded or any(map(math.isinf, stuck))
+
+    def first(self, factors: Mapping[str, float]) -> Resolution:
+        """The grid to try before any solve."""
+        axes = {name: first_axis(self.ends[name], self.reaches[name].terrain) for name in self.continuous}
+        return self._resolution(axes, factors)
+
+    def learn(self, chain: Chain, profiles: Mapping[str, Profile], allowed: float, surveying: bool) -> None:
+        """Take in a solution's profiles, given the error `allowed`. After the survey, an end moves only if it must."""
+        for name, reach in self.reaches.items():
+            reach.revise(chain, profiles[name], allowed / 100)
+        for name, reach in self.reaches.items():
+            axis = chain.process.grid[name]
+            moves = surveying or reach.crowded or reach.error > allowed / 20
+            self.ends[name] = (
+                reach.next(axis, surveying and not self.crowded) if moves else (axis.min, axis.max)
+            )
+        self.spacings = {name: spacing(chain, name, profiles[name]) for name in self.continuous}
+
+    def plan(
+        self,
+        needs: Mapping[str, Need],
+        least: Mapping[str, float],
+        goal: float,
+        most_states: float,
+        factors: Mapping[str, float],
+        multiple: int = NESTING,
+    ) -> Resolution:
+        """The grid that should bring the error to `goal`, or the finest that fits.
+
+        `needs` covers each continuous axis, and those of the `factors` that may rise.
+        """
+        most = {name: MOST_GAPS if name in self.continuous else MOST_FACTOR * least[name] for name in needs}
+        self.counts, self.cramped = share_out(needs, least, most, goal), False
+        while True:
+            axes = {
+                name: own.axis(
+                    self.ends[name], self.counts[name], self.reaches[name].terrain.anchors, multiple
+                )
+                for name, own in self.spacings.items()
+            }
+            resolution = self._resolution(
+                axes, {name: self.counts.get(name, now) for name, now in factors.items()}
+            )
+            try:
+                states, needed = self.size(resolution.applied(self.problem))
+            except InputError:  # It has more control levels than can be built.
+                states = needed = math.inf
+            self.cramped |= needed > self.budget
+            excess = max(needed / self.budget, states / most_states)
+            shrink = min(max(excess, 1.2), 16) ** (1 / max(len(needs), 1))
+            # Only the memory budget may take an axis below its least count.
+            floor = {name: 4 if needed > self.budget and name in axes else least[name] for name in needs}
+            fewer = {
+                name: min(max(count / shrink, floor[name]), count) for name, count in self.counts.items()
+            }
+            if excess <= 1 or fewer == self.counts:
+                return resolution
+            self.counts = fewer
+
+    def size(self, problem: Problem) -> tuple[float, float]:
+        """The states, with a quarter for each time of a horizon, and the bytes for them and all that is kept beside."""
+        process = self.hold(compile_process(problem))
+        states, needed = estimate_size(process, axes_that_matter(process))
+        times = problem.objective.time.size if problem.objective.criterion == "finite_horizon" else 0
+        return states * max(times / 4, 1), 2 * needed + 30 * states * times
+
+    def require_room(self, problem: Problem) -> None:
+        states, needed = self.size(problem)
+        if needed > self.budget:
+            raise InputError(
+                f"even a rough grid of {states:,.0f} states needs about {needed:,.0f} bytes, and the budget is "
+                f"{self.budget:,.0f}. Raise it.",
+                "memory",
+            )
+
+    def _resolution(self, continuous: Mapping[str, Axis], factors: Mapping[str, float]) -> Resolution:
+        counted = {
+            name: Axis(*ends, integer=True) for name, ends in self.ends.items() if name not in continuous
+        }
+        return Resolution({**self.problem.grid, **counted, **continuous}, factors)
