@@ -1,21 +1,19 @@
 """Refusing work that would not fit in memory, before any of it is allocated."""
 
-import contextlib
-from pathlib import Path
-
 import psutil
 
 from grids.errors import InputError
+from hjb.cgroups import memory_headroom
 
 
 def available_bytes() -> int:
-    """Free memory, within any limit on this process or its container."""
+    """Free memory, within any limit on this process, its container or its batch job."""
     limits = [psutil.virtual_memory().available]
     process = psutil.Process()
     if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(cap - process.memory_info().vms)
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
+    if (headroom := memory_headroom()) is not None:
+        limits.append(headroom)
     return max(min(limits), 0)
 
 

@@ -4,6 +4,7 @@ These are plain Python threads in kernels that release the GIL. They end with th
 process can fork afterwards, and they meet at a barrier far quicker than a parallel loop can start.
 """
 
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from grids.errors import InputError
+from hjb.cgroups import cpu_quota
 from hjb.kernels.jit import helper
 
 _SPINS = 2000
@@ -26,9 +28,11 @@ _yield_processor = types.ExternalFunction(
 
 
 def thread_count(asked: int | None, useful: int) -> int:
-    """The threads asked for, or else one for each core, up to the number that is `useful`."""
+    """The threads asked for, or else one for each core within any CPU quota, up to the number that is `useful`."""
     if asked is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        if (quota := cpu_quota()) is not None:
+            cores = min(cores, math.ceil(quota))
         return max(min(cores, useful, 8), 1)
     if not 1 <= asked <= 256:
         raise InputError(f"must be from 1 to 256, not {asked}.", "threads")
