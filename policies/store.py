@@ -20,10 +20,13 @@ from policies.atomic import PathLike, atomic_folder, check_parent, real_path, se
 from policies.blocks import block_shape, blocks
 from policies.format import FORMAT, FORMAT_VERSION, require_result
 from policies.manifest import GROUP, CheckedStore, Manifest, damaged
+from policies.names import file_names
 
 _CODEC: dict[str, Any] = {"id": "zstd", "level": 1, "checksum": True}
 _DISPOSABLE = re.compile(r"[\d.]+|\.z(array|attrs|group|metadata)|zarr\.json|\.DS_Store|Thumbs\.db")
 """The names of zarr's own files, and of what file browsers leave behind."""
+_TRUE_NAME = "hjb_name"
+"""The attribute of a variable that is stored under another name."""
 
 
 def check_target(path: PathLike) -> None:
@@ -79,6 +82,7 @@ def open(path: PathLike) -> xr.Dataset:
     manifest = Manifest.read(folder)
     store = CheckedStore(folder, manifest)
     dataset = xr.open_zarr(store, chunks=None, consolidated=True, zarr_format=2, decode_times=False)
+    dataset = _with_true_names(dataset)
     if set(manifest.variables) != set(dataset.variables):
         raise damaged(folder, "its list of variables is wrong")
     return dataset[manifest.variables]
@@ -98,17 +102,42 @@ def _is_result(folder: Path) -> bool:
     return _root_attributes(folder).get("format") == FORMAT or (folder / GROUP).is_dir()
 
 
+def _names(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name in (*dataset.coords, *dataset.data_vars)]
+
+
+def _with_stored_names(dataset: xr.Dataset) -> xr.Dataset:
+    """Each variable is a folder, and on many disks the folders T and t would be the same."""
+    names = _names(dataset)
+    stored = file_names(names, avoid=map(str, dataset.dims))
+    changes = {name: new for name, new in zip(names, stored, strict=True) if name != new}
+    renamed = dataset.rename(changes)
+    for name, new in changes.items():
+        renamed.variables[new].attrs = dataset.variables[name].attrs | {_TRUE_NAME: name}
+    return renamed
+
+
+def _with_true_names(stored: xr.Dataset) -> xr.Dataset:
+    changes = {
+        name: variable.attrs.pop(_TRUE_NAME)
+        for name, variable in stored.variables.items()
+        if _TRUE_NAME in variable.attrs
+    }
+    return stored.rename(changes)
+
+
 def _write(dataset: xr.Dataset, folder: Path) -> None:
     # Zarr encodes into memory and this thread writes the files. Zarr's own threads would go on
     # writing after Ctrl-C, into a draft that is being removed.
     encoded: dict[str, Buffer] = {}
     store = MemoryStore(encoded)
-    manifest = Manifest([str(name) for name in (*dataset.coords, *dataset.data_vars)])
+    manifest = Manifest(_names(dataset))
+    dataset = _with_stored_names(dataset)
     attributes = _plain(dataset.attrs)
     if labels := [str(name) for name in dataset.coords if name not in dataset.dims]:
         attributes["coordinates"] = " ".join(labels)
     group = zarr.create_group(store, zarr_format=2, attributes=attributes)
-    for name in manifest.variables:
+    for name in _names(dataset):
         variable = dataset.variables[name]
         if variable.dtype.kind in "OT":
             variable = variable.to_base_variable().copy(data=np.array(variable.values.tolist(), dtype=str))

@@ -4,11 +4,19 @@ from pathlib import Path
 
 from policies.export.job import Job
 from policies.export.plain import row_batches
+from policies.export.tables import Table
 
 
 def write_csv(job: Job, path: Path) -> None:
-    table = job.table()
-    with path.open("w", encoding="utf-8", newline="") as file:
+    """Excel needs a byte-order mark to read accents. A table in plain ASCII gets none."""
+    try:
+        _write(job.table(), path, "ascii")
+    except UnicodeEncodeError:
+        _write(job.table(), path, "utf-8-sig")
+
+
+def _write(table: Table, path: Path, encoding: str) -> None:
+    with path.open("w", encoding=encoding, newline="") as file:
         file.write(",".join(map(_cell, table.columns)) + "\n")
         for rows in row_batches(table, _cell, ""):
             file.write("\n".join(map(",".join, rows)) + "\n")

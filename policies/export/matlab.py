@@ -11,7 +11,8 @@ import xarray as xr
 
 from grids.errors import InputError
 from policies.export.job import Job
-from policies.export.plain import strict, unique_names
+from policies.export.plain import strict
+from policies.names import unique_names
 
 MOST_BYTES = 2**31 - 2**10
 """MATLAB's limit on one variable, less room for its header."""

@@ -10,8 +10,9 @@ import xarray as xr
 
 from policies.blocks import block_shape, blocks
 from policies.export.job import Job
-from policies.export.plain import flat_attributes, unique_names
+from policies.export.plain import flat_attributes
 from policies.extras import require_extra
+from policies.names import unique_names
 
 _SPARE_BYTES = 2**21
 """Room for the attributes, the labels and HDF5's own records."""

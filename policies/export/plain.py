@@ -1,8 +1,8 @@
-"""Cells, attributes and names in the plain forms that other programs accept."""
+"""Cells and attributes in the plain forms that other programs accept."""
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -50,16 +50,3 @@ def flat_attributes(attributes: Mapping[Any, Any]) -> dict[str, str | float]:
         key: item if type(item) in (str, int, float) else json_text(item)
         for key, item in strict(attributes).items()
     }
-
-
-def unique_names(names: Iterable[str], longest: int = 255, taken: Iterable[str] = ()) -> list[str]:
-    """The names cut to a length, and numbered where they would clash in any letter case."""
-    seen, found = {name.casefold() for name in taken}, []
-    for name in names:
-        candidate, count = name[:longest], 1
-        while candidate.casefold() in seen:
-            count += 1
-            candidate = f"{name[: longest - len(str(count)) - 1]}_{count}"
-        seen.add(candidate.casefold())
-        found.append(candidate)
-    return found

@@ -115,6 +115,9 @@ def _threshold(dataset: xr.Dataset, name: str, shown: str) -> Sheet:
     heading = threshold_heading(dataset, name)
     notes = " ".join(note for mark, note in MARKS.items() if mark != "always")
     sheet_name = sentence(attrs["long_name"])
+    namesakes = {dataset[other].attrs["long_name"] for other in with_role(dataset, "threshold")}
+    if sum(sentence(other) == sheet_name for other in namesakes) > 1:  # A capital would turn t into T.
+        heading, sheet_name = attrs["long_name"] + heading.removeprefix(sheet_name), attrs["long_name"]
     if shown != name:
         heading = sheet_name = f"{sheet_name} error"
         notes = "How far the threshold may be off, either way. A cell is empty where there is no estimate."

@@ -5,8 +5,9 @@ from contextlib import closing
 from pathlib import Path
 
 from policies.export.job import Job
-from policies.export.plain import flat_attributes, row_batches, unique_names
+from policies.export.plain import flat_attributes, row_batches
 from policies.format import FORMAT_VERSION
+from policies.names import unique_names
 
 _TYPES = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "INTEGER"}
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from policies.export.job import Job
-from policies.export.plain import unique_names
 from policies.export.sheets import Header, Sheet, Title, sheets
 from policies.extras import require_extra
+from policies.names import unique_names
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _NOT_IN_NAMES = re.compile(r"[][\\/*?:'\x00-\x1f]")

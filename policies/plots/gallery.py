@@ -12,6 +12,7 @@ from grids.errors import InputError
 from policies.atomic import PathLike, check_parent
 from policies.cases import Cases
 from policies.format import require_kind, with_role
+from policies.names import file_names
 from policies.plots.files import plot_format, save_figure
 from policies.plots.fit import plot_fit
 from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
@@ -34,10 +35,11 @@ def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", *
     require_kind(dataset, *_PLOTS)
     suffix = plot_format(format)
     check_parent(Path(folder, "plot"))
-    paths = []
-    for name, plot in _PLOTS[dataset.attrs["kind"]](dataset, slices):
-        paths.append(Path(folder, re.sub(r"[^\w-]", "_", name) + f".{suffix}"))
-        save_figure(plot(**slices), paths[-1])
+    plots = list(_PLOTS[dataset.attrs["kind"]](dataset, slices))
+    names = file_names([re.sub(r"[^\w-]", "_", name) for name, _ in plots])
+    paths = [Path(folder, f"{name}.{suffix}") for name in names]
+    for (_, plot), path in zip(plots, paths, strict=True):
+        save_figure(plot(**slices), path)
     return paths
 
 

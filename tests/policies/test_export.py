@@ -46,7 +46,7 @@ def test_surfaces_along_different_axes_share_one_table(plant, tmp_path):
 
 def test_text_stays_text(make_result, tmp_path):
     export(make_result(["=1+1", "@x", 'a,"b"\n', "arrêt"], x=[-1.0]), tmp_path / "table.csv")
-    with (tmp_path / "table.csv").open(encoding="utf-8", newline="") as file:
+    with (tmp_path / "table.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.reader(file))
     assert [row[0] for row in rows] == ["mode", "'=1+1", "'@x", 'a,"b"\n', "arrêt"]
     assert rows[1][1] == "-1.0"

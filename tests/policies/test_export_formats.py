@@ -14,8 +14,8 @@ import scipy.io
 import xarray as xr
 
 import hjb
-from policies.export.plain import unique_names
 from policies.format import state_dims, with_role
+from policies.names import unique_names
 from policies.thresholds import Status
 from tests.policies.solved import NASTY, solved, with_nasty_names
 
