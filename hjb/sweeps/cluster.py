@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
+from uuid import uuid4
 
 import xarray as xr
 
@@ -28,17 +29,33 @@ def run_on_cluster(ledger: Ledger, address: str, threads: int) -> None:
     version = stamp("sweep")["hjb_version"]
     starts_are_large = {"distributed.admin.large-graph-warning-threshold": "1GB"}
     with dask.config.set(starts_are_large), _connect(distributed, address) as client:
+        backlog = _announce(client, len(waiting))
         while waiting or running:
             slots = _slots(client, address)
             while waiting and len(running) < slots:
                 case = waiting.popleft()
                 task = _Task(ledger.plan.data(case), ledger.start(case), threads, ledger.room, version)
-                running[client.submit(task, pure=False)] = case
+                running[client.submit(task, key=_new_key())] = case
+                backlog.pop().release()
             with suppress(TimeoutError):
                 distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
             for future in [future for future in running if future.done()]:
                 ledger.record(running.pop(future), _outcome(distributed, future, address))
             ledger.report()
+
+
+def _announce(client: Any, cases: int) -> list[Any]:
+    """A placeholder task for each case not yet sent, so that an adaptive cluster grows to fit them all.
+
+    They ask for a resource that no worker has, so they never run.
+    """
+    keys = [_new_key() for _ in range(cases)]
+    return client.map(int, range(cases), key=keys, resources={"hjb-placeholder": 1}) if cases else []
+
+
+def _new_key() -> str:
+    """Dask expects tasks with the same prefix to take equally long, so a placeholder weighs as much as a case."""
+    return f"hjb-case-{uuid4().hex}"
 
 
 class _Task:
