@@ -18,15 +18,25 @@ from hjb.results.matching import require_match
 from hjb.rules import follow, rule_from_formulas, rule_from_tables
 from hjb.solving import Runner, opened, with_findings
 from hjb.studies.adaptive.planner import Hold
+from hjb.studies.given_rules import is_function, sets_controls, with_policy, with_text_read
 from hjb.studies.lattice_search import Point, lattice_minimum
 from hjb.studies.policy_tables import read_policy_table, settings_in
 from hjb.studies.solve import begin_study, solve_problem
 
 
 def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
+    if (
+        isinstance(model, Config)
+        and _is_formulas(policy)
+        and policy
+        and not any(map(is_function, policy.values()))
+    ):
+        model, policy = with_policy(model, policy), None
+        if not model._has_grid:
+            return evaluate_without_grid(model, best, runner.options.threads)
     if best and (policy is not None or isinstance(model, Problem)):
         raise InputError(
-            "only a config's policy block can be tuned. Leave out the table or formulas.", "best"
+            "only the numbers of a config's rule can be tuned. Leave out the table or functions.", "best"
         )
     decision = {}
     if isinstance(model, Config) and policy is None:
@@ -53,14 +63,29 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
     return with_findings(result.assign_attrs(comparison, decision=decision, warnings=warnings), model)
 
 
+def evaluate_without_grid(config: Config, best: bool, threads: int | None) -> xr.Dataset:
+    """Imported here, because scipy.stats is slow to load and grid models do without it."""
+    from hjb.rule_models.results import evaluate_rule, solve_rule
+
+    with config._document.located():
+        return (solve_rule if best else evaluate_rule)(config._spec, threads).assign_attrs(config=config.data)
+
+
+def _is_formulas(policy: Any) -> bool:
+    return isinstance(policy, Mapping) and not isinstance(policy, xr.Dataset)
+
+
 def _rule(model: Config | Problem, problem: Problem, policy: Any) -> tuple[Problem, Hold]:
     """The problem that the rule applies to, and what holds its process to the rule."""
+    if isinstance(model, Config) and _is_formulas(policy) and not sets_controls(problem, policy):
+        model, policy = with_policy(model, policy), None
     if policy is None:
         if not (found := isinstance(model, Config) and model._spec.rule()):
             raise InputError("is missing. Add a rule to evaluate, or give a table.", "policy")
         problem, policy = found
-    if isinstance(policy, Mapping) and not isinstance(policy, xr.Dataset):
-        return problem, lambda process: follow(process, rule_from_formulas(process, policy))
+    if _is_formulas(policy):
+        formulas = with_text_read(policy, compile_process(problem))
+        return problem, lambda process: follow(process, rule_from_formulas(process, formulas))
     if problem.objective.criterion == "finite_horizon":
         raise InputError(
             "a table that changes with time cannot be evaluated. Simulate it instead.", "objective.criterion"

@@ -160,3 +160,76 @@ def test_a_rule_that_breaks_the_limit_is_flagged():
 
 def test_evaluate_needs_a_rule(run):
     assert "policy: is missing" in run("evaluate", "configs/basic.yaml", status=2).err
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"hedging_point": 4, "preventive_age": 100, "inspection_rate": "nominal"},
+        {"hedging_point": "2 + age / 50", "inspection_rate": "50%", "preventive_age": "inf"},
+        {"preventive": "age >= 25 * last_failure", "replace": False},
+    ],
+)
+def test_python_takes_the_rule_keys_of_the_command(run, rule):
+    settings = [f"--set={key}={json.dumps(value)}" for key, value in (SMALL | {"policy": rule}).items()]
+    printed = json.loads(run("evaluate", "configs/basic.yaml", *settings, "--json").out)
+    found = hjb.evaluate(machine(policy=RULE), rule)  # The config's own block plays no part.
+    assert (found.cost, found.decision) == (printed["cost"], printed["decision"])
+    assert found.config["policy"] == rule
+
+
+@pytest.mark.parametrize(
+    ("functions", "text"),
+    [
+        ({"preventive": lambda age: age >= 75}, {"preventive_age": 75}),
+        ({"hedging_point": lambda age: 2 + age / 50}, {"hedging_point": "2 + age / 50"}),
+        ({"inspection_rate": lambda age: age > 50}, {"inspection_rate": "age > 50"}),
+        (
+            {"inspection_rate": "nominal", "preventive": lambda age: np.isin(age, range(75, 999))},
+            {"inspection_rate": "nominal", "preventive_age": 75},
+        ),
+    ],
+)
+def test_functions_mix_with_rule_keys(functions, text):
+    found = hjb.evaluate(machine(), functions)
+    assert found.cost == pytest.approx(hjb.evaluate(machine(policy=text)).cost, rel=2e-6)
+    json.dumps(found.config)
+
+
+def test_text_formulas_for_a_custom_model_and_a_problem():
+    found = hjb.evaluate(age_replacement(0.001), {"replace": "age >= 80%"})
+    assert found.cost == pytest.approx(replacement_cost(0.8), rel=2e-3)
+    config = two_mode(FIRST_MACHINE, 0.5)
+    capacity = config.data["parameters"]["capacity"]
+    found = hjb.evaluate(config, {"production_rate": "capacity * (stock < 5)"})
+    expected = hjb.evaluate(config, {"production_rate": lambda stock: capacity * (stock < 5)})
+    assert found.cost == pytest.approx(expected.cost, rel=2e-6)
+
+
+def test_a_given_rule_is_tuned_like_a_block():
+    rule = {"replacement_failures": 0}
+    found, expected = hjb.evaluate(machine(), rule, best=True), hjb.evaluate(machine(policy=rule), best=True)
+    assert (found.cost, found.decision) == (expected.cost, expected.decision)
+
+
+def test_a_rule_based_model_takes_its_numbers():
+    path, rule = "configs/quality_shift.yaml", {"safety_stock": 1000, "preventive_age": "20%"}
+    found = hjb.evaluate(hjb.load(path), rule)
+    assert found.decision == {"safety_stock": 1000, "preventive_age": 0.2}
+    assert found.attrs["cost"] == hjb.evaluate(hjb.load(path, {"policy": rule})).attrs["cost"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ({"hedging_pont": 4}, "hedging_point"),
+        ({"hedging_point": "stok"}, "policy.hedging_point"),
+        ({"preventive": lambda agee: agee > 1}, "agee"),
+        ({"hedging_point": lambda agee: agee}, "agee"),
+        ({"preventive_age": 50, "preventive": lambda age: age > 1}, "fixes the same control"),
+    ],
+)
+def test_a_faulty_rule_is_refused(rule, words):
+    with pytest.raises(hjb.InputError, match=words) as caught:
+        hjb.evaluate(machine(), rule)
+    assert "--set" not in str(caught.value)
