@@ -38,7 +38,7 @@ def extended(axis: Axis, direction: int, end: float) -> Axis:
         return axis.widened(direction, count) if count > 0 else axis
     rest = np.sort([axis.end(direction), end])
     edges = np.insert(rest, 1, axis.end(direction) + direction * gap)
-    tail = graded(edges, np.array([gap, np.inf][::direction]), (), 0.15)
+    tail = graded(edges, np.array([gap, np.inf][::direction]), (), 0.2)
     return Axis(nodes=np.union1d(axis.nodes, tail.nodes))
 
 

@@ -18,7 +18,7 @@ from hjb.simulation.experiment import simulate_policy
 from hjb.solvers.checkpoint import Checkpoint
 from hjb.solvers.options import Options, Progress
 from hjb.solving import Runner, opened, with_findings
-from hjb.studies.evaluation import evaluate_on_grid
+from hjb.studies.evaluation import evaluate_on_grid, evaluate_without_grid
 from hjb.studies.solve import solve_problem
 from hjb.studies.verification import verify_problem
 from policies.format import require_kind
@@ -43,7 +43,7 @@ def solve(
     `checkpoint_seconds`, goes on from there if run again, and removes it once done.
     """
     if isinstance(model, Config) and not model._has_grid and accuracy is None and start is None:
-        return _on_rule(model, True, threads)
+        return evaluate_without_grid(model, True, threads)
     check_accuracy(accuracy, "accuracy")
     saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
     runner, asked = Runner(Options(threads, progress, saver)), _with_accuracy(model, accuracy)
@@ -73,7 +73,7 @@ def verify(
 
 def evaluate(
     model: Config | Problem,
-    policy: Mapping[str, Formula] | xr.Dataset | str | os.PathLike[str] | None = None,
+    policy: Mapping[str, Formula | str] | xr.Dataset | str | os.PathLike[str] | None = None,
     *,
     best: bool = False,
     threads: int | None = None,
@@ -81,11 +81,11 @@ def evaluate(
 ) -> xr.Dataset:
     """The result of following a rule, with the optimum's cost and the saving beside it.
 
-    The rule is the config's `policy` block, or else `policy`: a formula for each control to fix, a
+    The rule is the config's `policy` block, or else `policy`: the keys of such a block, a
     result, or the path of an exported table. With `best`, the block's numbers are tuned first.
     """
     if isinstance(model, Config) and not model._has_grid and policy is None:
-        return _on_rule(model, best, threads)
+        return evaluate_without_grid(model, best, threads)
     return evaluate_on_grid(model, policy, best, Runner(Options(threads, progress)))
 
 
@@ -124,14 +124,6 @@ def compare(model: Config, *, threads: int | None = None) -> xr.Dataset:
     from hjb.studies.comparison import compare_variants
 
     return compare_variants(model, threads)
-
-
-def _on_rule(config: Config, best: bool, threads: int | None) -> xr.Dataset:
-    """Imported here, as above, because scipy.stats is slow to load and grid models do without it."""
-    from hjb.rule_models.results import evaluate_rule, solve_rule
-
-    with config._document.located():
-        return (solve_rule if best else evaluate_rule)(config._spec, threads).assign_attrs(config=config.data)
 
 
 def _with_accuracy(model: Config | Problem, accuracy: float | None) -> Config | Problem:

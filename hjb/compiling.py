@@ -13,6 +13,7 @@ from hjb.law_reader import LawReader, check_name
 from hjb.phases import Timer
 from hjb.problem import Problem, Range
 from hjb.process import Law, Process, Transition
+from hjb.singular import with_finite_rates
 from policies.format import error_name, status_name
 
 
@@ -45,7 +46,7 @@ def compile_process(problem: Problem) -> Process:
     grid = {**problem.grid, **{axis: Axis(0, count - 1, integer=True) for axis, count in phases.items()}}
     return Process(
         grid=grid,
-        laws=[_start_timers(mode, laws) for mode in range(len(laws))],
+        laws=[with_finite_rates(_start_timers(mode, laws), grid) for mode in range(len(laws))],
         controls=controls,
         fits=fits,
         scheme=problem.solver.scheme or ("midpoint" if problem.automatic else "upwind"),

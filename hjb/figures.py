@@ -13,6 +13,9 @@ COST = "average_cost"
 PER = "per "
 """Marks the total by which a figure is divided."""
 
+PRIVATE = "private "
+"""Marks a total that is only for hjb's own checks."""
+
 Totals = dict[str, Expr]
 
 
@@ -66,7 +69,7 @@ def name_figures(means: Mapping[str, float]) -> dict[str, float | None]:
     def place(name: str) -> tuple[bool, bool, bool]:
         return name == COST, name.startswith("cost_"), name.endswith("_frequency")
 
-    names = sorted((name for name in means if not name.startswith(PER)), key=place)
+    names = sorted((name for name in means if not name.startswith((PER, PRIVATE))), key=place)
     return {name: means[name] / per if (per := means.get(PER + name, 1)) else None for name in names}
 
 

@@ -196,6 +196,11 @@ class Objective:
         return 0.0 if self.criterion == "average" else float(self.discount_rate)
 
     @property
+    def pace(self) -> float:
+        """One over the time that the cost looks ahead, or 0 for the average."""
+        return self.discount + (1 / self.time.max if self.criterion == "finite_horizon" else 0)
+
+    @property
     def step(self) -> float:
         """The time step of a finite horizon."""
         return self.time.end_gap(1)

@@ -15,13 +15,14 @@ from grids.errors import InputError
 from hjb.chain.build import build_chain
 from hjb.compiling import compile_process
 from hjb.errors import ConvergenceError
+from hjb.figures import name_figures
 from hjb.limit import solve_limited
 from hjb.loading import Config
 from hjb.memory import available_bytes
 from hjb.problem import Problem
 from hjb.process import Process
 from hjb.results.dataset import make_dataset
-from hjb.results.long_run import kpis, long_run_means, pushing_warnings
+from hjb.results.long_run import long_run_means
 from hjb.results.surfaces import Found
 from hjb.solvers.driver import solve_chain
 from hjb.solvers.guess import Guess
@@ -29,6 +30,8 @@ from hjb.solvers.options import Options
 from hjb.solvers.solution import Solution
 from hjb.solvers.stationary import stationary_bytes
 
+MEANS, NODES = "long-run means", "nodes"
+"""Keys of a result's `encoding` that carry what `with_findings` needs, and no user does."""
 KPI_STATES = 20_000_000
 """On a larger chain the long-run figures are worked out only if asked for."""
 
@@ -46,7 +49,13 @@ class Outcome:
     means: dict[str, float] = field(default_factory=dict)
     shadow_price: float | None = None
     meets_limit: bool = True
+    lower_bound: float | None = None
+    """No policy that keeps the limit costs less."""
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def gap(self) -> float:
+        return 0.0 if self.lower_bound is None else max(self.solution.cost - self.lower_bound, 0.0)
 
 
 @dataclass
@@ -83,8 +92,11 @@ class Runner:
         if not problem.limit:
             solution = solve(process, None)
             return Outcome(solution, solution, self.seconds - before)
-        solution, priced, means, price = solve_limited(process, problem.limit, solve)
-        return Outcome(solution, priced, self.seconds - before, means, price, meets_limit=price is not None)
+        found = solve_limited(process, problem.limit, solve)
+        return Outcome(
+            found.solution, found.priced, self.seconds - before, found.means, found.price,
+            found.price is not None, found.lower_bound, found.warnings,
+        )  # fmt: skip
 
 
 def first_guess(problem: Problem, start: xr.Dataset | None) -> Guess | None:
@@ -102,7 +114,7 @@ def require_limit_met(problem: Problem, outcome: Outcome) -> None:
     if problem.limit and not outcome.meets_limit:
         raise InputError(
             f"no policy keeps {problem.limit.kpi} at or below {problem.limit.max:g} in the long run. The "
-            f"least is about {kpis(outcome.means)[problem.limit.kpi]:.4g}: raise the limit, or add a control.",
+            f"least is about {name_figures(outcome.means)[problem.limit.kpi]:.4g}: raise the limit, or add a control.",
             "limit",
         )
 
@@ -128,10 +140,8 @@ def describe(
 ) -> xr.Dataset:
     """The dataset of an outcome, given its policy and thresholds from `read_policy`."""
     result = make_dataset(problem, outcome.solution, policy, thresholds)
-    warnings = result.warnings + outcome.warnings
-    if problem.objective.criterion == "average" and not problem.automatic:
-        warnings += pushing_warnings(outcome.means)
-    result.attrs.update(solve_seconds=outcome.seconds, kpis=kpis(outcome.means), warnings=warnings)
+    kpis, warnings = name_figures(outcome.means), result.warnings + outcome.warnings
+    result.attrs.update(solve_seconds=outcome.seconds, kpis=kpis, warnings=warnings)
     if problem.limit:
         result.attrs["limit"] = {
             "kpi": problem.limit.kpi,
@@ -139,6 +149,8 @@ def describe(
             "met": outcome.meets_limit,
         }
         result.attrs["shadow_price"] = outcome.shadow_price
+        if outcome.lower_bound is not None:
+            result.attrs["limit_gap"] = {"lower_bound": outcome.lower_bound, "gap": outcome.gap}
     return result
 
 
@@ -172,15 +184,24 @@ def _refusing_overflow() -> Iterator[None]:
 
 def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
     """A result with its config, and what the config's model says of itself."""
+    means = result.encoding.pop(MEANS, {})
     if isinstance(model, Problem):
         return result
     with opened(model) as problem:
-        known = all(name in result.coords for name in problem.grid)
-        grid = (
-            {name: Axis(nodes=result[name].values) for name in problem.grid}
-            if known and problem.automatic
-            else problem.grid
-        )
-        findings = model._spec.findings(grid)
+        grid = {name: Axis(nodes=result[name].values) for name in problem.grid if name in result.coords}
+        if not grid:
+            grid = {name: Axis(nodes=nodes) for name, nodes in result.encoding.pop(NODES).items()}
+        findings = model._spec.findings(grid if problem.automatic else problem.grid, means)
     more: dict[str, Any] = {"config": model.data, "facts": findings.facts}
-    return result.assign_attrs(more, warnings=findings.warnings + result.warnings)
+    return with_alerts(
+        result.assign_attrs(more, warnings=findings.warnings + result.warnings), findings.alerts
+    )
+
+
+def with_alerts(result: xr.Dataset, alerts: list[str]) -> xr.Dataset:
+    """A result with some more warnings, which come first and head its summary."""
+    if not alerts:
+        return result
+    return result.assign_attrs(
+        alerts=alerts + result.attrs.get("alerts", []), warnings=alerts + result.warnings
+    )

@@ -14,7 +14,7 @@ from hjb.chain.schedule import Schedule, plan_sweep
 from hjb.chain.scope import Scope, Table
 from hjb.chain.size import estimate_size
 from hjb.chain.tables import FACTORS, Blend, Tables, pack
-from hjb.chain.terms import Role, Term, mode_terms, moves_made
+from hjb.chain.terms import Role, Term, leads_away, mode_terms, moves_made
 from hjb.memory import require_memory
 from hjb.process import Process
 
@@ -115,7 +115,10 @@ def build_chain(process: Process) -> Chain:
 
 
 def _most_decisions(process: Process, modes: Sequence[Sequence[Group]]) -> int:
-    """A run of decisions lands on each state at most once, and changes only the axes that they reset."""
+    """A run of decisions lands on each state at most once, and changes only the axes that they reset.
+
+    But a reset by less than a gap may land on its own state, and is then repeated until it leaves.
+    """
     moves = [term.move for groups in modes if groups[-1].immediate for term in groups[-1].terms if term.move]
     reset = {name for move in moves for name in move.index}
     landings = sum(
@@ -123,4 +126,17 @@ def _most_decisions(process: Process, modes: Sequence[Sequence[Group]]) -> int:
         for move in moves
         if modes[move.target][-1].immediate
     )
-    return landings + 1 if moves else 0
+    leaving = min(
+        (_least_leaving(own, mode, process) for mode, own in enumerate(modes) if own[-1].immediate), default=1
+    )
+    return math.ceil((landings + 1) / leaving - 1e-9) if moves else 0
+
+
+def _least_leaving(groups: Sequence[Group], mode: int, process: Process) -> float:
+    """The least chance, other than 0, that a mode's decision leads to another state."""
+    total = np.zeros(())
+    for term in groups[-1].terms:
+        if term.move:
+            leaves = leads_away(process.grid, mode, term.move)
+            total = total + term.table * leaves.reshape((*leaves.shape[: len(process.grid)], 1))
+    return float(total.min(where=total > 0, initial=1))

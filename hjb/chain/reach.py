@@ -41,6 +41,11 @@ def axes_that_matter(process: Process) -> list[set[str]]:
         direct += [expr for menu in law.menus for row in menu.rows for expr in row]
         needed.append(axes(law, direct) | {edge.axis for edge in edges})
 
+    # An axis that steers its own motion stands for a resource, even if nothing else depends on it.
+    for name in set(process.grid).difference(*needed):
+        for law, own in zip(process.laws, needed, strict=True):
+            own |= {name} & axes(law, [motion[name] for motion in (law.drift, law.noise) if name in motion])
+
     size = -1
     while size != (size := sum(map(len, needed))):
         for law, own in zip(process.laws, needed, strict=True):

@@ -3,17 +3,25 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from grids.errors import InputError
 from hjb.chain.layout import padded
-from hjb.chain.reach import variables_used
+from hjb.chain.reach import axes_that_matter, variables_used
 from hjb.chain.terms import summands
 from hjb.expression import Expr
+from hjb.problem import Objective
 from hjb.process import Law, Process, Transition
 
 BYTES_PER_STATE = 48
 """The value, the policy, a line's factors and the fewest Krylov vectors. Each rate adds 4 more."""
+BYTES_FOR_THE_REST = 200
+"""For each state: more Krylov vectors, and the stationary distribution."""
+BYTES_FOR_DIFFUSION = 800
+"""For each state, with noise on several axes: the sweeps then converge slowly, and keep many more vectors."""
+LAZY_STATES = 20_000_000
+"""In a larger result, the value and controls are expanded to the full grid only as they are read."""
 BYTES_PER_CELL = 80
 """For each state and action that a formula uses: its table, its parts, and its packed copies."""
-BYTES_PER_LANDING = 28
+BYTES_PER_LANDING = 12
 """For each state and action, and each node at which some action's reset lands: the rate and its packed copies."""
 
 
@@ -43,6 +51,28 @@ def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, fl
     return states, states * padded(longest) / longest * (
         BYTES_PER_STATE + 4 * slots
     ) + table_bytes + 80 * longest
+
+
+def bytes_needed(process: Process, objective: Objective) -> tuple[int, float]:
+    """The distinct states, and the bytes for a whole solve: its result and its long-run figures too."""
+    states, needed = estimate_size(process, axes_that_matter(process))
+    times = objective.time.size if objective.criterion == "finite_horizon" else 0
+    cells = len(process.laws) * math.prod(axis.size for axis in process.grid.values()) * max(times, 1)
+    result = 8 * (1 + len(process.controls)) * cells * (cells <= LAZY_STATES)
+    diffuses = len({name for law in process.laws for name in law.noise}) > 1
+    return states, needed + result + states * (
+        20 * times + BYTES_FOR_THE_REST + diffuses * BYTES_FOR_DIFFUSION
+    )
+
+
+def require_budget(process: Process, objective: Objective, budget: float | None) -> None:
+    """Refuse a grid that would take more than `budget` bytes."""
+    if budget is not None and (size := bytes_needed(process, objective))[1] > budget:
+        raise InputError(
+            f"the grid's {size[0]:,} states need about {size[1]:,.0f} bytes, and the budget is {budget:,.0f}. Raise "
+            "it, or add an accuracy so that hjb chooses a grid that fits.",
+            "memory",
+        )
 
 
 def _is_blended(process: Process) -> bool:

@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from grids import schemes
+from grids.axis import Axis
 from grids.errors import InputError
 from grids.interpolation import bracket
 from hjb.chain.scope import Scope, Table, along, shifted
@@ -114,7 +115,7 @@ def mode_terms(
             terms.append(maker.term(partial(_jump_cost, jump, rate)))
         landings = _landings(scope, jump, needed, rate(scope) > 0)
         if maker.rest == Role.REST:  # A jump that changes nothing must not lower the tilt.
-            landings = ((move, share * _leaves(scope, mode, move)) for move, share in landings)
+            landings = ((move, share * leads_away(scope.grid, mode, move)) for move, share in landings)
         terms += [maker.term(rate, share, move=move) for move, share in landings]
     terms += _decisions(scope, mode, needed)
     return [
@@ -258,14 +259,14 @@ def _landings(
             yield Move(transition.target, index, is_reset=True), share
 
 
-def _leaves(scope: Scope, mode: int, move: Move) -> Table:
-    """Whether a move leads to another state."""
+def leads_away(grid: Mapping[str, Axis], mode: int, move: Move) -> Table:
+    """By state of a mode: whether a move leads to another state."""
     changes = (
-        move.index[name] != along(np.arange(axis.size), d, scope.ndim)
-        for d, (name, axis) in enumerate(scope.grid.items())
+        move.index[name] != along(np.arange(axis.size), d, move.index[name].ndim)
+        for d, (name, axis) in enumerate(grid.items())
         if name in move.index and move.target == mode
     )
-    return reduce(np.logical_or, changes, np.full((1,) * scope.ndim, move.target != mode))
+    return reduce(np.logical_or, changes, np.array(move.target != mode))
 
 
 def _decisions(scope: Scope, mode: int, needed: Sequence[set[str]]) -> Iterator[Term]:
@@ -276,7 +277,7 @@ def _decisions(scope: Scope, mode: int, needed: Sequence[set[str]]) -> Iterator[
         is_open = scope.checked(decision.rate, f"{decision.key}.when") != 0
         moves_on = np.zeros((), bool)
         for move, share in _landings(scope, decision, needed, is_open):
-            moves_on = moves_on | (_leaves(scope, mode, move) & (share > 0))
+            moves_on = moves_on | (leads_away(scope.grid, mode, move) & (share > 0))
             yield Term(share * selected, move, immediate=True)
         cost = scope.checked(decision.cost, f"{decision.key}.cost", only=is_open)
         yield Term(np.where(selected, np.where(is_open & moves_on, cost, np.inf), 0), immediate=True)

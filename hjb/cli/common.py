@@ -104,7 +104,11 @@ def print_result(result: "xr.Dataset", output: Path | None, as_json: bool) -> No
         )
     else:
         print(summarise(result) + (f"\n\nStored in {output}." if output else ""))
-    warn(result.attrs["warnings"])
+    # The summary opens with the alerts, and a terminal need not show them twice.
+    shown = (
+        result.attrs.get("alerts", []) if sys.stdout.isatty() and sys.stderr.isatty() and not as_json else []
+    )
+    warn(warning for warning in result.attrs["warnings"] if warning not in shown)
 
 
 def print_json(data: dict[str, Any]) -> None:

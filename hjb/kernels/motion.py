@@ -22,9 +22,12 @@ Noise moves it about `stride` at a time, or one gap if that is longer.
 MOTION = np.dtype([("stride", "i8"), ("finish", "i8"), ("phases", "f8"), ("law", "i8"), ("edges", "i8", 2)])
 """One axis in one mode: its stride in the policy, the event that ends its timer, and the events of its edges."""
 MODE = np.dtype(
-    [(name, "i8") for name in ("first", "end", "policy", "events", "jumps", "switch", "switch_end")]
+    [
+        (name, "i8")
+        for name in ("first", "end", "policy", "events", "jumps", "decides", "switch", "switch_end")
+    ]
 )
-"""Its program, where its policy starts, its first event, how many of its events are jumps, and its switches."""
+"""Its program, where its policy starts, its first event, its numbers of jumps and decisions, and its switches."""
 SWITCH = np.dtype([("axis", "i8"), ("direction", "i8"), ("first", "i8")])
 """A threshold between nodes: the axis and the direction of its zone, and where its lines start in `levels`."""
 EVENT = np.dtype([("first", "i8"), ("end", "i8"), ("target", "i8"), ("resets", "i8")])
@@ -189,6 +192,22 @@ def time_to_change(
         if action_at(model, mode, ahead) != action:
             return soonest
         elapsed = soonest
+
+
+@helper
+def decision_ahead(model: Model, mode: int, node: Any, axis: int, way: int, limit: float) -> float:
+    """The nearest point up (1) or down (-1) an axis at which a decision is taken. Infinite if that is past `limit`."""
+    own, found = node[axis], way * np.inf
+    while model.modes[mode].decides:
+        point = _next_point(model, mode, node, axis, way)
+        if not way * point <= way * limit:
+            break
+        node[axis] += way
+        if model.decisions[action_at(model, mode, node)] >= 0:
+            found = point
+            break
+    node[axis] = own
+    return found
 
 
 @helper

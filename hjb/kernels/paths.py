@@ -2,7 +2,8 @@
 
 A jump happens when the integral of its rate reaches an exponential draw. A timer's axis runs through
 its phases at the pace of its mean, and ends at a draw from its true distribution. Noise is added after
-each step, and reflected at a real end.
+each step, and reflected at a real end. Where a decision waits nearby, the chance that the noise touched it
+within the step is that of a Brownian bridge, so that a first passage is not missed.
 """
 
 import math
@@ -17,6 +18,7 @@ from hjb.kernels.motion import (
     Floats,
     Model,
     action_at,
+    decision_ahead,
     find_nodes,
     follow_nodes,
     gap_at,
@@ -29,7 +31,7 @@ from hjb.kernels.motion import (
 from hjb.kernels.threads import read_shared
 
 LAWS = ("gamma", "lognormal", "weibull")
-DONE, OUT_OF_STEPS, NOT_FINITE, ENDLESS = range(4)
+DONE, OUT_OF_STEPS, NOT_FINITE, ENDLESS, AT_REST = range(5)
 NO_EVENT = -1
 
 
@@ -47,7 +49,8 @@ def run_path(
     """One path. `span` is (warm-up, end, discount rate); `totals` gains what accrues after the warm-up.
 
     `trace` gets rows of (time, mode, event, axes) while it has room, and lastly the final state.
-    Returns how it ended and the steps taken. Lowering `most_steps` stops it.
+    Returns how it ended and the steps taken. Lowering `most_steps` stops it. A path that comes to rest
+    ends there and then, with all that it would still accrue.
     """
     warm_up, end, discount = span
     count, outputs = len(start), model.end - model.outputs
@@ -72,6 +75,15 @@ def run_path(
             mode, instants = _land(model, event, registers, x, node, deadlines), instants + 1
             continue
 
+        if _is_at_rest(model, count, stages[0]):
+            first_time = max(time, warm_up)
+            rest = end - first_time
+            if discount:
+                rest = math.exp(-discount * first_time) * -math.expm1(-discount * rest) / discount
+            for total in range(len(totals)):
+                totals[total] += rest * stages[0, model.totals - model.outputs + total]
+            status = AT_REST
+            break
         dt = min(
             reach,
             (warm_up if time < warm_up else end) - time,
@@ -124,11 +136,21 @@ def run_path(
         time, hazard_left, instants = time + dt, hazard_left - hazard, 0 if dt else instants + 1
         weight *= decay * decay
         for axis in range(count):
+            before = x[axis]
             x[axis] += dt * (stages[0, axis] + 4 * stages[1, axis] + stages[2, axis]) / 6
             if model.motions[mode, axis].finish >= 0:
                 event = model.motions[mode, axis].finish if x[axis] >= deadlines[axis] * (1 - 1e-9) else event
             elif stages[0, count + axis] != 0:
-                x[axis] += stages[0, count + axis] * math.sqrt(dt) * random.standard_normal()
+                spread = abs(stages[0, count + axis]) * math.sqrt(dt)
+                x[axis] += spread * random.standard_normal()
+                for way in (1, -1):
+                    reach_out = way * max(way * before, way * x[axis]) + 3 * way * spread
+                    point = decision_ahead(model, mode, node, axis, way, reach_out)
+                    if 0 < way * (point - before) < np.inf and _touches(
+                        random, before, x[axis], point, spread
+                    ):
+                        x[axis] = point
+                        break
                 _reflect(model, mode, axis, weight, x, registers, totals)
         follow_nodes(model, mode, x, node)
         if event == NO_EVENT and hazard_left <= 0.001 * hazard:
@@ -145,6 +167,22 @@ def run_path(
             mode = _land(model, event, registers, x, node, deadlines)
     _record(trace[-1], time, mode, NO_EVENT, x)
     return status, steps
+
+
+@kernel
+def _touches(random: np.random.Generator, start: float, end: float, point: float, spread: float) -> bool:
+    """Whether a Brownian path from `start` to `end`, of this standard deviation, touches a point on its way."""
+    room = (point - start) * (point - end)
+    return room <= 0 or random.random() < math.exp(-2 * room / spread**2)
+
+
+@helper
+def _is_at_rest(model: Model, count: int, outputs: Floats) -> bool:
+    """Whether nothing moves, and no jump can happen."""
+    motion = _hazard(model, outputs)
+    for output in range(2 * count):
+        motion += abs(outputs[output])
+    return motion == 0
 
 
 @helper

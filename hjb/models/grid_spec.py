@@ -102,6 +102,8 @@ class Findings:
 
     facts: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+    """Warnings that must be read before the result."""
 
 
 class GridSpec(Spec):
@@ -131,5 +133,6 @@ class GridSpec(Spec):
         """The values to try for each key of `policy` or `parameters`, when looking for the best rule on a grid."""
         return {name: axis.axis().nodes.tolist() for name, axis in (self.search or {}).items()}
 
-    def findings(self, grid: Mapping[str, Axis]) -> Findings:
+    def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
+        """Given the grid that it was solved on, and the long-run means of its best policy if they are known."""
         return Findings()

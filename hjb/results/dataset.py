@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hjb.chain.scope import Table, along
+from hjb.chain.size import LAZY_STATES
 from hjb.compiling import start_state
 from hjb.expression import evaluate
 from hjb.law_reader import read_formula
@@ -18,9 +19,6 @@ from hjb.results.surfaces import Found, check_thresholds, edge_warning, find_sur
 from hjb.solvers.solution import Solution
 from policies.format import error_name, stamp, status_name
 from policies.thresholds import STATUS_ATTRS
-
-LAZY_STATES = 20_000_000
-"""In a larger result, the value and controls are expanded to the full grid only as they are read."""
 
 
 def read_policy(
@@ -119,5 +117,7 @@ def _rounding_warning(problem: Problem, solution: Solution) -> str | None:
 def _tabulate(name: str, problem: Problem, nodes: Mapping[str, Table]) -> tuple[list[str], Table]:
     expr = read_formula(problem.curves[name].formula, f"curves.{name}", problem.grid)
     dims = [axis for axis in nodes if axis in expr.names]
-    table = evaluate(expr, {axis: along(nodes[axis], d, len(dims)) for d, axis in enumerate(dims)})
+    table = evaluate(
+        expr, {axis: along(nodes[axis], d, len(dims)) for d, axis in enumerate(dims)}, lenient=True
+    )
     return dims, np.broadcast_to(table, [len(nodes[axis]) for axis in dims]).copy()

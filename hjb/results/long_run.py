@@ -1,24 +1,23 @@
 """Long-run means under a solved policy, from the chain's stationary distribution."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from grids import schemes
 from hjb import figures
-from hjb.chain.build import Chain
 from hjb.chain.ends import end_key
 from hjb.chain.scope import Table, along
-from hjb.expression import Expr, constant, evaluate, maximum, symbol, where
+from hjb.expression import Expr, evaluate, maximum, symbol, where
 from hjb.process import Law, Process
 from hjb.results.fields import control_in, cut, slabs
 from hjb.solvers.solution import Solution
 from hjb.solvers.stationary import Occupation, decision_rate, occupation
 
-PUSHED, NEAR = "pushed ", "near "
-"""Mark the shares of time for which an axis is pushed against a cut end, and lies in the tenth next to it."""
+AT_END = figures.PRIVATE + "at "
+"""Marks the share of time at a cut end."""
 INSIDE = 1e-9
 """A cell's two ends are read this share of it inside, so that a formula may jump at a node."""
 
@@ -29,7 +28,8 @@ def long_run_means(solution: Solution, known: Occupation | None = None) -> dict[
     occupied = known or occupation(chain, solution.policy)
     means: dict[str, float] = defaultdict(float)
     for mode, law in enumerate(process.laws):
-        totals = _totals(process, law, decision_rate(chain)) | _pushing(chain, law)
+        totals = _totals(process, law, decision_rate(chain))
+        totals |= {AT_END + end_key(end): figures.at_end(process, *end) for end in chain.cut}
         for share, values in _visited(solution, mode, occupied):
             memo: dict[Expr, Any] = {}
             for name, expr in totals.items():
@@ -40,26 +40,6 @@ def long_run_means(solution: Solution, known: Occupation | None = None) -> dict[
                     mean if np.isfinite(mean) else np.sum(table * share, where=np.isfinite(table))
                 )
     return dict(means)
-
-
-def kpis(means: Mapping[str, float]) -> dict[str, float | None]:
-    return figures.name_figures(
-        {name: mean for name, mean in means.items() if not name.startswith((PUSHED, NEAR))}
-    )
-
-
-def pushing_warnings(means: Mapping[str, float]) -> list[str]:
-    """A process that piles up against a cut end would run away without it."""
-    ends = [
-        name.removeprefix(PUSHED) for name, share in means.items() if name.startswith(PUSHED) and share > 1e-4
-    ]
-    return [
-        f"The process piles up against {end}, where its motion is dropped: it spends {means[NEAR + end]:.0%} of the "
-        "time in the last tenth of the axis. The long-run average depends on that end, and without it may not be "
-        "defined at all. Move the end out, or give it an edge cost if it is real."
-        for end in ends
-        if means[NEAR + end] > 0.1
-    ]
 
 
 def _totals(process: Process, law: Law, decision_rate: float) -> figures.Totals:
@@ -81,18 +61,6 @@ def _totals(process: Process, law: Law, decision_rate: float) -> figures.Totals:
             figures.add(
                 totals, figures.edge_totals(edge), figures.at_end(process, edge.axis, edge.direction) * push
             )
-    return totals
-
-
-def _pushing(chain: Chain, law: Law) -> figures.Totals:
-    """An axis that moves one way only, as age does, just saturates, and is left out."""
-    totals = {}
-    for name, way in chain.cut:
-        if not chain.flow[name]:
-            axis, key = chain.process.grid[name], end_key((name, way))
-            outward = (way * law.drift.get(name, constant(0)) > 0) | law.noise.get(name, 0)
-            totals[PUSHED + key] = figures.at_end(chain.process, name, way) & outward
-            totals[NEAR + key] = abs(symbol(name) - axis.end(way)) <= (axis.max - axis.min) / 10
     return totals
 
 

@@ -6,7 +6,7 @@ that it takes, never by the clock, so a seed gives the same figures on any machi
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -16,18 +16,28 @@ from numpy.typing import NDArray
 
 from grids.errors import InputError
 from hjb import figures
+from hjb.chain.ends import end_key
 from hjb.expression import evaluate
 from hjb.intervals import check_effort, half_width, ratio_half_width
 from hjb.kernels import paths
 from hjb.kernels.threads import thread_count
+from hjb.probing import stops_changing
 from hjb.problem import Problem
+from hjb.process import Law
 from hjb.simulation.model import OUTSIDE, Simulator
 from policies.format import stamp
+from policies.summary.text import percent
 
 STEPS = 4_000_000
 """The default work for each of the two experiments."""
 PILOT_STEPS, TRACE_STEPS, TRACE_EVENTS = 100_000, 20_000, 40
-BATCHES, MOST_RUNS, WARM_UP = 32, 100_000, 0.1
+BATCHES, WARM_UP = 32, 0.1
+STEPS_TO_START = 60
+"""Starting a path takes about as long as this many steps."""
+FEWEST_JUMPS = 3
+"""A long path must have time for this many of each jump that leads to another mode."""
+MUCH_TIME = 0.02
+"""A larger share of the time off the grid is worth a warning."""
 LAST_WEIGHT = 1e-5
 """A discounted path ends once costs count this little."""
 
@@ -40,7 +50,7 @@ class _Experiment:
     def path(
         self, random: np.random.Generator, span: tuple[float, ...], rows: int = 0, steps: int = 0
     ) -> Any:
-        """The totals of one path, its trace, and the steps that it took."""
+        """The totals of one path, its trace, the steps that it took, and whether it came to rest."""
         simulator = self.simulator
         totals, trace = np.zeros(len(simulator.totals)), np.full((rows + 1, 3 + len(simulator.start)), np.nan)
         limit = np.array([steps]) if steps else self.most_steps
@@ -61,7 +71,7 @@ class _Experiment:
                 f"in mode '{simulator.process.laws[int(trace[-1, 1])].name}' at {state}, {fault}. If that lies "
                 "past a real end of an axis, give the end an edge cost; 0 will do."
             )
-        return totals, trace, taken
+        return totals, trace, taken, status == paths.AT_REST
 
     def batches(self, stream: int, count: int, work: Callable[[int, np.random.Generator], Any]) -> list[Any]:
         with ThreadPoolExecutor(self.threads) as pool:
@@ -79,25 +89,35 @@ class _Experiment:
         totals = self.batches(1, count, lambda _, random: self.path(random, (WARM_UP * length, length, 0))[0])
         return dict(zip(self.simulator.totals, np.transpose(totals) / ((1 - WARM_UP) * length), strict=True))
 
-    def costs(self, count: int, end: float, discount: float) -> NDArray[np.float64]:
+    def costs(self, count: int, end: float, discount: float) -> tuple[NDArray[np.float64], dict[str, float]]:
+        """The cost of each of some paths from the start, and their share of the time past each cut end."""
+
         def batch(number: int, random: np.random.Generator) -> list[list[float]]:
             runs = (self.path(random, (0, end, discount)) for _ in range(number, count, BATCHES))
-            return [[totals[0], *trace[-1]] for totals, trace, _ in runs]
+            return [[*totals, *trace[-1]] for totals, trace, *_ in runs]
 
-        costs, _, modes, _, *axes = np.transpose(
-            [run for runs in self.batches(2, BATCHES, batch) for run in runs]
-        )
+        columns = np.transpose([run for runs in self.batches(2, BATCHES, batch) for run in runs])
+        totals = dict(zip(self.simulator.totals, columns, strict=False))
+        costs, (_, modes, _, *axes) = totals[figures.COST], columns[len(totals) :]
+        span = -math.expm1(-discount * end) / discount if discount else end
         state = dict(zip(self.simulator.nodes, axes, strict=True))
         for mode, law in enumerate(self.simulator.process.laws):
             costs += np.where(
                 modes == mode, evaluate(law.terminal_cost, state) * math.exp(-discount * end), 0
             )
-        return costs
+        return costs, _off_grid({name: sample / span for name, sample in totals.items()})
 
 
 def simulate_policy(
-    result: xr.Dataset, problem: Problem, seed: int, runs: int | None, time: float | None, threads: int | None
+    result: xr.Dataset,
+    problem: Problem,
+    seed: int,
+    runs: int | None,
+    time: float | None,
+    threads: int | None,
+    cost_only: bool = False,
 ) -> xr.Dataset:
+    """For the `cost_only`, a quarter of the usual work is done."""
     check_effort(seed, runs, time)
     simulator, objective = Simulator(result, problem), problem.objective
     experiment = _Experiment(simulator, seed, thread_count(threads, BATCHES))
@@ -109,10 +129,12 @@ def simulate_policy(
         if objective.discount
         else 0
     )
-    # A path that comes to rest takes no more steps, so the pilot also needs an end in time.
-    far = end if finite else 1e15
-    _, trace, steps = experiment.path(experiment.random(0), (0, far, 0), TRACE_STEPS, PILOT_STEPS)
-    pace = steps / trace[-1, 0]
+    work, far = STEPS // 4 if cost_only else STEPS, end if finite else 1e15
+    _, trace, steps, rests = experiment.path(experiment.random(0), (0, far, 0), TRACE_STEPS, PILOT_STEPS)
+    pace = steps / (trace[-1, 0] or 1)
+    # Where the process can stop for good, a discounted cost has no long run worth the name.
+    laws = simulator.process.laws
+    stops = end and any(not (law.drift or law.noise or law.jumps or law.decisions) for law in laws)
 
     attrs: dict[str, Any] = {
         **stamp("simulation"),
@@ -127,23 +149,64 @@ def simulate_policy(
         "kpi_half_widths": {},
     }
     attrs |= {"off_grid": {}, "warnings": []}
-    if not finite:
+    if not (finite or stops or (end and cost_only)):
         count = runs if runs and not end else BATCHES
-        length = time or STEPS / count / pace
+        length = time or work / count / pace
         attrs |= _long_run_figures(experiment.long_runs(count, length)) | {"runs": count, "time": length}
+        attrs["warnings"] = _too_short(laws, length)
     if end:
-        count = runs or int(np.clip(STEPS / (pace * end + 2 * objective.discount * end), 100, MOST_RUNS))
-        costs = experiment.costs(count, end, objective.discount)
+        each = pace * end + 2 * objective.discount * end
+        if stops or rests:
+            trials = (
+                experiment.path(experiment.random(3, n), (0, end, objective.discount)) for n in range(BATCHES)
+            )
+            each = np.mean([taken for _, _, taken, _ in trials])
+        is_random = any(law.noise or law.jumps for law in laws)
+        count = runs or (max(int(work / (each + STEPS_TO_START)), 100) if is_random else 2)
+        costs, outside = experiment.costs(count, end, objective.discount)
         attrs |= {"cost": float(costs.mean()), "half_width": half_width(costs), "runs": count}
+        attrs["off_grid"] |= {
+            key: share for key, share in outside.items() if share > attrs["off_grid"].get(key, 0)
+        }
+    attrs["warnings"] += [
+        f"The paths spend {percent(share)} of their time past {end_key(cut)}, where the last node's action goes on "
+        "whether it suits or not. Move that end out and solve again, or give it an edge cost if it is real."
+        for cut in simulator.cut
+        if (share := attrs["off_grid"].get(end_key(cut), 0)) > MUCH_TIME
+        and not stops_changing(simulator.process, *cut)
+    ]
     return _path_dataset(simulator, result, trace).assign_attrs(attrs)
 
 
-def _long_run_figures(samples: dict[str, NDArray[np.float64]]) -> dict[str, Any]:
-    outside = {
-        name.removeprefix(OUTSIDE): float(samples.pop(name).mean())
-        for name in list(samples)
+def _too_short(laws: Sequence[Law], length: float) -> list[str]:
+    """Paths that never leave a mode agree with each other, so their interval does not show the fault."""
+    for mode, law in enumerate(laws):
+        rates = [jump.rate.number for jump in law.jumps if jump.target != mode]
+        if (
+            rates
+            and None not in rates
+            and not law.decisions
+            and 0 < (rate := sum(filter(None, rates))) * length < FEWEST_JUMPS
+        ):
+            return [
+                f"The paths are too short for the long-run figures: each lasts {length:.3g}, and mode '{law.name}' "
+                f"alone lasts {1 / rate:.3g} on average. Give a longer --time."
+            ]
+    return []
+
+
+def _off_grid(samples: Mapping[str, NDArray[np.float64]]) -> dict[str, float]:
+    shares = {
+        name.removeprefix(OUTSIDE): float(own.mean())
+        for name, own in samples.items()
         if name.startswith(OUTSIDE)
     }
+    return {end: share for end, share in shares.items() if share}
+
+
+def _long_run_figures(samples: dict[str, NDArray[np.float64]]) -> dict[str, Any]:
+    outside = _off_grid(samples)
+    samples = {name: sample for name, sample in samples.items() if not name.startswith(OUTSIDE)}
     named = figures.name_figures({name: float(sample.mean()) for name, sample in samples.items()})
     ones = np.ones_like(samples[figures.COST])
     widths = {
@@ -155,7 +218,7 @@ def _long_run_figures(samples: dict[str, NDArray[np.float64]]) -> dict[str, Any]
     found = {
         "kpis": named,
         "kpi_half_widths": widths,
-        "off_grid": {end: share for end, share in outside.items() if share},
+        "off_grid": outside,
     }
     return found | {"cost": named[figures.COST], "half_width": widths[figures.COST]}
 

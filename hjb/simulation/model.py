@@ -20,6 +20,7 @@ from hjb.process import Law, Transition
 from hjb.results.matching import require_match
 from hjb.simulation.actions import Switches, actions_in
 from hjb.simulation.program import Assembler
+from policies.format import with_role
 
 OUTSIDE = "outside "
 """Marks the share of time spent past a cut end, where the policy of the last node goes on."""
@@ -34,6 +35,7 @@ class Simulator:
         process = compile_process(problem)
         require_match(result, process, *timed)
         self.nodes = {name: result[name].values.astype(float) for name in (*process.grid, *timed)}
+        self.usual = {name: result[name].attrs.get("usual", 0) for name in self.nodes}
         axes = {name: _axis(self.nodes[name], axis.integer) for name, axis in process.grid.items()}
         if problem.automatic:
             process = compile_process(replace(problem, grid={name: axes[name] for name in problem.grid}))
@@ -72,6 +74,7 @@ class Simulator:
                 sum(table.size for table in tables),
                 first,
                 len(law.jumps),
+                len(law.decisions),
                 *switches.add(law.name),
             )
             for move in law.jumps:
@@ -79,9 +82,14 @@ class Simulator:
             for move in law.decisions:
                 self._event(move, move.rate)
             for number, name in enumerate(self.nodes):
-                shape = actions.table.shape
+                shape, halfway = actions.table.shape, _switches_halfway(result, law, name)
                 stride = math.prod(shape[number + 1 :]) if shape[number] > 1 else 0
-                motions[mode, number] = (stride, *self._timer(law, name, first), self._edges(law, name))
+                motions[mode, number] = (
+                    stride,
+                    *self._timer(law, name, first),
+                    self._edges(law, name),
+                    halfway,
+                )
 
             tables.append(actions.table.ravel() + len(menus))
             programs: dict[tuple[int, int], tuple[int, int]] = {}
@@ -110,7 +118,11 @@ class Simulator:
             way * math.inf if unbounded or (name, way) in self.cut else axis.end(way) for way in (-1, 1)
         )
         gaps = axis.gaps(1)
-        stride = (axis.max - axis.min) / 200 if np.allclose(gaps, gaps[0], atol=0) else np.median(gaps)
+        stride = (
+            (axis.max - axis.min) / 200
+            if np.allclose(gaps, gaps[0], atol=0)
+            else max(np.median(gaps), np.ptp(self.usual[name]) / 120)
+        )
         return sum(map(len, before)), axis.size, low, high, stride
 
     def _running_totals(self, law: Law) -> figures.Totals:
@@ -169,6 +181,14 @@ class Simulator:
                     Transition("", "", 0, ONE, {}, {}, {}), ONE, figures.edge_totals(edge)
                 )
         return list(events.values())
+
+
+def _switches_halfway(result: xr.Dataset, law: Law, name: str) -> bool:
+    """A rule, a threshold and an action that holds the state all mean the node itself. Nothing else does."""
+    thresholds = (result[threshold].attrs for threshold in with_role(result, "threshold"))
+    if name not in law.drift or "saving" in result.attrs or any(own["along"] == name for own in thresholds):
+        return False
+    return True
 
 
 def _axis(nodes: np.ndarray, integer: bool = False) -> Axis:

@@ -120,7 +120,7 @@ class Iterate:
         """Make the value of each immediate decision exact."""
         if not self.chain.most_decisions:
             return
-        for _ in range(self.chain.most_decisions + 200):
+        for _ in range(min(self.chain.most_decisions, len(self.bias)) + 200):
             change = decisions.settle(self.chain.tables, self.bias, self.policy)
             if change <= 2 * EPSILON * np.abs(self.bias).max():
                 return

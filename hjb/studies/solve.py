@@ -8,16 +8,18 @@ import xarray as xr
 
 from grids.interpolation import regrid
 from hjb.chain.ends import cut_ends_of
+from hjb.chain.size import require_budget
 from hjb.compiling import compile_process
 from hjb.problem import Problem
 from hjb.results.dataset import read_policy
 from hjb.results.long_run import long_run_means
 from hjb.results.surfaces import Found, check_thresholds
 from hjb.solvers.solution import Solution
-from hjb.solving import Runner, add_means, describe, first_guess, require_limit_met
+from hjb.solving import MEANS, Runner, add_means, describe, first_guess, require_limit_met, with_alerts
 from hjb.studies.adaptive.planner import Hold
 from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
+from hjb.studies.cut_ends import EndCheck
 
 
 def solve_problem(
@@ -34,19 +36,26 @@ def solve_problem(
         study = begin_study(problem, runner, memory, hold).run(guess)
         outcome = study.levels[-1].outcome
     else:
-        outcome = runner.optimise(problem, hold(process) if hold else process, guess)
+        held = hold(process) if hold else process
+        require_budget(held, problem.objective, memory)
+        outcome = runner.optimise(problem, held, guess)
+    seconds = runner.seconds - before
     if not hold:
         require_limit_met(problem, outcome)
     add_means(problem, outcome)
+    between_nodes = (problem.automatic or process.scheme == "midpoint") and not hold
+    policy, thresholds = read_policy(problem, outcome.optimum, between_nodes)
+    with runner.timed():
+        ends = EndCheck(problem, outcome.optimum, thresholds, outcome.means, runner.options.threads).run()
     if problem.automatic:
-        result = _extrapolated(study, between_nodes=not hold)
+        result = extrapolated(study, policy, ends.thresholds)
     else:
-        between_nodes = process.scheme == "midpoint" and not hold
-        result = describe(problem, outcome, *read_policy(problem, outcome.optimum, between_nodes))
+        result = describe(problem, outcome, policy, ends.thresholds)
     resumed = bool(runner.options.checkpoint and runner.options.checkpoint.resumed)
-    return result.assign_attrs(
-        solve_seconds=runner.seconds - before, compile_seconds=runner.compile_seconds, resumed=resumed
-    )
+    result.attrs.update(solve_seconds=seconds, compile_seconds=runner.compile_seconds, resumed=resumed)
+    result = with_alerts(result, ends.warnings)
+    result.encoding[MEANS] = {} if hold else outcome.means
+    return result
 
 
 def begin_study(problem: Problem, runner: Runner, memory: float | None, hold: Hold | None = None) -> Study:
@@ -55,7 +64,7 @@ def begin_study(problem: Problem, runner: Runner, memory: float | None, hold: Ho
     return Study(problem, runner, memory, cut_ends_of(compile_process(problem)) if written else (), hold)
 
 
-def _extrapolated(study: Study, between_nodes: bool) -> xr.Dataset:
+def extrapolated(study: Study, policy: Solution, thresholds: dict[str, Found]) -> xr.Dataset:
     """The finest grid's policy. Its value and long-run figures are extrapolated just as its cost is."""
     problem, estimate, (coarse, middle, fine) = study.problem, study.estimate, study.levels
     outcome, means = fine.outcome, fine.outcome.means
@@ -66,11 +75,8 @@ def _extrapolated(study: Study, between_nodes: bool) -> xr.Dataset:
             for name, mean in means.items()
             if name in rougher
         }
-    policy, thresholds = read_policy(problem, outcome.optimum, between_nodes)
-    if between_nodes:
-        rougher_ones = [
-            read_policy(problem, level.outcome.optimum, between_nodes) for level in (middle, coarse)
-        ]
+    if any(found.errors is not None for found in thresholds.values()):
+        rougher_ones = [read_policy(problem, level.outcome.optimum, True) for level in (middle, coarse)]
         for name, found in thresholds.items():
             along = problem.thresholds[name].along
             earlier = [_on_nodes_of(policy, own[name], solution, along) for solution, own in rougher_ones]

@@ -1,10 +1,12 @@
 """How far a config's cost is from the continuous problem's, and why.
 
 A study with every cut end open gives the continuous problem's cost. The config's own grid is then widened to
-the ends that the study found, which shows the error from the edges; the rest is from the steps.
+the ends that the study found, which shows the error from the edges; the rest is from the steps. A simulation
+of the study's policy, which shares nothing with the chain, checks the study itself.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,34 +18,48 @@ from grids.errors import InputError
 from grids.grading import extended
 from grids.interpolation import nearest
 from hjb.chain.ends import End, cut_ends_of, end_key
+from hjb.chain.size import require_budget
 from hjb.compiling import compile_process, start_state
 from hjb.errors import ConvergenceError
 from hjb.problem import Problem
 from hjb.results.dataset import read_policy
+from hjb.results.surfaces import Found
+from hjb.simulation.experiment import simulate_policy
 from hjb.solvers.solution import Solution
-from hjb.solving import Runner
+from hjb.solving import NODES, Runner
+from hjb.studies.adaptive.durations import shape_warnings
+from hjb.studies.adaptive.extrapolation import Extrapolation
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.adaptive.study import FIRST_STATES, Study
-from hjb.studies.solve import begin_study
+from hjb.studies.solve import begin_study, extrapolated
 from policies.format import stamp
 from policies.thresholds import Status
 
 VISITED = 0.99
 """Thresholds are compared over the states that hold this share of the time."""
+LEAST_ORDER = 0.35
+SIMULATOR_BIAS = 0.003
+"""The share of a cost by which the simulator's own steps may shift it."""
 
 
 def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: float | None) -> xr.Dataset:
     """The study aims at a third of the `accuracy` by which the config's grid is judged."""
     solver = replace(problem.solver, method="policy_iteration", tolerance=min(problem.solver.tolerance, 1e-6))
     problem = replace(problem, solver=solver, start=start_state(problem))
+    accuracy_sought, warnings = accuracy / 3, []
     if problem.automatic:
         own = begin_study(problem, runner, memory).run()
         written, first, grid_cost = own.levels[-1].problem, own.levels[-1].outcome.optimum, own.estimate.cost
-        accuracy_sought = min(accuracy / 3, own.accuracy)
+        accuracy_sought = min(accuracy_sought, own.accuracy / 2)
     else:
-        outcome = runner.optimise(problem)
-        written, first, grid_cost = problem, outcome.optimum, outcome.solution.cost
-        accuracy_sought = accuracy / 3
+        written, first, grid_cost = problem, None, math.nan
+        try:
+            require_budget(compile_process(problem), problem.objective, memory)
+        except InputError as error:
+            warnings.append(f"The config's own grid is not solved, since {error.message.split('. ')[0]}.")
+        else:
+            outcome = runner.optimise(problem)
+            first, grid_cost, warnings = outcome.optimum, outcome.solution.cost, outcome.warnings
     cut = [
         end
         for end in cut_ends_of(compile_process(written))
@@ -51,12 +67,21 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
     ]
     sought = replace(problem, solver=replace(solver, scheme="midpoint", accuracy=accuracy_sought))
     study = Study(sought, runner, memory, cut).run()
-    estimate, (states, needed) = study.estimate, study.planner.size(study.levels[-1].problem)
-
+    states, needed = study.planner.size(study.levels[-1].problem)
+    policy, thresholds = read_policy(problem, study.levels[-1].outcome.optimum, between_nodes=True)
+    check = _simulated(study, extrapolated(study, policy, dict(thresholds)))
+    estimate, doubts = _weighed(study, check)
     errors = _Errors(written, study)
     edge_errors = {end_key(end): errors.widen(end) for end in cut}
     edge_error = sum(edge_errors.values())
-    good = abs(grid_cost - estimate.cost) + estimate.error <= accuracy * abs(estimate.cost)
+    off, allowed = abs(grid_cost - estimate.cost), accuracy * abs(estimate.cost)
+    if off - estimate.error <= allowed < off + estimate.error and not doubts:
+        doubts.append(
+            "the estimate is too wide to tell. Ask for a smaller accuracy, or raise the memory budget"
+        )
+    if first is None:
+        doubts.append("the config's own grid does not fit in the memory budget")
+    good = not doubts and off <= allowed
     attrs: dict[str, Any] = {
         **stamp("verification"),
         "title": problem.title,
@@ -69,7 +94,7 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
         "step_errors": {} if problem.automatic else errors.by_step(),
         "edge_errors": edge_errors,
         "order": estimate.order,
-        "threshold_shifts": _threshold_shifts(problem, first, study),
+        "threshold_shifts": {} if first is None else _threshold_shifts(problem, first, study, thresholds),
         "states": study.levels[-1].states,
         "solve_seconds": runner.seconds,
         "advice": {
@@ -78,7 +103,9 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
             "states": round(states),
             "bytes": needed,
         },
-        "warnings": study.warnings,
+        "verdict": "withheld" if doubts else "good" if good else "not good",
+        "simulation": check,
+        "warnings": [*(f"No verdict is given: {doubt}." for doubt in doubts), *study.warnings, *warnings],
     }
     variables = {
         "level_cost": ("refinement", [level.cost for level in study.levels]),
@@ -87,7 +114,45 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
             [level.states for level in study.levels],
         ),
     }
-    return xr.Dataset(variables, {"refinement": [1.0, 2.0, 4.0]}, attrs)
+    verification = xr.Dataset(variables, {"refinement": [1.0, 2.0, 4.0]}, attrs)
+    verification.encoding[NODES] = {name: axis.nodes for name, axis in study.levels[-1].problem.grid.items()}
+    return verification
+
+
+def _simulated(study: Study, result: xr.Dataset) -> dict[str, Any]:
+    """The cost of the finest grid's policy by simulation, or why there is none."""
+    if study.planner.runs_away:
+        return {"skipped": "the process runs away"}
+    try:
+        found = simulate_policy(
+            result, study.problem, 0, None, None, study.runner.options.threads, cost_only=True
+        )
+    except InputError as error:
+        return {"skipped": error.message.split(". ")[0]}
+    if any("too short" in warning for warning in found.warnings):
+        return {"skipped": "it would take too long to see every mode"}
+    return {"cost": found.cost, "half_width": found.half_width}
+
+
+def _weighed(study: Study, check: dict[str, Any]) -> tuple[Extrapolation, list[str]]:
+    """The study's estimate, widened to take in a simulation that disagrees, and all the reasons not to trust it."""
+    estimate, doubts = study.estimate, []
+    if study.planner.runs_away:
+        doubts.append("the process reaches an end that cannot be moved far enough")
+    if shape_warnings(study.levels[-1].outcome.solution.chain.process):
+        doubts.append("the estimate leaves out the shape of a duration")
+    if estimate.order is not None and estimate.order < LEAST_ORDER and not study.is_accurate:
+        doubts.append(f"the costs hardly settle as the grid is refined, at an order of {estimate.order:.2f}")
+    if "cost" in check:
+        # No policy beats the optimum, and the finest grid's may fall short of it by about that grid's error.
+        gap, slack = check["cost"] - estimate.cost, 2 * check["half_width"] + estimate.error
+        slack += SIMULATOR_BIAS * abs(estimate.cost)
+        if not -slack <= gap <= slack + 2 * abs(study.levels[-1].cost - estimate.cost):
+            doubts.append(
+                f"a simulation of the policy gives {check['cost']:.6g} +/- {check['half_width']:.2g}, which disagrees"
+            )
+            estimate = replace(estimate, error=max(estimate.error, abs(gap) + check["half_width"]))
+    return estimate, doubts
 
 
 def _advice(problem: Problem, cut: list[End], accuracy: float) -> dict[str, Any]:
@@ -148,11 +213,13 @@ class _Errors:
             return math.nan
 
 
-def _threshold_shifts(problem: Problem, first: Solution, study: Study) -> dict[str, dict[str, float]]:
+def _threshold_shifts(
+    problem: Problem, first: Solution, study: Study, new: Mapping[str, Found]
+) -> dict[str, dict[str, float]]:
     """The mean and the largest move of each threshold, over the states that the process visits."""
     _, middle, fine = study.levels
     old = read_policy(problem, first, first.chain.process.scheme == "midpoint")[1]
-    new, rough = read_policy(problem, fine.outcome.optimum, True)[1], middle.outcome.optimum
+    rough = middle.outcome.optimum
     shifts = {}
     for name, threshold in problem.thresholds.items():
         others = {axis: nodes for axis, nodes in rough.nodes.items() if axis != threshold.along}

@@ -6,9 +6,9 @@ from typing import Any
 
 import xarray as xr
 
+from hjb.chain.size import LAZY_STATES
 from hjb.kernels.threads import thread_count
 from hjb.loading import Config
-from hjb.results.dataset import LAZY_STATES
 from hjb.sweeps.case import Failure, as_start, solve_case
 from hjb.sweeps.cluster import run_on_cluster
 from hjb.sweeps.dataset import sweep_dataset

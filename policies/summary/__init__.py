@@ -1,5 +1,7 @@
 """A result in a few lines that a plant engineer can read."""
 
+import textwrap
+
 import xarray as xr
 
 from policies.summary.fit import fit_lines
@@ -21,4 +23,9 @@ _LINES = {
 
 def summarise(dataset: xr.Dataset) -> str:
     title = [dataset.attrs["title"], ""] if dataset.attrs["title"] else []
-    return "\n".join(title + _LINES[dataset.attrs["kind"]](dataset))
+    alerts = [
+        line
+        for alert in dataset.attrs.get("alerts", [])
+        for line in (*textwrap.wrap(f"Warning: {alert}", 100), "")
+    ]
+    return "\n".join(title + alerts + _LINES[dataset.attrs["kind"]](dataset))

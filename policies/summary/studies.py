@@ -1,5 +1,7 @@
 """The summaries of a verification and of a simulation."""
 
+import math
+
 import xarray as xr
 
 from policies.summary.policy import grid_text
@@ -29,10 +31,15 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
         if attrs["order"] is None
         else f"Observed order {attrs['order']:.2f}."
     )
+    known, solved = math.isfinite(attrs["error_estimate"]), math.isfinite(attrs["grid_cost"])
     lines = [
-        f"Cost {number(attrs['cost'])} +/- {number(attrs['error_estimate'], 2)} without a grid, by extrapolation",
-        f"Cost {number(attrs['grid_cost'])} on the config's grid, with these errors:",
-        *columns(errors),
+        f"Cost {number(attrs['cost'])} +/- {number(attrs['error_estimate'], 2)} without a grid, by extrapolation"
+        if known
+        else f"Cost {number(attrs['cost'])} on the widest grid tried. The cost without a grid is not known.",
+        *(
+            [f"Cost {number(attrs['grid_cost'])} on the config's grid, with these errors:", *columns(errors)]
+            * solved
+        ),
         "",
         f"On three grids of hjb's own. {order}",
         *columns(
@@ -52,6 +59,16 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
             "How far the thresholds move on the finest grid, where the process goes",
             *columns([["", "mean", "largest"], *rows]),
         ]
+    if check := attrs.get("simulation"):
+        lines += [
+            "",
+            f"A simulation of the finest grid's policy gives {number(check['cost'])} "
+            f"+/- {number(check['half_width'], 2)} (95%)."
+            if "cost" in check
+            else f"This was not checked by simulation: {check['skipped']}.",
+        ]
+    if attrs.get("verdict") == "withheld":
+        return [*lines, "", "The evidence is not good enough for a verdict. See the warnings."]
     advice = attrs["advice"]
     target = f"{100 * advice['accuracy']:g}%"
     if not advice["settings"]:

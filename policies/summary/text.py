@@ -37,3 +37,8 @@ def figure_rows(*sets: Figures) -> list[list[str]]:
         for name in names
         if any(figures.get(name) for figures in sets)
     ]
+
+
+def percent(share: float) -> str:
+    """A share to about two digits."""
+    return f"{share:.0%}" if share >= 0.095 else "under 0.001%" if share < 1e-5 else f"{100 * share:.2g}%"

@@ -100,7 +100,7 @@ def threshold_table(dataset: xr.Dataset, name: str) -> tuple[str, list[list[str]
         notes.append(f"typical error +/- {error_text(float(np.median(known)))}")
     heading += f" ({'; '.join(notes)})" if notes else ""
     if not over:
-        return f"{heading}: {cells[0][0]}", []
+        return f"{heading}: {cells[0][0].replace('off grid', 'beyond the grid')}", []
     ticks = [[node_text(dataset[axis], node) for node in dataset[axis].values[picks[axis]]] for axis in over]
     if len(cells) > 1 and all(row == cells[0] for row in cells):
         cells, ticks[0] = cells[:1], [("; " if "," in "".join(ticks[0]) else ", ").join(ticks[0])]

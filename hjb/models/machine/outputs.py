@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from hjb.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
+from hjb.figures import PRIVATE
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Flows, Plant
 from hjb.problem import Curve, Kpi, Threshold
 
@@ -16,6 +17,7 @@ LABELS = {
     "nominal_inspection": "nominal share",
     "repair_time": "mean repair time",
 }
+MADE, DEMANDED = PRIVATE + "made", PRIVATE + "demanded"
 STILL_WEARING = 0.05
 """A wear curve that changes by this share over the last tenth of the age axis has not levelled off."""
 
@@ -92,6 +94,8 @@ def kpis(plant: Plant, flows: Mapping[str, Flows]) -> dict[str, Formula | Kpi]:
     )
     found: dict[str, Formula | Kpi] = {
         "availability": Kpi({mode: 1 for mode in flows if mode.startswith("operational")}),
+        MADE: Kpi(by_mode(lambda own: own.made)),
+        DEMANDED: plant.demand,
         "mean_stock": maximum(STOCK, 0),
         "mean_backlog": maximum(-STOCK, 0),
         "service_level": Kpi(served, per=plant.demand),
@@ -110,10 +114,10 @@ def _failure_rate(plant: Plant) -> Expr:
 
 
 def _still_wearing(plant: Plant, curve: Expr) -> Expr:
-    """Whether a curve has not levelled off. An automatic axis may end anywhere, so there any wear counts."""
+    """Whether a curve has not levelled off. An automatic axis ends past all that matters."""
     age = plant.grid["age"]
     if plant.automatic:
-        return constant("age" in curve.names)
+        return constant(0)
     ages = (age.max, age.node(age.size - 1 - math.ceil((age.size - 1) / 10)))
     last, earlier = (substitute(curve, {"age": constant(at)}) for at in ages)
     return abs(last - earlier) > STILL_WEARING * last

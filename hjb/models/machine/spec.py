@@ -13,8 +13,10 @@ from hjb.config.schema import Auto, ByShape
 from hjb.expression import Expr
 from hjb.models.grid_spec import Findings, GridSpec
 from hjb.models.machine import blocks
+from hjb.models.machine.absurdity import giving_up
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.feasibility import feasibility
+from hjb.models.machine.outputs import DEMANDED, MADE
 from hjb.models.machine.plant import Plant
 from hjb.models.machine.rule import machine_rule, rule_values
 from hjb.problem import Problem
@@ -90,8 +92,13 @@ class MachineSpec(GridSpec):
     def search_values(self, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
         return super().search_values(grid) or rule_values(self, grid)
 
-    def findings(self, grid: Mapping[str, Axis]) -> Findings:
+    def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
         found = feasibility(self, grid)
+        if MADE in means:
+            margin = found.facts.get("feasibility_margin", 0)
+            found.alerts.extend(
+                giving_up(Plant(self), grid["stock"].min, means[MADE], means[DEMANDED], margin)
+            )
         if self.stock.lost_sale_cost is not None and self.axes()["stock"].min == -math.inf:
             found.warnings.append(
                 "stock.lost_sale_cost changes nothing, since with a backlog_cost all demand waits. To lose sales "

@@ -1,6 +1,5 @@
 """Choosing a grid to reach an accuracy. docs/accuracy.md describes the method.
 
-probing        a process's formulas at any points, before there is a grid
 scales         each axis's rough scale, its kinks, and how far its formulas hold
 indicators     where a solved process lives, switches and gathers error along each axis
 ends           how far each open end must go

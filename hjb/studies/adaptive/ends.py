@@ -9,8 +9,9 @@ import numpy as np
 from grids.axis import Axis
 from grids.grading import rounded
 from hjb.chain.build import Chain
+from hjb.probing import stops_changing
 from hjb.studies.adaptive.indicators import Profile
-from hjb.studies.adaptive.scales import Terrain, stops_changing
+from hjb.studies.adaptive.scales import Terrain
 
 RARE, RARE_IN_THE_LONG_RUN = 1e-6, 1e-5
 """An end is far enough if the process spends less than this share of its time at its node."""
@@ -75,7 +76,7 @@ class Reach:
         distance = max(way * (end - centre), way * (end - start), bulk)
         leash = LONG_RUN_REACH * max(way * (furthest - start), bulk)
         lasting = np.where(way * (nodes - start) < leash, lasting, 0) / RARE_IN_THE_LONG_RUN
-        is_flat = weight[-1] > 1 and shares[-1] > 1e-3 and stops_changing(chain.process, self.name, end, way)
+        is_flat = weight[-1] > 1 and shares[-1] > 1e-3 and stops_changing(chain.process, self.name, way)
         is_cut = (self.name, way) in chain.cut and not is_flat
 
         if is_flat or end == self.terrain.limits[way] or distance > self.terrain.most_distance:
@@ -118,18 +119,12 @@ class Reach:
 
 
 def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list[str]:
-    """A sentence for each end that the process reaches, but that could not be moved out."""
+    """A sentence for each open end that the process reaches, but that could not be moved out."""
     warnings = []
     for name, reach in reaches.items():
-        for way in (*reach.blocked, *reach.crowded):
+        for way in (way for way in (*reach.blocked, *reach.crowded) if math.isinf(reach.written.end(way))):
             key, end = f"grid.{name}.{'max' if way > 0 else 'min'}", grid[name].end(way)
-            if math.isfinite(reach.written.end(way)):
-                warnings.append(
-                    f"The process spends {percent(reach.blocked[way])} of its time against {key} ({end:g}), where its "
-                    "motion is dropped, and the cost counts on that. Leave that end out so that hjb finds it, or give "
-                    "it an edge cost if it is real; 0 will do."
-                )
-            elif end == reach.terrain.limits[way]:
+            if end == reach.terrain.limits[way]:
                 warnings.append(
                     f"The process reaches {name}={end:g}, past which a formula is not finite or leaves its range, so "
                     f"{key} stops there and the cost counts on that. Correct the formula, or keep the process clear "
@@ -141,7 +136,3 @@ def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list
                     "cut alone, and without it may not be defined at all. Check that the process can be held back."
                 )
     return warnings
-
-
-def percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb.chain.build import Chain
 from hjb.chain.ends import End
 from hjb.chain.reach import axes_that_matter
-from hjb.chain.size import estimate_size
+from hjb.chain.size import bytes_needed
 from hjb.compiling import compile_process
 from hjb.problem import Problem
 from hjb.process import Process
 from hjb.studies.adaptive.ends import Reach
 from hjb.studies.adaptive.indicators import Profile
-from hjb.studies.adaptive.resolution import NESTING, Resolution
+from hjb.studies.adaptive.resolution import CONTROLS, NESTING, Resolution
 from hjb.studies.adaptive.scales import read_terrain
 from hjb.studies.adaptive.spacing import Need, Spacing, first_axis, share_out, spacing
 
@@ -24,6 +25,8 @@ Hold = Callable[[Process], Process]
 LEAST_GAPS = (256, 56, 16, 12)
 """On each axis of the finest grid, with one, two, three or more continuous axes, so that thresholds come out smooth."""
 MOST_GAPS, MOST_FACTOR = 20_000, 16
+MOST_TABLE_BYTES = 2e8
+"""A study starts with fewer control levels if its first grids would take more than this."""
 
 
 class Planner:
@@ -31,14 +34,13 @@ class Planner:
 
     def __init__(self, problem: Problem, opened: Collection[End], hold: Hold, budget: float) -> None:
         self.problem, self.hold, self.budget = problem, hold, budget
-        process, objective, axes = hold(compile_process(problem)), problem.objective, {}
+        process, axes = hold(compile_process(problem)), {}
         for name, axis in problem.grid.items():
             low, high = (None if (name, way) in opened else axis.end(way) for way in (-1, 1))
             if (free := Axis(low, high, None, axis.integer)).automatic and free.min < free.max:
                 axes[name] = free
-        pace = objective.discount + (1 / objective.time.max if objective.criterion == "finite_horizon" else 0)
         self.reaches: dict[str, Reach] = {}
-        for name, terrain in read_terrain(process, axes, pace).items():
+        for name, terrain in read_terrain(process, axes, problem.objective.pace).items():
             own = problem.grid[name]
             least = {way: -way * math.inf if own.automatic else own.end(way) for way in (-1, 1)}
             self.reaches[name] = Reach(name, axes[name], least, terrain)
@@ -72,6 +74,23 @@ class Planner:
         """The grid to try before any solve."""
         axes = {name: first_axis(self.ends[name], self.reaches[name].terrain) for name in self.continuous}
         return self._resolution(axes, factors)
+
+    def affordable(self, factors: Mapping[str, float]) -> dict[str, float]:
+        """The factors, with as many fewer control levels as leaves room for a grid of the least size."""
+        factors = dict(factors)
+        while CONTROLS in factors and factors[CONTROLS] > 1 / 64:
+            first = self.first(factors)
+            grid = {
+                name: axis.refined(self.least_gaps / axis.size)
+                for name, axis in first.grid.items()
+                if name in self.continuous
+            }
+            if self.size(replace(first, grid={**first.grid, **grid}).applied(self.problem))[1] <= min(
+                self.budget / 2, MOST_TABLE_BYTES
+            ):
+                break
+            factors[CONTROLS] /= 2
+        return factors
 
     def learn(self, chain: Chain, profiles: Mapping[str, Profile], allowed: float, surveying: bool) -> None:
         """Take in a solution's profiles, given the error `allowed`. After the survey, an end moves only if it must."""
@@ -128,10 +147,9 @@ class Planner:
 
     def size(self, problem: Problem) -> tuple[float, float]:
         """The states, with a quarter for each time of a horizon, and the bytes for them and all that is kept beside."""
-        process = self.hold(compile_process(problem))
-        states, needed = estimate_size(process, axes_that_matter(process))
+        states, needed = bytes_needed(self.hold(compile_process(problem)), problem.objective)
         times = problem.objective.time.size if problem.objective.criterion == "finite_horizon" else 0
-        return states * max(times / 4, 1), 2 * needed + 30 * states * times
+        return states * max(times / 4, 1), 1.3 * needed
 
     def require_room(self, problem: Problem) -> None:
         states, needed = self.size(problem)

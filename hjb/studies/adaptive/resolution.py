@@ -55,7 +55,10 @@ class Resolution:
     def _control(self, control: Any) -> Any:
         if not isinstance(control, Range):
             return control
-        levels = math.ceil((control.levels - 1) * self.factors.get(CONTROLS, 1)) + 1
+        levels = (
+            max(math.ceil((control.levels - 1) * self.factors.get(CONTROLS, 1)), min(control.levels - 1, 8))
+            + 1
+        )
         return replace(control, levels=min(levels, MOST_ACTIONS - len(control.include)))
 
     def _jump(self, jump: Jump, every: int) -> Jump:

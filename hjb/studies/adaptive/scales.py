@@ -12,8 +12,8 @@ import numpy as np
 from grids.axis import Axis
 from hjb.chain.scope import Table
 from hjb.expression import Expr, constant, evaluate, is_linear, walk
+from hjb.probing import Probe, formulas
 from hjb.process import Law, Process
-from hjb.studies.adaptive.probing import Probe, formulas
 
 DISTANCES = 10.0 ** (np.arange(-72, 85) / 4)
 """How far from the start the formulas are tried."""
@@ -28,13 +28,14 @@ class Terrain:
 
     The process covers between `least_scale` and `scale` while one thing happens to it. `anchors` must be
     nodes. `limits` holds, by direction, the furthest that an end may go. A process that still reaches an end
-    `most_distance` away is running away.
+    `most_distance` away is running away. `reach` is the longest of the lengths found.
     """
 
     least_scale: float
     scale: float
     anchors: tuple[float, ...]
     limits: Mapping[int, float]
+    reach: float
     most_distance: float
 
 
@@ -61,27 +62,8 @@ def read_terrain(process: Process, axes: Mapping[str, Axis], discount: float) ->
                 anchors.append(kink)
         scale = max(size for size in found if size <= 100 * least)
         furthest = max(found) * (1e5 if reaches[name] else 1e15)
-        terrain[name] = Terrain(least, scale, tuple(anchors), limits[name], furthest)
+        terrain[name] = Terrain(least, scale, tuple(anchors), limits[name], max(found), furthest)
     return terrain
-
-
-def stops_changing(process: Process, name: str, end: float, direction: int) -> bool:
-    """Whether the model is the same everywhere past a point, at the ends and the middle of the other axes."""
-    reach = abs(end - process.start[name]) or 1
-    beyond = end + direction * reach * np.append(0, DISTANCES[(DISTANCES > 0.01) & (DISTANCES < 1e9)])
-    for law in process.laws:
-        exprs = [
-            *formulas(law),
-            *(x for move in (*law.jumps, *law.decisions) for a, x in move.reset.items() if a != name),
-        ]
-        for place in (0, 0.5, 1):
-            others = {
-                other: axis.node(round(place * (axis.size - 1))) for other, axis in process.grid.items()
-            }
-            probe = Probe(law, others | {name: beyond})
-            if not all(np.allclose(table, table[:1], rtol=1e-5, atol=0) for table in map(probe.table, exprs)):
-                return False
-    return True
 
 
 def _written_sizes(process: Process, name: str, kinks: list[float]) -> list[float]:

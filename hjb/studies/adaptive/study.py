@@ -81,7 +81,7 @@ class Study:
             CONTROLS: any(isinstance(control, Range) for control in controls),
             PHASES: any(fit["fitted_cv"] > fit["cv"] for fit in compile_process(problem).fits.values()),
         }
-        self.factors = {name: 1.0 for name, exists in discretised.items() if exists}
+        self.factors = self.planner.affordable({name: 1.0 for name, exists in discretised.items() if exists})
         self.warnings: list[str] = []
 
     def run(self, guess: Guess | None = None) -> "Study":
@@ -118,7 +118,10 @@ class Study:
 
     def _survey(self) -> None:
         """Solve on small grids until the ends and the spread of the process stand still."""
-        planner, factors = self.planner, {PHASES: 0.25} if PHASES in self.factors else {}
+        planner, factors = (
+            self.planner,
+            self.factors | dict.fromkeys(self.factors.keys() & {PHASES}, 0.25),
+        )
         if TIME in self.factors:
             factors[TIME] = SURVEY_STEPS / (self.problem.objective.time.size - 1)
         rough = replace(self.problem, solver=replace(self.problem.solver, tolerance=ROUGH))
@@ -203,9 +206,13 @@ class Study:
         if CONTROLS in self.factors:
             try:
                 self.control_error = 1.5 * self._change(resolution.finer(CONTROLS, 4))
-            except InputError:  # So many levels cannot be built.
+            except InputError:  # So many levels cannot be built, or do not fit.
                 self.control_error = self._change(resolution.finer(CONTROLS, 1 / 2))
-        unseen = LEAST_ERROR * self.allowed + sum(reach.error for reach in self.planner.reaches.values())
+        unseen = (
+            self.levels[-1].outcome.gap * (not self.problem.objective.discount)
+            + LEAST_ERROR * self.allowed
+            + sum(reach.error for reach in self.planner.reaches.values())
+        )
         self.estimate = replace(estimate, error=estimate.error + self.control_error + unseen)
 
     def _needs(self, resolution: Resolution) -> dict[str, Need]:
@@ -229,6 +236,7 @@ class Study:
     def _change(self, resolution: Resolution) -> float:
         """How far the coarse grid's cost moves at another resolution."""
         coarse, problem = self.levels[0], resolution.applied(self.exact, NESTING)
+        self.planner.require_room(problem)
         guess = Guess.from_solution(coarse.outcome.optimum)
         return abs(
             self.runner.optimise(problem, self.hold(compile_process(problem)), guess).solution.cost

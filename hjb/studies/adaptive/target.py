@@ -12,9 +12,9 @@ import numpy as np
 
 from hjb.chain.scope import Table
 from hjb.expression import constant
+from hjb.probing import Probe
 from hjb.process import Process
 from hjb.solvers.solution import Solution
-from hjb.studies.adaptive.probing import Probe
 
 DEFAULT_ACCURACY = 0.005
 TIGHTEST = 0.04

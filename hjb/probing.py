@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hjb.chain.reach import variables_used
 from hjb.chain.scope import Table, along
 from hjb.expression import Expr, evaluate
-from hjb.process import Law
+from hjb.process import Law, Process
 
 
 class Probe:
@@ -54,3 +55,23 @@ def formulas(law: Law) -> list[Expr]:
         *(move.rate for move in moves),
         *(move.cost for move in moves),
     ]
+
+
+def stops_changing(process: Process, name: str, direction: int) -> bool:
+    """Whether the model is the same everywhere past an end, at the ends and the middle of the other axes."""
+    axis = process.grid[name]
+    beyond = axis.end(direction) + direction * (axis.max - axis.min) * np.append(
+        0, np.geomspace(0.01, 1e9, 45)
+    )
+    for law in process.laws:
+        moves = (*law.jumps, *law.decisions)
+        exprs = [*formulas(law), *(x for move in moves for other, x in move.reset.items() if other != name)]
+        for place in (0, 0.5, 1) if name in variables_used(law, exprs) else ():
+            others = {other: own.node(round(place * (own.size - 1))) for other, own in process.grid.items()}
+            probe = Probe(law, others | {name: np.round(beyond) if axis.integer else beyond})
+            with np.errstate(all="ignore"):
+                if not all(
+                    np.allclose(table, table[:1], rtol=1e-5, atol=0) for table in map(probe.table, exprs)
+                ):
+                    return False
+    return True
