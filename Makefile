@@ -23,6 +23,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.rule_models
 	$(BIN)/python -m benchmarks.time_to_accuracy
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.scaling --large
 

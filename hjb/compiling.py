@@ -44,12 +44,13 @@ def compile_process(problem: Problem) -> Process:
             phases[axis] = max(phases.get(axis, 1), int(fit["phases"]))
     _check_names_differ(problem, controls, phases)
     grid = {**problem.grid, **{axis: Axis(0, count - 1, integer=True) for axis, count in phases.items()}}
+    scheme = problem.solver.scheme or ("midpoint" if problem.automatic else "upwind")
     return Process(
         grid=grid,
-        laws=[with_finite_rates(_start_timers(mode, laws), grid) for mode in range(len(laws))],
+        laws=[with_finite_rates(_start_timers(mode, laws), grid, scheme) for mode in range(len(laws))],
         controls=controls,
         fits=fits,
-        scheme=problem.solver.scheme or ("midpoint" if problem.automatic else "upwind"),
+        scheme=scheme,
         start_mode=list(problem.modes).index(str(start["mode"])),
         start={name: float(start.get(name, 0)) for name in grid},
     )

@@ -20,7 +20,6 @@ from hjb.process import Law, Transition
 from hjb.results.matching import require_match
 from hjb.simulation.actions import Switches, actions_in
 from hjb.simulation.program import Assembler
-from policies.format import with_role
 
 OUTSIDE = "outside "
 """Marks the share of time spent past a cut end, where the policy of the last node goes on."""
@@ -82,13 +81,12 @@ class Simulator:
             for move in law.decisions:
                 self._event(move, move.rate)
             for number, name in enumerate(self.nodes):
-                shape, halfway = actions.table.shape, _switches_halfway(result, law, name)
+                shape = actions.table.shape
                 stride = math.prod(shape[number + 1 :]) if shape[number] > 1 else 0
                 motions[mode, number] = (
                     stride,
                     *self._timer(law, name, first),
                     self._edges(law, name),
-                    halfway,
                 )
 
             tables.append(actions.table.ravel() + len(menus))
@@ -181,14 +179,6 @@ class Simulator:
                     Transition("", "", 0, ONE, {}, {}, {}), ONE, figures.edge_totals(edge)
                 )
         return list(events.values())
-
-
-def _switches_halfway(result: xr.Dataset, law: Law, name: str) -> bool:
-    """A rule, a threshold and an action that holds the state all mean the node itself. Nothing else does."""
-    thresholds = (result[threshold].attrs for threshold in with_role(result, "threshold"))
-    if name not in law.drift or "saving" in result.attrs or any(own["along"] == name for own in thresholds):
-        return False
-    return True
 
 
 def _axis(nodes: np.ndarray, integer: bool = False) -> Axis:

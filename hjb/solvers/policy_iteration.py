@@ -35,8 +35,8 @@ class PolicyIteration:
         reduction = self.loose
         if self.iterate.changed.mean() < 0.001:
             reduction = min(reduction, max(0.1 * bounds.goal / bounds.half_width, TIGHT))
-        if not self.iterate.discount:
-            self._require_one_average(bounds)
+        if self.damping > self.iterate.discount:
+            self._watch_for_a_stall(bounds)
         self.damping = self._damped_discount(bounds)
         if self.sweeps_fail:
             self._correct_directly()
@@ -66,7 +66,7 @@ class PolicyIteration:
         damping = slowest * 10 ** math.floor(math.log10(np.clip(share, self.least_share, 0.1)))
         return max(self.iterate.discount, damping)
 
-    def _require_one_average(self, bounds: Bounds) -> None:
+    def _watch_for_a_stall(self, bounds: Bounds) -> None:
         """Between closed classes with different averages, the bounds stand still while the biases part.
 
         So they do in a stiff chain, for as long as the damping is faster than its rarest move.
@@ -78,9 +78,10 @@ class PolicyIteration:
         stalled = (
             len(widths) > PATIENCE and widths.min() > 0.9 * widths[0] and np.ptp(widths) < 0.5 * widths[0]
         )
-        if stalled and self.least_share > max(LEAST_DAMPING * chain.rarest / chain.slowest, 1e-15):
+        least = min(LEAST_DAMPING * chain.rarest, self.iterate.discount or math.inf) / chain.slowest
+        if stalled and self.least_share > max(least, 1e-15):
             self.least_share, self.history = self.least_share / 1000, []
-        elif still and spans[-1] - spans[0] > widths[0] / self.damping:
+        elif still and not self.iterate.discount and spans[-1] - spans[0] > widths[0] / self.damping:
             raise UndefinedAverageError(
                 f"the long-run average is not well defined: it depends on the starting state, by up to "
                 f"{2 * bounds.half_width:.3g}, because some states can never reach others. "

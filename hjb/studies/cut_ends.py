@@ -180,9 +180,9 @@ class EndCheck:
                 )
 
     def _matters(self, one: Solution, other: Solution) -> bool:
-        """Whether two costs differ by more than the default accuracy."""
+        """Whether two costs differ by more than twice the default accuracy."""
         change = abs(one.cost - other.cost) - 2 * (one.error_bound + other.error_bound)
-        size = max(abs(one.cost), abs(other.cost))
+        size = 2 * max(abs(one.cost), abs(other.cost))
         if not TIGHTEST * DEFAULT_ACCURACY * size < change <= DEFAULT_ACCURACY * size:
             return change > DEFAULT_ACCURACY * size
         return change > default_accuracy(one) * size
@@ -212,14 +212,14 @@ class EndCheck:
         return masks[0] & ~masks[1]
 
     def _doubt(self, name: str, mask: np.ndarray | np.bool_) -> None:
-        """Turn "never" into "beyond the grid" where `mask` holds."""
+        """Turn "never" into "beyond the grid" where `mask` holds. A written grid keeps its numbers, which are NaN."""
         levels, status, errors = self.thresholds[name]
         mask = mask & (status == Status.NEVER)
         if mask.sum() > (status != Status.NOT_APPLICABLE).sum() / 2 and not self.problem.automatic:
             end = end_key((self.unproved[name].along, self.unproved[name].direction))
             self.warnings.append(f"{name} lies beyond the grid, past {end}. Move that end out to find it.")
         self.thresholds[name] = Found(
-            np.where(mask, self.unproved[name].direction * np.inf, levels),
+            np.where(mask & self.problem.automatic, self.unproved[name].direction * np.inf, levels),
             np.where(mask, Status.BEYOND_GRID, status).astype(np.int8),
             errors,
         )

@@ -161,4 +161,4 @@ def test_too_few_iterations_are_an_error(method):
 def test_a_tolerance_below_rounding_is_reported():
     result = solve({"solver.tolerance": 1e-17})
     assert result.error_bound < 1e-9 * result.cost
-    assert "Rounding limits" in result.warnings[0]
+    assert "Rounding limits" in result.warnings[-1]

@@ -152,7 +152,7 @@ def test_python_takes_the_same_axes():
 def test_a_written_end_stays_and_is_named_if_it_matters():
     result = hjb.solve(plant("two_mode", **{"grid.stock": {"min": -10}}))
     assert result["stock"][0] == -10 and result.cost < 3600
-    assert "grid.stock.min (-10)" in result.warnings[0]
+    assert "grid.stock.min (-10)" in result.alerts[0]
 
 
 def test_a_counted_axis_may_have_an_open_end():

@@ -86,4 +86,5 @@ def test_real_ends_stay_where_they_are():
 def test_an_average_that_grows_with_the_grid_is_flagged():
     short = exact.two_mode((0.7, *FIRST_MACHINE[1:]), 1, criterion="average")
     assert "may not be defined" in " ".join(hjb.solve(short).warnings)
-    assert "grid.stock.min" in hjb.verify(short).warnings[0]
+    checked = hjb.verify(short)
+    assert checked.verdict == "withheld" and "grid.stock.min" in " ".join(checked.warnings)

@@ -24,17 +24,19 @@ class Extrapolation:
 
 
 def extrapolate(
-    costs: Sequence[float], first_order: float, second_order: float, noise: float
+    costs: Sequence[float], first_order: float, second_order: float, noise: float, kinked: bool
 ) -> Extrapolation:
     """From the costs of three grids, each with half the gaps of the one before.
 
     `first_order` and `second_order` are the sizes of those errors on the finest grid, as the indicators see
     them. They keep the estimate from vanishing by chance. `noise` bounds the solver's error in each cost.
+    If the value may be `kinked` along the process's own path, an error of order 1/2 may hide behind the others.
     """
     coarse, middle, fine = costs
     before, last = middle - coarse, fine - middle
     ratio = before / last if abs(last) > 4 * noise else math.nan
     readings = [last, (5 * last - before) / 3]  # First order alone, and both orders.
+    readings += [last / (math.sqrt(2) - 1)] * kinked
     reach = min(max((5 - ratio) / 3, 1 / 3), 1.25) if ratio > 1 else 0.0
     if LEAST_RATIO <= ratio < 2:  # An order below 1, as where the value has a cusp.
         readings.append(last / (ratio - 1))

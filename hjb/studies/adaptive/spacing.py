@@ -42,7 +42,8 @@ class Spacing:
 
     nodes: Table
     shares: Table
-    least_gap: float
+    least_gaps: Table
+    """By gap: the shortest that is of use, times the count."""
     need: Need
     spread: float
     """A measure of the length over which the process lives. It settles once the nodes resolve that."""
@@ -58,10 +59,12 @@ class Spacing:
             return Axis(nodes=[low])
         edges = np.concatenate([[low], self.nodes[(self.nodes > low) & (self.nodes < high)], [high]])
         wanted = np.pad(
-            np.diff(self.nodes) / np.maximum(count * self.shares, 1e-30), 1, constant_values=np.inf
+            np.maximum(np.diff(self.nodes) / np.maximum(self.shares, 1e-30), self.least_gaps) / count,
+            1,
+            constant_values=np.inf,
         )
         gaps = wanted[np.searchsorted(self.nodes, (edges[1:] + edges[:-1]) / 2)]
-        gaps = np.minimum(np.maximum(gaps, self.least_gap / count), 4 * (high - low) / max(count, 32))
+        gaps = np.minimum(gaps, 4 * (high - low) / max(count, 32))
         return graded(
             edges, gaps, anchors, min(max(8 / count, 0.1), 0.5 if multiple == 1 else 0.25), multiple
         )
@@ -111,8 +114,10 @@ def spacing(chain: Chain, name: str, profile: Profile) -> Spacing:
     }
     extent = next(filter(None, map(np.ptp, ranges.values())), np.ptp(nodes) / 10)
     need = Need(1, float(weights.sum() ** (order + 1)) / (1 - BY_PRESENCE / 2) ** order, order)
+    # Ever shorter gaps gain nothing beside a point where the process rests, but they do where a formula is singular.
+    least_gaps = extent / 30 * np.where(shares(by_gap(errors)) > 0.1, 1e-3, 1)
     return Spacing(
-        nodes, wanted, extent / 30, need, float(lives.sum() ** 2), ranges[UNUSUAL][[0, -1]].tolist()
+        nodes, wanted, least_gaps, need, float(lives.sum() ** 2), ranges[UNUSUAL][[0, -1]].tolist()
     )
 
 

@@ -200,7 +200,10 @@ class Study:
             first += float(found[name].first_order.sum()) / 2 * (name != line)
             second += float((found[name].second_order + found[name].first_order * (name == line)).sum()) / 4
         noise = max(level.outcome.solution.error_bound for level in self.levels)
-        estimate = extrapolate([level.cost for level in self.levels], first, second, noise)
+        # Nothing smooths the value where several axes move without noise or jumps.
+        laws = self.levels[-1].outcome.solution.chain.process.laws
+        kinked = any(len(law.drift) > 1 and not (law.noise or law.jumps) for law in laws)
+        estimate = extrapolate([level.cost for level in self.levels], first, second, noise, kinked)
 
         self.control_error = 0.0
         if CONTROLS in self.factors:
