@@ -182,12 +182,18 @@ class _Errors:
         self.cost = self._cost(self.problem)
 
     def widen(self, end: End) -> float:
-        """Move an end out as far as the study's, after those before it. Returns the error that it caused."""
+        """Move an end out, after those before it. Returns the error that it caused.
+
+        It goes as far as the study's, and if it can by half the axis, since a coarse chain strays further.
+        """
         (name, way), before = end, self.cost
         far, axis = self.study.levels[-1].problem.grid[name].end(way), self.problem.grid[name]
-        wider = replace(self.problem, grid={**self.problem.grid, name: extended(axis, way, far)})
-        if wider.grid[name] != axis and math.isfinite(cost := self._cost(wider)):
-            self.problem, self.cost = wider, cost
+        further = way * max(way * far, way * axis.end(way) + (axis.max - axis.min) / 2)
+        for wanted in dict.fromkeys((further, far)):
+            wider = replace(self.problem, grid={**self.problem.grid, name: extended(axis, way, wanted)})
+            if wider.grid[name] != axis and math.isfinite(cost := self._cost(wider)):
+                self.problem, self.cost = wider, cost
+                break
         return before - self.cost if math.isfinite(before) else 0.0
 
     def by_step(self) -> dict[str, float]:
