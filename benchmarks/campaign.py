@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 import hjb
-from hjb.loading import Config
+from hjb.models.loading import Config
 from hjb.simulation.experiment import simulate_policy
 from tests.exact_problems import exact_problem
 from tests.random_plants import random_plant

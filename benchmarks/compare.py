@@ -14,13 +14,13 @@ import hjb
 from benchmarks import peers
 from benchmarks.explicit import in_explicit_order, write_out
 from benchmarks.isolation import isolated, peak_megabytes
-from hjb.chain.build import build_chain
-from hjb.compiling import compile_process
-from hjb.kernels.threads import Team, thread_count
-from hjb.memory import available_bytes
-from hjb.solvers.driver import THREADED_STATES, solve_chain
-from hjb.solvers.iterate import HASTE, Iterate
-from hjb.solvers.solution import Solution
+from hjb.engine.chain.build import build_chain
+from hjb.engine.kernels.threads import Team, thread_count
+from hjb.engine.solvers.driver import THREADED_STATES, solve_chain
+from hjb.engine.solvers.iterate import HASTE, Iterate
+from hjb.engine.solvers.solution import Solution
+from hjb.problem.checking import compile_process
+from hjb.support.memory import available_bytes
 
 TOLERANCE = 1e-6
 MOST_SECONDS, TRIAL_SECONDS = 240, 15

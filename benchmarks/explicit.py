@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from hjb.chain.build import Chain
-from hjb.chain.tables import ACROSS, COST, DOWN, SCATTERED, UP, WEIGHTED
+from hjb.engine.chain.build import Chain
+from hjb.engine.chain.tables import ACROSS, COST, DOWN, SCATTERED, UP, WEIGHTED
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from dataclasses import replace
 import xarray as xr
 
 from grids.errors import InputError
-from hjb.expression import Formula
-from hjb.loading import Config, check, load
-from hjb.problem import Problem, check_accuracy
+from hjb.engine.solvers.checkpoint import Checkpoint
+from hjb.engine.solvers.options import Options, Progress
+from hjb.models.loading import Config, check, load
+from hjb.problem.definition import Problem, check_accuracy
+from hjb.problem.expression import Formula
 from hjb.simulation.experiment import simulate_policy
-from hjb.solvers.checkpoint import Checkpoint
-from hjb.solvers.options import Options, Progress
-from hjb.solving import Runner, opened, with_findings
 from hjb.studies.evaluation import evaluate_on_grid, evaluate_without_grid
+from hjb.studies.runner import Runner, opened, with_findings
 from hjb.studies.solve import solve_problem
 from hjb.studies.verification import verify_problem
 from policies.format import require_kind
@@ -110,7 +110,7 @@ def simulate(
         )
     model = model or load(result.attrs["config"])
     if result.attrs["kind"] == "rule":
-        from hjb.rule_models.results import simulate_rule
+        from hjb.models.rule_based.results import simulate_rule
 
         if not (result.attrs["decision"] and isinstance(model, Config) and not model._has_grid):
             raise InputError("there is no feasible rule of this model to simulate.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from grids.axis import Axis
-from hjb.problem import Decision, EdgeCost, Jump, Mode, Objective, Problem, Range, Solver
+from hjb.problem.definition import Decision, EdgeCost, Jump, Mode, Objective, Problem, Range, Solver
 
 
 def random_problem(seed, objective=None, decisions=False, **solver):

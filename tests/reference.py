@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import spsolve
 
-from hjb.expression import Expr, evaluate
-from hjb.problem import Range
+from hjb.problem.definition import Range
+from hjb.problem.expression import Expr, evaluate
 
 
 def at(formula, values):

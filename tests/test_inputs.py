@@ -128,11 +128,11 @@ def test_an_install_with_nowhere_to_cache_still_compiles_and_plots(stored, tmp_p
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     for module in list(tmp_path.rglob("__init__.py")):
         module.with_name("__pycache__").touch()
-    (tmp_path / "hjb/kernels/probe.py").write_text(
-        "from hjb.kernels.jit import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    (tmp_path / "hjb/engine/kernels/probe.py").write_text(
+        "from hjb.engine.kernels.jit import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
     )
     script = (
-        "import sys, hjb.api; from hjb.kernels.probe import twice\n"
+        "import sys, hjb.api; from hjb.engine.kernels.probe import twice\n"
         "print(twice(2), twice.stats.cache_path)\n"
         "hjb.plot_all(hjb.open(sys.argv[1]), 'plots')"
     )

@@ -7,7 +7,7 @@ import typer
 
 from grids.errors import InputError
 from hjb.cli import records, reporting, results, solving, sweeping
-from hjb.errors import ConvergenceError
+from hjb.support.errors import ConvergenceError
 
 app = typer.Typer(
     add_completion=False,

@@ -17,8 +17,8 @@ from grids.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from hjb.loading import Config
-    from hjb.solvers.options import Progress
+    from hjb.engine.solvers.options import Progress
+    from hjb.models.loading import Config
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML or JSON config.")]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT.zarr", help="A result stored by hjb solve.")]
@@ -43,7 +43,7 @@ QUIET_SECONDS = 2
 def load_config(path: Path, settings: list[str] | None, output: Path | None = None) -> "Config":
     """The config, once it is known that its result could be stored at `output`."""
     from hjb.config.document import parse_setting, read_document
-    from hjb.loading import check
+    from hjb.models.loading import check
     from policies.store import check_target
 
     if output:

@@ -27,7 +27,7 @@ def init(
     """
     import shlex
 
-    from hjb.starters import catalogue, write_starter
+    from hjb.models.starters import catalogue, write_starter
 
     if name is None:
         print(

@@ -39,7 +39,7 @@ def sweep(
 
     Example: hjb sweep configs/basic.yaml --vary stock.backlog_cost=200,400,600 -o backlog.zarr
     """
-    from hjb.sweeps.values import VARY, parse_variation
+    from hjb.studies.sweeps.values import VARY, parse_variation
 
     vary: dict[str, list[Any]] = {}
     for key, values in map(parse_variation, variations):

@@ -12,7 +12,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from grids.errors import InputError
 from hjb.config.scope import Scope, describe
-from hjb.expression import Expr
+from hjb.problem.expression import Expr
 
 SHAPES = {"<single>": "a single value", "<list>": "a list", "<mapping>": "a mapping", "<null>": "null"}
 """The tags that `ByShape` adds to the location of an error, and their words."""

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from grids.errors import InputError, suggest
 from hjb.config.tokens import Token, decimal_comma, tokenize
-from hjb.expression import Expr, apply, clip, constant, symbol
+from hjb.problem.expression import Expr, apply, clip, constant, symbol
 
 LITERALS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf, "nan": math.nan}
 """Words that are numbers in any letter case, and so cannot be names."""

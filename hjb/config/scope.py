@@ -10,7 +10,7 @@ from grids.errors import InputError
 from hjb.config.formula import LITERALS, parse
 from hjb.config.tokens import is_name, normalise
 from hjb.config.tree import dotted
-from hjb.expression import Expr, constant, substitute
+from hjb.problem.expression import Expr, constant, substitute
 
 _SUGGESTIONS = 10
 """Only one fault is reported, and finding the nearest name for thousands of them would take minutes."""

@@ -7,10 +7,10 @@ from pydantic import Field, model_validator
 
 from grids.axis import Axis
 from grids.errors import InputError
-from hjb import problem
 from hjb.config.schema import AxisOrAuto, ByShape, Count, Formula, Level, Number, Positive, Text
 from hjb.models.grid_spec import GridSpec, Part, arguments
-from hjb.process import MOST_ACTIONS
+from hjb.problem import definition as problem
+from hjb.problem.process import MOST_ACTIONS
 
 Formulas = dict[str, Formula]
 Costs = Annotated[Formula | Formulas, ByShape]

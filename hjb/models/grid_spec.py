@@ -21,12 +21,12 @@ from hjb.config.schema import (
     Text,
     ValuesSpec,
 )
-from hjb.expression import Expr
-from hjb.problem import Criterion, Objective, Problem, Solver
+from hjb.problem.definition import Criterion, Objective, Problem, Solver
+from hjb.problem.expression import Expr
 
 
 class Part(Block):
-    """A block whose keys are the arguments of a class of `hjb.problem`. One left out takes its default there."""
+    """A block whose keys are the arguments of a class of `hjb.problem.definition`. One left out takes its default there."""
 
     builds: ClassVar[type]
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hjb.chain.scope import Table, along
-from hjb.expression import Expr, constant, evaluate
-from hjb.kernels.motion import SWITCH
-from hjb.process import Law, Menu
-from hjb.rules import without_constant_axes
+from hjb.engine.chain.scope import Table, along
+from hjb.engine.fixed_controls import without_constant_axes
+from hjb.problem.expression import Expr, constant, evaluate
+from hjb.problem.process import Law, Menu
+from hjb.simulation.kernels.motion import SWITCH
 from policies.switching import placed_thresholds, zone_entries
 
 

@@ -15,16 +15,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from grids.errors import InputError
-from hjb import figures
-from hjb.chain.ends import end_key
-from hjb.expression import evaluate
-from hjb.intervals import check_effort, half_width, ratio_half_width
-from hjb.kernels import paths
-from hjb.kernels.threads import thread_count
-from hjb.probing import stops_changing
-from hjb.problem import Problem
-from hjb.process import Law
+from hjb.engine.chain.ends import end_key
+from hjb.engine.kernels.threads import thread_count
+from hjb.problem import totals as figures
+from hjb.problem.definition import Problem
+from hjb.problem.expression import evaluate
+from hjb.problem.probing import stops_changing
+from hjb.problem.process import Law
+from hjb.simulation.kernels import paths
 from hjb.simulation.model import OUTSIDE, Simulator
+from hjb.support.intervals import check_effort, half_width, ratio_half_width
 from policies.format import stamp
 from policies.summary.text import percent
 

@@ -9,16 +9,16 @@ import numpy as np
 import xarray as xr
 
 from grids.axis import Axis
-from hjb import figures
-from hjb.chain.ends import cut_ends_of, end_key
-from hjb.compiling import compile_process
-from hjb.expression import Expr, constant, symbol, where
-from hjb.kernels.motion import AXIS, EVENT, MODE, MOTION, Model
-from hjb.kernels.paths import LAWS, NO_EVENT
-from hjb.problem import Problem
-from hjb.process import Law, Transition
-from hjb.results.matching import require_match
+from hjb.engine.chain.ends import cut_ends_of, end_key
+from hjb.engine.matching import require_match
+from hjb.problem import totals as figures
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
+from hjb.problem.expression import Expr, constant, symbol, where
+from hjb.problem.process import Law, Transition
 from hjb.simulation.actions import Switches, actions_in
+from hjb.simulation.kernels.motion import AXIS, EVENT, MODE, MOTION, Model
+from hjb.simulation.kernels.paths import LAWS, NO_EVENT
 from hjb.simulation.program import Assembler
 
 OUTSIDE = "outside "

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grids.errors import InputError
-from hjb.expression import Expr, walk
-from hjb.kernels.formulas import COPY, INSTRUCTIONS
+from hjb.problem.expression import Expr, walk
+from hjb.simulation.kernels.formulas import COPY, INSTRUCTIONS
 
 
 class Assembler:

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from grids.errors import InputError
-from hjb.loading import Config, check
-from hjb.rule_models.results import solve_rule
-from hjb.rule_models.spec import RuleSpec
+from hjb.models.loading import Config, check
+from hjb.models.rule_based.results import solve_rule
+from hjb.models.rule_based.spec import RuleSpec
 from policies.format import stamp
 
 

@@ -14,22 +14,22 @@ from grids.axis import Axis
 from grids.errors import InputError
 from grids.grading import extended
 from grids.interpolation import nearest
-from hjb import figures
-from hjb.chain.build import build_chain
-from hjb.chain.ends import End, end_key
-from hjb.errors import ConvergenceError
-from hjb.probing import stops_changing
-from hjb.problem import Problem, Solver
-from hjb.results.long_run import AT_END, long_run_means
-from hjb.results.surfaces import Found, Surface, check_thresholds, find_surface
-from hjb.solvers.driver import solve_chain
-from hjb.solvers.guess import Guess
-from hjb.solvers.options import Options
-from hjb.solvers.solution import Solution
-from hjb.solvers.stationary import occupation
+from hjb.engine.chain.build import build_chain
+from hjb.engine.chain.ends import End, end_key
+from hjb.engine.results.long_run import AT_END, long_run_means
+from hjb.engine.results.surfaces import Found, Surface, check_thresholds, find_surface
+from hjb.engine.solvers.driver import solve_chain
+from hjb.engine.solvers.guess import Guess
+from hjb.engine.solvers.options import Options
+from hjb.engine.solvers.solution import Solution
+from hjb.engine.solvers.stationary import occupation
+from hjb.problem import totals as figures
+from hjb.problem.definition import Problem, Solver
+from hjb.problem.probing import stops_changing
 from hjb.studies.adaptive.indicators import SLACK, profiles
 from hjb.studies.adaptive.scales import read_terrain
 from hjb.studies.adaptive.target import DEFAULT_ACCURACY, TIGHTEST, default_accuracy
+from hjb.support.errors import ConvergenceError
 from policies.summary.text import percent
 from policies.thresholds import Status
 

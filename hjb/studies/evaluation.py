@@ -10,18 +10,18 @@ import numpy as np
 import xarray as xr
 
 from grids.errors import InputError, suggest
-from hjb.compiling import compile_process
-from hjb.errors import NoChoiceError
-from hjb.loading import Config, check
-from hjb.problem import Problem
-from hjb.results.matching import require_match
-from hjb.rules import follow, rule_from_formulas, rule_from_tables
-from hjb.solving import Runner, opened, with_findings
+from hjb.engine.fixed_controls import follow, rule_from_formulas, rule_from_tables
+from hjb.engine.matching import require_match
+from hjb.models.loading import Config, check
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
 from hjb.studies.adaptive.planner import Hold
 from hjb.studies.given_rules import is_function, sets_controls, with_policy, with_text_read
 from hjb.studies.lattice_search import Point, lattice_minimum
 from hjb.studies.policy_tables import read_policy_table, settings_in
+from hjb.studies.runner import Runner, opened, with_findings
 from hjb.studies.solve import begin_study, solve_problem
+from hjb.support.errors import NoChoiceError
 
 
 def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
@@ -65,7 +65,7 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
 
 def evaluate_without_grid(config: Config, best: bool, threads: int | None) -> xr.Dataset:
     """Imported here, because scipy.stats is slow to load and grid models do without it."""
-    from hjb.rule_models.results import evaluate_rule, solve_rule
+    from hjb.models.rule_based.results import evaluate_rule, solve_rule
 
     with config._document.located():
         return (solve_rule if best else evaluate_rule)(config._spec, threads).assign_attrs(config=config.data)

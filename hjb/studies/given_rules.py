@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from grids.errors import InputError
-from hjb.compiling import compile_process
 from hjb.config.document import Document
 from hjb.config.scope import Scope
 from hjb.config.tree import Budget, Node, from_python
-from hjb.expression import Expr, Formula, as_expr
-from hjb.loading import Config, check
-from hjb.problem import Problem
-from hjb.process import Process
-from hjb.rules import follow, rule_from_formulas
+from hjb.engine.fixed_controls import follow, rule_from_formulas
+from hjb.models.loading import Config, check
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
+from hjb.problem.expression import Expr, Formula, as_expr
+from hjb.problem.process import Process
 
 
 def is_function(setting: Any) -> bool:

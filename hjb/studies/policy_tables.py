@@ -10,11 +10,11 @@ import xarray as xr
 from grids.axis import ROUNDING, Axis
 from grids.errors import InputError, suggest
 from grids.interpolation import nearest
-from hjb.chain.scope import Table
-from hjb.memory import require_memory
-from hjb.process import Process
-from hjb.tabular import read_table
-from hjb.tabular.numbers import Cell, tidy
+from hjb.engine.chain.scope import Table
+from hjb.problem.process import Process
+from hjb.records.tabular import read_table
+from hjb.records.tabular.numbers import Cell, tidy
+from hjb.support.memory import require_memory
 from policies.format import stamp
 from policies.switching import acting_nodes
 

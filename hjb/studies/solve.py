@@ -7,19 +7,19 @@ import numpy as np
 import xarray as xr
 
 from grids.interpolation import regrid
-from hjb.chain.ends import cut_ends_of
-from hjb.chain.size import require_budget
-from hjb.compiling import compile_process
-from hjb.problem import Problem
-from hjb.results.dataset import read_policy
-from hjb.results.long_run import long_run_means
-from hjb.results.surfaces import Found, check_thresholds
-from hjb.solvers.solution import Solution
-from hjb.solving import MEANS, Runner, add_means, describe, first_guess, require_limit_met, with_alerts
+from hjb.engine.chain.ends import cut_ends_of
+from hjb.engine.chain.size import require_budget
+from hjb.engine.results.dataset import read_policy
+from hjb.engine.results.long_run import long_run_means
+from hjb.engine.results.surfaces import Found, check_thresholds
+from hjb.engine.solvers.solution import Solution
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
 from hjb.studies.adaptive.planner import Hold
 from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
 from hjb.studies.cut_ends import EndCheck
+from hjb.studies.runner import MEANS, Runner, add_means, describe, first_guess, require_limit_met, with_alerts
 
 
 def solve_problem(

@@ -15,23 +15,23 @@ import xarray as xr
 
 from grids.axis import Axis
 from grids.errors import InputError
+from grids.extrapolation import Extrapolation
 from grids.grading import extended
 from grids.interpolation import nearest
-from hjb.chain.ends import End, cut_ends_of, end_key
-from hjb.chain.size import require_budget
-from hjb.compiling import compile_process, start_state
-from hjb.errors import ConvergenceError
-from hjb.problem import Problem
-from hjb.results.dataset import read_policy
-from hjb.results.surfaces import Found
+from hjb.engine.chain.ends import End, cut_ends_of, end_key
+from hjb.engine.chain.size import require_budget
+from hjb.engine.results.dataset import read_policy
+from hjb.engine.results.surfaces import Found
+from hjb.engine.solvers.solution import Solution
+from hjb.problem.checking import compile_process, start_state
+from hjb.problem.definition import Problem
 from hjb.simulation.experiment import simulate_policy
-from hjb.solvers.solution import Solution
-from hjb.solving import NODES, Runner
 from hjb.studies.adaptive.durations import shape_warnings
-from hjb.studies.adaptive.extrapolation import Extrapolation
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.adaptive.study import FIRST_STATES, Study
+from hjb.studies.runner import NODES, Runner
 from hjb.studies.solve import begin_study, extrapolated
+from hjb.support.errors import ConvergenceError
 from policies.format import stamp
 from policies.thresholds import Status
 

@@ -8,9 +8,9 @@ from jsonschema import Draft7Validator
 from ruamel.yaml import YAML
 
 import hjb
-from hjb.json_schema import schema_text
-from hjb.loading import MODELS
-from hjb.starters import SCHEMA
+from hjb.models.json_schema import schema_text
+from hjb.models.loading import MODELS
+from hjb.models.starters import SCHEMA
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "configs").glob("*.yaml"))
 EDITOR = Draft7Validator(json.loads(SCHEMA.read_text()))
@@ -61,7 +61,7 @@ def test_a_file_is_replaced_only_by_force(run, tmp_path):
 
 def test_the_published_schema_is_current():
     Draft7Validator.check_schema(EDITOR.schema)
-    assert SCHEMA.read_text(encoding="utf-8") == schema_text(), "Run python -m hjb.json_schema"
+    assert SCHEMA.read_text(encoding="utf-8") == schema_text(), "Run python -m hjb.models.json_schema"
 
 
 @pytest.mark.parametrize(

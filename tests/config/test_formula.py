@@ -5,7 +5,7 @@ import pytest
 
 from grids.errors import InputError
 from hjb.config.formula import parse
-from hjb.expression import evaluate
+from hjb.problem.expression import evaluate
 
 MINUS, TIMES = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
 

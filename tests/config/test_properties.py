@@ -11,7 +11,7 @@ from grids.errors import InputError
 from hjb.config.document import parse_setting, read_document
 from hjb.config.formula import parse
 from hjb.config.schema import validate
-from hjb.expression import evaluate
+from hjb.problem.expression import evaluate
 from tests.config.plant import Plant
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

@@ -8,7 +8,7 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.config.document import read_document
 from hjb.config.schema import validate
-from hjb.expression import evaluate
+from hjb.problem.expression import evaluate
 from tests.config.plant import Plant
 
 GRID = "grid: {age: {min: 0, max: 10, step: 5}}\n"

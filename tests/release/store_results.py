@@ -11,7 +11,7 @@ from pathlib import Path
 import xarray as xr
 
 import hjb
-from hjb.loading import Config
+from hjb.models.loading import Config
 from policies.format import FORMAT_VERSION
 
 CONFIGS = Path(__file__).resolve().parents[2] / "configs"

@@ -13,7 +13,7 @@ from typer.main import get_command
 
 import hjb
 from hjb.cli import app
-from hjb.json_schema import schema_text
+from hjb.models.json_schema import schema_text
 
 PINNED = Path(__file__).with_name("surface.txt")
 Surface = set[tuple[str, str]]

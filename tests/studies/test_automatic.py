@@ -194,7 +194,7 @@ def test_a_budget_too_small_for_any_grid_is_refused():
 
 def test_progress_and_solve_seconds_cover_every_solve(monkeypatch):
     ticks = iter(range(10**6))
-    monkeypatch.setattr("hjb.solving.time", type("Clock", (), {"perf_counter": lambda: next(ticks)}))
+    monkeypatch.setattr("hjb.studies.runner.time", type("Clock", (), {"perf_counter": lambda: next(ticks)}))
     sizes = []
     result = hjb.solve(plant("two_mode"), progress=lambda states, *_: sizes.append(states))
     assert len(set(sizes)) >= 5 and sizes[-1] == result.distinct_states

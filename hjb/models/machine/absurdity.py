@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from hjb.expression import Expr, evaluate
 from hjb.models.machine.plant import Plant
+from hjb.problem.expression import Expr, evaluate
 from policies.summary.text import percent
 
 ALMOST_NONE = 0.2

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from hjb.expression import Expr, constant, maximum, minimum, symbol, where
 from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.candidates import candidates
 from hjb.models.machine.outputs import LABELS, curves, kpis, thresholds
 from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, STOCK, Flows, Plant, by_demand_level
-from hjb.problem import Decision, Duration, EdgeCost, Jump, Limit, Mode, Problem
+from hjb.problem.definition import Decision, Duration, EdgeCost, Jump, Limit, Mode, Problem
+from hjb.problem.expression import Expr, constant, maximum, minimum, symbol, where
 
 DOWN = "_reman_down"
 

@@ -6,8 +6,8 @@ from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model
 
 from grids.errors import InputError
 from hjb.config.schema import AxisOrAuto, Block, ByShape, Count, Formula, NonNegative
-from hjb.expression import Expr, constant, symbol
-from hjb.problem import Distribution
+from hjb.problem.definition import Distribution
+from hjb.problem.expression import Expr, constant, symbol
 
 ZERO, ONE = constant(0), constant(1)
 NOMINAL = symbol("nominal")

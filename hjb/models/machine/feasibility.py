@@ -10,15 +10,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from grids.axis import Axis
-from hjb.chain.build import build_chain
-from hjb.compiling import compile_process
-from hjb.errors import UndefinedAverageError
-from hjb.expression import Expr, constant, minimum, symbol
+from hjb.engine.chain.build import build_chain
+from hjb.engine.solvers.driver import solve_chain
 from hjb.models.grid_spec import Findings
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.plant import Plant
-from hjb.problem import Objective, Problem, Solver
-from hjb.solvers.driver import solve_chain
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Objective, Problem, Solver
+from hjb.problem.expression import Expr, constant, minimum, symbol
+from hjb.support.errors import UndefinedAverageError
 
 if TYPE_CHECKING:
     from hjb.models.machine.spec import MachineSpec

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from hjb.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
-from hjb.figures import PRIVATE
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Flows, Plant
-from hjb.problem import Curve, Kpi, Threshold
+from hjb.problem.definition import Curve, Kpi, Threshold
+from hjb.problem.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
+from hjb.problem.totals import PRIVATE
 
 LABELS = {
     "recovery": "recovery stock",

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from grids.axis import Axis
 from grids.errors import InputError
-from hjb.expression import Expr, constant, maximum, minimum, symbol, where
 from hjb.models.machine.blocks import Policy, SwitchingDemand
+from hjb.problem.expression import Expr, constant, maximum, minimum, symbol, where
 
 if TYPE_CHECKING:
     from hjb.models.machine.spec import MachineSpec

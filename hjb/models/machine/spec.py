@@ -10,7 +10,6 @@ from pydantic import model_validator
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb.config.schema import Auto, ByShape
-from hjb.expression import Expr
 from hjb.models.grid_spec import Findings, GridSpec
 from hjb.models.machine import blocks
 from hjb.models.machine.absurdity import giving_up
@@ -18,8 +17,9 @@ from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.feasibility import feasibility
 from hjb.models.machine.outputs import DEMANDED, MADE
 from hjb.models.machine.plant import Plant
-from hjb.models.machine.rule import machine_rule, rule_values
-from hjb.problem import Problem
+from hjb.models.machine.policy_block import machine_rule, rule_values
+from hjb.problem.definition import Problem
+from hjb.problem.expression import Expr
 
 
 class MachineSpec(GridSpec):

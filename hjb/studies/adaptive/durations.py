@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from hjb.expression import constant, evaluate, substitute
-from hjb.phases import Timer
-from hjb.process import Process
+from hjb.problem.expression import constant, evaluate, substitute
+from hjb.problem.phases import Timer
+from hjb.problem.process import Process
 
 SKEW_TOLERANCE = 0.01
 """The share by which the third moment of the phases may differ from that of the true law."""

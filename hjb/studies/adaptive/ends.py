@@ -8,8 +8,8 @@ import numpy as np
 
 from grids.axis import Axis
 from grids.grading import rounded
-from hjb.chain.build import Chain
-from hjb.probing import stops_changing
+from hjb.engine.chain.build import Chain
+from hjb.problem.probing import stops_changing
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from grids.interpolation import bracket
-from hjb.chain.reach import axes_that_matter
-from hjb.chain.scope import Table, along
-from hjb.errors import ConvergenceError
-from hjb.expression import Expr, constant, evaluate
-from hjb.results.fields import control_in
-from hjb.solvers.iterate import HASTE
-from hjb.solvers.solution import Solution
-from hjb.solvers.stationary import Occupation, decision_rate, occupation
+from hjb.engine.chain.scope import Table, along
+from hjb.engine.results.fields import control_in
+from hjb.engine.solvers.iterate import HASTE
+from hjb.engine.solvers.solution import Solution
+from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
+from hjb.problem.expression import Expr, constant, evaluate
+from hjb.problem.relevance import axes_that_matter
+from hjb.support.errors import ConvergenceError
 
 SLACK = 100
 """Choosing a grid needs the time in each state only roughly."""

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from grids.axis import Axis
 from grids.errors import InputError
-from hjb.chain.build import Chain
-from hjb.chain.ends import End
-from hjb.chain.reach import axes_that_matter
-from hjb.chain.size import bytes_needed
-from hjb.compiling import compile_process
-from hjb.problem import Problem
-from hjb.process import Process
+from hjb.engine.chain.build import Chain
+from hjb.engine.chain.ends import End
+from hjb.engine.chain.size import bytes_needed
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
+from hjb.problem.process import Process
+from hjb.problem.relevance import axes_that_matter
 from hjb.studies.adaptive.ends import Reach
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.resolution import CONTROLS, NESTING, Resolution

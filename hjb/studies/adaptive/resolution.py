@@ -7,10 +7,10 @@ from typing import Any
 
 from grids.axis import Axis
 from grids.grading import thinned
-from hjb.compiling import start_state
-from hjb.expression import apply, as_expr, maximum
-from hjb.problem import Duration, Jump, Problem, Range
-from hjb.process import MOST_ACTIONS
+from hjb.problem.checking import start_state
+from hjb.problem.definition import Duration, Jump, Problem, Range
+from hjb.problem.expression import apply, as_expr, maximum
+from hjb.problem.process import MOST_ACTIONS
 
 TIME, CONTROLS, PHASES = "time", "control levels", "phases"
 """What is discretised besides the axes: a horizon, continuous controls, and durations with little spread."""

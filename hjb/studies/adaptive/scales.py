@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.axis import Axis
-from hjb.chain.scope import Table
-from hjb.expression import Expr, constant, evaluate, is_linear, walk
-from hjb.probing import Probe, formulas
-from hjb.process import Law, Process
+from hjb.engine.chain.scope import Table
+from hjb.problem.expression import Expr, constant, evaluate, is_linear, walk
+from hjb.problem.probing import Probe, formulas
+from hjb.problem.process import Law, Process
 
 DISTANCES = 10.0 ** (np.arange(-72, 85) / 4)
 """How far from the start the formulas are tried."""

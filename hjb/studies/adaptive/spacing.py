@@ -12,8 +12,8 @@ import numpy as np
 
 from grids.axis import Axis
 from grids.grading import graded
-from hjb.chain.build import Chain
-from hjb.chain.scope import Table
+from hjb.engine.chain.build import Chain
+from hjb.engine.chain.scope import Table
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain
 

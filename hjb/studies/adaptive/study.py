@@ -10,23 +10,23 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from grids.errors import InputError
-from hjb.chain.build import build_chain
-from hjb.chain.ends import End
-from hjb.compiling import compile_process
-from hjb.errors import ConvergenceError, UndefinedAverageError
-from hjb.memory import available_bytes
-from hjb.problem import Objective, Problem, Range
-from hjb.solvers.guess import Guess
-from hjb.solvers.stationary import Occupation, occupation
-from hjb.solving import Outcome, Runner
+from grids.extrapolation import Extrapolation, extrapolate
+from hjb.engine.chain.build import build_chain
+from hjb.engine.chain.ends import End
+from hjb.engine.solvers.guess import Guess
+from hjb.engine.solvers.stationary import Occupation, occupation
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Objective, Problem, Range
 from hjb.studies.adaptive.durations import shape_warnings
 from hjb.studies.adaptive.ends import end_warnings
-from hjb.studies.adaptive.extrapolation import Extrapolation, extrapolate
 from hjb.studies.adaptive.indicators import SLACK, Profile, profiles
 from hjb.studies.adaptive.planner import Hold, Planner
 from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, TIME, Resolution
 from hjb.studies.adaptive.spacing import Need
 from hjb.studies.adaptive.target import default_accuracy
+from hjb.studies.runner import Outcome, Runner
+from hjb.support.errors import ConvergenceError, UndefinedAverageError
+from hjb.support.memory import available_bytes
 
 MOST_SURVEYS, MOST_ROUNDS = 30, 5
 SURVEY_STATES, FIRST_STATES, MOST_STATES = 40_000, 1_200_000, 16_000_000

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from hjb.chain.scope import Table
-from hjb.expression import constant
-from hjb.probing import Probe
-from hjb.process import Process
-from hjb.solvers.solution import Solution
+from hjb.engine.chain.scope import Table
+from hjb.engine.solvers.solution import Solution
+from hjb.problem.expression import constant
+from hjb.problem.probing import Probe
+from hjb.problem.process import Process
 
 DEFAULT_ACCURACY = 0.005
 TIGHTEST = 0.04

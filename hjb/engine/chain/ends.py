@@ -1,0 +1,58 @@
+"""Which ends of the axes are only where the grid was cut off.
+
+An end is *cut* if some admissible choice pushes past it and it has no edge cost. Any other end is real.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from grids.axis import ROUNDING, Axis
+from grids.grading import thinned
+from hjb.engine.chain.scope import Scope, Table
+from hjb.problem.process import Process
+
+End = tuple[str, int]
+"""An axis, and -1 for its lower end or 1 for its upper."""
+
+
+def cut_ends_of(process: Process) -> list[End]:
+    """Those of all modes, judged on at most some dozens of nodes of each axis."""
+    rough = {
+        name: a if a.integer or a.size <= 64 else thinned(Axis(nodes=a.nodes), a.size // 32)
+        for name, a in process.grid.items()
+    }
+    return sorted(set[End]().union(*(cut_ends(Scope(law, rough)) for law in process.laws)))
+
+
+def cut_ends(scope: Scope) -> set[End]:
+    """Those that one mode pushes past."""
+    law, cut = scope.law, set()
+    allowed = reduce(np.logical_and, scope.conditions, np.ones((1,) * scope.ndim, bool))
+    for dimension, (name, axis) in enumerate(scope.grid.items()):
+        for direction in (-1, 1) if axis.size > 1 else ():
+
+            def at_end(table: Table, node: int = min(-direction, 0), dimension: int = dimension) -> Table:
+                return table.take([node], dimension)
+
+            gap = axis.end_gap(direction)
+            pushes = [
+                allowed
+                & (scope.table(move.rate) > 0)
+                & (direction * (scope.table(move.reset[name]) - axis.end(direction)) > ROUNDING * gap)
+                for move in (*law.jumps, *law.decisions)
+                if name in move.reset and name not in law.timers
+            ]
+            if name in law.noise:
+                pushes.append(at_end(allowed) & (at_end(scope.table(law.noise[name])) != 0))
+            if name in law.drift:
+                drift = at_end(scope.table(law.drift[name]))
+                rounding = ROUNDING * abs(drift).max(where=np.isfinite(drift), initial=0)
+                pushes.append(at_end(allowed) & (direction * drift > max(rounding, 1e-14 * gap)))
+            if any(push.any() for push in pushes):
+                cut.add((name, direction))
+    return cut - {(edge.axis, edge.direction) for edge in law.edges}
+
+
+def end_key(end: End) -> str:
+    return f"grid.{end[0]}.{'max' if end[1] > 0 else 'min'}"

@@ -1,0 +1,135 @@
+"""Controls that share no term are minimised apart. This finds the groups that must go together."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from grids.errors import InputError
+from hjb.engine.chain.scope import Scope, Table, along
+from hjb.engine.chain.terms import Role, Term
+from hjb.problem.process import MOST_ACTIONS
+from hjb.support.errors import NoChoiceError
+
+MOST_BLENDED = 4096
+"""The midpoint scheme chooses all controls together, up to this many actions. Others then stay first order."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """`size` joint actions. Its tables have a dimension for each axis, and a last one for the action.
+
+    `settings` holds the value of each of its controls. An `immediate` group holds the decisions.
+    """
+
+    size: int
+    terms: Sequence[Term]
+    settings: Mapping[str, Table]
+    immediate: bool
+
+
+def group_terms(scope: Scope, terms: Sequence[Term]) -> list[Group]:
+    """First the group of what no control affects, and last that of the immediate decisions, if any.
+
+    Where the line's drift is a term of its own, it is in the second group, even if that has one action.
+    """
+    law, first, last = scope.law, len(scope.grid), scope.ndim - 1
+    settings = {name: scope.values[name] for menu in law.menus for name in menu.names}
+    bans = [Term(np.where(condition, 0, np.inf)) for condition in scope.conditions]
+
+    def menus_of(table: Table, immediate: bool = False) -> frozenset[int]:
+        return frozenset(d for d in range(first, last + 1) if table.shape[d] > 1 or (immediate and d == last))
+
+    joined: list[frozenset[int]] = []
+    spans = [menus_of(t.table, t.immediate) for t in (*terms, *bans)] + list(map(menus_of, settings.values()))
+    for span in filter(None, spans):
+        joined = [g for g in joined if not g & span] + [span.union(*(g for g in joined if g & span))]
+
+    lengths = [len(menu.rows) for menu in law.menus] + [len(law.decisions)]
+    ordered = sorted(joined, key=max)
+    if drifts := [term for term in terms if term.role >= Role.DRIFT]:
+        steering = frozenset[int]().union(*(menus_of(term.table) for term in drifts))
+        main = steering.union(*(g for g in ordered if g & steering))
+        for other in ordered if any(term.role == Role.REST for term in terms) else []:
+            if last not in other and math.prod(lengths[d - first] for d in main | other) <= MOST_BLENDED:
+                main |= other
+        if last in main:
+            raise _shared_control(law.name)
+        ordered = [main, *(g for g in ordered if not g & main)]
+
+    def number_of(table: Table, immediate: bool = False) -> int:
+        return next((n for n, g in enumerate(ordered, 1) if g & menus_of(table, immediate)), 0)
+
+    numbers = [1 if t.role >= Role.DRIFT else number_of(t.table, t.immediate) for t in terms]
+    groups = []
+    for number, menus in enumerate([frozenset[int](), *ordered]):
+        actions = tuple(n if d in menus else 1 for d, n in enumerate(lengths, first))
+        if (size := math.prod(actions)) > MOST_ACTIONS:
+            raise InputError(
+                f"{size:,} combinations act together, and the limit is {MOST_ACTIONS:,}. Use fewer levels.",
+                f"modes.{law.name}.controls",
+            )
+        own = [
+            term if drifts and number < 2 else replace(term, role=Role.LOCAL, beside=())
+            for term, group in zip(terms, numbers, strict=True)
+            if group == number
+        ]
+        controls = {name: table for name, table in settings.items() if number_of(table) == number}
+        if last in menus:
+            if not all(term.immediate for term in own):
+                raise _shared_control(law.name)
+            chosen = np.eye(len(law.decisions))
+            controls |= {d.name: along(chosen[i], last, scope.ndim) for i, d in enumerate(law.decisions)}
+        own += [ban for ban in bans if number_of(ban.table) == number]
+        groups.append(
+            Group(
+                size,
+                [
+                    replace(
+                        t,
+                        table=_flatten(t.table, actions),
+                        beside=tuple(_flatten(b, actions) for b in t.beside),
+                    )
+                    for t in own
+                ],
+                {name: _flatten(table, actions) for name, table in controls.items()},
+                immediate=last in menus,
+            )
+        )
+    if bans:
+        _require_a_choice(scope, groups)
+    return groups
+
+
+def _shared_control(mode: str) -> InputError:
+    return InputError(
+        "a control that a decision uses cannot also act while time passes. Use two controls.",
+        f"modes.{mode}.decisions",
+    )
+
+
+def _flatten(table: Table, actions: tuple[int, ...]) -> Table:
+    states = table.shape[: -len(actions)]
+    return np.broadcast_to(table, states + actions).reshape(*states, -1)
+
+
+def _require_a_choice(scope: Scope, groups: Sequence[Group]) -> None:
+    stuck: Table = np.zeros((), bool)
+    escapes: Any = np.False_
+    for group in groups:
+        banned = [np.isinf(term.table) for term in group.terms if term.is_cost]
+        closed = reduce(np.logical_or, (ban for ban in banned if ban.any()), np.zeros(1, bool)).all(axis=-1)
+        if group.immediate:
+            escapes = ~closed
+        else:
+            stuck = stuck | closed
+    if (stuck := stuck & ~escapes).any():
+        mask = stuck.reshape(stuck.shape + (1,) * (scope.ndim - stuck.ndim))
+        raise NoChoiceError(
+            f"no control is admissible in mode '{scope.law.name}' at {scope.describe(mask)}. "
+            "Add a candidate or loosen a condition.",
+            f"modes.{scope.law.name}.admissible",
+        )

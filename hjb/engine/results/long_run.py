@@ -1,0 +1,91 @@
+"""Long-run means under a solved policy, from the chain's stationary distribution."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from grids import schemes
+from hjb.engine.chain.ends import end_key
+from hjb.engine.chain.scope import Table, along
+from hjb.engine.results.fields import control_in, cut, slabs
+from hjb.engine.solvers.solution import Solution
+from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
+from hjb.problem import totals as figures
+from hjb.problem.expression import Expr, evaluate, maximum, symbol, where
+from hjb.problem.process import Law, Process
+
+AT_END = figures.PRIVATE + "at "
+"""Marks the share of time at a cut end."""
+INSIDE = 1e-9
+"""A cell's two ends are read this share of it inside, so that a formula may jump at a node."""
+
+
+def long_run_means(solution: Solution, known: Occupation | None = None) -> dict[str, float]:
+    """The mean of each total of `hjb.problem.totals`, per unit of time. The long-run occupation may be `known`."""
+    chain, process = solution.chain, solution.chain.process
+    occupied = known or occupation(chain, solution.policy)
+    means: dict[str, float] = defaultdict(float)
+    for mode, law in enumerate(process.laws):
+        totals = _totals(process, law, decision_rate(chain))
+        totals |= {AT_END + end_key(end): figures.at_end(process, *end) for end in chain.cut}
+        for share, values in _visited(solution, mode, occupied):
+            memo: dict[Expr, Any] = {}
+            for name, expr in totals.items():
+                table = evaluate(expr, values, memo)
+                mean = table @ share if table.ndim else table * share.sum()
+                # Where a decision is forced, no time passes and the other controls may mean nothing.
+                means[name] += float(
+                    mean if np.isfinite(mean) else np.sum(table * share, where=np.isfinite(table))
+                )
+    return dict(means)
+
+
+def _totals(process: Process, law: Law, decision_rate: float) -> figures.Totals:
+    totals = figures.running_totals(process, law)
+    for jump in law.jumps:
+        figures.add(totals, figures.event_totals(jump), jump.rate)
+    for decision in law.decisions:
+        taken = {
+            name: where(symbol(decision.name), expr, 0)
+            for name, expr in figures.event_totals(decision).items()
+        }
+        figures.add(totals, taken, decision_rate)
+    for edge in law.edges:
+        if edge.axis in law.noise:
+            axis, drift = process.grid[edge.axis], law.drift.get(edge.axis, 0)
+            from_drift = maximum(-edge.direction * drift, 0) * axis.end_gap(edge.direction)
+            span = schemes.noise_spans(process.scheme, axis)[-1 if edge.direction > 0 else 0]
+            push = schemes.noise_variance(process.scheme, law.noise[edge.axis], from_drift) / float(span)
+            figures.add(
+                totals, figures.edge_totals(edge), figures.at_end(process, edge.axis, edge.direction) * push
+            )
+    return totals
+
+
+def _visited(solution: Solution, mode: int, occupied: Occupation) -> Iterator[tuple[Table, dict[str, Table]]]:
+    """The points that a mode visits, a slab at a time: their shares, and their axes and controls.
+
+    In the midpoint scheme a state stands for two points, itself and the node ahead, under its own controls.
+    """
+    chain, law = solution.chain, solution.chain.process.laws[mode]
+    shares, tilts = (chain.layout.view(mode, vector) for vector in occupied)
+    line = chain.process.grid[chain.line]
+    for window in slabs(shares.shape, 2**16):
+        visited = cut(shares, window) > 0
+        share, tilt = cut(shares, window)[visited], cut(tilts, window)[visited]
+        values = {
+            name: cut(along(axis.nodes[: shares.shape[d]], d, shares.ndim), window)
+            for d, (name, axis) in enumerate(chain.process.grid.items())
+        }
+        values |= {name: control_in(solution, name, mode, window) for name in law.controls}
+        values = {name: np.broadcast_to(table, visited.shape)[visited] for name, table in values.items()}
+        if not tilt.any():
+            yield share, values
+            continue
+        tilt = tilt * (sum(values[decision.name] for decision in law.decisions) == 0)
+        here = values[chain.line]
+        cell = line.nodes[np.searchsorted(line.nodes, here) + np.sign(tilt).astype(int)] - here
+        yield share * (1 - abs(tilt)), values | {chain.line: here + INSIDE * cell}
+        yield share * abs(tilt), values | {chain.line: here + (1 - INSIDE) * cell}

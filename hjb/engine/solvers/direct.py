@@ -1,0 +1,67 @@
+"""A frozen policy's equations by sparse LU: the way out where sweeps converge slowly.
+
+They do if the process crosses between lines very many times before it forgets its start, as a stock
+in heavy traffic does. The factors take much more memory than a sweep, so this is only for small chains.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import splu
+
+from hjb.engine.chain.build import Chain
+from hjb.engine.chain.tables import ACROSS, LOWER, PIVOT, SCATTERED, TILT, UPPER
+from hjb.engine.kernels import lines
+from hjb.support.errors import ConvergenceError
+
+DIRECT_STATES = 400_000
+Floats = NDArray[np.float64]
+
+
+def frozen_exactly(
+    chain: Chain, policy: NDArray[np.int16], chain_discount: float, discount: float, haste: float
+) -> Floats:
+    """A policy's rates and factors, as `lines.freeze` writes them, in double precision."""
+    frozen = np.empty(chain.frozen_shape)
+    numbers, changed = map(float, (chain_discount, discount, haste)), np.ones(len(frozen), bool)
+    lines.freeze(chain.tables, chain.blend, policy.ravel(), *numbers, changed, frozen, 0, 1)
+    return frozen
+
+
+def factorise(chain: Chain, frozen: Floats, discount: float) -> Callable[[Floats, bool], Floats]:
+    """A function that solves (discount - Q) x = right-hand side, or the transposed equations."""
+    tables, size = chain.tables, chain.layout.size
+    states = np.arange(size).reshape(-1, tables.width)[:, : tables.length]
+    frozen = frozen[..., : tables.length]
+    moves = [
+        (states, states + step, frozen[:, slot] / frozen[:, PIVOT])
+        for slot, step in ((LOWER, -1), (UPPER, 1))
+    ]
+    for mode, record in enumerate(tables.modes):
+        own = slice(*chain.layout.first_line[mode : mode + 2])
+        for channel, (kind, slot, term) in enumerate(tables.channels[mode, : record["channels"]].tolist()):
+            if kind in (ACROSS, SCATTERED):
+                there = tables.link[own, channel, None] + np.arange(tables.length)
+                rates = frozen[own, slot] if slot >= 0 else tables.data[tables.start[own, term, None]]
+                moves.append((states[own], there if kind == ACROSS else tables.scattered[there], rates))
+                if chain.blend:
+                    there = there + np.sign(frozen[own, TILT]).astype(int)
+                    ahead = there if kind == ACROSS else tables.scattered[there]
+                    moves.append((states[own], ahead, frozen[own, slot + 1]))
+    source, target, rate = (
+        np.concatenate([np.broadcast_to(move[i], move[0].shape).ravel() for move in moves]) for i in range(3)
+    )
+    real = (rate > 0) & (source != target)
+    rates = coo_array((rate[real], (source[real], target[real])), shape=(size, size)).tocsr()
+    scale = 1 / (discount + rates.sum(axis=1))
+    try:
+        factors = splu((diags_array(np.ones(size)) - diags_array(scale) @ rates).tocsc())
+    except RuntimeError:
+        raise ConvergenceError(
+            "the equations are singular to rounding: some rates lie too far apart. Bring them closer."
+        ) from None
+    return lambda right, transposed: (
+        scale * factors.solve(right, "T") if transposed else factors.solve(scale * right)
+    )

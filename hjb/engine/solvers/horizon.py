@@ -1,0 +1,68 @@
+"""A finite horizon, by implicit steps back from its end.
+
+Each step solves (discount + 1 / dt) V = min(cost + Q V) + V_next / dt, which is a discounted problem.
+It is stable for any dt and first order in it. The errors of the steps add up to the error bound.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hjb.engine.chain.build import Chain
+from hjb.engine.chain.scope import Scope
+from hjb.engine.kernels.threads import Team
+from hjb.engine.solvers.checkpoint import fingerprint
+from hjb.engine.solvers.convergence import Converger
+from hjb.engine.solvers.iterate import Iterate
+from hjb.engine.solvers.options import Options
+from hjb.engine.solvers.solution import Solution, value_at_start
+from hjb.problem.definition import Objective, Solver
+from hjb.support.memory import require_memory
+
+
+def solve_horizon(
+    chain: Chain, objective: Objective, solver: Solver, team: Team, options: Options
+) -> Solution:
+    time, layout, process = objective.time, chain.layout, chain.process
+    iterate = Iterate(chain, team, objective.discount + 1 / objective.step)
+    require_memory(
+        layout.states * time.size,
+        layout.size * time.size * (8 + 2 * iterate.rows),
+        "objective.time_step",
+        f"The grid is kept at each of {time.size:,} times: use a larger time_step or a coarser grid.",
+    )
+    value = np.zeros((time.size, layout.size))
+    policy = np.empty((iterate.rows, time.size, layout.size), np.int16)
+    for mode, law in enumerate(process.laws):
+        table = Scope(law, process.grid).checked(law.terminal_cost, "objective.terminal_cost")
+        layout.view(mode, value[-1])[...] = table.reshape(table.shape[: len(process.grid)])
+    checkpoint, last, error = options.checkpoint, time.size - 1, 0.0
+    key = fingerprint(*chain.tables, value[-1], time, objective.discount, solver) if checkpoint else ""
+    if checkpoint and (saved := checkpoint.load(key)):
+        last, error = time.size - len(saved["value"]), float(saved["error"])
+        value[last:], policy[:, last:] = saved["value"], saved["policy"]
+    iterate.bias[:] = value[last]
+
+    # A step's error is judged against its own cost, which may be larger than the cost at the start.
+    converger = Converger(
+        iterate, replace(solver, tolerance=solver.tolerance / (100 * time.size)), options.progress
+    )
+    for step in reversed(range(last)):
+        iterate.source = value[step + 1] / objective.step
+        bounds = converger.finish()
+        value[step] = iterate.bias + (iterate.gain + bounds.middle) / iterate.discount
+        policy[:, step] = iterate.policy.reshape(iterate.rows, layout.size)
+        error += bounds.half_width / iterate.discount
+        if checkpoint:
+            checkpoint.save_if_due(key, value=value[step:], policy=policy[:, step:], error=error)
+    policy[:, -1] = policy[:, -2]
+    return Solution(
+        chain,
+        value,
+        policy,
+        value_at_start(chain, value[0]),
+        float(error),
+        converger.iterations,
+        objective.discount,
+        times=time.nodes,
+    )

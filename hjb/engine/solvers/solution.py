@@ -1,0 +1,45 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grids.interpolation import regrid
+from hjb.engine.chain.build import Chain
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`value` and the rows of `policy` are vectors laid out by the chain, with `times` in front if any.
+
+    `error_bound` holds at every state. For the average criterion it bounds the cost, and `value` is
+    the bias.
+    """
+
+    chain: Chain
+    value: NDArray[np.float64]
+    policy: NDArray[np.int16]
+    cost: float
+    error_bound: float
+    iterations: int
+    discount: float
+    cost_rate: float = 0
+    """The cost per unit of time: the average, or the discount rate times the cost."""
+    times: NDArray[np.float64] | None = None
+
+    @property
+    def nodes(self) -> dict[str, NDArray[np.float64]]:
+        """The nodes of each axis, and lastly the times."""
+        nodes = {name: axis.nodes for name, axis in self.chain.process.grid.items()}
+        return nodes if self.times is None else nodes | {"time": self.times}
+
+
+def value_at_start(chain: Chain, value: NDArray[np.float64]) -> float:
+    """A value at the start state, interpolated if that lies between nodes."""
+    process = chain.process
+    nodes, start = (
+        [axis.nodes for axis in process.grid.values()],
+        [np.array([x]) for x in process.start.values()],
+    )
+    return float(regrid(chain.layout.view(process.start_mode, value), nodes, start).item())

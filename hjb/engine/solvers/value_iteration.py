@@ -1,0 +1,24 @@
+"""Value iteration on the uniformised chain: V <- V + residual / (fastest rate + discount).
+
+It takes about (rate / discount) passes for each digit, so it serves as a check on policy iteration
+more than as a rival to it.
+"""
+
+from hjb.engine.solvers.iterate import Bounds, Iterate
+
+STEP = 0.97
+"""Less than a full step leaves every state a chance to stay, so that the chain is not periodic."""
+
+
+class ValueIteration:
+    haste, cautious = 0.0, False
+    max_iterations = 10_000_000
+
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate = iterate
+
+    def step(self, bounds: Bounds, iteration: int) -> None:
+        iterate = self.iterate
+        iterate.gain += bounds.middle
+        residual = iterate.residual.astype(float) * iterate.chain.cost_scale - bounds.middle
+        iterate.bias += residual * (STEP / iterate.speed)

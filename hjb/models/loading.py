@@ -1,0 +1,66 @@
+"""From a config file to the model that it describes."""
+
+import os
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from grids.errors import InputError, suggest
+from hjb.config.document import Document, read_document
+from hjb.config.schema import Spec, validate
+from hjb.models.grid_spec import GridSpec
+from hjb.problem.checking import compile_process
+
+MODELS = {
+    "machine": "hjb.models.machine.spec:MachineSpec",
+    "custom": "hjb.models.custom:CustomSpec",
+    "dynamic_inspection": "hjb.models.rule_based.dynamic_inspection:DynamicInspection",
+    "quality_shift": "hjb.models.rule_based.quality_shift:QualityShift",
+    "acceptance_sampling": "hjb.models.rule_based.acceptance_sampling:AcceptanceSampling",
+    "imperfect_pm": "hjb.models.rule_based.imperfect_pm:ImperfectPm",
+}
+"""Where each model's schema lives. Only the one that a config names is imported."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Config:
+    """A checked config, made by `hjb.load`."""
+
+    _document: Document
+    _spec: Any
+    """A `GridSpec` or a `RuleSpec`."""
+
+    @property
+    def _has_grid(self) -> bool:
+        return isinstance(self._spec, GridSpec)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The config as plain data, with `extends` and overrides applied. `hjb.load` accepts it."""
+        return self._document.root.plain()
+
+    def __repr__(self) -> str:
+        return f"<hjb config: {self._spec.title or self._spec.model}>"
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """Read and check a config, from a YAML or JSON file or a mapping.
+
+    `overrides` maps dotted keys to new values, as in `{"stock.backlog_cost": 600}`.
+    """
+    return check(read_document(source, overrides))
+
+
+def check(document: Document) -> Config:
+    model = document.data.get("model")
+    if not isinstance(model, str) or model not in MODELS:
+        fault = "is missing." if model is None else f"there is no model '{model}'."
+        raise InputError(f"{fault} {suggest(str(model), MODELS)}", "model", document.place("model"))
+    schema: type[Spec] = pkgutil.resolve_name(MODELS[model])
+    config = Config(document, validate(schema, document))
+    with document.located():
+        compile_process(config._spec.problem) if config._has_grid else config._spec.searched()
+    return config

@@ -1,0 +1,129 @@
+"""Safety stock and maintenance age for a process that shifts out of control.
+
+BouAbid, Dhouib and Gharbi (2024). docs/models/quality-shift.md gives the equations. Everything in a cycle
+is a piecewise quadratic of the time of the shift, so the expectations are in closed form.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from grids.errors import InputError
+from hjb.config.schema import Block, NonNegative, Share
+from hjb.models.rule_based.cycles import shift_cycles
+from hjb.models.rule_based.distributions import Array, Distribution
+from hjb.models.rule_based.search import Score, Span
+from hjb.models.rule_based.spec import Decision, Samples, StockAndAge, StockSpec
+
+RAREST_SHIFT = 1e-12
+"""A shift that maintenance rules out altogether is given this chance, so that a cycle still ends."""
+
+
+class Costs(Block):
+    holding: NonNegative
+    lost_sale: NonNegative
+    raw_material: NonNegative
+    """Per bad part."""
+    operating: NonNegative
+    """Per unit of time spent making bad parts."""
+    setup: NonNegative
+    restoration: NonNegative
+    preventive: NonNegative
+
+
+class QualityShift(StockSpec):
+    """A safety stock and a maintenance age, for a process that shifts out of control."""
+
+    in_control_time: Distribution
+    restoration_time: Distribution
+    logistic_delay: NonNegative
+    """From the shift until restoration can start."""
+    defect_share: Share
+    """While out of control."""
+    costs: Costs
+    sub_policy: Literal["I", "II", "III"] | None = None
+    """Search only with no stock (I), or less (II) or at least as much (III) as can be built during the delay."""
+    policy: StockAndAge | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rise_out_of_control <= 0:
+            least = self.demand / (1 - self.defect_share) if self.defect_share < 1 else math.inf
+            raise InputError(f"must be above {least:.6g}, to meet demand while out of control.", "max_rate")
+        return self
+
+    @property
+    def rise_out_of_control(self) -> float:
+        return self.max_rate * (1 - self.defect_share) - self.demand
+
+    def spans(self) -> dict[str, Span]:
+        delay_stock, life = self.logistic_delay * self.rise_out_of_control, self.in_control_time
+        most = 1.01 * self.demand * self.restoration_time.frozen.isf(1e-5) + 2 * delay_stock
+        low, high = {"I": (0, 0), "II": (0, delay_stock), "III": (delay_stock, most), None: (0, most)}[
+            self.sub_policy
+        ]
+        return {
+            "safety_stock": Span(low, high, most / 10, open=high == most),
+            "preventive_age": Span(
+                1e-4 * life.average, life.frozen.isf(1e-9), life.average / 20, never=True, open=False
+            ),
+        }
+
+    def variants(self) -> dict[str, dict[str, Any]]:
+        return {
+            "any stock": {"sub_policy": None},
+            "I: no stock": {"sub_policy": "I"},
+            "II: stock built within the delay": {"sub_policy": "II"},
+            "III: at least that stock": {"sub_policy": "III"},
+            "no maintenance": {"sub_policy": None, "search.preventive_age": "inf"},
+        }
+
+    def score(self, decision: Mapping[str, Array]) -> Score:
+        stock, age = decision["safety_stock"], decision["preventive_age"]
+        demand, costs, bad, delay = self.demand, self.costs, self.defect_share, self.logistic_delay
+        rise, slow_rise = self.max_rate - demand, self.rise_out_of_control
+        shifts = np.maximum(self.in_control_time.frozen.cdf(age), RAREST_SHIFT)
+        in_control, filling = self.in_control_time.limited(age) / shifts, stock / rise
+
+        # The moments of t1, the time for which stock is built in control, give those of the rest.
+        t1, t1_squared = self._limited_shift_time(filling, age, shifts)
+        late = np.maximum(filling - delay * slow_rise / rise, 0)
+        building = (filling - t1) * rise / slow_rise
+        waiting = (
+            delay - building + (late - self._limited_shift_time(late, age, shifts)[0]) * rise / slow_rise
+        )
+        area = rise * t1_squared / 2 + (stock**2 - rise**2 * t1_squared) / (2 * slow_rise)
+        area += stock * (in_control - t1 + waiting) + stock**2 / (2 * demand)
+
+        lost = demand * self.restoration_time.excess(stock / demand)
+        length = in_control + building + waiting + (stock + lost) / demand
+        defects, actions = bad * (self.max_rate * building + demand * waiting), (1 - shifts) / shifts
+        cost = costs.setup + costs.restoration + costs.holding * area + costs.lost_sale * lost
+        cost += (
+            costs.preventive * actions
+            + costs.raw_material * defects
+            + costs.operating * bad * (building + waiting / (1 + bad))
+        )
+        kpis = {"cycle_length": length, "mean_stock": area / length, "lost_per_cycle": lost}
+        return Score(cost / length, kpis | {"defects_per_cycle": defects, "preventive_per_cycle": actions})
+
+    def _limited_shift_time(self, limit: Array, age: Array, shifts: Array) -> tuple[Array, Array]:
+        """E[min(shift time, limit)] and E[min(shift time, limit)^2], summed over the periods of maintenance."""
+        life, age = self.in_control_time, np.minimum(age, 2 * limit + self.in_control_time.average)
+        periods = np.floor(limit / age)
+        with np.errstate(all="ignore"):
+            log_lasting = np.where(periods > 0, periods * np.log1p(-shifts), 0)
+        lasting, started = np.exp(log_lasting), -np.expm1(log_lasting) / shifts
+        series = periods * (periods - 1) * (1 / 2 - shifts * (2 * periods - 1) / 6)
+        weighted = np.where(
+            periods * shifts < 1e-4, series, ((1 - shifts) * started - periods * lasting) / shifts
+        )
+        whole, rest = life.limited(age), life.limited(limit - periods * age)
+        square = started * life.limited(age, 2) + 2 * age * (weighted * whole + lasting * periods * rest)
+        return started * whole + lasting * rest, square + lasting * life.limited(limit - periods * age, 2)
+
+    def sample(self, decision: Decision, random: np.random.Generator, time: float | None) -> Samples:
+        return shift_cycles(self, decision, random, time)

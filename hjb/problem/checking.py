@@ -1,0 +1,136 @@
+"""Checking a `Problem`, and turning it into a `Process`."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from grids.axis import Axis
+from grids.errors import InputError
+from hjb.problem.definition import Problem, Range
+from hjb.problem.expression import constant
+from hjb.problem.mode_reader import LawReader, check_name
+from hjb.problem.phases import Timer
+from hjb.problem.process import Law, Process, Transition
+from hjb.problem.singular import with_finite_rates
+from policies.format import error_name, status_name
+
+
+def compile_process(problem: Problem) -> Process:
+    """Check a problem's names, and convert its formulas."""
+    if not problem.modes:
+        raise InputError("is empty. Give at least one mode.", "modes")
+    if not problem.grid:
+        raise InputError("is empty. Give at least one axis.", "grid")
+    for name in problem.kpis:
+        if (
+            name in (*problem.edge_costs, "average_cost")
+            or name.startswith("cost_")
+            or name.endswith("_frequency")
+        ):
+            raise InputError("is kept for the figures of costs, events and edges. Rename it.", f"kpis.{name}")
+    if problem.limit:
+        check_name(problem.limit.kpi, "kpi", problem.kpis, "limit.kpi")
+        if problem.objective.criterion == "finite_horizon":
+            raise InputError("a finite horizon has no long run to limit. Use another criterion.", "limit")
+    controls, start = _control_types(problem), start_state(problem)
+    laws = [LawReader(problem, name, controls).read(mode) for name, mode in problem.modes.items()]
+    phases: dict[str, int] = {}
+    fits = {}
+    for law in laws:
+        for axis, timer in law.timers.items():
+            fit = fits[law.name if len(law.timers) == 1 else f"{law.name}.{axis}"] = timer.fit(problem.grid)
+            phases[axis] = max(phases.get(axis, 1), int(fit["phases"]))
+    _check_names_differ(problem, controls, phases)
+    grid = {**problem.grid, **{axis: Axis(0, count - 1, integer=True) for axis, count in phases.items()}}
+    scheme = problem.solver.scheme or ("midpoint" if problem.automatic else "upwind")
+    return Process(
+        grid=grid,
+        laws=[with_finite_rates(_start_timers(mode, laws), grid, scheme) for mode in range(len(laws))],
+        controls=controls,
+        fits=fits,
+        scheme=scheme,
+        start_mode=list(problem.modes).index(str(start["mode"])),
+        start={name: float(start.get(name, 0)) for name in grid},
+    )
+
+
+def start_state(problem: Problem) -> dict[str, float | str]:
+    """A problem's `start`, checked, and with all that it leaves out filled in."""
+    for name in problem.start:
+        check_name(name, "axis", ["mode", *problem.grid], f"start.{name}")
+    mode = str(problem.start.get("mode", next(iter(problem.modes))))
+    state: dict[str, float | str] = {"mode": check_name(mode, "mode", problem.modes, "start.mode")}
+    for name, axis in problem.grid.items():
+        point = problem.start[name] if name in problem.start else axis.node(axis.origin)
+        if isinstance(point, str) or not (math.isfinite(point) and axis.min <= point <= axis.max):
+            raise InputError(
+                f"must be a number from {axis.min:g} to {axis.max:g}, not {point}. Correct it, or move "
+                f"that end of grid.{name}.",
+                f"start.{name}",
+            )
+        if axis.integer and point % 1:
+            raise InputError(f"must be a whole number, such as {round(point)}.", f"start.{name}")
+        state[name] = float(point)
+    return state
+
+
+def _start_timers(mode: int, laws: Sequence[Law]) -> Law:
+    """A mode's law, in which each transition resets the phases of the timers that it starts."""
+    law = laws[mode]
+
+    def starting(move: Transition) -> Transition:
+        def runs_on(timer: Timer) -> bool:
+            own = law.timers.get(timer.axis)
+            if own is None or (move.finishes and move.timer is own):
+                return False
+            return move.target == mode or (own.shared and timer.shared)
+
+        started = {
+            axis: constant(0) for axis, timer in laws[move.target].timers.items() if not runs_on(timer)
+        }
+        return replace(move, reset={**move.reset, **started})
+
+    return replace(law, jumps=list(map(starting, law.jumps)), decisions=list(map(starting, law.decisions)))
+
+
+def _control_types(problem: Problem) -> dict[str, type]:
+    """A control is boolean if all its candidates are, in every mode."""
+    types: dict[str, type] = {}
+    for mode in problem.modes.values():
+        for names, candidates in mode.controls.items():
+            switch = not isinstance(candidates, Range) and all(
+                isinstance(candidate, bool | np.bool_) for candidate in candidates
+            )
+            for name in (names,) if isinstance(names, str) else names:
+                types[name] = bool if switch and types.get(name, bool) is bool else float
+        for name in mode.decisions:
+            types.setdefault(name, bool)
+    return types
+
+
+def _check_names_differ(problem: Problem, controls: Collection[str], clocks: Collection[str]) -> None:
+    """Axes, controls, thresholds and curves all become variables of one dataset."""
+    taken = dict.fromkeys(("mode", "value"), "the result itself") | dict.fromkeys(
+        clocks, "the phase of a duration"
+    )
+    if problem.objective.criterion == "finite_horizon":
+        taken["time"] = "the horizon's time"
+    statuses = list(map(status_name, problem.thresholds))
+    if problem.automatic or problem.solver.scheme == "midpoint":
+        statuses += map(error_name, problem.thresholds)
+    for key, what, names in (
+        ("grid", "an axis", problem.grid),
+        ("modes", "a control", controls),
+        ("thresholds", "a threshold", [*problem.thresholds, *statuses]),
+        ("curves", "a curve", problem.curves),
+    ):
+        for name in names:
+            if not name.isidentifier():
+                raise InputError(
+                    f"'{name}' must be a name of letters, digits and _. Rename it.", f"{key}.{name}"
+                )
+            if name in taken:
+                raise InputError(f"the name '{name}' is taken by {taken[name]}. Rename it.", f"{key}.{name}")
+            taken[name] = what

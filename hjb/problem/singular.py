@@ -1,0 +1,42 @@
+"""Rates that are infinite where an axis begins, yet have a finite integral, as a falling Weibull hazard has.
+
+Near the end such a rate is a power of the distance, d^p with -1 < p < 0. Its mean over the first gap h is its value at
+h (1 + p)^(-1 / p), so the end's node takes the rate from there. Where the gap is summed by the trapezoid rule, the
+node takes the rate that gives the same mean.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from grids.axis import Axis
+from grids.schemes import Scheme
+from hjb.problem.expression import Expr, substitute, symbol, where
+from hjb.problem.probing import Probe
+from hjb.problem.process import Law
+
+_DISTANCES = np.array([1e-9, 1e-8])
+
+
+def with_finite_rates(law: Law, grid: Mapping[str, Axis], scheme: Scheme) -> Law:
+    """The law with each such rate made finite. Any other rate is left as it is, to be refused if it is not finite."""
+    return replace(
+        law, jumps=[j if j.timer else replace(j, rate=_finite(law, j.rate, grid, scheme)) for j in law.jumps]
+    )
+
+
+def _finite(law: Law, rate: Expr, grid: Mapping[str, Axis], scheme: Scheme) -> Expr:
+    for name in (name for name in grid if name in rate.names and not grid[name].integer):
+        first, gap = grid[name].node(0), grid[name].end_gap(-1)
+        others = {other: axis.node(axis.origin) for other, axis in grid.items()}
+        if name not in law.drift or np.isfinite(Probe(law, others | {name: first}, rows=2).table(rate)).all():
+            continue
+        table = Probe(law, others | {name: first + gap * _DISTANCES}, rows=3).table(rate)
+        nearer, near = table.reshape(len(table), -1).max(axis=1) * np.ones(2)
+        if 0 < near < nearer < math.inf and (power := math.log10(near / nearer)) > -0.99:
+            mean, trapezoid = 1 / (1 + power), scheme == "midpoint" and len(law.drift) == 1
+            inside = first + gap * (2 * mean - 1 if trapezoid else mean) ** (1 / power)
+            rate = substitute(rate, {name: where(symbol(name) == first, inside, symbol(name))})
+    return rate

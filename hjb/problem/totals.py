@@ -1,0 +1,77 @@
+"""The long-run figures of a process, as formulas to add up over time and over events.
+
+The chain's stationary distribution and the simulator both total these, so their figures compare.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from hjb.problem.expression import Expr, constant, maximum, symbol
+from hjb.problem.process import Edge, Law, Process, Transition
+
+COST = "average_cost"
+PER = "per "
+"""Marks the total by which a figure is divided."""
+
+PRIVATE = "private "
+"""Marks a total that is only for hjb's own checks."""
+
+Totals = dict[str, Expr]
+
+
+def running_totals(process: Process, law: Law) -> Totals:
+    """What accrues in a mode for each unit of time, drift past an edge included."""
+    totals = new_totals()
+    for name, (mean, per) in law.kpis.items():
+        totals[name] = mean
+        if per is not None:
+            totals[PER + name] = per
+    for cause, _, cost in law.costs:
+        add(totals, _charge(cause, cost))
+    for edge in law.edges:
+        push = maximum(edge.direction * law.drift.get(edge.axis, constant(0)), 0)
+        add(totals, edge_totals(edge), at_end(process, edge.axis, edge.direction) * push)
+    return totals
+
+
+def event_totals(move: Transition) -> Totals:
+    """What accrues each time that a jump or decision happens."""
+    totals = new_totals()
+    add(totals, move.spills)
+    if move.name:
+        totals[f"{move.name}_frequency"] = constant(1)
+    for cause, cost in move.charges.items():
+        add(totals, _charge(cause, cost))
+    return totals
+
+
+def edge_totals(edge: Edge) -> Totals:
+    """What accrues for each unit pushed past an edge."""
+    return {edge.name: constant(1), **_charge(edge.name, edge.cost)}
+
+
+def at_end(process: Process, axis: str, direction: int) -> Expr:
+    return direction * (symbol(axis) - process.grid[axis].end(direction)) >= 0
+
+
+def new_totals() -> Totals:
+    return defaultdict(lambda: constant(0), {COST: constant(0)})
+
+
+def add(totals: Totals, more: Mapping[str, Expr], times: Expr | float = 1) -> None:
+    for name, expr in more.items():
+        totals[name] += times * expr
+
+
+def name_figures(means: Mapping[str, float]) -> dict[str, float | None]:
+    """The figures, given the mean of each total: the model's own, then events, then costs. 0 / 0 is None."""
+
+    def place(name: str) -> tuple[bool, bool, bool]:
+        return name == COST, name.startswith("cost_"), name.endswith("_frequency")
+
+    names = sorted((name for name in means if not name.startswith((PER, PRIVATE))), key=place)
+    return {name: means[name] / per if (per := means.get(PER + name, 1)) else None for name in names}
+
+
+def _charge(cause: str, cost: Expr) -> Totals:
+    return {COST: cost, f"cost_{cause}": cost} if cost.number != 0 else {}

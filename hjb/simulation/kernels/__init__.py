@@ -1,0 +1,1 @@
+"""The simulator's inner loops, compiled by numba."""

@@ -1,0 +1,83 @@
+"""A small register machine, so that one compiled simulator can work out any model's formulas."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hjb.engine.kernels.jit import helper
+
+INSTRUCTIONS = (
+    *("multiply", "add", "subtract", "copy", "divide", "where", "minimum", "maximum", "power", "exp"),
+    *("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
+    *(
+        "logical_and",
+        "logical_or",
+        "logical_not",
+        "negative",
+        "absolute",
+        "sign",
+        "floor",
+        "ceil",
+        "remainder",
+    ),
+    *("sqrt", "expm1", "log", "log1p", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+)
+(
+    MULTIPLY, ADD, SUBTRACT, COPY, DIVIDE, WHERE, MINIMUM, MAXIMUM, POWER, EXP,
+    LESS, LESS_EQUAL, GREATER, GREATER_EQUAL, EQUAL, NOT_EQUAL,
+    AND, OR, NOT, NEGATIVE, ABSOLUTE, SIGN, FLOOR, CEIL, REMAINDER,
+    SQRT, EXPM1, LOG, LOG1P, LOG10, SIN, COS, TAN, SINH, COSH, TANH,
+) = range(len(INSTRUCTIONS))  # fmt: skip
+
+
+@helper
+def execute(code: NDArray[np.uint32], first: int, end: int, registers: NDArray[np.float64]) -> None:
+    """Run rows of (instruction, result, up to three arguments), all but the first being registers."""
+    for row in range(np.uint64(first), np.uint64(end)):
+        a, b = registers[code[row, 2]], registers[code[row, 3]]
+        if code[row, 0] == WHERE:
+            registers[code[row, 1]] = b if a != 0 else registers[code[row, 4]]
+        else:
+            registers[code[row, 1]] = _apply(code[row, 0], a, b)
+
+
+@helper
+def _apply(op: int, a: float, b: float) -> float:
+    # fmt: off
+    if op == MULTIPLY: return a * b
+    if op == ADD: return a + b
+    if op == SUBTRACT: return a - b
+    if op == COPY: return a
+    if op == DIVIDE: return a / b
+    if op == MINIMUM: return min(a, b)
+    if op == MAXIMUM: return max(a, b)
+    if op == POWER: return a * a if b == 2 else a * a * a if b == 3 else a**b
+    if op == EXP: return math.exp(a)
+    if op == LESS: return 1.0 * (a < b)
+    if op == LESS_EQUAL: return 1.0 * (a <= b)
+    if op == GREATER: return 1.0 * (a > b)
+    if op == GREATER_EQUAL: return 1.0 * (a >= b)
+    if op == EQUAL: return 1.0 * (a == b)
+    if op == NOT_EQUAL: return 1.0 * (a != b)
+    if op == AND: return 1.0 * (a != 0 and b != 0)
+    if op == OR: return 1.0 * (a != 0 or b != 0)
+    if op == NOT: return 1.0 * (a == 0)
+    if op == NEGATIVE: return -a
+    if op == ABSOLUTE: return abs(a)
+    if op == SIGN: return np.sign(a)
+    if op == FLOOR: return np.floor(a)
+    if op == CEIL: return np.ceil(a)
+    if op == REMAINDER: return a % b
+    if op == SQRT: return math.sqrt(a)
+    if op == EXPM1: return math.expm1(a)
+    if op == LOG: return math.log(a)
+    if op == LOG1P: return math.log1p(a)
+    if op == LOG10: return math.log10(a)
+    if op == SIN: return math.sin(a)
+    if op == COS: return math.cos(a)
+    if op == TAN: return math.tan(a)
+    if op == SINH: return math.sinh(a)
+    if op == COSH: return math.cosh(a)
+    return math.tanh(a)
+    # fmt: on

@@ -1,0 +1,207 @@
+"""The way from a config or a problem to its result."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numba.core.event import install_timer
+
+from grids.axis import Axis
+from grids.errors import InputError
+from hjb.engine.chain.build import build_chain
+from hjb.engine.limit import solve_limited
+from hjb.engine.results.dataset import make_dataset
+from hjb.engine.results.long_run import long_run_means
+from hjb.engine.results.surfaces import Found
+from hjb.engine.solvers.driver import solve_chain
+from hjb.engine.solvers.guess import Guess
+from hjb.engine.solvers.options import Options
+from hjb.engine.solvers.solution import Solution
+from hjb.engine.solvers.stationary import stationary_bytes
+from hjb.models.loading import Config
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
+from hjb.problem.process import Process
+from hjb.problem.totals import name_figures
+from hjb.support.errors import ConvergenceError
+from hjb.support.memory import available_bytes
+
+MEANS, NODES = "long-run means", "nodes"
+"""Keys of a result's `encoding` that carry what `with_findings` needs, and no user does."""
+KPI_STATES = 20_000_000
+"""On a larger chain the long-run figures are worked out only if asked for."""
+
+
+@dataclass
+class Outcome:
+    """A solution, with its long-run means and the shadow price of its limit if it has one.
+
+    `optimum` has the same policy with all its rivals: under a limit, it is the solution at the shadow price.
+    """
+
+    solution: Solution
+    optimum: Solution
+    seconds: float
+    means: dict[str, float] = field(default_factory=dict)
+    shadow_price: float | None = None
+    meets_limit: bool = True
+    lower_bound: float | None = None
+    """No policy that keeps the limit costs less."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def gap(self) -> float:
+        return 0.0 if self.lower_bound is None else max(self.solution.cost - self.lower_bound, 0.0)
+
+
+@dataclass
+class Runner:
+    """Solves problems, and counts the `seconds` spent solving and, apart from those, compiling."""
+
+    options: Options = field(default_factory=Options)
+    seconds: float = 0
+    compile_seconds: float = 0
+
+    def _compiled(self, seconds: float) -> None:
+        self.compile_seconds += seconds
+        self.seconds -= seconds
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """Count what is done meanwhile as solving."""
+        began = time.perf_counter()
+        with install_timer("numba:compiler_lock", self._compiled):
+            yield
+        self.seconds += time.perf_counter() - began
+
+    def optimise(
+        self, problem: Problem, process: Process | None = None, guess: Guess | None = None
+    ) -> Outcome:
+        """`process` is the problem's own unless given, as it is to hold controls to a rule."""
+        process, before = process or compile_process(problem), self.seconds
+
+        def solve(process: Process, start: Solution | None) -> Solution:
+            chain, first = build_chain(process), Guess.from_solution(start) if start else guess
+            with self.timed():
+                return solve_chain(chain, problem.objective, problem.solver, self.options, first)
+
+        if not problem.limit:
+            solution = solve(process, None)
+            return Outcome(solution, solution, self.seconds - before)
+        found = solve_limited(process, problem.limit, solve)
+        return Outcome(
+            found.solution, found.priced, self.seconds - before, found.means, found.price,
+            found.price is not None, found.lower_bound, found.warnings,
+        )  # fmt: skip
+
+
+def first_guess(problem: Problem, start: xr.Dataset | None) -> Guess | None:
+    """Where to start solving from, given an earlier result."""
+    if start is not None and problem.objective.criterion == "finite_horizon":
+        raise InputError("a finite horizon starts from its terminal cost. Leave it out.", "start")
+    return (
+        None
+        if start is None
+        else Guess.from_result(start, compile_process(problem), problem.objective.discount)
+    )
+
+
+def require_limit_met(problem: Problem, outcome: Outcome) -> None:
+    if problem.limit and not outcome.meets_limit:
+        raise InputError(
+            f"no policy keeps {problem.limit.kpi} at or below {problem.limit.max:g} in the long run. The "
+            f"least is about {name_figures(outcome.means)[problem.limit.kpi]:.4g}: raise the limit, or add a control.",
+            "limit",
+        )
+
+
+def add_means(problem: Problem, outcome: Outcome) -> None:
+    """Work out an outcome's long-run means, unless it has them, or warn why not."""
+    solution = outcome.solution
+    if outcome.means or solution.times is not None or problem.solver.kpis is False:
+        return
+    too_large = solution.chain.layout.states > KPI_STATES and not problem.solver.kpis
+    if too_large or stationary_bytes(solution.chain) > available_bytes():
+        remedy = "Set solver.kpis to true to get them." if too_large else "They do not fit in memory."
+        outcome.warnings.append(f"The long-run figures are left out on a grid this large. {remedy}")
+        return
+    try:
+        outcome.means = long_run_means(solution)
+    except ConvergenceError as error:
+        outcome.warnings.append(str(error).capitalize())
+
+
+def describe(
+    problem: Problem, outcome: Outcome, policy: Solution, thresholds: Mapping[str, Found]
+) -> xr.Dataset:
+    """The dataset of an outcome, given its policy and thresholds from `read_policy`."""
+    result = make_dataset(problem, outcome.solution, policy, thresholds)
+    kpis, warnings = name_figures(outcome.means), result.warnings + outcome.warnings
+    result.attrs.update(solve_seconds=outcome.seconds, kpis=kpis, warnings=warnings)
+    if problem.limit:
+        result.attrs["limit"] = {
+            "kpi": problem.limit.kpi,
+            "max": problem.limit.max,
+            "met": outcome.meets_limit,
+        }
+        result.attrs["shadow_price"] = outcome.shadow_price
+        if outcome.lower_bound is not None:
+            result.attrs["limit_gap"] = {"lower_bound": outcome.lower_bound, "gap": outcome.gap}
+    return result
+
+
+@contextmanager
+def opened(model: Config | Problem) -> Iterator[Problem]:
+    """A model's problem. Errors raised meanwhile get their place in its config."""
+    if isinstance(model, Problem):
+        with _refusing_overflow():
+            yield model
+    elif isinstance(model, Config):
+        with model._document.located(), _refusing_overflow():
+            if not model._has_grid:
+                raise InputError("is rule-based, and has no grid for this to work on.", "model")
+            yield model._spec.problem
+    else:
+        raise InputError(f"expected a config from hjb.load, or a Problem, not {model!r:.60}.")
+
+
+@contextmanager
+def _refusing_overflow() -> Iterator[None]:
+    """Numbers that are each finite can still overflow together, and nothing that follows could be trusted."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except FloatingPointError:
+        raise InputError(
+            "the rates or costs are too large, or too far apart, to compute with. "
+            "Look for a mistyped power of ten, or use other units."
+        ) from None
+
+
+def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
+    """A result with its config, and what the config's model says of itself."""
+    means = result.encoding.pop(MEANS, {})
+    if isinstance(model, Problem):
+        return result
+    with opened(model) as problem:
+        grid = {name: Axis(nodes=result[name].values) for name in problem.grid if name in result.coords}
+        if not grid:
+            grid = {name: Axis(nodes=nodes) for name, nodes in result.encoding.pop(NODES).items()}
+        findings = model._spec.findings(grid if problem.automatic else problem.grid, means)
+    more: dict[str, Any] = {"config": model.data, "facts": findings.facts}
+    return with_alerts(
+        result.assign_attrs(more, warnings=findings.warnings + result.warnings), findings.alerts
+    )
+
+
+def with_alerts(result: xr.Dataset, alerts: list[str]) -> xr.Dataset:
+    """A result with some more warnings, which come first and head its summary."""
+    if not alerts:
+        return result
+    return result.assign_attrs(
+        alerts=alerts + result.attrs.get("alerts", []), warnings=alerts + result.warnings
+    )

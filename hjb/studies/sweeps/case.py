@@ -1,0 +1,57 @@
+"""Solving one case, here or on a worker. Only plain data goes in, and only data comes out."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from grids.errors import InputError
+from hjb.api import solve
+from hjb.engine.solvers.options import Progress
+from hjb.models.loading import load
+from hjb.support.errors import ConvergenceError
+from policies.format import with_role
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    bad_input: bool = False
+
+
+Outcome = xr.Dataset | Failure
+
+
+def solve_case(
+    data: Mapping[str, Any], start: xr.Dataset | None, threads: int | None, progress: Progress | None = None
+) -> Outcome:
+    """The result of a config, from `start` if that works and from nothing if not."""
+    try:
+        config = load(data)
+        if start is not None:
+            with suppress(InputError, ConvergenceError, MemoryError):
+                return solve(config, start=start, threads=threads, progress=progress).assign_attrs(warm=True)
+        return solve(config, threads=threads, progress=progress)
+    except (InputError, ConvergenceError) as error:
+        return Failure(str(error), isinstance(error, InputError))
+    except Exception as error:  # Whatever one case does, the others go on.
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def trimmed(outcome: Outcome, room: int) -> Outcome:
+    """What a sweep keeps of a result: the value and controls only if they fit in `room` cells."""
+    if isinstance(outcome, Failure):
+        return outcome
+    if outcome.attrs["kind"] == "rule":
+        return xr.Dataset(attrs=outcome.attrs)
+    fields = with_role(outcome, "value", "control")
+    cells = outcome.attrs.get("field_cells", sum(outcome[name].size for name in fields))
+    unwanted = with_role(outcome, "curve") + (fields if cells > room else [])
+    return outcome.drop_vars(unwanted).assign_attrs(field_cells=cells).load()
+
+
+def as_start(result: xr.Dataset) -> xr.Dataset:
+    """The parts of a result that a solve starts from: its value, and its immediate actions."""
+    return result[["value", *(name for name in with_role(result, "control") if result[name].dtype == bool)]]
