@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test wheel bench
+.PHONY: demo test quick oldest wheel docs bench
 
 demo: .venv/installed
 	$(BIN)/hjb solve configs/filler.yaml -o out/filler.zarr
@@ -18,6 +18,9 @@ test: .venv/installed-test
 
 wheel: .venv/installed-test
 	$(BIN)/python tests/release/check_wheel.py
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.rule_models

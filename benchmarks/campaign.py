@@ -70,7 +70,7 @@ def trial(seed: int) -> dict[str, str]:
         config = written(config, result, kind, rng)
         result = hjb.solve(config)
     checked = hjb.verify(config)
-    simulated = simulate_policy(result, config._spec.problem, seed, None, None, None, cost_only=True)
+    simulated = simulate_policy(result, config.spec.problem, seed, None, None, None, cost_only=True)
 
     gap, slack = simulated.cost - truth, 2 * simulated.half_width + known_to + POLICY_SLACK * abs(truth)
     if kind == "automatic":

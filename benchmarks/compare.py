@@ -17,7 +17,7 @@ from benchmarks.isolation import isolated, peak_megabytes
 from hjb.engine.chain.build import build_chain
 from hjb.engine.kernels.threads import Team, thread_count
 from hjb.engine.solvers.driver import THREADED_STATES, solve_chain
-from hjb.engine.solvers.iterate import HASTE, Iterate
+from hjb.engine.solvers.iterate import PENALTY_FACTOR, Iterate
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import compile_process
 from hjb.support.memory import available_bytes
@@ -36,7 +36,7 @@ MDPSOLVER_BYTES_PER_PAIR = 1100
 
 
 def solution(case: Case, tolerance: float) -> Solution:
-    problem = hjb.load(*case)._spec.problem
+    problem = hjb.load(*case).spec.problem
     return solve_chain(
         build_chain(compile_process(problem)), problem.objective, replace(problem.solver, tolerance=tolerance)
     )
@@ -55,7 +55,7 @@ def run_hjb(case: Case) -> tuple[peers.Run, float, int]:
         iterate, passes = Iterate(chain, team, 1), []
         for _ in range(5):
             began = time.perf_counter()
-            iterate.improve(TOLERANCE, HASTE)
+            iterate.improve(TOLERANCE, PENALTY_FACTOR)
             passes.append(time.perf_counter() - began)
     actions = np.maximum(chain.tables.groups["size"], 1).prod(axis=1)
     pairs = int(actions[chain.tables.mode_of].sum()) * chain.layout.length
@@ -66,7 +66,7 @@ def run_peer(
     case: Case, peer: Any, most_seconds: float, only: peers.Setting | None = None
 ) -> peers.Run | None:
     exact = solution(case, 1e-11)
-    problem = write_out(exact.chain, hjb.load(*case)._spec.problem.objective.discount)
+    problem = write_out(exact.chain, hjb.load(*case).spec.problem.objective.discount)
     solve, ladders = peer(problem, TOLERANCE * exact.cost)
     del problem
     values = in_explicit_order(exact.chain, exact.value)
@@ -75,7 +75,7 @@ def run_peer(
 
 def coarser(case: Case, factor: int) -> Case:
     """With a longer step on the grid's longest axis."""
-    name, axis = max(hjb.load(*case)._spec.problem.grid.items(), key=lambda item: item[1].size)
+    name, axis = max(hjb.load(*case).spec.problem.grid.items(), key=lambda item: item[1].size)
     return case[0], case[1] | {f"grid.{name}.step": axis.refined(1 / factor).step}
 
 

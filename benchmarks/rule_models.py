@@ -29,7 +29,7 @@ def main() -> None:
             f"| Optimise `{name}` | {seconds(partial(hjb.solve, hjb.load(f'configs/{name}.yaml')), 3):.2g} |"
         )
     config = hjb.load("configs/acceptance_sampling.yaml")
-    one_run = partial(config._spec.sample, config._spec.given(), np.random.default_rng(0), 500_000)
+    one_run = partial(config.spec.sample, config.spec.given(), np.random.default_rng(0), 500_000)
     print(f"| Simulate `acceptance_sampling` for 500,000 units of time | {seconds(one_run, 5):.2g} |")
     print(f"| Optimise `acceptance_sampling` and confirm it | {seconds(partial(hjb.solve, config), 1):.2g} |")
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.arrays import Floats
 from grids.errors import InputError
 
 ROUNDING = 1e-9
 """The share of a step within which a point counts as lying on a node."""
 
-Floats = NDArray[np.float64]
 _LEFT_OUT: Any = object()
 
 

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from grids.axis import Axis, Floats
+from grids.arrays import Floats
+from grids.axis import Axis
 
 
 def graded(edges: Floats, gaps: Floats, anchors: Iterable[float], growth: float, multiple: int = 1) -> Axis:

@@ -21,7 +21,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from grids.axis import Axis, Floats
+from grids.arrays import Floats
+from grids.axis import Axis
 
 Scheme: TypeAlias = Literal["upwind", "midpoint"]
 

@@ -6,25 +6,6 @@
 never loads the compiler.
 """
 
-import ast as _ast
-from importlib import import_module as _import_module
-from pathlib import Path as _Path
+import lazy_loader as _lazy_loader
 
-_HOMES = {
-    alias.asname or alias.name: (str(line.module), alias.name)
-    for line in _ast.parse(_Path(__file__).with_suffix(".pyi").read_text()).body
-    if isinstance(line, _ast.ImportFrom)
-    for alias in line.names
-}
-__all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'hjb' has no attribute '{name}'")
-    module, original = _HOMES[name]
-    return getattr(_import_module(module), original)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -6,20 +6,20 @@ after each iteration with the number of states, the iteration and the relative e
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 
 import xarray as xr
 
 from grids.errors import InputError
 from hjb.engine.solvers.checkpoint import Checkpoint
 from hjb.engine.solvers.options import Options, Progress
-from hjb.models.loading import Config, check, load
+from hjb.models.loading import Config, load
 from hjb.problem.definition import Problem, check_accuracy
 from hjb.problem.expression import Formula
 from hjb.simulation.experiment import simulate_policy
+from hjb.studies.any_model import solve_model
+from hjb.studies.configured import opened, with_findings
 from hjb.studies.evaluation import evaluate_on_grid, evaluate_without_grid
-from hjb.studies.runner import Runner, opened, with_findings
-from hjb.studies.solve import solve_problem
+from hjb.studies.runner import Runner
 from hjb.studies.verification import verify_problem
 from policies.format import require_kind
 
@@ -42,18 +42,8 @@ def solve(
     any grid and with any parameters. A long solve is saved to the file `checkpoint` every
     `checkpoint_seconds`, goes on from there if run again, and removes it once done.
     """
-    if isinstance(model, Config) and not model._has_grid and accuracy is None and start is None:
-        return evaluate_without_grid(model, True, threads)
-    check_accuracy(accuracy, "accuracy")
     saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
-    runner, asked = Runner(Options(threads, progress, saver)), _with_accuracy(model, accuracy)
-    with opened(asked) as problem:
-        result = with_findings(solve_problem(problem, runner, memory, start), asked)
-    if isinstance(model, Config) and problem.automatic and not model._spec.problem.automatic:
-        result.attrs["config"] = check(model._document.override(result.accuracy["settings"])).data
-    if saver:
-        saver.remove()
-    return result
+    return solve_model(model, Options(threads, progress, saver), accuracy, memory, start)
 
 
 def verify(
@@ -84,7 +74,7 @@ def evaluate(
     The rule is the config's `policy` block, or else `policy`: the keys of such a block, a
     result, or the path of an exported table. With `best`, the block's numbers are tuned first.
     """
-    if isinstance(model, Config) and not model._has_grid and policy is None:
+    if isinstance(model, Config) and not model.has_grid and policy is None:
         return evaluate_without_grid(model, best, threads)
     return evaluate_on_grid(model, policy, best, Runner(Options(threads, progress)))
 
@@ -112,9 +102,9 @@ def simulate(
     if result.attrs["kind"] == "rule":
         from hjb.models.rule_based.results import simulate_rule
 
-        if not (result.attrs["decision"] and isinstance(model, Config) and not model._has_grid):
+        if not (result.attrs["decision"] and isinstance(model, Config) and not model.has_grid):
             raise InputError("there is no feasible rule of this model to simulate.")
-        return simulate_rule(result, model._spec, seed, runs, time, threads)
+        return simulate_rule(result, model.spec, seed, runs, time, threads)
     with opened(model) as problem:
         return simulate_policy(result, problem, seed, runs, time, threads)
 
@@ -124,12 +114,3 @@ def compare(model: Config, *, threads: int | None = None) -> xr.Dataset:
     from hjb.studies.comparison import compare_variants
 
     return compare_variants(model, threads)
-
-
-def _with_accuracy(model: Config | Problem, accuracy: float | None) -> Config | Problem:
-    if accuracy is None:
-        return model
-    with opened(model) as problem:
-        if isinstance(model, Problem):
-            return replace(problem, solver=replace(problem.solver, accuracy=accuracy))
-    return check(model._document.override({"solver.accuracy": accuracy}))

@@ -33,7 +33,7 @@ def solved(name):
 @pytest.mark.parametrize("name", SHRUNKEN)
 def test_against_sparse_solves(name):
     config = hjb.load(f"configs/{name}.yaml", SHRUNKEN[name] | {"solver.tolerance": 1e-8})
-    problem, result = config._spec.problem, hjb.solve(config)
+    problem, result = config.spec.problem, hjb.solve(config)
     value, gain, _ = Reference(problem).solve(problem.objective.discount)
     if result.criterion == "average":
         assert abs(result.cost - gain) <= result.error_bound

@@ -5,13 +5,13 @@ from dataclasses import replace
 from functools import partial, reduce
 from typing import TypeAlias
 
+from grids.arrays import Array
 from grids.axis import ROUNDING
 from grids.errors import InputError
 from grids.interpolation import nearest
-from hjb.engine.chain.scope import Table
 from hjb.problem.expression import Expr, Formula, constant, maximum, minimum, substitute, symbol
 from hjb.problem.mode_reader import check_name, read_formula
-from hjb.problem.process import Law, Menu, Process
+from hjb.problem.process import ActionSet, ModeLaw, Process
 
 Rule: TypeAlias = Sequence[Mapping[str, Expr]]
 """For each mode, the formula of each control that is not left to the solver."""
@@ -25,7 +25,10 @@ def rule_from_formulas(process: Process, formulas: Mapping[str, Formula]) -> Rul
     for law in process.laws:
         closed = {name: constant(0) for name in process.controls if name not in law.controls}
         known, own = [*process.grid, *closed], {}
-        for names in [*(menu.names for menu in law.menus), [decision.name for decision in law.decisions]]:
+        for names in [
+            *(action_set.names for action_set in law.action_sets),
+            [decision.name for decision in law.decisions],
+        ]:
             for name in formulas.keys() & names:
                 own[name] = substitute(read_formula(formulas[name], f"policy.{name}", known), closed)
             known += names
@@ -33,13 +36,13 @@ def rule_from_formulas(process: Process, formulas: Mapping[str, Formula]) -> Rul
     return rule
 
 
-def rule_from_tables(process: Process, tables: Sequence[Mapping[str, Table]]) -> Rule:
+def rule_from_tables(process: Process, tables: Sequence[Mapping[str, Array]]) -> Rule:
     """From each mode's settings on the grid. Axes along which one does not vary are dropped."""
 
-    def look_up(table: Table, nodes: list[Table], *points: Table) -> Table:
+    def look_up(table: Array, nodes: list[Array], *points: Array) -> Array:
         return table[tuple(map(nearest, nodes, points))]
 
-    def formula(table: Table) -> Expr:
+    def formula(table: Array) -> Expr:
         table = without_constant_axes(table)
         axes = [name for name, size in zip(process.grid, table.shape, strict=True) if size > 1]
         if not axes:
@@ -50,7 +53,7 @@ def rule_from_tables(process: Process, tables: Sequence[Mapping[str, Table]]) ->
     return [{name: formula(table) for name, table in own.items()} for own in tables]
 
 
-def without_constant_axes(table: Table) -> Table:
+def without_constant_axes(table: Array) -> Array:
     for dimension in range(table.ndim):
         if (table == (first := table.take([0], dimension))).all():
             table = first
@@ -62,19 +65,19 @@ def follow(process: Process, rule: Rule) -> Process:
     return replace(process, laws=[_follow(law, own) for law, own in zip(process.laws, rule, strict=True)])
 
 
-def _follow(law: Law, rule: Mapping[str, Expr]) -> Law:
-    menus, conditions, decisions = [], list(law.admissible), []
+def _follow(law: ModeLaw, rule: Mapping[str, Expr]) -> ModeLaw:
+    action_sets, conditions, decisions = [], list(law.admissible), []
     amounts = set().union(*(e.names for d in law.decisions for e in (d.cost, *d.reset.values())))
-    for menu in law.menus:
-        if not rule.keys() & menu.names:
-            menus.append(menu)
+    for action_set in law.action_sets:
+        if not rule.keys() & action_set.names:
+            action_sets.append(action_set)
             continue
-        if not rule.keys() >= set(menu.names):
+        if not rule.keys() >= set(action_set.names):
             raise InputError(
-                f"{', '.join(menu.names)} are chosen together. Give all of them, or none.", "policy"
+                f"{', '.join(action_set.names)} are chosen together. Give all of them, or none.", "policy"
             )
-        menus.append(Menu(menu.names, [tuple(rule[name] for name in menu.names)]))
-        for name, column in zip(menu.names, zip(*menu.rows, strict=True), strict=True):
+        action_sets.append(ActionSet(action_set.names, [tuple(rule[name] for name in action_set.names)]))
+        for name, column in zip(action_set.names, zip(*action_set.rows, strict=True), strict=True):
             low, high, setting = reduce(minimum, column), reduce(maximum, column), symbol(name)
             slack = 1000 * ROUNDING * (abs(low) + abs(high))
             inside = (setting >= low - slack) & (setting <= high + slack)
@@ -84,4 +87,4 @@ def _follow(law: Law, rule: Mapping[str, Expr]) -> Law:
             decision = replace(decision, rate=decision.rate & rule[decision.name])
             conditions.append(~decision.rate)
         decisions.append(decision)
-    return replace(law, menus=menus, admissible=conditions, decisions=decisions)
+    return replace(law, action_sets=action_sets, admissible=conditions, decisions=decisions)

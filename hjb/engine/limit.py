@@ -14,9 +14,9 @@ from hjb.engine.fixed_controls import follow, rule_from_tables
 from hjb.engine.results.fields import control_in
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.solvers.solution import Solution
-from hjb.problem import totals as figures
 from hjb.problem.definition import Limit
 from hjb.problem.process import Process
+from hjb.problem.totals import COST, PER
 
 Solve = Callable[[Process, Solution | None], Solution]
 """Solves a process, starting from an earlier solution."""
@@ -58,14 +58,14 @@ def solve_limited(process: Process, limit: Limit, solve: Solve) -> Limited:
             laws.append(replace(law, costs=[*law.costs, ("limit", "limit", charge)]))
         solution = solve(replace(process, laws=laws), start.solution if start else None)
         means = long_run_means(replace(solution, chain=replace(solution.chain, process=process)))
-        allowed = limit.max * means.get(figures.PER + limit.kpi, 1)
+        allowed = limit.max * means.get(PER + limit.kpi, 1)
         bounds.append((price, solution.cost - solution.error_bound))
         return _Trial(price, solution, means, means[limit.kpi] - allowed - 1e-6 * abs(allowed))
 
     low = high = attempt(0, None)
     if low.excess <= 0 or not low.solution.chain.has_choices:
         return Limited(low.solution, low.solution, low.means, 0.0 if low.excess <= 0 else None)
-    price = (abs(low.means[figures.COST]) or 1) / max(abs(low.means[limit.kpi]), low.excess) / 16
+    price = (abs(low.means[COST]) or 1) / max(abs(low.means[limit.kpi]), low.excess) / 16
     for _ in range(MOST_RAISES):
         low, high = high, attempt(price, high)
         price *= 4

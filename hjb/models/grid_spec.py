@@ -26,7 +26,7 @@ from hjb.problem.expression import Expr
 
 
 class Part(Block):
-    """A block whose keys are the arguments of a class of `hjb.problem.definition`. One left out takes its default there."""
+    """A block whose keys are the arguments of the class that it `builds`. One left out takes its default there."""
 
     builds: ClassVar[type]
 

@@ -3,6 +3,7 @@
 import os
 import pkgutil
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,23 +26,33 @@ MODELS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Config:
-    """A checked config, made by `hjb.load`."""
+    """A checked config, made by `hjb.load`. Of its members, users need only `data`."""
 
-    _document: Document
-    _spec: Any
-    """A `GridSpec` or a `RuleSpec`."""
+    document: Document
+    """Its data after `extends` and overrides, with the place where each key was set."""
+    spec: Any
+    """Its keys as a `GridSpec` or a `RuleSpec`."""
 
     @property
-    def _has_grid(self) -> bool:
-        return isinstance(self._spec, GridSpec)
+    def has_grid(self) -> bool:
+        """Whether its model is solved on a grid, and not as a rule of a few numbers."""
+        return isinstance(self.spec, GridSpec)
+
+    def overridden(self, overrides: Mapping[str, Any]) -> "Config":
+        """The config with some dotted keys set anew, and checked again."""
+        return check(self.document.override(overrides))
+
+    def located(self) -> AbstractContextManager[None]:
+        """A context in which each `InputError` gets the file and line of its key."""
+        return self.document.located()
 
     @property
     def data(self) -> dict[str, Any]:
         """The config as plain data, with `extends` and overrides applied. `hjb.load` accepts it."""
-        return self._document.root.plain()
+        return self.document.root.plain()
 
     def __repr__(self) -> str:
-        return f"<hjb config: {self._spec.title or self._spec.model}>"
+        return f"<hjb config: {self.spec.title or self.spec.model}>"
 
 
 def load(
@@ -62,5 +73,5 @@ def check(document: Document) -> Config:
     schema: type[Spec] = pkgutil.resolve_name(MODELS[model])
     config = Config(document, validate(schema, document))
     with document.located():
-        compile_process(config._spec.problem) if config._has_grid else config._spec.searched()
+        compile_process(config.spec.problem) if config.has_grid else config.spec.searched()
     return config

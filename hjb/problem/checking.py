@@ -10,9 +10,9 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.problem.definition import Problem, Range
 from hjb.problem.expression import constant
-from hjb.problem.mode_reader import LawReader, check_name
+from hjb.problem.mode_reader import ModeReader, check_name
 from hjb.problem.phases import Timer
-from hjb.problem.process import Law, Process, Transition
+from hjb.problem.process import ModeLaw, Process, Transition
 from hjb.problem.singular import with_finite_rates
 from policies.format import error_name, status_name
 
@@ -35,7 +35,7 @@ def compile_process(problem: Problem) -> Process:
         if problem.objective.criterion == "finite_horizon":
             raise InputError("a finite horizon has no long run to limit. Use another criterion.", "limit")
     controls, start = _control_types(problem), start_state(problem)
-    laws = [LawReader(problem, name, controls).read(mode) for name, mode in problem.modes.items()]
+    laws = [ModeReader(problem, name, controls).read(mode) for name, mode in problem.modes.items()]
     phases: dict[str, int] = {}
     fits = {}
     for law in laws:
@@ -76,7 +76,7 @@ def start_state(problem: Problem) -> dict[str, float | str]:
     return state
 
 
-def _start_timers(mode: int, laws: Sequence[Law]) -> Law:
+def _start_timers(mode: int, laws: Sequence[ModeLaw]) -> ModeLaw:
     """A mode's law, in which each transition resets the phases of the timers that it starts."""
     law = laws[mode]
 

@@ -283,3 +283,6 @@ def first_state(mask: NDArray[np.bool_], state: Values) -> str:
     mask, *columns = np.broadcast_arrays(mask, *state.values())
     index = np.unravel_index(np.argmax(mask), mask.shape)
     return ", ".join(f"{name}={column[index]:g}" for name, column in zip(state, columns, strict=True))
+
+
+ZERO, ONE = constant(0), constant(1)

@@ -1,4 +1,4 @@
-"""Reading one mode of a `Problem` as a `Law`, with its names checked and its formulas as trees."""
+"""Reading one mode of a `Problem` as a `ModeLaw`, with its names checked and its formulas as trees."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -21,7 +21,7 @@ from hjb.problem.definition import (
 )
 from hjb.problem.expression import Expr, Formula, as_expr, clip, constant, maximum, substitute, symbol
 from hjb.problem.phases import Timer
-from hjb.problem.process import MOST_ACTIONS, Edge, Law, Menu, Transition
+from hjb.problem.process import MOST_ACTIONS, ActionSet, Edge, ModeLaw, Transition
 
 
 def read_formula(formula: Formula, key: str, known: Collection[str]) -> Expr:
@@ -38,8 +38,8 @@ def check_name(name: str, what: str, valid: Collection[str], key: str) -> str:
     return name
 
 
-class LawReader:
-    """Reads one mode. Controls become usable as their menus are read; those of other modes are 0."""
+class ModeReader:
+    """Reads one mode. Controls become usable as their action sets are read; those of other modes are 0."""
 
     def __init__(self, problem: Problem, name: str, controls: Collection[str]) -> None:
         self.problem, self.name, self.key = problem, name, f"modes.{name}"
@@ -53,9 +53,9 @@ class LawReader:
         }
         self.known = [*problem.grid, *self.closed]
 
-    def read(self, mode: Mode) -> Law:
+    def read(self, mode: Mode) -> ModeLaw:
         key = self.key
-        menus = [self._menu(names, candidates) for names, candidates in mode.controls.items()]
+        action_sets = [self._action_set(names, candidates) for names, candidates in mode.controls.items()]
         self.edges = [self._edge(name, edge) for name, edge in self.problem.edge_costs.items()]
         conditions = mode.admissible if isinstance(mode.admissible, Sequence) else [mode.admissible]
         objective = self.problem.objective
@@ -64,13 +64,13 @@ class LawReader:
         clocks = [jump.timer.axis for jump in jumps if jump.timer and jump.finishes]
         if len(set(clocks)) < len(clocks):
             raise InputError("two durations run at once here. Give each its own clock.", f"{key}.jumps")
-        return Law(
+        return ModeLaw(
             terminal_cost=read_formula(
                 *self._in_this_mode(terminal, "objective.terminal_cost"), self.problem.grid
             ),
             kpis={name: self._kpi(kpi, f"kpis.{name}") for name, kpi in self.problem.kpis.items()},
             name=self.name,
-            menus=menus,
+            action_sets=action_sets,
             admissible=[self._formula(f, f"{key}.admissible.{i}") for i, f in enumerate(conditions)],
             drift=self._motion(mode.drift, f"{key}.drift"),
             noise=self._motion(mode.noise, f"{key}.noise"),
@@ -98,7 +98,7 @@ class LawReader:
         expr = read_formula(formula, key, self.known)
         return expr if expr.names.isdisjoint(self.closed) else substitute(expr, self.closed)
 
-    def _menu(self, names: Any, candidates: Sequence[Any] | Range) -> Menu:
+    def _action_set(self, names: Any, candidates: Sequence[Any] | Range) -> ActionSet:
         single = isinstance(names, str)
         names = (names,) if single else tuple(names)
         key = f"{self.key}.controls.{names[0]}"
@@ -107,9 +107,11 @@ class LawReader:
         rows: list[Any] = [(row,) for row in candidates] if single else list(candidates)
         if not rows or any(len(row) != len(names) for row in rows):
             raise InputError("needs at least one candidate, with one value for each name.", key)
-        menu = Menu(names, [tuple(self._formula(f, f"{key}.{i}") for f in row) for i, row in enumerate(rows)])
+        action_set = ActionSet(
+            names, [tuple(self._formula(f, f"{key}.{i}") for f in row) for i, row in enumerate(rows)]
+        )
         self.known.extend(names)
-        return menu
+        return action_set
 
     def _levels(self, span: Range, key: str) -> list[Expr]:
         if not 2 <= span.levels <= MOST_ACTIONS:

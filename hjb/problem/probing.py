@@ -6,44 +6,44 @@ from typing import Any
 
 import numpy as np
 
-from hjb.engine.chain.scope import Table, along
+from grids.arrays import Array, along
 from hjb.problem.expression import Expr, evaluate
-from hjb.problem.process import Law, Process
+from hjb.problem.process import ModeLaw, Process
 from hjb.problem.relevance import variables_used
 
 
 class Probe:
-    """`points` has an array for each axis, all of one length or of length 1. At most `rows` of each menu are tried."""
+    """`points` has an array for each axis, of one length or of length 1. Each action set is tried at `rows` rows."""
 
-    def __init__(self, law: Law, points: Mapping[str, Any], rows: int = 12) -> None:
-        self.law, self.ndim = law, 1 + len(law.menus)
+    def __init__(self, law: ModeLaw, points: Mapping[str, Any], rows: int = 12) -> None:
+        self.law, self.ndim = law, 1 + len(law.action_sets)
         self.values = {
             name: along(np.atleast_1d(x).astype(float), 0, self.ndim) for name, x in points.items()
         }
         self.count = max(len(x) for x in self.values.values())
         self._memo: dict[Expr, Any] = {}
-        for dimension, menu in enumerate(law.menus, 1):
-            picks = np.unique(np.linspace(0, len(menu.rows) - 1, rows).round().astype(int))
-            for column, name in enumerate(menu.names):
-                cells = np.broadcast_arrays(*(self.table(menu.rows[row][column]) for row in picks))
+        for dimension, action_set in enumerate(law.action_sets, 1):
+            picks = np.unique(np.linspace(0, len(action_set.rows) - 1, rows).round().astype(int))
+            for column, name in enumerate(action_set.names):
+                cells = np.broadcast_arrays(*(self.table(action_set.rows[row][column]) for row in picks))
                 self.values[name] = np.concatenate(cells, dimension)
         self.allowed = reduce(np.logical_and, (self.table(c) != 0 for c in law.admissible), np.True_)
 
-    def table(self, expr: Expr) -> Table:
-        """By point, and by the row of each menu."""
+    def table(self, expr: Expr) -> Array:
+        """By point, and by the row of each action set."""
         return np.array(evaluate(expr, self.values, self._memo, lenient=True), ndmin=self.ndim)
 
-    def largest(self, table: Table) -> Table:
+    def largest(self, table: Array) -> Array:
         """By point: the greatest entry among the admissible actions, and at least 0. NaN if any is."""
         table = np.where(self.allowed, table, 0)
         return np.broadcast_to(table.max(axis=tuple(range(1, self.ndim)), initial=0), self.count)
 
-    def size(self, expr: Expr) -> Table:
+    def size(self, expr: Expr) -> Array:
         """By point: the greatest absolute value of a formula."""
         return self.largest(abs(self.table(expr)))
 
 
-def formulas(law: Law) -> list[Expr]:
+def formulas(law: ModeLaw) -> list[Expr]:
     """All that decides a mode's motion and costs, apart from its resets and its candidates."""
     moves = (*law.jumps, *law.decisions)
     return [

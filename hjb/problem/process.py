@@ -14,7 +14,7 @@ MOST_ACTIONS = 2**15 - 1
 
 
 @dataclass(frozen=True)
-class Menu:
+class ActionSet:
     """Controls that are chosen together: one row of formulas for each candidate."""
 
     names: tuple[str, ...]
@@ -55,11 +55,11 @@ class Edge:
 
 
 @dataclass(frozen=True)
-class Law:
+class ModeLaw:
     """All that happens in one mode. `costs` maps each cause to its config key and its formula."""
 
     name: str
-    menus: Sequence[Menu]
+    action_sets: Sequence[ActionSet]
     admissible: Sequence[Expr]
     drift: Mapping[str, Expr]
     noise: Mapping[str, Expr]
@@ -78,7 +78,9 @@ class Law:
     @property
     def controls(self) -> list[str]:
         """The names of all that is chosen here, decisions included."""
-        return [name for menu in self.menus for name in menu.names] + [d.name for d in self.decisions]
+        return [name for action_set in self.action_sets for name in action_set.names] + [
+            d.name for d in self.decisions
+        ]
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Process:
     """
 
     grid: Mapping[str, Axis]
-    laws: Sequence[Law]
+    laws: Sequence[ModeLaw]
     controls: Mapping[str, type]
     fits: Mapping[str, Mapping[str, float]]
     scheme: Scheme

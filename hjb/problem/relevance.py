@@ -3,23 +3,23 @@
 from collections.abc import Iterable
 
 from hjb.problem.expression import Expr
-from hjb.problem.process import Law, Process
+from hjb.problem.process import ModeLaw, Process
 
 
-def variables_used(law: Law, exprs: Iterable[Expr]) -> set[str]:
+def variables_used(law: ModeLaw, exprs: Iterable[Expr]) -> set[str]:
     """The names in some formulas, and in the candidates of the controls among them."""
     names = set().union(*(expr.names for expr in exprs))
-    for menu in reversed(law.menus):
-        for column, name in enumerate(menu.names):
+    for action_set in reversed(law.action_sets):
+        for column, name in enumerate(action_set.names):
             if name in names:
-                names.update(*(row[column].names for row in menu.rows))
+                names.update(*(row[column].names for row in action_set.rows))
     return names
 
 
 def axes_that_matter(process: Process) -> list[set[str]]:
     """For each mode, the axes on which its future costs or long-run figures depend."""
 
-    def axes(law: Law, exprs: Iterable[Expr]) -> set[str]:
+    def axes(law: ModeLaw, exprs: Iterable[Expr]) -> set[str]:
         return variables_used(law, exprs).intersection(process.grid)
 
     needed = []
@@ -38,7 +38,7 @@ def axes_that_matter(process: Process) -> list[set[str]]:
             for move in (*law.jumps, *law.decisions)
             for expr in (move.rate, move.cost, *move.spills.values())
         ]
-        direct += [expr for menu in law.menus for row in menu.rows for expr in row]
+        direct += [expr for action_set in law.action_sets for row in action_set.rows for expr in row]
         needed.append(axes(law, direct) | {edge.axis for edge in edges})
 
     # An axis that steers its own motion stands for a resource, even if nothing else depends on it.

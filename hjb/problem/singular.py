@@ -15,19 +15,19 @@ from grids.axis import Axis
 from grids.schemes import Scheme
 from hjb.problem.expression import Expr, substitute, symbol, where
 from hjb.problem.probing import Probe
-from hjb.problem.process import Law
+from hjb.problem.process import ModeLaw
 
 _DISTANCES = np.array([1e-9, 1e-8])
 
 
-def with_finite_rates(law: Law, grid: Mapping[str, Axis], scheme: Scheme) -> Law:
+def with_finite_rates(law: ModeLaw, grid: Mapping[str, Axis], scheme: Scheme) -> ModeLaw:
     """The law with each such rate made finite. Any other rate is left as it is, to be refused if it is not finite."""
     return replace(
         law, jumps=[j if j.timer else replace(j, rate=_finite(law, j.rate, grid, scheme)) for j in law.jumps]
     )
 
 
-def _finite(law: Law, rate: Expr, grid: Mapping[str, Axis], scheme: Scheme) -> Expr:
+def _finite(law: ModeLaw, rate: Expr, grid: Mapping[str, Axis], scheme: Scheme) -> Expr:
     for name in (name for name in grid if name in rate.names and not grid[name].integer):
         first, gap = grid[name].node(0), grid[name].end_gap(-1)
         others = {other: axis.node(axis.origin) for other, axis in grid.items()}

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from hjb.problem.expression import Expr, constant, maximum, symbol
-from hjb.problem.process import Edge, Law, Process, Transition
+from hjb.problem.process import Edge, ModeLaw, Process, Transition
 
 COST = "average_cost"
 PER = "per "
@@ -19,7 +19,7 @@ PRIVATE = "private "
 Totals = dict[str, Expr]
 
 
-def running_totals(process: Process, law: Law) -> Totals:
+def running_totals(process: Process, law: ModeLaw) -> Totals:
     """What accrues in a mode for each unit of time, drift past an edge included."""
     totals = new_totals()
     for name, (mean, per) in law.kpis.items():

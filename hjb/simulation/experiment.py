@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 from grids.errors import InputError
 from hjb.engine.chain.ends import end_key
 from hjb.engine.kernels.threads import thread_count
-from hjb.problem import totals as figures
 from hjb.problem.definition import Problem
 from hjb.problem.expression import evaluate
 from hjb.problem.probing import stops_changing
-from hjb.problem.process import Law
+from hjb.problem.process import ModeLaw
+from hjb.problem.totals import COST, PER, name_figures
 from hjb.simulation.kernels import paths
 from hjb.simulation.model import OUTSIDE, Simulator
 from hjb.support.intervals import check_effort, half_width, ratio_half_width
@@ -98,7 +98,7 @@ class _Experiment:
 
         columns = np.transpose([run for runs in self.batches(2, BATCHES, batch) for run in runs])
         totals = dict(zip(self.simulator.totals, columns, strict=False))
-        costs, (_, modes, _, *axes) = totals[figures.COST], columns[len(totals) :]
+        costs, (_, modes, _, *axes) = totals[COST], columns[len(totals) :]
         span = -math.expm1(-discount * end) / discount if discount else end
         state = dict(zip(self.simulator.nodes, axes, strict=True))
         for mode, law in enumerate(self.simulator.process.laws):
@@ -178,7 +178,7 @@ def simulate_policy(
     return _path_dataset(simulator, result, trace).assign_attrs(attrs)
 
 
-def _too_short(laws: Sequence[Law], length: float) -> list[str]:
+def _too_short(laws: Sequence[ModeLaw], length: float) -> list[str]:
     """Paths that never leave a mode agree with each other, so their interval does not show the fault."""
     for mode, law in enumerate(laws):
         rates = [jump.rate.number for jump in law.jumps if jump.target != mode]
@@ -207,12 +207,10 @@ def _off_grid(samples: Mapping[str, NDArray[np.float64]]) -> dict[str, float]:
 def _long_run_figures(samples: dict[str, NDArray[np.float64]]) -> dict[str, Any]:
     outside = _off_grid(samples)
     samples = {name: sample for name, sample in samples.items() if not name.startswith(OUTSIDE)}
-    named = figures.name_figures({name: float(sample.mean()) for name, sample in samples.items()})
-    ones = np.ones_like(samples[figures.COST])
+    named = name_figures({name: float(sample.mean()) for name, sample in samples.items()})
+    ones = np.ones_like(samples[COST])
     widths = {
-        name: None
-        if figure is None
-        else ratio_half_width(samples[name], samples.get(figures.PER + name, ones))
+        name: None if figure is None else ratio_half_width(samples[name], samples.get(PER + name, ones))
         for name, figure in named.items()
     }
     found = {
@@ -220,7 +218,7 @@ def _long_run_figures(samples: dict[str, NDArray[np.float64]]) -> dict[str, Any]
         "kpi_half_widths": widths,
         "off_grid": outside,
     }
-    return found | {"cost": named[figures.COST], "half_width": widths[figures.COST]}
+    return found | {"cost": named[COST], "half_width": widths[COST]}
 
 
 def _path_dataset(simulator: Simulator, result: xr.Dataset, trace: NDArray[np.float64]) -> xr.Dataset:

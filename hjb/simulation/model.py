@@ -11,11 +11,11 @@ import xarray as xr
 from grids.axis import Axis
 from hjb.engine.chain.ends import cut_ends_of, end_key
 from hjb.engine.matching import require_match
-from hjb.problem import totals as figures
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
-from hjb.problem.expression import Expr, constant, symbol, where
-from hjb.problem.process import Law, Transition
+from hjb.problem.expression import ONE, ZERO, Expr, symbol, where
+from hjb.problem.process import ModeLaw, Transition
+from hjb.problem.totals import Totals, at_end, edge_totals, event_totals, running_totals
 from hjb.simulation.actions import Switches, actions_in
 from hjb.simulation.kernels.motion import AXIS, EVENT, MODE, MOTION, Model
 from hjb.simulation.kernels.paths import LAWS, NO_EVENT
@@ -23,7 +23,6 @@ from hjb.simulation.program import Assembler
 
 OUTSIDE = "outside "
 """Marks the share of time spent past a cut end, where the policy of the last node goes on."""
-ZERO, ONE = constant(0), constant(1)
 
 
 class Simulator:
@@ -45,7 +44,7 @@ class Simulator:
         self.start = np.array([start[name] for name in self.nodes], float)
         self.start_mode = list(problem.modes).index(str(start.get("mode", process.laws[0].name)))
         running = [self._running_totals(law) for law in process.laws]
-        lumps = [figures.event_totals(move) for law in process.laws for move in (*law.jumps, *law.decisions)]
+        lumps = [event_totals(move) for law in process.laws for move in (*law.jumps, *law.decisions)]
         self.totals = list(dict.fromkeys(name for totals in (*running, *lumps) for name in totals))
 
         count, jumps = len(self.nodes), max(len(law.jumps) for law in process.laws) or 1
@@ -58,11 +57,11 @@ class Simulator:
         self._event_records: list[tuple[int, ...]] = []
         self.model = self._assemble(result, running)
 
-    def _assemble(self, result: xr.Dataset, running: list[figures.Totals]) -> Model:
+    def _assemble(self, result: xr.Dataset, running: list[Totals]) -> Model:
         laws = self.process.laws
         modes, motions = np.zeros(len(laws), MODE), np.zeros((len(laws), len(self.nodes)), MOTION)
         tables: list[np.ndarray] = []
-        menus: list[list[tuple[int, int]]] = []
+        action_sets: list[list[tuple[int, int]]] = []
         decisions: list[int] = []
         switches = Switches(result, self.nodes)
         for mode, law in enumerate(laws):
@@ -89,23 +88,24 @@ class Simulator:
                     self._edges(law, name),
                 )
 
-            tables.append(actions.table.ravel() + len(menus))
+            tables.append(actions.table.ravel() + len(action_sets))
             programs: dict[tuple[int, int], tuple[int, int]] = {}
             for *rows, decision in actions.choices.tolist():
                 for pick in set(enumerate(rows)) - programs.keys():
-                    menu = actions.menus[pick[0]]
-                    cells = zip(menu.names, menu.rows[pick[1]], strict=True)
+                    action_set = actions.action_sets[pick[0]]
+                    cells = zip(action_set.names, action_set.rows[pick[1]], strict=True)
                     programs[pick] = self.assembler.add(
                         {self.assembler.names[name]: cell for name, cell in cells}
                     )
-                unused = [(0, 0)] * (max(len(other.menus) for other in laws) - len(rows))
-                menus.append([programs[pick] for pick in enumerate(rows)] + unused)
+                unused = [(0, 0)] * (max(len(other.action_sets) for other in laws) - len(rows))
+                action_sets.append([programs[pick] for pick in enumerate(rows)] + unused)
                 decisions.append(NO_EVENT if decision < 0 else first + len(law.jumps) + decision)
         return Model(
             np.array([self._axis_record(name) for name in self.nodes], AXIS),
             np.concatenate(list(self.nodes.values())), modes, motions, np.array(self._event_records, EVENT),
             *switches.arrays(), np.concatenate(tables).astype(np.int32),
-            np.array(menus, np.int64).reshape(len(menus), -1, 2), np.array(decisions), self.assembler.code(),
+            np.array(action_sets, np.int64).reshape(len(action_sets), -1, 2),
+            np.array(decisions), self.assembler.code(),
             np.array(self.assembler.registers, float), self.outputs, self.first_total, self.first_rate, self.end,
         )  # fmt: skip
 
@@ -123,15 +123,15 @@ class Simulator:
         )
         return sum(map(len, before)), axis.size, low, high, stride
 
-    def _running_totals(self, law: Law) -> figures.Totals:
-        totals = figures.running_totals(self.process, law)
+    def _running_totals(self, law: ModeLaw) -> Totals:
+        totals = running_totals(self.process, law)
         for name, way in self.cut:
             totals[OUTSIDE + end_key((name, way))] = (
                 way * (symbol(name) - _axis(self.nodes[name]).end(way)) > 0
             )
         return totals
 
-    def _outputs(self, law: Law, totals: figures.Totals) -> dict[int, Expr]:
+    def _outputs(self, law: ModeLaw, totals: Totals) -> dict[int, Expr]:
         drifts, noises = [], []
         for name in self.nodes:
             drift, noise = (
@@ -140,7 +140,7 @@ class Simulator:
             )
             for way in (-1, 1):
                 if name in law.drift and (name, way) not in self.cut:
-                    drift = where(figures.at_end(self.process, name, way) & (way * drift > 0), 0, drift)
+                    drift = where(at_end(self.process, name, way) & (way * drift > 0), 0, drift)
             if timer := law.timers.get(name):
                 drift, noise = self.process.grid[name].size / timer.mean, timer.cv
             drifts.append(drift)
@@ -156,7 +156,7 @@ class Simulator:
         axes = [list(self.nodes).index(name) for name in move.reset]
         results = {self.outputs + axis: expr for axis, expr in zip(axes, move.reset.values(), strict=True)}
         results |= dict(
-            enumerate([is_open, *self._listed(totals or figures.event_totals(move))], self.first_total - 1)
+            enumerate([is_open, *self._listed(totals or event_totals(move))], self.first_total - 1)
         )
         self._event_records.append(
             (*self.assembler.add(results), move.target, sum(1 << axis for axis in axes))
@@ -164,19 +164,19 @@ class Simulator:
         self.events.append(move.name)
         return len(self.events) - 1
 
-    def _timer(self, law: Law, name: str, first_event: int) -> tuple[int, float, int]:
+    def _timer(self, law: ModeLaw, name: str, first_event: int) -> tuple[int, float, int]:
         for number, jump in enumerate(law.jumps):
             if jump.timer and jump.finishes and jump.timer.axis == name:
                 return first_event + number, self.process.grid[name].size, LAWS.index(jump.timer.distribution)
         return NO_EVENT, 0, 0
 
-    def _edges(self, law: Law, name: str) -> list[int]:
+    def _edges(self, law: ModeLaw, name: str) -> list[int]:
         """The events that charge noise for each unit by which it is reflected."""
         events = {-1: NO_EVENT, 1: NO_EVENT}
         for edge in law.edges:
             if edge.axis == name and name in law.noise:
                 events[edge.direction] = self._event(
-                    Transition("", "", 0, ONE, {}, {}, {}), ONE, figures.edge_totals(edge)
+                    Transition("", "", 0, ONE, {}, {}, {}), ONE, edge_totals(edge)
                 )
         return list(events.values())
 

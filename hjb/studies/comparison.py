@@ -4,23 +4,23 @@ import numpy as np
 import xarray as xr
 
 from grids.errors import InputError
-from hjb.models.loading import Config, check
+from hjb.models.loading import Config
 from hjb.models.rule_based.results import solve_rule
 from hjb.models.rule_based.spec import RuleSpec
 from policies.format import stamp
 
 
 def compare_variants(config: Config, threads: int | None) -> xr.Dataset:
-    if not isinstance(config, Config) or not isinstance(spec := config._spec, RuleSpec):
+    if not isinstance(config, Config) or not isinstance(spec := config.spec, RuleSpec):
         raise InputError(
             "only a rule-based model has variants. For any other, use hjb sweep or hjb evaluate.", "model"
         )
     rows = {}
     for name, overrides in spec.variants().items():
-        variant = check(config._document.override(overrides))
-        assert isinstance(variant._spec, RuleSpec)
-        with variant._document.located():
-            found = solve_rule(variant._spec, threads, plots=False).attrs
+        variant = config.overridden(overrides)
+        assert isinstance(variant.spec, RuleSpec)
+        with variant.located():
+            found = solve_rule(variant.spec, threads, plots=False).attrs
         rows[name] = {
             key: found[key]
             for key in (spec.goal, "half_width", "feasible", "decision", "kpis", "warnings")

@@ -23,9 +23,9 @@ from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.options import Options
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import occupation
-from hjb.problem import totals as figures
 from hjb.problem.definition import Problem, Solver
 from hjb.problem.probing import stops_changing
+from hjb.problem.totals import COST
 from hjb.studies.adaptive.indicators import SLACK, profiles
 from hjb.studies.adaptive.scales import read_terrain
 from hjb.studies.adaptive.target import DEFAULT_ACCURACY, TIGHTEST, default_accuracy
@@ -172,7 +172,7 @@ class EndCheck:
             for end in guilty or ([] if stuck else free):
                 self._warn(end, f"On a wider grid the cost is {change}")
         elif lasting := [end for end in self.shares if end not in stuck and self._lasting(end) > STUCK]:
-            here, there = (long_run_means(solution)[figures.COST] for solution in (self.near, wide))
+            here, there = (long_run_means(solution)[COST] for solution in (self.near, wide))
             for end in lasting if abs(there - here) > LONG_RUN_TOLERANCE * abs(there) else []:
                 self.shares[end] = self._lasting(end)
                 self._warn(

@@ -12,14 +12,15 @@ import xarray as xr
 from grids.errors import InputError, suggest
 from hjb.engine.fixed_controls import follow, rule_from_formulas, rule_from_tables
 from hjb.engine.matching import require_match
-from hjb.models.loading import Config, check
+from hjb.models.loading import Config
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.studies.adaptive.planner import Hold
+from hjb.studies.configured import opened, with_findings
 from hjb.studies.given_rules import is_function, sets_controls, with_policy, with_text_read
 from hjb.studies.lattice_search import Point, lattice_minimum
 from hjb.studies.policy_tables import read_policy_table, settings_in
-from hjb.studies.runner import Runner, opened, with_findings
+from hjb.studies.runner import Runner
 from hjb.studies.solve import begin_study, solve_problem
 from hjb.support.errors import NoChoiceError
 
@@ -32,7 +33,7 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
         and not any(map(is_function, policy.values()))
     ):
         model, policy = with_policy(model, policy), None
-        if not model._has_grid:
+        if not model.has_grid:
             return evaluate_without_grid(model, best, runner.options.threads)
     if best and (policy is not None or isinstance(model, Problem)):
         raise InputError(
@@ -43,8 +44,8 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
         model = _best_rule(model, runner) if best else model
         tuned = {
             name: model.data["parameters"][name]
-            for name in model._spec.search or {}
-            if name in model._spec.parameters
+            for name in model.spec.search or {}
+            if name in model.spec.parameters
         }
         decision = model.data.get("policy", {}) | tuned
     with opened(model) as problem:
@@ -67,8 +68,8 @@ def evaluate_without_grid(config: Config, best: bool, threads: int | None) -> xr
     """Imported here, because scipy.stats is slow to load and grid models do without it."""
     from hjb.models.rule_based.results import evaluate_rule, solve_rule
 
-    with config._document.located():
-        return (solve_rule if best else evaluate_rule)(config._spec, threads).assign_attrs(config=config.data)
+    with config.located():
+        return (solve_rule if best else evaluate_rule)(config.spec, threads).assign_attrs(config=config.data)
 
 
 def _is_formulas(policy: Any) -> bool:
@@ -80,7 +81,7 @@ def _rule(model: Config | Problem, problem: Problem, policy: Any) -> tuple[Probl
     if isinstance(model, Config) and _is_formulas(policy) and not sets_controls(problem, policy):
         model, policy = with_policy(model, policy), None
     if policy is None:
-        if not (found := isinstance(model, Config) and model._spec.rule()):
+        if not (found := isinstance(model, Config) and model.spec.rule()):
             raise InputError("is missing. Add a rule to evaluate, or give a table.", "policy")
         problem, policy = found
     if _is_formulas(policy):
@@ -110,11 +111,11 @@ def _blaming_the_rule() -> Iterator[None]:
 
 def _best_rule(config: Config, runner: Runner) -> Config:
     """The config with the numbers of its policy block, or the parameters that it searches, at their best."""
-    policy, parameters = config.data.get("policy", {}), config._spec.parameters
+    policy, parameters = config.data.get("policy", {}), config.spec.parameters
     with opened(config) as problem:
         # All rules are tried on one grid: on an automatic one, that which suits the optimum.
         resolution = begin_study(problem, runner, None).run().quick if problem.automatic else None
-        if not (values := config._spec.search_values(resolution.grid if resolution else problem.grid)):
+        if not (values := config.spec.search_values(resolution.grid if resolution else problem.grid)):
             raise InputError(
                 "is missing, so there is nothing to tune. Add {NAME: {min, max, step}}.", "search"
             )
@@ -127,7 +128,7 @@ def _best_rule(config: Config, runner: Runner) -> Config:
             f"{'policy' if name in policy else 'parameters'}.{name}": options[index]
             for (name, options), index in zip(values.items(), point, strict=True)
         }
-        return check(config._document.override(settings))
+        return config.overridden(settings)
 
     def cost(point: Point) -> float:
         with opened(trial := at(point)) as problem:

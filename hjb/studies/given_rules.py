@@ -28,7 +28,7 @@ def with_policy(config: Config, rule: Mapping[str, Any]) -> Config:
             block[str(key)] = Node(formula, "")
         elif setting is not None:
             block[str(key)] = from_python(setting, ("policy", str(key)), "", budget)
-    root = config._document.root
+    root = config.document.root
     return check(Document(Node(root.children() | {"policy": Node(block, "")}, root.place)))
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from grids.arrays import Array
 from grids.axis import ROUNDING, Axis
 from grids.errors import InputError, suggest
 from grids.interpolation import nearest
-from hjb.engine.chain.scope import Table
 from hjb.problem.process import Process
 from hjb.records.tabular import read_table
 from hjb.records.tabular.numbers import Cell, tidy
@@ -18,7 +18,7 @@ from hjb.support.memory import require_memory
 from policies.format import stamp
 from policies.switching import acting_nodes
 
-Settings = list[dict[str, Table]]
+Settings = list[dict[str, Array]]
 
 
 def settings_in(policy: xr.Dataset, process: Process) -> Settings:
@@ -48,7 +48,7 @@ def read_policy_table(path: str | os.PathLike[str], process: Process, any_nodes:
             raise InputError(f"there is no mode {name!r}. {suggest(name, modes)}")
         return code
 
-    def filled(column: str, numbers: Table) -> Table:
+    def filled(column: str, numbers: Array) -> Array:
         table.refuse(np.isnan(numbers), column, "is empty. Fill it in.")
         return numbers
 

@@ -1,16 +1,13 @@
-"""The way from a config or a problem to its result."""
+"""One solve of a problem on its own grid, timed, and the dataset that describes it."""
 
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
 import xarray as xr
 from numba.core.event import install_timer
 
-from grids.axis import Axis
 from grids.errors import InputError
 from hjb.engine.chain.build import build_chain
 from hjb.engine.limit import solve_limited
@@ -22,7 +19,6 @@ from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.options import Options
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import stationary_bytes
-from hjb.models.loading import Config
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.process import Process
@@ -30,14 +26,12 @@ from hjb.problem.totals import name_figures
 from hjb.support.errors import ConvergenceError
 from hjb.support.memory import available_bytes
 
-MEANS, NODES = "long-run means", "nodes"
-"""Keys of a result's `encoding` that carry what `with_findings` needs, and no user does."""
 KPI_STATES = 20_000_000
 """On a larger chain the long-run figures are worked out only if asked for."""
 
 
 @dataclass
-class Outcome:
+class Solved:
     """A solution, with its long-run means and the shadow price of its limit if it has one.
 
     `optimum` has the same policy with all its rivals: under a limit, it is the solution at the shadow price.
@@ -80,7 +74,7 @@ class Runner:
 
     def optimise(
         self, problem: Problem, process: Process | None = None, guess: Guess | None = None
-    ) -> Outcome:
+    ) -> Solved:
         """`process` is the problem's own unless given, as it is to hold controls to a rule."""
         process, before = process or compile_process(problem), self.seconds
 
@@ -91,9 +85,9 @@ class Runner:
 
         if not problem.limit:
             solution = solve(process, None)
-            return Outcome(solution, solution, self.seconds - before)
+            return Solved(solution, solution, self.seconds - before)
         found = solve_limited(process, problem.limit, solve)
-        return Outcome(
+        return Solved(
             found.solution, found.priced, self.seconds - before, found.means, found.price,
             found.price is not None, found.lower_bound, found.warnings,
         )  # fmt: skip
@@ -110,7 +104,7 @@ def first_guess(problem: Problem, start: xr.Dataset | None) -> Guess | None:
     )
 
 
-def require_limit_met(problem: Problem, outcome: Outcome) -> None:
+def require_limit_met(problem: Problem, outcome: Solved) -> None:
     if problem.limit and not outcome.meets_limit:
         raise InputError(
             f"no policy keeps {problem.limit.kpi} at or below {problem.limit.max:g} in the long run. The "
@@ -119,7 +113,7 @@ def require_limit_met(problem: Problem, outcome: Outcome) -> None:
         )
 
 
-def add_means(problem: Problem, outcome: Outcome) -> None:
+def add_means(problem: Problem, outcome: Solved) -> None:
     """Work out an outcome's long-run means, unless it has them, or warn why not."""
     solution = outcome.solution
     if outcome.means or solution.times is not None or problem.solver.kpis is False:
@@ -136,7 +130,7 @@ def add_means(problem: Problem, outcome: Outcome) -> None:
 
 
 def describe(
-    problem: Problem, outcome: Outcome, policy: Solution, thresholds: Mapping[str, Found]
+    problem: Problem, outcome: Solved, policy: Solution, thresholds: Mapping[str, Found]
 ) -> xr.Dataset:
     """The dataset of an outcome, given its policy and thresholds from `read_policy`."""
     result = make_dataset(problem, outcome.solution, policy, thresholds)
@@ -152,56 +146,3 @@ def describe(
         if outcome.lower_bound is not None:
             result.attrs["limit_gap"] = {"lower_bound": outcome.lower_bound, "gap": outcome.gap}
     return result
-
-
-@contextmanager
-def opened(model: Config | Problem) -> Iterator[Problem]:
-    """A model's problem. Errors raised meanwhile get their place in its config."""
-    if isinstance(model, Problem):
-        with _refusing_overflow():
-            yield model
-    elif isinstance(model, Config):
-        with model._document.located(), _refusing_overflow():
-            if not model._has_grid:
-                raise InputError("is rule-based, and has no grid for this to work on.", "model")
-            yield model._spec.problem
-    else:
-        raise InputError(f"expected a config from hjb.load, or a Problem, not {model!r:.60}.")
-
-
-@contextmanager
-def _refusing_overflow() -> Iterator[None]:
-    """Numbers that are each finite can still overflow together, and nothing that follows could be trusted."""
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            yield
-    except FloatingPointError:
-        raise InputError(
-            "the rates or costs are too large, or too far apart, to compute with. "
-            "Look for a mistyped power of ten, or use other units."
-        ) from None
-
-
-def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
-    """A result with its config, and what the config's model says of itself."""
-    means = result.encoding.pop(MEANS, {})
-    if isinstance(model, Problem):
-        return result
-    with opened(model) as problem:
-        grid = {name: Axis(nodes=result[name].values) for name in problem.grid if name in result.coords}
-        if not grid:
-            grid = {name: Axis(nodes=nodes) for name, nodes in result.encoding.pop(NODES).items()}
-        findings = model._spec.findings(grid if problem.automatic else problem.grid, means)
-    more: dict[str, Any] = {"config": model.data, "facts": findings.facts}
-    return with_alerts(
-        result.assign_attrs(more, warnings=findings.warnings + result.warnings), findings.alerts
-    )
-
-
-def with_alerts(result: xr.Dataset, alerts: list[str]) -> xr.Dataset:
-    """A result with some more warnings, which come first and head its summary."""
-    if not alerts:
-        return result
-    return result.assign_attrs(
-        alerts=alerts + result.attrs.get("alerts", []), warnings=alerts + result.warnings
-    )

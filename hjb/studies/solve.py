@@ -18,8 +18,9 @@ from hjb.problem.definition import Problem
 from hjb.studies.adaptive.planner import Hold
 from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
+from hjb.studies.configured import MEANS, with_alerts
 from hjb.studies.cut_ends import EndCheck
-from hjb.studies.runner import MEANS, Runner, add_means, describe, first_guess, require_limit_met, with_alerts
+from hjb.studies.runner import Runner, add_means, describe, first_guess, require_limit_met
 
 
 def solve_problem(

@@ -29,7 +29,8 @@ from hjb.simulation.experiment import simulate_policy
 from hjb.studies.adaptive.durations import shape_warnings
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.adaptive.study import FIRST_STATES, Study
-from hjb.studies.runner import NODES, Runner
+from hjb.studies.configured import NODES
+from hjb.studies.runner import Runner
 from hjb.studies.solve import begin_study, extrapolated
 from hjb.support.errors import ConvergenceError
 from policies.format import stamp

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from policies.export.job import Job
 from policies.export.plain import row_batches
-from policies.export.tables import Table
+from policies.export.tables import ExportTable
 
 
 def write_csv(job: Job, path: Path) -> None:
@@ -15,7 +15,7 @@ def write_csv(job: Job, path: Path) -> None:
         _write(job.table(), path, "utf-8-sig")
 
 
-def _write(table: Table, path: Path, encoding: str) -> None:
+def _write(table: ExportTable, path: Path, encoding: str) -> None:
     with path.open("w", encoding=encoding, newline="") as file:
         file.write(",".join(map(_cell, table.columns)) + "\n")
         for rows in row_batches(table, _cell, ""):

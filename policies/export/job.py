@@ -8,12 +8,12 @@ import xarray as xr
 
 from policies.export.rule_tables import decision_table, surface_table, variant_table
 from policies.export.sweep_tables import case_table, sweep_threshold_table
-from policies.export.tables import Table, state_table, threshold_names, threshold_parts, threshold_table
+from policies.export.tables import ExportTable, state_table, threshold_names, threshold_parts, threshold_table
 
 
 class Content(NamedTuple):
     name: str
-    table: Callable[[xr.Dataset], Table]
+    table: Callable[[xr.Dataset], ExportTable]
 
 
 CONTENTS = {
@@ -35,7 +35,7 @@ class Job:
         """What the table holds, such as "states"."""
         return CONTENTS[self.dataset.attrs["kind"]][self.compact].name
 
-    def table(self) -> Table:
+    def table(self) -> ExportTable:
         return CONTENTS[self.dataset.attrs["kind"]][self.compact].table(self.dataset)
 
     def arrays(self) -> xr.Dataset:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from policies.export.tables import Table
+from policies.export.tables import ExportTable
 
 _ROWS_AT_ONCE = 2**16
 
 
 def row_batches(
-    table: Table, convert: Callable[[Any], Any], missing: Any
+    table: ExportTable, convert: Callable[[Any], Any], missing: Any
 ) -> Iterator[Iterator[tuple[Any, ...]]]:
     """The rows, some thousands at a time. Each distinct entry of a column is converted only once."""
 

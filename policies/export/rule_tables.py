@@ -6,11 +6,11 @@ import pandas as pd
 import xarray as xr
 
 from grids.errors import InputError
-from policies.export.tables import Table
+from policies.export.tables import ExportTable
 from policies.format import with_role
 
 
-def decision_table(dataset: xr.Dataset) -> Table:
+def decision_table(dataset: xr.Dataset) -> ExportTable:
     """One row: the decision, its cost or profit, whether it is feasible, and its long-run figures."""
     attrs = dataset.attrs
     row = _decision(dataset) | {attrs["goal"]: attrs[attrs["goal"]], "feasible": attrs["feasible"]}
@@ -19,7 +19,7 @@ def decision_table(dataset: xr.Dataset) -> Table:
     )
 
 
-def surface_table(dataset: xr.Dataset) -> Table:
+def surface_table(dataset: xr.Dataset) -> ExportTable:
     """The decision, and then one row for each point of each surface around it."""
     decision, goal = _decision(dataset), dataset.attrs["goal"]
     frames = [pd.DataFrame([decision | {goal: dataset.attrs[goal], "feasible": dataset.attrs["feasible"]}])]
@@ -30,12 +30,12 @@ def surface_table(dataset: xr.Dataset) -> Table:
     return whole(pd.concat(frames, ignore_index=True))
 
 
-def variant_table(dataset: xr.Dataset) -> Table:
+def variant_table(dataset: xr.Dataset) -> ExportTable:
     return whole(dataset.to_dataframe().reset_index())
 
 
-def whole(frame: pd.DataFrame) -> Table:
-    return Table(list(frame.columns), iter([frame]))
+def whole(frame: pd.DataFrame) -> ExportTable:
+    return ExportTable(list(frame.columns), iter([frame]))
 
 
 def _decision(dataset: xr.Dataset) -> dict[str, float]:

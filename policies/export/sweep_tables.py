@@ -7,21 +7,21 @@ import xarray as xr
 
 from grids.errors import InputError
 from policies.cases import Cases
-from policies.export.tables import Table, threshold_columns, threshold_rows
+from policies.export.tables import ExportTable, threshold_columns, threshold_rows
 from policies.format import with_role
 
 
-def case_table(dataset: xr.Dataset) -> Table:
+def case_table(dataset: xr.Dataset) -> ExportTable:
     """One row per case that was run: its settings, status, cost or profit, decision and figures."""
     cases = Cases(dataset)
     names = ["status", *with_role(dataset, "goal", "figure", "decision", "kpi"), "message"]
     frame = pd.DataFrame(
         [cases.settings(case) | {name: cases.entry(name, case) for name in names} for case in cases.all]
     )
-    return Table(list(frame.columns), iter([frame]))
+    return ExportTable(list(frame.columns), iter([frame]))
 
 
-def sweep_threshold_table(dataset: xr.Dataset) -> Table:
+def sweep_threshold_table(dataset: xr.Dataset) -> ExportTable:
     """One row per case and point of each threshold surface. A rule's thresholds are its decision."""
     cases, names = Cases(dataset), with_role(dataset, "threshold")
     if with_role(dataset, "decision"):
@@ -31,7 +31,7 @@ def sweep_threshold_table(dataset: xr.Dataset) -> Table:
     used = {dim for name in names for dim in dataset[name].dims} - {"case", *cases.keys}
     dims = [dim for dim in dataset.attrs["axes"] if dim in used]
     frames = (rows for name in names for rows in _rows_by_case(cases, name, dims))
-    return Table(threshold_columns(dataset, dims, list(cases.keys)), frames)
+    return ExportTable(threshold_columns(dataset, dims, list(cases.keys)), frames)
 
 
 def _rows_by_case(cases: Cases, name: str, dims: list[str]) -> Iterator[pd.DataFrame]:

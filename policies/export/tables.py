@@ -17,22 +17,22 @@ from policies.thresholds import Status
 
 
 @dataclass(frozen=True)
-class Table:
+class ExportTable:
     """The column names, and the rows in blocks that have those columns. It can be read once."""
 
     columns: list[str]
     blocks: Iterator[pd.DataFrame]
 
-    def peek(self) -> tuple[pd.DataFrame, "Table"]:
+    def peek(self) -> tuple[pd.DataFrame, "ExportTable"]:
         """The first block, which shows the columns' types, and the table to read in this one's place."""
         first = next(self.blocks, pd.DataFrame(columns=self.columns))
-        return first, Table(self.columns, itertools.chain([first], self.blocks))
+        return first, ExportTable(self.columns, itertools.chain([first], self.blocks))
 
 
-def state_table(dataset: xr.Dataset) -> Table:
+def state_table(dataset: xr.Dataset) -> ExportTable:
     """One row per state: the state, its value and its controls."""
     names = with_role(dataset, "value", "control")
-    return Table(state_dims(dataset) + names, _rows(dataset, names))
+    return ExportTable(state_dims(dataset) + names, _rows(dataset, names))
 
 
 def threshold_names(dataset: xr.Dataset) -> list[str]:
@@ -46,7 +46,7 @@ def threshold_parts(dataset: xr.Dataset, name: str) -> list[str]:
     return [part for part in (name, status_name(name), error_name(name)) if part in dataset]
 
 
-def threshold_table(dataset: xr.Dataset) -> Table:
+def threshold_table(dataset: xr.Dataset) -> ExportTable:
     """One row per point of each threshold surface, where its control is open."""
     names = threshold_names(dataset)
     dims = [dim for dim in state_dims(dataset) if any(dim in dataset[name].dims for name in names)]
@@ -55,7 +55,7 @@ def threshold_table(dataset: xr.Dataset) -> Table:
         for name in names
         for block in _rows(dataset, threshold_parts(dataset, name))
     )
-    return Table(threshold_columns(dataset, dims, []), frames)
+    return ExportTable(threshold_columns(dataset, dims, []), frames)
 
 
 def threshold_columns(dataset: xr.Dataset, dims: list[str], keys: list[str]) -> list[str]:

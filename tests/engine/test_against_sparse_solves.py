@@ -65,7 +65,7 @@ def test_the_exported_table_of_a_machine_costs_what_was_reported(tmp_path):
     result = hjb.solve(config)
     hjb.export(result, tmp_path / "table.csv")
     table = pd.read_csv(tmp_path / "table.csv")
-    reference = Reference(config._spec.problem)
+    reference = Reference(config.spec.problem)
     value, _ = reference.evaluate(reference.rows_of(table.iloc[:, 6:]), 0.05)
     assert abs(value - table["value"]).max() <= result.error_bound
 

@@ -38,7 +38,7 @@ def test_any_number_of_threads_gives_the_same_bits(config):
 
 
 def test_tasks_that_run_together_never_read_each_others_lines():
-    chain = build_chain(compile_process(load("buffered_line", **{"parameters.step": 0.125})._spec.problem))
+    chain = build_chain(compile_process(load("buffered_line", **{"parameters.step": 0.125}).spec.problem))
     visits, tasks, stages = chain.schedule
     assert np.diff(stages).max() == 4
     for first, end in itertools.pairwise(stages):
@@ -57,7 +57,7 @@ def test_tasks_that_run_together_never_read_each_others_lines():
 
 
 def test_a_sweep_meets_the_oldest_lines_first():
-    chain = build_chain(compile_process(load()._spec.problem))
+    chain = build_chain(compile_process(load().spec.problem))
     operational = chain.schedule.visits[chain.tables.mode_of[chain.schedule.visits] == 0]
     assert (np.diff(operational) == -1).all()
 

@@ -107,7 +107,7 @@ def test_the_written_rate_is_the_hazard_per_part_and_is_finite(log, tmp_path, tr
     assert warning in " ".join(found.attrs["warnings"])
     fitted = {name: interval["estimate"] for name, interval in found.attrs["failure"]["estimates"].items()}
     life = stats.weibull_min(fitted.get("shape", 1), scale=fitted["scale"])
-    rate, ages = over_basic(found, tmp_path)._spec.failure.rate, life.ppf([0.2, 0.5, 0.999])
+    rate, ages = over_basic(found, tmp_path).spec.failure.rate, life.ppf([0.2, 0.5, 0.999])
     rates = evaluate(rate, {"age": ages, "production_rate": np.full(3, 7.0)})
     assert rates == pytest.approx(7 * life.pdf(ages) / life.sf(ages), rel=1e-3)
     assert np.isfinite(evaluate(rate, {"age": np.array([0, 1e300]), "production_rate": 7})).all()

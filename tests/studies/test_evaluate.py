@@ -20,7 +20,7 @@ def machine(**overrides):
 
 def test_a_simple_rule_against_an_explicit_solve():
     found, optimum = hjb.evaluate(machine(policy=RULE)), hjb.solve(machine())
-    reference = Reference(machine()._spec.problem)
+    reference = Reference(machine().spec.problem)
     up, stock = optimum["mode"] == "operational", optimum.stock
     settings = {
         "production_rate": up * ((stock < 4) + 0.6 * (stock == 4)),

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grids.arrays import Array
 from hjb.engine.chain.ends import End, cut_ends
 from hjb.engine.chain.groups import Group, group_terms
 from hjb.engine.chain.layout import Layout, choose_layout, flow_directions
 from hjb.engine.chain.schedule import Schedule, plan_sweep
-from hjb.engine.chain.scope import Scope, Table
 from hjb.engine.chain.size import estimate_size
 from hjb.engine.chain.tables import FACTORS, Blend, Tables, pack
+from hjb.engine.chain.tabulator import Tabulator
 from hjb.engine.chain.terms import Role, Term, leads_away, mode_terms, moves_made
 from hjb.problem.process import Process
 from hjb.problem.relevance import axes_that_matter
@@ -34,7 +35,7 @@ class Chain:
     blend: Blend | None
     """None on the plain chain: the upwind scheme, along an even line."""
     schedule: Schedule
-    settings: Sequence[Mapping[str, tuple[int, Table]]]
+    settings: Sequence[Mapping[str, tuple[int, Array]]]
     rates: Sequence[float]
     rarest: float
     """The lowest of the terms' greatest rates that is not 0."""
@@ -73,18 +74,20 @@ def build_chain(process: Process) -> Chain:
         remedy=f"Use a larger step, a narrower range, or fewer phases or control levels. "
         f"The longest axis is {longest}, with {process.grid[longest].size:,} nodes.",
     )
-    scopes = [Scope(law, process.grid) for law in process.laws]
-    moves = (move for mode, scope in enumerate(scopes) for move in moves_made(scope, mode, needed))
+    tabulators = [Tabulator(law, process.grid) for law in process.laws]
+    moves = (
+        move for mode, tabulator in enumerate(tabulators) for move in moves_made(tabulator, mode, needed)
+    )
     flow = flow_directions(process.grid, moves)
     layout = choose_layout(process, needed, flow)
     name, line = list(process.grid.items())[layout.line]
     most_tilt = 0.5 if process.scheme == "midpoint" else 0.0 if line.listed else None
     modes, cut = list[list[Group]](), set[End]()
-    while scopes:  # Each is let go once used, with all the tables that it remembers.
-        scope = scopes.pop(0)
-        own = mode_terms(scope, len(modes), needed, process.scheme, None if most_tilt is None else name)
-        modes.append(group_terms(scope, own))
-        cut |= cut_ends(scope)
+    while tabulators:  # Each is let go once used, with all the tables that it remembers.
+        tabulator = tabulators.pop(0)
+        own = mode_terms(tabulator, len(modes), needed, process.scheme, None if most_tilt is None else name)
+        modes.append(group_terms(tabulator, own))
+        cut |= cut_ends(tabulator)
     tables, blend = pack(layout, modes, most_tilt)
     terms = [[term for group in groups for term in group.terms] for groups in modes]
     costs = [term.table for own in terms for term in own if term.is_cost]

@@ -7,9 +7,10 @@ from functools import reduce
 
 import numpy as np
 
+from grids.arrays import Array
 from grids.axis import ROUNDING, Axis
 from grids.grading import thinned
-from hjb.engine.chain.scope import Scope, Table
+from hjb.engine.chain.tabulator import Tabulator
 from hjb.problem.process import Process
 
 End = tuple[str, int]
@@ -22,31 +23,31 @@ def cut_ends_of(process: Process) -> list[End]:
         name: a if a.integer or a.size <= 64 else thinned(Axis(nodes=a.nodes), a.size // 32)
         for name, a in process.grid.items()
     }
-    return sorted(set[End]().union(*(cut_ends(Scope(law, rough)) for law in process.laws)))
+    return sorted(set[End]().union(*(cut_ends(Tabulator(law, rough)) for law in process.laws)))
 
 
-def cut_ends(scope: Scope) -> set[End]:
+def cut_ends(tabulator: Tabulator) -> set[End]:
     """Those that one mode pushes past."""
-    law, cut = scope.law, set()
-    allowed = reduce(np.logical_and, scope.conditions, np.ones((1,) * scope.ndim, bool))
-    for dimension, (name, axis) in enumerate(scope.grid.items()):
+    law, cut = tabulator.law, set()
+    allowed = reduce(np.logical_and, tabulator.conditions, np.ones((1,) * tabulator.ndim, bool))
+    for dimension, (name, axis) in enumerate(tabulator.grid.items()):
         for direction in (-1, 1) if axis.size > 1 else ():
 
-            def at_end(table: Table, node: int = min(-direction, 0), dimension: int = dimension) -> Table:
+            def at_end(table: Array, node: int = min(-direction, 0), dimension: int = dimension) -> Array:
                 return table.take([node], dimension)
 
             gap = axis.end_gap(direction)
             pushes = [
                 allowed
-                & (scope.table(move.rate) > 0)
-                & (direction * (scope.table(move.reset[name]) - axis.end(direction)) > ROUNDING * gap)
+                & (tabulator.table(move.rate) > 0)
+                & (direction * (tabulator.table(move.reset[name]) - axis.end(direction)) > ROUNDING * gap)
                 for move in (*law.jumps, *law.decisions)
                 if name in move.reset and name not in law.timers
             ]
             if name in law.noise:
-                pushes.append(at_end(allowed) & (at_end(scope.table(law.noise[name])) != 0))
+                pushes.append(at_end(allowed) & (at_end(tabulator.table(law.noise[name])) != 0))
             if name in law.drift:
-                drift = at_end(scope.table(law.drift[name]))
+                drift = at_end(tabulator.table(law.drift[name]))
                 rounding = ROUNDING * abs(drift).max(where=np.isfinite(drift), initial=0)
                 pushes.append(at_end(allowed) & (direction * drift > max(rounding, 1e-14 * gap)))
             if any(push.any() for push in pushes):

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from grids.arrays import Array, along
 from grids.errors import InputError
-from hjb.engine.chain.scope import Scope, Table, along
+from hjb.engine.chain.tabulator import Tabulator
 from hjb.engine.chain.terms import Role, Term
 from hjb.problem.process import MOST_ACTIONS
 from hjb.support.errors import NoChoiceError
@@ -27,31 +28,31 @@ class Group:
 
     size: int
     terms: Sequence[Term]
-    settings: Mapping[str, Table]
+    settings: Mapping[str, Array]
     immediate: bool
 
 
-def group_terms(scope: Scope, terms: Sequence[Term]) -> list[Group]:
+def group_terms(tabulator: Tabulator, terms: Sequence[Term]) -> list[Group]:
     """First the group of what no control affects, and last that of the immediate decisions, if any.
 
     Where the line's drift is a term of its own, it is in the second group, even if that has one action.
     """
-    law, first, last = scope.law, len(scope.grid), scope.ndim - 1
-    settings = {name: scope.values[name] for menu in law.menus for name in menu.names}
-    bans = [Term(np.where(condition, 0, np.inf)) for condition in scope.conditions]
+    law, first, last = tabulator.law, len(tabulator.grid), tabulator.ndim - 1
+    settings = {name: tabulator.values[name] for action_set in law.action_sets for name in action_set.names}
+    bans = [Term(np.where(condition, 0, np.inf)) for condition in tabulator.conditions]
 
-    def menus_of(table: Table, immediate: bool = False) -> frozenset[int]:
+    def sets_of(table: Array, immediate: bool = False) -> frozenset[int]:
         return frozenset(d for d in range(first, last + 1) if table.shape[d] > 1 or (immediate and d == last))
 
     joined: list[frozenset[int]] = []
-    spans = [menus_of(t.table, t.immediate) for t in (*terms, *bans)] + list(map(menus_of, settings.values()))
+    spans = [sets_of(t.table, t.immediate) for t in (*terms, *bans)] + list(map(sets_of, settings.values()))
     for span in filter(None, spans):
         joined = [g for g in joined if not g & span] + [span.union(*(g for g in joined if g & span))]
 
-    lengths = [len(menu.rows) for menu in law.menus] + [len(law.decisions)]
+    lengths = [len(action_set.rows) for action_set in law.action_sets] + [len(law.decisions)]
     ordered = sorted(joined, key=max)
     if drifts := [term for term in terms if term.role >= Role.DRIFT]:
-        steering = frozenset[int]().union(*(menus_of(term.table) for term in drifts))
+        steering = frozenset[int]().union(*(sets_of(term.table) for term in drifts))
         main = steering.union(*(g for g in ordered if g & steering))
         for other in ordered if any(term.role == Role.REST for term in terms) else []:
             if last not in other and math.prod(lengths[d - first] for d in main | other) <= MOST_BLENDED:
@@ -60,13 +61,13 @@ def group_terms(scope: Scope, terms: Sequence[Term]) -> list[Group]:
             raise _shared_control(law.name)
         ordered = [main, *(g for g in ordered if not g & main)]
 
-    def number_of(table: Table, immediate: bool = False) -> int:
-        return next((n for n, g in enumerate(ordered, 1) if g & menus_of(table, immediate)), 0)
+    def number_of(table: Array, immediate: bool = False) -> int:
+        return next((n for n, g in enumerate(ordered, 1) if g & sets_of(table, immediate)), 0)
 
     numbers = [1 if t.role >= Role.DRIFT else number_of(t.table, t.immediate) for t in terms]
     groups = []
-    for number, menus in enumerate([frozenset[int](), *ordered]):
-        actions = tuple(n if d in menus else 1 for d, n in enumerate(lengths, first))
+    for number, action_sets in enumerate([frozenset[int](), *ordered]):
+        actions = tuple(n if d in action_sets else 1 for d, n in enumerate(lengths, first))
         if (size := math.prod(actions)) > MOST_ACTIONS:
             raise InputError(
                 f"{size:,} combinations act together, and the limit is {MOST_ACTIONS:,}. Use fewer levels.",
@@ -78,11 +79,11 @@ def group_terms(scope: Scope, terms: Sequence[Term]) -> list[Group]:
             if group == number
         ]
         controls = {name: table for name, table in settings.items() if number_of(table) == number}
-        if last in menus:
+        if last in action_sets:
             if not all(term.immediate for term in own):
                 raise _shared_control(law.name)
             chosen = np.eye(len(law.decisions))
-            controls |= {d.name: along(chosen[i], last, scope.ndim) for i, d in enumerate(law.decisions)}
+            controls |= {d.name: along(chosen[i], last, tabulator.ndim) for i, d in enumerate(law.decisions)}
         own += [ban for ban in bans if number_of(ban.table) == number]
         groups.append(
             Group(
@@ -96,11 +97,11 @@ def group_terms(scope: Scope, terms: Sequence[Term]) -> list[Group]:
                     for t in own
                 ],
                 {name: _flatten(table, actions) for name, table in controls.items()},
-                immediate=last in menus,
+                immediate=last in action_sets,
             )
         )
     if bans:
-        _require_a_choice(scope, groups)
+        _require_a_choice(tabulator, groups)
     return groups
 
 
@@ -111,13 +112,13 @@ def _shared_control(mode: str) -> InputError:
     )
 
 
-def _flatten(table: Table, actions: tuple[int, ...]) -> Table:
+def _flatten(table: Array, actions: tuple[int, ...]) -> Array:
     states = table.shape[: -len(actions)]
     return np.broadcast_to(table, states + actions).reshape(*states, -1)
 
 
-def _require_a_choice(scope: Scope, groups: Sequence[Group]) -> None:
-    stuck: Table = np.zeros((), bool)
+def _require_a_choice(tabulator: Tabulator, groups: Sequence[Group]) -> None:
+    stuck: Array = np.zeros((), bool)
     escapes: Any = np.False_
     for group in groups:
         banned = [np.isinf(term.table) for term in group.terms if term.is_cost]
@@ -127,9 +128,9 @@ def _require_a_choice(scope: Scope, groups: Sequence[Group]) -> None:
         else:
             stuck = stuck | closed
     if (stuck := stuck & ~escapes).any():
-        mask = stuck.reshape(stuck.shape + (1,) * (scope.ndim - stuck.ndim))
+        mask = stuck.reshape(stuck.shape + (1,) * (tabulator.ndim - stuck.ndim))
         raise NoChoiceError(
-            f"no control is admissible in mode '{scope.law.name}' at {scope.describe(mask)}. "
+            f"no control is admissible in mode '{tabulator.law.name}' at {tabulator.describe(mask)}. "
             "Add a candidate or loosen a condition.",
-            f"modes.{scope.law.name}.admissible",
+            f"modes.{tabulator.law.name}.admissible",
         )

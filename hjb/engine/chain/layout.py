@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
+from grids.arrays import Array, along
 from grids.axis import Axis
-from hjb.engine.chain.scope import Table, along
 from hjb.engine.chain.terms import Move
 from hjb.problem.process import Process
 
@@ -67,11 +67,11 @@ class Layout:
         """The number of the state nearest the start."""
         return int(self.number(self.start_mode, {k: np.array(i) for k, i in self.start_nodes.items()}).item())
 
-    def position(self, dimension: int, mode: int) -> Table:
+    def position(self, dimension: int, mode: int) -> Array:
         """Each state's node along one dimension."""
         return along(np.arange(self.shapes[mode][dimension]), dimension, len(self.grid))
 
-    def number(self, mode: int, nodes: Mapping[str, Table]) -> Table:
+    def number(self, mode: int, nodes: Mapping[str, Array]) -> Array:
         """The numbers of the states of `mode` at some nodes. Dropped axes are ignored."""
         names, stride = list(self.grid), 1
         number = np.full((1,) * len(names), self.first_line[mode] * self.width)
@@ -81,12 +81,12 @@ class Layout:
             stride *= self.width if dimension == self.line else extent
         return number
 
-    def by_line(self, mode: int, table: Table) -> Table:
+    def by_line(self, mode: int, table: Array) -> Array:
         """A table that does not vary along lines, as one entry for each line of the mode."""
         shape = [1 if d == self.line else extent for d, extent in enumerate(self.shapes[mode])]
         return np.broadcast_to(table, shape).transpose(self.order).ravel()
 
-    def view(self, mode: int, vector: Table) -> Table:
+    def view(self, mode: int, vector: Array) -> Array:
         """A mode's part of a vector, on the grid's dimensions followed by any that the vector has in front."""
         lead = vector.ndim - 1
         block = vector[..., self.first_line[mode] * self.width : self.first_line[mode + 1] * self.width]

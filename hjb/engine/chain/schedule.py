@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from grids.arrays import Array
 from hjb.engine.chain.layout import Layout
-from hjb.engine.chain.scope import Table
 from hjb.engine.chain.tables import ACROSS, SCATTERED, Tables
 
 PASSES = 3
@@ -72,7 +72,7 @@ def plan_sweep(layout: Layout, tables: Tables, flow: Mapping[str, int]) -> Sched
     return Schedule(visit.astype(np.int32), tasks, stages)
 
 
-def _dependencies(layout: Layout, tables: Tables) -> tuple[Table, Table]:
+def _dependencies(layout: Layout, tables: Tables) -> tuple[Array, Array]:
     """Pairs of a line and one that it reads."""
     sources, targets = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for mode, channels in enumerate(tables.modes["channels"]):
@@ -90,7 +90,7 @@ def _dependencies(layout: Layout, tables: Tables) -> tuple[Table, Table]:
     return np.concatenate(sources), np.concatenate(targets)
 
 
-def _places(layout: Layout, directions: Mapping[str, int]) -> Table:
+def _places(layout: Layout, directions: Mapping[str, int]) -> Array:
     """How far each line lies along the axes, each in its direction. A dropped axis counts as its far end."""
     names, places = list(layout.grid), []
     for mode, shape in enumerate(layout.shapes):

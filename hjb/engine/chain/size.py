@@ -8,7 +8,7 @@ from hjb.engine.chain.layout import padded
 from hjb.engine.chain.terms import summands
 from hjb.problem.definition import Objective
 from hjb.problem.expression import Expr
-from hjb.problem.process import Law, Process, Transition
+from hjb.problem.process import ModeLaw, Process, Transition
 from hjb.problem.relevance import axes_that_matter, variables_used
 
 BYTES_PER_STATE = 48
@@ -80,12 +80,14 @@ def _is_blended(process: Process) -> bool:
 
 
 class _Mode:
-    def __init__(self, process: Process, law: Law, axes: set[str]) -> None:
+    def __init__(self, process: Process, law: ModeLaw, axes: set[str]) -> None:
         self.process, self.law, self.axes = process, law, axes
 
     def actions(self, exprs: Iterable[Expr]) -> int:
         used = variables_used(self.law, exprs)
-        return math.prod(len(menu.rows) for menu in self.law.menus if used.intersection(menu.names))
+        return math.prod(
+            len(action_set.rows) for action_set in self.law.action_sets if used.intersection(action_set.names)
+        )
 
     def cells(self, exprs: Sequence[Expr], more_axes: Iterable[str] = ()) -> int:
         """The states and actions over which some formulas are tabulated together."""

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.arrays import Array
 from grids.schemes import inner_gaps
 from hjb.engine.chain.groups import Group
 from hjb.engine.chain.layout import LANES, Layout
-from hjb.engine.chain.scope import Table
 from hjb.engine.chain.terms import Move, Role, Term
 
 UP, DOWN, COST = 0, 1, 2
@@ -82,9 +82,9 @@ class _Pool:
     def __init__(self, layout: Layout) -> None:
         """A margin at each end lets the kernels read one node past any line."""
         self.layout, self.size = layout, LANES
-        self.parts: list[Table] = []
+        self.parts: list[Array] = []
 
-    def add(self, mode: int, table: Table, whole_lines: bool) -> Table:
+    def add(self, mode: int, table: Array, whole_lines: bool) -> Array:
         """Store a table of states by actions, and give its start for each line of the mode."""
         layout = self.layout
         stored = table.transpose(*layout.order[:-1], table.ndim - 1, layout.line)
@@ -98,8 +98,8 @@ class _Pool:
         self.size += stored.size
         return layout.by_line(mode, starts.transpose(np.argsort(layout.order)))
 
-    def joined(self, dtype: type) -> Table:
-        whole: Table = np.zeros(self.size + LANES, dtype)
+    def joined(self, dtype: type) -> Array:
+        whole: Array = np.zeros(self.size + LANES, dtype)
         at = LANES
         for part in self.parts:
             whole[at : at + part.size].reshape(part.shape)[...] = part
@@ -119,7 +119,7 @@ def pack(
     group_records = np.zeros((len(modes), max(map(len, modes))), GROUP)
     channel_of = np.zeros((len(modes), most_terms), np.int32)
     start = np.zeros((lines, most_terms), np.int64)
-    links: list[list[tuple[int, Table]]] = [[] for _ in modes]
+    links: list[list[tuple[int, Array]]] = [[] for _ in modes]
     drifts = np.array([(-1, 0, -1)] * len(modes), DRIFT)
     offsets = np.tile(np.array([1, -1]), (len(modes), most_terms, 1))
 
@@ -202,7 +202,7 @@ def _merge_costs(terms: Sequence[Term]) -> list[Term]:
     return [*sums, *(term for term in terms if not is_plain(term))]
 
 
-def _channel(layout: Layout, mode: int, term: Term, scattered: _Pool, links: list[tuple[int, Table]]) -> int:
+def _channel(layout: Layout, mode: int, term: Term, scattered: _Pool, links: list[tuple[int, Array]]) -> int:
     """The channel of a term's move, which is added to `links` unless it is a local step along the line."""
     assert term.move
     names, move = list(layout.grid), term.move
@@ -220,7 +220,7 @@ def _channel(layout: Layout, mode: int, term: Term, scattered: _Pool, links: lis
     return FIXED_CHANNELS + len(links) - 1
 
 
-def _assign_slots(records: Table, kinds: Sequence[int], channel_of: Table, uncontrolled: int | None) -> None:
+def _assign_slots(records: Array, kinds: Sequence[int], channel_of: Array, uncontrolled: int | None) -> None:
     """Give a slot to each channel whose rates can differ along a line, and note the term of the others.
 
     Terms below `uncontrolled` hold one number for a line. It is None on a blended chain, where all rates differ.

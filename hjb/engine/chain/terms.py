@@ -20,10 +20,11 @@ from typing import Any
 import numpy as np
 
 from grids import schemes
+from grids.arrays import Array, along, shifted
 from grids.axis import Axis
 from grids.errors import InputError
 from grids.interpolation import bracket
-from hjb.engine.chain.scope import Scope, Table, along, shifted
+from hjb.engine.chain.tabulator import Tabulator
 from hjb.problem.expression import Expr, constant
 from hjb.problem.process import Edge, Transition
 
@@ -33,7 +34,7 @@ class Move:
     """A step to mode `target`. `index` holds the new node of each axis that changes, by state."""
 
     target: int
-    index: Mapping[str, Table]
+    index: Mapping[str, Array]
     is_reset: bool
 
 
@@ -57,12 +58,12 @@ class Term:
     `beside` holds the table at the next nodes up and down the line, where that is not just a shift of it.
     """
 
-    table: Table
+    table: Array
     move: Move | None = None
-    weight: Table | None = None
+    weight: Array | None = None
     immediate: bool = False
     role: Role = Role.LOCAL
-    beside: tuple[Table, ...] = ()
+    beside: tuple[Array, ...] = ()
 
     @property
     def is_cost(self) -> bool:
@@ -72,52 +73,56 @@ class Term:
 class _Line:
     """Makes the terms of a mode that depend on which axis is the line. `name` is None on the plain chain."""
 
-    def __init__(self, scope: Scope, scheme: schemes.Scheme, name: str | None) -> None:
-        self.scope, self.scheme, self.name = scope, scheme, name
-        self.dimension = list(scope.grid).index(name) if name else 0
-        self.rest = Role.REST if scheme == "midpoint" and name in scope.law.drift else Role.LOCAL
-        controls = [scope.values[control] for menu in scope.law.menus for control in menu.names]
+    def __init__(self, tabulator: Tabulator, scheme: schemes.Scheme, name: str | None) -> None:
+        self.tabulator, self.scheme, self.name = tabulator, scheme, name
+        self.dimension = list(tabulator.grid).index(name) if name else 0
+        self.rest = Role.REST if scheme == "midpoint" and name in tabulator.law.drift else Role.LOCAL
+        controls = [
+            tabulator.values[control]
+            for action_set in tabulator.law.action_sets
+            for control in action_set.names
+        ]
         varying = self.rest == Role.REST and any(table.shape[self.dimension] > 1 for table in controls)
-        self.neighbours = {way: scope.beside(name, way) for way in (1, -1)} if name and varying else {}
+        self.neighbours = {way: tabulator.beside(name, way) for way in (1, -1)} if name and varying else {}
 
     def term(
         self,
-        make: Callable[[Scope], Table],
-        share: Table | None = None,
+        make: Callable[[Tabulator], Array],
+        share: Array | None = None,
         role: Role | None = None,
         **more: Any,
     ) -> Term:
-        """The term whose table is `make(scope)`, times the `share` of a landing if given."""
-        table = make(self.scope) if share is None else make(self.scope) * share
+        """The term whose table is `make(tabulator)`, times the `share` of a landing if given."""
+        table = make(self.tabulator) if share is None else make(self.tabulator) * share
         beside = tuple(
-            make(scope) * (1 if share is None else shifted(share, self.dimension, way))
-            for way, scope in self.neighbours.items()
+            make(tabulator) * (1 if share is None else shifted(share, self.dimension, way))
+            for way, tabulator in self.neighbours.items()
             if table.shape[self.dimension] > 1 and role != Role.LOCAL
         )
         return Term(table, role=self.rest if role is None else role, beside=beside, **more)
 
 
 def mode_terms(
-    scope: Scope, mode: int, needed: Sequence[set[str]], scheme: schemes.Scheme, line: str | None
+    tabulator: Tabulator, mode: int, needed: Sequence[set[str]], scheme: schemes.Scheme, line: str | None
 ) -> list[Term]:
     """All terms of a mode, given the axes that are `needed` in each mode.
 
     `line` names the axis whose rates are left to the kernels, if there is one.
     """
-    maker = _Line(scope, scheme, line)
+    maker = _Line(tabulator, scheme, line)
     terms = list(_running_costs(maker))
-    for name in scope.grid:
+    for name in tabulator.grid:
         if name in needed[mode]:
             terms += _motion(maker, mode, name)
-    for jump in scope.law.jumps:
-        rate = partial(Scope.checked, expr=jump.rate, key=f"{jump.key}.rate", low=0)
+    for jump in tabulator.law.jumps:
+        rate = partial(Tabulator.checked, expr=jump.rate, key=f"{jump.key}.rate", low=0)
         if jump.cost.number != 0:
             terms.append(maker.term(partial(_jump_cost, jump, rate)))
-        landings = _landings(scope, jump, needed, rate(scope) > 0)
+        landings = _landings(tabulator, jump, needed, rate(tabulator) > 0)
         if maker.rest == Role.REST:  # A jump that changes nothing must not lower the tilt.
-            landings = ((move, share * leads_away(scope.grid, mode, move)) for move, share in landings)
+            landings = ((move, share * leads_away(tabulator.grid, mode, move)) for move, share in landings)
         terms += [maker.term(rate, share, move=move) for move, share in landings]
-    terms += _decisions(scope, mode, needed)
+    terms += _decisions(tabulator, mode, needed)
     return [
         term
         for term in terms
@@ -125,36 +130,36 @@ def mode_terms(
     ]
 
 
-def moves_made(scope: Scope, mode: int, needed: Sequence[set[str]]) -> Iterator[Move]:
+def moves_made(tabulator: Tabulator, mode: int, needed: Sequence[set[str]]) -> Iterator[Move]:
     """The moves that some state and action of a mode make."""
-    law = scope.law
+    law = tabulator.law
     for name in needed[mode]:
-        drift, noise = (scope.table(motion.get(name, constant(0))) for motion in (law.drift, law.noise))
+        drift, noise = (tabulator.table(motion.get(name, constant(0))) for motion in (law.drift, law.noise))
         for direction in (1, -1):
             if (direction * drift > 0).any() or (abs(noise) > 0).any():
-                yield _step(scope, mode, name, direction)
+                yield _step(tabulator, mode, name, direction)
     for jump in law.jumps:
-        happens = scope.checked(jump.rate, f"{jump.key}.rate", low=0) > 0
+        happens = tabulator.checked(jump.rate, f"{jump.key}.rate", low=0) > 0
         yield from (
-            move for move, share in _landings(scope, jump, needed, happens) if (happens * share).any()
+            move for move, share in _landings(tabulator, jump, needed, happens) if (happens * share).any()
         )
-    yield from (term.move for term in _decisions(scope, mode, needed) if term.move)
+    yield from (term.move for term in _decisions(tabulator, mode, needed) if term.move)
 
 
-def _jump_cost(jump: Transition, rate: Callable[[Scope], Table], scope: Scope) -> Table:
-    return rate(scope) * scope.checked(jump.cost, f"{jump.key}.cost", only=rate(scope) > 0)
+def _jump_cost(jump: Transition, rate: Callable[[Tabulator], Array], tabulator: Tabulator) -> Array:
+    return rate(tabulator) * tabulator.checked(jump.cost, f"{jump.key}.cost", only=rate(tabulator) > 0)
 
 
 def _running_costs(line: _Line) -> Iterator[Term]:
     """Costs split into their summands, so that a cost of stock and a cost of a control stay small tables."""
 
-    def total(parts: list[tuple[float, Expr, str]], scope: Scope) -> Table:
-        return reduce(np.add, (factor * scope.checked(summand, key) for factor, summand, key in parts))
+    def total(parts: list[tuple[float, Expr, str]], tabulator: Tabulator) -> Array:
+        return reduce(np.add, (factor * tabulator.checked(summand, key) for factor, summand, key in parts))
 
     by_shape: dict[tuple[int, ...], list[tuple[float, Expr, str]]] = {}
-    for _, key, cost in line.scope.law.costs:
+    for _, key, cost in line.tabulator.law.costs:
         for factor, summand in summands(cost):
-            by_shape.setdefault(line.scope.table(summand).shape, []).append((factor, summand, key))
+            by_shape.setdefault(line.tabulator.table(summand).shape, []).append((factor, summand, key))
     return (line.term(partial(total, parts)) for parts in by_shape.values())
 
 
@@ -172,46 +177,48 @@ def summands(expr: Expr, factor: float = 1) -> Iterator[tuple[float, Expr]]:
                 yield factor, expr
 
 
-def _step(scope: Scope, mode: int, name: str, direction: int) -> Move:
-    size = scope.grid[name].size
-    nodes = along(np.arange(size), list(scope.grid).index(name), scope.ndim)
+def _step(tabulator: Tabulator, mode: int, name: str, direction: int) -> Move:
+    size = tabulator.grid[name].size
+    nodes = along(np.arange(size), list(tabulator.grid).index(name), tabulator.ndim)
     return Move(mode, {name: np.clip(nodes + direction, 0, size - 1)}, is_reset=False)
 
 
 def _motion(line: _Line, mode: int, name: str) -> Iterator[Term]:
     """Drift and noise as steps of one node. A step past an end is dropped, and charged if it has a cost."""
-    law, axis, key = line.scope.law, line.scope.grid[name], f"modes.{line.scope.law.name}"
-    laid = partial(along, dimension=list(line.scope.grid).index(name), ndim=line.scope.ndim)
+    law, axis, key = line.tabulator.law, line.tabulator.grid[name], f"modes.{line.tabulator.law.name}"
+    laid = partial(along, dimension=list(line.tabulator.grid).index(name), ndim=line.tabulator.ndim)
 
-    def drift(scope: Scope) -> Table:
-        return scope.checked(law.drift.get(name, constant(0)), f"{key}.drift.{name}")
+    def drift(tabulator: Tabulator) -> Array:
+        return tabulator.checked(law.drift.get(name, constant(0)), f"{key}.drift.{name}")
 
-    def noise(scope: Scope) -> Table:
-        return scope.checked(law.noise[name], f"{key}.noise.{name}")
+    def noise(tabulator: Tabulator) -> Array:
+        return tabulator.checked(law.noise[name], f"{key}.noise.{name}")
 
-    def from_drift(scope: Scope) -> Table:
-        return schemes.drift_variance(drift(scope), *(laid(schemes.inner_gaps(axis, way)) for way in (-1, 1)))
+    def from_drift(tabulator: Tabulator) -> Array:
+        return schemes.drift_variance(
+            drift(tabulator), *(laid(schemes.inner_gaps(axis, way)) for way in (-1, 1))
+        )
 
-    def by_drift(gap: Any, direction: int, scope: Scope) -> Table:
-        return schemes.drift_rate(drift(scope), gap, direction)
+    def by_drift(gap: Any, direction: int, tabulator: Tabulator) -> Array:
+        return schemes.drift_rate(drift(tabulator), gap, direction)
 
-    def by_noise(gap: Any, direction: int, scope: Scope) -> Table:
-        used = from_drift(scope) if line.scheme == "midpoint" and name in law.drift else 0
+    def by_noise(gap: Any, direction: int, tabulator: Tabulator) -> Array:
+        used = from_drift(tabulator) if line.scheme == "midpoint" and name in law.drift else 0
         spans = laid(schemes.noise_spans(line.scheme, axis))
-        return schemes.noise_variance(line.scheme, noise(scope), used) / (gap * spans)
+        return schemes.noise_variance(line.scheme, noise(tabulator), used) / (gap * spans)
 
-    def charge(flow: Callable[[Scope], Table], edge: Edge, scope: Scope) -> Table:
-        return flow(scope) * scope.checked(edge.cost, f"edge_costs.{edge.name}.cost")
+    def charge(flow: Callable[[Tabulator], Array], edge: Edge, tabulator: Tabulator) -> Array:
+        return flow(tabulator) * tabulator.checked(edge.cost, f"edge_costs.{edge.name}.cost")
 
     on_line, role = name == line.name, Role.LOCAL if name == line.name else None
     if on_line and name in law.drift:
         yield line.term(drift, role=Role.DRIFT)
         if name in law.noise and line.scheme == "midpoint":
-            yield Term(schemes.most_tilt(noise(line.scope), from_drift(line.scope)), role=Role.TILT)
+            yield Term(schemes.most_tilt(noise(line.tabulator), from_drift(line.tabulator)), role=Role.TILT)
     causes = [cause for cause, motion in ((by_drift, law.drift), (by_noise, law.noise)) if name in motion]
     for direction, cause in itertools.product((1, -1), causes):
         if cause is causes[0]:
-            move = _step(line.scope, mode, name, direction)
+            move = _step(line.tabulator, mode, name, direction)
         if not (on_line and cause is by_drift):
             yield line.term(partial(cause, laid(axis.gaps(direction)), direction), role=role, move=move)
         for edge in law.edges:
@@ -223,20 +230,20 @@ def _motion(line: _Line, mode: int, name: str) -> Iterator[Term]:
 
 
 def _landings(
-    scope: Scope, transition: Transition, needed: Sequence[set[str]], happens: Table
-) -> Iterator[tuple[Move, Table]]:
+    tabulator: Tabulator, transition: Transition, needed: Sequence[set[str]], happens: Array
+) -> Iterator[tuple[Move, Array]]:
     """The moves that make up a transition, each with its share of it.
 
     A reset between nodes is split linearly between them. One that depends on a control is a
     separate move for each of its candidates.
     """
     resets = {
-        name: scope.checked(expr, f"{transition.key}.reset.{name}", only=happens)
+        name: tabulator.checked(expr, f"{transition.key}.reset.{name}", only=happens)
         for name, expr in transition.reset.items()
         if name in needed[transition.target]
     }
-    first = len(scope.grid)
-    choices = np.broadcast_shapes((1,) * scope.ndim, *(table.shape for table in resets.values()))[first:]
+    first = len(tabulator.grid)
+    choices = np.broadcast_shapes((1,) * tabulator.ndim, *(table.shape for table in resets.values()))[first:]
     for choice in np.ndindex(choices):
         chosen = np.zeros((1,) * first + choices)
         chosen[(..., *choice)] = 1
@@ -246,10 +253,10 @@ def _landings(
                 slice(c, c + 1) if n > 1 else slice(None)
                 for c, n in zip(choice, table.shape[first:], strict=True)
             )
-            below, above, weight = bracket(scope.grid[name].nodes, table[(..., *pick)])
-            if weight.any() and scope.grid[name].integer:
+            below, above, weight = bracket(tabulator.grid[name].nodes, table[(..., *pick)])
+            if weight.any() and tabulator.grid[name].integer:
                 raise InputError(
-                    f"must be a whole number, but is not at {scope.describe(weight > 0)}. Use floor or ceil.",
+                    f"must be a whole number, but is not at {tabulator.describe(weight > 0)}. Use floor or ceil.",
                     f"{transition.key}.reset.{name}",
                 )
             corners.append([(below, 1 - weight), (above, weight)] if weight.any() else [(below, np.ones(()))])
@@ -259,7 +266,7 @@ def _landings(
             yield Move(transition.target, index, is_reset=True), share
 
 
-def leads_away(grid: Mapping[str, Axis], mode: int, move: Move) -> Table:
+def leads_away(grid: Mapping[str, Axis], mode: int, move: Move) -> Array:
     """By state of a mode: whether a move leads to another state."""
     changes = (
         move.index[name] != along(np.arange(axis.size), d, move.index[name].ndim)
@@ -269,15 +276,15 @@ def leads_away(grid: Mapping[str, Axis], mode: int, move: Move) -> Table:
     return reduce(np.logical_or, changes, np.array(move.target != mode))
 
 
-def _decisions(scope: Scope, mode: int, needed: Sequence[set[str]]) -> Iterator[Term]:
+def _decisions(tabulator: Tabulator, mode: int, needed: Sequence[set[str]]) -> Iterator[Term]:
     """A decision costs infinity where it is closed, or would change nothing."""
-    decisions = scope.law.decisions
+    decisions = tabulator.law.decisions
     for number, decision in enumerate(decisions):
-        selected = along(np.arange(len(decisions)) == number, scope.ndim - 1, scope.ndim)
-        is_open = scope.checked(decision.rate, f"{decision.key}.when") != 0
+        selected = along(np.arange(len(decisions)) == number, tabulator.ndim - 1, tabulator.ndim)
+        is_open = tabulator.checked(decision.rate, f"{decision.key}.when") != 0
         moves_on = np.zeros((), bool)
-        for move, share in _landings(scope, decision, needed, is_open):
-            moves_on = moves_on | (leads_away(scope.grid, mode, move) & (share > 0))
+        for move, share in _landings(tabulator, decision, needed, is_open):
+            moves_on = moves_on | (leads_away(tabulator.grid, mode, move) & (share > 0))
             yield Term(share * selected, move, immediate=True)
-        cost = scope.checked(decision.cost, f"{decision.key}.cost", only=is_open)
+        cost = tabulator.checked(decision.cost, f"{decision.key}.cost", only=is_open)
         yield Term(np.where(selected, np.where(is_open & moves_on, cost, np.inf), 0), immediate=True)

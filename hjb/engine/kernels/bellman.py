@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.arrays import Floats
 from hjb.engine.chain.layout import LANES
 from hjb.engine.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, UP, Blend, Tables
 from hjb.engine.kernels.jit import helper, kernel
 from hjb.engine.kernels.midpoint import add_local, minimise_blended, only_if_kept
 from hjb.engine.kernels.simd import fma, if_less, load, repeat, store
 
-Floats = NDArray[np.float64]
 BLOCK = 4096
 """Threads take turns at runs of lines with about this many states."""
 NO_DECISION = -1
@@ -33,7 +33,7 @@ class Terms(NamedTuple):
     """An action must beat those listed before it by this much."""
     decision_tie: float
     """An immediate decision must lower the value by this much."""
-    haste: float
+    penalty_rate: float
     """The rate at which a decision counts in the residual."""
     unit: float
     """The residual is stored in single precision, as a multiple of this."""
@@ -235,6 +235,6 @@ def _decide(
         else:
             actions[i] = NO_DECISION
             continue
-        residual[i], best[i] = gap * terms.haste / terms.unit, -np.inf
+        residual[i], best[i] = gap * terms.penalty_rate / terms.unit, -np.inf
         largest = max(largest, abs(gap))
     return largest

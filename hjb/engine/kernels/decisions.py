@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.arrays import Floats
 from hjb.engine.chain.tables import ACROSS, COST, SCATTERED, UP, Tables
-from hjb.engine.kernels.bellman import NO_DECISION, Floats
+from hjb.engine.kernels.bellman import NO_DECISION
 from hjb.engine.kernels.jit import helper, kernel
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.arrays import Floats
 from hjb.engine.chain.layout import LANES
 from hjb.engine.chain.tables import (
     ACROSS,
@@ -18,7 +19,6 @@ from hjb.engine.chain.tables import (
 from hjb.engine.kernels.jit import kernel
 from hjb.engine.kernels.simd import fma, if_less, load, recur_down, recur_up, repeat, store, total
 
-Floats = NDArray[np.float64]
 NEGLIGIBLE = 1e-160
 """A time whose square is below this counts as 0, so that far tails do not decay into slow subnormal numbers."""
 

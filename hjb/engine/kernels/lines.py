@@ -48,7 +48,7 @@ def freeze(
     policy: NDArray[np.int16],
     chain_discount: float,
     discount: float,
-    haste: float,
+    penalty_rate: float,
     changed: NDArray[np.bool_],
     frozen: NDArray[Any],
     rank: int,
@@ -56,7 +56,7 @@ def freeze(
 ) -> None:
     """Write the rates and factors of each changed line into `frozen`, by line, slot and node.
 
-    An immediate decision is frozen as a jump at the rate `haste`. The midpoint chain's rates depend on its
+    An immediate decision is frozen as a jump at the rate `penalty_rate`. The midpoint chain's rates depend on its
     own `chain_discount`, whatever `discount` the equations are then solved with.
     """
     length, width, lines = tables.length, tables.width, len(tables.mode_of)
@@ -68,7 +68,7 @@ def freeze(
             if not changed[line]:
                 continue
             changed[line] = False
-            _chosen_rates(tables, policy, haste, line, rates)
+            _chosen_rates(tables, policy, penalty_rate, line, rates)
             if blend is not None:
                 add_blended_rates(tables, blend, policy, chain_discount, line, leaves, leak, rates)
             _leak(tables, blend, discount, line, rates, leak)
@@ -86,13 +86,15 @@ def freeze(
 
 
 @helper
-def _chosen_rates(tables: Tables, policy: NDArray[np.int16], haste: float, line: int, rates: Any) -> None:
+def _chosen_rates(
+    tables: Tables, policy: NDArray[np.int16], penalty_rate: float, line: int, rates: Any
+) -> None:
     width, mode = tables.width, tables.mode_of[line]
     for i in range(0, rates.size, LANES):
         store(rates, i, repeat(0.0))
     for group in range(tables.modes[mode].groups + tables.modes[mode].decides):
         record = tables.groups[mode, group]
-        scale = haste if group == tables.modes[mode].groups else 1.0
+        scale = penalty_rate if group == tables.modes[mode].groups else 1.0
         at = ((group - 1) * len(tables.mode_of) + line) * width
         for term in range(record.first, record.end):
             slot = tables.channels[mode, tables.channel_of[mode, term]].slot

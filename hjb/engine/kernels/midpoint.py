@@ -15,12 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.arrays import Floats
 from hjb.engine.chain.layout import LANES
 from hjb.engine.chain.tables import ACROSS, DOWN, LOWER, SCATTERED, TILT, UP, UPPER, Blend, Tables
 from hjb.engine.kernels.jit import helper
 from hjb.engine.kernels.simd import fma, if_less, load, repeat, store
-
-Floats = NDArray[np.float64]
 
 
 @helper

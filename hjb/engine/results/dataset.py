@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hjb.engine.chain.scope import Table, along
+from grids.arrays import Array, along
 from hjb.engine.chain.size import LAZY_STATES
 from hjb.engine.results.fields import control_in, lazy_field, value_in
 from hjb.engine.results.surfaces import (
@@ -120,7 +120,7 @@ def _rounding_warning(problem: Problem, solution: Solution) -> str | None:
     return f"Rounding limits the error bound to {solution.error_bound:.2g}, which is above solver.tolerance."
 
 
-def _tabulate(name: str, problem: Problem, nodes: Mapping[str, Table]) -> tuple[list[str], Table]:
+def _tabulate(name: str, problem: Problem, nodes: Mapping[str, Array]) -> tuple[list[str], Array]:
     expr = read_formula(problem.curves[name].formula, f"curves.{name}", problem.grid)
     dims = [axis for axis in nodes if axis in expr.names]
     table = evaluate(

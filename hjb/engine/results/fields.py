@@ -8,13 +8,11 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from hjb.engine.chain.scope import Table
+from grids.arrays import Array, Window
 from hjb.engine.solvers.solution import Solution
 
-Window = tuple[slice, ...]
 
-
-def cut(table: Table, window: Window) -> Table:
+def cut(table: Array, window: Window) -> Array:
     """A window on a table. Dimensions of length 1 stay, to broadcast."""
     return table[
         tuple(part if size > 1 else slice(None) for part, size in zip(window, table.shape, strict=False))
@@ -29,11 +27,11 @@ def slabs(shape: Sequence[int], states: int, whole: int | None = None) -> Iterat
         yield tuple(slice(first, first + step) if d == split else slice(None) for d in range(len(shape)))
 
 
-def value_in(solution: Solution, mode: int, window: Window) -> Table:
+def value_in(solution: Solution, mode: int, window: Window) -> Array:
     return cut(solution.chain.layout.view(mode, solution.value), window)
 
 
-def control_in(solution: Solution, name: str, mode: int, window: Window) -> Table:
+def control_in(solution: Solution, name: str, mode: int, window: Window) -> Array:
     """A control's settings. It is 0 where it is not open, or belongs to a decision that is not taken."""
     if name not in solution.chain.settings[mode]:
         return np.zeros((1,) * len(window))
@@ -49,15 +47,15 @@ def control_in(solution: Solution, name: str, mode: int, window: Window) -> Tabl
 
 
 class _Field(BackendArray):
-    def __init__(self, shape: tuple[int, ...], dtype: type, read: Callable[[int, Window], Table]) -> None:
+    def __init__(self, shape: tuple[int, ...], dtype: type, read: Callable[[int, Window], Array]) -> None:
         self.shape, self.dtype, self.read = shape, np.dtype(dtype), read
 
-    def __getitem__(self, key: Any) -> Table:
+    def __getitem__(self, key: Any) -> Array:
         return indexing.explicit_indexing_adapter(
             key, self.shape, indexing.IndexingSupport.BASIC, self._block
         )
 
-    def _block(self, key: tuple[Any, ...]) -> Table:
+    def _block(self, key: tuple[Any, ...]) -> Array:
         slices = [part if isinstance(part, slice) else slice(part, part + 1 or None) for part in key]
         ranges = [range(size)[part] for size, part in zip(self.shape, slices, strict=True)]
         block = np.empty([len(indices) for indices in ranges], self.dtype)
@@ -66,6 +64,6 @@ class _Field(BackendArray):
         return block[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
 
 
-def lazy_field(shape: tuple[int, ...], dtype: type, read: Callable[[int, Window], Table]) -> Any:
+def lazy_field(shape: tuple[int, ...], dtype: type, read: Callable[[int, Window], Array]) -> Any:
     """An array over modes and axes for xarray, which calls `read` for each mode and window."""
     return indexing.LazilyIndexedArray(_Field(shape, dtype, read))

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from grids import schemes
+from grids.arrays import Array, along
 from hjb.engine.chain.ends import end_key
-from hjb.engine.chain.scope import Table, along
 from hjb.engine.results.fields import control_in, cut, slabs
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
-from hjb.problem import totals as figures
 from hjb.problem.expression import Expr, evaluate, maximum, symbol, where
-from hjb.problem.process import Law, Process
+from hjb.problem.process import ModeLaw, Process
+from hjb.problem.totals import PRIVATE, Totals, add, at_end, edge_totals, event_totals, running_totals
 
-AT_END = figures.PRIVATE + "at "
+AT_END = PRIVATE + "at "
 """Marks the share of time at a cut end."""
 INSIDE = 1e-9
 """A cell's two ends are read this share of it inside, so that a formula may jump at a node."""
@@ -29,7 +29,7 @@ def long_run_means(solution: Solution, known: Occupation | None = None) -> dict[
     means: dict[str, float] = defaultdict(float)
     for mode, law in enumerate(process.laws):
         totals = _totals(process, law, decision_rate(chain))
-        totals |= {AT_END + end_key(end): figures.at_end(process, *end) for end in chain.cut}
+        totals |= {AT_END + end_key(end): at_end(process, *end) for end in chain.cut}
         for share, values in _visited(solution, mode, occupied):
             memo: dict[Expr, Any] = {}
             for name, expr in totals.items():
@@ -42,29 +42,24 @@ def long_run_means(solution: Solution, known: Occupation | None = None) -> dict[
     return dict(means)
 
 
-def _totals(process: Process, law: Law, decision_rate: float) -> figures.Totals:
-    totals = figures.running_totals(process, law)
+def _totals(process: Process, law: ModeLaw, decision_rate: float) -> Totals:
+    totals = running_totals(process, law)
     for jump in law.jumps:
-        figures.add(totals, figures.event_totals(jump), jump.rate)
+        add(totals, event_totals(jump), jump.rate)
     for decision in law.decisions:
-        taken = {
-            name: where(symbol(decision.name), expr, 0)
-            for name, expr in figures.event_totals(decision).items()
-        }
-        figures.add(totals, taken, decision_rate)
+        taken = {name: where(symbol(decision.name), expr, 0) for name, expr in event_totals(decision).items()}
+        add(totals, taken, decision_rate)
     for edge in law.edges:
         if edge.axis in law.noise:
             axis, drift = process.grid[edge.axis], law.drift.get(edge.axis, 0)
             from_drift = maximum(-edge.direction * drift, 0) * axis.end_gap(edge.direction)
             span = schemes.noise_spans(process.scheme, axis)[-1 if edge.direction > 0 else 0]
             push = schemes.noise_variance(process.scheme, law.noise[edge.axis], from_drift) / float(span)
-            figures.add(
-                totals, figures.edge_totals(edge), figures.at_end(process, edge.axis, edge.direction) * push
-            )
+            add(totals, edge_totals(edge), at_end(process, edge.axis, edge.direction) * push)
     return totals
 
 
-def _visited(solution: Solution, mode: int, occupied: Occupation) -> Iterator[tuple[Table, dict[str, Table]]]:
+def _visited(solution: Solution, mode: int, occupied: Occupation) -> Iterator[tuple[Array, dict[str, Array]]]:
     """The points that a mode visits, a slab at a time: their shares, and their axes and controls.
 
     In the midpoint scheme a state stands for two points, itself and the node ahead, under its own controls.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hjb.engine.chain.scope import Table, along
+from grids.arrays import Array, along
 from hjb.engine.results.fields import control_in, cut, slabs
 from hjb.engine.results.switching import Index, Switches, moved, within
 from hjb.engine.solvers.solution import Solution
@@ -40,9 +40,9 @@ class Surface:
 class Found(NamedTuple):
     """A threshold by mode and other axes. One that is placed between nodes has its estimated `errors`."""
 
-    levels: Table
-    status: Table
-    errors: Table | None = None
+    levels: Array
+    status: Array
+    errors: Array | None = None
 
 
 def check_thresholds(problem: Problem, process: Process) -> dict[str, Surface]:
@@ -143,7 +143,7 @@ def _counts(surface: Surface, solution: Solution) -> bool:
     return surface.along != "time" and solution.chain.process.grid[surface.along].integer
 
 
-def _places(surface: Surface, solution: Solution) -> Table:
+def _places(surface: Surface, solution: Solution) -> Array:
     """Where the switch lies near each first node of the zone, or NaN."""
     (levels, status, _), points = find_surface(surface, solution), solution.nodes[surface.along]
     places = np.full(levels.shape, np.nan)
@@ -162,7 +162,7 @@ def _places(surface: Surface, solution: Solution) -> Table:
     return places
 
 
-def _first_nodes(surface: Surface, solution: Solution, levels: Table, chosen: Table) -> Index:
+def _first_nodes(surface: Surface, solution: Solution, levels: Array, chosen: Array) -> Index:
     """The states at which some of a mode's zones start."""
     others, dimension = np.argwhere(chosen).T, list(solution.nodes).index(surface.along)
     first = np.searchsorted(solution.nodes[surface.along], np.asarray(levels)[chosen])

@@ -12,24 +12,24 @@ from typing import Any
 
 import numpy as np
 
+from grids.arrays import Array
 from grids.interpolation import interpolate
-from hjb.engine.chain.scope import Table
 from hjb.engine.kernels.bellman import NO_DECISION
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import Expr, constant, evaluate
 from hjb.problem.process import Transition
 
-Index = tuple[Table, ...]
+Index = tuple[Array, ...]
 """Some states of a mode, as their nodes along each axis and lastly the times of a horizon."""
 KINK = 20
 """A cost that bends this many times more at a node than beside it has a kink there, which holds a hedging point."""
 
 
-def moved(index: Index, dimension: int, nodes: Table) -> Index:
+def moved(index: Index, dimension: int, nodes: Array) -> Index:
     return (*index[:dimension], nodes, *index[dimension + 1 :])
 
 
-def within(table: Table, index: Index) -> Index:
+def within(table: Array, index: Index) -> Index:
     """An index into a table in which some dimensions have length 1."""
     return tuple(nodes * (size > 1) for nodes, size in zip(index, table.shape, strict=False))
 
@@ -43,7 +43,7 @@ class Switches:
         self.dimension, self.points = list(self.nodes).index(along), self.nodes[along]
         self.groups = int(solution.chain.tables.modes[mode]["groups"])
 
-    def locate(self, inside: Index, direction: int) -> Table:
+    def locate(self, inside: Index, direction: int) -> Array:
         """For the first nodes of a zone that lies in a `direction`, where it truly starts. NaN if not known."""
         first = inside[self.dimension]
         steps = range(-2, 3)
@@ -61,14 +61,14 @@ class Switches:
                 found = np.where(decides_outside, np.nan, found)
         return np.where(_lies_between(found, x[-1], x[1]), found, np.nan)
 
-    def actions(self, index: Index) -> Table:
+    def actions(self, index: Index) -> Array:
         """Each group's action at some states."""
         views = [self.solution.chain.layout.view(self.mode, row) for row in self.solution.policy]
         return np.array([view[within(view, index)] for view in views])
 
     def _between_actions(
-        self, at: Mapping[int, Index], x: Mapping[int, Table], outer: Table, inner: Table, direction: int
-    ) -> Table:
+        self, at: Mapping[int, Index], x: Mapping[int, Array], outer: Array, inner: Array, direction: int
+    ) -> Array:
         before, after = ({s: self._hamiltonian(at[s], actions) for s in at} for actions in (outer, inner))
         gap = {s: after[s][0] - before[s][0] for s in at}
         # The zero may lie a little past the first node, where the chain's own differences are one-sided.
@@ -90,7 +90,7 @@ class Switches:
         vertex = np.where(is_kink, x[0], vertex)
         return np.where((toward > 0) & (away <= 1e-9 * toward), vertex, crossing)
 
-    def _before_decision(self, at: Mapping[int, Index], x: Mapping[int, Table], inner: Table) -> Table:
+    def _before_decision(self, at: Mapping[int, Index], x: Mapping[int, Array], inner: Array) -> Array:
         gain = {
             s: self._deciding(at[s], inner) - self._value(self.mode, self._state(at[s])) for s in (-2, -1, 0)
         }
@@ -108,7 +108,7 @@ class Switches:
         )
         return np.where(_lies_between(vertex, x[-1], x[1]), vertex, crossing)
 
-    def _state(self, index: Index, actions: Table | None = None) -> dict[str, Table]:
+    def _state(self, index: Index, actions: Array | None = None) -> dict[str, Array]:
         """The axes at some states, and the controls there under some actions."""
         values = {
             name: points[nodes] for (name, points), nodes in zip(self.nodes.items(), index, strict=True)
@@ -120,14 +120,14 @@ class Switches:
             values[name] = table[(*within(table[..., 0], index), action)] * (action != NO_DECISION)
         return values
 
-    def _value(self, mode: int, state: Mapping[str, Table]) -> Table:
+    def _value(self, mode: int, state: Mapping[str, Array]) -> Array:
         values = self.solution.chain.layout.view(mode, self.solution.value)
         return interpolate(values, list(self.nodes.values()), [state[name] for name in self.nodes])
 
-    def _running_cost(self, values: Mapping[str, Table]) -> Table:
+    def _running_cost(self, values: Mapping[str, Array]) -> Array:
         return evaluate(sum((cost for _, _, cost in self.law.costs), constant(0)), values, lenient=True)
 
-    def _after(self, move: Transition, values: Mapping[str, Table], memo: dict[Expr, Any]) -> Table:
+    def _after(self, move: Transition, values: Mapping[str, Array], memo: dict[Expr, Any]) -> Array:
         """The cost of a jump or decision, plus the value where it lands."""
         landing = {name: evaluate(expr, values, memo, lenient=True) for name, expr in move.reset.items()}
         cost = evaluate(move.cost, values, memo, lenient=True)
@@ -135,7 +135,7 @@ class Switches:
             move.target, {**values, **{k: np.nan_to_num(v) for k, v in landing.items()}}
         )
 
-    def _deciding(self, index: Index, actions: Table) -> Table:
+    def _deciding(self, index: Index, actions: Array) -> Array:
         """The value of taking the decision in `actions`. NaN where it is closed."""
         values, memo = self._state(index, actions), dict[Expr, Any]()
         taken = [
@@ -144,11 +144,11 @@ class Switches:
         ]
         return np.select(taken, [self._after(d, values, memo) for d in self.law.decisions], np.nan)
 
-    def _hamiltonian(self, index: Index, actions: Table) -> tuple[Table, Table]:
+    def _hamiltonian(self, index: Index, actions: Array) -> tuple[Array, Array]:
         """The HJB equation's residual under some actions (NaN if not admissible), and their drift along the axis."""
         law, values, memo = self.law, self._state(index, actions), dict[Expr, Any]()
 
-        def table(expr: Expr) -> Table:
+        def table(expr: Expr) -> Array:
             return evaluate(expr, values, memo, lenient=True)
 
         here = self._value(self.mode, values)
@@ -181,16 +181,16 @@ class Switches:
         return np.where(allowed, total, np.nan), table(law.drift.get(self.along, constant(0))) + 0 * here
 
 
-def _differences(x: Mapping[int, Table], y: Mapping[int, Table]) -> tuple[dict[int, Table], dict[int, Table]]:
+def _differences(x: Mapping[int, Array], y: Mapping[int, Array]) -> tuple[dict[int, Array], dict[int, Array]]:
     """From five points in a row, -2 to 2: the slope after each, and the second derivative at the inner ones."""
     slopes = {s: (y[s + 1] - y[s]) / (x[s + 1] - x[s]) for s in (-2, -1, 0, 1)}
     return slopes, {s: 2 * (slopes[s] - slopes[s - 1]) / (x[s + 1] - x[s - 1]) for s in (-1, 0, 1)}
 
 
-def _zero(x0: Table, y0: Table, x1: Table, y1: Table) -> Table:
+def _zero(x0: Array, y0: Array, x1: Array, y1: Array) -> Array:
     """Where the straight line through two points crosses 0."""
     return x0 + (x1 - x0) * y0 / (y0 - y1)
 
 
-def _lies_between(x: Table, one: Table, other: Table) -> Table:
+def _lies_between(x: Array, one: Array, other: Array) -> Array:
     return (x >= np.minimum(one, other)) & (x <= np.maximum(one, other))

@@ -36,16 +36,16 @@ class Converger:
         if polish and not (bounds := self._iterate(POLISH * self.solver.tolerance, POLISH_ITERATIONS)).done:
             bounds = self.run()
         ties = min(bounds.goal / 6, 4 * bounds.half_width)
-        return self.iterate.improve(self.solver.tolerance, self.method.haste, ties)
+        return self.iterate.improve(self.solver.tolerance, self.method.penalty_rate, ties)
 
     def _iterate(self, tolerance: float, limit: int) -> Bounds:
         iterate = self.iterate
         if iterate.inherited:  # An interpolated value is too rough to choose by, where the optimum is flat.
-            if (bounds := iterate.improve(tolerance, self.method.haste)).half_width > bounds.floor:
+            if (bounds := iterate.improve(tolerance, self.method.penalty_rate)).half_width > bounds.floor:
                 self.method.step(bounds, 1)
             iterate.settle()
         for iteration in range(1, limit + 1):
-            bounds = iterate.improve(tolerance, self.method.haste, cautious=self.method.cautious)
+            bounds = iterate.improve(tolerance, self.method.penalty_rate, cautious=self.method.cautious)
             self.iterations += 1
             if self.progress:
                 self.progress(iterate.chain.layout.states, self.iterations, iterate.relative_error(bounds))

@@ -11,21 +11,21 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
+from grids.arrays import Floats
 from hjb.engine.chain.build import Chain
 from hjb.engine.chain.tables import ACROSS, LOWER, PIVOT, SCATTERED, TILT, UPPER
 from hjb.engine.kernels import lines
 from hjb.support.errors import ConvergenceError
 
 DIRECT_STATES = 400_000
-Floats = NDArray[np.float64]
 
 
 def frozen_exactly(
-    chain: Chain, policy: NDArray[np.int16], chain_discount: float, discount: float, haste: float
+    chain: Chain, policy: NDArray[np.int16], chain_discount: float, discount: float, penalty_rate: float
 ) -> Floats:
     """A policy's rates and factors, as `lines.freeze` writes them, in double precision."""
     frozen = np.empty(chain.frozen_shape)
-    numbers, changed = map(float, (chain_discount, discount, haste)), np.ones(len(frozen), bool)
+    numbers, changed = map(float, (chain_discount, discount, penalty_rate)), np.ones(len(frozen), bool)
     lines.freeze(chain.tables, chain.blend, policy.ravel(), *numbers, changed, frozen, 0, 1)
     return frozen
 

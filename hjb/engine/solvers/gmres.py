@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from hjb.engine.kernels import lines, vectors
 from hjb.engine.kernels.bellman import BLOCK
-from hjb.engine.solvers.iterate import HASTE, Iterate
+from hjb.engine.solvers.iterate import PENALTY_FACTOR, Iterate
 
 BASIS_BYTES = 2e9
 FEWEST_VECTORS, MOST_VECTORS = 4, 80
@@ -88,7 +88,7 @@ class Evaluator:
             return
         iterate.team.run(
             lines.freeze, iterate.chain.tables, iterate.chain.blend, iterate.policy, float(iterate.discount),
-            float(self.discount), HASTE * iterate.speed, iterate.changed, self.frozen,
+            float(self.discount), PENALTY_FACTOR * iterate.speed, iterate.changed, self.frozen,
         )  # fmt: skip
         # Old times cost a little speed and no accuracy, unless a new policy makes them far longer.
         if self.mean_time * self.discount < 0.01 * iterate.speed:

@@ -6,17 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from grids.arrays import Array, Window
 from grids.errors import InputError
 from grids.interpolation import nearest, regrid
 from hjb.engine.chain.build import Chain
-from hjb.engine.chain.scope import Table
 from hjb.engine.kernels.bellman import NO_DECISION
 from hjb.engine.matching import same_states
 from hjb.engine.solvers.iterate import Iterate
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.process import Process
-
-Window = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -27,16 +25,16 @@ class Guess:
     a decision is taken, since it ties there.
     """
 
-    nodes: Mapping[str, Table]
-    values: Callable[[int, Window], Table]
-    actions: Callable[[Chain, int, int, Window], Table | None]
+    nodes: Mapping[str, Array]
+    values: Callable[[int, Window], Array]
+    actions: Callable[[Chain, int, int, Window], Array | None]
     cost_rate: float
 
     @classmethod
     def from_solution(cls, solution: Solution) -> "Guess":
         old = solution.chain
 
-        def actions(chain: Chain, mode: int, group: int, window: Window) -> Table | None:
+        def actions(chain: Chain, mode: int, group: int, window: Window) -> Array | None:
             if not np.array_equal(chain.tables.groups["size"], old.tables.groups["size"]):
                 return None
             return old.layout.view(mode, solution.policy[group - 1])[window]
@@ -55,7 +53,7 @@ class Guess:
                 "has other modes or axes than this model. Start from a result of the same model.", "start"
             )
 
-        def actions(chain: Chain, mode: int, group: int, window: Window) -> Table | None:
+        def actions(chain: Chain, mode: int, group: int, window: Window) -> Array | None:
             own = process.laws[mode].decisions
             if group != chain.tables.modes[mode]["groups"]:
                 return None
@@ -69,7 +67,7 @@ class Guess:
         rate = result.attrs["cost"] * (1 if result.attrs["criterion"] == "average" else discount)
         return cls(nodes, lambda mode, window: result["value"][(mode, *window)].values, actions, rate)
 
-    def resolves(self, grid: Mapping[str, Table]) -> bool:
+    def resolves(self, grid: Mapping[str, Array]) -> bool:
         """Whether it is at least as fine as a grid with these nodes."""
         return all(
             len(nodes) < 2

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hjb.engine.chain.build import Chain
-from hjb.engine.chain.scope import Scope
+from hjb.engine.chain.tabulator import Tabulator
 from hjb.engine.kernels.threads import Team
 from hjb.engine.solvers.checkpoint import fingerprint
 from hjb.engine.solvers.convergence import Converger
@@ -34,7 +34,7 @@ def solve_horizon(
     value = np.zeros((time.size, layout.size))
     policy = np.empty((iterate.rows, time.size, layout.size), np.int16)
     for mode, law in enumerate(process.laws):
-        table = Scope(law, process.grid).checked(law.terminal_cost, "objective.terminal_cost")
+        table = Tabulator(law, process.grid).checked(law.terminal_cost, "objective.terminal_cost")
         layout.view(mode, value[-1])[...] = table.reshape(table.shape[: len(process.grid)])
     checkpoint, last, error = options.checkpoint, time.size - 1, 0.0
     key = fingerprint(*chain.tables, value[-1], time, objective.discount, solver) if checkpoint else ""

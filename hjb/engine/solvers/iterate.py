@@ -21,7 +21,7 @@ from hjb.engine.kernels import bellman, decisions
 from hjb.engine.kernels.threads import Team
 
 EPSILON = float(np.finfo(float).eps)
-HASTE = 1e12
+PENALTY_FACTOR = 1e12
 """In linear solves an immediate decision is a jump this many times faster than any other."""
 
 _ENDLESS = (
@@ -81,7 +81,9 @@ class Iterate:
         """The cost at the start state, per unit of time."""
         return self.gain + self.discount * self.bias[self.start]
 
-    def improve(self, tolerance: float, haste: float, ties: float = 0, cautious: bool = False) -> Bounds:
+    def improve(
+        self, tolerance: float, penalty_rate: float, ties: float = 0, cautious: bool = False
+    ) -> Bounds:
         """Make the policy greedy, and bound the error. The goal is `tolerance` times the cost.
 
         Of actions whose residuals differ by less than `ties`, or by rounding, the first listed wins.
@@ -98,7 +100,7 @@ class Iterate:
             self.discount,
             ties / max(self.rows, 1),
             decision_tie,
-            haste * self.speed,
+            penalty_rate * self.speed,
             chain.cost_scale,
         )
         terms = bellman.Terms._make([*map(float, numbers), cautious, self.inherited])

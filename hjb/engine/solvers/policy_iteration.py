@@ -7,7 +7,7 @@ import numpy as np
 from hjb.engine.chain.tables import PIVOT
 from hjb.engine.solvers.direct import DIRECT_STATES, factorise, frozen_exactly
 from hjb.engine.solvers.gmres import Evaluator
-from hjb.engine.solvers.iterate import HASTE, Bounds, Iterate
+from hjb.engine.solvers.iterate import PENALTY_FACTOR, Bounds, Iterate
 from hjb.support.errors import UndefinedAverageError
 
 LOOSE, TIGHT = 0.03, 1e-4
@@ -17,7 +17,7 @@ PATIENCE = 6
 
 
 class PolicyIteration:
-    haste, cautious = HASTE, True
+    penalty_rate, cautious = PENALTY_FACTOR, True
     max_iterations = 1_000
 
     def __init__(self, iterate: Iterate) -> None:
@@ -45,7 +45,9 @@ class PolicyIteration:
 
     def _correct_directly(self) -> None:
         iterate, chain = self.iterate, self.iterate.chain
-        frozen = frozen_exactly(chain, iterate.policy, iterate.discount, self.damping, HASTE * iterate.speed)
+        frozen = frozen_exactly(
+            chain, iterate.policy, iterate.discount, self.damping, PENALTY_FACTOR * iterate.speed
+        )
         solve, real = factorise(chain, frozen, self.damping), frozen[:, PIVOT].ravel() > 0
         change, times = (
             solve(real * iterate.residual.astype(float) * chain.cost_scale, False),

@@ -16,7 +16,7 @@ from hjb.engine.chain.build import Chain
 from hjb.engine.chain.tables import TILT
 from hjb.engine.kernels import flow
 from hjb.engine.solvers.direct import DIRECT_STATES, factorise, frozen_exactly
-from hjb.engine.solvers.iterate import HASTE
+from hjb.engine.solvers.iterate import PENALTY_FACTOR
 from hjb.support.errors import ConvergenceError
 
 RESTART = 1e-12
@@ -36,7 +36,7 @@ def stationary_bytes(chain: Chain) -> int:
 
 def decision_rate(chain: Chain) -> float:
     """The rate at which the distribution counts an immediate decision as happening."""
-    return HASTE * (max(chain.rates) or 1)
+    return PENALTY_FACTOR * (max(chain.rates) or 1)
 
 
 class Occupation(NamedTuple):

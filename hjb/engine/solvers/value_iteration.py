@@ -11,7 +11,7 @@ STEP = 0.97
 
 
 class ValueIteration:
-    haste, cautious = 0.0, False
+    penalty_rate, cautious = 0.0, False
     max_iterations = 10_000_000
 
     def __init__(self, iterate: Iterate) -> None:

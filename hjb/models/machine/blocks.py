@@ -7,9 +7,8 @@ from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model
 from grids.errors import InputError
 from hjb.config.schema import AxisOrAuto, Block, ByShape, Count, Formula, NonNegative
 from hjb.problem.definition import Distribution
-from hjb.problem.expression import Expr, constant, symbol
+from hjb.problem.expression import ONE, ZERO, Expr, symbol
 
-ZERO, ONE = constant(0), constant(1)
 NOMINAL = symbol("nominal")
 THRESHOLD_OF = {
     "hedging_point": "production_rate",

@@ -8,9 +8,9 @@ best continuous setting lies where three such planes or ends of a range meet, an
 import itertools
 from typing import Any, NamedTuple
 
-from hjb.models.machine.blocks import NOMINAL, ONE, ZERO
+from hjb.models.machine.blocks import NOMINAL
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Plant
-from hjb.problem.expression import Expr, as_expr, clip, constant, is_linear, symbol, where
+from hjb.problem.expression import ONE, ZERO, Expr, as_expr, clip, constant, is_linear, symbol, where
 
 INNER_RATES = 10
 """Production is also tried in this many steps if a formula uses it, since that may bend anywhere."""

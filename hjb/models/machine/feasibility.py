@@ -7,26 +7,23 @@ a small control problem over age and failures.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from grids.axis import Axis
 from hjb.engine.chain.build import build_chain
 from hjb.engine.solvers.driver import solve_chain
 from hjb.models.grid_spec import Findings
 from hjb.models.machine.assembly import machine_problem
+from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.plant import Plant
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Objective, Problem, Solver
 from hjb.problem.expression import Expr, constant, minimum, symbol
 from hjb.support.errors import UndefinedAverageError
 
-if TYPE_CHECKING:
-    from hjb.models.machine.spec import MachineSpec
-
 _LEFT_OUT = dict.fromkeys(("quality", "inspection", "rectification", "remanufacturing"))
 
 
-def feasibility(spec: "MachineSpec", grid: Mapping[str, Axis]) -> Findings:
+def feasibility(spec: MachineKeys, grid: Mapping[str, Axis]) -> Findings:
     """The margin, on the age nodes of a `grid`."""
     plant = Plant(spec)
     bare = machine_problem(Plant(spec.model_copy(update=_LEFT_OUT)))

@@ -3,15 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.blocks import Policy, SwitchingDemand
+from hjb.models.machine.keys import MachineKeys
 from hjb.problem.expression import Expr, constant, maximum, minimum, symbol, where
-
-if TYPE_CHECKING:
-    from hjb.models.machine.spec import MachineSpec
 
 STOCK, RECOVERY, AGE, FAILURES, DEMAND_LEVEL = map(
     symbol, ("stock", "recovery", "age", "failures", "demand_level")
@@ -45,7 +43,7 @@ class Plant:
     With a `policy`, the flows of parts are held to it.
     """
 
-    def __init__(self, spec: "MachineSpec", policy: Policy | None = None) -> None:
+    def __init__(self, spec: MachineKeys, policy: Policy | None = None) -> None:
         self.spec, self.policy = spec, policy or Policy()
         self.defect_share = self.share("quality.defect_share")
         self.aoql = self.share("quality.aoql", absent=1)

@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.blocks import THRESHOLD_OF, Policy
+from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.plant import AGE, FAILURES, Plant
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
-
-if TYPE_CHECKING:
-    from hjb.models.machine.spec import MachineSpec
 
 _BLOCK_OF = {
     "production_rate": "production",
@@ -24,7 +21,7 @@ _BLOCK_OF = {
 }
 
 
-def machine_rule(spec: "MachineSpec") -> tuple[Problem, dict[str, Expr]]:
+def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
     """The flows of parts are held through their candidates, and the switches through formulas."""
     policy = spec.policy or Policy()
     for key, formula in policy:
@@ -44,7 +41,7 @@ def machine_rule(spec: "MachineSpec") -> tuple[Problem, dict[str, Expr]]:
     return machine_problem(Plant(spec, policy)), switches
 
 
-def rule_values(spec: "MachineSpec", grid: Mapping[str, Axis]) -> dict[str, list[float]]:
+def rule_values(spec: MachineKeys, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
     """The grid's nodes for each threshold that the policy gives as a number, and shares for inspection."""
     values = {
         "hedging_point": grid["stock"].nodes.tolist(),

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.arrays import Floats
 from hjb.engine.kernels.jit import helper
 from hjb.simulation.kernels.formulas import execute
 
-Floats = NDArray[np.float64]
 AXIS = np.dtype([("first", "i8"), ("size", "i8"), ("low", "f8"), ("high", "f8"), ("stride", "f8")])
 """Its nodes start at `first`. A path stays between `low` and `high`, which are infinite at a cut end.
 
@@ -60,8 +60,8 @@ class Model(NamedTuple):
     """For each of the levels: the first node of its zone, or -2 if it does not lie between nodes."""
     policy: NDArray[np.int32]
     """An action for each node."""
-    menus: NDArray[np.int64]
-    """By action and menu: the program that sets the controls."""
+    action_sets: NDArray[np.int64]
+    """By action and action set: the program that sets the controls."""
     decisions: NDArray[np.int64]
     """By action: its event, or -1."""
     code: NDArray[np.uint32]
@@ -83,8 +83,13 @@ def action_at(model: Model, mode: int, node: NDArray[np.int64]) -> int:
 @helper
 def work_out(model: Model, mode: int, action: int, registers: Floats, outputs: Floats) -> None:
     """The outputs at the state in the first registers."""
-    for menu in range(model.menus.shape[1]):
-        execute(model.code, model.menus[action, menu, 0], model.menus[action, menu, 1], registers)
+    for action_set in range(model.action_sets.shape[1]):
+        execute(
+            model.code,
+            model.action_sets[action, action_set, 0],
+            model.action_sets[action, action_set, 1],
+            registers,
+        )
     execute(model.code, model.modes[mode].first, model.modes[mode].end, registers)
     for output in range(len(outputs)):
         outputs[output] = registers[model.outputs + output]

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.arrays import Floats
 from hjb.engine.kernels.jit import helper, kernel
 from hjb.engine.kernels.threads import read_shared
 from hjb.simulation.kernels.formulas import execute
 from hjb.simulation.kernels.motion import (
-    Floats,
     Model,
     action_at,
     decision_ahead,

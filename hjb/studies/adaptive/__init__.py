@@ -6,7 +6,6 @@ ends           how far each open end must go
 spacing        where the next grid's nodes should lie, and how many each axis needs
 planner        the next grid, from all of the above
 resolution     a problem on a chosen grid, and on that grid thinned
-extrapolation  the continuous problem's cost and its error, from three nested grids
 durations      whether phases carry the shape of each duration
 target         the default accuracy
 study          all of these in turn

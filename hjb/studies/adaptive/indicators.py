@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from grids.arrays import Array, along
 from grids.interpolation import bracket
-from hjb.engine.chain.scope import Table, along
 from hjb.engine.results.fields import control_in
-from hjb.engine.solvers.iterate import HASTE
+from hjb.engine.solvers.iterate import PENALTY_FACTOR
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
 from hjb.problem.expression import Expr, constant, evaluate
@@ -29,19 +29,19 @@ SLACK = 100
 class Profile:
     """By node of one axis. Errors are in units of the cost."""
 
-    presence: Table
+    presence: Array
     """The share of the time that the cost counts."""
-    long_run: Table
+    long_run: Array
     """The share of time in the long run, if that is known, and otherwise the same."""
-    switches: Table
+    switches: Array
     """The time spent beside a change of action along the axis."""
-    first_order: Table
-    second_order: Table
-    pull: Table
+    first_order: Array
+    second_order: Array
+    pull: Array
     """What it would change if motion stopped here."""
-    bending: Table
+    bending: Array
     """The time spent, times the size of the value's second derivative."""
-    landings: Table
+    landings: Array
     """The jumps and decisions that land between this node and the next, times the variance that splitting them adds."""
 
 
@@ -107,13 +107,13 @@ class _ModeTables:
         } | {name: control_in(solution, name, mode, whole) for name in self.law.controls}
         self.memo: dict[Expr, Any] = {}
 
-    def table(self, expr: Expr) -> Table:
+    def table(self, expr: Expr) -> Array:
         return np.nan_to_num(evaluate(expr, self.values, self.memo, lenient=True), posinf=0, neginf=0)
 
     def add(self, found: Mapping[str, Profile], weight: float) -> None:
         # A state that decides at once takes no time, yet the grid must reach it.
         decided = sum((self.values[decision.name] for decision in self.law.decisions), np.zeros(()))
-        passing = np.where(decided, HASTE * 1e-3, 1)
+        passing = np.where(decided, PENALTY_FACTOR * 1e-3, 1)
         for name, profile in found.items():
             dimension = list(self.chain.layout.grid).index(name)
             others = tuple(d for d in range(self.value.ndim) if d != dimension)
@@ -136,13 +136,13 @@ class _ModeTables:
                     below = np.broadcast_to(below, added.shape)
                     found[name].landings += np.bincount(below.ravel(), added.ravel(), len(nodes))
 
-    def _local(self, name: str, dimension: int) -> dict[str, Table]:
+    def _local(self, name: str, dimension: int) -> dict[str, Array]:
         """For each unit of time in a state: what it adds to the other parts of a profile."""
 
-        def padded(table: Table) -> Table:
+        def padded(table: Array) -> Array:
             return np.pad(table, [(int(d == dimension),) * 2 for d in range(table.ndim)], mode="edge")
 
-        def sides(table: Table) -> tuple[Table, Table]:
+        def sides(table: Array) -> tuple[Array, Array]:
             """Of a table by gap: the entries below and above each node."""
             return padded(table).take(range(axis.size), dimension), padded(table).take(
                 range(1, axis.size + 1), dimension

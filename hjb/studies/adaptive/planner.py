@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from grids.axis import Axis
 from grids.errors import InputError
+from grids.spacing import Need, Spacing, share_out
 from hjb.engine.chain.build import Chain
 from hjb.engine.chain.ends import End
 from hjb.engine.chain.size import bytes_needed
@@ -17,7 +18,7 @@ from hjb.studies.adaptive.ends import Reach
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.resolution import CONTROLS, NESTING, Resolution
 from hjb.studies.adaptive.scales import read_terrain
-from hjb.studies.adaptive.spacing import Need, Spacing, first_axis, share_out, spacing
+from hjb.studies.adaptive.spacing import first_axis, spacing
 
 Hold = Callable[[Process], Process]
 """Ties the controls of a process, on any grid, to a rule."""

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grids.arrays import Array
 from grids.axis import Axis
-from hjb.engine.chain.scope import Table
 from hjb.problem.expression import Expr, constant, evaluate, is_linear, walk
 from hjb.problem.probing import Probe, formulas
-from hjb.problem.process import Law, Process
+from hjb.problem.process import ModeLaw, Process
 
 DISTANCES = 10.0 ** (np.arange(-72, 85) / 4)
 """How far from the start the formulas are tried."""
@@ -108,7 +108,7 @@ def _reaches(
     return timed + balanced
 
 
-def _first(distances: Table, holds: Table) -> list[float]:
+def _first(distances: Array, holds: Array) -> list[float]:
     """The first distance at which something holds, unless it holds from the very start."""
     return [float(distances[holds.argmax()])] if holds.any() and not holds[0] else []
 
@@ -119,7 +119,7 @@ def _limit(process: Process, name: str, axis: Axis, direction: int) -> float:
         return axis.end(direction)
     start = process.start[name]
 
-    def holds(points: Table) -> Table:
+    def holds(points: Array) -> Array:
         corners = [
             {n: a.end(way) for n, a in process.grid.items() if a.integer and not a.automatic}
             for way in (-1, 1)
@@ -139,7 +139,7 @@ def _limit(process: Process, name: str, axis: Axis, direction: int) -> float:
     return tidy if holds(np.array([tidy]))[0] else float(good + 1e-3 * (start - good))
 
 
-def _is_valid(probe: Probe) -> Table:
+def _is_valid(probe: Probe) -> Array:
     law = probe.law
     timed = [*(cost for _, _, cost in law.costs), law.terminal_cost, *law.drift.values(), *law.noise.values()]
     total = sum((probe.size(expr) for expr in timed), np.zeros(probe.count))
@@ -172,9 +172,15 @@ def _kinks(process: Process, name: str, limits: Mapping[int, float]) -> list[flo
     return kinks[:MOST_KINKS]
 
 
-def _differences(law: Law, name: str) -> Iterator[Expr]:
+def _differences(law: ModeLaw, name: str) -> Iterator[Expr]:
     """Formulas of one axis alone, at whose zeros something bends. Of the candidates' only the linear ones count."""
-    cells = [cell for menu in law.menus for row in menu.rows for cell in row if name in cell.names]
+    cells = [
+        cell
+        for action_set in law.action_sets
+        for row in action_set.rows
+        for cell in row
+        if name in cell.names
+    ]
     for roots, any_shape in ((formulas(law), True), (cells, False)):
         for node in walk(*roots):
             if node.names == {name} and node.op in (*_BENDS, *_COMPARISONS):
@@ -183,10 +189,10 @@ def _differences(law: Law, name: str) -> Iterator[Expr]:
                     yield difference
 
 
-def _roots(expr: Expr, name: str, points: Table) -> list[float]:
+def _roots(expr: Expr, name: str, points: Array) -> list[float]:
     """The first few points at which a formula changes sign."""
 
-    def signs(at: Table) -> Table:
+    def signs(at: Array) -> Array:
         return np.sign(evaluate(expr, {name: at}, lenient=True))
 
     if is_linear(expr, name):

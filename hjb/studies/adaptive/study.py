@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from grids.errors import InputError
 from grids.extrapolation import Extrapolation, extrapolate
+from grids.spacing import Need
 from hjb.engine.chain.build import build_chain
 from hjb.engine.chain.ends import End
 from hjb.engine.solvers.guess import Guess
@@ -22,9 +23,8 @@ from hjb.studies.adaptive.ends import end_warnings
 from hjb.studies.adaptive.indicators import SLACK, Profile, profiles
 from hjb.studies.adaptive.planner import Hold, Planner
 from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, TIME, Resolution
-from hjb.studies.adaptive.spacing import Need
 from hjb.studies.adaptive.target import default_accuracy
-from hjb.studies.runner import Outcome, Runner
+from hjb.studies.runner import Runner, Solved
 from hjb.support.errors import ConvergenceError, UndefinedAverageError
 from hjb.support.memory import available_bytes
 
@@ -42,7 +42,7 @@ class Level:
     """One solve. `long_run` is its stationary distribution, once that is worked out."""
 
     problem: Problem
-    outcome: Outcome
+    outcome: Solved
     long_run: Occupation | None = None
 
     @property

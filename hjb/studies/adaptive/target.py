@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hjb.engine.chain.scope import Table
+from grids.arrays import Array
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import constant
 from hjb.problem.probing import Probe
@@ -44,9 +44,9 @@ def _least_cost_rate(process: Process) -> float:
     points = dict(zip(process.grid, np.transpose(list(itertools.product(*samples))), strict=True))
     reset = {name for law in process.laws for move in (*law.jumps, *law.decisions) for name in move.reset}
     kept = [name for name in process.grid if name not in reset]
-    costs, drifts = [], {name: list[Table]() for name in kept}
+    costs, drifts = [], {name: list[Array]() for name in kept}
     for law in process.laws:
-        probe = Probe(law, points, rows=round(1500 ** (1 / max(len(law.menus), 1))))
+        probe = Probe(law, points, rows=round(1500 ** (1 / max(len(law.action_sets), 1))))
         total = sum(
             (cost for _, _, cost in law.costs), sum((j.rate * j.cost for j in law.jumps), constant(0))
         )
@@ -60,7 +60,7 @@ def _least_cost_rate(process: Process) -> float:
     return float(max([cost.min(initial=math.inf), *bounds]))
 
 
-def _at_best_price(process: Process, name: str, cost: Table, drift: Table, points: dict[str, Table]) -> float:
+def _at_best_price(process: Process, name: str, cost: Array, drift: Array, points: dict[str, Array]) -> float:
     """The greatest over prices of the least of cost - price * drift, by bisection. A real end caps the price."""
     if not (drift > 0).any() or not (drift < 0).any():
         return -math.inf

@@ -18,7 +18,7 @@ from policies.format import stamp
 _CASE = re.compile(r"[0-9a-f]{32}\.zarr")
 
 
-class Shelf:
+class CaseCache:
     """A folder of results, each named by its whole config and hjb's version, so that none is ever stale."""
 
     def __init__(self, output: PathLike) -> None:

@@ -8,9 +8,9 @@ from typing import Any
 import xarray as xr
 
 from grids.errors import InputError
-from hjb.api import solve
-from hjb.engine.solvers.options import Progress
+from hjb.engine.solvers.options import Options, Progress
 from hjb.models.loading import load
+from hjb.studies.any_model import solve_model
 from hjb.support.errors import ConvergenceError
 from policies.format import with_role
 
@@ -29,11 +29,11 @@ def solve_case(
 ) -> Outcome:
     """The result of a config, from `start` if that works and from nothing if not."""
     try:
-        config = load(data)
+        config, options = load(data), Options(threads, progress)
         if start is not None:
             with suppress(InputError, ConvergenceError, MemoryError):
-                return solve(config, start=start, threads=threads, progress=progress).assign_attrs(warm=True)
-        return solve(config, threads=threads, progress=progress)
+                return solve_model(config, options, start=start).assign_attrs(warm=True)
+        return solve_model(config, options)
     except (InputError, ConvergenceError) as error:
         return Failure(str(error), isinstance(error, InputError))
     except Exception as error:  # Whatever one case does, the others go on.

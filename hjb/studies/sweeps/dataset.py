@@ -57,7 +57,7 @@ def sweep_dataset(plan: Plan, outcomes: Mapping[Case, Outcome]) -> xr.Dataset:
 
 def _frame(plan: Plan, base: Case) -> xr.Dataset:
     """The keys' coordinates, and the attributes that say which cases there are."""
-    spec, coords, settings = plan.config._spec, {}, {}
+    spec, coords, settings = plan.config.spec, {}, {}
     for factor, index in zip(plan.factors, base, strict=True):
         label = factor.labels[index]
         labels = np.array(factor.labels, object if isinstance(label, str) else None)

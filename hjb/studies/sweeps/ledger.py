@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from hjb.studies.sweeps.cache import Shelf
+from hjb.studies.sweeps.cache import CaseCache
 from hjb.studies.sweeps.case import Failure, Outcome, as_start, trimmed
 from hjb.studies.sweeps.plan import Plan
 from policies.cases import Case
@@ -14,15 +14,17 @@ MOST_CELLS = 20_000_000
 
 
 class Ledger:
-    """Starts with the cases that an earlier run left on the shelf. A failed case is never put there."""
+    """Starts with the cases that an earlier run left on the cache. A failed case is never put there."""
 
-    def __init__(self, plan: Plan, shelf: Shelf | None, progress: Callable[[int, int], None] | None) -> None:
-        self.plan, self.shelf, self.progress = plan, shelf, progress
+    def __init__(
+        self, plan: Plan, cache: CaseCache | None, progress: Callable[[int, int], None] | None
+    ) -> None:
+        self.plan, self.cache, self.progress = plan, cache, progress
         self.room = MOST_CELLS // len(plan.cases)
         self.outcomes: dict[Case, Outcome] = {}
         self._starts: dict[Case, xr.Dataset] = {}
         for case in plan.cases:
-            saved = shelf.load(plan.data(case)) if shelf else None
+            saved = cache.load(plan.data(case)) if cache else None
             # A larger sweep may have left out a value and controls for which there is room now.
             if saved is not None and (
                 "value" in saved or not 0 < saved.attrs.get("field_cells", 0) <= self.room
@@ -40,8 +42,8 @@ class Ledger:
 
     def record(self, case: Case, outcome: Outcome) -> None:
         kept = self._keep(case, outcome)
-        if self.shelf and not isinstance(kept, Failure):
-            self.shelf.save(self.plan.data(case), kept)
+        if self.cache and not isinstance(kept, Failure):
+            self.cache.save(self.plan.data(case), kept)
         self.report()
 
     def report(self, *solver_state: float) -> None:

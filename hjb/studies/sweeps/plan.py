@@ -49,13 +49,13 @@ class Plan:
         return {f.key: f.values[index] for f, index in chosen if not (self.one_at_a_time and index == f.own)}
 
     def _document(self, case: Case) -> Document:
-        return self.config._document.override(self._overrides(case))
+        return self.config.document.override(self._overrides(case))
 
     def _check_key(self, key: str) -> None:
         """A key that the config lacks is at fault itself if no case that adds it is valid."""
         errors = []
         for document in self._documents.values():
-            if key in document.added - self.config._document.added:
+            if key in document.added - self.config.document.added:
                 try:
                     check(document)
                 except InputError as error:

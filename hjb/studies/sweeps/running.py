@@ -9,7 +9,7 @@ import xarray as xr
 from hjb.engine.chain.size import LAZY_STATES
 from hjb.engine.kernels.threads import thread_count
 from hjb.models.loading import Config
-from hjb.studies.sweeps.cache import Shelf
+from hjb.studies.sweeps.cache import CaseCache
 from hjb.studies.sweeps.case import Failure, as_start, solve_case
 from hjb.studies.sweeps.cluster import run_on_cluster
 from hjb.studies.sweeps.dataset import sweep_dataset
@@ -36,16 +36,16 @@ def sweep(
     """
     thread_count(threads, 1)
     plan = Plan(config, vary, one_at_a_time)
-    shelf = None if output is None else Shelf(output)
-    ledger = Ledger(plan, shelf, progress)
+    cache = None if output is None else CaseCache(output)
+    ledger = Ledger(plan, cache, progress)
     if scheduler is None:
         _run_here(ledger, threads)
     else:
         run_on_cluster(ledger, scheduler, threads or 1)
     result = sweep_dataset(plan, ledger.outcomes).assign_attrs(resumed=ledger.resumed)
-    if output is not None and shelf:
+    if output is not None and cache:
         save(result, output)
-        shelf.remove()
+        cache.remove()
     return result
 
 

@@ -109,7 +109,7 @@ def _label(value: Any) -> Any:
 
 def _own_labels(config: Config, key: str) -> list[Any]:
     """The config's value as it is written, and then as the model reads it: a default, or a formula worked out."""
-    node, read = config._document.root, config._spec
+    node, read = config.document.root, config.spec
     written = True
     for name in split(node, key):
         written &= name in node.children()

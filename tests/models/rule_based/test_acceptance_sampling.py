@@ -101,7 +101,7 @@ def test_no_plan_within_the_limit_is_a_result():
 
 
 def test_common_random_numbers_steady_a_difference():
-    spec = load({})._spec
+    spec = load({}).spec
     first = spec.given()
     second = first | {"stock_threshold": first["stock_threshold"] + 100}
     lucks = [spec.luck(np.random.default_rng(seed)) for seed in range(12)]

@@ -48,7 +48,7 @@ def test_the_price_allows_up_to_67_batches():
 )
 def test_other_repair_times_against_direct_quadrature(repair):
     config = load({"repair_time": repair, "policy.subcycles": 1})
-    life, law = config._spec.life, config._spec.repair_time
+    life, law = config.spec.life, config.spec.repair_time
     failed = integrate.quad(lambda age: life.frozen.pdf(age) * law.frozen.cdf(45 - age), 0, 45, points=[29])[
         0
     ]

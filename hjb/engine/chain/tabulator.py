@@ -1,6 +1,6 @@
 """Formulas of one mode as tables.
 
-A table has one dimension for each axis, one for each menu of controls, and a last one for the choice
+A table has one dimension for each axis, one for each action set of controls, and a last one for the choice
 among immediate decisions. It has length 1 in every dimension that its formula does not use.
 """
 
@@ -8,39 +8,26 @@ import copy
 import math
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from grids.arrays import Array, along, shifted
 from grids.axis import Axis
 from hjb.problem.expression import Expr, evaluate, first_state, require
-from hjb.problem.process import Law
-
-Table: TypeAlias = NDArray[Any]
+from hjb.problem.process import ModeLaw
 
 
-def along(vector: Table, dimension: int, ndim: int) -> Table:
-    """A vector laid along one dimension of a table."""
-    return vector.reshape([-1 if d == dimension else 1 for d in range(ndim)])
-
-
-def shifted(table: Table, dimension: int, direction: int) -> Table:
-    """Each entry replaced by that of the next node down (-1) or up (1). The last node keeps its own."""
-    size = table.shape[dimension]
-    return table.take(np.clip(np.arange(size) + direction, 0, size - 1), dimension)
-
-
-class Scope:
-    def __init__(self, law: Law, grid: Mapping[str, Axis]) -> None:
+class Tabulator:
+    def __init__(self, law: ModeLaw, grid: Mapping[str, Axis]) -> None:
         self.law, self.grid = law, grid
-        self.ndim = len(grid) + len(law.menus) + 1
+        self.ndim = len(grid) + len(law.action_sets) + 1
         self.values = {name: along(axis.nodes, d, self.ndim) for d, (name, axis) in enumerate(grid.items())}
         self._memo: dict[Expr, Any] = {}
         self._refuses = True
-        for dimension, menu in enumerate(law.menus, len(grid)):
-            for column, name in enumerate(menu.names):
-                cells = [row[column] for row in menu.rows]
+        for dimension, action_set in enumerate(law.action_sets, len(grid)):
+            for column, name in enumerate(action_set.names):
+                cells = [row[column] for row in action_set.rows]
                 if any(cell.names for cell in cells):
                     table = np.concatenate(np.broadcast_arrays(*map(self.table, cells)), dimension)
                 else:
@@ -49,21 +36,21 @@ class Scope:
                 self.values[name] = table
         self.conditions = [self.table(condition) != 0 for condition in law.admissible]
 
-    def beside(self, name: str, direction: int) -> "Scope":
+    def beside(self, name: str, direction: int) -> "Tabulator":
         """The formulas at the next node along an axis, with the controls still set as they are here."""
-        scope = copy.copy(self)
-        scope.values = self.values | {
+        tabulator = copy.copy(self)
+        tabulator.values = self.values | {
             name: shifted(self.values[name], list(self.grid).index(name), direction)
         }
-        scope._memo = {expr: table for expr, table in self._memo.items() if name not in expr.names}
-        scope._refuses = False
-        return scope
+        tabulator._memo = {expr: table for expr, table in self._memo.items() if name not in expr.names}
+        tabulator._refuses = False
+        return tabulator
 
-    def table(self, expr: Expr) -> Table:
+    def table(self, expr: Expr) -> Array:
         table = evaluate(expr, self.values, self._memo)
         return table if table.ndim else table.reshape((1,) * self.ndim)
 
-    def checked(self, expr: Expr, key: str, low: float = -math.inf, only: Table | None = None) -> Table:
+    def checked(self, expr: Expr, key: str, low: float = -math.inf, only: Array | None = None) -> Array:
         """A table that must be finite and at least `low` for every admissible choice (`only` where given)."""
         table = self.table(expr)
         least, most = table.min(), table.max()
@@ -74,14 +61,14 @@ class Scope:
             self._require(np.where(matters, table, 0), low, key)
         return np.where(np.isfinite(table) & (table >= low), table, 0)
 
-    def describe(self, mask: Table) -> str:
+    def describe(self, mask: Array) -> str:
         """The first state at which `mask` holds."""
         return first_state(mask, self._spanned(mask)) or "every state"
 
-    def _require(self, table: Table, low: float, key: str) -> None:
+    def _require(self, table: Array, low: float, key: str) -> None:
         require(table, self._spanned(table), low, math.inf, False, key)
 
-    def _spanned(self, table: Table) -> dict[str, Table]:
+    def _spanned(self, table: Array) -> dict[str, Array]:
         """The variables that vary only where the table does."""
         return {
             name: values

@@ -1,0 +1,43 @@
+"""Solving whatever a user gives: a rule-based config, a config with a grid, or a `Problem`."""
+
+from dataclasses import replace
+
+import xarray as xr
+
+from hjb.engine.solvers.options import Options
+from hjb.models.loading import Config
+from hjb.problem.definition import Problem, check_accuracy
+from hjb.studies.configured import opened, with_findings
+from hjb.studies.evaluation import evaluate_without_grid
+from hjb.studies.runner import Runner
+from hjb.studies.solve import solve_problem
+
+
+def solve_model(
+    model: Config | Problem,
+    options: Options,
+    accuracy: float | None = None,
+    memory: float | None = None,
+    start: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """Do the work of `hjb.solve`, whose arguments these are."""
+    if isinstance(model, Config) and not model.has_grid and accuracy is None and start is None:
+        return evaluate_without_grid(model, True, options.threads)
+    check_accuracy(accuracy, "accuracy")
+    asked = _with_accuracy(model, accuracy)
+    with opened(asked) as problem:
+        result = with_findings(solve_problem(problem, Runner(options), memory, start), asked)
+    if isinstance(model, Config) and problem.automatic and not model.spec.problem.automatic:
+        result.attrs["config"] = model.overridden(result.accuracy["settings"]).data
+    if options.checkpoint:
+        options.checkpoint.remove()
+    return result
+
+
+def _with_accuracy(model: Config | Problem, accuracy: float | None) -> Config | Problem:
+    if accuracy is None:
+        return model
+    with opened(model) as problem:
+        if isinstance(model, Problem):
+            return replace(problem, solver=replace(problem.solver, accuracy=accuracy))
+    return model.overridden({"solver.accuracy": accuracy})
