@@ -8,12 +8,15 @@ import json
 import zlib
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from zarr.abc.store import ByteRequest
-from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import LocalStore, WrapperStore
 
 from grids.errors import InputError
+
+if TYPE_CHECKING:
+    from zarr.abc.buffer import Buffer, BufferPrototype  # Not in zarr 3.0.
 
 GROUP = "hjb-manifest"
 """The manifest is the attributes of this empty subgroup, which other zarr readers pass over."""
@@ -65,8 +68,8 @@ class CheckedStore(WrapperStore[LocalStore]):
         self.manifest = manifest
 
     async def get(
-        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
-    ) -> Buffer | None:
+        self, key: str, prototype: "BufferPrototype", byte_range: ByteRequest | None = None
+    ) -> "Buffer | None":
         content = await super().get(key, prototype, byte_range)
         found = None if content is None else zlib.crc32(content.as_numpy_array().data)
         if found == self.manifest.checksums.get(key):

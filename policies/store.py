@@ -7,12 +7,11 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.core.buffer import Buffer
 from zarr.storage import MemoryStore
 
 from grids.errors import InputError
@@ -21,6 +20,9 @@ from policies.blocks import block_shape, blocks
 from policies.format import FORMAT, FORMAT_VERSION, require_result
 from policies.manifest import GROUP, CheckedStore, Manifest, damaged
 from policies.names import file_names
+
+if TYPE_CHECKING:
+    from zarr.abc.buffer import Buffer  # Not in zarr 3.0.
 
 _CODEC: dict[str, Any] = {"id": "zstd", "level": 1, "checksum": True}
 _DISPOSABLE = re.compile(r"[\d.]+|\.z(array|attrs|group|metadata)|zarr\.json|\.DS_Store|Thumbs\.db")
