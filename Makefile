@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := tests/grids tests/problem tests/support tests/release tests/config/test_document.py tests/config/test_formula.py \
+	tests/config/test_schema.py tests/engine/test_closed_forms.py tests/engine/test_midpoint.py tests/policies/test_lookup.py \
+	tests/policies/test_store.py tests/policies/test_thresholds.py tests/models/test_custom.py
 
 .PHONY: demo test quick oldest wheel docs bench
 
@@ -15,6 +18,18 @@ test: .venv/installed-test
 	$(BIN)/mypy
 	$(MAKE) wheel
 	$(BIN)/pytest -n 2
+
+quick: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/pytest -n 2 $(QUICK)
+
+oldest:
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) tests/release/floors.py > .venv-oldest/floors.txt
+	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/floors.txt --editable '.[test]'
+	.venv-oldest/bin/pytest -n 2
 
 wheel: .venv/installed-test
 	$(BIN)/python tests/release/check_wheel.py

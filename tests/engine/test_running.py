@@ -5,6 +5,7 @@ import json
 import multiprocessing
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -118,7 +119,9 @@ def test_a_start_from_a_stored_coarse_result_or_from_another_model(run, tmp_path
 @pytest.mark.parametrize(
     "overrides", [{"solver.method": "value_iteration"}, {"objective.horizon": 20, "objective.time_step": 0.5}]
 )
-def test_a_solve_goes_on_from_its_checkpoint(overrides, tmp_path):
+def test_a_solve_goes_on_from_its_checkpoint(overrides, tmp_path, monkeypatch):
+    # A slow save puts off the next one. With the clock stopped, every iteration is saved.
+    monkeypatch.setattr("hjb.engine.solvers.checkpoint.time", SimpleNamespace(monotonic=lambda: 0.0))
     config, path = load(**overrides), tmp_path / "solve.checkpoint"
     whole = hjb.solve(config)
 

@@ -26,7 +26,7 @@ def test_the_cluster_is_asked_for_a_worker_per_case(cases, tmp_path):
 
     def settled(waiting):
         """The workers wanted, once the client's messages have reached the scheduler."""
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + 1800  # Only so that a fault cannot hang the tests.
         while (seen := cluster.sync(look))[0] != waiting:
             assert time.monotonic() < deadline, seen
             time.sleep(0.01)

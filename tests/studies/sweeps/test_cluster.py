@@ -31,7 +31,7 @@ hjb.studies.sweeps.cluster.solve_case = hold
 
 
 def wait_for(condition, processes):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 1800  # Only so that a fault cannot hang the tests.
     while not (found := condition()):
         assert time.monotonic() < deadline
         assert all(process.poll() is None for process in processes)
