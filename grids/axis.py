@@ -186,7 +186,7 @@ class Axis:
         )
 
     def widened(self, direction: int, count: int) -> "Axis":
-        """With `count` more nodes past the lower (`direction` -1) or upper (1) end, at its last gap."""
+        """The axis with `count` more nodes past its lower (`direction` -1) or upper (1) end, at its last gap."""
         reach = direction * self.end_gap(direction)
         if self.listed:
             return Axis(nodes=np.union1d(self.listed, self.end(direction) + reach * np.arange(count + 1)))

@@ -15,7 +15,10 @@ LEAST_RATIO = 1.25
 
 @dataclass(frozen=True)
 class Extrapolation:
-    """`cost` lies `reach` times the last change of cost past the finest grid's. `order` is as observed."""
+    """An estimate of the continuous problem's cost, with its error.
+
+    `cost` lies `reach` times the last change of cost past the finest grid's. `order` is as observed.
+    """
 
     cost: float
     error: float
@@ -26,7 +29,7 @@ class Extrapolation:
 def extrapolate(
     costs: Sequence[float], first_order: float, second_order: float, noise: float, kinked: bool
 ) -> Extrapolation:
-    """From the costs of three grids, each with half the gaps of the one before.
+    """Estimate the limit from the costs of three grids, each with half the gaps of the one before.
 
     `first_order` and `second_order` are the sizes of those errors on the finest grid, as the indicators see
     them. They keep the estimate from vanishing by chance. `noise` bounds the solver's error in each cost.

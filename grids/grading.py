@@ -49,7 +49,7 @@ def rounded(number: float, within: float) -> float:
 
 
 def thinned(axis: Axis, every: int) -> Axis:
-    """Every so-manyth node of a listed axis, and its last. Any other axis stays as it is."""
+    """Keep one in `every` nodes of a listed axis, and its last. Any other axis stays as it is."""
     return Axis(nodes=(*axis.listed[:-1:every], axis.max)) if axis.listed else axis
 
 

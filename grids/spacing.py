@@ -17,7 +17,7 @@ from grids.grading import graded
 
 @dataclass(frozen=True)
 class Need:
-    """With `count` steps, something that is discretised has this `error`, of this `order`."""
+    """How an error falls with the number of steps: it is `error` at `count` steps, and of this `order`."""
 
     count: float
     error: float
@@ -29,7 +29,10 @@ class Need:
 
 @dataclass(frozen=True)
 class Spacing:
-    """`shares` holds the share of an axis's nodes that should lie in each gap between `nodes`."""
+    """Where the nodes of one axis are wanted.
+
+    `shares` holds the share of an axis's nodes that should lie in each gap between `nodes`.
+    """
 
     nodes: Array
     shares: Array
@@ -44,7 +47,7 @@ class Spacing:
     def axis(
         self, ends: tuple[float, float], count: float, anchors: tuple[float, ...], multiple: int
     ) -> Axis:
-        """About `count` gaps, and more where the tails need them."""
+        """An axis between `ends` with about `count` gaps, and more where its tails need them."""
         low, high = ends
         if low == high:
             return Axis(nodes=[low])

@@ -37,7 +37,10 @@ def rule_from_formulas(process: Process, formulas: Mapping[str, Formula]) -> Rul
 
 
 def rule_from_tables(process: Process, tables: Sequence[Mapping[str, Array]]) -> Rule:
-    """From each mode's settings on the grid. Axes along which one does not vary are dropped."""
+    """A rule that reads each control from a table.
+
+    From each mode's settings on the grid. Axes along which one does not vary are dropped.
+    """
 
     def look_up(table: Array, nodes: list[Array], *points: Array) -> Array:
         return table[tuple(map(nearest, nodes, points))]
@@ -54,6 +57,7 @@ def rule_from_tables(process: Process, tables: Sequence[Mapping[str, Array]]) ->
 
 
 def without_constant_axes(table: Array) -> Array:
+    """The array with length 1 along each dimension in which it does not vary."""
     for dimension in range(table.ndim):
         if (table == (first := table.take([0], dimension))).all():
             table = first

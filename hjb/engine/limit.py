@@ -28,7 +28,10 @@ NOTABLE_GAP = 0.005
 
 @dataclass(frozen=True)
 class Limited:
-    """`priced` has the same policy, as the optimum at the shadow `price`. That is None if the limit is broken."""
+    """The best policy found under a limit.
+
+    `priced` has the same policy, as the optimum at the shadow `price`. That is None if the limit is broken.
+    """
 
     solution: Solution
     priced: Solution

@@ -111,7 +111,10 @@ def _control_types(problem: Problem) -> dict[str, type]:
 
 
 def _check_names_differ(problem: Problem, controls: Collection[str], clocks: Collection[str]) -> None:
-    """Axes, controls, thresholds and curves all become variables of one dataset."""
+    """Refuse a name that is used twice.
+
+    Axes, controls, thresholds and curves all become variables of one dataset.
+    """
     taken = dict.fromkeys(("mode", "value"), "the result itself") | dict.fromkeys(
         clocks, "the phase of a duration"
     )

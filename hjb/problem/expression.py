@@ -113,10 +113,12 @@ Formula: TypeAlias = float | Expr | Callable[..., Any]
 
 
 def constant(number: float) -> Expr:
+    """A number as a formula."""
     return Expr("constant", payload=float(number))
 
 
 def symbol(name: str) -> Expr:
+    """A variable as a formula."""
     return Expr("symbol", payload=name)
 
 

@@ -33,6 +33,7 @@ def read_formula(formula: Formula, key: str, known: Collection[str]) -> Expr:
 
 
 def check_name(name: str, what: str, valid: Collection[str], key: str) -> str:
+    """The name if it is `valid`. Otherwise it is refused under `key`, with the nearest that is."""
     if name not in valid:
         raise InputError(f"there is no {what} '{name}'. {suggest(name, valid)}", key)
     return name

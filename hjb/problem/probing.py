@@ -13,7 +13,10 @@ from hjb.problem.relevance import variables_used
 
 
 class Probe:
-    """`points` has an array for each axis, of one length or of length 1. Each action set is tried at `rows` rows."""
+    """Works out one mode's formulas at some points.
+
+    `points` has an array for each axis, of one length or of length 1. Each action set is tried at `rows` rows.
+    """
 
     def __init__(self, law: ModeLaw, points: Mapping[str, Any], rows: int = 12) -> None:
         self.law, self.ndim = law, 1 + len(law.action_sets)
@@ -44,7 +47,7 @@ class Probe:
 
 
 def formulas(law: ModeLaw) -> list[Expr]:
-    """All that decides a mode's motion and costs, apart from its resets and its candidates."""
+    """The formulas of a mode's motion and costs, apart from its resets and its candidates."""
     moves = (*law.jumps, *law.decisions)
     return [
         *law.admissible,

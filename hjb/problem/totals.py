@@ -51,14 +51,17 @@ def edge_totals(edge: Edge) -> Totals:
 
 
 def at_end(process: Process, axis: str, direction: int) -> Expr:
+    """A formula that holds at the lower (-1) or upper (1) end of an axis, and past it."""
     return direction * (symbol(axis) - process.grid[axis].end(direction)) >= 0
 
 
 def new_totals() -> Totals:
+    """Totals that are all 0."""
     return defaultdict(lambda: constant(0), {COST: constant(0)})
 
 
 def add(totals: Totals, more: Mapping[str, Expr], times: Expr | float = 1) -> None:
+    """Add `times` each formula of `more` to the total of the same name."""
     for name, expr in more.items():
         totals[name] += times * expr
 

@@ -21,7 +21,10 @@ from policies.switching import placed_thresholds, zone_entries
 
 @dataclass(frozen=True)
 class Actions:
-    """`table` gives a row of `choices` by state: a row of each of the `action_sets`, then a decision or -1."""
+    """The policy of one mode.
+
+    `table` gives a row of `choices` by state: a row of each of the `action_sets`, then a decision or -1.
+    """
 
     table: Array
     choices: Array
@@ -29,6 +32,7 @@ class Actions:
 
 
 def actions_in(result: xr.Dataset, law: ModeLaw, nodes: Mapping[str, Array]) -> Actions:
+    """Read one mode's policy from a result, as the candidates that its settings came from."""
     values = {name: along(points, d, len(nodes)) for d, (name, points) in enumerate(nodes.items())}
     for name in law.controls:
         values[name] = without_constant_axes(result[name].sel(mode=law.name).values).astype(float)

@@ -179,7 +179,10 @@ def simulate_policy(
 
 
 def _too_short(laws: Sequence[ModeLaw], length: float) -> list[str]:
-    """Paths that never leave a mode agree with each other, so their interval does not show the fault."""
+    """A warning if paths of this length would hardly ever leave some mode.
+
+    Paths that never leave a mode agree with each other, so their interval does not show the fault.
+    """
     for mode, law in enumerate(laws):
         rates = [jump.rate.number for jump in law.jumps if jump.target != mode]
         if (

@@ -26,7 +26,10 @@ OUTSIDE = "outside "
 
 
 class Simulator:
-    """`model` is for the kernel. `totals` names what a path adds up, and `events` what it may record."""
+    """A result's policy on its problem's continuous process, ready to run.
+
+    `model` is for the kernel. `totals` names what a path adds up, and `events` what it may record.
+    """
 
     def __init__(self, result: xr.Dataset, problem: Problem) -> None:
         timed = ["time"] if problem.objective.criterion == "finite_horizon" else []

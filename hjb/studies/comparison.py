@@ -11,6 +11,7 @@ from policies.format import stamp
 
 
 def compare_variants(config: Config, threads: int | None) -> xr.Dataset:
+    """Do the work of `hjb.compare`."""
     if not isinstance(config, Config) or not isinstance(spec := config.spec, RuleSpec):
         raise InputError(
             "only a rule-based model has variants. For any other, use hjb sweep or hjb evaluate.", "model"

@@ -33,7 +33,10 @@ def opened(model: Config | Problem) -> Iterator[Problem]:
 
 @contextmanager
 def _refusing_overflow() -> Iterator[None]:
-    """Numbers that are each finite can still overflow together, and nothing that follows could be trusted."""
+    """Turn floating-point overflow into an `InputError`.
+
+    Numbers that are each finite can still overflow together, and nothing that follows could be trusted.
+    """
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             yield

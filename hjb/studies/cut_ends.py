@@ -101,7 +101,10 @@ class EndCheck:
         return self.means.get(AT_END + end_key(end), 0)
 
     def _small_copy(self) -> Solution:
-        """On fewer nodes the midpoint scheme is nearer the true process, which strays less than an upwind chain."""
+        """The solution on at most `SMALL` states.
+
+        On fewer nodes the midpoint scheme is nearer the true process, which strays less than an upwind chain.
+        """
         process, states = self.solution.chain.process, self.solution.chain.layout.states
         grid, timed = dict(process.grid), self.solution.times is not None
         self.objective = objective = self.problem.objective

@@ -26,6 +26,7 @@ from hjb.support.errors import NoChoiceError
 
 
 def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
+    """Do the work of `hjb.evaluate`, whose arguments these are."""
     if (
         isinstance(model, Config)
         and _is_formulas(policy)
@@ -65,7 +66,10 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
 
 
 def evaluate_without_grid(config: Config, best: bool, threads: int | None) -> xr.Dataset:
-    """Imported here, because scipy.stats is slow to load and grid models do without it."""
+    """Evaluate a rule-based model's rule, or with `best` find its best one.
+
+    Those models are imported here, because scipy.stats is slow to load and grid models do without it.
+    """
     from hjb.models.rule_based.results import evaluate_rule, solve_rule
 
     with config.located():

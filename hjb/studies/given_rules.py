@@ -16,6 +16,7 @@ from hjb.problem.process import Process
 
 
 def is_function(setting: Any) -> bool:
+    """Whether a rule's setting is a Python function or a formula tree, which a config cannot hold."""
     return callable(setting) or isinstance(setting, Expr)
 
 

@@ -75,7 +75,10 @@ class Runner:
     def optimise(
         self, problem: Problem, process: Process | None = None, guess: Guess | None = None
     ) -> Solved:
-        """`process` is the problem's own unless given, as it is to hold controls to a rule."""
+        """Solve a problem on its grid, under its limit if it has one.
+
+        `process` is the problem's own unless given, as it is to hold controls to a rule.
+        """
         process, before = process or compile_process(problem), self.seconds
 
         def solve(process: Process, start: Solution | None) -> Solution:
@@ -105,6 +108,7 @@ def first_guess(problem: Problem, start: xr.Dataset | None) -> Guess | None:
 
 
 def require_limit_met(problem: Problem, outcome: Solved) -> None:
+    """Refuse a problem whose limit no policy keeps."""
     if problem.limit and not outcome.meets_limit:
         raise InputError(
             f"no policy keeps {problem.limit.kpi} at or below {problem.limit.max:g} in the long run. The "

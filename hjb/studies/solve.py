@@ -60,7 +60,10 @@ def solve_problem(
 
 
 def begin_study(problem: Problem, runner: Runner, memory: float | None, hold: Hold | None = None) -> Study:
-    """Written ends stay where any axis is automatic. On a grid that is all written, the cut ones may move out."""
+    """Set up the study of a problem whose grid hjb chooses.
+
+    Written ends stay where any axis is automatic. On a grid that is all written, the cut ones may move out.
+    """
     written = not any(axis.automatic for axis in problem.grid.values())
     return Study(problem, runner, memory, cut_ends_of(compile_process(problem)) if written else (), hold)
 

@@ -211,7 +211,7 @@ class _Errors:
         return {name: error for name, error in errors.items() if math.isfinite(error)}
 
     def _cost(self, problem: Problem) -> float:
-        """NaN if the grid is too large, or the model fails on it."""
+        """The cost on a written grid. It is NaN if the grid is too large, or the model fails on it."""
         try:
             states, needed = self.study.planner.size(problem)
             fits = needed <= self.study.planner.budget and states <= self.most_states

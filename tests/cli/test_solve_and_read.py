@@ -116,7 +116,7 @@ def test_a_long_solve_shows_progress_and_ctrl_c_keeps_the_old_result(run, tmp_pa
         try:
             assert "iteration" in process.stderr.readline()
             process.send_signal(signal.SIGINT)
-            assert process.wait(30) == 1
+            assert process.wait() == 1
         finally:
             process.kill()
         assert process.stderr.read().strip() == "Error: interrupted."

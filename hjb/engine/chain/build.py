@@ -67,6 +67,7 @@ class Chain:
 
 
 def build_chain(process: Process) -> Chain:
+    """Build the Markov chain of a process on its grid, or refuse one that would not fit in memory."""
     needed = axes_that_matter(process)
     longest = max(process.grid, key=lambda name: process.grid[name].size)
     require_memory(

@@ -18,7 +18,7 @@ End = tuple[str, int]
 
 
 def cut_ends_of(process: Process) -> list[End]:
-    """Those of all modes, judged on at most some dozens of nodes of each axis."""
+    """The cut ends of a whole process, judged on at most some dozens of nodes of each axis."""
     rough = {
         name: a if a.integer or a.size <= 64 else thinned(Axis(nodes=a.nodes), a.size // 32)
         for name, a in process.grid.items()
@@ -27,7 +27,7 @@ def cut_ends_of(process: Process) -> list[End]:
 
 
 def cut_ends(tabulator: Tabulator) -> set[End]:
-    """Those that one mode pushes past."""
+    """The cut ends that one mode pushes past."""
     law, cut = tabulator.law, set()
     allowed = reduce(np.logical_and, tabulator.conditions, np.ones((1,) * tabulator.ndim, bool))
     for dimension, (name, axis) in enumerate(tabulator.grid.items()):
@@ -56,4 +56,5 @@ def cut_ends(tabulator: Tabulator) -> set[End]:
 
 
 def end_key(end: End) -> str:
+    """The config key of an end, such as grid.stock.min."""
     return f"grid.{end[0]}.{'max' if end[1] > 0 else 'min'}"

@@ -21,7 +21,9 @@ MOST_BLENDED = 4096
 
 @dataclass(frozen=True)
 class Group:
-    """`size` joint actions. Its tables have a dimension for each axis, and a last one for the action.
+    """Controls that are minimised together, with the terms that depend on them.
+
+    `size` joint actions. Its tables have a dimension for each axis, and a last one for the action.
 
     `settings` holds the value of each of its controls. An `immediate` group holds the decisions.
     """
@@ -33,7 +35,9 @@ class Group:
 
 
 def group_terms(tabulator: Tabulator, terms: Sequence[Term]) -> list[Group]:
-    """First the group of what no control affects, and last that of the immediate decisions, if any.
+    """Split a mode's terms into groups that can be minimised apart.
+
+    First the group of what no control affects, and last that of the immediate decisions, if any.
 
     Where the line's drift is a term of its own, it is in the second group, even if that has one action.
     """

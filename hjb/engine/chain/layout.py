@@ -22,12 +22,16 @@ LANES = 16
 
 
 def padded(size: int) -> int:
+    """The length of a line, rounded up to a whole number of vector packs."""
     return -(-size // LANES) * LANES
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`order` lists the dimensions from the slowest to the line's. `shapes` has 1 for a dropped axis."""
+    """The numbering of a chain's states.
+
+    `order` lists the dimensions from the slowest to the line's. `shapes` has 1 for a dropped axis.
+    """
 
     grid: Mapping[str, Axis]
     order: tuple[int, ...]
@@ -116,7 +120,9 @@ def flow_directions(grid: Mapping[str, Axis], moves: Iterable[Move]) -> dict[str
 
 
 def choose_layout(process: Process, needed: Sequence[set[str]], flow: Mapping[str, int]) -> Layout:
-    """Lines run along the longest axis that moves both ways. One-way axes vary slowest.
+    """Choose the axis along which lines run, and the order of the others.
+
+    Lines run along the longest axis that moves both ways. One-way axes vary slowest.
 
     The midpoint scheme is second order along the line, so there the choice must not depend on the
     nodes: it is the first axis with a drift, and if possible one that moves both ways.

@@ -26,7 +26,10 @@ PART_SIZES = (2_000, 60_000, 500_000)
 
 
 class Schedule(NamedTuple):
-    """`visits` lists lines. Tasks are runs of visits, and stages are runs of tasks that may overlap."""
+    """The order of a sweep.
+
+    `visits` lists lines. Tasks are runs of visits, and stages are runs of tasks that may overlap.
+    """
 
     visits: NDArray[np.int32]
     tasks: NDArray[np.int64]
@@ -34,6 +37,7 @@ class Schedule(NamedTuple):
 
 
 def plan_sweep(layout: Layout, tables: Tables, flow: Mapping[str, int]) -> Schedule:
+    """Order the lines so that a sweep runs against the flow, in parts that threads can share."""
     source, target = _dependencies(layout, tables)
     progress = _places(layout, flow)
     onward = progress[target] >= progress[source]

@@ -95,7 +95,10 @@ class _Mode:
         return self.actions(exprs) * math.prod(self.process.grid[name].size for name in axes)
 
     def motion_cells(self, name: str) -> int:
-        """Rates vary along an uneven axis, except where the kernels work them out: for the drift along the line."""
+        """The cells of the tables for the drift and noise along one axis.
+
+        Rates vary along an uneven axis, except where the kernels work them out: for the drift along the line.
+        """
         exprs = [motion[name] for motion in (self.law.drift, self.law.noise) if name in motion]
         if not _is_blended(self.process):
             return sum(self.cells([expr]) for expr in exprs)

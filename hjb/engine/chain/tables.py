@@ -56,6 +56,8 @@ class Blend(NamedTuple):
 
 
 class Tables(NamedTuple):
+    """A chain's rates and costs as flat arrays. Each line has `length` nodes, padded to `width`."""
+
     length: int
     width: int
     modes: NDArray[Any]

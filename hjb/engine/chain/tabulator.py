@@ -19,6 +19,8 @@ from hjb.problem.process import ModeLaw
 
 
 class Tabulator:
+    """Works out the formulas of one mode on a grid, each once, and refuses values that are out of range."""
+
     def __init__(self, law: ModeLaw, grid: Mapping[str, Axis]) -> None:
         self.law, self.grid = law, grid
         self.ndim = len(grid) + len(law.action_sets) + 1

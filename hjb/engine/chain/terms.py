@@ -164,6 +164,7 @@ def _running_costs(line: _Line) -> Iterator[Term]:
 
 
 def summands(expr: Expr, factor: float = 1) -> Iterator[tuple[float, Expr]]:
+    """The parts of a sum, each with its constant factor: 2 * (a - b) gives (2, a) and (-2, b)."""
     stack = [(factor, expr)]
     while stack:
         factor, expr = stack.pop()

@@ -8,6 +8,7 @@ rest of the equation (costs, moves off the line and the discount), both nodes sh
 With t = 1/2 this is the trapezoid rule along the path, and with t = 0 the upwind scheme. It is the
 equation of a Markov chain whose rate from i to n is s_i - t (s_i - s_n + L), where L is the discount plus
 the rate of the moves off the line at n. So t is lowered as far as keeps that rate at or above 0.
+docs/grids.md compares it with Kushner's upwind chain, which it extends.
 """
 
 from typing import Any

@@ -20,6 +20,8 @@ _INDEX = ir.IntType(32)
 
 
 class Pack(types.Type):
+    """The numba type of `LANES` floats in vector registers."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Pack({dtype})")

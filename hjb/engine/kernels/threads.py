@@ -40,7 +40,10 @@ def thread_count(asked: int | None, useful: int) -> int:
 
 
 class Team:
-    """`run` calls a kernel once on each thread, with its `rank` and the team's `size` as last arguments."""
+    """Threads that run one kernel together.
+
+    `run` calls a kernel once on each thread, with its `rank` and the team's `size` as last arguments.
+    """
 
     def __init__(self, size: int) -> None:
         self.size = size

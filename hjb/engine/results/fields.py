@@ -28,6 +28,7 @@ def slabs(shape: Sequence[int], states: int, whole: int | None = None) -> Iterat
 
 
 def value_in(solution: Solution, mode: int, window: Window) -> Array:
+    """A window on the value function of one mode."""
     return cut(solution.chain.layout.view(mode, solution.value), window)
 
 

@@ -46,6 +46,7 @@ class Found(NamedTuple):
 
 
 def check_thresholds(problem: Problem, process: Process) -> dict[str, Surface]:
+    """Check the names in a problem's thresholds, and convert their formulas."""
     axes = [*process.grid, *(["time"] if problem.objective.criterion == "finite_horizon" else [])]
     return {
         name: _check(threshold, process, axes, f"thresholds.{name}")

@@ -26,6 +26,7 @@ KINK = 20
 
 
 def moved(index: Index, dimension: int, nodes: Array) -> Index:
+    """The same states, at other `nodes` along one dimension."""
     return (*index[:dimension], nodes, *index[dimension + 1 :])
 
 

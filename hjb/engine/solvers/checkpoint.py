@@ -45,7 +45,7 @@ class Checkpoint:
         return arrays
 
     def save_if_due(self, key: str, **arrays: Any) -> None:
-        """Saving takes at most a tenth of the time."""
+        """Save the arrays if it is time. A slow save puts off the next, so saving takes at most a tenth of the time."""
         if (began := time.monotonic()) >= self.due:
             with atomic(self.path) as draft, draft.open("wb") as file:
                 np.savez(file, **{_KEY: key, **arrays})
@@ -56,6 +56,7 @@ class Checkpoint:
 
 
 def fingerprint(*parts: Any) -> str:
+    """A digest of some arrays and other values, which tells one problem from another."""
     digest = hashlib.sha256()
     for part in parts:
         digest.update(

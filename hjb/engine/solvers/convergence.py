@@ -11,6 +11,8 @@ POLISH, POLISH_ITERATIONS = 1e-3, 8
 
 
 class Converger:
+    """Drives an iterate to the solver's tolerance, by policy or value iteration."""
+
     def __init__(self, iterate: Iterate, solver: Solver, progress: Progress | None) -> None:
         self.iterate, self.solver, self.progress = iterate, solver, progress
         self.method = (PolicyIteration if solver.method == "policy_iteration" else ValueIteration)(iterate)

@@ -28,6 +28,7 @@ def solve_chain(
     options: Options = Options(),
     guess: Guess | None = None,
 ) -> Solution:
+    """Solve a chain for its optimal value and policy, starting from a checkpoint, a `guess` or a coarser grid."""
     with Team(thread_count(options.threads, chain.layout.states // THREADED_STATES)) as team:
         if objective.criterion == "finite_horizon":
             return solve_horizon(chain, objective, solver, team, options)
@@ -77,7 +78,10 @@ def _solution(iterate: Iterate, bounds: Bounds, iterations: int) -> Solution:
 
 
 def _start(iterate: Iterate, guess: Guess | None, progress: Progress | None) -> None:
-    """From far off a threshold moves slowly, so first solve on a coarser grid, unless the guess is as fine."""
+    """Give the iterate its first value and policy.
+
+    From far off a threshold moves slowly, so first solve on a coarser grid, unless the guess is as fine.
+    """
     chain, fine = iterate.chain, iterate.chain.process.grid
     # An axis that moves one way, as age does, bears a long step best.
     grid = {

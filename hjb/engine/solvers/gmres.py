@@ -24,6 +24,8 @@ _NOTHING = np.zeros(0, np.float32)
 
 
 class Evaluator:
+    """Policy evaluation: moves an iterate toward the value of its present policy."""
+
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, size = iterate, len(iterate.bias)
         self.discount = 0.0

@@ -19,7 +19,9 @@ from hjb.problem.process import Process
 
 @dataclass(frozen=True)
 class Guess:
-    """`values` gives a window on a mode's values on `nodes`, up to a constant.
+    """An earlier solution to start from.
+
+    `values` gives a window on a mode's values on `nodes`, up to a constant.
 
     `actions` gives those of one group in a mode of a chain, if it can. The value alone cannot show where
     a decision is taken, since it ties there.

@@ -23,6 +23,7 @@ from hjb.support.memory import require_memory
 def solve_horizon(
     chain: Chain, objective: Objective, solver: Solver, team: Team, options: Options
 ) -> Solution:
+    """Solve a finite horizon, for the value and policy at each of its times."""
     time, layout, process = objective.time, chain.layout, chain.process
     iterate = Iterate(chain, team, objective.discount + 1 / objective.step)
     require_memory(

@@ -54,6 +54,8 @@ class Bounds:
 
 
 class Iterate:
+    """The present value and policy of a solve, with the residual that bounds their error."""
+
     def __init__(self, chain: Chain, team: Team, discount: float) -> None:
         self.chain, self.team, self.discount = chain, team, discount
         layout, tables = chain.layout, chain.tables

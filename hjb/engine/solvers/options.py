@@ -13,6 +13,8 @@ Progress: TypeAlias = Callable[[int, int, float], None]
 
 @dataclass(frozen=True)
 class Options:
+    """The number of threads, the callback for progress, and the checkpoint of a solve."""
+
     threads: int | None = None
     progress: Progress | None = None
     checkpoint: Checkpoint | None = None

@@ -1,4 +1,9 @@
-"""Howard's policy iteration, with each policy evaluated only as closely as pays."""
+"""Howard's policy iteration, with each policy evaluated only as closely as pays.
+
+    evaluate:  (discount - Q_policy) V = cost_policy        improve:  policy = argmin of cost + Q V
+
+Source: Howard, Dynamic Programming and Markov Processes (1960).
+"""
 
 import math
 
@@ -17,6 +22,8 @@ PATIENCE = 6
 
 
 class PolicyIteration:
+    """The evaluation step of policy iteration: by GMRES, or by sparse LU where that is slow."""
+
     penalty_rate, cautious = PENALTY_FACTOR, True
     max_iterations = 1_000
 
@@ -58,7 +65,9 @@ class PolicyIteration:
         iterate.gain += gain
 
     def _damped_discount(self, bounds: Bounds) -> float:
-        """With little or no discount, a poor policy can trap some states and have a huge bias, or none.
+        """The discount rate at which to evaluate the next policy.
+
+        With little or no discount, a poor policy can trap some states and have a huge bias, or none.
 
         So the step is taken at a discount that lets the bias grow only `GROWTH` times. That falls with
         the residual, in powers of ten, to a tiny share of the slowest mode's rate.
@@ -69,7 +78,9 @@ class PolicyIteration:
         return max(self.iterate.discount, damping)
 
     def _watch_for_a_stall(self, bounds: Bounds) -> None:
-        """Between closed classes with different averages, the bounds stand still while the biases part.
+        """Lower the damping if the bounds stall, and refuse an average that depends on the start.
+
+        Between closed classes with different averages, the bounds stand still while the biases part.
 
         So they do in a stiff chain, for as long as the damping is faster than its rarest move.
         """

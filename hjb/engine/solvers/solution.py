@@ -11,7 +11,9 @@ from hjb.engine.chain.build import Chain
 
 @dataclass(frozen=True)
 class Solution:
-    """`value` and the rows of `policy` are vectors laid out by the chain, with `times` in front if any.
+    """The optimal value and policy of a chain.
+
+    `value` and the rows of `policy` are vectors laid out by the chain, with `times` in front if any.
 
     `error_bound` holds at every state. For the average criterion it bounds the cost, and `value` is
     the bias.

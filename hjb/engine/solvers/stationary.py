@@ -1,5 +1,7 @@
 """The share of time in each state, from the start state on, under a solved policy.
 
+    shares @ Q = 0 in the long run,        shares @ (discount - Q) = discount * start as discounted
+
 One sweep with the flow carries probability from reset to reset. GMRES finds the mass that the sweep
 leaves unchanged, and the time that this mass spends in each state is the stationary distribution.
 Discounted time is shared out in the same way, by sending the process back to its start at the discount rate.
@@ -31,6 +33,7 @@ _one_thread = ThreadpoolController().select(user_api="blas")
 
 
 def stationary_bytes(chain: Chain) -> int:
+    """The memory that finding a chain's stationary distribution takes."""
     return 8 * chain.layout.size * (chain.frozen_shape[1] + FEWEST_VECTORS + 8)
 
 

@@ -11,6 +11,8 @@ STEP = 0.97
 
 
 class ValueIteration:
+    """The update step of value iteration."""
+
     penalty_rate, cautious = 0.0, False
     max_iterations = 10_000_000
 

@@ -41,7 +41,9 @@ CURVED = 0.02
 
 
 class Model(NamedTuple):
-    """Registers hold the axes, the controls, and from `outputs` on what a program works out:
+    """A process and its policy, as the arrays that the path kernel reads.
+
+    Registers hold the axes, the controls, and from `outputs` on what a program works out:
 
     each axis's drift (or reset) and noise (or a timer's spread), whether the action is admissible,
     from `totals` what accrues, and from `rates` up to `end` the rate of each jump.
@@ -74,6 +76,7 @@ class Model(NamedTuple):
 
 @helper
 def action_at(model: Model, mode: int, node: NDArray[np.int64]) -> int:
+    """The policy's action at a node."""
     at = model.modes[mode].policy
     for axis in range(len(node)):
         at += node[axis] * model.motions[mode, axis].stride

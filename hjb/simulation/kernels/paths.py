@@ -46,7 +46,7 @@ def run_path(
     totals: Floats,
     trace: Floats,
 ) -> tuple[int, int]:
-    """One path. `span` is (warm-up, end, discount rate); `totals` gains what accrues after the warm-up.
+    """Simulate one path. `span` is (warm-up, end, discount rate); `totals` gains what accrues after the warm-up.
 
     `trace` gets rows of (time, mode, event, axes) while it has room, and lastly the final state.
     Returns how it ended and the steps taken. Lowering `most_steps` stops it. A path that comes to rest

@@ -37,7 +37,7 @@ def shape_warnings(process: Process) -> list[str]:
 
 
 def _third_moment(distribution: str, cv: float) -> float:
-    """Of a law with mean 1."""
+    """The third moment of a distribution with mean 1 and this coefficient of variation."""
     if distribution == "gamma":
         return (1 + cv**2) * (1 + 2 * cv**2)
     if distribution == "lognormal":
@@ -48,7 +48,7 @@ def _third_moment(distribution: str, cv: float) -> float:
 
 
 def _third_moment_of_phases(timer: Timer, cv: float) -> float:
-    """By recursion from the last phase back, for a mean of 1."""
+    """The third moment of a duration's phases for a mean of 1, by recursion from the last phase back."""
     unit = Timer(
         timer.key, timer.axis, False, constant(1), constant(cv), timer.distribution, timer.max_phases
     )

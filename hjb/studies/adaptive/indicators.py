@@ -143,7 +143,7 @@ class _ModeTables:
             return np.pad(table, [(int(d == dimension),) * 2 for d in range(table.ndim)], mode="edge")
 
         def sides(table: Array) -> tuple[Array, Array]:
-            """Of a table by gap: the entries below and above each node."""
+            """For each node, the entries of the gaps below and above it."""
             return padded(table).take(range(axis.size), dimension), padded(table).take(
                 range(1, axis.size + 1), dimension
             )

@@ -49,7 +49,7 @@ class Resolution:
         )
 
     def finer(self, name: str, factor: float) -> "Resolution":
-        """With one of the things that are not axes refined."""
+        """The same grid with `factor` times the time steps, control levels or phases."""
         return replace(self, factors={**self.factors, name: factor * self.factors.get(name, 1)})
 
     def _control(self, control: Any) -> Any:
@@ -62,7 +62,10 @@ class Resolution:
         return replace(control, levels=min(levels, MOST_ACTIONS - len(control.include)))
 
     def _jump(self, jump: Jump, every: int) -> Jump:
-        """Too few phases add variance to a duration. With one in `every` of them, that many times as much."""
+        """A jump whose duration has one in `every` of the phases.
+
+        Too few phases add variance to a duration. With one in `every` of them, that many times as much.
+        """
         if not (duration := jump.duration) or PHASES not in self.factors:
             return jump
         phases = _nested(self.factors[PHASES] * max(duration.max_phases, Duration.max_phases))

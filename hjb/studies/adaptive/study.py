@@ -55,7 +55,10 @@ class Level:
 
 
 class Study:
-    """Written ends stay, except those that are `opened`. The work takes at most `memory` bytes."""
+    """The search for a grid on which a problem's cost reaches its accuracy.
+
+    Written ends stay, except those that are `opened`. The work takes at most `memory` bytes.
+    """
 
     levels: list[Level]
     """The last three solves, from coarse to fine."""
@@ -139,7 +142,10 @@ class Study:
                 return
 
     def _solve_roughly(self, problem: Problem) -> Level:
-        """Ends that are too near can leave the average undefined. A slight discount then shows which they are."""
+        """Solve one of the survey's grids.
+
+        Ends that are too near can leave the average undefined. A slight discount then shows which they are.
+        """
         try:
             return self._solve(problem)
         except UndefinedAverageError:

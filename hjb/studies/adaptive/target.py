@@ -35,7 +35,10 @@ def default_accuracy(solution: Solution) -> float:
 
 
 def _least_cost_rate(process: Process) -> float:
-    """Lump costs of decisions are left out, and only some of the states and actions are tried."""
+    """A lower bound on the cost per unit of time under any policy.
+
+    Lump costs of decisions are left out, and only some of the states and actions are tried.
+    """
     each = max(round(_POINTS ** (1 / len(process.grid))), 2)
     samples = [
         np.union1d(axis.nodes[np.linspace(0, axis.size - 1, each).round().astype(int)], [process.start[name]])
