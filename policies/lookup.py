@@ -20,12 +20,53 @@ Indices = NDArray[np.intp]
 
 
 def lookup(dataset: xr.Dataset, /, *, clamp: bool = False, **state: ArrayLike) -> xr.Dataset:
-    """What the policy does at a state, such as `mode="operational", stock=3.4`.
+    """Find the value, the action and the thresholds of a policy at one state or many.
 
     The value is interpolated multilinearly. Controls and thresholds are those of the nearest node, so
-    that an action is always one that the model allows. Where a threshold lies between nodes, the controls are
-    those of the nearest node on the state's own side of it. Arrays broadcast: DataArrays by the names of their
-    dimensions, others as in numpy. A state off the grid is refused, unless `clamp` moves it to the edge.
+    that an action is always one that the model allows. Where a threshold lies between nodes, they are
+    those of the nearest node on the state's own side of it.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    clamp : bool
+        Whether to move a state that is off the grid to the grid's edge, instead of refusing it.
+    **state : str, float or array-like
+        The mode and a point on each axis, such as `mode="operational", stock=3.4`. A dimension may be left
+        out if it has one node or a default. DataArrays broadcast by the names of their dimensions, and
+        other arrays as in numpy.
+
+    Returns
+    -------
+    xarray.Dataset
+        `value`, each control, and each threshold with its status and any error. The states are its
+        coordinates. Plain arrays give it the dimension `point`, or `point_0`, `point_1` and so on.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not a policy, a mode or axis is unknown or missing, a point is off the grid or is
+        not whole on an integer axis, or the arrays do not broadcast.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> hjb.lookup(result, mode="operational", stock=3.4, age=41)["hedging_point"].item()
+    6.0
+    >>> found = hjb.lookup(result, mode="operational", stock=[0, 6, 10], age=41)
+    >>> found["production_rate"].values.round(2).tolist()
+    [1.0, 0.6, 0.0]
     """
     require_kind(dataset, "policy")
     check_names(dataset, state)

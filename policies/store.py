@@ -54,7 +54,41 @@ def check_target(path: PathLike) -> None:
 
 
 def save(dataset: xr.Dataset, path: PathLike) -> None:
-    """Store a result, block by block. An older result at `path` stays whole until the new one is."""
+    """Store a result as a zarr folder, for `hjb.open` or `xarray.open_zarr` to read.
+
+    The result is written block by block, so it need not fit in memory. An older result at `path` stays
+    whole until the new one is complete. For other programs, `hjb.export` writes more common formats.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A result of any kind.
+    path : str or path-like
+        The folder to write, by convention ending in .zarr. Missing parent folders are made.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not a result, `path` cannot be written, or saving would delete anything but an older
+        result: a file, another kind of folder, or other files that were put in the result's folder.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> hjb.save(result, "plant.zarr")
+    >>> hjb.open("plant.zarr").equals(result)
+    True
+    """
     require_result(dataset)
     check_target(path)
     with atomic_folder(path) as folder:
@@ -63,7 +97,45 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
 
 
 def open(path: PathLike) -> xr.Dataset:
-    """Open a stored result. Data is read, and checked, when it is used."""
+    """Open a result that `hjb.save` or the command `hjb solve` stored.
+
+    Only the coordinates and attributes are read at once. Other data is read, and checked against its
+    checksum, when it is used. Call `.load()` on the result to keep it after its folder is replaced.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The result's folder.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result as it was saved.
+
+    Raises
+    ------
+    InputError
+        If `path` does not exist, is not a result, has a newer format or is damaged. Reading the data later
+        raises it too, if that data is damaged or has been replaced since.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> hjb.save(result, "plant.zarr")
+    >>> stored = hjb.open("plant.zarr")
+    >>> stored["hedging_point"].sel(mode="operational", failures=0).values.tolist()
+    [0.0, 6.0, 6.0, 6.0]
+    """
     folder = real_path(path)
     if not folder.exists():
         if not set_aside(folder).exists():

@@ -27,10 +27,50 @@ from policies.plots.zones import plot_zones
 
 
 def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", **slices: Any) -> list[Path]:
-    """Write the plots of a result into `folder`, as png, svg or pdf, and return their paths.
+    """Write every plot that suits a result into a folder.
 
-    Each slice applies to the plots that hold its axis fixed or have a curve or panel per value of it.
-    With a `mode`, the controls and thresholds that are not open in it are left out.
+    A policy gets plots of its thresholds, controls, value and input curves. To change a plot before it is
+    saved, call its own function, such as `hjb.plot_threshold`.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A policy, a rule-based model's result, a sweep, a simulation or a fit.
+    folder : str or path-like
+        Where to write. It is made if need be, and plots of the same names are replaced.
+    format : {"png", "svg", "pdf"}
+        The format of the files. A PNG has 300 dots per inch.
+    **slices : str, float or list
+        For a policy or sweep, the mode or a point on an axis, such as `age=40`. Each applies to the plots
+        that hold its axis fixed, or have a curve or panel per value of it. With a `mode`, the controls and
+        thresholds that are not open in it are left out.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written.
+
+    Raises
+    ------
+    InputError
+        If the result is of another kind or has nothing to plot, the format is unknown, a slice does not fit
+        the result, or `folder` cannot be written.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> [path.stem for path in hjb.plot_all(result, "plots", format="svg")]
+    ['hedging_point', 'production_rate_zones', 'value', 'curves']
     """
     require_kind(dataset, *_PLOTS)
     suffix = plot_format(format)

@@ -29,7 +29,52 @@ from policies.plots.view import (
 def plot_value(
     dataset: xr.Dataset, /, *, ax: Axes | None = None, over: Sequence[str] | None = None, **slices: Any
 ) -> Axes:
-    """The value against `over[0]`, with a curve per value of `over[1]`: a counting axis, or the mode."""
+    """Plot the value function along one axis, with a curve per value of another.
+
+    The value is the least expected cost from a state on, or for the average criterion the relative value.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure outside pyplot: save it with `ax.figure.savefig`.
+    over : sequence of str, optional
+        The axis to draw along, and optionally the one with a curve per value. Either may be "mode". By
+        default, the first axis, with a curve per node of an integer axis or else per mode.
+    **slices : str, float or list
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
+        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        A list chooses the curves.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not a policy, or `over` or a slice does not fit its grid.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> ax = hjb.plot_value(result, over=["stock", "age"], age=[0, 60])
+    >>> [line.get_label() for line in ax.lines]
+    ['age = 0', 'age = 60']
+    >>> ax.figure.savefig("value.png")
+    """
     array = variable(dataset, "value", "value")
     free = main_axes(array)
     dims = drawn_over(array, over, free[:1] + series_axis(dataset, "value", free[1:]) or ["mode"], 2)
@@ -41,7 +86,51 @@ def plot_value(
 
 
 def plot_curves(dataset: xr.Dataset, /, *names: str, ax: style.Panels = None, **slices: Any) -> list[Axes]:
-    """The model's input curves, such as its failure rate, in a panel each: those named, or all that vary."""
+    """Plot a model's input curves, such as its failure rate, in a panel each.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    *names : str
+        The curves to draw, such as "failure_rate". By default, all that vary along an axis.
+    ax : matplotlib.axes.Axes or sequence of Axes, optional
+        Where to draw: one for each curve.
+        By default, a new figure outside pyplot: save it with `axes[0].figure.savefig`.
+    **slices : str, float or list
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
+        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        A list chooses the lines of a curve that varies along a second axis.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+        The axes of each panel.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not a policy or has no curve that varies, a named curve is unknown or constant, a
+        slice does not fit the grid, or `ax` has too few axes.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> axes = hjb.plot_curves(result, "failure_rate")
+    >>> axes[0].lines[0].get_ydata().round(2).tolist()
+    [0.0, 0.04, 0.08, 0.12]
+    >>> axes[0].figure.savefig("curves.png")
+    """
     require_kind(dataset, "policy")
     if not (chosen := names or input_curves(dataset)):
         raise InputError("This result has no curves that vary along an axis.")
@@ -70,9 +159,55 @@ def plot_control(
     over: Sequence[str] | None = None,
     **slices: Any,
 ) -> list[Axes]:
-    """A control and its reference curves against `over[0]`, with a panel per value of `over[1]`.
+    """Plot a control's setting along one axis, with any curves that the model gives to compare it with.
 
-    Given a single `ax`, it draws one panel.
+    To see a control over two axes at once, use `hjb.plot_zones`.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    control : str
+        The name of the control, such as "production_rate".
+    ax : matplotlib.axes.Axes or sequence of Axes, optional
+        Where to draw: one for each panel. Given a single Axes, it draws one panel.
+        By default, a new figure outside pyplot: save it with `axes[0].figure.savefig`.
+    over : sequence of str, optional
+        The axis to draw along, and optionally the one with a panel per value. Either may be "mode". By
+        default, the panels are the nodes of an integer axis, or else the modes in which the control is open.
+    **slices : str, float or list
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
+        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        A list chooses the panels.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+        The axes of each panel.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not a policy or has no such control, `over` or a slice does not fit its grid, or
+        `ax` has too few axes.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> axes = hjb.plot_control(result, "production_rate", over=["stock", "age"], age=[0, 60])
+    >>> len(axes)
+    2
+    >>> axes[0].figure.savefig("production_rate.png")
     """
     array = variable(dataset, control, "control")
     curves = references(dataset, control)

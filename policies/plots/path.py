@@ -13,7 +13,47 @@ _LARGE = 1e5
 
 
 def plot_path(simulation: xr.Dataset, /, *, ax: style.Panels = None) -> list[Axes]:
-    """A panel for each axis and one for the mode. Events are marked on the first."""
+    """Plot a simulated path over time, with a panel for each axis and one for the mode.
+
+    Events, such as failures, are marked on the first panel. A path that stays in one mode gets no panel for it.
+
+    Parameters
+    ----------
+    simulation : xarray.Dataset
+        What `hjb.simulate` returned for a policy.
+    ax : matplotlib.axes.Axes or sequence of Axes, optional
+        Where to draw: one for each panel.
+        By default, a new figure outside pyplot: save it with `axes[0].figure.savefig`.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+        The axes of each panel.
+
+    Raises
+    ------
+    InputError
+        If `simulation` is not a simulation or is that of a rule-based model, which keeps no path, or `ax`
+        has too few axes.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> axes = hjb.plot_path(hjb.simulate(result, runs=10, time=200))
+    >>> axes[0].get_ylabel()
+    'Stock'
+    >>> axes[0].figure.savefig("path.png")
+    """
     require_kind(simulation, "simulation")
     if "elapsed" not in simulation.coords:
         raise InputError("The simulation of a rule-based model keeps no path to plot.")

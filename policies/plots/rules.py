@@ -27,9 +27,52 @@ _SHOWN = 0.7
 
 
 def plot_objective(dataset: xr.Dataset, name: str | None = None, /, *, ax: Axes | None = None) -> Axes:
-    """A rule's cost or profit over one or two of its numbers, with the decision and the infeasible region.
+    """Plot a rule's cost or profit over one or two of its numbers.
 
-    `name` is one of the result's variables, by default the first surface. It may also be one of its curves.
+    The rule's other numbers are held at the decision. A star marks the decision, and the region that breaks
+    a constraint is hatched.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        The result of a rule-based model, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    name : str, optional
+        The variable to draw: a surface such as "cost_by_safety_stock_and_preventive_age", or one of the
+        result's curves. By default, the first surface.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure outside pyplot: save it with `ax.figure.savefig`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not the result of a rule-based model, has no feasible rule, or has no such variable.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> process = {
+    ...     "model": "quality_shift",
+    ...     "demand": 200,
+    ...     "max_rate": 320,
+    ...     "in_control_time": {"distribution": "weibull", "shape": 1.5, "scale": 1},
+    ...     "restoration_time": {"distribution": "exponential", "mean": 0.05},
+    ...     "logistic_delay": 0.1,
+    ...     "defect_share": 0.01,
+    ...     "costs": {
+    ...         "holding": 40, "lost_sale": 400, "raw_material": 500, "operating": 1500,
+    ...         "setup": 50, "restoration": 100, "preventive": 20,
+    ...     },
+    ...     "policy": {"safety_stock": 13, "preventive_age": 0.14},
+    ... }
+    >>> ax = hjb.plot_objective(hjb.evaluate(hjb.load(process)))
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Safety stock', 'Preventive age')
+    >>> ax.figure.savefig("cost.png")
     """
     require_kind(dataset, "rule")
     if not (names := with_role(dataset, "objective", "curve")):

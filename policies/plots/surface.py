@@ -35,7 +35,54 @@ def plot_surface(
     over: Sequence[str] | None = None,
     **slices: Any,
 ) -> Axes3D:
-    """A threshold over the two axes `over`. A given `ax` must have `projection="3d"`."""
+    """Plot a threshold over two axes, as a surface in three dimensions.
+
+    This shows its shape. Its numbers and errors are easier to read from `hjb.plot_threshold`.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    name : str
+        The name of the threshold, such as "hedging_point".
+    ax : mpl_toolkits.mplot3d.Axes3D, optional
+        Where to draw: axes made with `projection="3d"`. By default, a new figure outside pyplot: save it with
+        `ax.figure.savefig`.
+    over : sequence of str, optional
+        The two horizontal axes. By default, the threshold's first two.
+    **slices : str or float
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
+        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+
+    Returns
+    -------
+    mpl_toolkits.mplot3d.Axes3D
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not a policy or has no such threshold, the threshold lacks two axes with several
+        nodes, `over` or a slice does not fit the grid, or `ax` is not three-dimensional.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age + 0.01 * failures", "max_count": 2},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> ax = hjb.plot_surface(result, "hedging_point", over=["age", "failures"])
+    >>> ax.get_zlabel()
+    'Stock'
+    >>> ax.figure.savefig("hedging_point_3d.png")
+    """
     array = variable(dataset, name, "threshold")
     dims = drawn_over(array, over, main_axes(array), 2)
     if len(dims) < 2 or not set(dims) <= set(varying(array)):

@@ -38,7 +38,56 @@ def plot_threshold(
     over: Sequence[str] | None = None,
     **slices: Any,
 ) -> Axes:
-    """A threshold against `over[0]`, with a curve per value of `over[1]`. With no axis left, by mode."""
+    """Plot a threshold along one axis, with a curve per value of another.
+
+    A pale band shows its estimated error, if it has one. A cross marks a zone that one number does not
+    describe, and a triangle a threshold at or beyond the grid's edge. A curve has a gap where the zone does
+    not occur. A threshold with no axis to vary along is drawn as a point per mode.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    name : str
+        The name of the threshold, such as "hedging_point".
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure outside pyplot: save it with `ax.figure.savefig`.
+    over : sequence of str, optional
+        The axis to draw along, and optionally the one with a curve per value. Either may be "mode". By
+        default, the threshold's first two axes, with the mode in place of a missing one.
+    **slices : str, float or list
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
+        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        A list chooses the curves.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not a policy or has no such threshold, or `over` or a slice does not fit its grid.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> ax = hjb.plot_threshold(result, "hedging_point")
+    >>> ax.lines[0].get_ydata().tolist()
+    [0.0, 6.0, 6.0, 6.0]
+    >>> ax.figure.savefig("hedging_point.png")
+    """
     array = variable(dataset, name, "threshold")
     x, *series = drawn_over(array, over, main_axes(array) + series_axis(dataset, name, []) or ["mode"], 2)
     if x == "mode":

@@ -42,9 +42,57 @@ def plot_zones(
     over: Sequence[str] | None = None,
     **slices: Any,
 ) -> list[Axes]:
-    """A control with `over[0]` across and `over[1]` up, and a panel per value of `over[2]`.
+    """Map a control's setting over two axes.
 
-    Given a single `ax`, it draws one panel.
+    Up to six settings get a legend, and more get a colour bar. Thresholds that lie between nodes are drawn
+    over the map as curves.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    control : str
+        The name of the control, such as "production_rate".
+    ax : matplotlib.axes.Axes or sequence of Axes, optional
+        Where to draw: one for each panel. Given a single Axes, it draws one panel.
+        By default, a new figure outside pyplot: save it with `axes[0].figure.savefig`.
+    over : sequence of str, optional
+        The horizontal axis, the vertical one, and optionally one with a panel per value, which may be "mode".
+        By default, the axes of the control's threshold, with a panel per node of an integer axis or else per
+        mode in which the control is open.
+    **slices : str, float or list
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
+        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        A list chooses the panels.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+        The axes of each panel.
+
+    Raises
+    ------
+    InputError
+        If `dataset` is not a policy or has no such control, there are not two axes with several nodes,
+        `over` or a slice does not fit the grid, or `ax` has too few axes.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> axes = hjb.plot_zones(result, "production_rate", over=["age", "stock"])
+    >>> axes[0].get_xlabel(), axes[0].get_ylabel()
+    ('Age', 'Stock')
+    >>> axes[0].figure.savefig("zones.png")
     """
     array = variable(dataset, control, "control")
     dims = drawn_over(array, over, zone_axes(dataset, control), 3)
