@@ -16,7 +16,7 @@ def write_parquet(job: Job, path: Path) -> None:
     def converted(block: pd.DataFrame) -> Any:
         # Plain text, whose type is the same in every block, empty or not.
         texts = {name: "string" for name, column in block.items() if column.dtype.kind == "O"}
-        return arrow.ExportTable.from_pandas(block.astype(texts), preserve_index=False)
+        return arrow.Table.from_pandas(block.astype(texts), preserve_index=False)
 
     first, table = job.table().peek()
     # Pandas reads its key into `DataFrame.attrs`.
