@@ -49,7 +49,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 @contextmanager
 def atomic_folder(path: PathLike) -> Iterator[Path]:
-    """As `atomic`, for a folder. The caller must have checked that whatever is at `path` may be deleted."""
+    """Yield a folder to fill, which then replaces `path`. The caller must check that `path` may be deleted."""
     target = real_path(path)
     with _draft(target) as draft:
         draft.mkdir()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from policies.format import error_name, require_kind, status_name
+from policies.format import require_kind, status_name, threshold_parts
 
 Case = tuple[int, ...]
 """A position along each varied key."""
@@ -34,7 +34,7 @@ def _along(case: Case, number: int, size: int) -> list[Case]:
 
 
 class Cases:
-    """The cases that a sweep ran. Of its dataset this needs only the keys' coordinates and the attributes."""
+    """The cases that a sweep ran. Listing them needs only the dataset's attributes and the keys' coordinates."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         require_kind(dataset, "sweep")
@@ -53,7 +53,10 @@ class Cases:
         return {key: self.values[key][index] for key, index in zip(self.keys, case, strict=True)}
 
     def name(self, case: Case) -> str:
-        """Such as "stock.demand=0.5". One key at a time, only the key that differs from the base is named."""
+        """A case's name, such as "stock.demand=0.5".
+
+        If the keys vary one at a time, it has only the key that differs from the base case.
+        """
         every = not self.dataset.attrs["one_at_a_time"]
         parts = zip(self.keys, self._texts, case, self.base, strict=True)
         return ", ".join(f"{key}={texts[i]}" for key, texts, i, own in parts if every or i != own) or "base"
@@ -80,8 +83,8 @@ class Cases:
         return abs(change) < self.error(case) + self.error(self.base)
 
     def surface(self, name: str, case: Case) -> xr.Dataset | None:
-        """A threshold, its status and any error at the nodes that a case has, if it has the threshold."""
-        part = self.dataset[[v for v in (name, status_name(name), error_name(name)) if v in self.dataset]]
+        """A case's threshold, with its status and any error, at that case's nodes. None if the case lacks it."""
+        part = self.dataset[threshold_parts(self.dataset, name)]
         part = part.isel(self._index(part[name].variable, case), drop=True).load()
         present = part[status_name(name)] != ABSENT
         if not present.any():

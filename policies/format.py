@@ -58,8 +58,13 @@ def error_name(threshold: str) -> str:
     return f"{threshold}_error"
 
 
+def threshold_parts(dataset: xr.Dataset, name: str) -> list[str]:
+    """The variables of a threshold: itself, its status, and its error if it has one."""
+    return [part for part in (name, status_name(name), error_name(name)) if part in dataset]
+
+
 def state_dims(dataset: xr.Dataset) -> list[str]:
-    """`mode`, then the axes, in the model's order."""
+    """The dimensions of a state: `mode`, then the axes in the model's order."""
     return [str(dim) for dim in dataset["value"].dims]
 
 

@@ -128,7 +128,7 @@ def _label(given: dict[str, Any], points: dict[str, NDArray[Any]]) -> xr.Dataset
 def _boxes(
     variable: xr.Variable, low: Sequence[Indices], high: Sequence[Indices]
 ) -> Iterator[tuple[Indices, list[int], NDArray[Any]]]:
-    """For each block that holds points: which they are, and the corner and data of the box around them."""
+    """Yield, for each block that holds points, their indices and the corner and data of their bounding box."""
     lengths = block_shape(variable.shape)
     block = np.ravel_multi_index(
         [index // length for index, length in zip(low, lengths, strict=True)], variable.shape
@@ -141,6 +141,7 @@ def _boxes(
 
 
 def _gather(variable: xr.Variable, nodes: Sequence[Indices]) -> NDArray[Any]:
+    """Read a variable at the given nodes, one block at a time."""
     found = np.empty(len(nodes[0]), dtype=variable.dtype)
     for members, corner, box in _boxes(variable, nodes, nodes):
         found[members] = box[tuple(index[members] - at for index, at in zip(nodes, corner, strict=True))]
@@ -150,6 +151,7 @@ def _gather(variable: xr.Variable, nodes: Sequence[Indices]) -> NDArray[Any]:
 def _interpolate(
     variable: xr.Variable, below: Sequence[Indices], above: Sequence[Indices], weights: Sequence[NDArray[Any]]
 ) -> NDArray[np.float64]:
+    """Interpolate a variable multilinearly between the nodes `below` and `above`, one block at a time."""
     found = np.zeros(len(below[0]))
     for members, corner, box in _boxes(variable, below, above):
         sides = []

@@ -23,6 +23,7 @@ GROUP = "hjb-manifest"
 
 
 def damaged(folder: Path, fault: str) -> InputError:
+    """The error to raise for a stored result with this fault."""
     return InputError(f"the result is damaged: {fault}. Solve again, or restore a copy.", place=str(folder))
 
 

@@ -18,7 +18,11 @@ def unique_names(names: Iterable[str], longest: int = 255, taken: Iterable[str] 
 
 
 def file_names(names: Sequence[str], avoid: Iterable[str] = ()) -> list[str]:
-    """The first of the names that clash stays. The others are numbered, past any name in use or to `avoid`."""
+    """Make names distinct in any letter case.
+
+    Of names that clash, the first stays. The others get a number that makes them differ from every name
+    in `names` and `avoid`.
+    """
     first = {_folded(name): n for n, name in reversed(list(enumerate(names)))}
     later = [n for n, name in enumerate(names) if first[_folded(name)] != n]
     numbered = dict(zip(later, unique_names((names[n] for n in later), taken=[*names, *avoid]), strict=True))
@@ -26,5 +30,5 @@ def file_names(names: Sequence[str], avoid: Iterable[str] = ()) -> list[str]:
 
 
 def _folded(name: str) -> str:
-    """macOS also ignores how an accent is encoded, and Windows compares in upper case."""
+    """The form in which names are compared: macOS ignores how accents are encoded, and Windows upper-cases."""
     return unicodedata.normalize("NFD", name).upper().casefold()

@@ -75,7 +75,7 @@ def is_even(axis: xr.DataArray) -> bool:
 
 
 def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:
-    """The indices of the first and last node of the range in which the process lives. If written, of the axis."""
+    """The indices of the first and last node in an axis's usual range, which on a written axis is all of it."""
     if "usual" not in axis.attrs:
         return 0, axis.size - 1
     low, high = axis.attrs["usual"]
@@ -84,5 +84,5 @@ def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:
 
 
 def usual_node(axis: xr.DataArray, point: float) -> int:
-    """The index of the usual node that is nearest a point."""
+    """The index of the node nearest a point, among those in the axis's usual range."""
     return int(np.clip(nearest(axis.values, point), *usual_nodes(axis)))

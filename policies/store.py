@@ -181,7 +181,7 @@ def _names(dataset: xr.Dataset) -> list[str]:
 
 
 def _with_stored_names(dataset: xr.Dataset) -> xr.Dataset:
-    """Each variable is a folder, and on many disks the folders T and t would be the same."""
+    """Rename variables whose names differ only in case: each is a folder, and many disks ignore case."""
     names = _names(dataset)
     stored = file_names(names, avoid=map(str, dataset.dims))
     changes = {name: new for name, new in zip(names, stored, strict=True) if name != new}
@@ -192,6 +192,7 @@ def _with_stored_names(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _with_true_names(stored: xr.Dataset) -> xr.Dataset:
+    """Restore the names that `_with_stored_names` changed."""
     changes = {
         name: variable.attrs.pop(_TRUE_NAME)
         for name, variable in stored.variables.items()
@@ -237,7 +238,7 @@ def _write(dataset: xr.Dataset, folder: Path) -> None:
 
 
 def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    """Attributes with numpy's numbers and arrays as JSON's, and anything else unknown to JSON as text."""
+    """Convert attributes for JSON: numpy's types to Python's, and any other unknown type to text."""
 
     def convert(item: object) -> object:
         return item.tolist() if isinstance(item, np.generic | np.ndarray) else str(item)

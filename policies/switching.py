@@ -21,9 +21,9 @@ def placed_thresholds(dataset: xr.Dataset) -> list[str]:
 
 
 def zone_entries(dataset: xr.Dataset, name: str, levels: NDArray[Any]) -> tuple[int, NDArray[np.intp]]:
-    """The direction in which a threshold's zone lies, and for some of its levels the index of the zone's first node.
+    """The direction of a threshold's zone (1 above, -1 below), and its first node for each of `levels`.
 
-    That is -1 where the zone is absent, or covers the whole axis.
+    The node is given by its index, which is -1 where the zone is absent or covers the whole axis.
     """
     nodes, above = dataset[dataset[name].attrs["along"]].values, dataset[name].attrs["side"] == "above"
     first = np.searchsorted(nodes, levels) if above else np.searchsorted(nodes, levels, "right") - 1
@@ -34,9 +34,10 @@ def zone_entries(dataset: xr.Dataset, name: str, levels: NDArray[Any]) -> tuple[
 def acting_nodes(
     dataset: xr.Dataset, modes: ArrayLike, points: Mapping[str, NDArray[Any]]
 ) -> tuple[NDArray[np.intp], ...]:
-    """For the indices of some modes and points on each axis, which broadcast: the index of the acting node.
+    """The indices, by dimension, of the node whose action applies at each state.
 
-    It is the nearest node, unless a threshold lies between the two. Then it is the node on the point's side.
+    That is the nearest node, unless a threshold lies between it and the state. Then it is the node on the
+    state's side. `modes` holds indices and `points` coordinates by axis, and they broadcast together.
     """
     found = (nearest(dataset[dim].values, x) for dim, x in points.items())
     index = dict(zip(("mode", *points), np.broadcast_arrays(np.asarray(modes), *found), strict=True))

@@ -8,7 +8,7 @@ from policies.export.tables import ExportTable
 
 
 def write_csv(job: Job, path: Path) -> None:
-    """Excel needs a byte-order mark to read accents. A table in plain ASCII gets none."""
+    """Write the table as CSV. Unless it is all ASCII, it gets the byte-order mark that Excel needs."""
     try:
         _write(job.table(), path, "ascii")
     except UnicodeEncodeError:
@@ -23,7 +23,7 @@ def _write(table: ExportTable, path: Path, encoding: str) -> None:
 
 
 def _cell(entry: str | float) -> str:
-    """An apostrophe stops a spreadsheet from running text as a formula."""
+    """An entry as CSV text. What a spreadsheet would run as a formula gets a leading apostrophe."""
     if not isinstance(entry, str):
         return str(entry).lower()
     if entry.lstrip().startswith(("=", "+", "-", "@")):

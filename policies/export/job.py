@@ -8,7 +8,8 @@ import xarray as xr
 
 from policies.export.rule_tables import decision_table, surface_table, variant_table
 from policies.export.sweep_tables import case_table, sweep_threshold_table
-from policies.export.tables import ExportTable, state_table, threshold_names, threshold_parts, threshold_table
+from policies.export.tables import ExportTable, state_table, threshold_names, threshold_table
+from policies.format import threshold_parts
 
 
 class Content(NamedTuple):
@@ -27,6 +28,8 @@ CONTENTS = {
 
 @dataclass(frozen=True)
 class Job:
+    """A result to export. If `compact`, only its thresholds or its decision are written."""
+
     dataset: xr.Dataset
     compact: bool
 

@@ -18,5 +18,5 @@ def write_json(job: Job, path: Path) -> None:
 
 
 def _cell(entry: str | float) -> str:
-    """Most distinct entries are floats, for which `repr` is the same as JSON and far quicker."""
+    """An entry as JSON text. Floats, the most common entries, use `repr`, which is far quicker."""
     return repr(entry) if type(entry) is float and math.isfinite(entry) else json_text(entry)

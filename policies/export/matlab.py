@@ -51,7 +51,7 @@ def write_matlab(job: Job, path: Path) -> None:
 
 
 def _array(variable: xr.Variable) -> np.ndarray:
-    """Text becomes a cell array, and whole numbers doubles, since MATLAB rounds arithmetic on integers."""
+    """A variable for MATLAB: text as a cell array, and integers as doubles, whose arithmetic is not rounded."""
     values = variable.compute().values
     if values.dtype.kind in "OUT":
         return np.array(values.tolist(), dtype=object)
@@ -59,7 +59,7 @@ def _array(variable: xr.Variable) -> np.ndarray:
 
 
 def _struct(item: Any) -> Any:
-    """Mappings as structs, lists as vectors or cell arrays, and None as []."""
+    """Convert an attribute for MATLAB: mappings to structs, lists to vectors or cell arrays, None to []."""
     if isinstance(item, Mapping):
         return {name: _struct(item[key]) for key, name in _names(item).items()}
     if isinstance(item, list):

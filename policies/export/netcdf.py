@@ -52,9 +52,10 @@ def _add_numbers(file: Any, path: Path, name: str, variable: xr.Variable) -> Any
 
 
 def _require_room(path: Path, size: int) -> None:
-    """HDF5 crashes the process after a failed write, so meet a full disk or quota in a file of our own first.
+    """Raise `OSError` unless `size` bytes can be written beside `path`.
 
-    Its chunk cache is off, so that it holds back nothing large to write later.
+    HDF5 crashes the process after a failed write, so a trial file meets a full disk or quota first.
+    HDF5's chunk cache is off, so that it holds back nothing large to write later.
     """
     with tempfile.TemporaryFile(dir=path.parent) as trial:
         trial.write(bytes(size + _SPARE_BYTES))

@@ -30,7 +30,7 @@ def row_batches(
 
 
 def strict(item: Any) -> Any:
-    """As strict JSON has it: no numpy, and None for a number that is not finite."""
+    """Convert an item for strict JSON: numpy's types to Python's, and NaN and infinity to None."""
     if isinstance(item, np.generic | np.ndarray):
         item = item.tolist()
     if isinstance(item, Mapping):
@@ -45,7 +45,7 @@ def json_text(item: Any) -> str:
 
 
 def flat_attributes(attributes: Mapping[Any, Any]) -> dict[str, str | float]:
-    """Numbers and text as they are, and anything else as JSON text."""
+    """The attributes, with all but numbers and text encoded as JSON text."""
     return {
         key: item if type(item) in (str, int, float) else json_text(item)
         for key, item in strict(attributes).items()

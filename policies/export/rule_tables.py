@@ -14,7 +14,7 @@ def decision_table(dataset: xr.Dataset) -> ExportTable:
     """One row: the decision, its cost or profit, whether it is feasible, and its long-run figures."""
     attrs = dataset.attrs
     row = _decision(dataset) | {attrs["goal"]: attrs[attrs["goal"]], "feasible": attrs["feasible"]}
-    return whole(
+    return ExportTable.from_frame(
         pd.DataFrame([row | {name: figure for name, figure in attrs["kpis"].items() if name not in row}])
     )
 
@@ -27,15 +27,11 @@ def surface_table(dataset: xr.Dataset) -> ExportTable:
         columns = {name: goal, dataset[name].attrs["feasible"]: "feasible"}
         frame = dataset[list(columns)].to_dataframe().reset_index().rename(columns=columns)
         frames.append(frame.assign(**{key: setting for key, setting in decision.items() if key not in frame}))
-    return whole(pd.concat(frames, ignore_index=True))
+    return ExportTable.from_frame(pd.concat(frames, ignore_index=True))
 
 
 def variant_table(dataset: xr.Dataset) -> ExportTable:
-    return whole(dataset.to_dataframe().reset_index())
-
-
-def whole(frame: pd.DataFrame) -> ExportTable:
-    return ExportTable(list(frame.columns), iter([frame]))
+    return ExportTable.from_frame(dataset.to_dataframe().reset_index())
 
 
 def _decision(dataset: xr.Dataset) -> dict[str, float]:

@@ -33,7 +33,7 @@ class Header(list[Any]):
 
 @dataclass(frozen=True)
 class Sheet:
-    """`frozen` counts the rows and the columns that stay in view."""
+    """One sheet of a workbook. `frozen` counts the rows and the columns that stay in view."""
 
     name: str
     rows: Iterable[Sequence[Any]]
@@ -42,7 +42,7 @@ class Sheet:
 
 
 def sheets(job: Job) -> list[Sheet]:
-    """The sheets, once it is known that each will fit. Their rows are made as they are read."""
+    """The sheets of a workbook, whose rows are made as they are read. Refuses a sheet that is too long."""
     dataset, policy = job.dataset, job.dataset.attrs["kind"] == "policy"
     table = [] if policy and job.compact else [_table(job)]
     surfaces = [
@@ -98,9 +98,9 @@ def _table(job: Job) -> Sheet:
 
 
 def _threshold(dataset: xr.Dataset, name: str, shown: str) -> Sheet:
-    """A column for each node of one axis, and a row for each open mode and each node of the others.
+    """A threshold's sheet: a column per node of one axis, and a row per open mode and node of the others.
 
-    `shown` is the threshold itself, or its error.
+    `shown` names the variable in the cells: the threshold itself, or its error.
     """
     attrs = dataset[name].attrs
     surface = dataset[[shown, status_name(name)]].sel(mode=attrs["modes"])

@@ -18,7 +18,7 @@ def case_table(dataset: xr.Dataset) -> ExportTable:
     frame = pd.DataFrame(
         [cases.settings(case) | {name: cases.entry(name, case) for name in names} for case in cases.all]
     )
-    return ExportTable(list(frame.columns), iter([frame]))
+    return ExportTable.from_frame(frame)
 
 
 def sweep_threshold_table(dataset: xr.Dataset) -> ExportTable:

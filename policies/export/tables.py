@@ -12,7 +12,7 @@ import xarray as xr
 
 from grids.errors import InputError
 from policies.blocks import blocks
-from policies.format import error_name, is_integer, state_dims, status_name, with_role
+from policies.format import error_name, is_integer, state_dims, status_name, threshold_parts, with_role
 from policies.thresholds import Status
 
 
@@ -22,6 +22,11 @@ class ExportTable:
 
     columns: list[str]
     blocks: Iterator[pd.DataFrame]
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> "ExportTable":
+        """A table of one block."""
+        return cls(list(frame.columns), iter([frame]))
 
     def peek(self) -> tuple[pd.DataFrame, "ExportTable"]:
         """The first block, which shows the columns' types, and the table to read in this one's place."""
@@ -41,11 +46,6 @@ def threshold_names(dataset: xr.Dataset) -> list[str]:
     return names
 
 
-def threshold_parts(dataset: xr.Dataset, name: str) -> list[str]:
-    """The variables of a threshold: itself, its status, and its error if it has one."""
-    return [part for part in (name, status_name(name), error_name(name)) if part in dataset]
-
-
 def threshold_table(dataset: xr.Dataset) -> ExportTable:
     """One row per point of each threshold surface, where its control is open."""
     names = threshold_names(dataset)
@@ -59,7 +59,10 @@ def threshold_table(dataset: xr.Dataset) -> ExportTable:
 
 
 def threshold_columns(dataset: xr.Dataset, dims: list[str], keys: list[str]) -> list[str]:
-    """`keys` are those that a sweep varies. A column's name gives way to theirs, and to an axis's."""
+    """The column names of a threshold table, starting with the `keys` that a sweep varies.
+
+    A fixed column gets a trailing underscore if a key or an axis has its name.
+    """
     error = ["error"] if with_role(dataset, "threshold_error") else []
     surface, *rest = (
         f"{column}_" if column in (*dims, *keys) else column
@@ -71,7 +74,7 @@ def threshold_columns(dataset: xr.Dataset, dims: list[str], keys: list[str]) -> 
 def threshold_rows(
     dataset: xr.Dataset, name: str, dims: list[str], points: pd.DataFrame, settings: dict[str, Any]
 ) -> pd.DataFrame:
-    """Those `points` of a surface at which its control is open, after the `settings` of a sweep's case."""
+    """The table's rows for the `points` at which a threshold's control is open, led by a case's `settings`."""
     rows = points[points[status_name(name)].between(Status.OK, Status.IRREGULAR)]
     error = rows.get(error_name(name), np.nan * rows[name])
     cells = [

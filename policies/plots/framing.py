@@ -28,7 +28,10 @@ def framed(dataset: xr.Dataset, dims: Iterable[str]) -> xr.Dataset:
 
 
 def frame(dataset: xr.Dataset, dim: str) -> slice:
-    """The nodes that span the usual range, the thresholds beside it and a margin. Of a written axis, all."""
+    """The slice of an axis that plots show: its usual range, the thresholds beside it and a margin.
+
+    A written axis is shown whole.
+    """
     axis = dataset[dim]
     if "usual" not in axis.attrs or axis.size <= _LEAST_NODES:
         return slice(None)
@@ -44,7 +47,7 @@ def frame(dataset: xr.Dataset, dim: str) -> slice:
 
 
 def levels_in_view(dataset: xr.Dataset, name: str, curves: Iterable[NDArray[Any]]) -> NDArray[np.float64]:
-    """Of some curves of a threshold, the levels that a picture must hold.
+    """The levels of a threshold's curves that a plot must show.
 
     Those are the ones in the frame of the threshold's axis, and all of a curve that stays outside it.
     """

@@ -84,7 +84,7 @@ def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", *
 
 
 def _policy_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
-    """The name of each file, and the function that draws it."""
+    """Yield the file name of each plot of a policy, and the function that draws it."""
     modes = set(dataset["mode"].values[picks(dataset, slices).get("mode", slice(None))])
     for name in with_role(dataset, "threshold"):
         if modes.intersection(open_modes(dataset[name])):

@@ -22,9 +22,9 @@ Surfaces = list[xr.Dataset | None]
 
 
 def plot_overlay(dataset: xr.Dataset, name: str, key: str, /, **slices: Any) -> list[Axes]:
-    """A threshold against its first axis, with a curve for each value of `key` and a panel for each count.
+    """Plot a threshold along its first axis, with a curve per value of `key` and a panel per count.
 
-    One that is a single number is drawn against the key. The other keys are as in the base case.
+    A threshold that is a single number is drawn against the key. The other keys are as in the base case.
     """
     cases = Cases(dataset)
     array = dataset[name].isel(
@@ -94,7 +94,7 @@ def plot_overlay(dataset: xr.Dataset, name: str, key: str, /, **slices: Any) -> 
 
 
 def checked_slices(dataset: xr.Dataset, slices: Mapping[str, Any]) -> dict[str, Any]:
-    """One mode or point for each axis that is named, if it is on the sweep's grid."""
+    """The one mode or point that each slice names. Refuses any that is off the sweep's grid."""
     axes, points = dataset.attrs["axes"], {}
     for dim, given in slices.items():
         if dim not in axes:
@@ -152,6 +152,6 @@ def _title(array: xr.DataArray) -> str:
 
 
 def _words(point: Mapping[str, Any], dataset: xr.Dataset | None = None) -> str:
-    """Such as "mode = operational, recovery = 0", without the axes that have one node in `dataset`."""
+    """A point in words, such as "mode = operational, recovery = 0", less axes with one node in `dataset`."""
     said = [dim for dim in point if dataset is None or dataset.sizes[dim] > 1]
     return ", ".join(f"{dim} = {setting_text(point[dim])}" for dim in said)

@@ -15,7 +15,7 @@ _POINTS = 500
 def control_slice(
     dataset: xr.Dataset, control: str, at: Mapping[str, int], dims: Sequence[str]
 ) -> xr.DataArray:
-    """A control over the frames of `dims`, as a lookup gives it, with the other dimensions `at` these nodes."""
+    """A control's settings over the frames of `dims`, as `lookup` gives them, with the rest held `at` nodes."""
     shown = framed(dataset, dims)[control].isel(at)
     if not placed_thresholds(dataset) or "mode" in dims:
         return shown.load().transpose(*dims)

@@ -87,7 +87,7 @@ def columns_for(count: int) -> int:
 
 
 def panels(ax: Panels, count: int, *, share: bool = True) -> list[Axes]:
-    """`count` of the given axes, or of a new figure."""
+    """The axes for `count` panels: the first of those given, or else those of a new figure."""
     if ax is not None:
         given = list(np.ravel(np.array(ax, dtype=object)))
         if len(given) < count:
@@ -123,7 +123,7 @@ def heading(ax: Axes, *lines: str) -> None:
 
 
 def head_panels(axes: list[Axes], names: list[str], title: str, held: str, *, own: bool) -> None:
-    """Name each panel and state the slice. On a figure of our `own`, what they share is said once."""
+    """Title each panel and state the slice. If we made the figure (`own`), what they share is said once."""
     if len(axes) == 1:
         heading(axes[0], title, ", ".join(filter(None, [held, names[0]])))
         return
@@ -141,7 +141,7 @@ def head_panels(axes: list[Axes], names: list[str], title: str, held: str, *, ow
 
 
 def legend(axes: list[Axes], handles: Sequence[Artist], *, own: bool, title: str | None = None) -> None:
-    """A legend beside our `own` plot or under our own panels, and inside axes that the caller gave."""
+    """Add a legend: beside or under the panels if we made the figure (`own`), and otherwise inside the axes."""
     if not handles:
         return
     options: dict[str, Any] = {"handles": handles, "title": title, "fontsize": 9, "title_fontsize": 9}
@@ -156,7 +156,7 @@ def legend(axes: list[Axes], handles: Sequence[Artist], *, own: bool, title: str
 
 
 def say(ax: Axes, words: str) -> None:
-    """Explain a plot that shows nothing."""
+    """Write a note on a plot that has nothing else to show."""
     box = {"facecolor": "white", "edgecolor": "0.7", "linewidth": 0.6, "boxstyle": "round,pad=0.4"}
     ax.annotate(
         plain(words, 44), (0.5, 0.5), xycoords=ax.transAxes, ha="center", va="center", bbox=box, size=9

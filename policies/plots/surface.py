@@ -146,7 +146,7 @@ def has_surface(dataset: xr.Dataset, name: str, slices: Slices) -> bool:
 
 
 def _draw(axes: Axes3D, x: NDArray[Any], y: NDArray[Any], z: NDArray[np.float64]) -> None:
-    """A meshed surface, without the mesh lines that lie inside a flat stretch."""
+    """Draw a meshed surface, without the mesh lines that lie inside a flat stretch."""
     kept = np.ix_(_bends(z), _bends(z.T))
     x, y, z = x[kept], y[kept], z[kept]
     mesh = {"rstride": 1, "cstride": 1}
@@ -158,7 +158,7 @@ def _draw(axes: Axes3D, x: NDArray[Any], y: NDArray[Any], z: NDArray[np.float64]
 
 
 def _bends(z: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """The first and last rows, and those that differ from a neighbour."""
+    """A mask of the rows to keep in a mesh: the first, the last, and those that differ from a neighbour."""
     same = (z[1:] == z[:-1]) | (np.isnan(z[1:]) & np.isnan(z[:-1]))
     steps = np.pad(~same.all(axis=1), 1, constant_values=True)
     return steps[:-1] | steps[1:]

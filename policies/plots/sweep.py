@@ -26,7 +26,7 @@ _BASE: dict[str, Any] = {
 
 
 def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
-    """How far each key alone moves the cost or profit from the base case's, the strongest on top."""
+    """Plot how far each key alone moves the cost or profit from the base case's, the strongest on top."""
     cases = Cases(dataset)
     axes = ax or style.new_figure(7.0, 2.0 + 0.4 * len(cases.keys)).add_subplot()
     goals = {key: _response(cases, cases.goal, key) for key in cases.keys}
@@ -68,7 +68,7 @@ def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_response(dataset: xr.Dataset, name: str, /) -> list[Axes]:
-    """A number of each case against each key, with the other keys as in the base case."""
+    """Plot the variable `name` against each varied key, with the other keys as in the base case."""
     cases = Cases(dataset)
     panels = style.panels(None, len(cases.keys), share=False)
     for axes, key, own in zip(panels, cases.keys, cases.base, strict=True):
@@ -124,13 +124,13 @@ def draw_against(
 
 
 def brief(value: float | str, width: int = 24) -> str:
-    """A key's value as a label. A long one loses its middle."""
+    """Format a key's value as a label, cutting out the middle of one longer than `width`."""
     text = setting_text(value)
     return style.plain(text if len(text) <= 36 else f"{text[:18]}...{text[-12:]}", width)
 
 
 def mark_gap(axes: Axes, point: float, reason: str) -> None:
-    """Say why a value of a key has no height."""
+    """Write on the plot why the case at `point` has no number to draw."""
     axes.text(
         point,
         0.5,

@@ -153,9 +153,9 @@ def read_error(line: xr.Dataset, name: str) -> NDArray[np.float64]:
 def limits(
     dataset: xr.Dataset, name: str, curves: Iterable[NDArray[Any]], errors: Iterable[NDArray[Any]] = ()
 ) -> tuple[float, float]:
-    """The range to show: that of the thresholds and their typical error, or more.
+    """The range of levels to show: that of the curves, widened by their typical error and a margin.
 
-    It includes the axis's frame if they do not vary, or all lie outside it.
+    It includes the axis's frame if the curves do not vary, or all lie outside it.
     """
     along = dataset[name].attrs["along"]
     heights, nodes = np.unique(levels_in_view(dataset, name, curves)), framed(dataset, [along])[along].values
@@ -194,7 +194,7 @@ def draw_marks(
 def draw_band(
     axes: Axes, x: NDArray[Any], curve: NDArray[Any], error: NDArray[Any], colour: str, count: int
 ) -> None:
-    """The error around one of `count` curves, where that is in view. The more curves, the paler."""
+    """Shade the error around one of `count` curves, where that is in view. The more curves, the paler."""
     low, high = axes.get_ylim() if not axes.get_autoscaley_on() else (-np.inf, np.inf)
     seen = (curve >= low) & (curve <= high)
     if (seen & (error > 0)).any():
@@ -217,7 +217,7 @@ def title(dataset: xr.Dataset, name: str, held: dict[str, int]) -> str:
 
 
 def marks(array: xr.DataArray) -> dict[Status, dict[str, Any]]:
-    """How flagged points are drawn."""
+    """The marker style for each status that gets a mark."""
     shared = {"linestyle": "", "markersize": 5.5, "markeredgewidth": 1.0}
     return {
         Status.IRREGULAR: {"marker": "x", **shared},
@@ -242,7 +242,7 @@ def in_words(status: NDArray[np.int8]) -> str:
 
 
 def why_empty(dataset: xr.Dataset, name: str, status: NDArray[np.int8]) -> str:
-    """A sentence for a slice that has no threshold to draw, and nothing for any other."""
+    """A sentence that says why a slice has no threshold to draw, or "" if it has one."""
     along = dataset[name].attrs["along"]
     if Status.OK in status or Status.IRREGULAR in status:
         return ""

@@ -20,7 +20,7 @@ _SAMPLES = 6
 
 @dataclass(frozen=True)
 class View:
-    """The node at which each other dimension is `held`, for each line or panel in `series`."""
+    """The slice that a plot shows, as node indices: `held` throughout, and `series` for each line or panel."""
 
     held: dict[str, int]
     series: list[dict[str, int]]
@@ -37,7 +37,7 @@ def variable(dataset: xr.Dataset, name: str, role: str) -> xr.DataArray:
 
 
 def varying(array: xr.DataArray) -> list[str]:
-    """The axes with more than one node: first those that the array's `over` names, last those that count."""
+    """The axes with more than one node: first those in the array's `over` attribute, and integer axes last."""
     axes = [str(dim) for dim in array.dims if dim != "mode" and array.sizes[dim] > 1]
     first = [dim for dim in array.attrs.get("over", []) if dim in axes]
     return first + sorted(
@@ -46,12 +46,15 @@ def varying(array: xr.DataArray) -> list[str]:
 
 
 def main_axes(array: xr.DataArray) -> list[str]:
-    """The axes to draw over unasked. One with a `default`, such as a duration's phase, is held there."""
+    """The axes that a plot uses by default: those that vary, except any with a `default`, such as a phase."""
     return [axis for axis in varying(array) if "default" not in array[axis].attrs]
 
 
 def series_axis(dataset: xr.Dataset, name: str, axes: Sequence[str]) -> list[str]:
-    """What to give a curve or panel each: the first of `axes` that counts, or else several open modes."""
+    """The dimension that gets a curve or panel per value, as a list of at most one name.
+
+    It is the first integer axis of `axes`, or else "mode" if the variable is open in several modes.
+    """
     counts = [axis for axis in axes if is_integer(dataset, axis)]
     return counts[:1] or (["mode"] if len(open_modes(dataset[name])) > 1 else [])
 
@@ -102,7 +105,7 @@ def choose(
 
 
 def describe(dataset: xr.Dataset, nodes: Mapping[str, int]) -> str:
-    """Such as "mode = operational, recovery = 0". A model's only mode goes without saying."""
+    """A slice in words, such as "mode = operational, recovery = 0". A model's only mode is left out."""
     said = [dim for dim in nodes if dim != "mode" or dataset.sizes[dim] > 1]
     return ", ".join(f"{dim} = {node_text(dataset[dim], dataset[dim].values[nodes[dim]])}" for dim in said)
 
@@ -114,7 +117,10 @@ def _default(array: xr.DataArray, dim: str) -> int:
 
 
 def _spread(array: xr.DataArray, dim: str) -> list[int]:
-    """The open modes, every node of a short counting axis, or a few usual nodes of any other."""
+    """The indices that get a curve or panel by default.
+
+    They are the open modes, every node of a short integer axis, or a few usual nodes of any other.
+    """
     if dim == "mode":
         return node_index(array.coords.to_dataset(), dim, open_modes(array)).tolist()
     axis = array[dim]

@@ -162,7 +162,7 @@ def zone_axes(dataset: xr.Dataset, control: str) -> list[str]:
 def _draw_thresholds(
     ax: Axes, dataset: xr.Dataset, control: str, at: dict[str, int], dims: list[str]
 ) -> None:
-    """The control's thresholds that lie between nodes, as curves over the map."""
+    """Draw the control's thresholds that lie between nodes, as curves over the map."""
     for name in placed_thresholds(dataset):
         along = dataset[name].attrs["along"]
         if control in dataset[name].attrs["controls"] and along in dims:

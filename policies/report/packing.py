@@ -16,18 +16,18 @@ from numpy.typing import NDArray
 from policies.format import error_name, is_integer, state_dims, status_name, with_role
 from policies.states import is_even, usual_node
 from policies.summary.text import sentence, words
-from policies.summary.thresholds import label, threshold_heading
+from policies.summary.thresholds import label, rounded_up, threshold_heading
 from policies.switching import placed_thresholds
 
 MOST_STATES = 16_000_000
 MOST_BYTES = 4_000_000
 VALUE_DIGITS = 9
-"""Of the largest value in a mode. That is the most that 32 bits hold."""
+"""The significant digits kept of the largest value in a mode: the most that 32 bits hold."""
 _ROLES = ("control", "value", "threshold", "status", "threshold_error")
 
 
 def explorer_data(dataset: xr.Dataset) -> dict[str, Any]:
-    """What the explorer shows: of an automatic axis, its frame.
+    """The policy as the explorer reads it, with each automatic axis cut to its frame.
 
     Of a grid that is too large, it holds every second node, or third, and so on.
     """
@@ -87,7 +87,7 @@ def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str) -> dict[str, Any]:
         "continuous": not is_integer(whole, name)
         and (bool(placed_thresholds(whole)) or not is_even(whole[name])),
         # The lower, the sooner it is drawn along.
-        "rank": 2 if "default" in dataset[name].attrs else int(dataset[name].dtype.kind in "iu"),
+        "rank": 2 if "default" in dataset[name].attrs else int(is_integer(dataset, name)),
     }
 
 
@@ -106,7 +106,7 @@ def _field(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         field |= {"status": status_name(name), "heading": threshold_heading(dataset, name)}
         field |= {"error": error_name(name), "switches": name in placed_thresholds(dataset)}
     if role == "threshold_error":
-        array = array.copy(data=_rounded_up(array.values))
+        array = array.copy(data=_shown_errors(array.values))
     parts = [
         _part(array.variable.isel(mode=index).compute().set_dims(dims[1:]).values, exact=role != "value")
         if mode in array.attrs.get("modes", modes)
@@ -116,11 +116,9 @@ def _field(dataset: xr.Dataset, name: str) -> dict[str, Any]:
     return field | {"parts": parts}
 
 
-def _rounded_up(errors: NDArray[np.float64]) -> NDArray[np.float64]:
-    """To the one digit that the page shows, which packs far smaller. NaN where there is no error to show."""
-    errors = np.where((errors > 0) & np.isfinite(errors), errors, np.nan)
-    unit = 10.0 ** np.floor(np.log10(errors))
-    return np.ceil(errors / unit - 1e-9) * unit
+def _shown_errors(errors: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The errors at the one digit that the page shows, which packs far smaller; NaN where there is none."""
+    return rounded_up(np.where((errors > 0) & np.isfinite(errors), errors, np.nan))
 
 
 def _part(values: NDArray[Any], exact: bool) -> dict[str, Any]:
@@ -139,7 +137,7 @@ def _part(values: NDArray[Any], exact: bool) -> dict[str, Any]:
 
 
 def _byte_planes(codes: NDArray[np.int32]) -> NDArray[np.uint8]:
-    """Differences along every axis, which are small, with the sign in the lowest bit and like bytes together."""
+    """Encode integers to compress well: difference along every axis, zigzag the sign, and shuffle the bytes."""
     for axis in range(codes.ndim):
         codes = np.diff(codes, axis=axis, prepend=np.int32(0))
     folded = ((codes << 1) ^ (codes >> 31)).astype("<i4")

@@ -48,7 +48,10 @@ def outline(dataset: xr.Dataset) -> Outline:
 
 
 def input_rows(settings: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Each number or text of a config, by its dotted key. A list of them is one text, cut short if of nodes."""
+    """Yield each setting of a config with its dotted key.
+
+    A list of plain values becomes one text, and a long list of nodes only its count and ends.
+    """
     if isinstance(settings, list) and any(isinstance(item, Mapping) for item in settings):
         settings = dict(enumerate(settings))
     if isinstance(settings, Mapping):

@@ -27,7 +27,7 @@ def policy_lines(dataset: xr.Dataset) -> list[str]:
 
 
 def rule_line(dataset: xr.Dataset) -> str:
-    """The rule that was evaluated."""
+    """A sentence that states the rule that was evaluated."""
     rule = ", ".join(
         f"{key} {setting}".removesuffix(".0") for key, setting in dataset.attrs["decision"].items()
     )
@@ -37,7 +37,7 @@ def rule_line(dataset: xr.Dataset) -> str:
 
 
 def finding_lines(dataset: xr.Dataset) -> list[str]:
-    """What the optimum saves, the price of a limit, and the facts that the model reports."""
+    """Sentences on what the optimum saves, the price of a limit, and the facts that the model reports."""
     attrs = dataset.attrs
     lines = []
     error = attrs.get("saving_error")
@@ -100,14 +100,14 @@ def kpi_rows(dataset: xr.Dataset) -> list[list[str]]:
 
 
 def figure_group(name: str) -> tuple[str, str]:
-    """Whether a figure is one of the events, one of the costs or the model's own (""), and its name there."""
+    """A figure's group (`EVENTS`, `COSTS`, or "" for any other), and its short name within that group."""
     if name.startswith("cost ") or name == "average cost":
         return COSTS, "in all" if name == "average cost" else name.removeprefix("cost ")
     return EVENTS if name.endswith(" frequency") else "", name.removesuffix(" frequency")
 
 
 def _in_brief(rows: list[list[str]]) -> list[str]:
-    """The figures run together, group by group."""
+    """The figures as wrapped lines of text, with a paragraph for each group."""
     parts: dict[str, list[str]] = {"": [], EVENTS: [], COSTS: []}
     for name, figure in rows:
         group, short = figure_group(name)
@@ -118,7 +118,7 @@ def _in_brief(rows: list[list[str]]) -> list[str]:
 
 
 def grid_text(setting: object) -> str:
-    """A setting as `--set` takes it."""
+    """Format a setting as the option `--set` takes it."""
     if isinstance(setting, dict):
         return "{" + ", ".join(f"{key}: {grid_text(item)}" for key, item in setting.items()) + "}"
     return f"{setting:.15g}" if isinstance(setting, float) else str(setting).lower()

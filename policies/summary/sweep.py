@@ -39,7 +39,7 @@ def sweep_lines(dataset: xr.Dataset) -> list[str]:
 
 
 def change_notes(dataset: xr.Dataset) -> list[str]:
-    """How to read the table of changes."""
+    """Sentences that explain how to read the table of changes."""
     notes, estimated, placed = [], "error_estimate" in dataset, with_role(dataset, "threshold_error")
     if with_role(dataset, "threshold"):
         middle, where = ("median", " over the usual states") if estimated else ("mean", "")

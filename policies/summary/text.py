@@ -6,7 +6,7 @@ Figures = Mapping[str, float | None]
 
 
 def number(value: float | None, digits: int = 6) -> str:
-    """To some significant digits, but never cutting a whole number short, with thousands marked."""
+    """Format a number to `digits` significant digits, with thousands marked and its whole part kept."""
     if value is None:
         return "-"
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value + 0.0:,.{digits}g}"
@@ -30,7 +30,7 @@ def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
 
 
 def figure_rows(*sets: Figures) -> list[list[str]]:
-    """A row for each figure that is not 0 throughout, with a cell for each set."""
+    """A table row for each figure that is nonzero in some set: its name, then its value in each set."""
     names = dict.fromkeys(name for figures in sets for name in figures)
     return [
         [words(name), *(number(figures.get(name), 4) for figures in sets)]
@@ -40,5 +40,5 @@ def figure_rows(*sets: Figures) -> list[list[str]]:
 
 
 def percent(share: float) -> str:
-    """A share to about two digits."""
+    """Format a share as a percentage of about two significant digits."""
     return f"{share:.0%}" if share >= 0.095 else "under 0.001%" if share < 1e-5 else f"{100 * share:.2g}%"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from policies.format import error_name, status_name
 from policies.states import is_even, node_index, usual_node, usual_nodes
@@ -20,7 +21,7 @@ MARKS = {
     "^-$": "A dash: the choice does not arise there.",
     "off grid": "off grid: the zone is expected beyond the edge of the grid.",
 }
-"""What the text of a threshold may contain besides a number, as a pattern, explained."""
+"""The marks that a threshold's text may contain, as regular expressions, each with its explanation."""
 
 
 def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int, error: float = math.nan) -> str:
@@ -38,26 +39,32 @@ def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int, er
 
 
 def threshold_with_error(dataset: xr.Dataset, name: str, level: float, status: int, error: float) -> str:
-    """Such as "8,914 +/- 1". A threshold that is not a plain number, or has no error, goes without."""
+    """A threshold as text with its error, such as "8,914 +/- 1", if it is a plain number and has one."""
     text = threshold_text(dataset, name, level, status, error)
     return f"{text} +/- {error_text(error)}" if _has_error(text, error) else text
 
 
 def supported_digits(figure: float, error: float) -> str:
-    """A figure down to the first digit of its error, with thousands marked."""
+    """Format a figure down to the first digit of its error, with thousands marked."""
     if not 1e-12 * abs(figure) < error < math.inf:
         return number(figure)
-    decimals = -math.floor(math.log10(_rounded_up(error)) + 1e-9)
+    decimals = -math.floor(math.log10(rounded_up(error)) + 1e-9)
     return f"{round(figure, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
 def error_text(error: float) -> str:
-    """An error, rounded up to one digit."""
-    return supported_digits(_rounded_up(error), error)
+    """Format an error, rounded up to one significant digit."""
+    return supported_digits(float(rounded_up(error)), error)
+
+
+def rounded_up(errors: float | NDArray[np.float64]) -> NDArray[np.float64]:
+    """Round positive errors up to one significant digit."""
+    unit = 10.0 ** np.floor(np.log10(errors))
+    return np.ceil(errors / unit - 1e-9) * unit
 
 
 def threshold_heading(dataset: xr.Dataset, name: str) -> str:
-    """Such as "Hedging point: produce less from this stock up"."""
+    """A threshold's name and meaning, such as "Hedging point: produce less from this stock up"."""
     attrs = dataset[name].attrs
     way = "up" if attrs["side"] == "above" else "down"
     meaning = f": {attrs['meaning']} from this {label(dataset, attrs['along'])} {way}"
@@ -114,12 +121,16 @@ def label(dataset: xr.Dataset, dim: Any) -> str:
 
 
 def node_text(axis: xr.DataArray, node: Any) -> str:
-    """A mode or node. Those of an uneven axis may be close, so they keep all their digits."""
+    """Format a mode or node. The nodes of an uneven axis may be close, so they keep all their digits."""
     return node if isinstance(node, str) else f"{node:g}" if is_even(axis) else number(node, 15)
 
 
 def _some_nodes(axis: xr.DataArray, origin: int, most: int) -> list[int]:
-    """All nodes of a short axis, or else a few of the usual ones from 0 up, clear of a written far edge."""
+    """The indices of at most `most` nodes to tabulate.
+
+    A short axis gives all. A longer one gives a spread over its usual range, from `origin` up if there is
+    room, and short of the far end.
+    """
     if axis.size <= most:
         return list(range(axis.size))
     first, last = usual_nodes(axis)
@@ -131,8 +142,3 @@ def _some_nodes(axis: xr.DataArray, origin: int, most: int) -> list[int]:
 
 def _has_error(text: str, error: float) -> bool:
     return text[-1].isdigit() and "=" not in text and 0 < error < math.inf
-
-
-def _rounded_up(error: float) -> float:
-    unit = 10.0 ** math.floor(math.log10(error))
-    return math.ceil(error / unit - 1e-9) * unit
