@@ -22,6 +22,13 @@ HOVER = """(points) => {
     return Object.fromEntries(rows.map((row) => [row.dataset.name, row.dataset.exact]));
   });
 }"""
+# The canvases redraw when their size is observed, which is after one frame's callbacks and before the next's.
+AFTER_DRAWING = "() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+# Ends the wait for a page whose script has failed or was blocked.
+MARK_FAILURE = """for (const event of ["error", "unhandledrejection", "securitypolicyviolation"])
+  addEventListener(event, () => (document.documentElement.dataset.failed = event));"""
+HANG_MILLISECONDS = 600_000
+"""Replaces Playwright's time-outs, which a busy machine can reach. It only ends a test that hangs."""
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +37,9 @@ def browser():
     if not chromium:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("There is no chromium on PATH.")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-gpu", "--disable-quic"], timeout=HANG_MILLISECONDS
+        )
 
 
 @pytest.fixture
@@ -41,12 +50,16 @@ def show(browser, tmp_path):
     def opened(result, **device):
         hjb.report(result, path)
         contexts.append(browser.new_context(offline=True, **device))
+        contexts[-1].set_default_timeout(HANG_MILLISECONDS)
         page = contexts[-1].new_page()
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", faults.append)
         page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+        page.add_init_script(MARK_FAILURE)
         page.goto(path.as_uri())
-        page.locator("#loading").wait_for(state="detached")
+        page.locator("html:not([data-failed]) #loading").wait_for(state="detached")
+        page.evaluate(AFTER_DRAWING)
+        assert not faults
         return page
 
     yield opened
@@ -56,6 +69,7 @@ def show(browser, tmp_path):
 
 
 def picture(page, panel):
+    page.evaluate(AFTER_DRAWING)
     return page.locator(f"#{panel} canvas").evaluate("canvas => canvas.toDataURL()")
 
 
