@@ -1,4 +1,4 @@
-"""The examples in the docs run as written."""
+"""The examples in the docs run as written, and the links, the site's menu and the API page are complete."""
 
 import re
 import shlex
@@ -7,6 +7,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from ruamel.yaml import YAML
+
+import hjb
 
 ROOT = Path(__file__).parent.parent
 PAGES = [
@@ -56,3 +59,32 @@ def test_every_link_leads_somewhere_and_every_page_is_linked():
                 slugs = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
                 assert anchor in slugs, f"{page.name} links to {target}#{anchor}"
     assert {page.resolve() for page in pages[1:]} <= linked
+
+
+def test_the_api_page_lists_every_public_name_once():
+    listed = re.findall(r"^::: hjb\.(\w+)$", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(hjb.__all__)
+
+
+def pages_under(entry):
+    """The pages of an entry of the site's menu, in order."""
+    if isinstance(entry, str):
+        return [entry]
+    return [
+        page for item in (entry.values() if isinstance(entry, dict) else entry) for page in pages_under(item)
+    ]
+
+
+def menu():
+    return pages_under(YAML(typ="safe").load(ROOT / "mkdocs.yml")["nav"])
+
+
+def test_every_page_is_in_the_menu_once():
+    pages = [page.relative_to(ROOT / "docs").as_posix() for page in (ROOT / "docs").rglob("*.md")]
+    assert sorted(menu()) == sorted(["index.md", *pages])  # The home page is made from the README.
+
+
+def test_the_readme_lists_the_pages_in_the_order_of_the_menu():
+    table = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Docs")[2]
+    listed = re.findall(r"\]\(docs/(\S+\.md)\)", table)
+    assert listed == [page for page in menu()[1:] if not page.startswith("models/")]
