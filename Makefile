@@ -28,7 +28,7 @@ quick: .venv/installed-test
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	$(PYTHON) tests/release/floors.py > .venv-oldest/floors.txt
-	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/floors.txt --editable '.[test]'
+	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/floors.txt --editable '.[pytest]'
 	.venv-oldest/bin/pytest -n 2
 
 wheel: .venv/installed-test
