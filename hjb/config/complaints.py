@@ -20,7 +20,7 @@ _WANTED = {
 
 
 class UnknownKeyError(InputError):
-    """Reported first, since a misspelt key also makes the right one missing."""
+    """A key that the block does not have. It is reported first, since a misspelling also leaves a key missing."""
 
 
 def unknown_key(key: str, valid: Collection[str]) -> UnknownKeyError:
@@ -30,7 +30,7 @@ def unknown_key(key: str, valid: Collection[str]) -> UnknownKeyError:
 
 
 def complaint(failure: ValidationError, data: Mapping[str, Any]) -> InputError:
-    """An unknown key if there is one, or else the first fault, in the union member that got furthest."""
+    """The error to report: any unknown key, or else the first fault in the union member that got furthest."""
     faults = [(_keys(details, data), details) for details in failure.errors(include_url=False)]
     unknown = [fault for fault in faults if isinstance(_cause(fault[1]), UnknownKeyError)]
     first = faults[0][0]

@@ -22,7 +22,7 @@ OVERRIDE = "--set"
 
 @dataclass(frozen=True)
 class Document:
-    """Made by `read_document`. `added` holds the dotted keys that overrides brought in."""
+    """A config's data and the place of each key, from `read_document`. `added` holds the keys new in overrides."""
 
     root: Node
     added: frozenset[str] = frozenset()
@@ -51,7 +51,7 @@ class Document:
 
     @contextmanager
     def located(self) -> Iterator[None]:
-        """Give its place to any `InputError` raised inside that has a key."""
+        """A context that gives each `InputError` with a key the place where that key was set."""
         try:
             yield
         except InputError as error:

@@ -40,7 +40,7 @@ def _candidates(raw: bytes) -> tuple[str, ...]:
 
 
 def _refuse_doubtful(raw: bytes) -> None:
-    """Nearly any bytes decode as Windows-1252, so look for signs that they are something else."""
+    """Refuse bytes that look like another encoding. Nearly any would decode as Windows-1252 without an error."""
     as_utf8 = raw.decode("utf-8", "replace")
     broken = as_utf8.count("\N{REPLACEMENT CHARACTER}")
     if sum(not character.isascii() for character in as_utf8) > 2 * broken:

@@ -26,7 +26,7 @@ def _formula(value: Any, info: ValidationInfo) -> Expr:
     return (info.context or Scope()).read(value)
 
 
-def _level(value: Any, info: ValidationInfo) -> bool | Expr:
+def _bool_or_formula(value: Any, info: ValidationInfo) -> bool | Expr:
     return value if isinstance(value, bool) else _formula(value, info)
 
 
@@ -80,13 +80,13 @@ Share = Annotated[
     _ranged("between 0 and 1", lambda x: 0 <= x <= 1, "Write a share as 0.05 or 5%."),
     _json("number", minimum=0, maximum=1),
 ]
-Limit = Annotated[
+NonNegativeOrInf = Annotated[
     float, _ranged("at least 0", lambda x: x >= 0, "For no limit write inf."), _json("number", minimum=0)
 ]
 Count = Annotated[int, _read_by(_count), _json("integer", minimum=0)]
 Text = Annotated[str, _read_by(_text), _json("number")]
 Formula = Annotated[Expr, _read_by(_formula), _json("number", "boolean")]
-Level = Annotated[bool | Expr, _read_by(_level), _json("number", "boolean")]
+BoolOrFormula = Annotated[bool | Expr, _read_by(_bool_or_formula), _json("number", "boolean")]
 
 
 def _shape(kind: Any) -> str:

@@ -20,7 +20,7 @@ class Layers:
         self._seen: set[str] = set()
 
     def add_file(self, path: Path, chain: dict[str, str]) -> None:
-        """`chain` maps each file that led here to the place of its `extends`."""
+        """Add a file and those it extends. `chain` maps each file that led here to the place of its `extends`."""
         tree = read_yaml(self._read(path), str(path), self.budget)
         self._seen.add(os.path.realpath(path))
         self.add(tree, path, chain)

@@ -12,7 +12,7 @@ _COMPARED = 30
 
 
 def merge(base: Node | None, layer: Node, keys: Keys = ()) -> Node:
-    """Mappings merge key by key, and null removes a key. Anything else replaces what was there."""
+    """Lay `layer` over `base`. Mappings merge key by key, null removes a key, and anything else replaces."""
     if isinstance(layer.value, list):
         return Node([merge(None, item, (*keys, i)) for i, item in layer.children().items()], layer.place)
     if not isinstance(layer.value, dict):
@@ -62,7 +62,7 @@ def assign(node: Node, keys: Keys, new: Node, depth: int = 0) -> Node:
 
 
 def _check_removal(name: str, present: Collection[str], keys: Keys, place: str) -> None:
-    """Removing an absent key is harmless, unless it is a slip for one that then stays in force."""
+    """Refuse to remove an absent key that looks like a misspelling of one that would then stay in force."""
     if close := difflib.get_close_matches(name.lower(), list(islice(present, _COMPARED)), n=1, cutoff=0.8):
         message = f"there is no such key to remove. Did you mean '{close[0]}'?"
         raise InputError(message, dotted(*keys, name), place)

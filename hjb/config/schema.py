@@ -15,12 +15,12 @@ from grids.errors import InputError, suggest
 from hjb.config.complaints import UnknownKeyError, complaint, unknown_key
 from hjb.config.document import Document
 from hjb.config.fields import (
+    BoolOrFormula,
     ByShape,
     Count,
     Formula,
-    Level,
-    Limit,
     NonNegative,
+    NonNegativeOrInf,
     Number,
     Positive,
     Share,
@@ -35,12 +35,12 @@ __all__ = [
     "AxisOrAuto",
     "AxisSpec",
     "Block",
+    "BoolOrFormula",
     "ByShape",
     "Count",
     "Formula",
-    "Level",
-    "Limit",
     "NonNegative",
+    "NonNegativeOrInf",
     "Number",
     "Positive",
     "Share",
@@ -155,7 +155,7 @@ def _define_parameters(scope: Scope, document: Document) -> InputError | None:
 
 
 def _refuse_idle_overrides(spec: Spec, scope: Scope, document: Document) -> None:
-    """An override that adds a parameter which nothing uses is a misspelling that would change nothing."""
+    """Refuse an override that adds a parameter which nothing uses: it is a misspelling, and would change nothing."""
     for name in spec.parameters:
         if (key := dotted("parameters", name)) in document.added and normalise(name) not in scope.used:
             others = [other for other in spec.parameters if other != name]

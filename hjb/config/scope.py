@@ -13,7 +13,7 @@ from hjb.config.tree import dotted
 from hjb.problem.expression import Expr, constant, substitute
 
 _SUGGESTIONS = 10
-"""Only one fault is reported, and finding the nearest name for thousands of them would take minutes."""
+"""How many unknown names get a suggestion. Only one fault is reported, and thousands would take minutes."""
 
 
 class Scope:
@@ -95,7 +95,7 @@ class Scope:
 
 
 def describe(value: Any) -> str:
-    """A config value as a message names it."""
+    """A config value in the words that an error message uses for it."""
     if isinstance(value, Mapping):
         return "a mapping"
     if isinstance(value, list | tuple):

@@ -46,7 +46,7 @@ def dotted(*keys: str) -> str:
 
 @dataclass
 class Budget:
-    """What a config may still use, over all of its files. It bounds the time that reading can take."""
+    """How many more values and characters a config may have, over all its files. This bounds the reading time."""
 
     bytes: int = MAX_BYTES
     values: int = MAX_VALUES

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from grids.axis import Axis
 from grids.errors import InputError
-from hjb.config.schema import AxisOrAuto, ByShape, Count, Formula, Level, Number, Positive, Text
+from hjb.config.schema import AxisOrAuto, BoolOrFormula, ByShape, Count, Formula, Number, Positive, Text
 from hjb.models.grid_spec import GridSpec, Part, arguments
 from hjb.problem import definition as problem
 from hjb.problem.process import MOST_ACTIONS
@@ -91,7 +91,9 @@ class Decision(Part):
 
 class Mode(Part):
     builds = problem.Mode
-    controls: dict[str, Annotated[Annotated[list[Level], Field(min_length=1)] | Range, ByShape]] | None = None
+    controls: (
+        dict[str, Annotated[Annotated[list[BoolOrFormula], Field(min_length=1)] | Range, ByShape]] | None
+    ) = None
     """Each a list of candidates or a range, which may use the axes and the controls before it."""
     admissible: Annotated[Formula | list[Formula] | None, ByShape] = None
     """Conditions that a choice of controls must meet."""

@@ -26,7 +26,7 @@ from hjb.problem.expression import Expr
 
 
 class Part(Block):
-    """A block whose keys are the arguments of the class that it `builds`. One left out takes its default there."""
+    """A block whose keys are the arguments of the class that it `builds`. A key left out takes that class's default."""
 
     builds: ClassVar[type]
 
@@ -35,7 +35,7 @@ class Part(Block):
 
 
 def arguments(block: Block, but: Collection[str] = ()) -> dict[str, Any]:
-    """The keys that are given, with the blocks among them built."""
+    """A block's given keys as keyword arguments, except those in `but`. Nested blocks are built."""
 
     def built(value: Any) -> Any:
         if isinstance(value, dict):
@@ -119,7 +119,7 @@ class GridSpec(Spec):
 
     @property
     def start_state(self) -> dict[str, Any]:
-        """As much of the start as is given."""
+        """The mode and axes of the start state, as far as the config gives them."""
         return {key: value for key, value in self.start or () if value is not None}
 
     def build(self) -> Problem:
@@ -134,5 +134,5 @@ class GridSpec(Spec):
         return {name: axis.axis().nodes.tolist() for name, axis in (self.search or {}).items()}
 
     def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
-        """Given the grid that it was solved on, and the long-run means of its best policy if they are known."""
+        """The model's own facts and warnings, given the grid solved on and any long-run means of the best policy."""
         return Findings()

@@ -60,7 +60,44 @@ def load(
 ) -> Config:
     """Read and check a config, from a YAML or JSON file or a mapping.
 
-    `overrides` maps dotted keys to new values, as in `{"stock.backlog_cost": 600}`.
+    Its key `model` is `machine`, `custom` (a `Problem`, key for key), or one of the rule-based models
+    `dynamic_inspection`, `quality_shift`, `acceptance_sampling` and `imperfect_pm`. Any number may be
+    written as a percentage or a formula, and formulas are never run as Python. The command `hjb init`
+    writes a commented config to start from.
+
+    Parameters
+    ----------
+    source : str, path or mapping
+        The file, or the config itself. The paths in `extends` are relative to the file, or for a mapping
+        to the working folder.
+    overrides : mapping, optional
+        New values by dotted key, applied after `extends`. None removes a key.
+
+    Returns
+    -------
+    Config
+        What `solve`, `verify`, `evaluate`, `compare` and `sweep` take. Its `data` is the config as plain
+        data, with `extends` and the overrides applied.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a key is unknown, missing or not valid. The message gives the key, a
+        remedy and, for a file, the line.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 1, "backlog_cost": 20},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": 0.1},
+    ...     "repair": {"mean_time": 2},
+    ... }
+    >>> hjb.load(plant, {"stock.backlog_cost": 600}).data["stock"]
+    {'demand': 0.6, 'holding_cost': 1, 'backlog_cost': 600}
     """
     return check(read_document(source, overrides))
 

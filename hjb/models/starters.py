@@ -86,7 +86,7 @@ def _split(path: Path) -> tuple[list[str], dict[str, list[str]]]:
 
 
 def _explained(blocks: dict[str, list[str]]) -> Iterator[str]:
-    """The lines, with the schema's description beside each key that has no comment."""
+    """The lines of the blocks, with the schema's description beside each key that has no comment."""
     schema = json.loads(SCHEMA.read_text(encoding="utf-8"))
 
     def resolved(node: dict[str, Any]) -> dict[str, Any]:

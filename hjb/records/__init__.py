@@ -13,10 +13,46 @@ from policies.format import stamp
 
 
 def fit(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The failure law, the repair and maintenance times and the defect curve of a CSV or xlsx log.
+    """Estimate a machine's failure law, work times and defect curve from a plant's log.
 
-    The attributes `failure`, `repair`, `preventive` and `defects` hold the findings of each part that
-    the log has, and `fragment` the text of a config for `extends`.
+    Candidate laws are fitted by maximum likelihood and ranked by AIC. Every run is taken to start at age 0,
+    so this is a poor choice where repairs leave the machine partly worn. Keep the runs that did not fail in
+    the log: without them the life comes out too short.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx table, with a row for each run of the machine or sample of inspected parts. Its
+        columns, all optional, are:
+
+        - `event`: "failure", "repair", "maintenance", "running" or "inspection".
+        - `age`: the parts made since the last repair or maintenance.
+        - `duration`: the time of the work that followed.
+        - `inspected`, `defective`: counts of parts made at that age.
+
+    Returns
+    -------
+    xarray.Dataset
+        Its attributes `failure`, `repair`, `preventive` and `defects` each hold the chosen `law`, its
+        `estimates` with approximate 95% intervals, and all `candidates`. One with too few records (5
+        failures, 5 durations or 30 inspected parts are needed) is left out, with a sentence in `warnings`.
+        `fragment` is the fit as YAML, for a machine's config to extend. The variables are curves to plot.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read, has a bad row, or has too little data to fit anything.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import hjb
+    >>> rows = [f"failure,{age}" for age in (31, 48, 55, 62, 70, 74, 86, 103)]
+    >>> with Path("log.csv").open("w") as log:
+    ...     print("event,age", *rows, "maintenance,90", "running,35", sep="\\n", file=log)
+    >>> failure = hjb.fit("log.csv").attrs["failure"]
+    >>> failure["law"], round(failure["estimates"]["shape"]["estimate"], 1)
+    ('weibull', 3.4)
     """
     log = read_log(path)
     fitters: dict[str, tuple[int, Callable[[], Part]]] = {

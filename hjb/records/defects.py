@@ -39,7 +39,7 @@ class DefectCurve:
 
 
 def fit_defects(samples: Vector) -> list[DefectCurve]:
-    """Each curve that has fewer numbers than there are distinct ages, by rising AIC."""
+    """Fit each curve that has fewer parameters than there are distinct ages, and sort them by rising AIC."""
     age, inspected, defective = samples.T
     share = float(defective.sum() / inspected.sum())
     low, high = map(float, share_interval(defective.sum(), inspected.sum()))
@@ -52,7 +52,7 @@ def fit_defects(samples: Vector) -> list[DefectCurve]:
 
 
 def share_interval(defective: Vector, inspected: Vector) -> tuple[Vector, Vector]:
-    """Clopper and Pearson's."""
+    """The 95% Clopper-Pearson interval for the defective share, as (low, high)."""
     low = stats.beta.ppf(0.025, defective, inspected - defective + 1)
     high = stats.beta.ppf(0.975, defective + 1, inspected - defective)
     return np.nan_to_num(low, nan=0), np.nan_to_num(high, nan=1)
@@ -69,7 +69,7 @@ def _log_likelihood(numbers: Vector, samples: Vector) -> float:
 
 
 def _fit(name: str, samples: Vector, average: float) -> DefectCurve:
-    """The squares of the deviance residuals add up to -2 log likelihood, but for a constant."""
+    """Fit one curve by least squares on the deviance residuals, which maximises the binomial likelihood."""
     age, inspected, defective = samples.T
     free, unit = _FREE[name], np.array([0, 0, np.log(age.max()), 0])
 

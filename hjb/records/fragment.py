@@ -1,15 +1,18 @@
 """Fits as the lines of a machine's config."""
 
 from hjb.records.defects import DefectCurve
-from hjb.records.laws import Law
+from hjb.records.laws import FittedDistribution
 
 WRITABLE = ("exponential", "weibull")
-"""The hazards of the others need the gamma or error function, which formulas lack."""
+"""The families whose hazard a formula can express. The others need the gamma or error function, which formulas lack."""
 _UNREACHED = 1e-12
 
 
-def failure_lines(law: Law) -> list[str]:
-    """Age is held within a range, since a Weibull hazard may be infinite at 0 and may overflow far out."""
+def failure_lines(law: FittedDistribution) -> list[str]:
+    """The config lines that give a fitted life as a failure rate.
+
+    Age is held within a range, since a Weibull hazard may be infinite at 0 and may overflow far out.
+    """
     fitted = {name: interval["estimate"] for name, interval in law.parameters().items()}
     scale, shape = f"{fitted['scale']:.6g}", fitted.get("shape", 1)
     rate, note = f"production_rate / {scale}", ""

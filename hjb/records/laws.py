@@ -1,7 +1,9 @@
-"""Laws of a life or a duration, by maximum likelihood.
+"""Distributions of a life or a duration, by maximum likelihood with right-censoring:
 
-An observed time adds its log density, and a right-censored one its log survival. Intervals come from the
-curvature of the likelihood in the logarithms of the parameters, so they never reach below 0.
+    log L = sum of log density(t) over observed times + sum of log survival(t) over censored times
+    AIC = 2 * parameters - 2 log L
+
+Intervals come from the curvature of log L in the logarithms of the parameters, so they never reach below 0.
 """
 
 import math
@@ -30,10 +32,12 @@ def around(estimate: float, log_error: float, quantile: float) -> dict[str, floa
 
 
 @dataclass(frozen=True)
-class Law:
+class FittedDistribution:
+    """One of `FAMILIES` at its maximum likelihood, fitted to `observed` uncensored times."""
+
     name: str
     logs: Vector
-    """Of the shape, if there is one, and of the scale, both as in scipy.stats."""
+    """The logarithms of the shape, if there is one, and of the scale, both as in scipy.stats."""
     covariance: Vector
     log_likelihood: float
     observed: int
@@ -58,19 +62,22 @@ class Law:
         return FAMILIES[self.name](*shape, scale=scale)
 
     def _interval(self, logarithm: Callable[..., float]) -> dict[str, float]:
-        """Student's quantile keeps the cover near 95% in small samples."""
+        """The estimate and 95% interval of a quantity, given its `logarithm` as a function of `logs`.
+
+        This is the delta method. Student's quantile keeps the coverage near 95% in small samples.
+        """
         slope = optimize.approx_fprime(self.logs, logarithm, 1e-7)
         error = math.sqrt(abs(slope @ self.covariance @ slope))
         return around(np.exp(logarithm(self.logs)), error, stats.t.ppf(0.975, self.observed - 1))
 
 
-def fit_laws(observed: Vector, censored: Vector) -> list[Law]:
-    """Each law that has a best fit, by rising AIC."""
+def fit_laws(observed: Vector, censored: Vector) -> list[FittedDistribution]:
+    """Fit each family of distributions, and return those whose likelihood has a maximum, by rising AIC."""
     laws = (_fit(name, observed, censored) for name in FAMILIES)
     return sorted(filter(None, laws), key=lambda law: law.aic)
 
 
-def _fit(name: str, observed: Vector, censored: Vector) -> Law | None:
+def _fit(name: str, observed: Vector, censored: Vector) -> FittedDistribution | None:
     family, unit = FAMILIES[name], (observed.sum() + censored.sum()) / len(observed)
     ends, stops = observed / unit, censored / unit
 
@@ -95,7 +102,7 @@ def _fit(name: str, observed: Vector, censored: Vector) -> Law | None:
     if not (found.success and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0):
         return None
     logs = found.x + np.eye(size)[-1] * math.log(unit)
-    return Law(
+    return FittedDistribution(
         name,
         logs,
         np.linalg.inv(curvature).astype(float),

@@ -42,7 +42,7 @@ _LARGEST = 1e15
 
 @dataclass(frozen=True)
 class Log:
-    """Everything is sorted, so that no fit depends on the order of the rows."""
+    """A log's records by kind. Each array is sorted, so that no fit depends on the order of the rows."""
 
     failures: Vector
     """The ages at which runs ended in failure."""
@@ -136,7 +136,7 @@ def _event(cell: Cell) -> Event:
 
 
 def _events(table: Table) -> Vector:
-    """From the event column and the two flags, which must agree. NaN where none of them says."""
+    """Each row's event, from the event column and the two flags, which must agree. NaN where none is given."""
     event = table.read("event", _event)
     for column, means_failure in (("failed", 1), ("censored", 0)):
         flag = table.numbers(column, yes_no=True)

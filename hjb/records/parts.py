@@ -11,11 +11,11 @@ from scipy import stats
 
 from hjb.records.defects import DefectCurve, fit_defects, share_interval
 from hjb.records.fragment import WRITABLE, defect_lines, duration_lines, failure_lines
-from hjb.records.laws import Law, around, fit_laws
+from hjb.records.laws import FittedDistribution, around, fit_laws
 from hjb.records.log import Vector
 
 FEWEST, FEW = 5, 20
-"""Times and failures: the least that are fitted, and the least that go without a warning."""
+"""The fewest times or failures that are fitted at all, and the fewest that are fitted without a warning."""
 FEWEST_PARTS = 30
 _MANY_PHASES = 10
 _POINTS, _GROUPS = 200, 20
@@ -65,7 +65,10 @@ def failure_part(failures: Vector, censored: Vector) -> Part:
 
 
 def duration_part(block: str, times: Vector) -> Part:
-    """The solver uses only the mean and sd, so these are the sample's own, whichever law fits best."""
+    """Fit the repair or maintenance times.
+
+    The solver uses only the mean and sd, so these are the sample's own, whichever law fits best.
+    """
     count, work = len(times), "repair" if block == "repair" else "maintenance"
     if count < FEWEST:
         raise TooLittle(f"The {work} time needs {FEWEST} durations, and the log has {count}.")
@@ -138,19 +141,21 @@ def defect_part(samples: Vector) -> Part:
     return Part(findings, variables, defect_lines(best), notes)
 
 
-def _candidates(fits: Sequence[Law | DefectCurve]) -> dict[str, Any]:
+def _candidates(fits: Sequence[FittedDistribution | DefectCurve]) -> dict[str, Any]:
     return {
         fit.name: {
             "aic": fit.aic,
             "log_likelihood": fit.log_likelihood,
-            "parameters": fit.parameters() if isinstance(fit, Law) else fit.parameters,
+            "parameters": fit.parameters() if isinstance(fit, FittedDistribution) else fit.parameters,
         }
         for fit in fits
     }
 
 
-def _survival(part: str, laws: list[Law], observed: Vector, censored: Vector) -> dict[str, Any]:
-    """Kaplan and Meier's estimate, and the survival of each law."""
+def _survival(
+    part: str, laws: list[FittedDistribution], observed: Vector, censored: Vector
+) -> dict[str, Any]:
+    """The curves to plot: the Kaplan-Meier estimate of survival, and that of each fitted law."""
     steps = stats.ecdf(stats.CensoredData(observed, right=censored)).sf
     with warnings.catch_warnings(action="ignore"):  # The interval is undefined at 0 and 1.
         band = steps.confidence_interval(method="log-log")

@@ -8,12 +8,12 @@ from pydantic import Field
 from hjb.config.schema import (
     AxisSpec,
     Block,
+    BoolOrFormula,
     ByShape,
     Count,
     Formula,
-    Level,
-    Limit,
     NonNegative,
+    NonNegativeOrInf,
     Number,
     Positive,
     Share,
@@ -43,11 +43,11 @@ class Plant(Spec):
     demand: Positive = 1
     cost: NonNegative = 0
     share: Share = 0
-    limit: Limit = math.inf
+    limit: NonNegativeOrInf = math.inf
     count: Count = 0
     rate: Formula | None = None
     method: Literal["policy", "value"] = "policy"
-    levels: Annotated[list[Level] | Range | None, ByShape] = None
+    levels: Annotated[list[BoolOrFormula] | Range | None, ByShape] = None
     either: Count | list[Range] = 0
     time: Annotated[Fixed | Gamma, Field(discriminator="law")] | None = None
     grid: dict[str, AxisSpec] = Field(default_factory=dict)

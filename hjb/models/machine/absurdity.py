@@ -11,7 +11,10 @@ ALMOST_NONE = 0.2
 
 
 def giving_up(plant: Plant, lowest_stock: float, made: float, demanded: float, margin: float) -> list[str]:
-    """A sentence if so few parts are `made` in the long run. The plant could make `margin` more than `demanded`."""
+    """A warning, as a list of one, if the long-run output `made` is far below demand; otherwise an empty list.
+
+    `margin` is how much more than `demanded` the plant could make.
+    """
     if not made < ALMOST_NONE * min(demanded, demanded + margin):
         return []
     what = (
@@ -23,7 +26,7 @@ def giving_up(plant: Plant, lowest_stock: float, made: float, demanded: float, m
 
 
 def _cause(plant: Plant, lowest_stock: float, demanded: float) -> str:
-    """Judged by the costs of a new machine at its full rate."""
+    """The likely reason for giving up, judged by the costs of a new machine at its full rate."""
     new: Mapping[str, float] = dict.fromkeys(plant.grid, 0.0)
 
     def value(expr: Expr) -> float:

@@ -130,7 +130,7 @@ def _machine_jumps(plant: Plant, state: str, twin: str) -> list[Jump]:
 
 
 def _outside_jumps(plant: Plant, state: str, twin: str) -> list[Jump]:
-    """The second machine and the demand change whatever the first machine is doing."""
+    """The jumps of the second machine and of the demand, which happen whatever the first machine is doing."""
     jumps = []
     if twin:
         jumps.append(Jump(state, 1 / plant.time("remanufacturing.mean_repair_time")))

@@ -15,11 +15,13 @@ from hjb.problem.expression import ONE, ZERO, Expr, as_expr, clip, constant, is_
 INNER_RATES = 10
 """Production is also tried in this many steps if a formula uses it, since that may bend anywhere."""
 FINE_RATES = 60
-"""The same on an automatic grid, where a formula that is linear in the rate needs none."""
+"""The number of such steps on an automatic grid, unless all formulas are linear in the rate."""
 
 
 class _Choice(NamedTuple):
-    """One way to pin a control: an equation in (made, inspected, remanufactured | right side)."""
+    """One way to fix a control, as a linear equation: the factors of made, inspected and remanufactured,
+    then the right-hand side.
+    """
 
     plane: tuple[Any, ...]
     level: Expr | None = None
@@ -105,7 +107,7 @@ def _either(condition: Expr, plane: tuple[Any, ...], otherwise: tuple[Any, ...])
 
 
 def _intersect(planes: list[tuple[Any, ...]]) -> list[Expr]:
-    """Cramer's rule. Planes that do not meet in one point give 0."""
+    """The point where three planes meet, by Cramer's rule; 0 if they do not meet in one point."""
     columns = [[as_expr(plane[i]) for plane in planes] for i in range(4)]
     whole = _determinant(*columns[:3])
     parts = [_determinant(*(columns[3 if j == i else j] for j in range(3))) for i in range(3)]

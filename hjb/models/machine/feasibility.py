@@ -1,8 +1,9 @@
-"""Whether a plant can meet its demand at all.
+"""Whether a plant can meet its demand at all:
 
-The margin is the capacity times the long-run operational share, plus what remanufacturing can add,
-less the demand. The share is that of the machine run and maintained for output alone, which is itself
-a small control problem over age and failures.
+    margin = capacity * long-run operational share + remanufactured output - demand
+
+The share is that of the machine run and maintained for output alone, which is itself a small
+average-cost control problem over age and failures.
 """
 
 from collections.abc import Mapping
@@ -24,7 +25,7 @@ _LEFT_OUT = dict.fromkeys(("quality", "inspection", "rectification", "remanufact
 
 
 def feasibility(spec: MachineKeys, grid: Mapping[str, Axis]) -> Findings:
-    """The margin, on the age nodes of a `grid`."""
+    """The feasibility margin on the age nodes of `grid`, with a warning if it is negative."""
     plant = Plant(spec)
     bare = machine_problem(Plant(spec.model_copy(update=_LEFT_OUT)))
     held = {

@@ -84,7 +84,7 @@ def curves(plant: Plant) -> dict[str, Curve]:
 
 
 def kpis(plant: Plant, flows: Mapping[str, Flows]) -> dict[str, Formula | Kpi]:
-    """`flows` holds the flows of parts in each mode."""
+    """A machine's long-run figures, by name, given the `flows` of parts in each mode."""
 
     def by_mode(quantity: Callable[[Flows], Expr]) -> dict[str, Formula]:
         return {mode: quantity(own) for mode, own in flows.items()}
@@ -109,12 +109,12 @@ def kpis(plant: Plant, flows: Mapping[str, Flows]) -> dict[str, Formula | Kpi]:
 
 
 def _failure_rate(plant: Plant) -> Expr:
-    """At the full production rate."""
+    """The failure rate at the full production rate."""
     return substitute(plant.rate("failure.rate"), {"production_rate": plant.full_rate("production")})
 
 
 def _still_wearing(plant: Plant, curve: Expr) -> Expr:
-    """Whether a curve has not levelled off. An automatic axis ends past all that matters."""
+    """Whether a curve still changes at the end of the age axis. False on an automatic grid, which goes far enough."""
     age = plant.grid["age"]
     if plant.automatic:
         return constant(0)

@@ -118,7 +118,7 @@ class Plant:
         return flows.aoq > self.aoql * (1 + ROUNDING) + ROUNDING**1.5
 
     def cut_to_inflow(self, rate: Expr, share: Expr, wanted: Expr) -> Expr:
-        """An empty recovery stock passes on only what flows into it."""
+        """The remanufacturing rate `wanted`, capped where the recovery stock is empty at what flows into it."""
         if wanted.number == 0:
             return wanted
         return where(RECOVERY <= 0, minimum(wanted, self.flows(rate, share, wanted).recovered), wanted)

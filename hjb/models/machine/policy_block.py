@@ -22,7 +22,10 @@ _BLOCK_OF = {
 
 
 def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
-    """The flows of parts are held through their candidates, and the switches through formulas."""
+    """The problem under the `policy` block, and the formulas that fix its maintenance and replacement.
+
+    The rates and the inspected share are fixed in the problem itself, by narrowing their candidates.
+    """
     policy = spec.policy or Policy()
     for key, formula in policy:
         if formula is not None and not getattr(spec, block := _BLOCK_OF[THRESHOLD_OF.get(key, key)]):
@@ -42,7 +45,7 @@ def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
 
 
 def rule_values(spec: MachineKeys, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
-    """The grid's nodes for each threshold that the policy gives as a number, and shares for inspection."""
+    """The values to try for each key that the policy gives as a number: grid nodes, or shares for inspection."""
     values = {
         "hedging_point": grid["stock"].nodes.tolist(),
         "remanufacturing_threshold": grid["stock"].nodes.tolist(),

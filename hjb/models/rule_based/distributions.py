@@ -44,7 +44,7 @@ class Distribution(Block):
 
     @cached_property
     def frozen(self) -> Any:
-        """From scipy.stats. A fixed time is a uniform one too narrow to tell from it."""
+        """The frozen scipy.stats distribution. A fixed time is a uniform one of negligible width."""
         if self.distribution == "fixed":
             return stats.uniform(self.mean, 1e-12 * (self.mean or 1))
         family = {"weibull": stats.weibull_min, "lognormal": stats.lognorm}.get(
@@ -55,7 +55,7 @@ class Distribution(Block):
 
     @cached_property
     def form(self) -> float:
-        """The shape, however it was given."""
+        """The shape parameter: as given, or worked out from the mean and sd."""
         if not (self.sd and self.mean):
             return self.shape or 1
         cv = min(max(self.sd / self.mean, 1e-6), 1e6)
@@ -70,7 +70,7 @@ class Distribution(Block):
         return self.mean or float(self.frozen.mean())
 
     def limited(self, x: Array, power: int = 1) -> Array:
-        """E[min(T, x) ^ power], in closed form."""
+        """The limited moment E[min(T, x) ^ power] of this time T, in closed form."""
         if self.distribution == "fixed":
             return np.minimum(x, self.average) ** power
         scale, shape = self.frozen.kwds["scale"], self.form
@@ -87,7 +87,7 @@ class Distribution(Block):
             )
 
     def excess(self, x: Array) -> Array:
-        """E[max(T - x, 0)]"""
+        """The expected excess E[max(T - x, 0)] of this time T over `x`."""
         return np.maximum(self.average - self.limited(x), 0)
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
@@ -125,7 +125,7 @@ class Defects(Wear):
 
 
 def gauss_points(breaks: Array) -> tuple[Array, Array]:
-    """Nodes and weights that integrate from the first of `breaks` to the last, along its last dimension."""
+    """Gauss-Legendre nodes and weights for the intervals between `breaks`, along its last dimension."""
     low, width = breaks[..., :-1, None], np.diff(breaks)[..., None]
     shape = (*breaks.shape[:-1], -1)
     return (low + width * (_NODES + 1) / 2).reshape(shape), (width * _WEIGHTS / 2).reshape(shape)

@@ -1,6 +1,12 @@
 """Safety stock, maintenance age and an inspected share that grows with age, under an AOQL.
 
-Ait-El-Cadi, Gharbi, Dhouib and Artiba (2021). docs/models/dynamic-inspection.md gives the equations.
+Ait-El-Cadi, Gharbi, Dhouib and Artiba (2021). At an age a, where H is the defects' cumulative hazard,
+
+    p(a) = initial + rise (1 - exp(-H))    the defective share
+    f(a) = 1 - exp(-severity H)            the inspected share
+    cost = E[cost of a cycle] / E[length of a cycle]
+
+The expectations are integrals over age, by quadrature. docs/models/dynamic-inspection.md gives them all.
 """
 
 from collections.abc import Mapping
@@ -11,11 +17,13 @@ import numpy as np
 from scipy import special
 
 from hjb.config.schema import Block, NonNegative, Share
-from hjb.models.rule_based.cycles import inspection_cycles
+from hjb.models.rule_based.cycles import Totals, sum_cycles
 from hjb.models.rule_based.distributions import Array, Defects, Distribution, gauss_points
 from hjb.models.rule_based.search import Score, Span
 from hjb.models.rule_based.spec import Decision, Samples, StockAndAge, StockSpec
 
+AGE_STEPS = 20_000
+"""The steps of age in which a simulation traces a cycle."""
 _SURVIVING = np.array([1 - 1e-6, 0.999, 0.98, 0.85, 0.6, 0.35, 0.12, 0.02, 1e-3, 1e-5, 1e-8, 1e-12])
 _HAZARDS = np.array([0.01, 0.1, 0.5, 1.5, 4, 10])
 """Integrals over age are split where the life, the defects and the inspected share pass these."""
@@ -103,11 +111,11 @@ class DynamicInspection(StockSpec):
         return _Cycle(self, decision).score()
 
     def sample(self, decision: Decision, random: np.random.Generator, time: float | None) -> Samples:
-        return inspection_cycles(self, decision, random, time)
+        return _simulate_cycles(self, decision, random, time)
 
 
 class _Cycle:
-    """One cycle, for a column of decisions. Ages run along the rows."""
+    """The expectations over one renewal cycle. Each array has a row per decision, and a column per age."""
 
     def __init__(self, spec: DynamicInspection, decision: Mapping[str, Array]) -> None:
         self.spec, self.stock, self.age = (
@@ -141,7 +149,7 @@ class _Cycle:
         )
 
     def age_with(self, stock: Array) -> Array:
-        """Newton's method from below, since the stock rises ever more slowly."""
+        """The age at which the stock reaches `stock`, by Newton's method from below, since `built` is concave."""
         age = np.minimum(stock / self.spare, self.end)
         for _ in range(30):
             slope = np.maximum(self.kept(age) - 1 + self.spare, 1e-9)
@@ -159,7 +167,7 @@ class _Cycle:
             marks = np.hstack([np.tile(fixed, (len(stock), 1)), defects.age_at(_HAZARDS / self.severity)])
 
         def ages(last: Array, *more: Array) -> tuple[Array, Array]:
-            """Nodes up to an age, and their weights times the chance of getting that far."""
+            """Quadrature nodes up to the age `last`, and their weights times the chance of surviving to each."""
             nodes, weights = gauss_points(np.sort(np.minimum(np.hstack([marks, last, *more]), last)))
             return nodes, weights * life.sf(nodes)
 
@@ -173,7 +181,7 @@ class _Cycle:
         sold = made - rejected
 
         def after_failure(stock: Array) -> tuple[Array, Array]:
-            """The lost sales, and the stock held while it runs down."""
+            """The expected lost sales after a failure with this stock, and the stock held while it runs down."""
             return demand * repair.excess(stock / demand), stock**2 / (2 * demand)
 
         # Failures while the stock builds are integrated by parts, which needs no density.
@@ -230,3 +238,76 @@ class _Cycle:
             (cost / length)[:, 0],
             *({name: column[:, 0] for name, column in table.items()} for table in (kpis, excess)),
         )
+
+
+def _simulate_cycles(
+    spec: DynamicInspection, decision: Decision, random: np.random.Generator, time: float | None
+) -> Samples:
+    """Simulate one run, cycle by cycle, with none of the expectations that `score` uses."""
+    demand, costs, target = spec.demand, spec.costs, decision["safety_stock"]
+    # The course of a cycle up to each age, by small batches of parts.
+    ages = np.linspace(0, 1, AGE_STEPS + 1) ** 2 * min(
+        decision["preventive_age"], spec.life.frozen.isf(1e-12)
+    )
+    parts, middle = np.diff(ages), (ages[1:] + ages[:-1]) / 2
+    missed, severity = spec.inspection_law(decision)
+    inspected = parts * (1 - missed * np.exp(-severity * spec.defects.hazard(middle)))
+    rejected = inspected * spec.defects.share(middle)
+    unchecked = np.append(0, np.cumsum(parts - rejected - demand * parts / spec.max_rate))
+    stock = unchecked - np.maximum.accumulate(np.maximum(unchecked - target, 0))
+    stock -= np.minimum.accumulate(np.minimum(stock, 0))
+    elapsed = (parts - rejected - np.diff(stock)) / demand
+    steps = {
+        "made": parts,
+        "inspected": inspected,
+        "rejected": rejected,
+        "defective": parts * spec.defects.share(middle),
+    }
+    steps |= {
+        "length": elapsed,
+        "held": elapsed * (stock[1:] + stock[:-1]) / 2 + spec.inspection.time * inspected,
+    }
+
+    def cycles(count: int) -> Totals:
+        life = np.sort(spec.life.draw(random, count))
+        maintained = life > decision["preventive_age"]
+        found = {name: np.interp(life, ages, np.append(0, np.cumsum(step))) for name, step in steps.items()}
+        left: Array = np.interp(life, ages, stock)
+        down: Array = np.where(
+            maintained, spec.preventive_time.draw(random, count), spec.repair_time.draw(random, count)
+        )
+        found["length"] += np.maximum(down, left / demand)
+        found["held"] += left**2 / (2 * demand)
+        found |= {"down": down, "lost": np.maximum(demand * down - left, 0), "maintained": maintained}
+        order = random.permutation(count)
+        return {name: values[order] for name, values in found.items()}
+
+    total = sum_cycles(cycles, time)
+    length, bad_sold, failed = (
+        total["length"],
+        total["defective"] - total["rejected"],
+        total["cycles"] - total["maintained"],
+    )
+    cost = (
+        costs.holding * total["held"]
+        + costs.lost_sale * total["lost"]
+        + costs.preventive * total["maintained"]
+    )
+    cost += (
+        costs.repair * failed + costs.inspection * total["inspected"] + costs.rejection * total["rejected"]
+    )
+    return {
+        "cost": (cost + costs.defective_sold * bad_sold, length),
+        "cycle_length": (length, total["cycles"]),
+        "mean_stock": (total["held"], length),
+        "lost_sales": (total["lost"], length),
+        "preventive_frequency": (total["maintained"], length),
+        "repair_frequency": (failed, length),
+        "inspections": (total["inspected"], length),
+        "rejections": (total["rejected"], length),
+        "defects_sold": (bad_sold, length),
+        "aoq": (bad_sold, total["made"] - total["rejected"]),
+        "defect_share": (total["defective"], total["made"]),
+        "inspected_share": (total["inspected"], total["made"]),
+        "availability": (length - total["down"], length),
+    }

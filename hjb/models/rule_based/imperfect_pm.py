@@ -1,6 +1,10 @@
 """Batches between imperfect maintenance actions, and actions between overhauls, for the most profit.
 
-Gouiaa-Mtibaa, Dellagi, Chelbi and Trabelsi. docs/models/imperfect-pm.md gives the equations.
+Gouiaa-Mtibaa, Dellagi, Chelbi and Trabelsi. With h sub-cycles of N batches up to each overhaul,
+
+    profit = (h N price - production - rework - repairs - maintenance - overhaul) / cycle length
+
+docs/models/imperfect-pm.md gives each term.
 """
 
 from collections.abc import Mapping

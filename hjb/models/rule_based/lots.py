@@ -17,7 +17,7 @@ FAILURES, REPAIRS, SAMPLES, OVERHAULS = range(4)
 
 
 class Line(NamedTuple):
-    """Each law of wear is (rate, shape). A `sample_size` of 0 screens every lot."""
+    """The numbers of a line and its rule. Each law of wear is (rate, shape); a `sample_size` of 0 screens every lot."""
 
     demand: float
     max_rate: float
@@ -50,7 +50,10 @@ TOTALS = (
 def run_line(
     line: Line, seed: int, end: float, repair_times: NDArray[np.float64], overhaul_times: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """From a new machine with the stock at its threshold. Durations are picked at random from those given."""
+    """Simulate the line until time `end`, and return its `TOTALS`.
+
+    It starts with a new machine and the stock at its threshold. Durations are picked at random from those given.
+    """
     totals, draws = np.zeros(len(TOTALS)), np.zeros(4, np.int64)
     size, demand, reorder = line.lot_size, line.demand, line.stock_threshold + line.setup_time * line.demand
     steady = demand / max(1 - line.setup_time * demand / size, demand / line.max_rate)
@@ -184,7 +187,10 @@ def _inspect(
 
 @helper
 def _uniform(seed: int, cycle: int, purpose: int, draws: NDArray[np.int64]) -> float:
-    """Strictly between 0 and 1: SplitMix64's mixing, once over the stream and once over the count in it."""
+    """A uniform random number strictly between 0 and 1, keyed by seed, cycle, purpose and count of draws.
+
+    SplitMix64's mixing is applied once to the stream, and once to the count in it.
+    """
     draws[purpose] += 1
     bits = np.uint64(seed)
     for counter in (4 * cycle + purpose, draws[purpose]):

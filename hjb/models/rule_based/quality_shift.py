@@ -1,7 +1,11 @@
 """Safety stock and maintenance age for a process that shifts out of control.
 
-BouAbid, Dhouib and Gharbi (2024). docs/models/quality-shift.md gives the equations. Everything in a cycle
-is a piecewise quadratic of the time of the shift, so the expectations are in closed form.
+BouAbid, Dhouib and Gharbi (2024). A cycle runs from one restoration to the next, and
+
+    cost = E[cost of a cycle] / E[length of a cycle]
+
+Everything in a cycle is a piecewise quadratic of the time of the shift, so the expectations are in closed
+form. docs/models/quality-shift.md gives each term.
 """
 
 import math
@@ -13,13 +17,15 @@ from pydantic import model_validator
 
 from grids.errors import InputError
 from hjb.config.schema import Block, NonNegative, Share
-from hjb.models.rule_based.cycles import shift_cycles
+from hjb.models.rule_based.cycles import Totals, sum_cycles
 from hjb.models.rule_based.distributions import Array, Distribution
 from hjb.models.rule_based.search import Score, Span
 from hjb.models.rule_based.spec import Decision, Samples, StockAndAge, StockSpec
 
 RAREST_SHIFT = 1e-12
 """A shift that maintenance rules out altogether is given this chance, so that a cycle still ends."""
+MOST_ACTIONS = 20_000
+"""A simulation is refused if 20 average cycles would hold more maintenance actions than about this."""
 
 
 class Costs(Block):
@@ -126,4 +132,61 @@ class QualityShift(StockSpec):
         return started * whole + lasting * rest, square + lasting * life.limited(limit - periods * age, 2)
 
     def sample(self, decision: Decision, random: np.random.Generator, time: float | None) -> Samples:
-        return shift_cycles(self, decision, random, time)
+        return _simulate_cycles(self, decision, random, time)
+
+
+def _simulate_cycles(
+    spec: QualityShift, decision: Decision, random: np.random.Generator, time: float | None
+) -> Samples:
+    """Simulate one run, cycle by cycle, with none of the expectations that `score` uses."""
+    demand, costs, bad = spec.demand, spec.costs, spec.defect_share
+    target, age = decision["safety_stock"], decision["preventive_age"]
+    if spec.in_control_time.frozen.cdf(age) < 20 / MOST_ACTIONS:
+        raise InputError("makes a shift too rare to simulate. Raise it.", "policy.preventive_age")
+
+    def cycles(count: int) -> Totals:
+        shift, actions, running = np.zeros(count), np.zeros(count), np.arange(count)
+        while len(running):
+            lasted = spec.in_control_time.draw(random, len(running))
+            shift[running] += np.minimum(lasted, age)
+            running = running[lasted > age]
+            actions[running] += 1
+        filling = np.minimum(shift, target / (spec.max_rate - demand))
+        stock = filling * (spec.max_rate - demand)
+        building = (target - stock) / spec.rise_out_of_control
+        waiting = np.maximum(spec.logistic_delay - building, 0)
+        restoring = spec.restoration_time.draw(random, count)
+        phases = [
+            (filling, stock / 2),
+            (shift - filling, target),
+            (building, (stock + target) / 2),
+            (waiting, target),
+        ]
+        return {
+            "length": shift + building + waiting + np.maximum(restoring, target / demand),
+            "held": sum(duration * level for duration, level in phases) + target**2 / (2 * demand),
+            "lost": np.maximum(demand * restoring - target, 0),
+            "defects": bad * (spec.max_rate * building + demand * waiting),
+            "wasted": bad * building + bad / (1 + bad) * waiting,
+            "actions": actions,
+        }
+
+    total = sum_cycles(cycles, time)
+    cost = (
+        (costs.setup + costs.restoration) * total["cycles"]
+        + costs.holding * total["held"]
+        + costs.lost_sale * total["lost"]
+    )
+    cost += (
+        costs.preventive * total["actions"]
+        + costs.raw_material * total["defects"]
+        + costs.operating * total["wasted"]
+    )
+    return {
+        "cost": (cost, total["length"]),
+        "cycle_length": (total["length"], total["cycles"]),
+        "mean_stock": (total["held"], total["length"]),
+        "lost_per_cycle": (total["lost"], total["cycles"]),
+        "defects_per_cycle": (total["defects"], total["cycles"]),
+        "preventive_per_cycle": (total["actions"], total["cycles"]),
+    }

@@ -19,7 +19,10 @@ SETTLED = 3e-4
 
 
 def box_behnken(factors: int) -> Array:
-    """The centre, and the four corners of each pair of factors. With under three, the full three-level design."""
+    """A Box-Behnken design: the centre, and the four corners of each pair of factors.
+
+    With under three factors it is the full three-level design.
+    """
     if factors < 3:
         return np.array(sorted(itertools.product((-1, 0, 1), repeat=factors), key=np.count_nonzero), float)
     unit = np.eye(factors)
@@ -40,10 +43,11 @@ def settle(
     high: Array,
     least: Array,
 ) -> tuple[Array, bool]:
-    """The point where it ends, and whether it settled there.
+    """Minimise `costs` from `centre`. Returns the last point, and whether the search settled there.
 
-    `costs` takes rows of points, and `slack` one point, where it must not be negative. A half-width
-    is never taken from a size under `least`. A factor whose `low` equals its `high` stays there.
+    `costs` takes rows of points. `slack` takes one point, which is feasible if no entry is negative. The box's
+    half-widths are shares of the centre, or of `least` if that is larger. A factor whose `low` equals its
+    `high` stays there.
     """
     free, width = low < high, WIDEST
     design = box_behnken(int(free.sum()))

@@ -1,4 +1,4 @@
-"""Evaluating, optimising, simulating and comparing rule-based models, each as a dataset."""
+"""Evaluating, optimising and simulating rule-based models, each as a dataset."""
 
 import math
 import time
@@ -84,7 +84,7 @@ def _dataset(spec: RuleSpec, best: Best, threads: int | None, began: float, plot
 
 
 def _pictures(spec: RuleSpec, decision: Decision) -> dict[str, xr.DataArray]:
-    """The goal over each view with the other numbers held, where it is feasible, and the model's curves."""
+    """The variables to plot: the model's curves, and the goal and feasibility over each of its views."""
     variables = {name: curve.assign_attrs(role="curve") for name, curve in spec.curves(decision).items()}
     for view in spec.views(decision):
         grids = dict(zip(view, np.meshgrid(*view.values(), indexing="ij"), strict=True))
@@ -106,6 +106,6 @@ def _pictures(spec: RuleSpec, decision: Decision) -> dict[str, xr.DataArray]:
 
 
 def _plain(number: Any) -> float | None:
-    """As strict JSON has it: "never" and 0 / 0 are null."""
+    """A number for strict JSON: None if it is infinite ("never") or NaN."""
     number = np.asarray(number, float).item()
     return number if math.isfinite(number) else None

@@ -2,16 +2,13 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hjb.models.rule_based.batch_line import BatchLine
 from hjb.models.rule_based.distributions import Array
 from hjb.models.rule_based.response_surface import settle
 from hjb.models.rule_based.spec import Best, Decision
-
-if TYPE_CHECKING:
-    from hjb.models.rule_based.acceptance_sampling import AcceptanceSampling
 
 DESIGN_SHARE = 0.4
 """A run of the design is this share of a full one."""
@@ -19,7 +16,7 @@ COMPARISONS, PATIENCE = 4, 3
 """Acceptance numbers are compared over this many full runs, until this many in a row bring no gain."""
 
 
-def best_plan(spec: "AcceptanceSampling", threads: int) -> Best:
+def best_plan(spec: BatchLine, threads: int) -> Best:
     spans = spec.searched()
     numbers = spans.pop("acceptance_number", None)
     names, sampling = list(spans), numbers is not None
@@ -60,11 +57,11 @@ def best_plan(spec: "AcceptanceSampling", threads: int) -> Best:
 
 
 class _Plan:
-    """The decisions with one acceptance number, as points."""
+    """The cost and constraints of the decisions with one acceptance number, as functions of a point."""
 
     def __init__(
         self,
-        spec: "AcceptanceSampling",
+        spec: BatchLine,
         names: list[str],
         number: float | None,
         pool: ThreadPoolExecutor,
@@ -80,7 +77,7 @@ class _Plan:
         return float(np.divide(*self.spec.run(decision, luck, share * self.spec.run_time)["cost"]))
 
     def costs(self, points: Array) -> Array:
-        """The simulation takes a fractional sample size in its stride, which keeps the surface smooth."""
+        """The simulated cost of each row of `points`. Sample sizes stay fractional, which keeps the surface smooth."""
         return np.array(
             list(
                 self.pool.map(lambda point: self.cost(self.decision(point), self.luck, DESIGN_SHARE), points)
@@ -101,7 +98,7 @@ class _Plan:
         )
 
     def rounded(self, point: Array, high: Array) -> Decision:
-        """Rounding the sample up and the lot down keeps the AOQL."""
+        """The decision at a point, with the sample rounded up and the lot down so that the AOQL still holds."""
         decision = self.decision(point)
         decision["lot_size"] = math.floor(decision["lot_size"] + 1e-6)
         if self.fixed:

@@ -25,7 +25,10 @@ FEASIBLE = 1e-7
 
 @dataclass(frozen=True)
 class Score:
-    """`excess` gives, by what it would mean, how far each constraint is broken as a share; 0 or less is kept."""
+    """The goal, long-run figures and constraint violations of some decisions.
+
+    `excess` maps the words for each violation to its relative size; at 0 or less the constraint is kept.
+    """
 
     goal: Array
     kpis: dict[str, Array] = field(default_factory=dict)
@@ -67,7 +70,7 @@ class Span:
         return replace(self, low=number, high=number, step=0, never=False, open=False)
 
     def around(self, number: float, count: int = 41) -> Array:
-        """Values for a plot."""
+        """About `count` values that cover the neighbourhood of `number`, for a plot."""
         high = min(max(2.5 * number, 2 * self.scale), max(self.high, number))
         points = np.linspace(min(max(self.low, number / 20 if self.never else 0), number), high, count)
         return np.unique(np.round(points / self.step) * self.step) if self.step else points
@@ -150,13 +153,14 @@ def _best_of(score: Scorer, decisions: Mapping[str, Array]) -> Found:
 
 
 class _Enough(Exception):
-    """Ends a polish."""
+    """Raised to stop a local search early."""
 
 
 def _polish(score: Scorer, spans: dict[str, Span], start: Array, known: Sequence[Array] = ()) -> Found:
-    """The best point visited on the way down, which ends early on nearing a minimum already `known`.
+    """Search locally from `start` by SLSQP, and return the best point visited.
 
-    One batch gives the goal, the constraints and all their slopes.
+    It stops early on nearing a minimum already `known`. One call of `score` gives the goal, the constraints
+    and all their finite-difference slopes.
     """
     visited: dict[tuple[float, ...], tuple[Array, Array]] = {}
 

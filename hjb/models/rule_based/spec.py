@@ -10,7 +10,7 @@ import xarray as xr
 from pydantic import model_validator
 
 from grids.errors import InputError, suggest
-from hjb.config.schema import Block, ByShape, Limit, NonNegative, Positive, Spec
+from hjb.config.schema import Block, ByShape, NonNegative, NonNegativeOrInf, Positive, Spec
 from hjb.models.rule_based.distributions import Array
 from hjb.models.rule_based.search import Score, Span, global_search
 
@@ -39,9 +39,9 @@ class Best:
 
 class RuleSpec(Spec):
     goal: ClassVar[str] = "cost"
-    """Or "profit", which is maximised."""
+    """What the rule is scored by: "cost", which is minimised, or "profit", which is maximised."""
     policy: Any = None
-    search: dict[str, Annotated[Limit | Bounds, ByShape]] | None = None
+    search: dict[str, Annotated[NonNegativeOrInf | Bounds, ByShape]] | None = None
     """For keys of `policy`: a number to fix it at, or bounds on it."""
 
     def spans(self) -> dict[str, Span]:
@@ -49,7 +49,7 @@ class RuleSpec(Spec):
         raise NotImplementedError
 
     def score(self, decision: Mapping[str, Array]) -> Score:
-        """Of many decisions at once: each key holds a vector."""
+        """Score many decisions at once. Each key of `decision` holds a vector."""
         raise NotImplementedError
 
     def variants(self) -> dict[str, dict[str, Any]]:
@@ -67,7 +67,7 @@ class RuleSpec(Spec):
         return decision, []
 
     def assess(self, decision: Decision, threads: int | None) -> tuple[Score, dict[str, Any]]:
-        """The score of one decision as well as it can be told, with any attributes that say how well."""
+        """The most precise score of one decision, with any result attributes that state its precision."""
         return self.score({name: np.array([number], float) for name, number in decision.items()}), {}
 
     def optimise(self, threads: int | None) -> Best:
@@ -88,7 +88,7 @@ class RuleSpec(Spec):
         return {}
 
     def given(self) -> Decision:
-        """The `policy` block. A number that may be "never" is that if left out."""
+        """The decision in the `policy` block. A number left out is infinite if its span allows "never"."""
         decision = {}
         for name, span in self.spans().items():
             if (number := getattr(self.policy, name, None)) is None and not (span.never and self.policy):
@@ -145,7 +145,7 @@ class StockSpec(RuleSpec):
 
 class StockAndAge(Block):
     safety_stock: NonNegative | None = None
-    preventive_age: Limit | None = None
+    preventive_age: NonNegativeOrInf | None = None
     """Leave it out, or write inf, for no maintenance."""
 
     @model_validator(mode="after")

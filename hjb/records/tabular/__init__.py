@@ -34,7 +34,7 @@ def read_table(
 
 
 def _table(rows: Rows, path: str) -> Table:
-    """Leaves out empty rows, comments and repeats of the header."""
+    """The rows as a `Table`, without empty rows, comments and repeats of the header."""
     names, width = rows.header.cells, len(rows.header.cells)
     columns = {n: Column.of(cells) for n, cells in rows.cells.items()}
     wanted = rows.positions.values()

@@ -20,17 +20,17 @@ class Header:
     line: int
     cells: list[str]
     positions: dict[str, list[int]]
-    """Of each known column that it has."""
+    """For each wanted column that the row names, the indices of the cells that name it."""
 
 
 @dataclass(frozen=True)
 class Wanted:
     required: Sequence[str]
     optional: Mapping[str, Sequence[str]]
-    """Each with the other names that it goes by."""
+    """The optional columns, each with its aliases."""
 
     def find(self, rows: Sequence[Sequence[Cell]]) -> Header:
-        """The first of the rows that name the most columns."""
+        """The header: the row that names the most wanted columns, or the first such row in a tie."""
         headers = [self._header(line, row) for line, row in enumerate(rows, 1)]
         return max(headers, key=lambda header: len(header.positions), default=Header(1, [], {}))
 
@@ -38,7 +38,7 @@ class Wanted:
         return [name for name in self.required if name not in header.positions]
 
     def check(self, header: Header, path: str) -> dict[str, int]:
-        """The position of each column."""
+        """The position of each wanted column. A column that is required but missing, or given twice, is refused."""
         place = f"{path}:{header.line}"
         if not header.positions:
             names = ", ".join([*self.required, *self.optional])
@@ -52,7 +52,7 @@ class Wanted:
         return {name: positions[0] for name, positions in header.positions.items()}
 
     def _header(self, line: int, row: Sequence[Cell]) -> Header:
-        """A column's own name wins over a loose spelling, and that over another name."""
+        """Read a row as a header. A column's exact name wins over a loose spelling, and that over an alias."""
         cells, plain = [tidy(cell) for cell in row], [simplified(cell) for cell in row]
         positions = {
             name: [n for n, cell in enumerate(cells) if cell == name]

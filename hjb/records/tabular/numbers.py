@@ -24,7 +24,7 @@ _NUMBERS = {
 
 
 def tidy(cell: Cell) -> str:
-    """Without padding, typographic signs, or the apostrophe that marks a spreadsheet's cell as text."""
+    """A cell's text without padding, typographic signs, or the apostrophe that marks it as text."""
     if not isinstance(cell, str):
         return f"{cell:.15g}"
     if not cell.isascii():
@@ -37,14 +37,14 @@ def is_blank(cell: Cell) -> bool:
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
-    """The marks that some cell can only be using for decimals."""
+    """The decimal marks that some cell uses unambiguously."""
     texts = (tidy(cell) for cell in cells if isinstance(cell, str))
     readings = (_readings(text) for text in texts)
     return {mark for found in readings if len(found) == 1 for mark in found}
 
 
 def to_number(cell: Cell, marks: set[str]) -> float:
-    """1,234 and 1.234 are decimals only if theirs is the one decimal mark of the table."""
+    """The number in a cell. 1,234 and 1.234 are decimals only if theirs is the table's one decimal mark."""
     if not isinstance(cell, str):
         return cell
     text = tidy(cell)
@@ -59,7 +59,7 @@ def to_number(cell: Cell, marks: set[str]) -> float:
 
 
 def _readings(text: str) -> dict[str, float]:
-    """The number under each decimal mark with which the text is one."""
+    """The text's value under each decimal mark with which it is a valid number."""
     found = {}
     for mark, pattern in _NUMBERS.items():
         if (match := pattern.fullmatch(text)) and (match["whole"].strip("+-") or match["fraction"]):

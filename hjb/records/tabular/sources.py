@@ -24,7 +24,7 @@ class Rows:
     header: Header
     positions: dict[str, int]
     cells: pd.DataFrame
-    """By position: the first column and the wanted ones."""
+    """The first column and the wanted ones, labelled by their position in the file."""
     lines: NDArray[np.int64]
     widths: NDArray[np.int64]
     separator: str = ""
@@ -77,7 +77,7 @@ def _measure(body: str, separator: str, path: str, above: int) -> tuple[NDArray[
 
 
 def workbook_rows(raw: bytes, path: str, wanted: Wanted) -> Rows:
-    """From the one visible sheet that has the columns."""
+    """The rows of a workbook's one visible sheet that has the wanted columns."""
     openpyxl = require_extra("openpyxl", "xlsx", "Reading a workbook")
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which do not matter.

@@ -18,7 +18,7 @@ _TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
 @dataclass(frozen=True)
 class Column:
-    """Each distinct cell is kept and read once, which makes millions of rows quick."""
+    """A column of cells. Each distinct cell is kept and read once, which makes millions of rows quick."""
 
     codes: NDArray[np.intp]
     distinct: list[Cell]
@@ -34,7 +34,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """An optional column that is absent reads as blank cells."""
+    """A file's columns by name. An optional column that is absent reads as blank cells."""
 
     path: str
     lines: NDArray[np.int64]
@@ -63,7 +63,7 @@ class Table:
         return numbers[cells.codes]
 
     def numbers(self, column: str, *, yes_no: bool = False) -> NDArray[np.float64]:
-        """With `yes_no`, such words count as 1 and 0."""
+        """A column as numbers, with NaN for blank cells. With `yes_no`, words for yes and no count as 1 and 0."""
 
         def read(cell: Cell) -> float:
             word = tidy(cell).lower()
