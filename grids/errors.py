@@ -7,8 +7,25 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """Input that the user must correct. The message names the fault and its remedy.
 
-    `key` is the dotted config key at fault, if there is one. `place` ("plant.yaml:12") is filled in
-    by whoever knows which file the key came from.
+    It is a `ValueError`. Each parameter is kept as an attribute of the same name.
+
+    Parameters
+    ----------
+    message : str
+        The fault and its remedy.
+    key : str, optional
+        The dotted config key or the argument at fault.
+    place : str, optional
+        The file and line, such as "plant.yaml:12". Whoever knows where the key came from fills it in.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> try:
+    ...     hjb.load({"model": "machin"})
+    ... except hjb.InputError as error:
+    ...     print(error.key, "-", error.message)
+    model - there is no model 'machin'. Did you mean 'machine'?
     """
 
     def __init__(self, message: str, key: str = "", place: str = "") -> None:

@@ -1,8 +1,4 @@
-"""The verbs: each takes a config from `hjb.load` or a `Problem`, and returns a dataset.
-
-`threads` defaults to all cores on a large problem, and no result depends on it. `progress` is called
-after each iteration with the number of states, the iteration and the relative error bound.
-"""
+"""The verbs: each takes a config from `hjb.load` or a `Problem`, and returns a dataset."""
 
 import os
 from collections.abc import Mapping
@@ -35,12 +31,97 @@ def solve(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The best policy.
+    """Solve a model for its least-cost policy.
 
-    With an `accuracy`, such as 0.01, or any automatic axis, the grid is chosen so that the cost is within that
-    share of the continuous problem's, using at most `memory` bytes. `start` is an earlier result of the same model, on
-    any grid and with any parameters. A long solve is saved to the file `checkpoint` every
-    `checkpoint_seconds`, goes on from there if run again, and removes it once done.
+    The Hamilton-Jacobi-Bellman equation becomes a Markov chain on a grid, by default solved by policy
+    iteration. The first call after installing also compiles the kernels, for 10 to 15 s.
+
+    If any axis is automatic, as a machine's are when its config has no `grid`, or if an accuracy is given,
+    hjb chooses the grid. The cost is then its best estimate for the continuous problem, with an estimated
+    error. If every axis is written out, the cost is that grid's own and may be far from the true one:
+    `verify` measures how far. With more than three continuous axes, memory limits the accuracy.
+
+    Parameters
+    ----------
+    model : Config or Problem
+        A config from `load`, or a problem written in Python.
+    accuracy : float, optional
+        The error to reach, as a share of the cost: 0.01 is 1%. On an automatic grid it defaults to the
+        model's `solver.accuracy`, or else to 0.5%, or less where most of the cost is the same under any
+        policy. On a written grid it lets hjb choose the nodes, and move out ends that have no edge cost.
+    memory : float, optional
+        The bytes that an automatic grid may use; by default half of what is free. If the accuracy needs
+        more, hjb uses the finest grid that fits, and warns.
+    start : xarray.Dataset, optional
+        A warm start: an earlier result of the same model, on any grid and with any parameters. The state
+        whose cost is reported is set by the model's own `start`, not by this.
+    checkpoint : str or path, optional
+        A file in which to save a long solve. The same call resumes from it, and removes it once done.
+    checkpoint_seconds : float, default 30
+        The least time between two saves.
+    threads : int, optional
+        How many threads to use; by default all cores on a large problem. No result depends on it.
+    progress : callable, optional
+        Called after each iteration with the number of states, the iteration and the relative error bound.
+
+    Returns
+    -------
+    xarray.Dataset
+        The policy, over the dimension `mode` and the model's axes, then `phase` if the model has a duration
+        and `time` if it has a horizon. Read it at any state with `lookup`, and store it with `save`.
+        Its main variables are:
+
+        - `value`: the least expected cost from each state on; for the average criterion, the relative value.
+        - One for each control and decision, such as `production_rate`: its best setting.
+        - One for each threshold, such as `hedging_point`, with `<name>_status` (0 where the threshold
+          describes its zone exactly) and, where it lies between nodes, `<name>_error`.
+
+        Its main attributes, in `result.attrs`, are:
+
+        - `cost`: the value at the start state, by default the first mode with each axis nearest 0. For the
+          average criterion, the long-run cost per unit of time.
+        - `accuracy`, if hjb chose the grid: a dict whose `error_estimate` says how far off `cost` may be,
+          in the same unit. It is an estimate, not a proof.
+        - `error_bound`: the proved error of the solver on its chain. It leaves out the error of the grid.
+        - `kpis`: long-run figures by name, such as `average_cost`, unless the horizon is finite.
+        - `warnings`: sentences to read before trusting the result. They are not raised as Python warnings.
+
+        A rule-based model has no grid, and takes neither `accuracy` nor `start`. Its result has the
+        attributes `decision`, `cost` or `profit`, `feasible`, `kpis` and `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the model or an argument is not valid.
+    ConvergenceError
+        If the solver cannot reach its tolerance.
+
+    See Also
+    --------
+    load, Problem : Describe a model.
+    verify, simulate : Check a result.
+
+    Examples
+    --------
+    A machine that fails at random should build a stock up to its hedging point. No grid is given:
+
+    >>> import hjb
+    >>> config = hjb.load({
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 1, "backlog_cost": 20},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": 0.1},
+    ...     "repair": {"mean_time": 2},
+    ... })
+    >>> result = hjb.solve(config, accuracy=0.01)
+    >>> round(result.attrs["cost"])
+    85
+    >>> result.attrs["accuracy"]["error_estimate"] < 0.01 * result.attrs["cost"]
+    True
+    >>> action = hjb.lookup(result, mode="operational", stock=-2, age=0, failures=0)
+    >>> float(action["production_rate"]), round(float(action["hedging_point"]))
+    (1.0, 3)
     """
     saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
     return solve_model(model, Options(threads, progress, saver), accuracy, memory, start)
@@ -54,7 +135,59 @@ def verify(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """How far the grid's cost is from the continuous problem's, and the grid that would reach `accuracy`."""
+    """Measure how far the cost on a model's grid is from that of the continuous problem.
+
+    This solves the problem on automatic grids with its cut ends open, splits the difference between the
+    steps and the ends of the model's own grid, and simulates the finest policy as a check. It takes several
+    solves. A result on an automatic grid seldom needs it, since it states its own error.
+
+    Parameters
+    ----------
+    model : Config or Problem
+        A config from `load`, or a problem written in Python. A rule-based model has no grid to verify.
+    accuracy : float, default 0.01
+        The error that the grid should be within, as a share of the cost.
+    memory : float, optional
+        The bytes that the finer grids may use; by default half of what is free.
+    threads : int, optional
+        How many threads to use; by default all cores on a large problem. No result depends on it.
+    progress : callable, optional
+        Called after each iteration with the number of states, the iteration and the relative error bound.
+
+    Returns
+    -------
+    xarray.Dataset
+        The findings, as attributes:
+
+        - `cost`, `error_estimate`: the continuous problem's cost, and how far off that may be.
+        - `grid_cost`: the cost on the model's grid, which is `cost + step_error + edge_error`.
+        - `step_errors`, `edge_errors`: the part of each step and of each end.
+        - `verdict`: "good", "not good", or "withheld" with the reason in `warnings`.
+        - `advice`: the `settings` that reach the accuracy, if the model's do not.
+
+    Raises
+    ------
+    InputError
+        If the model is not valid or has no grid, or `accuracy` is not between 0 and 1.
+    ConvergenceError
+        If one of the solves cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> config = hjb.load({
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 1, "backlog_cost": 20},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": 0.1},
+    ...     "repair": {"mean_time": 2},
+    ...     "grid": {"stock": {"min": -20, "max": 10, "step": 1}, "age": {"nodes": [0]}},
+    ... })
+    >>> found = hjb.verify(config, accuracy=0.05).attrs
+    >>> round(found["grid_cost"]), round(found["cost"]), found["verdict"]
+    (137, 85, 'not good')
+    """
     check_accuracy(accuracy, "accuracy")
     runner = Runner(Options(threads, progress))
     with opened(model) as problem:
@@ -69,10 +202,61 @@ def evaluate(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The result of following a rule, with the optimum's cost and the saving beside it.
+    """Work out the cost of following a given rule, and what the best policy would save.
 
-    The rule is the config's `policy` block, or else `policy`: the keys of such a block, a
-    result, or the path of an exported table. With `best`, the block's numbers are tuned first.
+    A control that the rule leaves out is still chosen in the best way.
+
+    Parameters
+    ----------
+    model : Config or Problem
+        A config from `load`, or a problem written in Python.
+    policy : mapping, xarray.Dataset, str or path, optional
+        The rule; by default the config's `policy` block. Give the keys of such a block, a result of the same
+        model, or the path of a table written by `export`. A key is the name of a control or decision, or for
+        a machine one of `hedging_point`, `remanufacturing_threshold`, `preventive_age`,
+        `replacement_failures` and `inspection_rate`. Its value is a number, or a formula of the axes as text
+        or as a function.
+    best : bool, default False
+        Whether to tune the rule's numbers first, or those that the config lists under `search`. This needs
+        a config, and a rule without functions or tables.
+    threads : int, optional
+        How many threads to use; by default all cores on a large problem. No result depends on it.
+    progress : callable, optional
+        Called after each iteration with the number of states, the iteration and the relative error bound.
+
+    Returns
+    -------
+    xarray.Dataset
+        The rule's policy, value and `cost`, laid out as by `solve`. Its further attributes are `decision`
+        (the keys of a config's rule, as tuned), `optimal_cost`, `optimal_kpis`, `saving`, `saving_share` of
+        the rule's cost and, on an automatic grid, `saving_error`. For a rule-based model it is the score of
+        the rule alone.
+
+    Raises
+    ------
+    InputError
+        If there is no rule, the rule leaves a control's range or breaks a condition of the model, or `best`
+        has nothing that it can tune.
+    ConvergenceError
+        If the solver cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> config = hjb.load({
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 1, "backlog_cost": 20},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": 0.1},
+    ...     "repair": {"mean_time": 2},
+    ...     "grid": {"stock": {"min": -20, "max": 10, "step": 1}, "age": {"nodes": [0]}},
+    ... })
+    >>> no_stock = hjb.evaluate(config, {"hedging_point": 0}).attrs
+    >>> round(no_stock["cost"]), round(no_stock["optimal_cost"])
+    (251, 137)
+    >>> hjb.evaluate(config, {"hedging_point": 0}, best=True).attrs["decision"]
+    {'hedging_point': 4.0}
     """
     if isinstance(model, Config) and not model.has_grid and policy is None:
         return evaluate_without_grid(model, best, threads)
@@ -88,10 +272,59 @@ def simulate(
     time: float | None = None,
     threads: int | None = None,
 ) -> xr.Dataset:
-    """Run a result's policy on the continuous process: its cost and figures with 95% intervals, and one path.
+    """Run a result's policy on the continuous process, and estimate its cost with a 95% interval.
 
-    `model` defaults to the result's own config. `runs` paths from the start estimate a discounted or
-    finite-horizon cost, and paths of length `time` the long-run figures. Both default to a few seconds' work.
+    This shows what the policy really costs, whatever the errors of its grid. It does not show whether a
+    better policy exists.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `solve` or `evaluate`.
+    model : Config or Problem, optional
+        The process to run; by default the config stored in the result. A result of a `Problem` needs that
+        problem, whose functions must consist of arithmetic, comparisons, `np.where`, `np.clip` and numpy's
+        elementary functions.
+    seed : int, default 0
+        The same seed gives the same figures, on any number of threads.
+    runs : int, optional
+        The number of paths from the start state, for a discounted or finite-horizon cost. For the average
+        criterion, the number of long paths. At least 2; by default a few seconds' work.
+    time : float, optional
+        The length of each long path, in the model's unit of time. These paths estimate the long-run figures.
+        By default a few seconds' work.
+    threads : int, optional
+        How many threads to use; by default all cores on a large problem. No result depends on it.
+
+    Returns
+    -------
+    xarray.Dataset
+        Its attributes are `cost`, the `half_width` of its interval, `kpis`, `kpi_half_widths` and `warnings`.
+        For a model on a grid, its variables hold one path, which `plot_path` draws.
+
+    Raises
+    ------
+    InputError
+        If the result holds no policy or feasible rule, the model is missing or does not match it, or `seed`,
+        `runs` or `time` is out of range.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> config = hjb.load({
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 1, "backlog_cost": 20},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": 0.1},
+    ...     "repair": {"mean_time": 2},
+    ... })
+    >>> result = hjb.solve(config)
+    >>> found = hjb.simulate(result, runs=2000, time=1000).attrs
+    >>> abs(found["cost"] - result.attrs["cost"]) < 2 * found["half_width"]
+    True
+    >>> round(found["kpis"]["availability"], 1)
+    0.8
     """
     require_kind(result, "policy", "rule")
     if model is None and "config" not in result.attrs:
@@ -110,7 +343,48 @@ def simulate(
 
 
 def compare(model: Config, *, threads: int | None = None) -> xr.Dataset:
-    """The best rule of each variant of a rule-based model."""
+    """Find the best rule of each variant of a rule-based model, such as with and without maintenance.
+
+    The model fixes its variants. To compare values of your own, or models on a grid, use `sweep`.
+
+    Parameters
+    ----------
+    model : Config
+        A config from `load` whose model is `dynamic_inspection`, `quality_shift`, `acceptance_sampling` or
+        `imperfect_pm`.
+    threads : int, optional
+        How many threads to use; by default all cores on a large problem. No result depends on it.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `cost` or `profit`, and each number of the rule, along the dimension `variant`. A number is
+        infinite for "never", and NaN where a variant lacks it. The attribute `variants` holds each one's
+        `decision`, `kpis`, `feasible` and `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the model is not rule-based.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> config = hjb.load({
+    ...     "model": "quality_shift",
+    ...     "demand": 20160,
+    ...     "max_rate": 32400,
+    ...     "in_control_time": {"distribution": "weibull", "shape": 1.5, "scale": 1},
+    ...     "restoration_time": {"distribution": "gamma", "shape": 2, "mean": 0.05},
+    ...     "logistic_delay": 0.1,
+    ...     "defect_share": "1%",
+    ...     "costs": {"holding": 40, "lost_sale": 400, "raw_material": 500, "operating": 150000,
+    ...               "setup": 5000, "restoration": 10000, "preventive": 2000},
+    ... })
+    >>> cost = hjb.compare(config)["cost"]
+    >>> [round(float(cost.sel(variant=name)), -3) for name in ("any stock", "I: no stock", "no maintenance")]
+    [97000.0, 131000.0, 114000.0]
+    """
     from hjb.studies.comparison import compare_variants
 
     return compare_variants(model, threads)

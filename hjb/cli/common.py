@@ -1,4 +1,4 @@
-"""The arguments that commands share, and how commands speak."""
+"""The arguments that commands share, and how commands print results and progress."""
 
 import json
 import math
@@ -41,7 +41,7 @@ QUIET_SECONDS = 2
 
 
 def load_config(path: Path, settings: list[str] | None, output: Path | None = None) -> "Config":
-    """The config, once it is known that its result could be stored at `output`."""
+    """Load a config with its `--set` overrides, and check that a result could be stored at `output`."""
     from hjb.config.document import parse_setting, read_document
     from hjb.models.loading import check
     from policies.store import check_target
@@ -55,7 +55,7 @@ def load_config(path: Path, settings: list[str] | None, output: Path | None = No
 
 
 def pairs(items: list[str] | None) -> dict[str, str]:
-    """Arguments such as stock=3.4, by name."""
+    """Arguments such as stock=3.4, as a dict by name."""
     found = {}
     for item in items or []:
         name, equals, text = (part.strip() for part in item.partition("="))
@@ -68,7 +68,7 @@ def pairs(items: list[str] | None) -> dict[str, str]:
 
 
 def share(text: str, option: str) -> float:
-    """An option such as 1% or 0.01."""
+    """The number that an option such as 1% or 0.01 stands for."""
     from hjb.config.formula import parse
 
     try:
@@ -112,7 +112,7 @@ def print_result(result: "xr.Dataset", output: Path | None, as_json: bool) -> No
 
 
 def print_json(data: dict[str, Any]) -> None:
-    """Strict JSON: a number that is not finite becomes null."""
+    """Print data as strict JSON, in which a number that is not finite becomes null."""
 
     def strict(item: Any) -> Any:
         if isinstance(item, dict):
@@ -131,7 +131,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 class _Status:
-    """One changing line on a terminal, and a line every few seconds in a log."""
+    """A progress display: one changing line on a terminal, or a line every few seconds in a log."""
 
     def __init__(self) -> None:
         self.terminal = sys.stderr.isatty()

@@ -89,7 +89,7 @@ def fit(
 
 
 def _check_fragment_path(path: Path) -> None:
-    """Only an older fragment may be replaced, never the log or a config."""
+    """Refuse an output path that holds anything but an older fragment, such as the log or a config."""
     from policies.atomic import check_parent, real_path
 
     if path.suffix.lower() not in (".yaml", ".yml"):

@@ -34,7 +34,31 @@ def check_accuracy(accuracy: float | None, key: str) -> None:
 
 @dataclass(frozen=True)
 class Range:
-    """A continuous control, tried at `levels` evenly spaced values and at each of `include`."""
+    """A continuous control, tried at evenly spaced values.
+
+    For a control that moves in steps, give `Mode` a list of candidates instead.
+
+    Parameters
+    ----------
+    min, max : formula
+        The ends, both tried. They may use the axes and the controls listed before this one.
+    levels : int, default 101
+        How many evenly spaced values to try.
+    include : sequence of formulas, optional
+        Further values to try, such as the demand rate. They are clipped to the ends.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> mode = hjb.Mode(
+    ...     controls={"speed": hjb.Range(0, 2, levels=5, include=[0.7])},
+    ...     running_cost=lambda speed: (speed - 0.7) ** 2,
+    ... )
+    >>> objective = hjb.Objective(discount_rate=0.1)
+    >>> problem = hjb.Problem(grid={"x": hjb.Axis(0, 1)}, modes={"on": mode}, objective=objective)
+    >>> round(float(hjb.lookup(hjb.solve(problem), mode="on", x=0)["speed"]), 3)
+    0.7
+    """
 
     min: Formula
     max: Formula
@@ -44,11 +68,40 @@ class Range:
 
 @dataclass(frozen=True)
 class Duration:
-    """A waiting time with a `mean` and a spread: `sd`, or `cv` = sd / mean. An sd of 0 is a fixed time.
+    """A waiting time that need not be exponential, after which a `Jump` happens.
 
-    The solver carries it in up to `max_phases` exponential phases, on an integer axis `phase`; a
-    simulation draws it from `distribution`. It starts on entering its mode, unless the mode left
-    names the same `clock`, which is then also the name of the axis.
+    It starts on entering its mode. The solver carries it as a run of exponential phases, on an integer axis
+    `phase`, and matches only its mean and spread. It takes about 1 / cv² phases, each a copy of the grid, so
+    give a jump a `rate` where an exponential time will do.
+
+    Parameters
+    ----------
+    mean : formula
+        The mean time, above 0.
+    sd : formula, optional
+        The standard deviation; 0 is a fixed time. Give either this or `cv`.
+    cv : formula, optional
+        The coefficient of variation, sd / mean. It cannot depend on a control.
+    distribution : {"gamma", "lognormal", "weibull"}, default "gamma"
+        What a simulation draws from.
+    max_phases : int, default 20
+        The most phases to use, at least 2. On a written grid, a cv under 1 / sqrt(max_phases) is raised to
+        that, with a warning.
+    clock : str, optional
+        A name for the axis, in place of `phase`. The time runs on, instead of starting again, from one mode
+        to another that names the same clock.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> modes = {
+    ...     "up": hjb.Mode(jumps=[hjb.Jump("down", rate=0.1)]),
+    ...     "down": hjb.Mode(jumps=[hjb.Jump("up", duration=hjb.Duration(6, sd=3))], running_cost=1),
+    ... }
+    >>> objective = hjb.Objective(discount_rate=0.1)
+    >>> problem = hjb.Problem(grid={"x": hjb.Axis(0, 1)}, modes=modes, objective=objective)
+    >>> hjb.solve(problem).attrs["durations"]["down"]["phases"]
+    4
     """
 
     mean: Formula
@@ -62,9 +115,34 @@ class Duration:
 
 @dataclass(frozen=True)
 class Jump:
-    """A random change of mode or axes, at `rate` per unit of time or else after a `duration`.
+    """A random change of mode or axes, such as a failure or an arrival.
 
-    `to` defaults to the same mode. `reset` gives new values of axes, and `cost` is paid each time.
+    Parameters
+    ----------
+    to : str, optional
+        The next mode; by default the same.
+    rate : formula, optional
+        How often it happens per unit of time. Give either this or `duration`.
+    duration : Duration, optional
+        The time after which it happens.
+    reset : mapping of str to formula, optional
+        New values of axes. One between nodes is split linearly between them, and one past an end stops there.
+    cost : formula, default 0
+        Paid each time.
+    name : str, optional
+        What to call the jump and its cost. A named jump has the long-run figure `<name>_frequency`.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> modes = {
+    ...     "up": hjb.Mode(jumps=[hjb.Jump("down", rate=0.25, cost=100, name="failure")]),
+    ...     "down": hjb.Mode(jumps=[hjb.Jump("up", rate=1)]),
+    ... }
+    >>> objective = hjb.Objective(discount_rate=0.1)
+    >>> problem = hjb.Problem(grid={"x": hjb.Axis(0, 1)}, modes=modes, objective=objective)
+    >>> round(hjb.solve(problem).attrs["kpis"]["failure_frequency"], 3)
+    0.2
     """
 
     to: str | None = None
@@ -78,7 +156,35 @@ class Jump:
 
 @dataclass(frozen=True)
 class Decision:
-    """A jump that the policy may make at once, wherever `when` holds."""
+    """A change of mode or axes that the policy may make at once, such as a replacement or an order.
+
+    It takes no time, and is a boolean variable of the result, under its name in `Mode.decisions`. Decisions
+    may follow one another, but a cycle of them that is forced or earns money is refused.
+
+    Parameters
+    ----------
+    to : str, optional
+        The next mode; by default the same.
+    reset : mapping of str to formula, optional
+        New values of axes.
+    cost : formula, default 0
+        Paid each time.
+    when : formula, default True
+        The condition under which it may be made.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> mode = hjb.Mode(
+    ...     drift={"wear": 1},
+    ...     running_cost=lambda wear: wear,
+    ...     decisions={"replace": hjb.Decision(reset={"wear": 0}, cost=8)},
+    ... )
+    >>> objective = hjb.Objective(discount_rate=0.1)
+    >>> problem = hjb.Problem(grid={"wear": hjb.Axis(0, 10)}, modes={"on": mode}, objective=objective)
+    >>> hjb.lookup(hjb.solve(problem), mode="on", wear=[1, 8])["replace"].values.tolist()
+    [False, True]
+    """
 
     to: str | None = None
     _: KW_ONLY
@@ -89,11 +195,41 @@ class Decision:
 
 @dataclass(frozen=True, kw_only=True)
 class Mode:
-    """How the process moves, and what may be chosen, in one mode.
+    """How the process moves, and what may be chosen, in one mode such as "up" or "down".
 
-    A control is a list of candidates or a `Range`, and may use the controls before it. A tuple of
-    names takes a list of tuples, for candidates that go together. Only choices that meet every
-    `admissible` condition are open. Each axis moves by `drift * dt + noise * dW`.
+    Each axis moves by `drift * dt + noise * dW`. `Problem` says how to write a formula.
+
+    Parameters
+    ----------
+    controls : mapping, optional
+        By name, a list of candidates or a `Range`. Either may use the axes and the controls before it.
+        `[False, True]` makes a switch. A tuple of names takes a list of tuples, for candidates that go together.
+    admissible : formula or sequence of formulas, optional
+        Conditions that a choice of controls must meet.
+    drift : mapping of str to formula, optional
+        By axis, its change per unit of time.
+    noise : mapping of str to formula, optional
+        By axis, the standard deviation of its change over one unit of time. The axes' noises are independent.
+    jumps : sequence of Jump, optional
+        The random changes that may happen.
+    decisions : mapping of str to Decision, optional
+        By name, the changes that the policy may make at once.
+    running_cost : formula or mapping of str to formula, default 0
+        The cost per unit of time, on top of the problem's: one formula, or one for each named cause.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> mode = hjb.Mode(
+    ...     controls={"push": [-1, 0, 1]},
+    ...     drift={"x": lambda push: push},
+    ...     noise={"x": 0.5},
+    ...     running_cost={"distance": lambda x: x**2, "effort": lambda push: abs(push)},
+    ... )
+    >>> objective = hjb.Objective(discount_rate=0.1)
+    >>> problem = hjb.Problem(grid={"x": hjb.Axis(-4, 4)}, modes={"on": mode}, objective=objective)
+    >>> hjb.lookup(hjb.solve(problem), mode="on", x=[-2, 0, 2])["push"].values.tolist()
+    [1.0, 0.0, -1.0]
     """
 
     controls: Mapping[Any, Sequence[Any] | Range] = field(default_factory=dict)
@@ -110,6 +246,29 @@ class EdgeCost:
     """The cost of each unit by which an axis is pushed past one end, such as a lost sale.
 
     It also marks that end as real, even at a cost of 0. Any other end is taken for where the grid was cut off.
+    The amount pushed past the end per unit of time becomes a long-run figure, under the edge cost's name.
+
+    Parameters
+    ----------
+    axis : str
+        The name of the axis.
+    side : {"min", "max"}
+        Which end.
+    cost : formula
+        Paid for each unit by which drift, noise or a reset pushes past the end.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> problem = hjb.Problem(
+    ...     grid={"stock": hjb.Axis(0, 5)},
+    ...     modes={"idle": hjb.Mode(drift={"stock": -2})},
+    ...     edge_costs={"lost_sales": hjb.EdgeCost("stock", "min", 30)},
+    ...     objective=hjb.Objective(criterion="average"),
+    ... )
+    >>> found = hjb.solve(problem).attrs
+    >>> round(found["kpis"]["lost_sales"]), round(found["cost"])
+    (2, 60)
     """
 
     axis: str
@@ -119,12 +278,43 @@ class EdgeCost:
 
 @dataclass(frozen=True)
 class Threshold:
-    """The boundary, along one axis, of the zone in which `where` holds.
+    """A boundary of the policy to report: where, along one axis, a zone begins.
 
-    The zone lies on one `side` of it. States at which `among` fails are ignored. Where the zone is
-    absent it counts as beyond the grid if `expected` holds, and otherwise as never occurring. It is
-    found in `modes`, by default all in which its controls are open, and plotted `over` other axes.
-    `meaning` says in words what to do in the zone.
+    It describes the policy and does not change it. The result gains a variable of the threshold's name, and
+    `<name>_status`, which flags a zone that is absent or that one boundary does not describe.
+
+    Parameters
+    ----------
+    along : str
+        The axis on which the boundary lies.
+    where : formula
+        The condition that holds inside the zone. It may use axes, controls and decisions.
+    side : {"above", "below"}, default "above"
+        The side of the boundary on which the zone lies.
+    among : formula, default True
+        States at which this fails are ignored.
+    expected : formula, default False
+        Whether an absent zone counts as beyond the grid, instead of as never occurring.
+    modes : sequence of str, optional
+        Where to find it; by default all modes in which its controls are open.
+    over : sequence of str, optional
+        The axes to plot it over; by default the first two others.
+    meaning : str, optional
+        What to do in the zone, in words.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> replace = hjb.Decision(reset={"wear": 0}, cost=8)
+    >>> problem = hjb.Problem(
+    ...     grid={"wear": hjb.Axis(0, 10)},
+    ...     modes={"on": hjb.Mode(drift={"wear": 1}, decisions={"replace": replace})},
+    ...     running_cost=lambda wear: wear,
+    ...     thresholds={"wear_limit": hjb.Threshold("wear", lambda replace: replace)},
+    ...     objective=hjb.Objective(discount_rate=0.1),
+    ... )
+    >>> float(hjb.solve(problem)["wear_limit"].sel(mode="on"))
+    4.0
     """
 
     along: str
@@ -140,7 +330,27 @@ class Threshold:
 
 @dataclass(frozen=True)
 class Curve:
-    """A formula of the axes to store and plot with the result, perhaps as a control's reference."""
+    """A formula of the axes to store and plot with the result, such as a failure rate by age.
+
+    Parameters
+    ----------
+    formula : formula
+        What to work out at each node of the axes that it uses.
+    reference_for : str, optional
+        The name of a control to draw it against.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> problem = hjb.Problem(
+    ...     grid={"age": hjb.Axis(0, 3)},
+    ...     modes={"on": hjb.Mode(running_cost=1)},
+    ...     curves={"hazard": hjb.Curve(lambda age: age / 4)},
+    ...     objective=hjb.Objective(discount_rate=0.1),
+    ... )
+    >>> hjb.solve(problem)["hazard"].values.tolist()
+    [0.0, 0.25, 0.5, 0.75]
+    """
 
     formula: Formula
     reference_for: str = ""
@@ -148,7 +358,32 @@ class Curve:
 
 @dataclass(frozen=True)
 class Kpi:
-    """A long-run figure: the average of `mean` over time, divided by that of `per` if given."""
+    """A long-run figure to report in the result's `kpis`: an average over time, or a ratio of two.
+
+    A problem with a finite horizon has no long-run figures.
+
+    Parameters
+    ----------
+    mean : formula or mapping of str to formula
+        What to average: one formula, or one for each mode. It is 0 in a mode that is left out.
+    per : formula or mapping of str to formula, optional
+        A second quantity, by whose average the first is divided.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> problem = hjb.Problem(
+    ...     grid={"x": hjb.Axis(0, 1)},
+    ...     modes={
+    ...         "up": hjb.Mode(jumps=[hjb.Jump("down", rate=0.25)]),
+    ...         "down": hjb.Mode(jumps=[hjb.Jump("up", rate=1)], running_cost=1),
+    ...     },
+    ...     kpis={"availability": hjb.Kpi({"up": 1})},
+    ...     objective=hjb.Objective(criterion="average"),
+    ... )
+    >>> round(hjb.solve(problem).attrs["kpis"]["availability"], 3)
+    0.8
+    """
 
     mean: ByMode
     per: ByMode | None = None
@@ -156,7 +391,40 @@ class Kpi:
 
 @dataclass(frozen=True)
 class Limit:
-    """The most that one of the problem's `kpis` may be in the long run."""
+    """An upper limit on one long-run figure.
+
+    hjb charges a price for the figure, and finds the least price whose best policy keeps the limit. That is
+    the result's `shadow_price`, and the reported cost leaves the charge out. The policy never randomises, so
+    it may keep the limit with room to spare; `limit_gap` bounds what that costs. For a limit that holds at
+    every instant, use `Mode.admissible` instead.
+
+    Parameters
+    ----------
+    kpi : str
+        The name of one of the problem's `kpis`.
+    max : float
+        The most that it may be.
+
+    Examples
+    --------
+    A slow repair is free, but leaves the machine down for too long:
+
+    >>> import hjb
+    >>> repair = hjb.Mode(
+    ...     controls={"speed": [1, 4]},
+    ...     jumps=[hjb.Jump("up", rate=lambda speed: speed)],
+    ...     running_cost=lambda speed: speed - 1,
+    ... )
+    >>> problem = hjb.Problem(
+    ...     grid={"x": hjb.Axis(0, 1)},
+    ...     modes={"up": hjb.Mode(jumps=[hjb.Jump("down", rate=1)]), "down": repair},
+    ...     kpis={"downtime": hjb.Kpi({"down": 1})},
+    ...     limit=hjb.Limit("downtime", 0.25),
+    ...     objective=hjb.Objective(discount_rate=0.1),
+    ... )
+    >>> round(hjb.solve(problem).attrs["kpis"]["downtime"], 3)
+    0.2
+    """
 
     kpi: str
     max: float
@@ -164,12 +432,38 @@ class Limit:
 
 @dataclass(frozen=True, kw_only=True)
 class Objective:
-    """What to minimise. The `criterion` is by default "finite_horizon" if there is a `horizon`.
+    """What to minimise: a discounted cost, a long-run average, or the cost up to a horizon.
 
-    "discounted"      the expected cost from now on, at `discount_rate` per unit of time
-    "average"         the long-run cost per unit of time
-    "finite_horizon"  the cost up to `horizon`, in steps of `time_step`, plus `terminal_cost` (a formula,
-                      or one for each mode); discounted if `discount_rate` is above 0
+    Parameters
+    ----------
+    criterion : {"discounted", "average", "finite_horizon"}, optional
+        By default "finite_horizon" if there is a `horizon`, and otherwise "discounted". "average" is the
+        long-run cost per unit of time, and cannot be solved if that depends on the starting state.
+    discount_rate : float, default 0
+        Per unit of the model's time. It must be above 0 for "discounted", is optional for "finite_horizon",
+        and is ignored for "average".
+    horizon : float, optional
+        The time at which a finite horizon ends.
+    time_step : float, optional
+        It must divide the horizon; by default a hundredth of it.
+    terminal_cost : formula or mapping of str to formula, default 0
+        The cost of the state at the horizon: a formula of the axes, or one for each mode.
+
+    Raises
+    ------
+    InputError
+        If the criterion is unknown, or the discount rate, horizon or time step does not suit it.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> hjb.Objective(discount_rate=0.05).criterion
+    'discounted'
+    >>> objective = hjb.Objective(horizon=10, time_step=5, terminal_cost=3)
+    >>> modes = {"on": hjb.Mode(running_cost=2)}
+    >>> problem = hjb.Problem(grid={"x": hjb.Axis(0, 1)}, modes=modes, objective=objective)
+    >>> round(hjb.solve(problem).attrs["cost"])
+    23
     """
 
     criterion: Criterion | None = None
@@ -218,11 +512,43 @@ class Objective:
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
-    """How to solve. It stops once the proved error is within `tolerance` of the cost.
+    """How to solve a problem. The defaults suit most.
 
-    `kpis` says whether to work out the long-run figures; by default, up to 20 million distinct states.
-    `scheme` is by default "upwind" on a written grid, and "midpoint" where hjb chooses the grid. It does
-    so if an axis is automatic or an `accuracy` is given: the error to reach, as a share of the cost.
+    Parameters
+    ----------
+    method : {"policy_iteration", "value_iteration"}, default "policy_iteration"
+        Value iteration is far slower, and serves as a check.
+    tolerance : float, default 1e-6
+        The solver stops once its proved error is within this share of the cost. This is the error on the
+        chain, and leaves out that of the grid.
+    max_iterations : int, optional
+        More iterations raise `ConvergenceError`. By default 1,000, or 10 million for value iteration.
+    kpis : bool, optional
+        Whether to work out the long-run figures; by default, up to 20 million distinct states.
+    scheme : {"upwind", "midpoint"}, optional
+        How drift becomes jumps between nodes. "upwind" is Kushner's first-order scheme, and the default on
+        a written grid. "midpoint" is of second order along one axis, and the default where hjb chooses the grid.
+    accuracy : float, optional
+        The error to reach against the continuous problem, as a share of the cost. With it hjb chooses the
+        grid, even if one is written. On an automatic grid the default is at most 0.5%.
+
+    Raises
+    ------
+    InputError
+        If the method or scheme is unknown, or a number is out of range.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> problem = hjb.Problem(
+    ...     grid={"x": hjb.Axis(0, 1)},
+    ...     modes={"on": hjb.Mode(running_cost=2)},
+    ...     objective=hjb.Objective(discount_rate=0.1),
+    ...     solver=hjb.Solver(method="value_iteration", tolerance=1e-4),
+    ... )
+    >>> found = hjb.solve(problem).attrs
+    >>> found["method"], round(found["cost"])
+    ('value_iteration', 20)
     """
 
     method: Literal["policy_iteration", "value_iteration"] = "policy_iteration"
@@ -246,13 +572,71 @@ class Solver:
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """A controlled process on a grid. An axis that is `Axis()` or "auto" is left to hjb.
+    """A controlled process with its costs, and what to report about its policy. `solve` takes it.
 
-    `start` gives the `mode` and the axes of the state whose cost is reported. What it leaves out is the
-    first mode, and each axis's node nearest 0.
+    The state is a mode and a value on each axis. Wherever a formula is asked for, give a number, or a
+    function whose arguments are named after axes and controls: `lambda stock, production_rate: ...`. It is
+    called on arrays, so use `np.where`, `&` and `|` in place of `if`, `and` and `or`. A control counts as 0
+    in the modes that do not list it. Most faults are found when the problem is solved, not when it is made.
 
-    `running_cost` applies in every mode, on top of the mode's own. A control counts as 0 in the
-    modes that do not list it. `labels` gives plots other words for any name.
+    Parameters
+    ----------
+    grid : mapping of str to Axis
+        An axis for each state variable. One that is `Axis()` or "auto" is left to hjb.
+    modes : mapping of str to Mode
+        How the process moves, and what may be chosen, in each mode.
+    objective : Objective
+        What to minimise.
+    running_cost : formula or mapping of str to formula, default 0
+        The cost per unit of time in every mode, on top of the mode's own: one formula, or one for each
+        named cause.
+    edge_costs : mapping of str to EdgeCost, optional
+        The real ends of axes, and the cost of pushing past them.
+    thresholds : mapping of str to Threshold, optional
+        Boundaries of the policy's zones, to report.
+    curves : mapping of str to Curve, optional
+        Formulas of the axes, to store and plot.
+    kpis : mapping of str to formula or Kpi, optional
+        Long-run figures to report. A formula is averaged over time.
+    limit : Limit, optional
+        An upper limit on one of the `kpis`.
+    solver : Solver, optional
+        How to solve.
+    title : str, optional
+        A name for summaries and plots.
+    labels : mapping of str to str, optional
+        Other words for any name, in summaries and plots.
+    start : mapping, optional
+        The `mode` and the axes of the state whose cost is reported. What it leaves out is the first mode,
+        and each axis's node nearest 0.
+
+    Raises
+    ------
+    InputError
+        If an entry of `grid` is neither an `Axis` nor "auto".
+
+    Examples
+    --------
+    A machine that is up or down, and should stop building stock at a hedging point:
+
+    >>> import numpy as np
+    >>> import hjb
+    >>> up = hjb.Mode(
+    ...     controls={"rate": [0, 0.6, 1]},
+    ...     drift={"stock": lambda rate: rate - 0.6},
+    ...     jumps=[hjb.Jump("down", rate=0.1)],
+    ... )
+    >>> down = hjb.Mode(drift={"stock": -0.6}, jumps=[hjb.Jump("up", rate=0.5)])
+    >>> problem = hjb.Problem(
+    ...     grid={"stock": "auto"},
+    ...     modes={"up": up, "down": down},
+    ...     running_cost=lambda stock: np.maximum(stock, 0) + 20 * np.maximum(-stock, 0),
+    ...     thresholds={"hedging_point": hjb.Threshold("stock", lambda rate: rate < 1)},
+    ...     objective=hjb.Objective(discount_rate=0.05),
+    ... )
+    >>> result = hjb.solve(problem)
+    >>> round(result.attrs["cost"]), round(float(result["hedging_point"].sel(mode="up")))
+    (85, 3)
     """
 
     grid: Mapping[str, Axis]

@@ -1,1 +1,1 @@
-"""What every room needs: errors, the limits on memory and cores, and confidence intervals."""
+"""What every layer needs: errors, the limits on memory and cores, and confidence intervals."""

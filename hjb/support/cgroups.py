@@ -53,7 +53,10 @@ def _memory_limit(group: Path, depth: int) -> int:
 
 
 def _memory_in_use(group: Path) -> int:
-    """Without the file cache, which the kernel drops to make room. Shared memory and tmpfs stay counted."""
+    """The bytes that a group uses, less the file cache, which the kernel drops to make room.
+
+    Shared memory and tmpfs stay counted.
+    """
     usage = _read(group / "memory.current") or _read(group / "memory.usage_in_bytes")
     stat = _memory_stat(group)
     cache = (stat.get(f"total_{key}", stat.get(key, "")) for key in ("active_file", "inactive_file"))
@@ -71,7 +74,7 @@ def _groups(controller: str) -> tuple[tuple[int, Path], ...]:
 
 @lru_cache(maxsize=8)
 def _find_groups(root: Path, membership: str, controller: str) -> tuple[tuple[int, Path], ...]:
-    """The mounts are read again only when the process has moved to another group."""
+    """Find a controller's groups among the mounts. Cached until the process moves to another group."""
     paths = {
         name: PurePosixPath(path)
         for names, path in re.findall(r"^\d+:([^:\n]*):(.*)$", membership, re.MULTILINE)
@@ -101,7 +104,7 @@ def _mounts(root: Path, hierarchy: str) -> Iterator[_Mount]:
 
 
 def _read(path: Path) -> str:
-    """Empty if the file is missing or closed to us, as on a system without control groups."""
+    """The text of a file; empty if it is missing or unreadable, as on a system without control groups."""
     try:
         return os.fsdecode(path.read_bytes()).strip()
     except OSError:

@@ -1,4 +1,8 @@
-"""What all simulations share: checking the effort asked for, and 95% intervals from independent runs."""
+"""What all simulations share: checking the effort asked for, and 95% intervals from independent runs.
+
+For n runs with standard deviation s, Student's interval has the half-width t(0.975, n - 1) s / sqrt(n).
+For a ratio r = mean(y) / mean(x), the delta method applies that to y - r x and divides by |mean(x)|.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,17 +25,20 @@ def check_effort(seed: int, runs: int | None, time: float | None) -> None:
 
 
 def half_width(sample: NDArray[np.float64]) -> float:
-    """Of Student's interval for the mean."""
+    """Half-width of the 95% Student-t interval for the mean of `sample`."""
     return float(stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / math.sqrt(len(sample)))
 
 
 def ratio_half_width(top: NDArray[np.float64], bottom: NDArray[np.float64]) -> float:
-    """Of the interval for the ratio of two means, by the delta method."""
+    """Half-width of the 95% interval for mean(top) / mean(bottom), by the delta method."""
     return half_width(top - top.mean() / bottom.mean() * bottom) / abs(float(bottom.mean()))
 
 
 def estimates(runs: Sequence[Mapping[str, tuple[Any, Any]]]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Each figure and its half-width, from every run's (top, bottom) of it. 0 / 0 is None."""
+    """Each figure's ratio estimate and its 95% half-width, as two dicts by name.
+
+    A run gives a (numerator, denominator) for each figure. Both answers are None if every denominator is 0.
+    """
     means: dict[str, Any] = {}
     widths: dict[str, Any] = {}
     for name in runs[0]:

@@ -27,7 +27,7 @@ Outcome = xr.Dataset | Failure
 def solve_case(
     data: Mapping[str, Any], start: xr.Dataset | None, threads: int | None, progress: Progress | None = None
 ) -> Outcome:
-    """The result of a config, from `start` if that works and from nothing if not."""
+    """Solve one config, or return its `Failure`. If the warm `start` fails, it is solved again without."""
     try:
         config, options = load(data), Options(threads, progress)
         if start is not None:

@@ -20,7 +20,10 @@ CONNECT_SECONDS = 10
 
 
 def run_on_cluster(ledger: Ledger, address: str, threads: int) -> None:
-    """Only as many cases are sent as can run, so that each later one starts from a finished neighbour."""
+    """Solve the ledger's waiting cases on the Dask scheduler at `address`.
+
+    Only as many are sent as can run at once, so that each later one starts from a finished neighbour.
+    """
     distributed = require_extra("distributed", "dask", "A sweep on a scheduler")
     import dask
 
@@ -54,7 +57,7 @@ def _announce(client: Any, cases: int) -> list[Any]:
 
 
 def _new_key() -> str:
-    """Dask expects tasks with the same prefix to take equally long, so a placeholder weighs as much as a case."""
+    """A unique task key. Cases and placeholders share its prefix, so Dask expects them to take equally long."""
     return f"hjb-case-{uuid4().hex}"
 
 
@@ -89,7 +92,7 @@ def _connect(distributed: Any, address: str) -> Any:
 
 
 def _slots(client: Any, address: str) -> int:
-    """With no worker yet, one case is sent to wait for one."""
+    """How many cases to have on the cluster at once: one per worker thread, or one to wait for a first worker."""
     if client.status != "running":
         raise _lost(address)
     try:

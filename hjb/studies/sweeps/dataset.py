@@ -73,7 +73,11 @@ def _frame(plan: Plan, base: Case) -> xr.Dataset:
 
 
 def _layout(plan: Plan, cells: int, most: int) -> tuple[dict[str, int], dict[Case, Case]]:
-    """The dimensions for the cases, and the place of each: along the keys, unless most of that would be waste."""
+    """The sizes of the dimensions that hold the cases, and each case's index along them.
+
+    The dimensions are the keys. If some combinations are not run, and all would take over `most` cells,
+    there is one dimension `case` instead.
+    """
     if math.prod(plan.sizes) == len(plan.cases) or math.prod(plan.sizes) * cells <= most:
         return {f.key: len(f.values) for f in plan.factors}, {case: case for case in plan.cases}
     return {"case": len(plan.cases)}, {case: (number,) for number, case in enumerate(plan.cases)}
@@ -90,7 +94,7 @@ def _status(outcome: Outcome) -> str:
 
 
 def _attributes(outcome: Outcome) -> dict[str, Any]:
-    """Those of a case's result, with its estimated error among them."""
+    """The attributes of a case's result, with `error_estimate` among them; empty if the case failed."""
     if isinstance(outcome, Failure):
         return {}
     return outcome.attrs | {"error_estimate": outcome.attrs.get("accuracy", {}).get("error_estimate")}
@@ -169,7 +173,7 @@ def _arrays(plan: Plan, union: Union) -> tuple[dict[str, xr.Variable], list[str]
 
 
 def _renamed(result: xr.Dataset, reserved: Collection[str]) -> xr.Dataset:
-    """A model's own names give way to the sweep's, with an underscore."""
+    """The result with an underscore after each of its names that the sweep has `reserved`."""
     names = {str(name): f"{name}_" for name in result.variables if name in reserved}
     names |= {
         part(old): part(new)

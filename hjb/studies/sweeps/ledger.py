@@ -14,7 +14,7 @@ MOST_CELLS = 20_000_000
 
 
 class Ledger:
-    """Starts with the cases that an earlier run left on the cache. A failed case is never put there."""
+    """The outcomes of a sweep so far, starting with any that an earlier run cached. Failures are never cached."""
 
     def __init__(
         self, plan: Plan, cache: CaseCache | None, progress: Callable[[int, int], None] | None
@@ -36,7 +36,7 @@ class Ledger:
         return [case for case in self.plan.cases if case not in self.outcomes]
 
     def start(self, case: Case) -> xr.Dataset | None:
-        """The nearest finished case whose value is kept."""
+        """A warm start for a case: the nearest finished case whose value is kept, if there is one."""
         neighbour = self.plan.neighbour(case, self._starts)
         return None if neighbour is None else self._starts[neighbour]
 

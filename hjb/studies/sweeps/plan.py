@@ -12,7 +12,7 @@ from policies.cases import Case, list_cases
 
 
 class Plan:
-    """Refuses a key that the model does not have. A bad value is left for its own case to fail on."""
+    """The cases of a sweep. An unknown key is refused here; a bad value is left for its own case to fail on."""
 
     def __init__(self, config: Config, vary: Mapping[str, Iterable[Any]], one_at_a_time: bool) -> None:
         if not isinstance(config, Config):
@@ -44,7 +44,7 @@ class Plan:
         return min(finished, key=lambda other: math.dist(case, other), default=None)
 
     def _overrides(self, case: Case) -> dict[str, Any]:
-        """A block is set before any key inside it."""
+        """The dotted keys and values of a case, ordered so that a block is set before any key inside it."""
         chosen = sorted(zip(self.factors, case, strict=True), key=lambda pair: pair[0].key.count("."))
         return {f.key: f.values[index] for f, index in chosen if not (self.one_at_a_time and index == f.own)}
 
@@ -52,7 +52,7 @@ class Plan:
         return self.config.document.override(self._overrides(case))
 
     def _check_key(self, key: str) -> None:
-        """A key that the config lacks is at fault itself if no case that adds it is valid."""
+        """Refuse a varied key that the config lacks, if no case that adds it is valid."""
         errors = []
         for document in self._documents.values():
             if key in document.added - self.config.document.added:

@@ -17,7 +17,7 @@ from policies.thresholds import Status
 
 
 def on_common_nodes(results: Mapping[Case, xr.Dataset]) -> Mapping[Case, xr.Dataset]:
-    """Each result on those of the common nodes that lie in its own range. Written grids stay as they are."""
+    """Resample each result onto the common nodes within its own range. Written grids stay as they are."""
     if not any("accuracy" in result.attrs for result in results.values()):
         return results
     common, usual = {}, {}
@@ -35,7 +35,7 @@ def on_common_nodes(results: Mapping[Case, xr.Dataset]) -> Mapping[Case, xr.Data
 
 
 def common_nodes(axes: Sequence[Floats]) -> Floats:
-    """As many nodes as the longest axis has, over all their ranges, and dense wherever any of them is.
+    """Nodes for several axes to share: as many as the longest has, over all their ranges, dense where any is.
 
     0 stays a node, and an axis that is tiny beside the others keeps at least its ends.
     """
@@ -90,7 +90,7 @@ def _fields(result: xr.Dataset, nodes: Mapping[str, NDArray[Any]]) -> dict[str, 
 def _threshold(
     result: xr.Dataset, name: str, nodes: Mapping[str, NDArray[Any]], common: Mapping[str, Floats]
 ) -> dict[str, NDArray[Any]]:
-    """A threshold and its error, interpolated between two plain thresholds, and else as at the nearest node."""
+    """A threshold and its error on new nodes: interpolated between two `ok` nodes, or else the nearest node's."""
     along, end = result[name].attrs["along"], 0 if result[name].attrs["side"] == "above" else -1
     figures = {part: result[part].values for part in (name, error_name(name)) if part in result}
     status, always = result[status_name(name)].values, result[along].values[end]

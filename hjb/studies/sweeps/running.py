@@ -28,11 +28,62 @@ def sweep(
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> xr.Dataset:
-    """The best policy for each combination of the values in `vary`, with its dotted keys as dimensions.
+    """Solve a config for many values of some of its keys.
 
-    With `one_at_a_time`, each key changes alone from the config's own case. With an `output`, the result is
-    stored there, and the same call goes on from the finished cases after a kill. `scheduler` is the address of
-    a Dask scheduler. `progress` is told the number of finished cases and their total, now and then.
+    Each case starts from a finished neighbour where it can. One that fails is recorded, and the rest go on.
+    Cases on automatic grids are resampled onto common nodes, so for a policy to run, solve its case alone.
+
+    Parameters
+    ----------
+    config : Config
+        A config from `load`, of any model. A `Problem` has no keys to vary.
+    vary : mapping
+        The values to try for each dotted key. Every combination is a case, up to 10,000.
+    one_at_a_time : bool, default False
+        Whether instead to solve the config's own case, and change each key alone from there.
+    output : str or path, optional
+        Where to store the result. Finished cases are kept beside it meanwhile, so that the same call
+        resumes after a kill.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers solve the cases. It needs the `dask` extra.
+    threads : int, optional
+        The threads for each case; by default as for `solve`, or 1 on Dask.
+    progress : callable, optional
+        Called now and then with the number of finished cases and their total.
+
+    Returns
+    -------
+    xarray.Dataset
+        A dimension for each varied key, with each case's `cost` or `profit`, `status` ("ok", "infeasible",
+        "failed" or "not_run"), `message`, long-run figures, and thresholds or rule. The value and the
+        controls are included while they fit in 20 million cells.
+
+    Raises
+    ------
+    InputError
+        If a key is unknown, there are too many cases, or every case fails and the base case has bad input.
+    ConvergenceError
+        If every case fails, and the base case for another reason.
+    ConnectionError
+        If the scheduler does not answer, or is lost.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> config = hjb.load({
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 1, "backlog_cost": 20},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": 0.1},
+    ...     "repair": {"mean_time": 2},
+    ...     "grid": {"stock": {"min": -20, "max": 10, "step": 1}, "age": {"nodes": [0]}},
+    ... })
+    >>> cases = hjb.sweep(config, {"stock.backlog_cost": [10, 20, 40]})
+    >>> cases["cost"].round().values.tolist()
+    [87.0, 137.0, 225.0]
+    >>> cases["status"].sel({"stock.backlog_cost": 40}).item()
+    'ok'
     """
     thread_count(threads, 1)
     plan = Plan(config, vary, one_at_a_time)
@@ -50,7 +101,10 @@ def sweep(
 
 
 def _run_here(ledger: Ledger, threads: int | None) -> None:
-    """Where the values are too large to keep, a case starts from the one before it."""
+    """Solve the waiting cases in this process.
+
+    Each starts from its nearest neighbour or, where values are too large to keep, from the case before it.
+    """
     previous = None
     for case in ledger.waiting():
         start = ledger.start(case)

@@ -29,7 +29,7 @@ class Union:
         return [dim for dim in self.axes if dim in used]
 
     def cells(self, names: Sequence[str]) -> int:
-        """In one case."""
+        """The number of cells that the named variables take in one case."""
         return sum(math.prod(self.axes[dim].size for dim in self.dims(name)) for name in names)
 
     def parts(self, name: str) -> dict[Case, xr.Variable]:

@@ -24,7 +24,7 @@ _PIECE = re.compile(r"""(?<!\w)(?:"(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
 
 @dataclass(frozen=True)
 class Factor:
-    """A key's `values` and their `labels`, which are all numbers or all text. `own` is where the config's is."""
+    """A varied key's `values`, and their `labels`: all numbers or all text. `own` is the config's value's index."""
 
     key: str
     values: list[Any]
@@ -65,7 +65,7 @@ def parse_variation(variation: str) -> tuple[str, list[Any]]:
 
 
 def read_factor(config: Config, key: str, given: Any, with_own: bool) -> Factor:
-    """With `with_own`, the config's own value is among the values, and numbers are put in order."""
+    """The `Factor` of a varied key. With `with_own`, the config's own value is included, and numbers are sorted."""
     if not isinstance(key, str) or key == "model" or "/" in key:
         raise InputError(f"{key!r} cannot be varied. Give a dotted key, such as stock.demand.", place=VARY)
     listed = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | Set)
