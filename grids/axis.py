@@ -40,6 +40,7 @@ class Axis:
 
     Examples
     --------
+    >>> from hjb import Axis
     >>> Axis(0, 1, 0.25).nodes.tolist()
     [0.0, 0.25, 0.5, 0.75, 1.0]
     >>> Axis(nodes=[-20, -5, 0, 1]).max
