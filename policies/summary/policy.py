@@ -7,7 +7,7 @@ import xarray as xr
 
 from policies.format import state_dims, with_role
 from policies.summary.text import columns, figure_rows, number, sentence, words
-from policies.summary.thresholds import threshold_table
+from policies.summary.thresholds import MARKS, threshold_table
 
 IRREGULAR = "* One threshold does not describe this zone. See the plots or the full table."
 UNMEASURED = "The grid's own error is not in that bound, and is often far larger. hjb verify measures it."
@@ -23,7 +23,9 @@ def policy_lines(dataset: xr.Dataset) -> list[str]:
     tables = [threshold_table(dataset, name) for name in with_role(dataset, "threshold")]
     for heading, rows in [] if "saving" in dataset.attrs else tables:
         lines += ["", heading, *columns(rows)]
-    return lines + (["", IRREGULAR] if any(line.endswith("*") or "* " in line for line in lines[2:]) else [])
+    notes = [IRREGULAR] * any(line.endswith("*") or "* " in line for line in lines[2:])
+    notes += [MARKS["off grid"]] * any("off grid" in line for line in lines)
+    return lines + (["", *notes] if notes else [])
 
 
 def rule_line(dataset: xr.Dataset) -> str:

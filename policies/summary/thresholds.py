@@ -135,8 +135,7 @@ def _some_nodes(axis: xr.DataArray, origin: int, most: int) -> list[int]:
         return list(range(axis.size))
     first, last = usual_nodes(axis)
     first = origin if last - origin >= most else first
-    # A little short of the usual range's end, where the process hardly ever is.
-    steps = most - 0.75 if "usual" in axis.attrs else most
+    steps = most - 1 if "usual" in axis.attrs else most
     return np.unique((first + np.arange(most) * ((last - first) / steps)).round()).astype(int).tolist()
 
 

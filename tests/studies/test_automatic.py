@@ -167,6 +167,14 @@ def test_a_plant_that_cannot_meet_demand_is_told_so(run):
     assert json.loads(printed.out)["accuracy"]["error_estimate"] is None
 
 
+def test_a_plant_that_is_far_from_meeting_demand_is_told_so_too():
+    """The starting config with real demand, but still with a life of 100 parts. Ever wider grids fail to converge."""
+    real = {"stock": {"demand": 8000, "holding_cost": 2e-4, "backlog_cost": 0.01}, "repair.fixed_cost": 3000}
+    real |= {"production": {"max_rate": 11_000, "unit_cost": 0.04}, "preventive.fixed_cost": 700}
+    result = hjb.solve(hjb.load("configs/machine.yaml", real))
+    assert "cannot meet demand" in result.warnings[0] and math.isinf(error_of(result))
+
+
 def test_a_process_that_stays_at_one_point_is_solved():
     """Short of capacity, the filler never has any stock."""
     result = hjb.solve(plant("filler", **{"stock.demand": 13_000}))

@@ -6,10 +6,13 @@ The share is that of the machine run and maintained for output alone, which is i
 average-cost control problem over age and failures.
 """
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 
 from grids.axis import Axis
+from grids.errors import InputError
+from grids.grading import extended
 from hjb.engine.chain.build import build_chain
 from hjb.engine.solvers.driver import solve_chain
 from hjb.models.grid_spec import Findings
@@ -19,7 +22,8 @@ from hjb.models.machine.plant import Plant
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Objective, Problem, Solver
 from hjb.problem.expression import Expr, constant, minimum, symbol
-from hjb.support.errors import UndefinedAverageError
+from hjb.support.errors import ConvergenceError
+from policies.summary.text import number
 
 _LEFT_OUT = dict.fromkeys(("quality", "inspection", "rectification", "remanufacturing"))
 
@@ -46,16 +50,22 @@ def feasibility(spec: MachineKeys, grid: Mapping[str, Axis]) -> Findings:
         objective=Objective(criterion="average"),
         solver=Solver(tolerance=1e-4, scheme=compile_process(bare).scheme),
     )
-    try:
-        solution = solve_chain(build_chain(compile_process(problem)), problem.objective, problem.solver)
-    except UndefinedAverageError:
+    problems = [problem]
+    if plant.automatic:  # Run for output alone, the machine may grow older than its best policy lets it.
+        older = extended(grid["age"], 1, 30 * grid["age"].max)
+        problems.insert(0, replace(problem, grid={**problem.grid, "age": older}))
+    for problem in problems:
+        with contextlib.suppress(InputError, ConvergenceError, FloatingPointError):
+            solution = solve_chain(build_chain(compile_process(problem)), problem.objective, problem.solver)
+            break
+    else:
         return Findings()
     margin = -solution.cost
     warning = (
-        f"The plant cannot meet demand: at best it supplies {-margin:.3g} parts per unit of time too few. "
+        f"The plant cannot meet demand: at best it supplies {number(-margin, 3)} parts per unit of time too few. "
         "Backlog then grows without end, and the cost depends on where the stock axis is cut off."
         if not plant.loses_sales
-        else f"The plant cannot meet demand: at best it loses {-margin:.3g} sales per unit of time."
+        else f"The plant cannot meet demand: at best it loses {number(-margin, 3)} sales per unit of time."
     )
     return Findings({"feasibility_margin": margin}, [warning] if margin < -solution.error_bound else [])
 

@@ -30,7 +30,7 @@ class MachineSpec(MachineKeys):
 
     def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
         found = feasibility(self, grid)
-        if MADE in means:
+        if MADE in means and not found.warnings:  # A plant that cannot meet demand has said why already.
             margin = found.facts.get("feasibility_margin", 0)
             found.alerts.extend(
                 giving_up(Plant(self), grid["stock"].min, means[MADE], means[DEMANDED], margin)

@@ -12,6 +12,7 @@ from hjb.engine.chain.build import Chain
 from hjb.problem.probing import stops_changing
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain
+from policies.summary.text import number
 
 RARE, RARE_IN_THE_LONG_RUN = 1e-6, 1e-5
 """An end is far enough if the process spends less than this share of its time at its node."""
@@ -132,7 +133,7 @@ def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list
                 )
             else:
                 warnings.append(
-                    f"The process runs away along {name}: it still reaches {key} at {end:g}. The cost belongs to that "
+                    f"The process runs away along {name}: it still reaches {key} at {number(end)}. The cost belongs to that "
                     "cut alone, and without it may not be defined at all. Check that the process can be held back."
                 )
     return warnings

@@ -89,8 +89,17 @@ class Study:
 
     def run(self, guess: Guess | None = None) -> "Study":
         self.guess = guess
-        self._survey()
-        self._refine()
+        try:
+            self._survey()
+            self._refine()
+        except ConvergenceError:
+            if not self.planner.runs_away:
+                raise
+            # The further a process runs away, the harder it is to solve, and no grid would give it a cost.
+            self.levels, self.estimate = (
+                [self.surveyed] * 3,
+                Extrapolation(self.surveyed.cost, math.inf, 0, None),
+            )
         if self.planner.runs_away:
             self.estimate = replace(self.estimate, error=math.inf)
         elif not self.is_accurate:
@@ -121,17 +130,21 @@ class Study:
 
     def _survey(self) -> None:
         """Solve on small grids until the ends and the spread of the process stand still."""
-        planner, factors = (
-            self.planner,
-            self.factors | dict.fromkeys(self.factors.keys() & {PHASES}, 0.25),
-        )
+        planner = self.planner
+        factors = self.factors | dict.fromkeys(self.factors.keys() & {PHASES}, 0.25)
         if TIME in self.factors:
             factors[TIME] = SURVEY_STEPS / (self.problem.objective.time.size - 1)
         rough = replace(self.problem, solver=replace(self.problem.solver, tolerance=ROUGH))
         problem, spreads = planner.first(factors).applied(rough), dict.fromkeys(planner.continuous, math.inf)
         planner.require_room(problem)
         for _ in range(MOST_SURVEYS):
-            self._learn(self._solve_roughly(problem), surveying=True)
+            if planner.crowded:
+                problem = replace(
+                    problem,
+                    solver=replace(problem.solver, max_iterations=problem.solver.max_iterations or 400),
+                )
+            self.surveyed = self._solve_roughly(problem)
+            self._learn(self.surveyed, surveying=True)
             before, spreads = spreads, {name: own.spread for name, own in planner.spacings.items()}
             if not planner.growing and all(0.6 * before[k] <= spreads[k] <= before[k] / 0.6 for k in spreads):
                 return
@@ -187,9 +200,8 @@ class Study:
         order, too_large = self.estimate.order or 1, self.estimate.error / (self.allowed or math.inf)
         if not (0 < order < 1 and states > FIRST_STATES):
             return False
-        return len(self.planner.continuous) / order * math.log(max(too_large, 1)) > math.log(
-            MOST_STATES / states
-        )
+        growth = len(self.planner.continuous) / order * math.log(max(too_large, 1))
+        return growth > math.log(MOST_STATES / states)
 
     def _extrapolate(self, resolution: Resolution) -> None:
         """Solve the three grids, and estimate the cost and its error."""
