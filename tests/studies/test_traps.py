@@ -260,6 +260,14 @@ def test_simulation_warns_of_much_time_off_the_grid(objective):
     assert "past grid.x.max" in found.warnings[1]
 
 
+def test_a_noise_that_grows_past_an_end_takes_few_steps():
+    """A geometric Brownian motion grows by many powers of ten before it is discounted away."""
+    growing = {"drift": {"x": "0.5 * x"}, "noise": {"x": "0.3 * x"}, "running_cost": "x"}
+    config = custom({"x": {"min": 0, "max": 2, "step": 0.1}}, growing, {"discount_rate": 1}, start={"x": 1})
+    found = hjb.simulate(hjb.solve(config), runs=2000, time=1)
+    assert abs(found.cost - 2) <= found.half_width + 0.01
+
+
 def test_simulation_warns_of_paths_too_short_to_change_mode():
     assert "too short" in hjb.simulate(hjb.solve(trap("stiff")), time=10).warnings[0]
 

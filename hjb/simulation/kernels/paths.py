@@ -100,7 +100,9 @@ def run_path(
                     deadlines[axis] = own.phases * _unit_duration(random, own.law, noise)
                 dt = min(dt, max(deadlines[axis] - x[axis], 0.0) / drift)
             elif noise != 0:
-                dt = min(dt, (max(model.axes[axis].stride, gap) / noise) ** 2)
+                # Far past an end nothing switches, and a noise that grows there must not take ever more steps.
+                past = abs(x[axis] - model.nodes[model.axes[axis].first + node[axis]])
+                dt = min(dt, (max(model.axes[axis].stride, gap, past / 10) / noise) ** 2)
         dt = time_to_change(model, mode, x, node, stages[0], ahead, dt)
         reach, hazard = 2 * reach if dt >= reach else reach, 0.0
         for _ in range(60):

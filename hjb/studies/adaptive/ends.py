@@ -133,7 +133,8 @@ def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list
                 )
             else:
                 warnings.append(
-                    f"The process runs away along {name}: it still reaches {key} at {number(end)}. The cost belongs to that "
-                    "cut alone, and without it may not be defined at all. Check that the process can be held back."
+                    f"The process runs away along {name}: it still reaches {key} at {number(end)}. The cost "
+                    "belongs to that cut alone, and without it may not be defined at all. Check that the process can "
+                    "be held back."
                 )
     return warnings
