@@ -40,6 +40,11 @@ MUCH_TIME = 0.02
 """A larger share of the time off the grid is worth a warning."""
 LAST_WEIGHT = 1e-5
 """A discounted path ends once costs count this little."""
+HUGE = 1e50
+
+
+class _OverflowError(InputError):
+    """A path has grown past `HUGE`, until some formula overflowed."""
 
 
 class _Experiment:
@@ -58,6 +63,10 @@ class _Experiment:
         status, taken = paths.run_path(
             simulator.model, random, simulator.start_mode, simulator.start, span, limit, totals, trace
         )
+        if status == paths.NOT_FINITE and abs(trace[-1, 3:]).max() > HUGE:
+            raise _OverflowError(
+                "the process grows without bound under this policy, so it has no long run to simulate."
+            )
         if status in (paths.NOT_FINITE, paths.ENDLESS):
             state = ", ".join(
                 f"{name}={x:.4g}" for name, x in zip(simulator.nodes, trace[-1, 3:], strict=True)
@@ -117,7 +126,7 @@ def simulate_policy(
     threads: int | None,
     cost_only: bool = False,
 ) -> xr.Dataset:
-    """For the `cost_only`, a quarter of the usual work is done."""
+    """Do the work of `hjb.simulate`. For the `cost_only`, a quarter of the usual work is done."""
     check_effort(seed, runs, time)
     simulator, objective = Simulator(result, problem), problem.objective
     experiment = _Experiment(simulator, seed, thread_count(threads, BATCHES))
@@ -130,11 +139,18 @@ def simulate_policy(
         else 0
     )
     work, far = STEPS // 4 if cost_only else STEPS, end if finite else 1e15
-    _, trace, steps, rests = experiment.path(experiment.random(0), (0, far, 0), TRACE_STEPS, PILOT_STEPS)
+    try:
+        pilot, explodes = experiment.path(experiment.random(0), (0, far, 0), TRACE_STEPS, PILOT_STEPS), False
+    except _OverflowError:
+        if not end:
+            raise
+        pilot, explodes = experiment.path(experiment.random(0), (0, end, 0), TRACE_STEPS, PILOT_STEPS), True
+    _, trace, steps, rests = pilot
     pace = steps / (trace[-1, 0] or 1)
-    # Where the process can stop for good, a discounted cost has no long run worth the name.
+    # Where the process can stop for good, or grows without bound, a discounted cost has no long run worth the name.
     laws = simulator.process.laws
-    stops = end and any(not (law.drift or law.noise or law.jumps or law.decisions) for law in laws)
+    can_stop = any(not (law.drift or law.noise or law.jumps or law.decisions) for law in laws)
+    stops = bool(end) and (can_stop or explodes)
 
     attrs: dict[str, Any] = {
         **stamp("simulation"),

@@ -61,7 +61,7 @@ def test_a_file_is_replaced_only_by_force(run, tmp_path):
 
 def test_the_published_schema_is_current():
     Draft7Validator.check_schema(EDITOR.schema)
-    assert SCHEMA.read_text(encoding="utf-8") == schema_text(), "Run python -m hjb.models.json_schema"
+    assert EDITOR.schema == json.loads(schema_text()), "Run python -m hjb.models.json_schema"
 
 
 @pytest.mark.parametrize(

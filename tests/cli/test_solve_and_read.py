@@ -114,7 +114,7 @@ def test_a_long_solve_shows_progress_and_ctrl_c_keeps_the_old_result(run, tmp_pa
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         try:
-            assert "iteration" in process.stderr.readline()
+            assert any("iteration" in line for line in iter(process.stderr.readline, ""))
             process.send_signal(signal.SIGINT)
             assert process.wait() == 1
         finally:

@@ -14,7 +14,7 @@ def test_the_full_table_reads_back_exactly(plant, tmp_path, small_blocks):
     random = np.random.default_rng(0)
     plant["value"].values[:] = random.lognormal(sigma=30, size=plant["value"].shape)
     export(plant, tmp_path / "table.CSV")
-    table = pd.read_csv(tmp_path / "table.CSV")
+    table = pd.read_csv(tmp_path / "table.CSV", engine="pyarrow")
     expected = plant[["value", "speed", "check", "renew"]].to_dataframe(plant["value"].dims).reset_index()
     pd.testing.assert_frame_equal(table, expected, check_exact=True)
 

@@ -89,7 +89,7 @@ KINDS = [
 def test_every_table_equals_its_csv(kind, compact, name, suffix, tmp_path):
     for ending in (".csv", suffix):
         hjb.export(solved(kind), tmp_path / f"table{ending}", thresholds=compact)
-    expected = pd.read_csv(tmp_path / "table.csv")
+    expected = pd.read_csv(tmp_path / "table.csv", engine="pyarrow")  # The default of pandas 2 rounds.
     table, _ = read_table(tmp_path / f"table{suffix}", name)
     assert list(table) == list(expected) and len(table) > 0
     for column, cells in expected.items():

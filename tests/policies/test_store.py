@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
@@ -163,7 +164,7 @@ def test_a_chunk_lost_after_opening_is_not_read_as_zeros(stored):
 
 
 def test_absent_foreign_and_newer_stores(stored, tmp_path):
-    xr.Dataset({"a": 1}).to_zarr(tmp_path / "other.zarr", consolidated=False)
+    zarr.open_group(tmp_path / "other.zarr", mode="w").create_array("a", shape=(1,), dtype="i4")
     attributes = json.loads((stored / ".zattrs").read_text())
     (stored / ".zattrs").write_text(json.dumps(attributes | {"format_version": 2}))
     for path, fault in [
