@@ -24,6 +24,10 @@ class _Generator(GenerateJsonSchema):
     def encode_default(self, dft: Any) -> Any:
         return dft.number if isinstance(dft, Expr) else super().encode_default(dft)
 
+    def generate_inner(self, schema: Any) -> dict[str, Any]:
+        # A copy, because pydantic 2.10 writes one field's default into the schema that all formulas share.
+        return dict(super().generate_inner(schema))
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
