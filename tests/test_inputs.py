@@ -234,6 +234,7 @@ def test_a_machine_with_continuous_controls_does_without_its_optional_keys(run, 
     [
         ("machine", {"production.max_rate": 1e30}),
         ("basic", {"repair.cost_rate": 1e308}),
+        ("hybrid", {"repair.mean_time": 1e15}),
         ("hybrid", {"repair.mean_time": 1e30}),
         ("age_replacement", {"modes.working.jumps.0.rate": 1e308}),
     ],

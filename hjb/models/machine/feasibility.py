@@ -6,7 +6,6 @@ The share is that of the machine run and maintained for output alone, which is i
 average-cost control problem over age and failures.
 """
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -26,6 +25,9 @@ from hjb.support.errors import ConvergenceError
 from policies.summary.text import number
 
 _LEFT_OUT = dict.fromkeys(("quality", "inspection", "rectification", "remanufacturing"))
+# The widest error bound, as a share of the demand or the margin, with which a margin is still given.
+_PRECISION = 0.01
+_UNKNOWN = "Whether the plant can meet demand could not be worked out: its rates lie too far apart."
 
 
 def feasibility(spec: MachineKeys, grid: Mapping[str, Axis]) -> Findings:
@@ -54,12 +56,20 @@ def feasibility(spec: MachineKeys, grid: Mapping[str, Axis]) -> Findings:
     if plant.automatic:  # Run for output alone, the machine may grow older than its best policy lets it.
         older = extended(grid["age"], 1, 30 * grid["age"].max)
         problems.insert(0, replace(problem, grid={**problem.grid, "age": older}))
+    doubts = []
     for problem in problems:
-        with contextlib.suppress(InputError, ConvergenceError, FloatingPointError):
+        try:
             solution = solve_chain(build_chain(compile_process(problem)), problem.objective, problem.solver)
+        except InputError:
+            continue
+        except (ConvergenceError, FloatingPointError):
+            doubts = [_UNKNOWN]
+            continue
+        if solution.error_bound <= _PRECISION * max(abs(solution.cost), plant.demand.number or 0):
             break
+        doubts = [_UNKNOWN]
     else:
-        return Findings()
+        return Findings({}, doubts)
     margin = -solution.cost
     warning = (
         f"The plant cannot meet demand: at best it supplies {number(-margin, 3)} parts per unit of time too few. "

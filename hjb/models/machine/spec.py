@@ -30,8 +30,9 @@ class MachineSpec(MachineKeys):
 
     def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
         found = feasibility(self, grid)
-        if MADE in means and not found.warnings:  # A plant that cannot meet demand has said why already.
-            margin = found.facts.get("feasibility_margin", 0)
+        margin = found.facts.get("feasibility_margin", 0)
+        # A plant that cannot meet demand has said why already.
+        if MADE in means and not (margin < 0 and found.warnings):
             found.alerts.extend(
                 giving_up(Plant(self), grid["stock"].min, means[MADE], means[DEMANDED], margin)
             )
