@@ -283,6 +283,15 @@ def test_a_start_between_nodes_is_interpolated():
     assert result.cost == pytest.approx(hjb.lookup(result, failures=0, **START)["value"].item(), rel=1e-12)
 
 
+def test_a_start_may_name_the_axis_and_the_modes_of_remanufacturing():
+    coarse = {"grid.stock.step": 5, "grid.recovery.step": 2.5, "grid.age.step": 25}
+    start = {"mode": "repair_reman_down", "stock": 5, "recovery": 2.5, "age": 50, "failures": 2}
+    plain = hjb.solve(hjb.load("configs/hybrid.yaml", coarse))
+    moved = hjb.solve(hjb.load("configs/hybrid.yaml", coarse | {"start": start}))
+    assert moved.cost == pytest.approx(plain["value"].sel(start).item(), rel=1e-6)
+    assert moved.facts == plain.facts
+
+
 def test_no_change_of_grid_moves_the_start():
     automatic = hjb.solve(plant("basic", start=START))
     checked = hjb.verify(hjb.load("configs/basic.yaml", {"start": START}))

@@ -24,7 +24,7 @@ from hjb.problem.expression import Expr, constant, minimum, symbol
 from hjb.support.errors import ConvergenceError
 from policies.summary.text import number
 
-_LEFT_OUT = dict.fromkeys(("quality", "inspection", "rectification", "remanufacturing"))
+_LEFT_OUT = dict.fromkeys(("quality", "inspection", "rectification", "remanufacturing", "start"))
 # The widest error bound, as a share of the demand or the margin, with which a margin is still given.
 _PRECISION = 0.01
 _UNKNOWN = "Whether the plant can meet demand could not be worked out: its rates lie too far apart."
