@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from grids.errors import InputError, suggest
+from hjb.config.complaints import missing_keys_together
 from hjb.config.document import Document, read_document
 from hjb.config.schema import Spec, validate
 from hjb.models.grid_spec import GridSpec
@@ -108,7 +109,8 @@ def check(document: Document) -> Config:
         fault = "is missing." if model is None else f"there is no model '{model}'."
         raise InputError(f"{fault} {suggest(str(model), MODELS)}", "model", document.place("model"))
     schema: type[Spec] = pkgutil.resolve_name(MODELS[model])
-    config = Config(document, validate(schema, document))
+    with missing_keys_together(schema, document):
+        config = Config(document, validate(schema, document))
     with document.located():
         compile_process(config.spec.problem) if config.has_grid else config.spec.searched()
     return config

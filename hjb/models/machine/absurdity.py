@@ -1,4 +1,4 @@
-"""Whether a machine's best policy gives up on its demand, and the likely cause."""
+"""Whether a machine's best policy gives up on its demand, or on running at all, and the likely cause."""
 
 from collections.abc import Mapping
 
@@ -23,6 +23,17 @@ def giving_up(plant: Plant, lowest_stock: float, made: float, demanded: float, m
         else f"makes only {percent(made / demanded)} of what is demanded"
     )
     return [f"In the long run the best policy {what}. {_cause(plant, lowest_stock, demanded)}"]
+
+
+def standing_still(availability: float) -> list[str]:
+    """A warning, as a list of one, if a machine without a stock hardly runs; otherwise an empty list."""
+    if availability >= ALMOST_NONE:
+        return []
+    return [
+        f"In the long run the machine is stopped {percent(1 - availability)} of the time. Without a stock, a stop "
+        "costs only its fixed_cost and cost_rate, and may be cheaper than running. Count the lost output in each "
+        "cost_rate, and check the units of the times."
+    ]
 
 
 def _cause(plant: Plant, lowest_stock: float, demanded: float) -> str:

@@ -2,20 +2,16 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import ConfigDict, Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from grids.errors import InputError
-from hjb.config.schema import AxisOrAuto, Block, ByShape, Count, Formula, NonNegative
+from hjb.config.schema import AxisOrAuto, Block, ByShape, Count, Formula, NonNegative, Positive
 from hjb.problem.definition import Distribution
 from hjb.problem.expression import ONE, ZERO, Expr, symbol
 
 NOMINAL = symbol("nominal")
-THRESHOLD_OF = {
-    "hedging_point": "production_rate",
-    "remanufacturing_threshold": "remanufacturing_rate",
-    "preventive_age": "preventive",
-    "replacement_failures": "replace",
-}
+LEAST_SHAPE = 0.05
+"""Below this, nearly all of a Weibull life's failures fall before the first node of any grid."""
 Levels = Annotated[list[Formula], Field(min_length=1)]
 
 
@@ -56,14 +52,43 @@ class Production(Block):
     unit_cost: Formula = ZERO
     """Per part made. It may use production_rate."""
     ageing: Formula = ONE
-    """Age gained per part made. It may use production_rate."""
+    """Age gained per part made, or per unit of running time if failure.age_in is time. It may use production_rate."""
+
+
+class Weibull(Block):
+    """A Weibull life, in the unit of age."""
+
+    shape: Positive
+    """1 if failures ignore age; above 1 if old machines fail more, and below 1 if new ones do."""
+    scale: Formula | None = None
+    """The age by which 63% of machines have failed."""
+    mean: Formula | None = None
+    """Instead of scale: the mean life."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.scale is not None and self.mean is not None:
+            raise InputError("cannot go with scale. Remove one of them.", "mean")
+        if self.shape < LEAST_SHAPE:
+            raise InputError(f"must be at least {LEAST_SHAPE}, but is {self.shape:g}. Correct it.", "shape")
+        return self
 
 
 class Failure(Block):
-    rate: Formula
+    rate: Formula | None = None
     """Failures per unit of time while operational. It may use production_rate."""
+    weibull: Weibull | None = None
+    """Instead of rate: the distribution of the age at failure."""
+    age_in: Literal["parts", "time"] | None = None
+    """What age counts: parts made, or running time. By default parts, if there is a production block."""
     max_count: Count = 0
     """The repairs counted. With a replacement block, the next failure forces a replacement."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rate is not None and self.weibull is not None:
+            raise InputError("cannot go with failure.rate. Remove one of them, or set it to null.", "weibull")
+        return self
 
 
 class Work(Block):
@@ -97,16 +122,27 @@ class RequestRate(Block):
     """While it is."""
 
 
-class Preventive(Work):
+class Maintenance(Work):
+    """One kind of preventive maintenance."""
+
+    mean_time: Formula | None = None  # type: ignore[assignment]
+    """How long the work takes on average."""
     request_rate: RequestRate | None = None
     """The rate at which maintenance starts. Without it, it starts the moment that it is chosen."""
     age_kept: Formula = ZERO
     """The share of its age that the machine keeps."""
 
 
+class Preventive(Maintenance):
+    """Work that the policy may start before a failure."""
+
+    options: Annotated[dict[str, Maintenance], Field(min_length=1)] | None = None
+    """Several kinds to choose from, by name. The keys beside this one are their defaults."""
+
+
 class Replacement(Work):
-    start_rate: Formula
-    """The rate at which a failed machine enters replacement, if that is chosen."""
+    start_rate: Formula | None = None
+    """The rate at which a failed machine enters replacement, if that is chosen. Without it, it starts at once."""
 
 
 class Quality(Block):
@@ -131,6 +167,10 @@ class Inspection(Block):
     """Per part inspected."""
     disposal_cost: Formula = ZERO
     """Per part scrapped."""
+    miss_share: Formula = ZERO
+    """The share of the defective parts inspected that pass."""
+    false_reject_share: Formula = ZERO
+    """The share of the good parts inspected that are rejected."""
 
 
 class Rectification(Block):
@@ -161,8 +201,13 @@ class Remanufacturing(Block):
 
 
 class Policy(Block):
-    """A simple rule. Whatever it leaves out is still chosen in the best way."""
+    """A simple rule. Whatever it leaves out is still chosen in the best way.
 
+    For a maintenance option, NAME_age and NAME take the place of preventive_age and preventive.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Formula] = Field(init=False)
     hedging_point: Formula | None = None
     """Produce at the full rate below this stock, hold it there, and stop above it."""
     remanufacturing_threshold: Formula | None = None
@@ -178,17 +223,16 @@ class Policy(Block):
     preventive: Formula | None = None
     replace: Formula | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        """Left to the whole config, which knows the names of the options."""
+        return data
+
     @field_validator("inspection_rate", mode="wrap")
     @classmethod
     def _nominal(cls, value: Any, read: ValidatorFunctionWrapHandler) -> Expr:
         return NOMINAL if isinstance(value, str) and value.strip().lower() == "nominal" else read(value)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for threshold, control in THRESHOLD_OF.items():
-            if getattr(self, threshold) is not None and getattr(self, control) is not None:
-                raise InputError(f"fixes the same control as {threshold}. Remove one of them.", control)
-        return self
 
 
 class Grid(Block):

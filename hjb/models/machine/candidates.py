@@ -3,6 +3,8 @@
 In terms of the parts made, inspected and remanufactured per unit of time, the flows are linear, and
 the Bellman equation bends only where a stock's drift changes sign or the AOQ meets its limit. So the
 best continuous setting lies where three such planes or ends of a range meet, and those are the candidates.
+
+Where age is running time, the equation also jumps at a rate of 0, so the rates just above 0 are one more end.
 """
 
 import itertools
@@ -16,6 +18,8 @@ INNER_RATES = 10
 """Production is also tried in this many steps if a formula uses it, since that may bend anywhere."""
 FINE_RATES = 60
 """The number of such steps on an automatic grid, unless all formulas are linear in the rate."""
+CRAWL = 1e-6
+"""The share of the capacity that stands for the rates just above 0."""
 
 
 class _Choice(NamedTuple):
@@ -29,7 +33,7 @@ class _Choice(NamedTuple):
 
 def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[tuple[Expr, Expr, Expr]]:
     """Rows of (production rate, inspected share, remanufacturing rate), idle ones first."""
-    hold_stock = _Choice((1, -plant.defect_share * plant.unrectifiable, 1 - plant.scrap, plant.demand))
+    hold_stock = _Choice((1, -plant.rejected * plant.unrectifiable, 1 - plant.scrap, plant.demand))
     by_rate = _rates(plant, hold_stock) if operational else [_Choice((1, 0, 0, 0), ZERO)]
     by_share = (
         _shares(plant, hold_stock) if operational and plant.spec.inspection else [_Choice((0, 1, 0, 0), ZERO)]
@@ -42,16 +46,20 @@ def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[t
         if (idle and g is not by_share[0]) or hedges + sum(choice is hold_stock for choice in (u, g, w)) > 1:
             continue
         made, inspected, remade = _intersect([u.plane, g.plane, w.plane])
+        share = clip(where(made > 0, inspected / made, 0), 0, 1) if g.level is None else g.level
+        if plant.policy.inspection_rate is NOMINAL and (plant.automatic or plant.inspection_errs):
+            # The share may have been clipped, and a rule has no other candidate to hold the stock with.
+            made, _, remade = _intersect([u.plane, (-share, 1, 0, 0), w.plane])
         rate = clip(made, 0, plant.rate("production.max_rate")) if u.level is None else u.level
-        share = where(
-            rate > 0, clip(where(made > 0, inspected / made, 0), 0, 1) if g.level is None else g.level, 0
-        )
+        share = where(rate > 0, share, 0)
         wanted = clip(remade, 0, plant.rate("remanufacturing.max_rate")) if w.level is None else w.level
         rows.append((rate, share, plant.cut_to_inflow(rate, share, wanted)))
     return rows
 
 
 def _rates(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
+    if not plant.spec.stock:
+        return [_Choice((1, 0, 0, plant.running_rate), plant.running_rate)]
     top = plant.rate("production.max_rate")
     if (point := plant.policy.hedging_point) is not None:
         # An even grid holds the stock at the first node from the point up. Any other has a node on the point.
@@ -64,34 +72,36 @@ def _rates(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
         return [_Choice((1, 0, 0, rate), rate) for rate in listed]
     count = _rate_steps(plant)
     idle, *others = (_Choice((1, 0, 0, rate), rate) for rate in (top * i / count for i in range(count + 1)))
-    return [idle, hold_stock, *others]
+    crawl = [_Choice((1, 0, 0, CRAWL * top), CRAWL * top)] if plant.age_in_time else []
+    return [idle, *crawl, hold_stock, *others]
 
 
 def _rate_steps(plant: Plant) -> int:
     """In how many steps to try the production rate."""
-    spec, rate = plant.spec, symbol("production_rate")
-    totals = (spec.failure.rate, spec.production.unit_cost * rate, spec.production.ageing * rate)
+    rate = symbol("production_rate")
+    formulas = [plant.rate(key) for key in ("failure.rate", "production.unit_cost", "production.ageing")]
+    failing, unit_cost, ageing = formulas
+    totals = (failing, unit_cost * rate, ageing if plant.age_in_time else ageing * rate)
     if plant.automatic:
         return 1 if all(is_linear(total, "production_rate") for total in totals) else FINE_RATES
-    formulas = (spec.failure.rate, spec.production.unit_cost, spec.production.ageing)
     return INNER_RATES if any("production_rate" in formula.names for formula in formulas) else 1
 
 
 def _shares(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
     bad, limit = plant.defect_share, plant.aoql
-    meet_limit = _Choice(
-        (bad - limit, limit * bad * plant.unrectifiable - bad, -limit * (1 - plant.scrap), 0)
-    )
+    per_inspected = limit * plant.rejected * plant.unrectifiable - bad * plant.caught
+    meet_limit = _Choice((bad - limit, per_inspected, -limit * (1 - plant.scrap), 0))
     if plant.policy.inspection_rate is NOMINAL:
         return [meet_limit]
     listed = plant.held("inspection_rate", ONE) or plant.levels("inspection.levels", ONE)
     choices = [_Choice((-share, 1, 0, 0), share) for share in listed or [ZERO, ONE]]
-    return choices if listed else [choices[0], meet_limit, hold_stock, choices[1]]
+    inner = [meet_limit, hold_stock] if plant.spec.stock else [meet_limit]
+    return choices if listed else [choices[0], *inner, choices[1]]
 
 
 def _remanufacturing(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
     top = plant.rate("remanufacturing.max_rate")
-    hold_recovery = _Choice((0, -plant.defect_share * plant.unrectifiable, 1, plant.returns))
+    hold_recovery = _Choice((0, -plant.rejected * plant.unrectifiable, 1, plant.returns))
     listed = plant.held("remanufacturing_rate", top) or plant.levels("remanufacturing.rates", top)
     if (threshold := plant.policy.remanufacturing_threshold) is not None:
         listed = [(STOCK < threshold) * plant.full_rate("remanufacturing")]

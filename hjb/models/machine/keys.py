@@ -1,7 +1,7 @@
 """The blocks of a machine's config, and how they must fit together."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -9,16 +9,20 @@ from pydantic import model_validator
 
 from grids.axis import Axis
 from grids.errors import InputError
+from hjb.config.complaints import unknown_key
 from hjb.config.schema import Auto, ByShape
 from hjb.models.grid_spec import GridSpec
 from hjb.models.machine import blocks
+from hjb.models.machine.missing import NO_BACKLOG_COST, missing_keys, written
+from hjb.models.machine.names import THRESHOLD_OF, age_name, check_option_names
+from hjb.problem.expression import Expr
 
 
 class MachineKeys(GridSpec):
-    """One ageing machine that fills a stock."""
+    """One ageing machine, which may fill a stock."""
 
-    stock: blocks.Stock
-    production: blocks.Production
+    stock: blocks.Stock | None = None
+    production: blocks.Production | None = None
     failure: blocks.Failure
     repair: blocks.Repair
     preventive: blocks.Preventive | None = None
@@ -32,45 +36,84 @@ class MachineKeys(GridSpec):
 
     @classmethod
     def variables(cls, data: Mapping[str, Any]) -> set[str]:
-        names = {"stock", "age", "failures", "production_rate"}
+        names = {"age", "failures"}
+        if data.get("stock") is not None:
+            names |= {"stock", "production_rate"}
+        if data.get("production") is not None:
+            names.add("production_rate")
         if data.get("remanufacturing") is not None:
             names.add("recovery")
         if isinstance(stock := data.get("stock"), Mapping) and isinstance(stock.get("demand"), Mapping):
             names.add("demand_level")
         return names
 
+    @classmethod
+    def missing_keys(cls, data: Mapping[str, Any]) -> Iterator[InputError]:
+        """The keys that other keys make necessary, for `missing_keys_together`."""
+        return missing_keys(data)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_policy_keys(cls, data: Any) -> Any:
+        if isinstance(policy := written(data, "policy"), Mapping):
+            valid = list(blocks.Policy.model_fields)
+            if isinstance(options := written(data, "preventive.options"), Mapping):
+                valid += [*map(age_name, options), *options]
+            for key in policy:
+                if key not in valid:
+                    error = unknown_key(key, valid)
+                    error.key = f"policy.{key}"
+                    raise error
+        return data
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for block, needs in (("inspection", "quality"), ("rectification", "inspection")):
-            if getattr(self, block) and not getattr(self, needs):
-                raise InputError(f"needs the {needs} block. Add that, or remove this one.", block)
         axes = self.axes()
         if self.remanufacturing and axes["recovery"].min != 0:
             raise InputError("must be 0: the recovery stock can run empty.", "grid.recovery.min")
-        if self.replacement and self.repair.start_rate is None:
-            raise InputError(
-                "is missing. A machine that may be replaced waits for that choice; give a high rate for a "
-                "short wait.",
-                "repair.start_rate",
-            )
         if self.quality and self.quality.enforce == "average" and self.quality.aoql.number is None:
             raise InputError("must be a constant to limit the long-run average.", "quality.aoql")
-        if axes["stock"].min < 0 and self.stock.backlog_cost is None:
-            remedy = "give stock.lost_sale_cost" if axes["stock"].automatic else "set grid.stock.min to 0"
-            raise InputError(f"is missing. Add it, or {remedy} for lost sales.", "stock.backlog_cost")
+        if self.stock and axes["stock"].min < 0 and self.stock.backlog_cost is None:
+            raise InputError(NO_BACKLOG_COST, "stock.backlog_cost")
+        if self.failure.age_in == "parts" and not self.production:
+            raise InputError(
+                "cannot be parts without a production block. Add that, or write time.", "failure.age_in"
+            )
         for name, axis in axes.items():
             if axis.integer:
                 raise InputError("cannot be set: this axis is continuous. Remove it.", f"grid.{name}.integer")
+        check_option_names(self.options)
+        for threshold, control in self.rule_thresholds.items():
+            if threshold in self.rule_keys and control in self.rule_keys:
+                raise InputError(
+                    f"fixes the same control as {threshold}. Remove one of them.", f"policy.{control}"
+                )
         return self
+
+    @property
+    def options(self) -> list[str]:
+        """The names of the kinds of maintenance. Without `preventive.options`, the one kind is `preventive`."""
+        return list(self.preventive.options or ["preventive"]) if self.preventive else []
+
+    @property
+    def rule_keys(self) -> dict[str, Expr]:
+        """The keys that the `policy` block gives."""
+        return {key: formula for key, formula in self.policy or () if formula is not None}
+
+    @property
+    def rule_thresholds(self) -> dict[str, str]:
+        """The control that each threshold of the `policy` block fixes."""
+        return THRESHOLD_OF | {age_name(name): name for name in ("preventive", *self.options)}
 
     def axes(self) -> dict[str, Axis]:
         """The continuous axes. Unless a lower end is written, it is 0, or open for a stock with backlog."""
-        owes = self.stock.backlog_cost is not None or self.stock.lost_sale_cost is None
+        owes = self.stock and (self.stock.backlog_cost is not None or self.stock.lost_sale_cost is None)
+        present = {"stock": self.stock, "recovery": self.remanufacturing, "age": True}
         axes = {}
-        for name, written in blocks.Grid() if self.grid == "auto" else self.grid:
-            axis = Axis() if written == "auto" else written.axis()
+        for name, given in blocks.Grid() if self.grid == "auto" else self.grid:
+            axis = Axis() if given == "auto" else given.axis()
             if axis.min == -math.inf and not (name == "stock" and owes):
                 axis = replace(axis, min=0)
-            if name != "recovery" or self.remanufacturing:
+            if present[name]:
                 axes[name] = axis
         return axes

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from hjb.models.machine.names import DOWN, age_name
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Flows, Plant
 from hjb.problem.definition import Curve, Kpi, Threshold
 from hjb.problem.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
 from hjb.problem.totals import PRIVATE
+from policies.summary.text import words
 
-LABELS = {
+_LABELS = {
     "recovery": "recovery stock",
     "failures": "failures",
     "inspection_rate": "inspected share",
@@ -22,19 +24,27 @@ STILL_WEARING = 0.05
 """A wear curve that changes by this share over the last tenth of the age axis has not levelled off."""
 
 
+def labels(plant: Plant) -> dict[str, str]:
+    found = {name: f"maintenance ({words(name)})" for name in plant.spec.options}
+    found |= {age_name(name): f"maintenance age ({words(name)})" for name in plant.spec.options}
+    return found | _LABELS | ({} if plant.spec.stock else {"failures": "failure count"})
+
+
 def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:
-    spec, rate = plant.spec, symbol("production_rate")
+    """A machine's thresholds, given the `states` of the first machine in which time passes."""
+    spec, rate = plant.spec, plant.running_rate
     share = symbol("inspection_rate") if spec.inspection else constant(0)
     worsens = _still_wearing(plant, plant.defect_share)
-    surfaces = {
-        "hedging_point": Threshold(
+    besides_age = ("stock", "failures") if spec.stock else ("failures",)
+    surfaces = {}
+    if spec.stock:
+        surfaces["hedging_point"] = Threshold(
             "stock",
             rate < plant.full_rate("production") * (1 - ROUNDING),
             expected=True,
             over=("age", "failures"),
             meaning="produce below the full rate",
         )
-    }
     if spec.remanufacturing:
         most = plant.cut_to_inflow(rate, share, plant.full_rate("remanufacturing"))
         surfaces["remanufacturing_threshold"] = Threshold(
@@ -46,15 +56,24 @@ def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:
             over=("recovery", "failures"),
             meaning="remanufacture below the full rate",
         )
-    if spec.preventive:
-        surfaces["preventive_age"] = Threshold(
+    wears = worsens | _still_wearing(plant, _failure_rate(plant))
+    for name in spec.options:
+        # Ages at which another option is chosen are ignored, so that a band below another's has a plain threshold.
+        # A rival may also be the reason that an option is never chosen, however worn the machine.
+        rivals = [symbol(other) for other in spec.options if other != name]
+        surfaces[age_name(name)] = Threshold(
             "age",
-            symbol("preventive"),
-            expected=worsens | _still_wearing(plant, _failure_rate(plant)),
-            over=("stock", "failures"),
-            meaning="maintain",
+            symbol(name),
+            among=symbol(name) | (sum(rivals, constant(0)) == 0) if rivals else True,
+            expected=False if rivals else wears,
+            over=besides_age,
+            meaning="maintain" if name == "preventive" else f"choose {words(name)}",
         )
-    if spec.replacement:
+    if spec.replacement and not spec.stock and spec.failure.max_count:
+        surfaces["replacement_failures"] = Threshold(
+            "failures", symbol("replace"), over=("age",), meaning="replace instead of repairing"
+        )
+    if spec.replacement and spec.stock:
         surfaces["replacement_stock"] = Threshold(
             "stock",
             symbol("replace"),
@@ -64,7 +83,7 @@ def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:
         )
     if spec.inspection:
         surfaces["inspection_age"] = Threshold(
-            "age", share > 0, among=rate > 0, expected=worsens, over=("stock", "failures"), meaning="inspect"
+            "age", share > 0, among=rate > 0, expected=worsens, over=besides_age, meaning="inspect"
         )
     return surfaces
 
@@ -78,7 +97,10 @@ def curves(plant: Plant) -> dict[str, Curve]:
     if plant.spec.quality:
         found["defect_share"] = Curve(bad)
     if plant.spec.inspection:
-        needed = where(bad > limit, (bad - limit) / (bad * (1 - limit * plant.unrectifiable)), 0)
+        # What inspecting a part takes from the defects sold, less what it takes from their allowance.
+        allowance = limit * plant.unrectifiable
+        gain = bad * (plant.caught - allowance * plant.caught) - allowance * plant.wrongly_rejected
+        needed = where((bad > limit) & (gain > 0), (bad - limit) / gain, 0)
         found["nominal_inspection"] = Curve(clip(needed, 0, 1), reference_for="inspection_rate")
     return found
 
@@ -89,28 +111,31 @@ def kpis(plant: Plant, flows: Mapping[str, Flows]) -> dict[str, Formula | Kpi]:
     def by_mode(quantity: Callable[[Flows], Expr]) -> dict[str, Formula]:
         return {mode: quantity(own) for mode, own in flows.items()}
 
-    served = by_mode(
-        lambda own: where(STOCK > 0, plant.demand, (STOCK == 0) * minimum(own.out, plant.demand))
-    )
     found: dict[str, Formula | Kpi] = {
-        "availability": Kpi({mode: 1 for mode in flows if mode.startswith("operational")}),
-        MADE: Kpi(by_mode(lambda own: own.made)),
-        DEMANDED: plant.demand,
-        "mean_stock": maximum(STOCK, 0),
-        "mean_backlog": maximum(-STOCK, 0),
-        "service_level": Kpi(served, per=plant.demand),
+        "availability": Kpi({mode: 1 for mode in flows if mode.removesuffix(DOWN) == "operational"})
     }
+    if plant.spec.stock:
+        served = by_mode(
+            lambda own: where(STOCK > 0, plant.demand, (STOCK == 0) * minimum(own.out, plant.demand))
+        )
+        found |= {
+            MADE: Kpi(by_mode(lambda own: own.made)),
+            DEMANDED: plant.demand,
+            "mean_stock": maximum(STOCK, 0),
+            "mean_backlog": maximum(-STOCK, 0),
+            "service_level": Kpi(served, per=plant.demand),
+        }
     if plant.spec.remanufacturing:
         found["mean_recovery_stock"] = RECOVERY
     if plant.spec.quality:
         found["aoq"] = Kpi(by_mode(lambda own: own.defects_sold), per=by_mode(lambda own: own.out))
         found["inspected_share"] = Kpi(by_mode(lambda own: own.inspected), per=by_mode(lambda own: own.made))
-    return found if plant.loses_sales else found | {"lost_sales": 0}
+    return found if plant.loses_sales or not plant.spec.stock else found | {"lost_sales": 0}
 
 
 def _failure_rate(plant: Plant) -> Expr:
     """The failure rate at the full production rate."""
-    return substitute(plant.rate("failure.rate"), {"production_rate": plant.full_rate("production")})
+    return substitute(plant.failure_rate(), {"production_rate": plant.full_rate("production")})
 
 
 def _still_wearing(plant: Plant, curve: Expr) -> Expr:

@@ -89,12 +89,16 @@ class RuleSpec(Spec):
 
     def given(self) -> Decision:
         """The decision in the `policy` block. A number left out is infinite if its span allows "never"."""
-        decision = {}
-        for name, span in self.spans().items():
-            if (number := getattr(self.policy, name, None)) is None and not (span.never and self.policy):
-                raise InputError("is missing. Give it, or let hjb solve find it.", f"policy.{name}")
-            decision[name] = math.inf if number is None else number
-        return decision
+        spans = self.spans()
+        numbers = {name: getattr(self.policy, name, None) for name in spans}
+        if missing := [
+            f"policy.{name}"
+            for name, number in numbers.items()
+            if number is None and not (spans[name].never and self.policy)
+        ]:
+            others = f" Also missing: {', '.join(missing[1:])}." if missing[1:] else ""
+            raise InputError(f"is missing. Give it, or let hjb solve find it.{others}", missing[0])
+        return {name: math.inf if number is None else number for name, number in numbers.items()}
 
     def searched(self) -> dict[str, Span]:
         """The spans, narrowed or widened by `search`."""

@@ -1,0 +1,54 @@
+"""The names that a machine's modes, variables and figures take, and which are left for maintenance options."""
+
+from collections.abc import Collection
+
+from grids.errors import InputError
+from hjb.config.tokens import is_name
+from policies.format import error_name, status_name
+
+DOWN = "_reman_down"
+"""Ends the name of each mode in which the second machine is down."""
+AWAITING = "awaiting_"
+"""Begins the name of a mode in which repair or replacement is chosen, but has not started."""
+THRESHOLD_OF = {
+    "hedging_point": "production_rate",
+    "remanufacturing_threshold": "remanufacturing_rate",
+    "replacement_failures": "replace",
+}
+"""The keys of `policy` that fix a control, apart from those of maintenance."""
+_THRESHOLDS = (*THRESHOLD_OF, "replacement_stock", "inspection_age")
+_TAKEN = {
+    "a mode": ("operational", "repair", "replacement", "failed", AWAITING + "repair", AWAITING + "replacement"),
+    "an axis": ("mode", "stock", "recovery", "age", "failures", "demand_level", "phase", "time"),
+    "a control": (*THRESHOLD_OF.values(), "inspection_rate"),
+    "a threshold": (*_THRESHOLDS, *map(status_name, _THRESHOLDS), *map(error_name, _THRESHOLDS)),
+    "a curve": ("failure_rate", "repair_time", "defect_share", "nominal_inspection"),
+    "an event": ("failure",),
+    "a cost": (
+        "value", "holding", "backlog", "lost_sales", "production", "inspection", "rectification", "disposal",
+        "remanufacturing", "quality",
+    ),
+}  # fmt: skip
+
+
+def age_name(option: str) -> str:
+    """The name of a maintenance option's threshold."""
+    return f"{option}_age"
+
+
+def check_option_names(options: Collection[str]) -> None:
+    """Refuse an option whose name, or whose threshold's, is not a name or belongs to something else."""
+    taken = {name: what for what, names in _TAKEN.items() for name in names}
+    for option in options:
+        key, age = f"preventive.options.{option}", age_name(option)
+        if not (option.isidentifier() and is_name(option)) or option.startswith("_"):
+            raise InputError(
+                "must be a name of letters, digits and _, starting with a letter. Rename it.", key
+            )
+        if option.endswith(DOWN):
+            raise InputError(f"names that end in {DOWN} are kept for the second machine. Rename it.", key)
+        own = (option, age, status_name(age), error_name(age))
+        for name in own:
+            if name in taken:
+                raise InputError(f"the name '{name}' is taken by {taken[name]}. Rename the option.", key)
+        taken |= dict.fromkeys(own, f"the option '{option}'")
