@@ -32,6 +32,8 @@ class Axis:
         Whether the axis counts things. It then has a node at each whole number, and no drift.
     nodes : sequence of float, optional
         Instead of a step: every node, in rising order.
+    periodic : bool
+        Whether the two ends are one point, as on a calendar. Both must be given, and both are nodes.
 
     Raises
     ------
@@ -53,6 +55,7 @@ class Axis:
     max: float
     step: float | None
     integer: bool
+    periodic: bool
     listed: tuple[float, ...] = field(init=False, default=())
 
     def __init__(
@@ -63,6 +66,7 @@ class Axis:
         integer: bool = False,
         *,
         nodes: Sequence[float] | Floats | None = None,
+        periodic: bool = False,
     ) -> None:
         listed = () if nodes is None else _checked_nodes(nodes, min, max)
         if listed and (integer or step not in (None, _LEFT_OUT)):
@@ -72,7 +76,9 @@ class Axis:
             low, high, step = listed[0], listed[-1], None
         elif step is _LEFT_OUT or (integer and step is None):
             step = 1 if integer or None not in (min, max) else None
-        for key, value in zip(self.__dataclass_fields__, (low, high, step, integer, listed), strict=True):
+        for key, value in zip(
+            self.__dataclass_fields__, (low, high, step, integer, periodic, listed), strict=True
+        ):
             object.__setattr__(self, key, value)
         self._check_ends()
         if step is not None:
@@ -80,6 +86,8 @@ class Axis:
 
     def _check_ends(self) -> None:
         for key, end, open_end in (("min", self.min, -math.inf), ("max", self.max, math.inf)):
+            if end == open_end and self.periodic:
+                raise InputError("is missing. A periodic axis needs both its ends.", key)
             if end == open_end:
                 continue
             if not math.isfinite(end):
@@ -91,6 +99,8 @@ class Axis:
                 f"min {self.min:g} is above max {self.max:g}. Swap them: min {self.max:g}, max {self.min:g}.",
                 "min",
             )
+        if self.periodic and self.max == self.min:
+            raise InputError("must be above min on a periodic axis, by the period.", "max")
 
     def _check_step(self, step: float) -> None:
         span = self.max - self.min
@@ -182,9 +192,12 @@ class Axis:
         if not self.listed:
             return replace(self, step=(self.max - self.min) / steps)
         positions = np.linspace(0, self.size - 1, steps + 1)
-        return Axis(
-            nodes=np.interp(positions.round() if factor < 1 else positions, range(self.size), self.listed)
-        )
+        nodes = np.interp(positions.round() if factor < 1 else positions, range(self.size), self.listed)
+        return Axis(nodes=nodes, periodic=self.periodic)
+
+    def as_periodic(self, periodic: bool) -> "Axis":
+        """The same nodes, with the two ends one point or not."""
+        return Axis(nodes=self.listed, periodic=periodic) if self.listed else replace(self, periodic=periodic)
 
     def widened(self, direction: int, count: int) -> "Axis":
         """The axis with `count` more nodes past its lower (`direction` -1) or upper (1) end, at its last gap."""

@@ -49,8 +49,11 @@ def inner_gaps(axis: Axis, direction: int) -> Floats:
     return gaps
 
 
-def noise_spans(scheme: Scheme, axis: Axis) -> Floats:
+def noise_spans(scheme: Scheme, axis: Axis, periodic: bool = False) -> Floats:
     """h- + h+ at each node. The midpoint scheme counts only the inner gap at an end, to reflect there exactly."""
+    if periodic:
+        gaps = np.pad(np.diff(axis.nodes), 1, mode="wrap")
+        return gaps[:-1] + gaps[1:]
     if scheme == "upwind" or axis.size == 1:
         return axis.gaps(-1) + axis.gaps(1)
     return inner_gaps(axis, -1) + inner_gaps(axis, 1)

@@ -17,6 +17,7 @@ from .problem.definition import Problem as Problem
 from .problem.definition import Range as Range
 from .problem.definition import Solver as Solver
 from .problem.definition import Threshold as Threshold
+from .problem.draws import Draw as Draw
 from .records import fit as fit
 from .reexports.axes import Axis as Axis
 from .reexports.axes import InputError as InputError

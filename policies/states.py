@@ -51,6 +51,8 @@ def checked(dataset: xr.Dataset, dim: str, given: ArrayLike, clamp: bool | None 
         raise InputError(f"NaN is not a state. {remedy}.", dim)
     if is_integer(dataset, dim) and (broken := points[points != np.floor(points)]).size:
         raise InputError(f"{broken[0]:.12g} is not a whole number. {remedy}.", dim)
+    if (period := dataset[dim].attrs.get("period")) and np.isfinite(points).all():
+        points = nodes[0] + (points - nodes[0]) % period
     inside = np.clip(points, nodes[0], nodes[-1])
     slack = ROUNDING * (np.diff(nodes).max() if len(nodes) > 1 else abs(nodes[0]))
     if not clamp and (outside := points[abs(points - inside) > slack]).size:

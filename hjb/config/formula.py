@@ -12,6 +12,7 @@ from itertools import pairwise
 from grids.errors import InputError, suggest
 from hjb.config.tokens import Token, decimal_comma, tokenize
 from hjb.problem.expression import Expr, apply, clip, constant, symbol
+from hjb.problem.special import DISTRIBUTION_FUNCTIONS
 
 LITERALS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf, "nan": math.nan}
 """Words that are numbers in any letter case, and so cannot be names."""
@@ -57,24 +58,26 @@ def _fold(op: str, *args: Expr) -> Expr:
     return reduce(partial(_apply, op), args)
 
 
-FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
-    "min": (partial(_fold, "minimum"), None),
-    "max": (partial(_fold, "maximum"), None),
-    "abs": (partial(_apply, "absolute"), 1),
-    "ln": (partial(_apply, "log"), 1),
-    "mod": (partial(_apply, "remainder"), 2),
-    "where": (partial(_apply, "where"), 3),
-    "clip": (clip, 3),
+FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
+    "min": (partial(_fold, "minimum"), ()),
+    "max": (partial(_fold, "maximum"), ()),
+    "abs": (partial(_apply, "absolute"), (1,)),
+    "ln": (partial(_apply, "log"), (1,)),
+    "lgamma": (partial(_apply, "gammaln"), (1,)),
+    "mod": (partial(_apply, "remainder"), (2,)),
+    "where": (partial(_apply, "where"), (3,)),
+    "clip": (clip, (3,)),
     **{
-        name: (partial(_apply, name), 1)
+        name: (partial(_apply, name), (1,))
         for names in (
             ("exp", "log", "log10", "sqrt", "floor", "ceil", "sign"),
-            ("sin", "cos", "tan", "sinh", "cosh", "tanh"),
+            ("sin", "cos", "tan", "sinh", "cosh", "tanh", "gamma", "erf", "erfc"),
         )
         for name in names
     },
+    **DISTRIBUTION_FUNCTIONS,
 }
-"""How to build each function, and its number of arguments: None for two or more."""
+"""How to build each function, and its possible numbers of arguments: none listed for two or more."""
 
 
 def parse(text: str, known: Collection[str] | None = None) -> Expr:
@@ -116,7 +119,7 @@ def _leaf(token: Token, known: Collection[str] | None) -> Expr:
         return constant(CONSTANTS[name])
     if known is None:
         return symbol(name)
-    if name in FUNCTIONS:
+    if name in FUNCTIONS and name != "gamma":  # That is as often a parameter.
         raise InputError(f"'{name}' is a function. Give its arguments in brackets: {name}(...).")
     if name == "e":
         raise InputError("unknown name 'e'. Write exp(x) for e^x, or define it under parameters.")
@@ -129,14 +132,14 @@ def _leaf(token: Token, known: Collection[str] | None) -> Expr:
 def _call(name: str, args: list[Expr], text: str) -> Expr:
     if name not in FUNCTIONS:
         raise InputError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)} To multiply, write *.")
-    build, count = FUNCTIONS[name]
+    build, counts = FUNCTIONS[name]
     # Nobody means max(x,0,5) as three arguments: one of the two constants would be idle.
-    idle = count is None and len(args) > 2 and 2 <= sum(arg.number is not None for arg in args) < len(args)
-    if (idle or (count and len(args) > count)) and (error := decimal_comma(text)):
+    idle = not counts and len(args) > 2 and 2 <= sum(arg.number is not None for arg in args) < len(args)
+    if (idle or (counts and len(args) > max(counts))) and (error := decimal_comma(text)):
         raise error
-    if len(args) == count or (count is None and len(args) >= 2):
+    if len(args) in counts or (not counts and len(args) >= 2):
         return build(*args)
-    wanted = {None: "2 or more arguments", 1: "1 argument"}.get(count, f"{count} arguments")
+    wanted = "1 argument" if counts == (1,) else f"{' or '.join(map(str, counts)) or '2 or more'} arguments"
     raise InputError(f"{name} takes {wanted}, not {len(args)}. Check its commas and brackets.")
 
 

@@ -80,6 +80,8 @@ class AxisSpec(Block):
     """Whether the axis counts things."""
     nodes: list[Number] | None = None
     """Instead of a step: every node, in rising order."""
+    periodic: bool = False
+    """Whether the two ends are one point, as on a calendar."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -87,7 +89,7 @@ class AxisSpec(Block):
         return self
 
     def axis(self) -> Axis:
-        return Axis(self.min, self.max, self.step, self.integer, nodes=self.nodes)
+        return Axis(self.min, self.max, self.step, self.integer, nodes=self.nodes, periodic=self.periodic)
 
 
 class ValuesSpec(AxisSpec):

@@ -11,7 +11,7 @@ from grids.errors import InputError
 from grids.interpolation import nearest
 from hjb.problem.expression import Expr, Formula, constant, maximum, minimum, substitute, symbol
 from hjb.problem.mode_reader import check_name, read_formula
-from hjb.problem.process import ActionSet, ModeLaw, Process
+from hjb.problem.process import TIME, ActionSet, ModeLaw, Process
 
 Rule: TypeAlias = Sequence[Mapping[str, Expr]]
 """For each mode, the formula of each control that is not left to the solver."""
@@ -24,7 +24,7 @@ def rule_from_formulas(process: Process, formulas: Mapping[str, Formula]) -> Rul
     rule = []
     for law in process.laws:
         closed = {name: constant(0) for name in process.controls if name not in law.controls}
-        known, own = [*process.grid, *closed], {}
+        known, own = [*process.grid, *closed, *([TIME] if process.horizon else [])], {}
         for names in [
             *(action_set.names for action_set in law.action_sets),
             [decision.name for decision in law.decisions],
@@ -66,7 +66,10 @@ def without_constant_axes(table: Array) -> Array:
 
 def follow(process: Process, rule: Rule) -> Process:
     """The process in which the rule's controls have no other candidate."""
-    return replace(process, laws=[_follow(law, own) for law, own in zip(process.laws, rule, strict=True)])
+    laws = [_follow(law, own) for law, own in zip(process.laws, rule, strict=True)]
+    if process.horizon and any(TIME in expr.names for own in rule for expr in own.values()):
+        laws = [replace(law, time=law.time or 0.0) for law in laws]
+    return replace(process, laws=laws)
 
 
 def _follow(law: ModeLaw, rule: Mapping[str, Expr]) -> ModeLaw:

@@ -60,7 +60,7 @@ def solve_limited(process: Process, limit: Limit, solve: Solve) -> Limited:
             charge = price * (mean - limit.max * (1 if per is None else per))
             laws.append(replace(law, costs=[*law.costs, ("limit", "limit", charge)]))
         solution = solve(replace(process, laws=laws), start.solution if start else None)
-        means = long_run_means(replace(solution, chain=replace(solution.chain, process=process)))
+        means = long_run_means(solution, source=process)
         allowed = limit.max * means.get(PER + limit.kpi, 1)
         bounds.append((price, solution.cost - solution.error_bound))
         return _Trial(price, solution, means, means[limit.kpi] - allowed - 1e-6 * abs(allowed))

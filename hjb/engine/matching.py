@@ -7,11 +7,23 @@ from hjb.problem.process import Process
 from policies.format import require_kind, state_dims
 
 
+def with_phases_of(process: Process, result: xr.Dataset) -> xr.Dataset:
+    """A policy result with the process's axes of phases, though it may have carried its durations otherwise."""
+    require_kind(result, "policy")
+    clocks = [axis for axis in process.grid if any(axis in law.timers for law in process.laws)]
+    others = [dim for dim in state_dims(result) if dim not in process.grid and "default" in result[dim].attrs]
+    if not others and set(clocks) <= set(result.dims):
+        return result
+    result = result.isel(dict.fromkeys(others, 0), drop=True)
+    result = result.expand_dims({axis: [0] for axis in clocks if axis not in result.dims})
+    return result.transpose("mode", *(axis for axis in process.grid if axis in result.dims), ...)
+
+
 def same_states(result: xr.Dataset, process: Process, *more_dims: str) -> bool:
     """Whether a policy result has the process's modes and axes. Its nodes may differ."""
     require_kind(result, "policy")
     same_axes = state_dims(result) == ["mode", *process.grid, *more_dims]
-    return same_axes and result["mode"].values.tolist() == [law.name for law in process.laws]
+    return same_axes and result["mode"].values.tolist() == process.modes
 
 
 def require_match(result: xr.Dataset, process: Process, *more_dims: str) -> None:

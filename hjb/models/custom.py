@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb.config.schema import AxisOrAuto, BoolOrFormula, ByShape, Count, Formula, Number, Positive, Text
-from hjb.models.grid_spec import GridSpec, Part, arguments
+from hjb.models.grid_spec import GridSpec, Part, arguments, mapping_at
 from hjb.problem import definition as problem
+from hjb.problem import draws
 from hjb.problem.process import MOST_ACTIONS
 
 Formulas = dict[str, Formula]
@@ -56,11 +57,32 @@ class Duration(Part):
     cv: Formula | None = None
     """The sd as a share of the mean."""
     distribution: problem.Distribution | None = None
-    """What a simulation draws from; gamma by default."""
+    """gamma by default."""
     max_phases: Count | None = None
     """20 by default."""
     clock: Text | None = None
     """Modes that name the same clock keep it running between them."""
+
+
+class Draw(Part):
+    """A random amount: a distribution with the parameters that settle it, or listed values."""
+
+    builds = draws.Draw
+    distribution: draws.DrawnFrom | None = None
+    mean: Formula | None = None
+    sd: Formula | None = None
+    cv: Formula | None = None
+    """The sd as a share of the mean."""
+    shape: Formula | None = None
+    """Of a gamma or Weibull amount."""
+    scale: Formula | None = None
+    min: Formula | None = None
+    """Of a uniform amount."""
+    max: Formula | None = None
+    values: list[Formula] | None = None
+    """Instead of a distribution: the amounts that can occur."""
+    chances: list[Formula] | None = None
+    """One for each value; by default all are equal."""
 
 
 class Jump(Part):
@@ -76,6 +98,10 @@ class Jump(Part):
     cost: Formula | None = None
     """Paid at each jump."""
     name: Text | None = None
+    draw: dict[str, Draw] | None = None
+    """By name: random amounts that the reset and the cost may use."""
+    stop: bool | None = None
+    """Whether it ends the process."""
 
 
 class Decision(Part):
@@ -87,6 +113,10 @@ class Decision(Part):
     cost: Formula | None = None
     when: Formula | None = None
     """Where it is open; by default everywhere."""
+    draw: dict[str, Draw] | None = None
+    """By name: random amounts that the reset and the cost may use."""
+    stop: bool | None = None
+    """Whether it ends the process."""
 
 
 class Mode(Part):
@@ -185,15 +215,15 @@ class CustomSpec(GridSpec):
 
     @classmethod
     def variables(cls, data: Mapping[str, Any]) -> set[str]:
-        def mapping(block: Any, key: str) -> Mapping[str, Any]:
-            found = block.get(key) if isinstance(block, Mapping) else None
-            return found if isinstance(found, Mapping) else {}
-
-        modes = mapping(data, "modes").values()
-        return {
-            *mapping(data, "grid"),
-            *(n for m in modes for key in ("controls", "decisions") for n in mapping(m, key)),
-        }
+        names = {*mapping_at(data, "grid"), *cls.time_variable(data)}
+        for mode in mapping_at(data, "modes").values():
+            decisions = mapping_at(mode, "decisions")
+            jumps = mode.get("jumps") if isinstance(mode, Mapping) else None
+            moves = [*decisions.values(), *(jumps if isinstance(jumps, list) else [])]
+            names.update(
+                mapping_at(mode, "controls"), decisions, *(mapping_at(move, "draw") for move in moves)
+            )
+        return names
 
     def build(self) -> problem.Problem:
         given = arguments(self, but=("model", "parameters", "policy", "search", "start"))

@@ -21,8 +21,9 @@ from hjb.config.schema import (
     Text,
     ValuesSpec,
 )
-from hjb.problem.definition import Criterion, Objective, Problem, Solver
+from hjb.problem.definition import Criterion, Objective, Problem, Solver, Treatment
 from hjb.problem.expression import Expr
+from hjb.problem.process import TIME
 
 
 class Part(Block):
@@ -52,6 +53,12 @@ def arguments(block: Block, but: Collection[str] = ()) -> dict[str, Any]:
 
     given = {key: getattr(block, key) for key, info in type(block).model_fields.items() if not info.exclude}
     return {key: built(value) for key, value in given.items() if value is not None and key not in but}
+
+
+def mapping_at(block: Any, key: str) -> Mapping[str, Any]:
+    """The mapping under a key of a config's data that is not yet checked. It is empty if there is none."""
+    found = block.get(key) if isinstance(block, Mapping) else None
+    return found if isinstance(found, Mapping) else {}
 
 
 class ObjectiveSpec(Part):
@@ -85,6 +92,10 @@ class SolverSpec(Part):
     """By default upwind on a written grid, and midpoint where hjb chooses the grid."""
     accuracy: Number | None = None
     """The error to reach, as a share of the cost. With it hjb chooses the grid, even if one is written."""
+    durations: Treatment | None = None
+    """By default phases on a written grid, and exact where hjb chooses the grid."""
+    quadrature_points: Count | None = None
+    """About how many points stand for a random amount or an exact duration; 64 by default."""
 
 
 class StartSpec(BaseModel):
@@ -112,6 +123,15 @@ class GridSpec(Spec):
     start: StartSpec | None = None
     search: dict[str, ValuesSpec] | None = None
     """For the best simple rule: the values to try for keys of `policy`, or for `parameters`."""
+
+    @classmethod
+    def time_variable(cls, data: Mapping[str, Any]) -> set[str]:
+        """The name `time` under a finite horizon, unless a parameter has taken it."""
+        objective, parameters = mapping_at(data, "objective"), mapping_at(data, "parameters")
+        finite = (
+            objective.get("criterion") in (None, "finite_horizon") and objective.get("horizon") is not None
+        )
+        return {TIME} if finite and TIME not in parameters else set()
 
     @cached_property
     def problem(self) -> Problem:

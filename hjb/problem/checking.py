@@ -1,18 +1,19 @@
 """Checking a `Problem`, and turning it into a `Process`."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from grids.axis import Axis
 from grids.errors import InputError
+from hjb.problem.averaging import with_draws_averaged
+from hjb.problem.clocks import with_clocks
 from hjb.problem.definition import Problem, Range
-from hjb.problem.expression import constant
+from hjb.problem.expression import ZERO
 from hjb.problem.mode_reader import ModeReader, check_name
-from hjb.problem.phases import Timer
-from hjb.problem.process import ModeLaw, Process, Transition
+from hjb.problem.process import STOPPED, ModeLaw, Process
 from hjb.problem.singular import with_finite_rates
 from policies.format import error_name, status_name
 
@@ -32,10 +33,11 @@ def compile_process(problem: Problem) -> Process:
             raise InputError("is kept for the figures of costs, events and edges. Rename it.", f"kpis.{name}")
     if problem.limit:
         check_name(problem.limit.kpi, "kpi", problem.kpis, "limit.kpi")
-        if problem.objective.criterion == "finite_horizon":
-            raise InputError("a finite horizon has no long run to limit. Use another criterion.", "limit")
+        if problem.objective.criterion in ("finite_horizon", "total"):
+            what = "a total cost" if problem.objective.criterion == "total" else "a finite horizon"
+            raise InputError(f"{what} has no long run to limit. Use another criterion.", "limit")
     controls, start = _control_types(problem), start_state(problem)
-    laws = [ModeReader(problem, name, controls).read(mode) for name, mode in problem.modes.items()]
+    laws = with_clocks(_read_modes(problem, controls), problem)
     phases: dict[str, int] = {}
     fits = {}
     for law in laws:
@@ -45,15 +47,34 @@ def compile_process(problem: Problem) -> Process:
     _check_names_differ(problem, controls, phases)
     grid = {**problem.grid, **{axis: Axis(0, count - 1, integer=True) for axis, count in phases.items()}}
     scheme = problem.solver.scheme or ("midpoint" if problem.automatic else "upwind")
-    return Process(
+    process = Process(
         grid=grid,
-        laws=[with_finite_rates(_start_timers(mode, laws), grid, scheme) for mode in range(len(laws))],
+        laws=[with_finite_rates(law, grid, scheme) for law in laws],
         controls=controls,
         fits=fits,
         scheme=scheme,
         start_mode=list(problem.modes).index(str(start["mode"])),
         start={name: float(start.get(name, 0)) for name in grid},
+        discount=problem.objective.discount,
+        horizon=problem.objective.time.max if problem.objective.criterion == "finite_horizon" else None,
+        points=problem.solver.quadrature_points,
     )
+    if problem.limit and process.stops:
+        raise InputError("a process that stops has no long run to limit. Remove the limit.", "limit")
+    return with_draws_averaged(process)
+
+
+def _read_modes(problem: Problem, controls: Collection[str]) -> list[ModeLaw]:
+    """The law of each mode, and if anything stops the process, that of the mode which follows."""
+    readers = [ModeReader(problem, name, controls) for name in problem.modes]
+    laws = [reader.read(mode) for reader, mode in zip(readers, problem.modes.values(), strict=True)]
+    if any(move.target == len(laws) for law in laws for move in law.moves):
+        kpis = dict.fromkeys(problem.kpis, (ZERO, None))
+        laws.append(ModeLaw(STOPPED, [], [], {}, {}, [], [], [], [], ZERO, kpis, laws[0].periodic))
+    if not any(reader.uses_time for reader in readers):
+        return laws
+    # What looks at one time alone, to find scales and ends, gets one at which nothing is likely to vanish.
+    return [replace(law, time=0.382 * problem.objective.time.max) for law in laws]
 
 
 def start_state(problem: Problem) -> dict[str, float | str]:
@@ -74,25 +95,6 @@ def start_state(problem: Problem) -> dict[str, float | str]:
             raise InputError(f"must be a whole number, such as {round(point)}.", f"start.{name}")
         state[name] = float(point)
     return state
-
-
-def _start_timers(mode: int, laws: Sequence[ModeLaw]) -> ModeLaw:
-    """A mode's law, in which each transition resets the phases of the timers that it starts."""
-    law = laws[mode]
-
-    def starting(move: Transition) -> Transition:
-        def runs_on(timer: Timer) -> bool:
-            own = law.timers.get(timer.axis)
-            if own is None or (move.finishes and move.timer is own):
-                return False
-            return move.target == mode or (own.shared and timer.shared)
-
-        started = {
-            axis: constant(0) for axis, timer in laws[move.target].timers.items() if not runs_on(timer)
-        }
-        return replace(move, reset={**move.reset, **started})
-
-    return replace(law, jumps=list(map(starting, law.jumps)), decisions=list(map(starting, law.decisions)))
 
 
 def _control_types(problem: Problem) -> dict[str, type]:

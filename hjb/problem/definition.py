@@ -12,14 +12,17 @@ from typing import Any, Literal, TypeAlias, get_args
 from grids.axis import Axis
 from grids.errors import InputError, suggest
 from grids.schemes import Scheme
+from hjb.problem.draws import Draw
 from hjb.problem.expression import Formula
 
 Costs: TypeAlias = Formula | Mapping[str, Formula]
 """A cost per unit of time: one formula, or one for each named cause."""
 ByMode: TypeAlias = Formula | Mapping[str, Formula]
 """One formula, or one for each mode. It is 0 in a mode that is left out."""
-Criterion: TypeAlias = Literal["discounted", "average", "finite_horizon"]
+Criterion: TypeAlias = Literal["discounted", "average", "finite_horizon", "total"]
 Distribution: TypeAlias = Literal["gamma", "lognormal", "weibull"]
+Treatment: TypeAlias = Literal["exact", "phases"]
+MOST_POINTS = 4096
 
 
 def _require_one_of(name: str, valid: Sequence[str], key: str) -> None:
@@ -70,9 +73,10 @@ class Range:
 class Duration:
     """A waiting time that need not be exponential, after which a `Jump` happens.
 
-    It starts on entering its mode. The solver carries it as a run of exponential phases, on an integer axis
-    `phase`, and matches only its mean and spread. It takes about 1 / cv² phases, each a copy of the grid, so
-    give a jump a `rate` where an exponential time will do.
+    It starts on entering its mode. Where hjb chooses the grid, and nothing is chosen during the wait, the
+    solver integrates over the true distribution. The length may then be a control, which is set on entering.
+    Otherwise the time is carried as a run of exponential phases, on an integer axis `phase`. That takes about
+    1 / cv² copies of the grid, so give a jump a `rate` where an exponential time will do. See `Solver.durations`.
 
     Parameters
     ----------
@@ -81,9 +85,9 @@ class Duration:
     sd : formula, optional
         The standard deviation; 0 is a fixed time. Give either this or `cv`.
     cv : formula, optional
-        The coefficient of variation, sd / mean. It cannot depend on a control.
+        The coefficient of variation, sd / mean. In phases, it cannot depend on a control.
     distribution : {"gamma", "lognormal", "weibull"}, default "gamma"
-        What a simulation draws from.
+        The shape. The phases of a written grid match only its mean and spread.
     max_phases : int, default 20
         The most phases to use, at least 2. On a written grid, a cv under 1 / sqrt(max_phases) is raised to
         that, with a warning.
@@ -131,6 +135,10 @@ class Jump:
         Paid each time.
     name : str, optional
         What to call the jump and its cost. A named jump has the long-run figure `<name>_frequency`.
+    draw : mapping of str to Draw, optional
+        By name, random amounts that `reset` and `cost` may use.
+    stop : bool, default False
+        Whether it ends the process, so that no further cost accrues. It then has no `to` or `reset`.
 
     Examples
     --------
@@ -152,6 +160,8 @@ class Jump:
     reset: Mapping[str, Formula] = field(default_factory=dict)
     cost: Formula = 0
     name: str = ""
+    draw: Mapping[str, Draw] = field(default_factory=dict)
+    stop: bool = False
 
 
 @dataclass(frozen=True)
@@ -171,6 +181,10 @@ class Decision:
         Paid each time.
     when : formula, default True
         The condition under which it may be made.
+    draw : mapping of str to Draw, optional
+        By name, random amounts that `reset` and `cost` may use.
+    stop : bool, default False
+        Whether it ends the process, so that no further cost accrues. It then has no `to` or `reset`.
 
     Examples
     --------
@@ -191,6 +205,8 @@ class Decision:
     reset: Mapping[str, Formula] = field(default_factory=dict)
     cost: Formula = 0
     when: Formula = True
+    draw: Mapping[str, Draw] = field(default_factory=dict)
+    stop: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -432,18 +448,19 @@ class Limit:
 
 @dataclass(frozen=True, kw_only=True)
 class Objective:
-    """What to minimise: a discounted cost, a long-run average, or the cost up to a horizon.
+    """What to minimise: a discounted cost, a long-run average, the cost up to a horizon, or that until a stop.
 
     Parameters
     ----------
-    criterion : {"discounted", "average", "finite_horizon"}, optional
+    criterion : {"discounted", "average", "finite_horizon", "total"}, optional
         By default "finite_horizon" if there is a `horizon`, and otherwise "discounted". "average" is the
-        long-run cost per unit of time, and cannot be solved if that depends on the starting state.
+        long-run cost per unit of time, and cannot be solved if that depends on the starting state. "total" is the
+        undiscounted cost until the process stops, and cannot be solved if that is infinite.
     discount_rate : float, default 0
         Per unit of the model's time. It must be above 0 for "discounted", is optional for "finite_horizon",
-        and is ignored for "average".
+        and is otherwise ignored.
     horizon : float, optional
-        The time at which a finite horizon ends.
+        The time at which a finite horizon ends. Formulas may then use `time`, which starts at 0.
     time_step : float, optional
         It must divide the horizon; by default a hundredth of it.
     terminal_cost : formula or mapping of str to formula, default 0
@@ -487,11 +504,11 @@ class Objective:
     @property
     def discount(self) -> float:
         """The rate in force."""
-        return 0.0 if self.criterion == "average" else float(self.discount_rate)
+        return 0.0 if self.criterion in ("average", "total") else float(self.discount_rate)
 
     @property
     def pace(self) -> float:
-        """One over the time that the cost looks ahead, or 0 for the average."""
+        """One over the time that the cost looks ahead, or 0 if nothing limits that."""
         return self.discount + (1 / self.time.max if self.criterion == "finite_horizon" else 0)
 
     @property
@@ -531,6 +548,13 @@ class Solver:
     accuracy : float, optional
         The error to reach against the continuous problem, as a share of the cost. With it hjb chooses the
         grid, even if one is written. On an automatic grid the default is at most 0.5%.
+    durations : {"exact", "phases"}, optional
+        How a `Duration` is carried. "phases" match its mean and spread, and are the default on a written grid.
+        "exact" is the default where hjb chooses the grid: the true distribution is integrated over where
+        nothing is chosen meanwhile, and elsewhere the phases follow its shape.
+    quadrature_points : int, default 64
+        About how many points stand for a `Draw` or an exact duration, from 8 to 4,096. Where hjb chooses
+        the grid it raises them as the accuracy needs.
 
     Raises
     ------
@@ -557,10 +581,18 @@ class Solver:
     kpis: bool | None = None
     scheme: Scheme | None = None
     accuracy: float | None = None
+    durations: Treatment | None = None
+    quadrature_points: int = 64
 
     def __post_init__(self) -> None:
         _require_one_of(self.scheme or "upwind", get_args(Scheme), "solver.scheme")
+        _require_one_of(self.durations or "exact", get_args(Treatment), "solver.durations")
         check_accuracy(self.accuracy, "solver.accuracy")
+        if not 8 <= self.quadrature_points <= MOST_POINTS:
+            raise InputError(
+                f"must be from 8 to {MOST_POINTS:,}, not {self.quadrature_points}. Try 64.",
+                "solver.quadrature_points",
+            )
         _require_one_of(self.method, ("policy_iteration", "value_iteration"), "solver.method")
         if not 0 < self.tolerance < 1:
             raise InputError(

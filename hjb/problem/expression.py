@@ -14,8 +14,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from grids.errors import InputError
+from hjb.problem.distributions import gamma_hazard
 
 Values: TypeAlias = Mapping[str, Any]
 
@@ -30,6 +32,12 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     )
     for name in names
 }
+OPERATIONS |= {
+    name: getattr(special, name)
+    for name in ("gamma", "gammaln", "gammainc", "gammaincc", "erf", "erfc", "erfcx", "ndtr")
+}
+OPERATIONS["gamma_hazard"] = gamma_hazard
+COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
 
 
 def _operator(op: str, reflected: bool = False) -> Callable[["Expr", Any], "Expr"]:
@@ -216,6 +224,13 @@ def is_linear(expr: Expr, name: str) -> bool:
     else:
         plain = expr.op in ("add", "subtract", "negative", "within")
     return not any(uses) or (plain and all(is_linear(arg, name) for arg in expr.args))
+
+
+def bend_of(node: Expr) -> Expr | None:
+    """If a node jumps or bends, the formula at whose zeros it does."""
+    if node.op not in (*COMPARISONS, "absolute", "sign", "minimum", "maximum"):
+        return None
+    return node.args[0] - node.args[1] if len(node.args) > 1 else node.args[0]
 
 
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:

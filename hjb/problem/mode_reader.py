@@ -19,9 +19,10 @@ from hjb.problem.definition import (
     Problem,
     Range,
 )
-from hjb.problem.expression import Expr, Formula, as_expr, clip, constant, maximum, substitute, symbol
+from hjb.problem.draws import read_draw
+from hjb.problem.expression import Expr, Formula, as_expr, clip, constant, maximum, substitute, symbol, where
 from hjb.problem.phases import Timer
-from hjb.problem.process import MOST_ACTIONS, ActionSet, Edge, ModeLaw, Transition
+from hjb.problem.process import MOST_ACTIONS, TIME, ActionSet, Edge, ModeLaw, Transition
 
 
 def read_formula(formula: Formula, key: str, known: Collection[str]) -> Expr:
@@ -52,23 +53,26 @@ class ModeReader:
         self.closed = {
             control: constant(0) for control in controls if control not in own + list(mode.decisions)
         }
-        self.known = [*problem.grid, *self.closed]
+        self.clock = [TIME] if problem.objective.criterion == "finite_horizon" else []
+        self.known = [*problem.grid, *self.clock, *self.closed]
+        self.controls, self.uses_time = controls, False
+        self.periodic = {name: axis for name, axis in problem.grid.items() if axis.periodic}
+        # The node at the upper end of a periodic axis is the twin of that at the lower.
+        self.twins = {
+            name: where(symbol(name) >= a.max, a.min, symbol(name)) for name, a in self.periodic.items()
+        }
 
     def read(self, mode: Mode) -> ModeLaw:
         key = self.key
         action_sets = [self._action_set(names, candidates) for names, candidates in mode.controls.items()]
         self.edges = [self._edge(name, edge) for name, edge in self.problem.edge_costs.items()]
         conditions = mode.admissible if isinstance(mode.admissible, Sequence) else [mode.admissible]
-        objective = self.problem.objective
-        terminal = objective.terminal_cost if objective.criterion == "finite_horizon" else 0
-        jumps = [move for i, jump in enumerate(mode.jumps) for move in self._jump(jump, f"{key}.jumps.{i}")]
-        clocks = [jump.timer.axis for jump in jumps if jump.timer and jump.finishes]
+        jumps = [self._jump(jump, f"{key}.jumps.{i}") for i, jump in enumerate(mode.jumps)]
+        clocks = [jump.timer.axis for jump in jumps if jump.timer]
         if len(set(clocks)) < len(clocks):
             raise InputError("two durations run at once here. Give each its own clock.", f"{key}.jumps")
         return ModeLaw(
-            terminal_cost=read_formula(
-                *self._in_this_mode(terminal, "objective.terminal_cost"), self.problem.grid
-            ),
+            terminal_cost=self._terminal_cost(),
             kpis={name: self._kpi(kpi, f"kpis.{name}") for name, kpi in self.problem.kpis.items()},
             name=self.name,
             action_sets=action_sets,
@@ -83,21 +87,37 @@ class ModeReader:
             costs=self._costs(self.problem.running_cost, "running_cost")
             + self._costs(mode.running_cost, f"{key}.running_cost"),
             edges=self.edges,
+            periodic=frozenset(self.periodic),
+        )
+
+    def _terminal_cost(self) -> Expr:
+        if not self.clock:
+            return constant(0)
+        objective = self.problem.objective
+        given = self._in_this_mode(objective.terminal_cost, "objective.terminal_cost")
+        return substitute(
+            read_formula(*given, [*self.problem.grid, TIME]),
+            self.twins | {TIME: constant(objective.time.max)},
         )
 
     def _edge(self, name: str, edge: EdgeCost) -> Edge:
         key = f"edge_costs.{name}"
         axis = check_name(edge.axis, "axis", self.problem.grid, f"{key}.axis")
         side = check_name(edge.side, "side", ("min", "max"), f"{key}.side")
+        if axis in self.periodic:
+            raise InputError(
+                f"{axis} is periodic, so nothing is pushed past its ends. Remove this cost.", key
+            )
         if math.isinf(getattr(self.problem.grid[axis], side)):
             raise InputError(
                 f"is missing, but {key} charges for going past it. Give it.", f"grid.{axis}.{side}"
             )
         return Edge(name, axis, 1 if side == "max" else -1, self._formula(edge.cost, f"{key}.cost"))
 
-    def _formula(self, formula: Formula, key: str) -> Expr:
-        expr = read_formula(formula, key, self.known)
-        return expr if expr.names.isdisjoint(self.closed) else substitute(expr, self.closed)
+    def _formula(self, formula: Formula, key: str, drawn: Collection[str] = ()) -> Expr:
+        expr, replaced = read_formula(formula, key, [*self.known, *drawn]), self.closed | self.twins
+        self.uses_time |= not expr.names.isdisjoint(self.clock)
+        return expr if expr.names.isdisjoint(replaced) else substitute(expr, replaced)
 
     def _action_set(self, names: Any, candidates: Sequence[Any] | Range) -> ActionSet:
         single = isinstance(names, str)
@@ -126,9 +146,13 @@ class ModeReader:
         extra = [clip(self._formula(f, f"{key}.include.{i}"), low, high) for i, f in enumerate(span.include)]
         return [low, *inner, high, *extra]
 
-    def _by_axis(self, formulas: Mapping[str, Formula], key: str) -> dict[str, Expr]:
+    def _by_axis(
+        self, formulas: Mapping[str, Formula], key: str, drawn: Collection[str] = ()
+    ) -> dict[str, Expr]:
         return {
-            check_name(axis, "axis", self.problem.grid, f"{key}.{axis}"): self._formula(f, f"{key}.{axis}")
+            check_name(axis, "axis", self.problem.grid, f"{key}.{axis}"): self._formula(
+                f, f"{key}.{axis}", drawn
+            )
             for axis, f in formulas.items()
         }
 
@@ -141,20 +165,14 @@ class ModeReader:
                 )
         return motion
 
-    def _jump(self, jump: Jump, key: str) -> list[Transition]:
+    def _jump(self, jump: Jump, key: str) -> Transition:
         if jump.rate is not None and jump.duration is None:
-            return [self._transition(jump, key, jump.name, jump.rate, "rate")]
+            return self._transition(jump, key, jump.name, jump.rate, "rate")
         if jump.rate is not None or jump.duration is None:
             raise InputError("needs either a rate or a duration. Give one of them.", key)
         timer = self._timer(jump.duration, f"{key}.duration")
-        onward, finish = timer.rates()
-        step = self._transition(Jump(), key, "", 0, "rate")
-        return [
-            replace(
-                self._transition(jump, key, jump.name, 0, "rate"), rate=finish, timer=timer, finishes=True
-            ),
-            replace(step, rate=onward, reset={timer.axis: symbol(timer.axis) + 1}, timer=timer),
-        ]
+        move = self._transition(jump, key, jump.name, 0, "rate")
+        return replace(move, rate=1 / timer.mean, timer=timer, finishes=True)
 
     def _timer(self, duration: Duration, key: str) -> Timer:
         mean = self._formula(duration.mean, f"{key}.mean").within(f"{key}.mean", low=0, strict=True)
@@ -172,17 +190,42 @@ class ModeReader:
     def _transition(
         self, move: Jump | Decision, key: str, name: str, rate: Formula, rate_key: str
     ) -> Transition:
-        modes = list(self.problem.modes)
-        target = check_name(self.name if move.to is None else move.to, "mode", modes, f"{key}.to")
-        reset = self._by_axis(move.reset, f"{key}.reset")
-        charges, spills = {name or "jumps": self._formula(move.cost, f"{key}.cost")}, {}
+        for drawn in move.draw:
+            if not drawn.isidentifier() or drawn in (*self.known, *self.controls):
+                raise InputError(
+                    "needs a name of its own, of letters, digits and _. Rename it.", f"{key}.draw.{drawn}"
+                )
+        draws = {n: read_draw(draw, f"{key}.draw.{n}", self._formula) for n, draw in move.draw.items()}
+        reset = self._by_axis(move.reset, f"{key}.reset", draws)
+        for axis, ends in self.periodic.items():
+            if axis in reset:
+                reset[axis] = ends.min + (reset[axis] - ends.min) % (ends.max - ends.min)
+        charges, spills = {name or "jumps": self._formula(move.cost, f"{key}.cost", draws)}, {}
         for edge in self.edges:
             if edge.axis in reset:
                 end = self.problem.grid[edge.axis].end(edge.direction)
                 spills[edge.name] = maximum(edge.direction * (reset[edge.axis] - end), 0)
                 charges[edge.name] = charges.get(edge.name, 0) + edge.cost * spills[edge.name]
         rate = self._formula(rate, f"{key}.{rate_key}")
-        return Transition(key, name, modes.index(target), rate, reset, charges, spills)
+        return Transition(key, name, self._target(move, key), rate, reset, charges, spills, draws=draws)
+
+    def _target(self, move: Jump | Decision, key: str) -> int:
+        modes = list(self.problem.modes)
+        if not move.stop:
+            return modes.index(
+                check_name(self.name if move.to is None else move.to, "mode", modes, f"{key}.to")
+            )
+        if move.to is not None or move.reset:
+            raise InputError(
+                "cannot go with stop, since nothing follows. Remove it.",
+                f"{key}.{'reset' if move.reset else 'to'}",
+            )
+        if self.problem.objective.criterion == "average":
+            raise InputError(
+                "a process that stops has no long-run average. Use criterion: total, or a discount_rate.",
+                f"{key}.stop",
+            )
+        return len(modes)
 
     def _in_this_mode(self, formula: ByMode, key: str) -> tuple[Formula, str]:
         """A formula that may be given by mode, with its key."""

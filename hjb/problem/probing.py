@@ -8,7 +8,7 @@ import numpy as np
 
 from grids.arrays import Array, along
 from hjb.problem.expression import Expr, evaluate
-from hjb.problem.process import ModeLaw, Process
+from hjb.problem.process import TIME, ModeLaw, Process
 from hjb.problem.relevance import variables_used
 
 
@@ -20,6 +20,7 @@ class Probe:
 
     def __init__(self, law: ModeLaw, points: Mapping[str, Any], rows: int = 12) -> None:
         self.law, self.ndim = law, 1 + len(law.action_sets)
+        points = points if law.time is None else {TIME: law.time, **points}
         self.values = {
             name: along(np.atleast_1d(x).astype(float), 0, self.ndim) for name, x in points.items()
         }

@@ -38,6 +38,7 @@ def axes_that_matter(process: Process) -> list[set[str]]:
             for move in (*law.jumps, *law.decisions)
             for expr in (move.rate, move.cost, *move.spills.values())
         ]
+        direct += [law.sojourn.cv] if law.sojourn else []
         direct += [expr for action_set in law.action_sets for row in action_set.rows for expr in row]
         needed.append(axes(law, direct) | {edge.axis for edge in edges})
 

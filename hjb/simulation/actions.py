@@ -45,8 +45,12 @@ def actions_in(result: xr.Dataset, law: ModeLaw, nodes: Mapping[str, Array]) -> 
     used, table = np.unique(np.ravel_multi_index(columns, sizes), return_inverse=True)
     choices = np.stack(np.unravel_index(used, sizes), axis=1)
     choices[:, -1] -= 1
+    table = table.reshape(columns[0].shape)
+    for name in law.periodic:  # Its two ends are one point, and must not disagree.
+        ends = np.moveaxis(table, list(nodes).index(name), 0)
+        ends[-1] = ends[0]
     return Actions(
-        without_constant_axes(table.reshape(columns[0].shape)),
+        without_constant_axes(table),
         choices,
         [action_set for action_set, _ in matches],
     )

@@ -1,7 +1,7 @@
 """Seeded runs of a simulator, and 95% intervals from them.
 
-Long-run figures come from independent long paths, each with its first tenth left out. A discounted or
-finite-horizon cost comes from many short paths. A pilot path sets their length and number by the steps
+Long-run figures come from independent long paths, each with its first tenth left out. Any other cost
+comes from many short paths. A pilot path sets their length and number by the steps
 that it takes, never by the clock, so a seed gives the same figures on any machine and threads.
 """
 
@@ -40,7 +40,9 @@ MUCH_TIME = 0.02
 """A larger share of the time off the grid is worth a warning."""
 LAST_WEIGHT = 1e-5
 """A discounted path ends once costs count this little."""
-HUGE = 1e50
+HUGE, FOR_EVER = 1e50, 1e15
+MOST_STEPS_TO_STOP = 2_000_000
+"""Under the total cost, a path that has not stopped by then is cut short."""
 
 
 class _OverflowError(InputError):
@@ -98,23 +100,32 @@ class _Experiment:
         totals = self.batches(1, count, lambda _, random: self.path(random, (WARM_UP * length, length, 0))[0])
         return dict(zip(self.simulator.totals, np.transpose(totals) / ((1 - WARM_UP) * length), strict=True))
 
-    def costs(self, count: int, end: float, discount: float) -> tuple[NDArray[np.float64], dict[str, float]]:
-        """The cost of each of some paths from the start, and their share of the time past each cut end."""
+    def costs(
+        self, count: int, end: float, discount: float
+    ) -> tuple[NDArray[np.float64], dict[str, float], int]:
+        """The costs of some paths from the start, their time past each cut end, and how many were cut short."""
 
         def batch(number: int, random: np.random.Generator) -> list[list[float]]:
             runs = (self.path(random, (0, end, discount)) for _ in range(number, count, BATCHES))
-            return [[*totals, *trace[-1]] for totals, trace, *_ in runs]
+            return [[*totals, steps, *trace[-1]] for totals, trace, steps, _ in runs]
 
         columns = np.transpose([run for runs in self.batches(2, BATCHES, batch) for run in runs])
         totals = dict(zip(self.simulator.totals, columns, strict=False))
-        costs, (_, modes, _, *axes) = totals[COST], columns[len(totals) :]
-        span = -math.expm1(-discount * end) / discount if discount else end
+        costs, (steps, times, modes, _, *axes) = totals[COST], columns[len(totals) :]
+        span = (
+            -math.expm1(-discount * end) / discount
+            if discount
+            else end
+            if end < FOR_EVER
+            else times.mean() or 1
+        )
         state = dict(zip(self.simulator.nodes, axes, strict=True))
         for mode, law in enumerate(self.simulator.process.laws):
             costs += np.where(
                 modes == mode, evaluate(law.terminal_cost, state) * math.exp(-discount * end), 0
             )
-        return costs, _off_grid({name: sample / span for name, sample in totals.items()})
+        outside = _off_grid({name: sample / span for name, sample in totals.items()})
+        return costs, outside, int((steps > self.most_steps[0]).sum())
 
 
 def simulate_policy(
@@ -131,14 +142,11 @@ def simulate_policy(
     simulator, objective = Simulator(result, problem), problem.objective
     experiment = _Experiment(simulator, seed, thread_count(threads, BATCHES))
     finite = objective.criterion == "finite_horizon"
-    end = (
-        objective.time.max
-        if finite
-        else -math.log(LAST_WEIGHT) / objective.discount
-        if objective.discount
-        else 0
-    )
-    work, far = STEPS // 4 if cost_only else STEPS, end if finite else 1e15
+    if finite or objective.criterion == "total":
+        end = objective.time.max if finite else FOR_EVER
+    else:
+        end = -math.log(LAST_WEIGHT) / objective.discount if objective.discount else 0
+    work, far = STEPS // 4 if cost_only else STEPS, end if finite else FOR_EVER
     try:
         pilot, explodes = experiment.path(experiment.random(0), (0, far, 0), TRACE_STEPS, PILOT_STEPS), False
     except _OverflowError:
@@ -146,6 +154,8 @@ def simulate_policy(
             raise
         pilot, explodes = experiment.path(experiment.random(0), (0, end, 0), TRACE_STEPS, PILOT_STEPS), True
     _, trace, steps, rests = pilot
+    if end == FOR_EVER:
+        experiment.most_steps[0] = MOST_STEPS_TO_STOP
     pace = steps / (trace[-1, 0] or 1)
     # Where the process can stop for good, or grows without bound, a discounted cost has no long run worth the name.
     laws = simulator.process.laws
@@ -177,9 +187,14 @@ def simulate_policy(
                 experiment.path(experiment.random(3, n), (0, end, objective.discount)) for n in range(BATCHES)
             )
             each = np.mean([taken for _, _, taken, _ in trials])
-        is_random = any(law.noise or law.jumps for law in laws)
+        is_random = any(law.noise or law.jumps or any(d.draws for d in law.decisions) for law in laws)
         count = runs or (max(int(work / (each + STEPS_TO_START)), 100) if is_random else 2)
-        costs, outside = experiment.costs(count, end, objective.discount)
+        costs, outside, unfinished = experiment.costs(count, end, objective.discount)
+        if unfinished:
+            attrs["warnings"].append(
+                f"{unfinished:,} of the {count:,} paths had not stopped after {MOST_STEPS_TO_STOP:,} steps. "
+                "Their costs count only that far."
+            )
         attrs |= {"cost": float(costs.mean()), "half_width": half_width(costs), "runs": count}
         attrs["off_grid"] |= {
             key: share for key, share in outside.items() if share > attrs["off_grid"].get(key, 0)
@@ -256,7 +271,7 @@ def _path_dataset(simulator: Simulator, result: xr.Dataset, trace: NDArray[np.fl
     for name, column in zip(simulator.nodes, trace[:, 3:].T, strict=True):
         if (
             name in simulator.process.grid
-            and result.sizes[name] > 1
+            and len(simulator.nodes[name]) > 1
             and not any(name in law.timers for law in laws)
         ):
             variables[name] = (

@@ -10,16 +10,19 @@ import xarray as xr
 
 from grids.axis import Axis
 from hjb.engine.chain.ends import cut_ends_of, end_key
-from hjb.engine.matching import require_match
+from hjb.engine.matching import require_match, with_phases_of
 from hjb.problem.checking import compile_process
-from hjb.problem.definition import Problem
+from hjb.problem.definition import Problem, Treatment
 from hjb.problem.expression import ONE, ZERO, Expr, symbol, where
+from hjb.problem.phases import Timer
 from hjb.problem.process import ModeLaw, Transition
 from hjb.problem.totals import Totals, at_end, edge_totals, event_totals, running_totals
 from hjb.simulation.actions import Switches, actions_in
-from hjb.simulation.kernels.motion import AXIS, EVENT, MODE, MOTION, Model
-from hjb.simulation.kernels.paths import LAWS, NO_EVENT
+from hjb.simulation.kernels.drawing import LAWS
+from hjb.simulation.kernels.motion import AXIS, DRAW, EVENT, MODE, MOTION, Model
+from hjb.simulation.kernels.paths import NO_EVENT
 from hjb.simulation.program import Assembler
+from hjb.simulation.true_process import CLOCK, true_process
 
 OUTSIDE = "outside "
 """Marks the share of time spent past a cut end, where the policy of the last node goes on."""
@@ -33,15 +36,21 @@ class Simulator:
 
     def __init__(self, result: xr.Dataset, problem: Problem) -> None:
         timed = ["time"] if problem.objective.criterion == "finite_horizon" else []
-        process = compile_process(problem)
-        require_match(result, process, *timed)
+        durations: Treatment = "exact" if "sojourns" in result.attrs else "phases"
+        problem = replace(problem, solver=replace(problem.solver, durations=durations))
+        require_match(result, process := compile_process(problem), *timed)
+        if problem.automatic:
+            chosen = {
+                name: _axis(result[name].values, axis.integer).as_periodic(axis.periodic)
+                for name, axis in problem.grid.items()
+            }
+            process = compile_process(replace(problem, grid=chosen))
+        self.cut, process = cut_ends_of(process), true_process(process)
+        result = with_phases_of(process, result)
         self.nodes = {name: result[name].values.astype(float) for name in (*process.grid, *timed)}
         self.usual = {name: result[name].attrs.get("usual", 0) for name in self.nodes}
         axes = {name: _axis(self.nodes[name], axis.integer) for name, axis in process.grid.items()}
-        if problem.automatic:
-            process = compile_process(replace(problem, grid={name: axes[name] for name in problem.grid}))
         self.process = replace(process, grid=axes | {name: process.grid[name] for name in problem.grid})
-        self.cut = cut_ends_of(process)
         start: dict[str, float | str] = {name: axis.node(axis.origin) for name, axis in axes.items()}
         start |= {**dict.fromkeys(timed, 0), **result.attrs.get("start", {}), **problem.start}
         self.start = np.array([start[name] for name in self.nodes], float)
@@ -51,13 +60,17 @@ class Simulator:
         self.totals = list(dict.fromkeys(name for totals in (*running, *lumps) for name in totals))
 
         count, jumps = len(self.nodes), max(len(law.jumps) for law in process.laws) or 1
-        self.assembler = Assembler([*self.nodes, *process.controls], 2 * count + 1 + len(self.totals) + jumps)
+        drawn = dict.fromkeys(name for law in process.laws for move in law.moves for name in move.draws)
+        self.assembler = Assembler(
+            [*self.nodes, *process.controls, *drawn], 2 * count + 1 + len(self.totals) + jumps
+        )
         self.outputs = len(self.assembler.names)
         self.first_total = self.outputs + 2 * count + 1
         self.first_rate = self.first_total + len(self.totals)
         self.end = self.first_rate + jumps
         self.events: list[str] = []
         self._event_records: list[tuple[int, ...]] = []
+        self._draw_records: list[tuple[int, ...]] = []
         self.model = self._assemble(result, running)
 
     def _assemble(self, result: xr.Dataset, running: list[Totals]) -> Model:
@@ -77,6 +90,7 @@ class Simulator:
                 len(law.jumps),
                 len(law.decisions),
                 *switches.add(law.name),
+                CLOCK in law.timers,
             )
             for move in law.jumps:
                 self._event(move, ONE)
@@ -103,10 +117,12 @@ class Simulator:
                 unused = [(0, 0)] * (max(len(other.action_sets) for other in laws) - len(rows))
                 action_sets.append([programs[pick] for pick in enumerate(rows)] + unused)
                 decisions.append(NO_EVENT if decision < 0 else first + len(law.jumps) + decision)
+        action_sets.append([(0, 0)] * len(action_sets[0]))
+        decisions.append(NO_EVENT)
         return Model(
             np.array([self._axis_record(name) for name in self.nodes], AXIS),
             np.concatenate(list(self.nodes.values())), modes, motions, np.array(self._event_records, EVENT),
-            *switches.arrays(), np.concatenate(tables).astype(np.int32),
+            np.array(self._draw_records, DRAW), *switches.arrays(), np.concatenate(tables).astype(np.int32),
             np.array(action_sets, np.int64).reshape(len(action_sets), -1, 2),
             np.array(decisions), self.assembler.code(),
             np.array(self.assembler.registers, float), self.outputs, self.first_total, self.first_rate, self.end,
@@ -124,7 +140,7 @@ class Simulator:
             if np.allclose(gaps, gaps[0], atol=0)
             else max(np.median(gaps), np.ptp(self.usual[name]) / 120)
         )
-        return sum(map(len, before)), axis.size, low, high, stride
+        return sum(map(len, before)), axis.size, low, high, stride, name in self.process.laws[0].periodic
 
     def _running_totals(self, law: ModeLaw) -> Totals:
         totals = running_totals(self.process, law)
@@ -142,10 +158,10 @@ class Simulator:
                 law.noise.get(name, ZERO),
             )
             for way in (-1, 1):
-                if name in law.drift and (name, way) not in self.cut:
+                if name in law.drift and name not in law.periodic and (name, way) not in self.cut:
                     drift = where(at_end(self.process, name, way) & (way * drift > 0), 0, drift)
             if timer := law.timers.get(name):
-                drift, noise = self.process.grid[name].size / timer.mean, timer.cv
+                drift, noise = self._pace(timer) / timer.mean, timer.cv
             drifts.append(drift)
             noises.append(noise)
         rates = [ZERO if jump.timer else jump.rate for jump in law.jumps]
@@ -161,16 +177,29 @@ class Simulator:
         results |= dict(
             enumerate([is_open, *self._listed(totals or event_totals(move))], self.first_total - 1)
         )
+        first_draw = len(self._draw_records)
+        for name, amount in move.draws.items():
+            registers = [self.assembler.new() for _ in amount.parameters]
+            program = self.assembler.add(dict(zip(registers, amount.parameters, strict=True)))
+            law, drawn = LAWS.index(amount.distribution), self.assembler.names[name]
+            self._draw_records.append((*program, law, registers[0], registers[-1] + 1, drawn))
+        resets = sum(1 << axis for axis in axes)
         self._event_records.append(
-            (*self.assembler.add(results), move.target, sum(1 << axis for axis in axes))
+            (*self.assembler.add(results), move.target, resets, first_draw, len(self._draw_records))
         )
         self.events.append(move.name)
         return len(self.events) - 1
 
+    def _pace(self, timer: Timer) -> float:
+        """The phases that pass in a timer's mean time."""
+        if not timer.fitted:
+            return self.process.grid[timer.axis].size
+        return float(np.searchsorted(np.cumsum(1 / np.add(*timer.fitted)), 1) + 1)
+
     def _timer(self, law: ModeLaw, name: str, first_event: int) -> tuple[int, float, int]:
         for number, jump in enumerate(law.jumps):
             if jump.timer and jump.finishes and jump.timer.axis == name:
-                return first_event + number, self.process.grid[name].size, LAWS.index(jump.timer.distribution)
+                return first_event + number, self._pace(jump.timer), LAWS.index(jump.timer.distribution)
         return NO_EVENT, 0, 0
 
     def _edges(self, law: ModeLaw, name: str) -> list[int]:

@@ -28,7 +28,7 @@ class Assembler:
             args = [places[arg] for arg in node.args]
             if node.op == "constant":
                 places[node] = self._constants.get(node.payload) or self._constants.setdefault(
-                    node.payload, self._new(node.payload)
+                    node.payload, self.new(node.payload)
                 )
             elif node.op == "symbol":
                 places[node] = self.names[node.payload]
@@ -37,12 +37,12 @@ class Assembler:
             elif node.op == "call":
                 raise InputError(
                     f"a function of {', '.join(sorted(node.names))} cannot be simulated. Write it with arithmetic, "
-                    "comparisons, np.where, np.clip and numpy's elementary functions."
+                    "comparisons, np.where, np.clip, numpy's elementary functions and the usual ones of scipy.special."
                 )
             else:
                 instruction = (INSTRUCTIONS.index(node.op), *args, 0, 0)[:4]
                 if instruction not in done:
-                    done[instruction] = self._new(0)
+                    done[instruction] = self.new(0)
                     self.rows.append((instruction[0], done[instruction], *instruction[1:]))
                 places[node] = done[instruction]
         self.rows += [(COPY, register, places[expr], 0, 0) for register, expr in results.items()]
@@ -51,6 +51,7 @@ class Assembler:
     def code(self) -> NDArray[np.uint32]:
         return np.array(self.rows, np.uint32).reshape(-1, 5)
 
-    def _new(self, number: float) -> int:
+    def new(self, number: float = 0) -> int:
+        """A further register."""
         self.registers.append(number)
         return len(self.registers) - 1

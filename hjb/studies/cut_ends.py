@@ -23,9 +23,11 @@ from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.options import Options
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import occupation
-from hjb.problem.definition import Problem, Solver
+from hjb.problem.definition import Objective, Problem, Solver
 from hjb.problem.probing import stops_changing
+from hjb.problem.process import Process
 from hjb.problem.totals import COST
+from hjb.studies.adaptive.ends import RARE
 from hjb.studies.adaptive.indicators import SLACK, profiles
 from hjb.studies.adaptive.scales import read_terrain
 from hjb.studies.adaptive.target import DEFAULT_ACCURACY, TIGHTEST, default_accuracy
@@ -35,9 +37,8 @@ from policies.thresholds import Status
 
 SMALL, FEW_STEPS = 20_000, 20
 """The most states and time steps of the copy."""
-RARE, CROWDED, STUCK = 1e-6, 1e-3, 0.02
-"""Shares of the time at an end: below the first it is not moved, above the second it is moved far, and at the
-third the process counts as living there."""
+OFTEN, STUCK = 1e-3, 0.02
+"""Shares of the time at an end: above the first it is moved far, and above the second the process lives there."""
 LONG_RUN_TOLERANCE = 0.02
 _FAILURES = (InputError, ConvergenceError, FloatingPointError)
 
@@ -67,7 +68,7 @@ class EndCheck:
             for name, surface in check_thresholds(problem, solution.chain.process).items()
             if (surface.along, surface.direction) in cut
             and (thresholds[name].status == Status.NEVER).any()
-            and not stops_changing(solution.chain.process, surface.along, surface.direction)
+            and not stops_changing(solution.chain.source, surface.along, surface.direction)
         }
         self.shares: dict[End, float] = {}
 
@@ -75,13 +76,15 @@ class EndCheck:
         if not (self.written or self.unproved):
             return self
         try:
-            self.near = self._small_copy()
+            self.process, self.objective = self._small_copy()
+            same = self.process is self.solution.chain.source and self.solution.times is None
+            self.near = self.solution if same else self._solve(self.process.grid, self.solution)
             shares = self._shares(self.near, self.written)
             self.shares = {
                 end: share
                 for end, share in shares.items()
-                if max(share, self._lasting(end) * (self._lasting(end) > STUCK)) > RARE
-                and not stops_changing(self.solution.chain.process, *end)
+                if (share > RARE or self._lasting(end) > STUCK)
+                and not stops_changing(self.solution.chain.source, *end)
             }
             ends = {*self.shares, *((surface.along, surface.direction) for surface in self.unproved.values())}
             if ends:
@@ -92,7 +95,7 @@ class EndCheck:
         except _FAILURES:
             for name in self.unproved:
                 self._doubt(name, np.True_)
-            for end in (end for end, share in self.shares.items() if share > CROWDED):
+            for end in (end for end, share in self.shares.items() if share > OFTEN):
                 self._warn(end, "The model fails on a wider grid, so the effect on the cost is not known")
         return self
 
@@ -100,24 +103,23 @@ class EndCheck:
         """The long-run share of time at an end."""
         return self.means.get(AT_END + end_key(end), 0)
 
-    def _small_copy(self) -> Solution:
-        """The solution on at most `SMALL` states.
+    def _small_copy(self) -> tuple[Process, Objective]:
+        """The process and the objective on at most `SMALL` states.
 
         On fewer nodes the midpoint scheme is nearer the true process, which strays less than an upwind chain.
         """
-        process, states = self.solution.chain.process, self.solution.chain.layout.states
+        process, states = self.solution.chain.source, self.solution.chain.layout.states
         grid, timed = dict(process.grid), self.solution.times is not None
-        self.objective = objective = self.problem.objective
+        objective = self.problem.objective
         if timed and objective.time.size > FEW_STEPS + 1:
-            self.objective = replace(objective, time_step=objective.time.max / FEW_STEPS)
+            objective = replace(objective, time_step=objective.time.max / FEW_STEPS)
         while states > SMALL / (4 if timed else 1):
             name = max(grid, key=lambda name: 0 if grid[name].integer else grid[name].size)
             if (axis := grid[name]).integer or axis.size < 12:
                 break
             kept = {0, *range(axis.index(process.start[name]) % 2, axis.size, 2), axis.size - 1}
             grid[name], states = Axis(nodes=axis.nodes[sorted(kept)]), states // 2
-        self.process = process if grid == process.grid else replace(process, grid=grid, scheme="midpoint")
-        return self.solution if grid == process.grid and not timed else self._solve(grid, self.solution)
+        return process if grid == process.grid else replace(process, grid=grid, scheme="midpoint"), objective
 
     def _solve(self, grid: Mapping[str, Axis], start: Solution) -> Solution:
         chain, guess = build_chain(replace(self.process, grid=grid)), Guess.from_solution(start)
@@ -141,7 +143,7 @@ class EndCheck:
             opened = Axis(axis.min if way > 0 else None, axis.max if way < 0 else None, None, axis.integer)
             terrain = read_terrain(self.process, {name: opened}, self.objective.pace)[name]
             span, one_way = axis.max - axis.min, self.solution.chain.flow[name] != 0
-            crowded = max(self.shares.get((name, way), 0), self._lasting((name, way))) > CROWDED
+            crowded = max(self.shares.get((name, way), 0), self._lasting((name, way))) > OFTEN
             if axis.integer:
                 distance = max(2 * span, 8)
             else:  # Long gaps fatten the tail of an axis that moves both ways, so it gets them only if it must.
@@ -156,7 +158,7 @@ class EndCheck:
         stuck = [
             end
             for end, share in still.items()
-            if share > STUCK and not stops_changing(wide.chain.process, *end)
+            if share > STUCK and not stops_changing(wide.chain.source, *end)
         ]
         for end in stuck:
             self._warn(

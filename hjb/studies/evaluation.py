@@ -11,7 +11,7 @@ import xarray as xr
 
 from grids.errors import InputError, suggest
 from hjb.engine.fixed_controls import follow, rule_from_formulas, rule_from_tables
-from hjb.engine.matching import require_match
+from hjb.engine.matching import require_match, with_phases_of
 from hjb.models.loading import Config
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
@@ -97,7 +97,7 @@ def _rule(model: Config | Problem, problem: Problem, policy: Any) -> tuple[Probl
         )
     if isinstance(policy, str | os.PathLike):
         policy = read_policy_table(policy, compile_process(problem), problem.automatic)
-    require_match(policy, compile_process(problem))
+    require_match(policy := with_phases_of(compile_process(problem), policy), compile_process(problem))
     return problem, lambda process: follow(process, rule_from_tables(process, settings_in(policy, process)))
 
 

@@ -12,7 +12,7 @@ from hjb.models.loading import Config, check
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, Formula, as_expr
-from hjb.problem.process import Process
+from hjb.problem.process import TIME, Process
 
 
 def is_function(setting: Any) -> bool:
@@ -45,7 +45,7 @@ def sets_controls(problem: Problem, rule: Mapping[str, Any]) -> bool:
 
 def with_text_read(rule: Mapping[str, Any], process: Process) -> dict[str, Formula]:
     """For a `Problem`, which has no parameters: text may use the axes and the controls."""
-    scope, formulas = Scope([*process.grid, *process.controls]), {}
+    scope, formulas = Scope([*process.grid, *process.controls, *([TIME] if process.horizon else [])]), {}
     for key, setting in rule.items():
         try:
             formulas[key] = scope.read(setting) if isinstance(setting, str) else setting

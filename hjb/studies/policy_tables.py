@@ -26,7 +26,7 @@ def settings_in(policy: xr.Dataset, process: Process) -> Settings:
     points = np.ix_(*(axis.nodes for axis in process.grid.values()))
     settings = []
     for mode, law in enumerate(process.laws):
-        nodes = acting_nodes(policy, mode, dict(zip(process.grid, points, strict=True)))
+        nodes = law.controls and acting_nodes(policy, mode, dict(zip(process.grid, points, strict=True)))
         settings.append({name: policy[name].values[nodes].astype(float) for name in law.controls})
     return settings
 
@@ -37,7 +37,7 @@ def read_policy_table(path: str | os.PathLike[str], process: Process, any_nodes:
     Its nodes must be the process's, unless it may have `any_nodes`.
     """
     table = read_table(path, ["mode", *process.grid, *process.controls])
-    modes = [law.name for law in process.laws]
+    modes = process.modes
     codes = {tidy(name).lower(): n for n, name in enumerate(modes)} | {
         tidy(name): n for n, name in enumerate(modes)
     }

@@ -117,10 +117,15 @@ def require_limit_met(problem: Problem, outcome: Solved) -> None:
         )
 
 
+def has_long_run(problem: Problem, solution: Solution) -> bool:
+    """Whether the process goes on for ever."""
+    return problem.objective.criterion in ("discounted", "average") and not solution.chain.process.stops
+
+
 def add_means(problem: Problem, outcome: Solved) -> None:
     """Work out an outcome's long-run means, unless it has them, or warn why not."""
     solution = outcome.solution
-    if outcome.means or solution.times is not None or problem.solver.kpis is False:
+    if outcome.means or not has_long_run(problem, solution) or problem.solver.kpis is False:
         return
     too_large = solution.chain.layout.states > KPI_STATES and not problem.solver.kpis
     if too_large or stationary_bytes(solution.chain) > available_bytes():

@@ -24,6 +24,7 @@ from hjb.engine.results.dataset import read_policy
 from hjb.engine.results.surfaces import Found
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import compile_process, start_state
+from hjb.problem.clocks import treatment
 from hjb.problem.definition import Problem
 from hjb.simulation.experiment import simulate_policy
 from hjb.studies.adaptive.durations import shape_warnings
@@ -176,7 +177,12 @@ class _Errors:
     def __init__(self, problem: Problem, study: Study) -> None:
         scheme = compile_process(problem).scheme
         self.problem, self.study = (
-            replace(problem, solver=replace(problem.solver, scheme=scheme, max_iterations=200)),
+            replace(
+                problem,
+                solver=replace(
+                    problem.solver, scheme=scheme, durations=treatment(problem), max_iterations=200
+                ),
+            ),
             study,
         )
         self.most_states = max(FIRST_STATES, 4 * study.planner.size(problem)[0])
@@ -229,12 +235,11 @@ def _threshold_shifts(
     rough = middle.outcome.optimum
     shifts = {}
     for name, threshold in problem.thresholds.items():
-        others = {axis: nodes for axis, nodes in rough.nodes.items() if axis != threshold.along}
         modes = np.arange(len(old[name].levels))
         before, after = (
-            np.where(found.status == Status.OK, found.levels, np.nan)[
-                np.ix_(modes, *(nearest(solution.nodes[axis], nodes) for axis, nodes in others.items()))
-            ]
+            _on_nodes(
+                rough, threshold.along, np.where(found.status == Status.OK, found.levels, np.nan), solution
+            )
             for found, solution in ((old[name], first), (new[name], fine.outcome.optimum))
         )
         weights = np.ones(before.shape)
@@ -252,3 +257,12 @@ def _threshold_shifts(
                 "largest": float(usual[abs(usual).argmax()]),
             }
     return shifts
+
+
+def _on_nodes(rough: Solution, along: str, levels: np.ndarray, solution: Solution) -> np.ndarray:
+    """A solution's threshold at the nodes of another, and at the first of any phases that the other lacks."""
+    own = {axis: nodes for axis, nodes in solution.nodes.items() if axis != along}
+    levels = levels[(slice(None), *(slice(None) if axis in rough.nodes else 0 for axis in own))]
+    return levels[
+        np.ix_(np.arange(len(levels)), *(nearest(own[a], rough.nodes[a]) for a in own if a in rough.nodes))
+    ]

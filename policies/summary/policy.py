@@ -131,6 +131,7 @@ def cost_meaning(dataset: xr.Dataset) -> str:
         return "on average per unit of time"
     finite = dataset.attrs["criterion"] == "finite_horizon"
     span = f"up to time {dataset['time'].values[-1]:g}" if finite else "discounted"
+    span = "in all until it stops," if dataset.attrs["criterion"] == "total" else span
     start = dataset.attrs.get("start", {})
     axes = [
         f"{words(name)} {number(x)}"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,10 +15,14 @@ from hjb.engine.chain.schedule import Schedule, plan_sweep
 from hjb.engine.chain.size import estimate_size
 from hjb.engine.chain.tables import FACTORS, Blend, Tables, pack
 from hjb.engine.chain.tabulator import Tabulator
-from hjb.engine.chain.terms import Role, Term, leads_away, mode_terms, moves_made
+from hjb.engine.chain.terms import Role, Term, chance_of_leaving, mode_terms, moves_made
+from hjb.problem.probing import formulas
 from hjb.problem.process import Process
 from hjb.problem.relevance import axes_that_matter
+from hjb.problem.sojourns import with_sojourns_integrated
 from hjb.support.memory import require_memory
+
+Settings: TypeAlias = Sequence[Mapping[str, tuple[int, Array]]]
 
 
 @dataclass(frozen=True)
@@ -29,13 +34,16 @@ class Chain:
     cost. `most_decisions` bounds the number of immediate decisions that can follow one another.
     """
 
+    source: Process
+    """The process as given. It is the one to put on another grid."""
     process: Process
+    """The same with its sojourns integrated, which is what the chain follows."""
     layout: Layout
     tables: Tables
     blend: Blend | None
     """None on the plain chain: the upwind scheme, along an even line."""
     schedule: Schedule
-    settings: Sequence[Mapping[str, tuple[int, Array]]]
+    settings: Settings
     rates: Sequence[float]
     rarest: float
     """The lowest of the terms' greatest rates that is not 0."""
@@ -65,9 +73,17 @@ class Chain:
         """The axis along which lines run."""
         return list(self.layout.grid)[self.layout.line]
 
+    def at(self, time: float) -> "Chain":
+        """The chain at a time of its horizon."""
+        return build_chain(self.source.at(time), self.layout) if self.source.uses_time else self
 
-def build_chain(process: Process) -> Chain:
-    """Build the Markov chain of a process on its grid, or refuse one that would not fit in memory."""
+
+def build_chain(source: Process, layout: Layout | None = None) -> Chain:
+    """Build the Markov chain of a process on its grid, or refuse one that would not fit in memory.
+
+    With the `layout` of a chain of the same process at another time or discount rate, the two can share a policy.
+    """
+    process = with_sojourns_integrated(source)
     needed = axes_that_matter(process)
     longest = max(process.grid, key=lambda name: process.grid[name].size)
     require_memory(
@@ -75,20 +91,23 @@ def build_chain(process: Process) -> Chain:
         remedy=f"Use a larger step, a narrower range, or fewer phases or control levels. "
         f"The longest axis is {longest}, with {process.grid[longest].size:,} nodes.",
     )
-    tabulators = [Tabulator(law, process.grid) for law in process.laws]
+    tabulators = [Tabulator(law, process.grid) for law in source.laws]
     moves = (
         move for mode, tabulator in enumerate(tabulators) for move in moves_made(tabulator, mode, needed)
     )
     flow = flow_directions(process.grid, moves)
-    layout = choose_layout(process, needed, flow)
+    layout = layout or choose_layout(source, needed, flow)
     name, line = list(process.grid.items())[layout.line]
     most_tilt = 0.5 if process.scheme == "midpoint" else 0.0 if line.listed else None
     modes, cut = list[list[Group]](), set[End]()
     while tabulators:  # Each is let go once used, with all the tables that it remembers.
-        tabulator = tabulators.pop(0)
+        given = tabulator = tabulators.pop(0)
+        _check_parameters(given)
+        if given.law.sojourn:
+            tabulator = Tabulator(process.laws[len(modes)], process.grid)
         own = mode_terms(tabulator, len(modes), needed, process.scheme, None if most_tilt is None else name)
         modes.append(group_terms(tabulator, own))
-        cut |= cut_ends(tabulator)
+        cut |= cut_ends(given)
     tables, blend = pack(layout, modes, most_tilt)
     terms = [[term for group in groups for term in group.terms] for groups in modes]
     costs = [term.table for own in terms for term in own if term.is_cost]
@@ -99,6 +118,7 @@ def build_chain(process: Process) -> Chain:
         return max(t.max() for t in (term.table, *term.beside)) if term.move and not term.immediate else 0
 
     return Chain(
+        source=source,
         process=process,
         layout=layout,
         tables=tables,
@@ -118,13 +138,24 @@ def build_chain(process: Process) -> Chain:
     )
 
 
+def _check_parameters(tabulator: Tabulator) -> None:
+    """Refuse what is out of range in the formulas that the chain reads only through a quadrature."""
+    law = tabulator.law
+    amounts = [amount for move in law.moves if move.drawn for amount in move.drawn.draws.values()]
+    hidden = [parameter for amount in amounts for parameter in amount.parameters]
+    for expr in (*hidden, *([law.sojourn.cv, *formulas(law)] if law.sojourn else [])):
+        tabulator.table(expr)
+    for name, drift in law.drift.items() if law.sojourn else ():
+        tabulator.checked(drift, f"modes.{law.name}.drift.{name}")
+
+
 def _most_decisions(process: Process, modes: Sequence[Sequence[Group]]) -> int:
     """A run of decisions lands on each state at most once, and changes only the axes that they reset.
 
     But a reset by less than a gap may land on its own state, and is then repeated until it leaves.
     """
     moves = [term.move for groups in modes if groups[-1].immediate for term in groups[-1].terms if term.move]
-    reset = {name for move in moves for name in move.index}
+    reset = {name for move in moves for name in (*move.index, *(move.scatter.axes if move.scatter else ()))}
     landings = sum(
         math.prod(len(np.unique(move.index[a])) if a in move.index else process.grid[a].size for a in reset)
         for move in moves
@@ -141,6 +172,6 @@ def _least_leaving(groups: Sequence[Group], mode: int, process: Process) -> floa
     total = np.zeros(())
     for term in groups[-1].terms:
         if term.move:
-            leaves = leads_away(process.grid, mode, term.move)
+            leaves = chance_of_leaving(process.grid, mode, term.move)
             total = total + term.table * leaves.reshape((*leaves.shape[: len(process.grid)], 1))
     return float(total.min(where=total > 0, initial=1))

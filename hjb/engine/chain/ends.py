@@ -23,7 +23,9 @@ def cut_ends_of(process: Process) -> list[End]:
         name: a if a.integer or a.size <= 64 else thinned(Axis(nodes=a.nodes), a.size // 32)
         for name, a in process.grid.items()
     }
-    return sorted(set[End]().union(*(cut_ends(Tabulator(law, rough)) for law in process.laws)))
+    times = np.linspace(0, process.horizon or 0, 16 if process.uses_time else 1, endpoint=False)
+    laws = (law for time in times for law in process.at(time).laws)
+    return sorted(set[End]().union(*(cut_ends(Tabulator(law, rough)) for law in laws)))
 
 
 def cut_ends(tabulator: Tabulator) -> set[End]:
@@ -31,7 +33,7 @@ def cut_ends(tabulator: Tabulator) -> set[End]:
     law, cut = tabulator.law, set()
     allowed = reduce(np.logical_and, tabulator.conditions, np.ones((1,) * tabulator.ndim, bool))
     for dimension, (name, axis) in enumerate(tabulator.grid.items()):
-        for direction in (-1, 1) if axis.size > 1 else ():
+        for direction in (-1, 1) if axis.size > 1 and name not in law.periodic else ():
 
             def at_end(table: Array, node: int = min(-direction, 0), dimension: int = dimension) -> Array:
                 return table.take([node], dimension)
@@ -40,8 +42,11 @@ def cut_ends(tabulator: Tabulator) -> set[End]:
             pushes = [
                 allowed
                 & (tabulator.table(move.rate) > 0)
-                & (direction * (tabulator.table(move.reset[name]) - axis.end(direction)) > ROUNDING * gap)
-                for move in (*law.jumps, *law.decisions)
+                & (
+                    direction * (tabulator.table(move.furthest(name, direction)) - axis.end(direction))
+                    > ROUNDING * gap
+                )
+                for move in law.moves
                 if name in move.reset and name not in law.timers
             ]
             if name in law.noise:

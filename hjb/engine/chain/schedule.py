@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from grids.arrays import Array
 from hjb.engine.chain.layout import Layout
-from hjb.engine.chain.tables import ACROSS, SCATTERED, Tables
+from hjb.engine.chain.tables import ACROSS, SCATTERED, SPREAD, Tables
 
 PASSES = 3
 PART_SIZES = (2_000, 60_000, 500_000)
@@ -91,7 +91,24 @@ def _dependencies(layout: Layout, tables: Tables) -> tuple[Array, Array]:
                 row, column = np.nonzero(np.diff(reached, prepend=-1))
                 sources.append(lines[row])
                 targets.append(reached[row, column])
+            elif kind >= SPREAD:
+                source, target = _reached_at_random(layout, *tables.landings(kind, link))
+                sources.append(lines[source])
+                targets.append(target)
     return np.concatenate(sources), np.concatenate(targets)
+
+
+def _reached_at_random(layout: Layout, bases: Array, rows: Array, chances: csr_array) -> tuple[Array, Array]:
+    """The same pairs for a channel that lands at random, the first of each counted within its mode."""
+    count = layout.first_line[-1]
+    further = csr_array(
+        (chances.data, chances.indices // layout.width, chances.indptr), (chances.shape[0], count)
+    )
+    further.sum_duplicates()
+    starts = np.diff(bases // layout.width, prepend=-1) != 0
+    runs = coo_array((np.ones(rows.size), (np.cumsum(starts) - 1, rows.ravel()))).tocsr()
+    run, offset = (runs @ further).nonzero()
+    return np.nonzero(starts)[0][run], bases[starts][run] // layout.width + offset
 
 
 def _places(layout: Layout, directions: Mapping[str, int]) -> Array:

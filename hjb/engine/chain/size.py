@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 
 from grids.errors import InputError
-from hjb.engine.chain.layout import padded
+from hjb.engine.chain.layout import LANES, padded
 from hjb.engine.chain.terms import summands
 from hjb.problem.definition import Objective
 from hjb.problem.expression import Expr
 from hjb.problem.process import ModeLaw, Process, Transition
 from hjb.problem.relevance import axes_that_matter, variables_used
+from hjb.problem.sojourns import with_sojourns_integrated
 
 BYTES_PER_STATE = 48
 """The value, the policy, a line's factors and the fewest Krylov vectors. Each rate adds 4 more."""
@@ -23,6 +24,8 @@ BYTES_PER_CELL = 80
 """For each state and action that a formula uses: its table, its parts, and its packed copies."""
 BYTES_PER_LANDING = 12
 """For each state and action, and each node at which some action's reset lands: the rate and its packed copies."""
+BYTES_PER_CHANCE, BYTES_PER_PACK = 60, 270
+"""For a random landing: each node that a state reaches, and each pack that holds such nodes, with their copies."""
 
 
 def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, float]:
@@ -46,6 +49,7 @@ def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, fl
         )
         landings = [own.landings(move, needed[move.target]) for move in (*law.jumps, *law.decisions)]
         table_bytes += BYTES_PER_CELL * cells + BYTES_PER_LANDING * sum(n * each for n, each in landings)
+        table_bytes += sum(own.scatter_bytes(move, needed[move.target]) for move in law.moves)
         rates = max(rates, len(motions) + sum(2 * count if count > 1 else 1 for count, _ in landings))
     longest, slots = max(sizes.values()), 2 * rates + 1 if _is_blended(process) else rates
     return states, states * padded(longest) / longest * (
@@ -55,6 +59,7 @@ def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, fl
 
 def bytes_needed(process: Process, objective: Objective) -> tuple[int, float]:
     """The distinct states, and the bytes for a whole solve: its result and its long-run figures too."""
+    process = with_sojourns_integrated(process)
     states, needed = estimate_size(process, axes_that_matter(process))
     times = objective.time.size if objective.criterion == "finite_horizon" else 0
     cells = len(process.laws) * math.prod(axis.size for axis in process.grid.values()) * max(times, 1)
@@ -108,7 +113,27 @@ class _Mode:
     def landings(self, move: Transition, needed: set[str]) -> tuple[int, int]:
         """The separate moves that make up a jump or decision, and the cells of each."""
         resets = {name: expr for name, expr in move.reset.items() if name in needed}
-        split = [name for name, expr in resets.items() if expr.names and not self.process.grid[name].integer]
+        random = move.spread.needs if move.spread else {}
+        split = [
+            name
+            for name, expr in resets.items()
+            if expr.names and name not in random and not self.process.grid[name].integer
+        ]
         count = self.actions(resets.values()) * 2 ** len(split)
         choices = len(self.law.decisions) if any(move is decision for decision in self.law.decisions) else 1
-        return count, choices * self.cells([move.rate, *resets.values()]) if count > 1 else 0
+        sure = [expr for name, expr in resets.items() if name not in random]
+        cells = self.cells([move.rate, *resets.values()] if len(sure) == len(resets) else [move.rate, *sure])
+        return count, choices * cells if count > 1 else 0
+
+    def scatter_bytes(self, move: Transition, needed: set[str]) -> int:
+        """The memory for the chances of a landing, if it is random."""
+        if not (random := needed.intersection(move.spread.needs if move.spread else ())):
+            return 0
+        nodes, points = (
+            math.prod(self.process.grid[name].size for name in random),
+            self.process.points * len(random) ** 2,
+        )
+        each = BYTES_PER_CHANCE * min(points * 2 ** len(random), nodes) + BYTES_PER_PACK * min(
+            points, padded(nodes) // LANES
+        )
+        return each * self.cells([move.reset[name] for name in random])

@@ -10,17 +10,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from grids.arrays import Array
 from grids.schemes import inner_gaps
 from hjb.engine.chain.groups import Group
 from hjb.engine.chain.layout import LANES, Layout
+from hjb.engine.chain.spreads import Entries, EntryPool
 from hjb.engine.chain.terms import Move, Role, Term
 
 UP, DOWN, COST = 0, 1, 2
 """The channels that every mode has: a step up or down the line, and a plain cost."""
 ACROSS, SCATTERED, WEIGHTED = 3, 4, 5
 """The kinds of further channel: to the same node of another line, to any state, and a weighted cost."""
+SPREAD, PACKED = 6, 7
+"""The kinds that land at random, by entries for one state or for a pack. `hjb.engine.chain.spreads` describes those.
+
+In `scattered` such a channel has three lines of numbers: each state's base, first entry, and the entry after its last.
+"""
 FIXED_CHANNELS = 3
 LOWER, UPPER, PIVOT, FACTORS = 0, 1, 2, 3
 """The slots of a frozen line that hold its tridiagonal factors. Rates to other lines follow."""
@@ -76,6 +83,20 @@ class Tables(NamedTuple):
     """By line and channel: the first state of the other line, or a start in `scattered` or `data`."""
     data: NDArray[np.float64]
     scattered: NDArray[np.int32]
+    offsets: NDArray[np.int32]
+    packs: NDArray[np.float64]
+    singles: NDArray[np.int32]
+    chances: NDArray[np.float64]
+
+    def landings(self, kind: int, links: Array) -> tuple[Array, Array, csr_array]:
+        """For a random landing, by line and node: the base, and a row of a matrix of chances by offset."""
+        at = links[:, None] + np.arange(self.length)
+        firsts, where, rows = np.unique(
+            self.scattered[at + self.width], return_index=True, return_inverse=True
+        )
+        ends = self.scattered[at.flat[where] + 2 * self.width]
+        matrix = Entries(*self[-4:]).matrix(kind == PACKED, firsts, ends, len(self.mode_of) * self.width)
+        return self.scattered[at], rows.reshape(at.shape), matrix
 
 
 class _Pool:
@@ -115,7 +136,7 @@ def pack(
     """The tables, with a `Blend` if the line's rates are left to the kernels, as a `most_tilt` says."""
     most_terms = max(sum(len(group.terms) for group in groups) for groups in modes)
     lines = layout.first_line[-1]
-    data, scattered = _Pool(layout), _Pool(layout)
+    data, scattered, entries = _Pool(layout), _Pool(layout), EntryPool(layout)
     mode_records = np.zeros(len(modes), MODE)
     channel_records = np.zeros((len(modes), FIXED_CHANNELS + most_terms), CHANNEL)
     group_records = np.zeros((len(modes), max(map(len, modes))), GROUP)
@@ -144,7 +165,7 @@ def pack(
                     drifts["tilt"][mode] = count
                 elif term.move:
                     if term.move not in moves:
-                        moves[term.move] = _channel(layout, mode, term, scattered, links[mode])
+                        moves[term.move] = _channel(layout, mode, term, scattered, entries, links[mode])
                     channel_of[mode, count] = moves[term.move]
                 elif term.weight is None:
                     channel_of[mode, count] = COST
@@ -165,7 +186,7 @@ def pack(
     mode_of = np.repeat(np.arange(len(modes), dtype=np.int32), np.diff(layout.first_line))
     tables = Tables(
         layout.length, layout.width, mode_records, channel_records, group_records, channel_of, mode_of,
-        start, link, data.joined(np.float64), scattered.joined(np.int32),
+        start, link, data.joined(np.float64), scattered.joined(np.int32), *entries.joined(),
     )  # fmt: skip
     if most_tilt is None:
         return tables, None
@@ -204,18 +225,31 @@ def _merge_costs(terms: Sequence[Term]) -> list[Term]:
     return [*sums, *(term for term in terms if not is_plain(term))]
 
 
-def _channel(layout: Layout, mode: int, term: Term, scattered: _Pool, links: list[tuple[int, Array]]) -> int:
+def _channel(
+    layout: Layout,
+    mode: int,
+    term: Term,
+    scattered: _Pool,
+    entries: EntryPool,
+    links: list[tuple[int, Array]],
+) -> int:
     """The channel of a term's move, which is added to `links` unless it is a local step along the line."""
     assert term.move
     names, move = list(layout.grid), term.move
     line, node = names[layout.line], layout.position(layout.line, mode)
     index = {name: table.reshape(table.shape[: len(names)]) for name, table in move.index.items()}
-    if move.target == mode and list(index) == [line] and term.role == Role.LOCAL:
+    if move.target == mode and list(index) == [line] and term.role == Role.LOCAL and not move.scatter:
         for channel, step in ((UP, 1), (DOWN, -1)):
             if np.array_equal(index[line], np.clip(node + step, 0, layout.length - 1)):
                 return channel
     nodes = {name: layout.position(d, mode) for d, name in enumerate(names)} | index
-    if line in index or any(table.shape[layout.line] > 1 for table in index.values()):
+    if move.scatter:
+        base = layout.number(move.target, nodes | dict.fromkeys(move.scatter.axes, np.array(0)))
+        table = np.stack(np.broadcast_arrays(base, *entries.runs(move.scatter, move.target)), axis=-1)
+        links.append(
+            (PACKED if entries.is_packed(move.scatter) else SPREAD, scattered.add(mode, table, True))
+        )
+    elif line in index or any(table.shape[layout.line] > 1 for table in index.values()):
         links.append((SCATTERED, scattered.add(mode, layout.number(move.target, nodes)[..., None], True)))
     else:
         links.append((ACROSS, layout.by_line(mode, layout.number(move.target, nodes | {line: np.array(0)}))))

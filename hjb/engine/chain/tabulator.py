@@ -15,7 +15,7 @@ import numpy as np
 from grids.arrays import Array, along, shifted
 from grids.axis import Axis
 from hjb.problem.expression import Expr, evaluate, first_state, require
-from hjb.problem.process import ModeLaw
+from hjb.problem.process import TIME, ModeLaw
 
 
 class Tabulator:
@@ -25,6 +25,8 @@ class Tabulator:
         self.law, self.grid = law, grid
         self.ndim = len(grid) + len(law.action_sets) + 1
         self.values = {name: along(axis.nodes, d, self.ndim) for d, (name, axis) in enumerate(grid.items())}
+        if law.time is not None:
+            self.values.setdefault(TIME, np.full((1,) * self.ndim, law.time))
         self._memo: dict[Expr, Any] = {}
         self._refuses = True
         for dimension, action_set in enumerate(law.action_sets, len(grid)):

@@ -12,7 +12,7 @@ then a term of its own, and the *rest*, all that is not motion along the line, i
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial, reduce
 from typing import Any
@@ -24,6 +24,7 @@ from grids.arrays import Array, along, shifted
 from grids.axis import Axis
 from grids.errors import InputError
 from grids.interpolation import bracket
+from hjb.engine.chain.scatter import Scatter, scatter
 from hjb.engine.chain.tabulator import Tabulator
 from hjb.problem.expression import Expr, constant
 from hjb.problem.process import Edge, Transition
@@ -31,11 +32,15 @@ from hjb.problem.process import Edge, Transition
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """A step to mode `target`. `index` holds the new node of each axis that changes, by state."""
+    """A step to mode `target`. `index` holds the new node of each axis that changes, by state.
+
+    The axes of its `scatter`, if it has one, land at random instead.
+    """
 
     target: int
     index: Mapping[str, Array]
     is_reset: bool
+    scatter: Scatter | None = None
 
 
 class Role(IntEnum):
@@ -120,9 +125,14 @@ def mode_terms(
             terms.append(maker.term(partial(_jump_cost, jump, rate)))
         landings = _landings(tabulator, jump, needed, rate(tabulator) > 0)
         if maker.rest == Role.REST:  # A jump that changes nothing must not lower the tilt.
-            landings = ((move, share * leads_away(tabulator.grid, mode, move)) for move, share in landings)
+            landings = (
+                (move, share * (chance_of_leaving(tabulator.grid, mode, move) > 0))
+                for move, share in landings
+            )
         terms += [maker.term(rate, share, move=move) for move, share in landings]
     terms += _decisions(tabulator, mode, needed)
+    if tabulator.law.time is not None:  # The controls must fall into the same groups at every time.
+        return terms
     return [
         term
         for term in terms
@@ -131,7 +141,7 @@ def mode_terms(
 
 
 def moves_made(tabulator: Tabulator, mode: int, needed: Sequence[set[str]]) -> Iterator[Move]:
-    """The moves that some state and action of a mode make."""
+    """The moves that some state and action of a mode make, apart from what lands at random."""
     law = tabulator.law
     for name in needed[mode]:
         drift, noise = (tabulator.table(motion.get(name, constant(0))) for motion in (law.drift, law.noise))
@@ -140,10 +150,16 @@ def moves_made(tabulator: Tabulator, mode: int, needed: Sequence[set[str]]) -> I
                 yield _step(tabulator, mode, name, direction)
     for jump in law.jumps:
         happens = tabulator.checked(jump.rate, f"{jump.key}.rate", low=0) > 0
-        yield from (
-            move for move, share in _landings(tabulator, jump, needed, happens) if (happens * share).any()
-        )
-    yield from (term.move for term in _decisions(tabulator, mode, needed) if term.move)
+        landings = _landings(tabulator, _sure_part(jump), needed, happens)
+        yield from (move for move, share in landings if (happens * share).any())
+    for decision in law.decisions:
+        is_open = tabulator.checked(decision.rate, f"{decision.key}.when") != 0
+        yield from (move for move, _ in _landings(tabulator, _sure_part(decision), needed, is_open))
+
+
+def _sure_part(move: Transition) -> Transition:
+    random = move.spread.needs if move.spread else ()
+    return replace(move, reset={axis: x for axis, x in move.reset.items() if axis not in random}, spread=None)
 
 
 def _jump_cost(jump: Transition, rate: Callable[[Tabulator], Array], tabulator: Tabulator) -> Array:
@@ -185,7 +201,10 @@ def _step(tabulator: Tabulator, mode: int, name: str, direction: int) -> Move:
 
 
 def _motion(line: _Line, mode: int, name: str) -> Iterator[Term]:
-    """Drift and noise as steps of one node. A step past an end is dropped, and charged if it has a cost."""
+    """Drift and noise as steps of one node.
+
+    A step past an end is dropped, and charged if it has a cost. On a periodic axis it goes on from the other end.
+    """
     law, axis, key = line.tabulator.law, line.tabulator.grid[name], f"modes.{line.tabulator.law.name}"
     laid = partial(along, dimension=list(line.tabulator.grid).index(name), ndim=line.tabulator.ndim)
 
@@ -205,7 +224,7 @@ def _motion(line: _Line, mode: int, name: str) -> Iterator[Term]:
 
     def by_noise(gap: Any, direction: int, tabulator: Tabulator) -> Array:
         used = from_drift(tabulator) if line.scheme == "midpoint" and name in law.drift else 0
-        spans = laid(schemes.noise_spans(line.scheme, axis))
+        spans = laid(schemes.noise_spans(line.scheme, axis, name in law.periodic))
         return schemes.noise_variance(line.scheme, noise(tabulator), used) / (gap * spans)
 
     def charge(flow: Callable[[Tabulator], Array], edge: Edge, tabulator: Tabulator) -> Array:
@@ -222,9 +241,14 @@ def _motion(line: _Line, mode: int, name: str) -> Iterator[Term]:
             move = _step(line.tabulator, mode, name, direction)
         if not (on_line and cause is by_drift):
             yield line.term(partial(cause, laid(axis.gaps(direction)), direction), role=role, move=move)
+        at_end = laid(np.arange(axis.size) == (axis.size - 1 if direction > 0 else 0)) * 1.0
+        if name in law.periodic:
+            around = Move(
+                mode, {name: laid(np.array([1 if direction > 0 else axis.size - 2]))}, is_reset=True
+            )
+            yield line.term(partial(cause, axis.end_gap(-direction), direction), at_end, role, move=around)
         for edge in law.edges:
             if (edge.axis, edge.direction) == (name, direction):
-                at_end = laid(np.arange(axis.size) == (axis.size - 1 if direction > 0 else 0)) * 1.0
                 yield line.term(
                     partial(charge, partial(cause, 1.0, direction), edge), role=role, weight=at_end
                 )
@@ -245,16 +269,21 @@ def _landings(
     }
     first = len(tabulator.grid)
     choices = np.broadcast_shapes((1,) * tabulator.ndim, *(table.shape for table in resets.values()))[first:]
+    spread = transition.spread
+    random = [name for name in resets if spread and name in spread.needs]
+    resets = {name: table for name, table in resets.items() if name not in random}
     for choice in np.ndindex(choices):
         chosen = np.zeros((1,) * first + choices)
         chosen[(..., *choice)] = 1
-        corners = []
-        for name, table in resets.items():
-            pick: Any = (
-                slice(c, c + 1) if n > 1 else slice(None)
-                for c, n in zip(choice, table.shape[first:], strict=True)
+        corners, scattered = [], None
+        if spread and random:
+            names = sorted(frozenset[str]().union(*(spread.needs[name] for name in random)))
+            values = {name: _under(choice, tabulator.values[name]) for name in names}
+            scattered = scatter(
+                spread, random, values or {"": tabulator.table(constant(0))}, tabulator.grid, transition.key
             )
-            below, above, weight = bracket(tabulator.grid[name].nodes, table[(..., *pick)])
+        for name, table in resets.items():
+            below, above, weight = bracket(tabulator.grid[name].nodes, _under(choice, table))
             if weight.any() and tabulator.grid[name].integer:
                 raise InputError(
                     f"must be a whole number, but is not at {tabulator.describe(weight > 0)}. Use floor or ceil.",
@@ -264,17 +293,28 @@ def _landings(
         for corner in itertools.product(*corners):
             index = {name: nodes for name, (nodes, _) in zip(resets, corner, strict=True)}
             share = reduce(np.multiply, (weight for _, weight in corner), chosen)
-            yield Move(transition.target, index, is_reset=True), share
+            yield Move(transition.target, index, True, scattered), share
 
 
-def leads_away(grid: Mapping[str, Axis], mode: int, move: Move) -> Array:
-    """By state of a mode: whether a move leads to another state."""
+def _under(choice: tuple[int, ...], table: Array) -> Array:
+    """A table under one choice of the controls."""
+    sizes = table.shape[-len(choice) :]
+    return table[
+        (..., *(slice(c, c + 1) if n > 1 else slice(None) for c, n in zip(choice, sizes, strict=True)))
+    ]
+
+
+def chance_of_leaving(grid: Mapping[str, Axis], mode: int, move: Move) -> Array:
+    """By state of a mode: the chance that a move leads to another state."""
     changes = (
         move.index[name] != along(np.arange(axis.size), d, move.index[name].ndim)
         for d, (name, axis) in enumerate(grid.items())
         if name in move.index and move.target == mode
     )
-    return reduce(np.logical_or, changes, np.array(move.target != mode))
+    surely = reduce(np.logical_or, changes, np.array(move.target != mode))
+    if not move.scatter or surely.all():
+        return surely
+    return np.where(surely, 1, np.round(1 - move.scatter.staying(grid), 9))
 
 
 def _decisions(tabulator: Tabulator, mode: int, needed: Sequence[set[str]]) -> Iterator[Term]:
@@ -285,7 +325,7 @@ def _decisions(tabulator: Tabulator, mode: int, needed: Sequence[set[str]]) -> I
         is_open = tabulator.checked(decision.rate, f"{decision.key}.when") != 0
         moves_on = np.zeros((), bool)
         for move, share in _landings(tabulator, decision, needed, is_open):
-            moves_on = moves_on | (leads_away(tabulator.grid, mode, move) & (share > 0))
+            moves_on = moves_on | (chance_of_leaving(tabulator.grid, mode, move) * share > 0)
             yield Term(share * selected, move, immediate=True)
         cost = tabulator.checked(decision.cost, f"{decision.key}.cost", only=is_open)
         yield Term(np.where(selected, np.where(is_open & moves_on, cost, np.inf), 0), immediate=True)

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from grids.arrays import Floats
 from hjb.engine.chain.layout import LANES
-from hjb.engine.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, UP, Blend, Tables
+from hjb.engine.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, SPREAD, UP, Blend, Tables
 from hjb.engine.kernels.jit import helper, kernel
 from hjb.engine.kernels.midpoint import add_local, minimise_blended, only_if_kept
 from hjb.engine.kernels.simd import fma, if_less, load, repeat, store
+from hjb.engine.kernels.spreads import mean_there
 
 BLOCK = 4096
 """Threads take turns at runs of lines with about this many states."""
@@ -139,6 +140,9 @@ def _fill_channels(tables: Tables, bias: Floats, line: int, row: Floats, changes
         elif kind == SCATTERED:
             for i in range(length):
                 changes[out + i] = bias[tables.scattered[link + i]] - bias[here + i]
+        elif kind >= SPREAD:
+            for i in range(length):
+                changes[out + i] = mean_there(tables, kind, link + i, bias) - bias[here + i]
         else:
             for i in range(0, width, LANES):
                 store(changes, out + i, load(tables.data, link + i))

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grids.arrays import Floats
-from hjb.engine.chain.tables import ACROSS, COST, SCATTERED, UP, Tables
+from hjb.engine.chain.tables import ACROSS, COST, SCATTERED, SPREAD, UP, Tables
 from hjb.engine.kernels.bellman import NO_DECISION
 from hjb.engine.kernels.jit import helper, kernel
+from hjb.engine.kernels.spreads import chance_of, mean_there
 
 
 @kernel
@@ -44,6 +45,11 @@ def _decision_gap(tables: Tables, bias: Floats, line: int, i: int, action: int) 
         ]
         channel = tables.channel_of[mode, term]
         kind, link = tables.channels[mode, channel].kind, tables.link[line, channel]
+        if kind >= SPREAD:
+            if number:
+                gap += number * (mean_there(tables, kind, link + i, bias) - bias[state])
+                leaving += number * (1 - chance_of(tables, kind, link + i, state))
+            continue
         if kind == ACROSS:
             there = link + i
         elif kind == SCATTERED:

@@ -11,6 +11,7 @@ from hjb.engine.chain.tables import (
     LOWER,
     PIVOT,
     SCATTERED,
+    SPREAD,
     TILT,
     UPPER,
     Blend,
@@ -18,6 +19,7 @@ from hjb.engine.chain.tables import (
 )
 from hjb.engine.kernels.jit import kernel
 from hjb.engine.kernels.simd import fma, if_less, load, recur_down, recur_up, repeat, store, total
+from hjb.engine.kernels.spreads import spread_out
 
 NEGLIGIBLE = 1e-160
 """A time whose square is below this counts as 0, so that far tails do not decay into slow subnormal numbers."""
@@ -63,6 +65,14 @@ def push(
                     if blend is not None:
                         ahead = tables.scattered[link + i + int(np.sign(frozen[line, TILT, i]))]
                         mass[ahead] += frozen[line, record.slot + 1, i] * spent[i]
+            elif record.kind >= SPREAD:
+                for i in range(tables.length):
+                    spread_out(tables, record.kind, link + i, frozen[line, record.slot, i] * spent[i], mass)
+                    if blend is not None:
+                        ahead = link + i + int(np.sign(frozen[line, TILT, i]))
+                        spread_out(
+                            tables, record.kind, ahead, frozen[line, record.slot + 1, i] * spent[i], mass
+                        )
             elif record.kind == ACROSS and link != here:
                 for i in range(0, width, LANES):
                     if record.slot < 0:

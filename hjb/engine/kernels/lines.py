@@ -17,6 +17,7 @@ from hjb.engine.chain.tables import (
     LOWER,
     PIVOT,
     SCATTERED,
+    SPREAD,
     TILT,
     UPPER,
     Blend,
@@ -36,6 +37,7 @@ from hjb.engine.kernels.simd import (
     repeat,
     store,
 )
+from hjb.engine.kernels.spreads import mean_there
 from hjb.engine.kernels.threads import wait_for_all
 
 Singles = NDArray[np.float32]
@@ -125,7 +127,7 @@ def _leak(tables: Tables, blend: Blend | None, discount: float, line: int, rates
                     if tables.scattered[link + i + int(np.sign(rates[TILT, i]))] == line * width + i:
                         rates[record.slot + 1, i] = 0
                     leak[i] += rates[record.slot + 1, i]
-        elif record.kind == ACROSS and link != line * width:
+        elif record.kind >= SPREAD or (record.kind == ACROSS and link != line * width):
             for i in range(0, width, LANES):
                 if record.slot < 0:
                     store(leak, i, load(leak, i) + repeat(tables.data[tables.start[line, record.term]]))
@@ -201,6 +203,16 @@ def _solve_line(
                     for lane in range(i, i + LANES):
                         sums[lane] = x[tables.scattered[link + lane + int(np.sign(frozen[line, TILT, lane]))]]
                     inflow = fma(load(frozen, own + (record.slot + 1) * width + i), load(sums, i), inflow)
+            elif record.kind >= SPREAD:
+                for lane in range(i, i + LANES):
+                    gain = 0.0
+                    for side in range(1 if blend is None else 2):
+                        weight = frozen[line, record.slot + side, lane]
+                        if weight:
+                            at = link + lane + side * int(np.sign(frozen[line, TILT, lane]))
+                            gain += weight * mean_there(tables, record.kind, at, x)
+                    sums[lane] = gain
+                inflow = inflow + load(sums, i)
         pack = recur_up(
             load(frozen, own + LOWER * width + i), inflow * load(frozen, own + PIVOT * width + i), pack
         )

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from grids.arrays import Floats
 from hjb.engine.chain.layout import LANES
-from hjb.engine.chain.tables import ACROSS, DOWN, LOWER, SCATTERED, TILT, UP, UPPER, Blend, Tables
+from hjb.engine.chain.tables import ACROSS, DOWN, LOWER, SCATTERED, SPREAD, TILT, UP, UPPER, Blend, Tables
 from hjb.engine.kernels.jit import helper
 from hjb.engine.kernels.simd import fma, if_less, load, repeat, store
 
@@ -143,8 +143,10 @@ def _mark_leaving(tables: Tables, line: int, leaves: Floats) -> None:
     mode = tables.mode_of[line]
     for channel in range(tables.modes[mode].channels):
         kind = tables.channels[mode, channel].kind
-        leaves[channel] = kind == SCATTERED or (
-            kind == ACROSS and tables.link[line, channel] != line * tables.width
+        leaves[channel] = (
+            kind == SCATTERED
+            or kind >= SPREAD
+            or (kind == ACROSS and tables.link[line, channel] != line * tables.width)
         )
 
 

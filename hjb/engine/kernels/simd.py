@@ -74,6 +74,22 @@ def load(typing: Any, array: Any, at: Any) -> Any:
 
 
 @intrinsic
+def load_double(typing: Any, array: Any, at: Any) -> Any:
+    """The same, in double precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, vector = _address(context, builder, signature, args)
+        pack = builder.load(address, typ=vector, align=1)
+        return (
+            pack
+            if array.dtype == types.float64
+            else builder.fpext(pack, ir.VectorType(ir.DoubleType(), LANES))
+        )
+
+    return Pack(types.float64)(array, at), generate
+
+
+@intrinsic
 def store(typing: Any, array: Any, at: Any, pack: Any) -> Any:
     """`array[at : at + LANES] = pack`, converted to the array's type."""
 

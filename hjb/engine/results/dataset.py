@@ -20,6 +20,7 @@ from hjb.engine.results.surfaces import (
 )
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import start_state
+from hjb.problem.clocks import rechosen_lengths, treatment
 from hjb.problem.definition import Problem
 from hjb.problem.expression import evaluate
 from hjb.problem.mode_reader import read_formula
@@ -43,16 +44,18 @@ def make_dataset(
     """The value and cost are those of `solution`, and the controls those of `policy`."""
     process = solution.chain.process
     nodes = solution.nodes
-    dims, shape = ("mode", *nodes), (len(process.laws), *map(len, nodes.values()))
+    dims, shape = ("mode", *nodes), (len(process.modes), *map(len, nodes.values()))
 
     def described(name: str, role: str, **attrs: Any) -> dict[str, Any]:
         return {"long_name": problem.labels.get(name, name.replace("_", " ")), "role": role, **attrs}
 
-    coords: dict[str, Any] = {"mode": ("mode", np.array([law.name for law in process.laws], dtype=object))}
+    coords: dict[str, Any] = {"mode": ("mode", np.array(process.modes, dtype=object))}
     for name, points in nodes.items():
         label: dict[str, Any] = {"long_name": described(name, "")["long_name"]}
         if name not in problem.grid and name in process.grid:
             label["default"] = 0
+        if name in process.laws[0].periodic:
+            label["period"] = float(points[-1] - points[0])
         counts = name in process.grid and process.grid[name].integer
         coords[name] = (name, points.astype(int) if counts else points, label)
 
@@ -76,8 +79,9 @@ def make_dataset(
         for mode, fit in process.fits.items()
         if fit["fitted_cv"] > fit["cv"] and not problem.automatic
     ]
+    warnings += rechosen_lengths(process, treatment(problem))
     for name, surface in check_thresholds(problem, process).items():
-        levels, status, errors = found[name]
+        levels, status, errors = (part if part is None else part[: shape[0]] for part in found[name])
         over = [dim for dim in dims if dim != surface.along]
         variables[name] = (over, levels, described(name, "threshold", **surface.attrs))
         variables[status_name(name)] = (over, status, described(status_name(name), "status", **STATUS_ATTRS))
@@ -103,6 +107,8 @@ def make_dataset(
         "facts": {},
         "warnings": [warning for warning in warnings if warning],
     }
+    if sojourns := solution.chain.source.sojourns:
+        attrs["sojourns"] = sojourns
     if problem.start or problem.automatic:
         attrs["start"] = start_state(problem)
     if problem.solver.scheme or problem.automatic:
@@ -113,7 +119,11 @@ def make_dataset(
 
 def _rounding_warning(problem: Problem, solution: Solution) -> str | None:
     """A cost of about 0 has no relative error, so the bound is compared with the largest value."""
-    if problem.automatic or solution.error_bound <= problem.solver.tolerance * abs(solution.cost):
+    if (
+        problem.automatic
+        or problem.objective.criterion == "total"
+        or solution.error_bound <= problem.solver.tolerance * abs(solution.cost)
+    ):
         return None
     if solution.error_bound <= problem.solver.tolerance * max(solution.value.max(), -solution.value.min()):
         return None

@@ -37,7 +37,7 @@ def control_in(solution: Solution, name: str, mode: int, window: Window) -> Arra
     if name not in solution.chain.settings[mode]:
         return np.zeros((1,) * len(window))
     group, table = solution.chain.settings[mode][name]
-    table = cut(table if solution.times is None else table[..., None, :], window)
+    table = cut(table if table.ndim > len(window) else table[..., None, :], window)
     if group == 0:
         return table[..., 0]
     actions = cut(solution.chain.layout.view(mode, solution.policy[group - 1]), window)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
 from hjb.problem.expression import Expr, evaluate, maximum, symbol, where
 from hjb.problem.process import ModeLaw, Process
+from hjb.problem.sojourns import with_sojourns_integrated
 from hjb.problem.totals import PRIVATE, Totals, add, at_end, edge_totals, event_totals, running_totals
 
 AT_END = PRIVATE + "at "
@@ -22,9 +24,15 @@ INSIDE = 1e-9
 """A cell's two ends are read this share of it inside, so that a formula may jump at a node."""
 
 
-def long_run_means(solution: Solution, known: Occupation | None = None) -> dict[str, float]:
-    """The mean of each total of `hjb.problem.totals`, per unit of time. The long-run occupation may be `known`."""
-    chain, process = solution.chain, solution.chain.process
+def long_run_means(
+    solution: Solution, known: Occupation | None = None, source: Process | None = None
+) -> dict[str, float]:
+    """The mean of each total of `hjb.problem.totals`, per unit of time.
+
+    The long-run occupation may be `known`. The totals are those of the process `source`, if given.
+    """
+    chain = solution.long_run_chain
+    process = with_sojourns_integrated(replace(source, discount=0)) if source else chain.process
     occupied = known or occupation(chain, solution.policy)
     means: dict[str, float] = defaultdict(float)
     for mode, law in enumerate(process.laws):

@@ -55,14 +55,14 @@ def check_thresholds(problem: Problem, process: Process) -> dict[str, Surface]:
 
 
 def _check(threshold: Threshold, process: Process, axes: list[str], key: str) -> Surface:
-    known, names = [*axes, *process.controls], [law.name for law in process.laws]
+    known, names = [*axes, *process.controls], process.modes
     axis = check_name(threshold.along, "axis", axes, f"{key}.along")
     others = [name for name in axes if name != axis]
     clocks = {axis for law in process.laws for axis in law.timers}
     zone = read_formula(threshold.where, f"{key}.where", known)
     used = [control for control in process.controls if control in zone.names]
     modes = [names.index(check_name(mode, "mode", names, f"{key}.modes")) for mode in threshold.modes]
-    modes = modes or [m for m, law in enumerate(process.laws) if set(used) <= set(law.controls)]
+    modes = modes or [m for m, law in enumerate(process.laws[: len(names)]) if set(used) <= set(law.controls)]
     attrs = {
         "along": axis,
         "side": check_name(threshold.side, "side", ("above", "below"), f"{key}.side"),

@@ -14,10 +14,12 @@ import numpy as np
 
 from grids.arrays import Array
 from grids.interpolation import interpolate
+from hjb.engine.chain.scatter import on_own_side
 from hjb.engine.kernels.bellman import NO_DECISION
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import Expr, constant, evaluate
 from hjb.problem.process import Transition
+from hjb.problem.spread import in_batches
 
 Index = tuple[Array, ...]
 """Some states of a mode, as their nodes along each axis and lastly the times of a horizon."""
@@ -131,10 +133,24 @@ class Switches:
     def _after(self, move: Transition, values: Mapping[str, Array], memo: dict[Expr, Any]) -> Array:
         """The cost of a jump or decision, plus the value where it lands."""
         landing = {name: evaluate(expr, values, memo, lenient=True) for name, expr in move.reset.items()}
+        there = {**values, **{name: np.nan_to_num(point) for name, point in landing.items()}}
         cost = evaluate(move.cost, values, memo, lenient=True)
-        return cost + self._value(
-            move.target, {**values, **{k: np.nan_to_num(v) for k, v in landing.items()}}
-        )
+        if not (spread := move.spread):
+            return cost + self._value(move.target, there)
+        shape = self.solution.chain.layout.shapes[move.target]
+        axes = [
+            name for name, size in zip(self.nodes, shape, strict=False) if name in spread.needs and size > 1
+        ]
+        both = {**values, **{f"{name} there": there[name] for name in self.nodes}}
+        means = []
+        for count, columns in in_batches(both):
+            chances, points = spread.outcomes(columns, axes) if axes else (np.ones((1, 1)), {})
+            state = {name: columns[f"{name} there"] for name in self.nodes} | {
+                axis: on_own_side(self.nodes[axis], axis, np.nan_to_num(points[axis]), spread.borders[axis])
+                for axis in axes
+            }
+            means.append(np.broadcast_to((chances * self._value(move.target, state)).sum(1), count))
+        return cost + np.concatenate(means)
 
     def _deciding(self, index: Index, actions: Array) -> Array:
         """The value of taking the decision in `actions`. NaN where it is closed."""

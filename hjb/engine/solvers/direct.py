@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from grids.arrays import Floats
 from hjb.engine.chain.build import Chain
-from hjb.engine.chain.tables import ACROSS, LOWER, PIVOT, SCATTERED, TILT, UPPER
+from hjb.engine.chain.tables import ACROSS, LOWER, PIVOT, SCATTERED, SPREAD, TILT, UPPER
 from hjb.engine.kernels import lines
 from hjb.support.errors import ConvergenceError
 
@@ -50,6 +50,15 @@ def factorise(chain: Chain, frozen: Floats, discount: float) -> Callable[[Floats
                     there = there + np.sign(frozen[own, TILT]).astype(int)
                     ahead = there if kind == ACROSS else tables.scattered[there]
                     moves.append((states[own], ahead, frozen[own, slot + 1]))
+            elif kind >= SPREAD:
+                bases, rows, chances = tables.landings(kind, tables.link[own, channel])
+                for side in range(2 if chain.blend else 1):
+                    line, node = np.nonzero(rates := frozen[own, slot + side])
+                    at = node + side * np.sign(frozen[own, TILT][line, node]).astype(int)
+                    reached = chances[rows[line, at]].tocoo()
+                    origin = line[reached.row], node[reached.row]
+                    there = bases[line, at][reached.row] + reached.col
+                    moves.append((states[own][origin], there, rates[origin] * reached.data))
     source, target, rate = (
         np.concatenate([np.broadcast_to(move[i], move[0].shape).ravel() for move in moves]) for i in range(3)
     )

@@ -12,6 +12,7 @@ from hjb.engine.solvers.horizon import solve_horizon
 from hjb.engine.solvers.iterate import Bounds, Iterate
 from hjb.engine.solvers.options import Options, Progress
 from hjb.engine.solvers.solution import Solution, value_at_start
+from hjb.engine.solvers.total import solve_total
 from hjb.problem.definition import Objective, Solver
 from hjb.support.errors import ConvergenceError, UndefinedAverageError
 
@@ -29,6 +30,12 @@ def solve_chain(
     guess: Guess | None = None,
 ) -> Solution:
     """Solve a chain for its optimal value and policy, starting from a checkpoint, a `guess` or a coarser grid."""
+    if objective.criterion == "total":
+
+        def discounted(rate: float, start: Guess | None) -> Solution:
+            return solve_chain(chain, Objective(discount_rate=rate), solver, options, start)
+
+        return solve_total(chain, solver.tolerance, guess, discounted)
     with Team(thread_count(options.threads, chain.layout.states // THREADED_STATES)) as team:
         if objective.criterion == "finite_horizon":
             return solve_horizon(chain, objective, solver, team, options)
@@ -92,7 +99,7 @@ def _start(iterate: Iterate, guess: Guess | None, progress: Progress | None) -> 
     known = guess and guess.resolves({name: axis.nodes for name, axis in grid.items()})
     if not (known or small or grid == fine or not chain.has_choices):
         try:
-            rough = build_chain(replace(chain.process, grid=grid))
+            rough = build_chain(replace(chain.source, grid=grid))
             with Team(iterate.team.size if rough.layout.states > THREADED_STATES else 1) as team:
                 coarse = Iterate(rough, team, iterate.discount)
                 _start(coarse, guess, progress)

@@ -11,7 +11,7 @@ from grids.errors import InputError
 from grids.interpolation import nearest, regrid
 from hjb.engine.chain.build import Chain
 from hjb.engine.kernels.bellman import NO_DECISION
-from hjb.engine.matching import same_states
+from hjb.engine.matching import same_states, with_phases_of
 from hjb.engine.solvers.iterate import Iterate
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.process import Process
@@ -31,6 +31,7 @@ class Guess:
     values: Callable[[int, Window], Array]
     actions: Callable[[Chain, int, int, Window], Array | None]
     cost_rate: float
+    discount: float = 0
 
     @classmethod
     def from_solution(cls, solution: Solution) -> "Guess":
@@ -46,11 +47,12 @@ class Guess:
             lambda mode, window: old.layout.view(mode, solution.value)[window],
             actions,
             solution.cost_rate,
+            solution.discount,
         )
 
     @classmethod
     def from_result(cls, result: xr.Dataset, process: Process, discount: float) -> "Guess":
-        if not same_states(result, process):
+        if not same_states(result := with_phases_of(process, result), process):
             raise InputError(
                 "has other modes or axes than this model. Start from a result of the same model.", "start"
             )
@@ -67,7 +69,12 @@ class Guess:
 
         nodes = {name: result[name].values.astype(float) for name in process.grid}
         rate = result.attrs["cost"] * (1 if result.attrs["criterion"] == "average" else discount)
-        return cls(nodes, lambda mode, window: result["value"][(mode, *window)].values, actions, rate)
+
+        def values(mode: int, window: Window) -> Array:
+            shown = mode < len(process.modes)
+            return result["value"][(mode, *window)].values if shown else np.zeros((1,) * len(window))
+
+        return cls(nodes, values, actions, rate)
 
     def resolves(self, grid: Mapping[str, Array]) -> bool:
         """Whether it is at least as fine as a grid with these nodes."""

@@ -1,12 +1,13 @@
 """What a solver returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grids.interpolation import regrid
-from hjb.engine.chain.build import Chain
+from hjb.engine.chain.build import Chain, build_chain
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Solution:
     `value` and the rows of `policy` are vectors laid out by the chain, with `times` in front if any.
 
     `error_bound` holds at every state. For the average criterion it bounds the cost, and `value` is
-    the bias.
+    the bias. For the total cost it holds at the start, and `discount` is the slight one that stood in for none.
     """
 
     chain: Chain
@@ -35,6 +36,19 @@ class Solution:
         """The nodes of each axis, and lastly the times."""
         nodes = {name: axis.nodes for name, axis in self.chain.process.grid.items()}
         return nodes if self.times is None else nodes | {"time": self.times}
+
+    def step(self, number: int) -> "Solution":
+        """One step of a horizon, with the chain of its time."""
+        assert self.times is not None
+        chain, policy = self.chain.at(self.times[number]), np.ascontiguousarray(self.policy[:, number])
+        return replace(self, chain=chain, value=self.value[number], policy=policy, times=None)
+
+    @cached_property
+    def long_run_chain(self) -> Chain:
+        """The chain to follow in the long run: that without the discount which the rates of a sojourn hold."""
+        source = self.chain.source
+        discounts = source.sojourns and source.discount
+        return build_chain(replace(source, discount=0), self.chain.layout) if discounts else self.chain
 
 
 def value_at_start(chain: Chain, value: NDArray[np.float64]) -> float:

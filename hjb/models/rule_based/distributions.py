@@ -6,10 +6,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 from grids.errors import InputError
 from hjb.config.schema import Block, NonNegative, Positive, Share
+from hjb.problem.distributions import weibull_shape
 
 Array = Any
 """A number or a numpy array."""
@@ -60,9 +61,7 @@ class Distribution(Block):
             return self.shape or 1
         cv = min(max(self.sd / self.mean, 1e-6), 1e6)
         if self.distribution == "weibull":
-            return 1 / optimize.brentq(
-                lambda x: math.lgamma(1 + 2 * x) - 2 * math.lgamma(1 + x) - math.log1p(cv**2), 0, 50
-            )
+            return float(weibull_shape(cv))
         return cv**-2 if self.distribution == "gamma" else math.sqrt(math.log1p(cv**2))
 
     @cached_property

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hjb.engine.kernels.jit import helper
+from hjb.engine.kernels.jit import helper, kernel
+from hjb.simulation.kernels.special import erfcx, incomplete_gamma
 
 INSTRUCTIONS = (
     *("multiply", "add", "subtract", "copy", "divide", "where", "minimum", "maximum", "power", "exp"),
@@ -22,12 +23,14 @@ INSTRUCTIONS = (
         "remainder",
     ),
     *("sqrt", "expm1", "log", "log1p", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("gamma", "gammaln", "erf", "erfc", "erfcx", "ndtr", "gammainc", "gammaincc", "gamma_hazard"),
 )
 (
     MULTIPLY, ADD, SUBTRACT, COPY, DIVIDE, WHERE, MINIMUM, MAXIMUM, POWER, EXP,
     LESS, LESS_EQUAL, GREATER, GREATER_EQUAL, EQUAL, NOT_EQUAL,
     AND, OR, NOT, NEGATIVE, ABSOLUTE, SIGN, FLOOR, CEIL, REMAINDER,
     SQRT, EXPM1, LOG, LOG1P, LOG10, SIN, COS, TAN, SINH, COSH, TANH,
+    GAMMA, GAMMALN, ERF, ERFC, ERFCX, NDTR, GAMMAINC, GAMMAINCC, GAMMA_HAZARD,
 ) = range(len(INSTRUCTIONS))  # fmt: skip
 
 
@@ -70,6 +73,14 @@ def _apply(op: int, a: float, b: float) -> float:
     if op == CEIL: return np.ceil(a)
     if op == REMAINDER: return a % b
     if op == SQRT: return math.sqrt(a)
+    return _apply_rare(op, a, b)
+    # fmt: on
+
+
+@kernel
+def _apply_rare(op: int, a: float, b: float) -> float:
+    """The slow functions, compiled once instead of at every use."""
+    # fmt: off
     if op == EXPM1: return math.expm1(a)
     if op == LOG: return math.log(a)
     if op == LOG1P: return math.log1p(a)
@@ -79,5 +90,12 @@ def _apply(op: int, a: float, b: float) -> float:
     if op == TAN: return math.tan(a)
     if op == SINH: return math.sinh(a)
     if op == COSH: return math.cosh(a)
-    return math.tanh(a)
+    if op == TANH: return math.tanh(a)
+    if op == GAMMA: return math.gamma(a)
+    if op == GAMMALN: return math.lgamma(a)
+    if op == ERF: return math.erf(a)
+    if op == ERFC: return math.erfc(a)
+    if op == ERFCX: return erfcx(a)
+    if op == NDTR: return math.erfc(-a / math.sqrt(2)) / 2
+    return incomplete_gamma(a, b)[np.int64(op) - GAMMAINC]
     # fmt: on

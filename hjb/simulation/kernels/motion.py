@@ -14,7 +14,9 @@ from grids.arrays import Floats
 from hjb.engine.kernels.jit import helper
 from hjb.simulation.kernels.formulas import execute
 
-AXIS = np.dtype([("first", "i8"), ("size", "i8"), ("low", "f8"), ("high", "f8"), ("stride", "f8")])
+AXIS = np.dtype(
+    [("first", "i8"), ("size", "i8"), ("low", "f8"), ("high", "f8"), ("stride", "f8"), ("periodic", "?")]
+)
 """Its nodes start at `first`. A path stays between `low` and `high`, which are infinite at a cut end.
 
 Noise moves it about `stride` at a time, or one gap if that is longer.
@@ -24,14 +26,21 @@ MOTION = np.dtype([("stride", "i8"), ("finish", "i8"), ("phases", "f8"), ("law",
 MODE = np.dtype(
     [
         (name, "i8")
-        for name in ("first", "end", "policy", "events", "jumps", "decides", "switch", "switch_end")
+        for name in ("first", "end", "policy", "events", "jumps", "decides", "switch", "switch_end", "holds")
     ]
 )
-"""Its program, where its policy starts, its first event, its numbers of jumps and decisions, and its switches."""
+"""Its program, where its policy starts, its first event, its numbers of jumps and decisions, and its switches.
+
+If it `holds`, its controls are set on entering, and stay so.
+"""
 SWITCH = np.dtype([("axis", "i8"), ("direction", "i8"), ("first", "i8")])
 """A threshold between nodes: the axis and the direction of its zone, and where its lines start in `levels`."""
-EVENT = np.dtype([("first", "i8"), ("end", "i8"), ("target", "i8"), ("resets", "i8")])
-"""Its program, the mode that follows, and a bit for each axis that it resets."""
+EVENT = np.dtype(
+    [("first", "i8"), ("end", "i8"), ("target", "i8"), ("resets", "i8"), ("draw", "i8"), ("draw_end", "i8")]
+)
+"""Its program, the mode that follows, a bit for each axis that it resets, and its random amounts."""
+DRAW = np.dtype([(name, "i8") for name in ("first", "end", "law", "parameters", "parameters_end", "result")])
+"""The program of its parameters, its distribution, and the registers of the parameters and of the amount."""
 NEAR = 0.01
 """Within this share of a step, a path has reached a node."""
 BAND = 0.25
@@ -54,6 +63,7 @@ class Model(NamedTuple):
     modes: NDArray[Any]
     motions: NDArray[Any]
     events: NDArray[Any]
+    draws: NDArray[Any]
     switches: NDArray[Any]
     switch_strides: NDArray[np.int64]
     """By switch and axis."""
@@ -63,7 +73,7 @@ class Model(NamedTuple):
     policy: NDArray[np.int32]
     """An action for each node."""
     action_sets: NDArray[np.int64]
-    """By action and action set: the program that sets the controls."""
+    """By action and action set: the program that sets the controls. The last action leaves them as they are."""
     decisions: NDArray[np.int64]
     """By action: its event, or -1."""
     code: NDArray[np.uint32]
@@ -250,3 +260,14 @@ def is_curved(stages: Floats, sizes: Floats) -> bool:
         sizes[output] = max(sizes[output], abs(start))
         curved |= abs(start - 2 * middle + end) > CURVED * size + 1e-5 * sizes[output]
     return curved
+
+
+@helper
+def wrap_around(model: Model, x: Floats, drift: Floats) -> bool:
+    """Take a state that is about to leave a periodic axis to its other end. Returns whether it did."""
+    wrapped = False
+    for axis in range(len(x)):
+        own = model.axes[axis]
+        if own.periodic and (x[axis] <= own.low if drift[axis] < 0 else x[axis] >= own.high):
+            x[axis], wrapped = own.high if drift[axis] < 0 else own.low, True
+    return wrapped

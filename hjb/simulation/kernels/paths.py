@@ -2,8 +2,8 @@
 
 A jump happens when the integral of its rate reaches an exponential draw. A timer's axis runs through
 its phases at the pace of its mean, and ends at a draw from its true distribution. Noise is added after
-each step, and reflected at a real end. Where a decision waits nearby, the chance that the noise touched it
-within the step is that of a Brownian bridge, so that a first passage is not missed.
+each step, and reflected at a real end or wrapped at a periodic one. Where a decision waits nearby, the chance
+that the noise touched it within the step is that of a Brownian bridge, so that a first passage is not missed.
 """
 
 import math
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from grids.arrays import Floats
 from hjb.engine.kernels.jit import helper, kernel
 from hjb.engine.kernels.threads import read_shared
+from hjb.simulation.kernels.drawing import draw_amount, unit_draw
 from hjb.simulation.kernels.formulas import execute
 from hjb.simulation.kernels.motion import (
     Model,
@@ -28,9 +29,9 @@ from hjb.simulation.kernels.motion import (
     time_to_change,
     try_step,
     work_out,
+    wrap_around,
 )
 
-LAWS = ("gamma", "lognormal", "weibull")
 DONE, OUT_OF_STEPS, NOT_FINITE, ENDLESS, AT_REST = range(5)
 NO_EVENT = -1
 
@@ -58,7 +59,7 @@ def run_path(
     x, deadlines = start.copy(), np.full(count, np.nan)
     node, ahead = np.zeros(count, np.int64), np.zeros(count, np.int64)
     find_nodes(model, mode, x, node)
-    event, status = NO_EVENT, DONE
+    event, status, holding = NO_EVENT, DONE, False
     time, reach, hazard_left = 0.0, np.inf, random.standard_exponential()
     steps = instants = 0
     while time < end:
@@ -68,12 +69,23 @@ def run_path(
         if steps > read_shared(most_steps) or instants > 100_000:
             status = ENDLESS if instants > 100_000 else OUT_OF_STEPS
             break
-        action = _choose(model, mode, x, node, registers, stages[0])
+        action = _choose(model, mode, holding, x, node, registers, stages[0])
         weight = math.exp(-discount * time) * (time >= warm_up)
         event = model.decisions[action]
-        if event != NO_EVENT and _happen(model, event, weight, registers, totals):
-            mode, instants = _land(model, event, registers, x, node, deadlines), instants + 1
+        if event != NO_EVENT:
+            drawn = not len(model.draws) or _draw(model, event, random, registers)
+            if _happen(model, event, weight, registers, totals):
+                if not drawn:
+                    status = NOT_FINITE
+                    break
+                mode, instants = _land(model, event, registers, x, node, deadlines), instants + 1
+                continue
+        if wrap_around(model, x, stages[0]):
+            find_nodes(model, mode, x, node)
+            event, instants = NO_EVENT, instants + 1
             continue
+        if model.modes[mode].holds:
+            holding, action = True, len(model.decisions) - 1
 
         if _is_at_rest(model, count, stages[0]):
             first_time = max(time, warm_up)
@@ -97,7 +109,7 @@ def run_path(
             shortest = min(shortest, gap / abs(64 * drift))
             if own.finish >= 0:
                 if math.isnan(deadlines[axis]):
-                    deadlines[axis] = own.phases * _unit_duration(random, own.law, noise)
+                    deadlines[axis] = own.phases * unit_draw(random, own.law, noise)
                 dt = min(dt, max(deadlines[axis] - x[axis], 0.0) / drift)
             elif noise != 0:
                 # Far past an end nothing switches, and a noise that grows there must not take ever more steps.
@@ -136,7 +148,7 @@ def run_path(
                 weight * dt * (stages[0, at] + decay * (4 * stages[1, at] + decay * stages[2, at])) / 6
             )
         time, hazard_left, instants = time + dt, hazard_left - hazard, 0 if dt else instants + 1
-        weight *= decay * decay
+        weight, wrapped = weight * decay * decay, False
         for axis in range(count):
             before = x[axis]
             x[axis] += dt * (stages[0, axis] + 4 * stages[1, axis] + stages[2, axis]) / 6
@@ -153,7 +165,12 @@ def run_path(
                     ):
                         x[axis] = point
                         break
+                low, high = model.axes[axis].low, model.axes[axis].high
+                if model.axes[axis].periodic and not low <= x[axis] <= high:
+                    x[axis], wrapped = low + (x[axis] - low) % (high - low), True
                 _reflect(model, mode, axis, weight, x, registers, totals)
+        if wrapped:
+            find_nodes(model, mode, x, node)
         follow_nodes(model, mode, x, node)
         if event == NO_EVENT and hazard_left <= 0.001 * hazard:
             event, hazard_left = (
@@ -161,7 +178,10 @@ def run_path(
                 random.standard_exponential(),
             )
         if event != NO_EVENT:
-            registers[:count] = x
+            registers[:count], holding = x, False
+            if len(model.draws) and not _draw(model, event, random, registers):
+                status = NOT_FINITE
+                break
             _happen(model, event, weight, registers, totals)
             if steps < len(trace) - 1:
                 _record(trace[steps], time, mode, NO_EVENT, x)
@@ -195,7 +215,9 @@ def _record(row: Floats, time: float, mode: int, event: int, x: Floats) -> None:
 
 
 @helper
-def _choose(model: Model, mode: int, x: Floats, node: Any, registers: Floats, outputs: Floats) -> int:
+def _choose(
+    model: Model, mode: int, holding: bool, x: Floats, node: Any, registers: Floats, outputs: Floats
+) -> int:
     """The node's action, with its outputs. If that is not admissible here, a next node's may be."""
     for axis in range(len(x)):
         registers[axis] = x[axis]
@@ -207,11 +229,11 @@ def _choose(model: Model, mode: int, x: Floats, node: Any, registers: Floats, ou
             if not step or not 0 <= node[axis] + step < own.size:
                 continue
             node[axis] += step
-        action = action_at(model, mode, node)
+        action = len(model.decisions) - 1 if holding else action_at(model, mode, node)
         if step:
             node[axis] -= step
         work_out(model, mode, action, registers, outputs)
-        if outputs[2 * len(x)] or model.decisions[action] != NO_EVENT:
+        if holding or outputs[2 * len(x)] or model.decisions[action] != NO_EVENT:
             break
     return action
 
@@ -270,21 +292,13 @@ def _reflect(
 
 
 @kernel
-def _unit_duration(random: np.random.Generator, law: int, cv: float) -> float:
-    """A draw with mean 1 from one of `LAWS`."""
-    if cv < 1e-6:
-        return 1.0
-    if law == 0:
-        return random.gamma(cv**-2, cv**2)
-    variance = math.log1p(cv**2)
-    if law == 1:
-        return random.lognormal(-variance / 2, math.sqrt(variance))
-    low, high = 0.0, 50.0  # Bounds on 1 / shape.
-    for _ in range(50):
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high)
-            if math.lgamma(1 + 2 * middle) - 2 * math.lgamma(1 + middle) < variance
-            else (low, middle)
+def _draw(model: Model, event: int, random: np.random.Generator, registers: Floats) -> bool:
+    """Draw an event's random amounts. Returns whether all their parameters were in range."""
+    valid = True
+    for draw in model.draws[model.events[event].draw : model.events[event].draw_end]:
+        execute(model.code, draw.first, draw.end, registers)
+        registers[draw.result] = draw_amount(
+            random, draw.law, registers[draw.parameters : draw.parameters_end]
         )
-    return random.standard_exponential() ** low / math.gamma(1 + low)
+        valid &= math.isfinite(registers[draw.result])
+    return valid

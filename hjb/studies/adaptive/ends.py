@@ -77,7 +77,7 @@ class Reach:
         distance = max(way * (end - centre), way * (end - start), bulk)
         leash = LONG_RUN_REACH * max(way * (furthest - start), bulk)
         lasting = np.where(way * (nodes - start) < leash, lasting, 0) / RARE_IN_THE_LONG_RUN
-        is_flat = weight[-1] > 1 and shares[-1] > 1e-3 and stops_changing(chain.process, self.name, way)
+        is_flat = weight[-1] > 1 and shares[-1] > 1e-3 and stops_changing(chain.source, self.name, way)
         is_cut = (self.name, way) in chain.cut and not is_flat
 
         if is_flat or end == self.terrain.limits[way] or distance > self.terrain.most_distance:

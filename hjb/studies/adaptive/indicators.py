@@ -6,7 +6,7 @@ where it is central or blended.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from hjb.engine.solvers.iterate import PENALTY_FACTOR
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
 from hjb.problem.expression import Expr, constant, evaluate
+from hjb.problem.process import TIME
 from hjb.problem.relevance import axes_that_matter
 from hjb.support.errors import ConvergenceError
 
@@ -79,13 +80,9 @@ def _periods(solution: Solution, long_run: Occupation | None) -> Iterator[tuple[
     else:
         source = None
         for k, step in enumerate(np.diff(solution.times)):
-            policy = np.ascontiguousarray(solution.policy[:, k])
-            occupied = occupation(chain, policy, discount + 1 / step, source, SLACK)
-            yield (
-                step / (1 + discount * step) ** (k + 1),
-                replace(solution, value=solution.value[k], policy=policy, times=None),
-                occupied,
-            )
+            own = solution.step(k)
+            occupied = occupation(own.chain, own.policy, discount + 1 / step, source, SLACK)
+            yield step / (1 + discount * step) ** (k + 1), own, occupied
             source = occupied.shares
 
 
@@ -105,6 +102,7 @@ class _ModeTables:
             name: along(axis.nodes[: self.value.shape[d]], d, len(whole))
             for d, (name, axis) in enumerate(layout.grid.items())
         } | {name: control_in(solution, name, mode, whole) for name in self.law.controls}
+        self.values.setdefault(TIME, np.array(self.law.time or 0))
         self.memo: dict[Expr, Any] = {}
 
     def table(self, expr: Expr) -> Array:
@@ -144,9 +142,8 @@ class _ModeTables:
 
         def sides(table: Array) -> tuple[Array, Array]:
             """For each node, the entries of the gaps below and above it."""
-            return padded(table).take(range(axis.size), dimension), padded(table).take(
-                range(1, axis.size + 1), dimension
-            )
+            wider = padded(table)
+            return wider.take(range(axis.size), dimension), wider.take(range(1, axis.size + 1), dimension)
 
         law, axis = self.law, self.chain.layout.grid[name]
         gaps = along(np.diff(axis.nodes), dimension, self.value.ndim)
@@ -158,11 +155,6 @@ class _ModeTables:
         third_below, third_above = sides(np.diff(bends, axis=dimension))
 
         drift, noise = (self.table(motion.get(name, constant(0))) for motion in (law.drift, law.noise))
-        jumping = [
-            (self.table(j.rate), self.table(j.reset[name]) - self.values[name])
-            for j in law.jumps
-            if name in j.reset
-        ]
         rising, point = drift > 0, self.values[name]
         # An end flattens the value beside it, so the steepest slope stands for that past the end.
         gap, slope = np.where(rising, above, below), abs(slopes).max(dimension, keepdims=True)
@@ -175,10 +167,12 @@ class _ModeTables:
             excess = np.maximum(excess - 2 * abs(self.tilts) * speed * gap, 0)
         if name == self.chain.line or name in law.noise:
             second = second + speed * gap * abs(np.where(rising, third_above, third_below)) / 12
-        outward = sum(
-            (rate * abs(shift) * (shift * (point - point.mean()) > 0) for rate, shift in jumping),
-            np.zeros(()),
-        )
+        outward = np.zeros(())
+        for jump in (jump for jump in law.jumps if name in jump.reset):
+            away = (self.table(jump.reset[name]) - point) * (point - point.mean()) > 0
+            outward = outward + self.table(jump.rate) * self.table(jump.distance(name)) * (
+                away | bool(jump.spread)
+            )
         changes = sum((np.diff(a, axis=dimension) != 0 for a in self.actions), np.zeros(gaps.shape))
         return {
             "switches": np.maximum(*sides(changes)),

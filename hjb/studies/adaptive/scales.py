@@ -11,15 +11,13 @@ import numpy as np
 
 from grids.arrays import Array
 from grids.axis import Axis
-from hjb.problem.expression import Expr, constant, evaluate, is_linear, walk
+from hjb.problem.expression import Expr, bend_of, constant, evaluate, is_linear, walk
 from hjb.problem.probing import Probe, formulas
 from hjb.problem.process import ModeLaw, Process
 
 DISTANCES = 10.0 ** (np.arange(-72, 85) / 4)
 """How far from the start the formulas are tried."""
 MOST_KINKS = 8
-_BENDS = ("absolute", "sign")
-_COMPARISONS = ("minimum", "maximum", "less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ def _reaches(
     timed, balanced = [], []
     for law in process.laws:
         at_start = Probe(law, {**others, name: start})
-        shifts = [at_start.size(j.reset[name] - start) if name in j.reset else np.zeros(1) for j in law.jumps]
+        shifts = [at_start.size(j.distance(name)) if name in j.reset else np.zeros(1) for j in law.jumps]
         for way in (-1, 1):
             far = DISTANCES[way * (limits[way] - start) >= DISTANCES]
             far = far[far > 1e-9 * abs(start)]
@@ -183,10 +181,9 @@ def _differences(law: ModeLaw, name: str) -> Iterator[Expr]:
     ]
     for roots, any_shape in ((formulas(law), True), (cells, False)):
         for node in walk(*roots):
-            if node.names == {name} and node.op in (*_BENDS, *_COMPARISONS):
-                difference = node.args[0] if node.op in _BENDS else node.args[0] - node.args[1]
-                if any_shape or is_linear(difference, name):
-                    yield difference
+            bend = bend_of(node) if node.names == {name} else None
+            if bend is not None and (any_shape or is_linear(bend, name)):
+                yield bend
 
 
 def _roots(expr: Expr, name: str, points: Array) -> list[float]:

@@ -22,9 +22,9 @@ from hjb.studies.adaptive.durations import shape_warnings
 from hjb.studies.adaptive.ends import end_warnings
 from hjb.studies.adaptive.indicators import SLACK, Profile, profiles
 from hjb.studies.adaptive.planner import Hold, Planner
-from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, TIME, Resolution
+from hjb.studies.adaptive.resolution import APART, CONTROLS, NESTING, PHASES, POINTS, TIME, Resolution
 from hjb.studies.adaptive.target import default_accuracy
-from hjb.studies.runner import Runner, Solved
+from hjb.studies.runner import Runner, Solved, has_long_run
 from hjb.support.errors import ConvergenceError, UndefinedAverageError
 from hjb.support.memory import available_bytes
 
@@ -79,10 +79,16 @@ class Study:
             problem, opened, self.hold, available_bytes() / 2 if memory is None else memory
         )
         controls = (control for mode in problem.modes.values() for control in mode.controls.values())
+        process = compile_process(problem)
         discretised = {
             TIME: problem.objective.criterion == "finite_horizon",
             CONTROLS: any(isinstance(control, Range) for control in controls),
-            PHASES: any(fit["fitted_cv"] > fit["cv"] for fit in compile_process(problem).fits.values()),
+            PHASES: any(fit["fitted_cv"] > fit["cv"] for fit in process.fits.values()),
+            POINTS: any(
+                move.drawn or (move.timer and (move.timer.exact or move.timer.fitted))
+                for law in process.laws
+                for move in law.moves
+            ),
         }
         self.factors = self.planner.affordable({name: 1.0 for name, exists in discretised.items() if exists})
         self.warnings: list[str] = []
@@ -223,36 +229,36 @@ class Study:
         kinked = any(len(law.drift) > 1 and not (law.noise or law.jumps) for law in laws)
         estimate = extrapolate([level.cost for level in self.levels], first, second, noise, kinked)
 
-        self.control_error = 0.0
-        if CONTROLS in self.factors:
-            try:
-                self.control_error = 1.5 * self._change(resolution.finer(CONTROLS, 4))
-            except InputError:  # So many levels cannot be built, or do not fit.
-                self.control_error = self._change(resolution.finer(CONTROLS, 1 / 2))
+        self.apart = {name: self._error_apart(resolution, name) for name in APART if name in self.factors}
         unseen = (
             self.levels[-1].outcome.gap * (not self.problem.objective.discount)
             + LEAST_ERROR * self.allowed
             + sum(reach.error for reach in self.planner.reaches.values())
         )
-        self.estimate = replace(estimate, error=estimate.error + self.control_error + unseen)
+        self.estimate = replace(estimate, error=estimate.error + sum(self.apart.values()) + unseen)
+
+    def _error_apart(self, resolution: Resolution, name: str) -> float:
+        """The error from the control levels, or from the quadrature."""
+        try:
+            return 1.5 * self._change(resolution.finer(name, 4))
+        except InputError:  # So many cannot be built, or do not fit.
+            return self._change(resolution.finer(name, 1 / 2))
 
     def _needs(self, resolution: Resolution) -> dict[str, Need]:
         """What each step adds to the last estimate: the indicators and trial solves share it out."""
         counts = {**resolution.factors, **self.planner.counts}
         needs = {name: own.need for name, own in self.planner.spacings.items()}
-        for name in self.factors.keys() - {CONTROLS}:
+        for name in self.factors.keys() - set(APART):
             needs[name] = Need(counts[name], self._change(resolution.finer(name, 2)) / 8, 1)
         expected = sum(need.error_at(counts[name]) for name, need in needs.items())
-        seen = self.estimate.error - self.control_error
+        seen = self.estimate.error - sum(self.apart.values())
         needs = {
             name: replace(need, error=need.error * seen / expected)
             if expected
             else Need(counts[name], seen, 1)
             for name, need in needs.items()
         }
-        return needs | {
-            name: Need(counts[name], self.control_error, 2) for name in self.factors.keys() & {CONTROLS}
-        }
+        return needs | {name: Need(counts[name], error, 2) for name, error in self.apart.items()}
 
     def _change(self, resolution: Resolution) -> float:
         """How far the coarse grid's cost moves at another resolution."""
@@ -274,9 +280,9 @@ class Study:
         solution = level.outcome.optimum
         with self.runner.timed():
             with contextlib.suppress(ConvergenceError):
-                if solution.times is None:
+                if has_long_run(level.problem, solution):
                     level.long_run = occupation(
-                        solution.chain, solution.policy, slack=SLACK if surveying else 1
+                        solution.long_run_chain, solution.policy, slack=SLACK if surveying else 1
                     )
             found = profiles(solution, list(self.planner.reaches), level.long_run)
         self.accuracy = self.problem.solver.accuracy or default_accuracy(level.outcome.solution)

@@ -28,9 +28,7 @@ def default_accuracy(solution: Solution) -> float:
     if discount := solution.discount:
         span = 1 / discount if solution.times is None else -math.expm1(-discount * span) / discount
     with np.errstate(all="ignore"):
-        avoidable = (solution.cost - span * _least_cost_rate(solution.chain.process)) / abs(
-            solution.cost or 1
-        )
+        avoidable = (solution.cost - span * _least_cost_rate(solution.chain.source)) / abs(solution.cost or 1)
     return DEFAULT_ACCURACY * (min(max(2 * avoidable, TIGHTEST), 1) if avoidable >= -1e-3 else 1)
 
 
