@@ -11,7 +11,7 @@ parameters:                     # names of your own, for use in any formula
 objective:                      # what to minimise
   criterion: average            # the long-run cost per unit of time; or write discount_rate: 0.05 instead
 
-stock:                          # finished parts
+stock:                          # finished parts; remove the block if the machine just runs
   demand: 0.6                   # parts per unit of time
   holding_cost: 4               # per part in stock and unit of time
   backlog_cost: 100             # per part owed and unit of time
@@ -22,6 +22,7 @@ production:                     # the policy chooses any rate up to the maximum
 
 failure:                        # hjb fit estimates this, the two times and the defect share from a log
   # Failures per unit of time: a Weibull hazard for each part made, times the parts made per unit of time.
+  # In its place, weibull: {shape: wear, scale: life} says the same. Add age_in: time to count running time.
   rate: production_rate * wear / life * (age / life)^(wear - 1)
 
 repair:                         # follows a failure
@@ -44,6 +45,9 @@ quality:                        # remove this block and the next if all parts ar
 
 inspection:                     # the policy chooses what share of the parts to inspect
   unit_cost: 8                  # per part inspected
-  disposal_cost: 2              # per defective part found and scrapped
+  disposal_cost: 2              # per part rejected and scrapped
+  miss_share: 0                 # the share of defective parts that pass
+  false_reject_share: 0         # the share of good parts that are rejected
 
+# For several kinds of maintenance, see: hjb init minor_major
 # For replacement, rectification and remanufacturing, see: hjb init hybrid

@@ -56,6 +56,13 @@ def figures() -> Iterator[tuple[str, Any, int]]:
     hjb.plot_curves(result, ax=left)
     yield "age_replacement", hjb.plot_value(result, ax=right).figure, 90
 
+    result, left, right = example("minor_major")
+    hjb.plot_zones(result, "major", ax=left, demand_level=0)
+    hjb.plot_zones(result, "minor", ax=right, demand_level=1)
+    left.set_title("Major maintenance, in a slack spell", loc="left")
+    right.set_title("Minor maintenance, in a busy spell", loc="left")
+    yield "minor_major", right.figure, 90
+
 
 if __name__ == "__main__":
     for name, figure, dpi in figures():

@@ -98,6 +98,22 @@ def test_age_replacement_matches_the_renewal_formula():
     assert result.replacement_age.item() == pytest.approx(best.x, abs=0.2)
 
 
+def test_the_press_gets_major_maintenance_in_slack_spells_and_minor_in_busy_ones():
+    result = solved("minor_major")
+    assert result.warnings == [] and result.cost == pytest.approx(149.9, abs=0.15)
+    slack, busy = (
+        hjb.lookup(result, mode="operational", stock=[0, 2000], age=20000, demand_level=n) for n in (0, 1)
+    )
+    assert slack.major.values.tolist() == [False, True] and not slack.minor.any()
+    assert busy.minor.values.tolist() == [True, False] and not busy.major.any()
+    figures = {"minor_frequency": 1 / 90, "major_frequency": 1 / 640, "inspected_share": 0.16}
+    for own in (result, hjb.simulate(result, runs=8, seed=1)):
+        assert {name: own.kpis[name] for name in figures} == pytest.approx(figures, rel=0.05)
+    for left_out, cost in (("major", 151.5), ("minor", 161.8)):
+        alone = hjb.load("configs/minor_major.yaml", {f"preventive.options.{left_out}": None})
+        assert hjb.solve(alone).cost == pytest.approx(cost, abs=0.15)
+
+
 def test_plots_compare_the_open_modes_and_hold_the_phase():
     panels = hjb.plot_zones(solved("buffered_line"), "second_rate")
     assert [panel.get_title() for panel in panels] == ["mode = both_up", "mode = first_down"]

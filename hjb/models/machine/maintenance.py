@@ -19,12 +19,12 @@ def maintenance_choices(plant: Plant, twin: str) -> Mode:
     requests, jumps, decisions = [], [], {}
     for name in plant.spec.options:
         cost, key = plant.cost(plant.work_key(name, "fixed_cost")), plant.work_key(name, "request_rate")
-        if plant.given(key):
+        if plant.starts_at_once(name):
+            decisions[name] = Decision(name + twin, cost=cost, when=True if name in fixed else free)
+        else:
             slow, fast = plant.rate(f"{key}.min"), plant.rate(f"{key}.max")
             requests.append(name)
             jumps.append(Jump(name + twin, where(symbol(name), fast, slow), cost=cost, name=name))
-        else:
-            decisions[name] = Decision(name + twin, cost=cost, when=True if name in fixed else free)
     return Mode(
         controls={name: [False, True] for name in requests},
         jumps=jumps,

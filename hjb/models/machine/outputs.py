@@ -82,8 +82,11 @@ def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:
             meaning="replace instead of repairing",
         )
     if spec.inspection:
+        # Without a stock, the machine makes parts wherever no maintenance starts at once.
+        stops = [symbol(name) for name in spec.options if plant.starts_at_once(name)]
+        making = rate > 0 if spec.stock else sum(stops, constant(0)) == 0
         surfaces["inspection_age"] = Threshold(
-            "age", share > 0, among=rate > 0, expected=worsens, over=besides_age, meaning="inspect"
+            "age", share > 0, among=making, expected=worsens, over=besides_age, meaning="inspect"
         )
     return surfaces
 

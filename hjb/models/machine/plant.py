@@ -83,6 +83,10 @@ class Plant:
         option = self.given(block := f"preventive.options.{work}")
         return f"{block if option and name in option.model_fields_set else 'preventive'}.{name}"
 
+    def starts_at_once(self, option: str) -> bool:
+        """Whether a maintenance option starts the moment that it is chosen."""
+        return self.given(self.work_key(option, "request_rate")) is None
+
     def rate(self, key: str) -> Expr:
         return self._read(key, self.given(key), low=0)
 

@@ -11,6 +11,7 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.plant import Plant
 from hjb.problem.expression import ONE, ZERO, evaluate, minimum
+from policies.summary.text import number
 
 _ANY_AGES = np.geomspace(1e-9, 1e15, 2401)
 """Where to look along an age axis that has no nodes yet."""
@@ -41,10 +42,10 @@ def require_reachable_limit(plant: Plant) -> None:
     if found.always or (instant and found.when_new):
         where = "at any age" if found.always else "by a new machine"
         raise InputError(f"cannot be met {where}: {found.reason}. {remedy}", "quality.aoql")
-    can_stop = spec.stock or not all(plant.given(plant.work_key(o, "request_rate")) for o in spec.options)
+    can_stop = spec.stock or any(map(plant.starts_at_once, spec.options))
     if instant and not can_stop:
         raise InputError(
-            f"cannot be met from an age of about {found.age:.3g}: {found.reason}, and nothing stops the machine "
+            f"cannot be met from an age of about {number(found.age, 3)}: {found.reason}, and nothing stops the machine "
             f"there. {remedy} Maintenance that starts at once would also do.",
             "quality.aoql",
         )
@@ -58,10 +59,10 @@ def limit_warnings(plant: Plant, grid: Mapping[str, Axis], aoq: float | None) ->
     quality = plant.spec.quality
     if not (quality and plant.inspection_errs and (found := _shortfall(plant, grid["age"].nodes))):
         return []
-    where = "at any age" if found.always else f"from an age of about {found.age:.3g}"
+    where = "at any age" if found.always else f"from an age of about {number(found.age, 3)}"
     fact = f"Inspection cannot meet quality.aoql {where}: {found.reason}."
     if quality.enforce == "instant":
-        return [f"{fact} The machine makes nothing there."]
+        return [f"{fact} So the machine is not run there."]
     over = aoq is not None and not quality.enforce and aoq > (plant.aoql.number or 1)
     return [fact] if found.when_new or over else []
 
