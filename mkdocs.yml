@@ -64,6 +64,7 @@ nav:
       - Config files: configs.md
       - The machine model: machine.md
       - Custom models: custom.md
+      - Durations and random amounts: durations.md
       - Rule-based models:
           - Overview: rule-models.md
           - dynamic_inspection: models/dynamic-inspection.md
