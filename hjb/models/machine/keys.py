@@ -82,6 +82,8 @@ class MachineKeys(GridSpec):
         for name, axis in axes.items():
             if axis.integer:
                 raise InputError("cannot be set: this axis is continuous. Remove it.", f"grid.{name}.integer")
+            if axis.periodic:
+                raise InputError("cannot be set: this axis has two ends. Remove it.", f"grid.{name}.periodic")
         check_option_names(self.options)
         for threshold, control in self.rule_thresholds.items():
             if threshold in self.rule_keys and control in self.rule_keys:

@@ -139,6 +139,7 @@ def test_continuous_controls_hold_the_stock_and_meet_the_limit_exactly():
         ({"grid.stock.step": 7}, "grid.stock.step", "7.5"),
         ({"grid.stock.step": 1e-6, "grid.age.step": 1e-3}, "grid", "bytes"),
         ({"grid.age.step": 1e-10}, "grid", "bytes"),
+        ({"grid.age.periodic": True}, "grid.age.periodic", "two ends"),
         ({"quality": None}, "inspection", "needs the quality block"),
         ({"model": "Machine"}, "model", "'machine'"),
         ({"solver.tolerance": 2}, "solver.tolerance", "between 0 and 1"),
