@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from grids.errors import InputError
 from policies.format import status_name, with_role
@@ -121,6 +123,7 @@ def plot_zones(
         for nodes, set_limits in ((x, panel.set_xlim), (y, panel.set_ylim)):
             if nodes.dtype.kind == "f" and not is_even(nodes):
                 set_limits(*nodes.values[[0, -1]])
+        _draw_ends(panel, mesh, values, x, y)
         _draw_thresholds(panel, dataset, control, view.held | part, dims[:2])
         if settings["mode"].item() not in open_modes(array):
             style.say(panel, "Not open in this mode")
@@ -157,6 +160,23 @@ def zone_axes(dataset: xr.Dataset, control: str) -> list[str]:
     return sorted(ranked[:2], key=dataset[control].dims.index, reverse=True) + series_axis(
         dataset, control, ranked[2:]
     )
+
+
+def _draw_ends(
+    ax: Axes, mesh: QuadMesh, values: NDArray[np.float64], x: xr.DataArray, y: xr.DataArray
+) -> None:
+    """Draw a band where a setting holds only at the end of an uneven axis, whose cell may be too thin to see."""
+    for across, along, rows, order in ((y, x, values, 1), (x, y, values.T, -1)):
+        if across.dtype.kind != "f" or is_even(across):
+            continue
+        for end, inner in ((0, 1), (-1, -2)):
+            own = np.flatnonzero((rows[end] != rows[inner])[:-1] & (rows[end, :-1] == rows[end, 1:]))
+            if own.size > along.size / 10:  # Fewer are where a boundary meets the end.
+                level = across.values[end]
+                pieces = [[(point, level)[::order] for point in along.values[n : n + 2]] for n in own]
+                colors = mesh.to_rgba(rows[end, own])
+                band = LineCollection(pieces, colors=colors, linewidths=8, antialiaseds=False)
+                ax.add_collection(band, autolim=False)
 
 
 def _draw_thresholds(

@@ -83,6 +83,10 @@ def threshold_table(dataset: xr.Dataset, name: str) -> tuple[str, list[list[str]
     over = [axis for axis in attrs["over"] if dataset.sizes[axis] > 1][:2]
     for axis, most in zip(reversed(over), (_COLUMNS, _ROWS), strict=False):
         picks[axis] = _some_nodes(dataset[axis], picks[axis], most)
+    if over and "period" in dataset[over[-1]].attrs:
+        row = dataset[status_name(name)].isel(picks | {"mode": modes, over[-1]: slice(None)})
+        occurs = row.isin([Status.OK, Status.IRREGULAR]).any(set(row.dims) - {over[-1]})
+        picks[over[-1]] = _around_window(occurs.values) or picks[over[-1]]
     by_mode = len(over) < 2 and len(modes) > 1
     over, picks["mode"] = (["mode", *over], modes) if by_mode else (over, modes[0])
     held = [
@@ -137,6 +141,20 @@ def _some_nodes(axis: xr.DataArray, origin: int, most: int) -> list[int]:
     first = origin if last - origin >= most else first
     steps = most - 1 if "usual" in axis.attrs else most
     return np.unique((first + np.arange(most) * ((last - first) / steps)).round()).astype(int).tolist()
+
+
+def _around_window(occurs: NDArray[np.bool_]) -> list[int]:
+    """The nodes to tabulate if a zone occurs in only part of a period: a spread over it, and one on each side.
+
+    The window's first and last nodes are among them, since a last chance often has a threshold of its own.
+    """
+    inside = np.flatnonzero(occurs)
+    if not 0 < inside.size < occurs.size or occurs.size <= _COLUMNS:
+        return []
+    spread = inside[np.linspace(0, inside.size - 1, _COLUMNS - 2).round().astype(int)]
+    outside = np.flatnonzero(~occurs)
+    beside = outside[occurs[np.maximum(outside - 1, 0)] | occurs[np.minimum(outside + 1, occurs.size - 1)]]
+    return np.union1d(spread, beside[[0, -1]]).tolist()
 
 
 def _has_error(text: str, error: float) -> bool:
