@@ -56,6 +56,33 @@ def figures() -> Iterator[tuple[str, Any, int]]:
     hjb.plot_curves(result, ax=left)
     yield "age_replacement", hjb.plot_value(result, ax=right).figure, 90
 
+    result, left, right = example("shocks")
+    hjb.plot_control(result, "replace", ax=left)
+    yield "shocks", hjb.plot_value(result, ax=right).figure, 90
+
+    result, left, right = example("gamma_wear")
+    hjb.plot_control(result.sel(wear=slice(None, result["wear_limit"].item())), "interval", ax=left)
+    yield "gamma_wear", hjb.plot_value(result, ax=right).figure, 90
+
+    result, whole = solved("spare_part"), Figure(figsize=(9, 3.3), layout="constrained").subplots()
+    hjb.plot_value(result, ax=whole, mode=["bare", "ordered", "stocked"])
+    whole.set_title("Cost relative to the start (if ordered, just now)", loc="left")
+    for name, word in (("order_age", "order"), ("replacement_age", "fit")):
+        age = result[name].max().item()
+        whole.axvline(age, color="0.5", linewidth=1)
+        whole.text(age, 1.1, f" {word}")
+    yield "spare_part", whole.figure, 90
+
+    result, left, right = example("weekend_service")
+    hjb.plot_zones(result, "service", ax=left)
+    levels = [result["vibration"].sel(vibration=level, method="nearest").item() for level in (1, 2, 3)]
+    hjb.plot_value(result, ax=right, over=["hour", "vibration"], vibration=levels)
+    for panel, place in ((left, "upper left"), (right, (0.03, 0.12))):
+        panel.get_legend().set_loc(place)
+        panel.set_xticks(range(0, 168, 24), ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+        panel.set_xlabel("Start of the day")
+    yield "weekend_service", right.figure, 90
+
     result, left, right = example("minor_major")
     hjb.plot_zones(result, "major", ax=left, demand_level=0)
     hjb.plot_zones(result, "minor", ax=right, demand_level=1)

@@ -5,11 +5,15 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 import hjb
+from policies.summary.thresholds import threshold_table
 from policies.thresholds import Status
 from tests.reference import Reference
+from tests.test_doc_figures import check
+
+PAGE = "docs/gallery.md"
 
 SHRUNKEN = {
     "parallel_machines": {"grid.stock.step": 2},
@@ -42,7 +46,7 @@ def test_against_sparse_solves(name):
         assert abs(result["value"].values - value).max() <= result.error_bound
 
 
-@pytest.mark.parametrize("name", SHRUNKEN)
+@pytest.mark.parametrize("name", [*SHRUNKEN, "shocks", "gamma_wear", "spare_part", "weekend_service"])
 def test_no_warnings(name):
     assert solved(name).warnings == []
 
@@ -96,6 +100,71 @@ def test_age_replacement_matches_the_renewal_formula():
     result = solved("age_replacement")
     assert result.cost == pytest.approx(best.fun, rel=2e-3)
     assert result.replacement_age.item() == pytest.approx(best.x, abs=0.2)
+
+
+def cost_of(name, rule):
+    return hjb.evaluate(hjb.load(f"configs/{name}.yaml", {"policy": rule})).cost
+
+
+def test_shocks_match_the_renewal_formula():
+    """A limit x is passed after 1 + x shocks, by an exponential amount."""
+
+    def cost(limit):
+        return (1 + 9 * np.exp(limit - 10)) / (1 + limit)
+
+    best = brentq(lambda limit: 9 * limit * np.exp(limit - 10) - 1, 1, 10)
+    result = solved("shocks")
+    assert abs(result.cost - cost(best)) <= result.accuracy["error_estimate"]
+    assert abs(result.damage_limit.item() - best) <= result.damage_limit_error.item()
+    check(PAGE, "the damage reaches #, for an average cost of #.", result.damage_limit.item(), result.cost)
+    check(PAGE, "a damage of 8 would cost #.", cost(8))
+
+
+def test_inspections_come_sooner_as_the_wear_grows():
+    result = solved("gamma_wear")
+    assert (result.interval.sel(wear=slice(0, 7.1)).diff("wear") <= 0).all()
+    intervals = hjb.lookup(result, wear=[0, 4, 6.5]).interval.values
+    check(PAGE, "after # for a new part, # at a wear of 4, and # at 6.5.", *intervals)
+    check(
+        PAGE, "wear of # the part is replaced. The average cost is #.", result.wear_limit.item(), result.cost
+    )
+
+
+def test_the_spare_arrives_well_before_it_is_fitted():
+    result = solved("spare_part")
+    ages = result.order_age.max(), result.replacement_age.max()
+    check(PAGE, "ordered at an age of about # and fitted at #,", *ages)
+    check(PAGE, "fails early. The average cost is #.", result.cost)
+    check(PAGE, "the last spare is fitted costs #.", cost_of("spare_part", {"order": True}))
+
+
+def test_the_fan_is_serviced_only_at_weekends_and_sooner_at_the_last_chance():
+    result = solved("weekend_service")
+    hours = result.hour[result.service.any(["mode", "vibration"])]
+    assert 120 <= hours.min() < 121 and 161 < hours.max() <= 162
+    *earlier, last = result.vibration_limit.sel(mode="running", hour=hours).values
+    np.testing.assert_allclose(earlier, 3.25, atol=0.01)
+    assert 2.5 < last < 2.6
+    weeks = 1 / (168 * result.kpis["service_frequency"])
+    check(PAGE, "costs # euros an hour, with a service every # weeks.", result.cost, weeks)
+    any_day = hjb.load("configs/weekend_service.yaml", {"modes.running.decisions.service.when": None})
+    one_limit = cost_of("weekend_service", {"service": "vibration >= 3.25"})
+    check(PAGE, "too would cost #, and", one_limit)
+    check(PAGE, "bring the cost down to #.", hjb.solve(any_day).cost)
+
+
+def test_the_fan_is_verified_and_simulated():
+    result = solved("weekend_service")
+    verified = hjb.verify(hjb.load("configs/weekend_service.yaml"))
+    assert verified.verdict == "good"
+    simulated = verified.simulation
+    assert abs(simulated["cost"] - result.cost) <= simulated["half_width"] < 0.01 * result.cost
+
+
+def test_the_table_of_a_threshold_shows_both_ends_of_its_window_in_a_period():
+    _, (hours, limits) = threshold_table(solved("weekend_service"), "vibration_limit")
+    assert limits[1] == limits[-1] == "never" and "never" not in limits[2:-1]
+    assert float(hours[2]) < 121 and 2.5 < float(limits[-2]) < 2.6
 
 
 def test_the_press_gets_major_maintenance_in_slack_spells_and_minor_in_busy_ones():
