@@ -75,7 +75,20 @@ class Reference:
             return [(level,) for level in (*np.linspace(low, high, candidates.levels), *extra)]
         return [[at(f, known) for f in ((row,) if isinstance(names, str) else row)] for row in candidates]
 
+    def outcomes(self, move, values):
+        """The chance of each combination of a move's listed amounts, and the values with them."""
+        for picks in itertools.product(*(zip(d.values, d.chances, strict=True) for d in move.draw.values())):
+            drawn = {name: at(amount, values) for name, (amount, _) in zip(move.draw, picks, strict=True)}
+            yield np.prod([at(chance, values) for _, chance in picks]), values | drawn
+
     def landings(self, move, index, values):
+        shares = defaultdict(float)
+        for chance, drawn in self.outcomes(move, values):
+            for target, share in self.sure_landings(move, index, drawn):
+                shares[target] += chance * share
+        return shares.items()
+
+    def sure_landings(self, move, index, values):
         target = index[0] if move.to is None else self.modes.index(move.to)
         sides = []
         for (name, nodes), node in zip(self.nodes.items(), index[1:], strict=True):
@@ -90,6 +103,9 @@ class Reference:
             yield self.number(target, [node for node, _ in corner]), np.prod([share for _, share in corner])
 
     def lump(self, move, values):
+        return sum(chance * self.sure_lump(move, drawn) for chance, drawn in self.outcomes(move, values))
+
+    def sure_lump(self, move, values):
         cost = at(move.cost, values)
         for edge in self.problem.edge_costs.values():
             if edge.axis in move.reset:
@@ -141,6 +157,8 @@ class Reference:
     def beside(self, index, name, way):
         """The next state along an axis, or None past its end, and the gap to it. Past an end the last gap repeats."""
         d, nodes = 1 + list(self.nodes).index(name), self.nodes[name]
+        if self.problem.grid[name].periodic and not 0 <= index[d] + way < len(nodes):
+            index = (*index[:d], len(nodes) - 1 - index[d], *index[d + 1 :])
         if 0 <= index[d] + way < len(nodes):
             return (*index[:d], index[d] + way, *index[d + 1 :]), abs(nodes[index[d] + way] - nodes[index[d]])
         return None, abs(nodes[index[d]] - nodes[index[d] - way]) if len(nodes) > 1 else 1

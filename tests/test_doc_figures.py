@@ -54,7 +54,7 @@ def test_the_model_tutorial(tmp_path):
     check(page, "a stock of # and hold it there, at an average cost of #.", point, result.cost)
     jumps = [{"to": "up", "duration": {"mean": "1 / r", "cv": 0.5}}]
     regular = hjb.solve(hjb.load(config, {"modes.down.jumps": jumps}))
-    check(page, "the hedging point falls to #.", regular.hedging_point.sel(mode="up", phase=0))
+    check(page, "the hedging point falls to #.", regular.hedging_point.sel(mode="up"))
 
 
 def test_parallel_machines():

@@ -143,9 +143,8 @@ class _Status:
             print(f"\r{text}\x1b[K" if self.terminal else f"{text}\n", end="", file=sys.stderr, flush=True)
 
     def solving(self, states: int, iteration: int, error: float) -> None:
-        self.show(
-            f"Solving on {states:,} distinct states: iteration {iteration:,}, relative error < {error:.2g}"
-        )
+        bound = f", relative error < {error:.2g}" if error < math.inf else ""
+        self.show(f"Solving on {states:,} distinct states: iteration {iteration:,}{bound}")
 
     def sweeping(self, finished: int, total: int) -> None:
         self.show(f"Sweeping: {finished:,} of {total:,} cases finished")

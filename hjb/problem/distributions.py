@@ -117,8 +117,10 @@ class _Law:
 
 
 def _gamma_quantile(shape: Floats, score: Floats) -> Floats:
-    """Inverting is slow, so with one shape each score is inverted once."""
-    if np.ptp(shape):
-        return special.gammaincinv(shape, special.ndtr(score))
-    distinct, which = np.unique(score, return_inverse=True)
-    return special.gammaincinv(shape.flat[0], special.ndtr(distinct))[which.reshape(score.shape)]
+    """Inverting is slow, and rows share most of their scores, so each distinct pair is inverted once."""
+    shapes, row = np.unique(shape, return_inverse=True)
+    scores, column = np.unique(score, return_inverse=True)
+    codes = row.reshape(shape.shape) * len(scores) + column.reshape(score.shape)
+    pairs, which = np.unique(codes, return_inverse=True)
+    found = special.gammaincinv(shapes[pairs // len(scores)], special.ndtr(scores[pairs % len(scores)]))
+    return found[which.reshape(codes.shape)]

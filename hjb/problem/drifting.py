@@ -24,6 +24,16 @@ class Path(NamedTuple):
     pushes: dict[str, Floats]
     """How far each step went past the upper end, or as a negative number past the lower."""
 
+    def arrivals(self, times: Floats) -> list[Floats]:
+        """For each axis that reaches an end: when it first does, or 0 from a state where it does not."""
+        found = []
+        for axis, pushes in self.pushes.items():
+            if pushes.any():
+                first, lengths = np.argmax(pushes != 0, axis=1)[:, None], np.diff(times)
+                within = np.nan_to_num(1 - pushes / (pushes + np.diff(self.points[axis])))
+                found.append(np.take_along_axis(times[:, :-1] + (pushes != 0) * within * lengths, first, 1))
+        return found
+
 
 def follow_drift(
     drift: Mapping[str, Expr],

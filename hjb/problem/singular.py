@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from grids.arrays import Array
 from grids.axis import Axis
 from grids.schemes import Scheme
-from hjb.problem.expression import Expr, substitute, symbol, where
+from hjb.problem.expression import Expr, substitute, symbol, walk, where
 from hjb.problem.probing import Probe
 from hjb.problem.process import ModeLaw
 
@@ -33,10 +34,18 @@ def _finite(law: ModeLaw, rate: Expr, grid: Mapping[str, Axis], scheme: Scheme) 
         others = {other: axis.node(axis.origin) for other, axis in grid.items()}
         if name not in law.drift or np.isfinite(Probe(law, others | {name: first}, rows=2).table(rate)).all():
             continue
-        table = Probe(law, others | {name: first + gap * _DISTANCES}, rows=3).table(rate)
-        nearer, near = table.reshape(len(table), -1).max(axis=1) * np.ones(2)
-        if 0 < near < nearer < math.inf and (power := math.log10(near / nearer)) > -0.99:
+        probe = Probe(law, others | {name: first + gap * _DISTANCES}, rows=3)
+        # A rule may leave the machine idle at this state, and then only the rate's factors show the power.
+        factors = [] if probe.table(rate).any() else [node for node in walk(rate) if node.names == {name}]
+        powers = (_power(probe.table(expr)) for expr in (rate, *reversed(factors)))
+        if (power := next(filter(None, powers), -1)) > -0.99:
             mean, trapezoid = 1 / (1 + power), scheme == "midpoint" and len(law.drift) == 1
             inside = first + gap * (2 * mean - 1 if trapezoid else mean) ** (1 / power)
             rate = substitute(rate, {name: where(symbol(name) == first, inside, symbol(name))})
     return rate
+
+
+def _power(table: Array) -> float:
+    """The power of the distance with which a table grows toward the end, or 0 if it does not."""
+    nearer, near = table.reshape(len(table), -1).max(axis=1) * np.ones(2)
+    return math.log10(near / nearer) if 0 < near < nearer < math.inf else 0

@@ -149,9 +149,16 @@ class _Sojourn:
         )
 
     def _stay(self, columns: Columns) -> _Stay:
+        """A stay from some states. If the drift reaches an end meanwhile, the duration's cells are cut at that time."""
+        stay, arrivals = self._stay_with(columns, [])
+        return self._stay_with(columns, arrivals)[0] if arrivals and stay.chances.shape[1] > 1 else stay
+
+    def _stay_with(self, columns: Columns, cuts: Sequence[Floats]) -> tuple[_Stay, list[Floats]]:
         """Each time at which the duration may end is a node in time, and so are even steps up to its mean."""
         mean, cv = (at_columns(expr, columns) for expr in (self.timer.mean, self.timer.cv))
-        chances, ends = weighted_points(self.timer.distribution, np.ones((1, 1)), cv, self.points)
+        chances, ends = weighted_points(
+            self.timer.distribution, np.ones((1, 1)), cv, self.points, [cut / mean for cut in cuts]
+        )
         drift = {axis: expr for axis, expr in self.law.drift.items() if axis in columns}
         steps = (self.points if ends.shape[1] == 1 else self.points // 2) if drift else 1
         even = np.broadcast_to(np.arange(steps) / steps, (len(ends), steps))
@@ -172,7 +179,9 @@ class _Sojourn:
         left = np.exp(-np.cumsum(np.pad(decay, ((0, 0), (1, 0))), axis=1))
         spent = lasting * left[:, :-1] * lengths * np.where(decay > 1e-12, -np.expm1(-decay) / decay, 1)
         ending = {**columns, **{axis: np.take_along_axis(x, places, 1) for axis, x in path.points.items()}}
-        return _Stay(during, spent, ending, chances * np.take_along_axis(left, places, 1))
+        return _Stay(during, spent, ending, chances * np.take_along_axis(left, places, 1)), path.arrivals(
+            times
+        )
 
 
 def _push(edge: Edge) -> str:

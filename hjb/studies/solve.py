@@ -89,7 +89,8 @@ def extrapolated(study: Study, policy: Solution, thresholds: dict[str, Found]) -
     solution = replace(outcome.solution, value=value, cost=estimate.cost)
     result = describe(problem, replace(outcome, solution=solution, means=means), policy, thresholds)
     for name, own in study.planner.spacings.items():
-        result[name].attrs["usual"] = own.usual
+        axis = problem.grid[name]
+        result[name].attrs["usual"] = [float(axis.min), float(axis.max)] if axis.periodic else own.usual
     accuracy = {
         "target": study.accuracy,
         "error_estimate": float(estimate.error),

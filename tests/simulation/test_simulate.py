@@ -152,7 +152,7 @@ def test_what_cannot_be_simulated_is_refused():
 
 @pytest.mark.parametrize("op", OPERATIONS)
 def test_each_instruction_matches_numpy(op):
-    arity = 3 if op == "where" else OPERATIONS[op].nin
+    arity = {"where": 3, "gamma_hazard": 2}.get(op) or OPERATIONS[op].nin
     assembler = Assembler("abc", reserved=1)
     program = assembler.add({3: apply(op, *map(symbol, "abc"[:arity]))})
     for values in ([0.7, 2, 5], [0, 0, 1], [-1.5, 3, 0], [2, 2, 2], [1.5, -0.4, 0]):

@@ -241,7 +241,8 @@ def test_a_rule_is_evaluated_and_tuned_with_no_grid():
 
 
 def test_a_duration_whose_shape_the_phases_miss_is_named():
-    assert "third moment" in hjb.solve(plant("filler", **{"repair.distribution": "lognormal"})).warnings[0]
+    asked = {"repair.distribution": "lognormal", "solver.durations": "phases"}
+    assert "third moment" in hjb.solve(plant("filler", **asked)).warnings[0]
 
 
 def test_a_lost_sale_cost_that_changes_nothing_is_named():

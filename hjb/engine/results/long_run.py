@@ -90,5 +90,7 @@ def _visited(solution: Solution, mode: int, occupied: Occupation) -> Iterator[tu
         tilt = tilt * (sum(values[decision.name] for decision in law.decisions) == 0)
         here = values[chain.line]
         cell = line.nodes[np.searchsorted(line.nodes, here) + np.sign(tilt).astype(int)] - here
-        yield share * (1 - abs(tilt)), values | {chain.line: here + INSIDE * cell}
+        # Where an age begins, a falling hazard is finite only on the node itself.
+        inside = np.where((here == line.min) & (chain.flow[chain.line] > 0), 0, INSIDE)
+        yield share * (1 - abs(tilt)), values | {chain.line: here + inside * cell}
         yield share * abs(tilt), values | {chain.line: here + (1 - INSIDE) * cell}

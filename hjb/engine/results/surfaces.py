@@ -1,7 +1,7 @@
 """Threshold surfaces of a solved policy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from grids.arrays import Array, along
 from hjb.engine.results.fields import control_in, cut, slabs
 from hjb.engine.results.switching import Index, Switches, moved, within
+from hjb.engine.results.ties import without_idle_waits
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.definition import Problem, Threshold
 from hjb.problem.expression import Expr, evaluate
@@ -121,8 +122,11 @@ def place_between_nodes(
     before it, and passes its own on to the next. An error is the gap between the nodes around a threshold,
     or a quarter of it if the threshold could be placed between them.
     """
+    on_the_line = [
+        surface.where.names for surface in surfaces.values() if surface.along == solution.chain.line
+    ]
+    solution = without_idle_waits(solution, frozenset[str]().union(*on_the_line))
     places = {name: _places(surface, solution) for name, surface in surfaces.items()}
-    solution = replace(solution, policy=solution.policy.copy())
     for name, surface in surfaces.items():
         levels = find_surface(surface, solution).levels
         for mode in surface.modes:

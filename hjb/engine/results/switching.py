@@ -94,9 +94,7 @@ class Switches:
         return np.where((toward > 0) & (away <= 1e-9 * toward), vertex, crossing)
 
     def _before_decision(self, at: Mapping[int, Index], x: Mapping[int, Array], inner: Array) -> Array:
-        gain = {
-            s: self._deciding(at[s], inner) - self._value(self.mode, self._state(at[s])) for s in (-2, -1, 0)
-        }
+        gain = {s: self.loss_by_deciding(at[s], inner) for s in (-2, -1, 0)}
         # The chain's slope across a cell is that at its middle only where the scheme is second order.
         central = (
             self.along == self.solution.chain.line
@@ -152,14 +150,15 @@ class Switches:
             means.append(np.broadcast_to((chances * self._value(move.target, state)).sum(1), count))
         return cost + np.concatenate(means)
 
-    def _deciding(self, index: Index, actions: Array) -> Array:
-        """The value of taking the decision in `actions`. NaN where it is closed."""
+    def loss_by_deciding(self, index: Index, actions: Array) -> Array:
+        """The value of taking the decision in `actions`, less the states' own. NaN where it is closed."""
         values, memo = self._state(index, actions), dict[Expr, Any]()
         taken = [
             (values[d.name] != 0) & (evaluate(d.rate, values, memo, lenient=True) != 0)
             for d in self.law.decisions
         ]
-        return np.select(taken, [self._after(d, values, memo) for d in self.law.decisions], np.nan)
+        after = np.select(taken, [self._after(d, values, memo) for d in self.law.decisions], np.nan)
+        return after - self._value(self.mode, values)
 
     def _hamiltonian(self, index: Index, actions: Array) -> tuple[Array, Array]:
         """The HJB equation's residual under some actions (NaN if not admissible), and their drift along the axis."""

@@ -61,7 +61,11 @@ def solve_total(
     running = sum(
         chain.layout.view(mode, shares).sum() for mode in range(len(chain.process.laws)) if mode not in ended
     )
-    return replace(solution, error_bound=float(left + 2 * running * solution.error_bound))
+    value, error = (
+        solution.value + (solution.value - before.value) / (FALL - 1),
+        left + 2 * running * solution.error_bound,
+    )
+    return replace(solution, value=value, cost=value_at_start(chain, value), error_bound=float(error))
 
 
 def _endless(chain: Chain, changes: np.ndarray) -> InputError:

@@ -172,7 +172,7 @@ def run_path(
         if wrapped:
             find_nodes(model, mode, x, node)
         follow_nodes(model, mode, x, node)
-        if event == NO_EVENT and hazard_left <= 0.001 * hazard:
+        if hazard_left <= (0.001 * hazard if event == NO_EVENT else 0):
             event, hazard_left = (
                 _pick_jump(model, mode, stages, random.random()),
                 random.standard_exponential(),

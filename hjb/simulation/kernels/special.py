@@ -13,7 +13,7 @@ def incomplete_gamma(shape: float, x: float) -> tuple[float, float, float]:
 
     Below its mean the cdf is a power series, and above it the sf is Legendre's continued fraction.
     """
-    if not (shape >= 0 and x >= 0):
+    if not (shape >= 0 and x >= 0 and shape + x > 0):
         return math.nan, math.nan, math.nan
     if x == math.inf or shape == 0:
         return 1.0, 0.0, 1.0

@@ -169,10 +169,9 @@ class _ModeTables:
             second = second + speed * gap * abs(np.where(rising, third_above, third_below)) / 12
         outward = np.zeros(())
         for jump in (jump for jump in law.jumps if name in jump.reset):
-            away = (self.table(jump.reset[name]) - point) * (point - point.mean()) > 0
-            outward = outward + self.table(jump.rate) * self.table(jump.distance(name)) * (
-                away | bool(jump.spread)
-            )
+            # A random jump goes either way, and overshoots an end from further in too.
+            away = 2 if jump.spread else (self.table(jump.reset[name]) - point) * (point - point.mean()) > 0
+            outward = outward + self.table(jump.rate) * self.table(jump.distance(name)) * away
         changes = sum((np.diff(a, axis=dimension) != 0 for a in self.actions), np.zeros(gaps.shape))
         return {
             "switches": np.maximum(*sides(changes)),

@@ -16,7 +16,7 @@ from hjb.problem.process import Process
 from hjb.problem.relevance import axes_that_matter
 from hjb.studies.adaptive.ends import Reach
 from hjb.studies.adaptive.indicators import Profile
-from hjb.studies.adaptive.resolution import CONTROLS, NESTING, Resolution
+from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, Resolution
 from hjb.studies.adaptive.scales import read_terrain
 from hjb.studies.adaptive.spacing import first_axis, spacing
 
@@ -28,6 +28,8 @@ LEAST_GAPS = (256, 56, 16, 12)
 MOST_GAPS, MOST_FACTOR = 20_000, 16
 MOST_TABLE_BYTES = 2e8
 """A study starts with fewer control levels if its first grids would take more than this."""
+PHASED_STATES, MOST_PHASES = 500_000, 32
+"""Thresholds are not extrapolated, so on one axis a narrow duration starts with up to this many times its phases."""
 
 
 class Planner:
@@ -77,20 +79,23 @@ class Planner:
         return self._resolution(axes, factors)
 
     def affordable(self, factors: Mapping[str, float]) -> dict[str, float]:
-        """The factors, with as many fewer control levels as leaves room for a grid of the least size."""
-        factors = dict(factors)
-        while CONTROLS in factors and factors[CONTROLS] > 1 / 64:
+        """The factors, with as many fewer control levels, or more phases, as suit a grid of the least size."""
+
+        def least_size() -> tuple[float, float]:
             first = self.first(factors)
             grid = {
                 name: axis.refined(self.least_gaps / axis.size)
                 for name, axis in first.grid.items()
                 if name in self.continuous
             }
-            if self.size(replace(first, grid={**first.grid, **grid}).applied(self.problem))[1] <= min(
-                self.budget / 2, MOST_TABLE_BYTES
-            ):
-                break
+            return self.size(replace(first, grid={**first.grid, **grid}).applied(self.problem))
+
+        factors, room = dict(factors), min(self.budget / 2, MOST_TABLE_BYTES)
+        while factors.get(CONTROLS, 0) > 1 / 64 and least_size()[1] > room:
             factors[CONTROLS] /= 2
+        if PHASES in factors and self.problem.thresholds and len(self.continuous) == 1:
+            states, needed = least_size()
+            factors[PHASES] = max(math.floor(min(PHASED_STATES / states, room / needed, MOST_PHASES)), 1)
         return factors
 
     def learn(self, chain: Chain, profiles: Mapping[str, Profile], allowed: float, surveying: bool) -> None:

@@ -158,6 +158,8 @@ def _kinks(process: Process, name: str, limits: Mapping[int, float]) -> list[flo
         if name in move.reset
     ]
     points = np.concatenate([start - DISTANCES, [start], start + DISTANCES])
+    if process.grid[name].min > -math.inf and process.grid[name].max < math.inf:
+        points = np.append(points, np.linspace(limits[-1], limits[1], 1000))
     roots: list[float] = []
     for difference in (expr for law in process.laws for expr in _differences(law, name)):
         tried = np.unique(np.clip(np.append(points, roots), limits[-1], limits[1]))

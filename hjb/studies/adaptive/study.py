@@ -137,7 +137,7 @@ class Study:
     def _survey(self) -> None:
         """Solve on small grids until the ends and the spread of the process stand still."""
         planner = self.planner
-        factors = self.factors | dict.fromkeys(self.factors.keys() & {PHASES}, 0.25)
+        factors = {name: factor / 4 if name == PHASES else factor for name, factor in self.factors.items()}
         if TIME in self.factors:
             factors[TIME] = SURVEY_STEPS / (self.problem.objective.time.size - 1)
         rough = replace(self.problem, solver=replace(self.problem.solver, tolerance=ROUGH))
