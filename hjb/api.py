@@ -9,8 +9,9 @@ from grids.errors import InputError
 from hjb.engine.solvers.checkpoint import Checkpoint
 from hjb.engine.solvers.options import Options, Progress
 from hjb.models.loading import Config, load
-from hjb.problem.definition import Problem, check_accuracy
+from hjb.problem.definition import Problem
 from hjb.problem.expression import Formula
+from hjb.problem.settings import check_accuracy
 from hjb.simulation.experiment import simulate_policy
 from hjb.studies.any_model import solve_model
 from hjb.studies.configured import opened, with_findings

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from grids.axis import Axis
-from hjb.problem.definition import Decision, EdgeCost, Jump, Mode, Objective, Problem, Range, Solver
+from hjb.problem.definition import Problem
+from hjb.problem.dynamics import Decision, EdgeCost, Jump, Mode, Range
+from hjb.problem.settings import Objective, Solver
 
 
 def random_problem(seed, objective=None, decisions=False, **solver):

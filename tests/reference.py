@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import spsolve
 
-from hjb.problem.definition import Range
+from hjb.problem.dynamics import Range
 from hjb.problem.expression import Expr, evaluate
 
 

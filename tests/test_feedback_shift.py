@@ -76,7 +76,7 @@ def test_the_policy_builds_its_stock_after_the_shift_and_waits_for_the_delay():
     assert shifted.build.all() and not shifted.restore.any()
     check(PAGE, "maintains at an age of #.", age)
     check(PAGE, "a stop at a stock of #.", stock)
-    assert shifted.stop_stock[0] == pytest.approx(stock, rel=0.03)
+    assert abs(shifted.stop_stock[0] - stock) <= shifted.stop_stock_error[0] < 0.005 * stock
 
 
 def test_where_the_saving_comes_from():

@@ -133,7 +133,7 @@ def test_inspections_come_sooner_as_the_wear_grows():
 def test_the_spare_arrives_well_before_it_is_fitted():
     result = solved("spare_part")
     ages = result.order_age.max(), result.replacement_age.max()
-    check(PAGE, "ordered at an age of about # and fitted at #,", *ages)
+    check(PAGE, "ordered at an age of # and fitted at #,", *ages)
     check(PAGE, "fails early. The average cost is #.", result.cost)
     check(PAGE, "the last spare is fitted costs #.", cost_of("spare_part", {"order": True}))
 
@@ -141,10 +141,11 @@ def test_the_spare_arrives_well_before_it_is_fitted():
 def test_the_fan_is_serviced_only_at_weekends_and_sooner_at_the_last_chance():
     result = solved("weekend_service")
     hours = result.hour[result.service.any(["mode", "vibration"])]
-    assert 120 <= hours.min() < 121 and 161 < hours.max() <= 162
+    assert (hours.min(), hours.max()) == (120, 162)
     *earlier, last = result.vibration_limit.sel(mode="running", hour=hours).values
-    np.testing.assert_allclose(earlier, 3.25, atol=0.01)
-    assert 2.5 < last < 2.6
+    errors = result.vibration_limit_error.sel(mode="running", hour=hours).values
+    assert (abs(np.array(earlier) - 3.25) <= errors[:-1]).all() and errors.max() < 0.1
+    check(PAGE, "drops to #.", last)
     weeks = 1 / (168 * result.kpis["service_frequency"])
     check(PAGE, "costs # euros an hour, with a service every # weeks.", result.cost, weeks)
     any_day = hjb.load("configs/weekend_service.yaml", {"modes.running.decisions.service.when": None})

@@ -14,8 +14,8 @@ from hjb.engine.fixed_controls import follow, rule_from_tables
 from hjb.engine.results.fields import control_in
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.solvers.solution import Solution
-from hjb.problem.definition import Limit
 from hjb.problem.process import Process
+from hjb.problem.reporting import Limit
 from hjb.problem.totals import COST, PER
 
 Solve = Callable[[Process, Solution | None], Solution]

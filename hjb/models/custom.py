@@ -9,8 +9,8 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.config.schema import AxisOrAuto, BoolOrFormula, ByShape, Count, Formula, Number, Positive, Text
 from hjb.models.grid_spec import GridSpec, Part, arguments, mapping_at
-from hjb.problem import definition as problem
-from hjb.problem import draws
+from hjb.problem import draws, dynamics, reporting
+from hjb.problem.definition import Problem
 from hjb.problem.process import MOST_ACTIONS
 
 Formulas = dict[str, Formula]
@@ -20,7 +20,7 @@ Costs = Annotated[Formula | Formulas, ByShape]
 class Range(Part):
     """A continuous control."""
 
-    builds = problem.Range
+    builds = dynamics.Range
     min: Formula
     max: Formula
     levels: Count | None = None
@@ -35,7 +35,7 @@ class Range(Part):
         self.build()
         return self
 
-    def build(self) -> problem.Range | list[Any]:
+    def build(self) -> dynamics.Range | list[Any]:
         if self.step is None:
             return super().build()
         if self.levels is not None or self.min.number is None or self.max.number is None:
@@ -51,12 +51,12 @@ class Range(Part):
 class Duration(Part):
     """A waiting time that need not be exponential. Give sd or cv."""
 
-    builds = problem.Duration
+    builds = dynamics.Duration
     mean: Formula
     sd: Formula | None = None
     cv: Formula | None = None
     """The sd as a share of the mean."""
-    distribution: problem.Distribution | None = None
+    distribution: dynamics.Distribution | None = None
     """gamma by default."""
     max_phases: Count | None = None
     """20 by default."""
@@ -88,7 +88,7 @@ class Draw(Part):
 class Jump(Part):
     """A random change of mode or axes. Give a rate or a duration."""
 
-    builds = problem.Jump
+    builds = dynamics.Jump
     to: Text | None = None
     """The next mode; by default the same."""
     rate: Formula | None = None
@@ -107,7 +107,7 @@ class Jump(Part):
 class Decision(Part):
     """A jump that the policy may make at once."""
 
-    builds = problem.Decision
+    builds = dynamics.Decision
     to: Text | None = None
     reset: Formulas | None = None
     cost: Formula | None = None
@@ -120,7 +120,7 @@ class Decision(Part):
 
 
 class Mode(Part):
-    builds = problem.Mode
+    builds = dynamics.Mode
     controls: (
         dict[str, Annotated[Annotated[list[BoolOrFormula], Field(min_length=1)] | Range, ByShape]] | None
     ) = None
@@ -140,7 +140,7 @@ class Mode(Part):
 class EdgeCost(Part):
     """The cost of each unit pushed past one end of an axis."""
 
-    builds = problem.EdgeCost
+    builds = dynamics.EdgeCost
     axis: Text
     side: Literal["min", "max"]
     cost: Formula
@@ -149,7 +149,7 @@ class EdgeCost(Part):
 class Threshold(Part):
     """The boundary of a zone of the policy."""
 
-    builds = problem.Threshold
+    builds = reporting.Threshold
     along: Text
     where: Formula
     """Holds inside the zone."""
@@ -169,7 +169,7 @@ class Threshold(Part):
 class Curve(Part):
     """A formula of the axes to store and plot."""
 
-    builds = problem.Curve
+    builds = reporting.Curve
     formula: Formula
     reference_for: Text | None = None
     """A control to draw it against."""
@@ -178,7 +178,7 @@ class Curve(Part):
 class Kpi(Part):
     """A long-run figure. Each key is a formula, or one for each mode."""
 
-    builds = problem.Kpi
+    builds = reporting.Kpi
     mean: Costs
     """What to average over time."""
     per: Annotated[Costs | None, ByShape] = None
@@ -188,7 +188,7 @@ class Kpi(Part):
 class Limit(Part):
     """The most that a long-run figure may be."""
 
-    builds = problem.Limit
+    builds = reporting.Limit
     kpi: Text
     max: Number
 
@@ -225,9 +225,9 @@ class CustomSpec(GridSpec):
             )
         return names
 
-    def build(self) -> problem.Problem:
+    def build(self) -> Problem:
         given = arguments(self, but=("model", "parameters", "policy", "search", "start"))
-        return problem.Problem(**given, start=self.start_state)
+        return Problem(**given, start=self.start_state)
 
-    def rule(self) -> tuple[problem.Problem, Formulas] | None:
+    def rule(self) -> tuple[Problem, Formulas] | None:
         return (self.problem, self.policy) if self.policy else None

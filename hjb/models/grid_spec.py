@@ -21,9 +21,10 @@ from hjb.config.schema import (
     Text,
     ValuesSpec,
 )
-from hjb.problem.definition import Criterion, Objective, Problem, Solver, Treatment
+from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from hjb.problem.process import TIME
+from hjb.problem.settings import Criterion, Objective, Solver, Treatment
 
 
 class Part(Block):

@@ -10,7 +10,8 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.problem.averaging import with_draws_averaged
 from hjb.problem.clocks import with_clocks
-from hjb.problem.definition import Problem, Range
+from hjb.problem.definition import Problem
+from hjb.problem.dynamics import Range
 from hjb.problem.expression import ZERO
 from hjb.problem.mode_reader import ModeReader, check_name
 from hjb.problem.process import STOPPED, ModeLaw, Process

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hjb.problem.definition import Problem, Treatment
+from hjb.problem.definition import Problem
 from hjb.problem.expression import ZERO, as_expr, symbol
 from hjb.problem.phases import Timer
 from hjb.problem.process import TIME, ModeLaw, Process, Transition
 from hjb.problem.relevance import variables_used
+from hjb.problem.settings import Treatment
 
 
 def treatment(problem: Problem) -> Treatment:

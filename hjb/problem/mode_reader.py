@@ -6,23 +6,13 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from grids.errors import InputError, suggest
-from hjb.problem.definition import (
-    ByMode,
-    Costs,
-    Decision,
-    Distribution,
-    Duration,
-    EdgeCost,
-    Jump,
-    Kpi,
-    Mode,
-    Problem,
-    Range,
-)
+from hjb.problem.definition import Problem
 from hjb.problem.draws import read_draw
+from hjb.problem.dynamics import Costs, Decision, Distribution, Duration, EdgeCost, Jump, Mode, Range
 from hjb.problem.expression import Expr, Formula, as_expr, clip, constant, maximum, substitute, symbol, where
 from hjb.problem.phases import Timer
 from hjb.problem.process import MOST_ACTIONS, TIME, ActionSet, Edge, ModeLaw, Transition
+from hjb.problem.reporting import ByMode, Kpi
 
 
 def read_formula(formula: Formula, key: str, known: Collection[str]) -> Expr:

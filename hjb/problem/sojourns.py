@@ -23,6 +23,9 @@ from hjb.problem.expression import Expr, symbol
 from hjb.problem.process import Edge, ModeLaw, Process, Transition
 from hjb.problem.spread import Columns, Outcomes, Spread, at_columns, computed
 
+RECENT_STAYS = 3
+"""Each formula of a mode asks for the stays from the same states, so the last few are kept."""
+
 
 def with_sojourns_integrated(process: Process) -> Process:
     """The equivalent process with no sojourn. It holds only for this grid's ends, and this discount rate."""
@@ -62,6 +65,7 @@ class _Sojourn:
         self.hazard = sum((jump.rate for jump in law.jumps if not jump.timer), 0 * self.timer.mean)
         self.edges = {_push(edge): edge for edge in law.edges if edge.axis in law.drift}
         self.moving = {*law.drift, *self.edges}
+        self._recent: dict[object, _Stay] = {}
         self.points = points_each(process.points, 1 + any(jump.spread for jump in law.jumps))
 
     def equivalent(self) -> ModeLaw:
@@ -150,8 +154,13 @@ class _Sojourn:
 
     def _stay(self, columns: Columns) -> _Stay:
         """A stay from some states. If the drift reaches an end meanwhile, the duration's cells are cut at that time."""
-        stay, arrivals = self._stay_with(columns, [])
-        return self._stay_with(columns, arrivals)[0] if arrivals and stay.chances.shape[1] > 1 else stay
+        key = tuple((name, column.tobytes()) for name, column in columns.items())
+        if key not in self._recent:
+            stay, arrivals = self._stay_with(columns, [])
+            if arrivals and stay.chances.shape[1] > 1:
+                stay, _ = self._stay_with(columns, arrivals)
+            self._recent = dict([*self._recent.items()][-RECENT_STAYS:]) | {key: stay}
+        return self._recent[key]
 
     def _stay_with(self, columns: Columns, cuts: Sequence[Floats]) -> tuple[_Stay, list[Floats]]:
         """Each time at which the duration may end is a node in time, and so are even steps up to its mean."""

@@ -12,10 +12,11 @@ from grids.axis import Axis
 from hjb.engine.chain.ends import cut_ends_of, end_key
 from hjb.engine.matching import require_match, with_phases_of
 from hjb.problem.checking import compile_process
-from hjb.problem.definition import Problem, Treatment
+from hjb.problem.definition import Problem
 from hjb.problem.expression import ONE, ZERO, Expr, symbol, where
 from hjb.problem.phases import Timer
 from hjb.problem.process import ModeLaw, Transition
+from hjb.problem.settings import Treatment
 from hjb.problem.totals import Totals, at_end, edge_totals, event_totals, running_totals
 from hjb.simulation.actions import Switches, actions_in
 from hjb.simulation.kernels.drawing import LAWS

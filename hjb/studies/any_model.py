@@ -6,7 +6,8 @@ import xarray as xr
 
 from hjb.engine.solvers.options import Options
 from hjb.models.loading import Config
-from hjb.problem.definition import Problem, check_accuracy
+from hjb.problem.definition import Problem
+from hjb.problem.settings import check_accuracy
 from hjb.studies.configured import opened, with_findings
 from hjb.studies.evaluation import evaluate_without_grid
 from hjb.studies.runner import Runner

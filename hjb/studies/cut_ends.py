@@ -23,9 +23,10 @@ from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.options import Options
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import occupation
-from hjb.problem.definition import Objective, Problem, Solver
+from hjb.problem.definition import Problem
 from hjb.problem.probing import stops_changing
 from hjb.problem.process import Process
+from hjb.problem.settings import Objective, Solver
 from hjb.problem.totals import COST
 from hjb.studies.adaptive.ends import RARE
 from hjb.studies.adaptive.indicators import SLACK, profiles

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hjb
-from hjb.problem.definition import Objective
+from hjb.problem.settings import Objective
 from tests.random_problems import random_problem
 from tests.reference import Reference
 

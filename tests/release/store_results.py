@@ -21,6 +21,7 @@ TIMED = {
     "objective": {"horizon": 20, "time_step": 5},
     "modes.down.jumps": [{"to": "up", "duration": {"mean": 6, "cv": 0.6}}],
 }
+WEEK = {"grid.vibration": {"min": 0, "max": 8, "step": 1}, "grid.hour.step": 12, "solver.durations": "exact"}
 RULE = {"policy": {"hedging_point": 5, "preventive_age": 100}}
 
 
@@ -32,6 +33,8 @@ RESULTS: dict[str, Callable[[], xr.Dataset]] = {
     "policy": lambda: hjb.solve(_config("basic", SMALL)),
     "policy-phase-time": lambda: hjb.solve(_config("two_mode", COARSE | TIMED)),
     "policy-evaluated": lambda: hjb.evaluate(_config("basic", SMALL | RULE)),
+    "policy-total": lambda: hjb.solve(_config("../tests/cases/models/alarm", {"grid.belief.step": 0.05})),
+    "policy-periodic-sojourns": lambda: hjb.solve(_config("weekend_service", WEEK)),
     "rule": lambda: hjb.solve(_config("imperfect_pm")),
     "comparison": lambda: hjb.compare(_config("imperfect_pm")),
     "sweep": lambda: hjb.sweep(_config("two_mode", COARSE), {"parameters.backlog": [200, 400]}),

@@ -16,6 +16,8 @@ CONTENTS = {
     "format-1/policy": ("policy", 17, "value", 17581.812097, "2,604.12"),
     "format-1/policy-evaluated": ("policy", 17, "value", 17772.593859, "87.01"),
     "format-1/policy-phase-time": ("policy", 4, "value", 29510.427274, "4,668.6"),
+    "format-1/policy-total": ("policy", 4, "value", 0.218465749, "0.291896"),
+    "format-1/policy-periodic-sojourns": ("policy", 4, "value", 3057.00414, "11.3544"),
     "format-1/rule": ("rule", 2, "profit_by_batches_and_subcycles", 131.603946, "167.433"),
     "format-1/comparison": ("comparison", 3, "profit", 147.744406, "128.056"),
     "format-1/sweep": ("sweep", 12, "cost", 4203.357588, "2,914.02"),

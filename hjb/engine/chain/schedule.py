@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from grids.arrays import Array
@@ -92,23 +92,27 @@ def _dependencies(layout: Layout, tables: Tables) -> tuple[Array, Array]:
                 sources.append(lines[row])
                 targets.append(reached[row, column])
             elif kind >= SPREAD:
-                source, target = _reached_at_random(layout, *tables.landings(kind, link))
+                source, target = _reached_at_random(layout, tables, kind, link)
                 sources.append(lines[source])
                 targets.append(target)
     return np.concatenate(sources), np.concatenate(targets)
 
 
-def _reached_at_random(layout: Layout, bases: Array, rows: Array, chances: csr_array) -> tuple[Array, Array]:
-    """The same pairs for a channel that lands at random, the first of each counted within its mode."""
-    count = layout.first_line[-1]
-    further = csr_array(
-        (chances.data, chances.indices // layout.width, chances.indptr), (chances.shape[0], count)
-    )
-    further.sum_duplicates()
-    starts = np.diff(bases // layout.width, prepend=-1) != 0
-    runs = coo_array((np.ones(rows.size), (np.cumsum(starts) - 1, rows.ravel()))).tocsr()
-    run, offset = (runs @ further).nonzero()
-    return np.nonzero(starts)[0][run], bases[starts][run] // layout.width + offset
+def _reached_at_random(layout: Layout, tables: Tables, kind: int, links: Array) -> tuple[Array, Array]:
+    """The same pairs for a channel that lands at random, the first of each counted within its mode.
+
+    Many states share their entries, so the lines that those lead on to are found once for each run of them.
+    """
+    at = links[:, None] + np.arange(layout.length)
+    _, where, runs = np.unique(tables.scattered[at + layout.width], return_index=True, return_inverse=True)
+    run, _, there = tables.entries(kind, at.flat[where])
+    steps = there // layout.width - tables.scattered[at.flat[where]][run] // layout.width
+    further = coo_array((np.ones(len(run)), (run, steps))).tocsr()
+    bases = tables.scattered[at] // layout.width
+    starts = np.diff(bases, prepend=-1) != 0
+    stretches = coo_array((np.ones(runs.size), (np.cumsum(starts) - 1, runs.ravel()))).tocsr()
+    stretch, step = (stretches @ further).nonzero()
+    return np.nonzero(starts)[0][stretch], bases[starts][stretch] + step
 
 
 def _places(layout: Layout, directions: Mapping[str, int]) -> Array:

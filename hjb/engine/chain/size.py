@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 
 from grids.errors import InputError
-from hjb.engine.chain.layout import LANES, padded
+from hjb.engine.chain.layout import padded
 from hjb.engine.chain.terms import summands
-from hjb.problem.definition import Objective
 from hjb.problem.expression import Expr
 from hjb.problem.process import ModeLaw, Process, Transition
 from hjb.problem.relevance import axes_that_matter, variables_used
+from hjb.problem.settings import Objective
 from hjb.problem.sojourns import with_sojourns_integrated
 
 BYTES_PER_STATE = 48
@@ -24,8 +24,8 @@ BYTES_PER_CELL = 80
 """For each state and action that a formula uses: its table, its parts, and its packed copies."""
 BYTES_PER_LANDING = 12
 """For each state and action, and each node at which some action's reset lands: the rate and its packed copies."""
-BYTES_PER_CHANCE, BYTES_PER_PACK = 60, 270
-"""For a random landing: each node that a state reaches, and each pack that holds such nodes, with their copies."""
+BYTES_PER_CHANCE = 100
+"""For each node that a state reaches by a random landing: its chance and its packed copies."""
 
 
 def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, float]:
@@ -129,11 +129,6 @@ class _Mode:
         """The memory for the chances of a landing, if it is random."""
         if not (random := needed.intersection(move.spread.needs if move.spread else ())):
             return 0
-        nodes, points = (
-            math.prod(self.process.grid[name].size for name in random),
-            self.process.points * len(random) ** 2,
-        )
-        each = BYTES_PER_CHANCE * min(points * 2 ** len(random), nodes) + BYTES_PER_PACK * min(
-            points, padded(nodes) // LANES
-        )
+        nodes = math.prod(self.process.grid[name].size for name in random)
+        each = BYTES_PER_CHANCE * min(self.process.points * len(random) ** 2 * 2 ** len(random), nodes)
         return each * self.cells([move.reset[name] for name in random])

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from grids.arrays import Array
 from grids.schemes import inner_gaps
 from hjb.engine.chain.groups import Group
 from hjb.engine.chain.layout import LANES, Layout
-from hjb.engine.chain.spreads import Entries, EntryPool
+from hjb.engine.chain.spreads import EntryPool
 from hjb.engine.chain.terms import Move, Role, Term
 
 UP, DOWN, COST = 0, 1, 2
@@ -85,18 +84,20 @@ class Tables(NamedTuple):
     scattered: NDArray[np.int32]
     offsets: NDArray[np.int32]
     packs: NDArray[np.float64]
+    """The entries of random landings, for packs. Those for single states follow."""
     singles: NDArray[np.int32]
     chances: NDArray[np.float64]
 
-    def landings(self, kind: int, links: Array) -> tuple[Array, Array, csr_array]:
-        """For a random landing, by line and node: the base, and a row of a matrix of chances by offset."""
-        at = links[:, None] + np.arange(self.length)
-        firsts, where, rows = np.unique(
-            self.scattered[at + self.width], return_index=True, return_inverse=True
+    def entries(self, kind: int, at: Array) -> tuple[Array, Array, Array]:
+        """For some places of a random landing in `scattered`: each entry's place, number and first state."""
+        firsts, ends = self.scattered[at + self.width], self.scattered[at + 2 * self.width]
+        place = np.repeat(np.arange(len(at)), ends - firsts)
+        entry = np.arange(len(place)) + (ends - np.cumsum(ends - firsts))[place]
+        return (
+            place,
+            entry,
+            self.scattered[at][place] + (self.offsets if kind == PACKED else self.singles)[entry],
         )
-        ends = self.scattered[at.flat[where] + 2 * self.width]
-        matrix = Entries(*self[-4:]).matrix(kind == PACKED, firsts, ends, len(self.mode_of) * self.width)
-        return self.scattered[at], rows.reshape(at.shape), matrix
 
 
 class _Pool:
@@ -245,10 +246,9 @@ def _channel(
     nodes = {name: layout.position(d, mode) for d, name in enumerate(names)} | index
     if move.scatter:
         base = layout.number(move.target, nodes | dict.fromkeys(move.scatter.axes, np.array(0)))
-        table = np.stack(np.broadcast_arrays(base, *entries.runs(move.scatter, move.target)), axis=-1)
-        links.append(
-            (PACKED if entries.is_packed(move.scatter) else SPREAD, scattered.add(mode, table, True))
-        )
+        packed, *runs = entries.runs(move.scatter, move.target)
+        table = np.stack(np.broadcast_arrays(base, *runs), axis=-1)
+        links.append((PACKED if packed else SPREAD, scattered.add(mode, table, True)))
     elif line in index or any(table.shape[layout.line] > 1 for table in index.values()):
         links.append((SCATTERED, scattered.add(mode, layout.number(move.target, nodes)[..., None], True)))
     else:

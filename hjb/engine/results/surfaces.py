@@ -11,10 +11,11 @@ from hjb.engine.results.fields import control_in, cut, slabs
 from hjb.engine.results.switching import Index, Switches, moved, within
 from hjb.engine.results.ties import without_idle_waits
 from hjb.engine.solvers.solution import Solution
-from hjb.problem.definition import Problem, Threshold
+from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, evaluate
 from hjb.problem.mode_reader import check_name, read_formula
 from hjb.problem.process import Process
+from hjb.problem.reporting import Threshold
 from policies.thresholds import Status, locate
 
 SLAB = 2**22

@@ -4,7 +4,7 @@ from hjb.engine.solvers.iterate import Bounds, Iterate
 from hjb.engine.solvers.options import Progress
 from hjb.engine.solvers.policy_iteration import PolicyIteration
 from hjb.engine.solvers.value_iteration import ValueIteration
-from hjb.problem.definition import Solver
+from hjb.problem.settings import Solver
 from hjb.support.errors import ConvergenceError
 
 POLISH, POLISH_ITERATIONS = 1e-3, 8

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import splu
 
 from grids.arrays import Floats
 from hjb.engine.chain.build import Chain
-from hjb.engine.chain.tables import ACROSS, LOWER, PIVOT, SCATTERED, SPREAD, TILT, UPPER
+from hjb.engine.chain.layout import LANES
+from hjb.engine.chain.tables import ACROSS, LOWER, PACKED, PIVOT, SCATTERED, SPREAD, TILT, UPPER
 from hjb.engine.kernels import lines
 from hjb.support.errors import ConvergenceError
 
@@ -51,14 +52,14 @@ def factorise(chain: Chain, frozen: Floats, discount: float) -> Callable[[Floats
                     ahead = there if kind == ACROSS else tables.scattered[there]
                     moves.append((states[own], ahead, frozen[own, slot + 1]))
             elif kind >= SPREAD:
-                bases, rows, chances = tables.landings(kind, tables.link[own, channel])
+                chances = tables.packs.reshape(-1, LANES) if kind == PACKED else tables.chances[:, None]
                 for side in range(2 if chain.blend else 1):
-                    line, node = np.nonzero(rates := frozen[own, slot + side])
-                    at = node + side * np.sign(frozen[own, TILT][line, node]).astype(int)
-                    reached = chances[rows[line, at]].tocoo()
-                    origin = line[reached.row], node[reached.row]
-                    there = bases[line, at][reached.row] + reached.col
-                    moves.append((states[own][origin], there, rates[origin] * reached.data))
+                    line, node = used = np.nonzero(rates := frozen[own, slot + side])
+                    ahead = side * np.sign(frozen[own, TILT][used]).astype(int)
+                    place, entry, there = tables.entries(kind, tables.link[own, channel][line] + node + ahead)
+                    each, lane = np.nonzero(chances[entry])
+                    flows = rates[used][place[each]] * chances[entry[each], lane]
+                    moves.append((states[own][used][place[each]], there[each] + lane, flows))
     source, target, rate = (
         np.concatenate([np.broadcast_to(move[i], move[0].shape).ravel() for move in moves]) for i in range(3)
     )

@@ -13,7 +13,7 @@ from hjb.engine.solvers.iterate import Bounds, Iterate
 from hjb.engine.solvers.options import Options, Progress
 from hjb.engine.solvers.solution import Solution, value_at_start
 from hjb.engine.solvers.total import solve_total
-from hjb.problem.definition import Objective, Solver
+from hjb.problem.settings import Objective, Solver
 from hjb.support.errors import ConvergenceError, UndefinedAverageError
 
 THREADED_STATES = 200_000

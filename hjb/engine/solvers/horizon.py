@@ -19,7 +19,7 @@ from hjb.engine.solvers.convergence import Converger
 from hjb.engine.solvers.iterate import Iterate
 from hjb.engine.solvers.options import Options
 from hjb.engine.solvers.solution import Solution, value_at_start
-from hjb.problem.definition import Objective, Solver
+from hjb.problem.settings import Objective, Solver
 from hjb.support.memory import require_memory
 
 

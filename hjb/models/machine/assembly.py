@@ -10,8 +10,10 @@ from hjb.models.machine.maintenance import maintenance_choices
 from hjb.models.machine.names import AWAITING, DOWN
 from hjb.models.machine.outputs import curves, kpis, labels, thresholds
 from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, STOCK, Flows, Plant, by_demand_level
-from hjb.problem.definition import Decision, Duration, EdgeCost, Jump, Limit, Mode, Problem
+from hjb.problem.definition import Problem
+from hjb.problem.dynamics import Decision, Duration, EdgeCost, Jump, Mode
 from hjb.problem.expression import ZERO, Expr, maximum, minimum, symbol, where
+from hjb.problem.reporting import Limit
 
 _AWAITED = {AWAITING + work: work for work in ("repair", "replacement")}
 

@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, ValidatorFunctionWrapHandler, field_vali
 
 from grids.errors import InputError
 from hjb.config.schema import AxisOrAuto, Block, ByShape, Count, Formula, NonNegative, Positive
-from hjb.problem.definition import Distribution
+from hjb.problem.dynamics import Distribution
 from hjb.problem.expression import ONE, ZERO, Expr, symbol
 
 NOMINAL = symbol("nominal")

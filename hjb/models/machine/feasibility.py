@@ -24,9 +24,10 @@ from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.plant import Plant
 from hjb.problem.checking import compile_process
-from hjb.problem.definition import Objective, Problem, Solver
+from hjb.problem.definition import Problem
 from hjb.problem.expression import ONE, ZERO, Expr, minimum, symbol
 from hjb.problem.process import Process
+from hjb.problem.settings import Objective, Solver
 from hjb.support.errors import ConvergenceError
 from policies.summary.text import number
 

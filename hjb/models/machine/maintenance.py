@@ -5,7 +5,7 @@ from operator import or_
 
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import AGE, Plant
-from hjb.problem.definition import Decision, Jump, Mode
+from hjb.problem.dynamics import Decision, Jump, Mode
 from hjb.problem.expression import ZERO, Expr, symbol, where
 
 

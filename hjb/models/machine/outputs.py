@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 from hjb.models.machine.names import DOWN, age_name
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Flows, Plant
-from hjb.problem.definition import Curve, Kpi, Threshold
 from hjb.problem.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
+from hjb.problem.reporting import Curve, Kpi, Threshold
 from hjb.problem.totals import PRIVATE
 from policies.summary.text import words
 

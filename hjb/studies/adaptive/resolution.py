@@ -9,9 +9,11 @@ from grids.axis import Axis
 from grids.grading import thinned
 from hjb.problem.checking import compile_process, start_state
 from hjb.problem.clocks import treatment
-from hjb.problem.definition import MOST_POINTS, Duration, Jump, Problem, Range
+from hjb.problem.definition import Problem
+from hjb.problem.dynamics import Duration, Jump, Range
 from hjb.problem.expression import apply, as_expr, maximum
 from hjb.problem.process import MOST_ACTIONS
+from hjb.problem.settings import MOST_POINTS
 
 TIME, CONTROLS, PHASES, POINTS = "time", "control levels", "phases", "quadrature points"
 """What is discretised besides the axes: a horizon, continuous controls, narrow durations and distributions."""

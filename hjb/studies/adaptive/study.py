@@ -17,7 +17,9 @@ from hjb.engine.chain.ends import End
 from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.stationary import Occupation, occupation
 from hjb.problem.checking import compile_process
-from hjb.problem.definition import Objective, Problem, Range
+from hjb.problem.definition import Problem
+from hjb.problem.dynamics import Range
+from hjb.problem.settings import Objective
 from hjb.studies.adaptive.durations import shape_warnings
 from hjb.studies.adaptive.ends import end_warnings
 from hjb.studies.adaptive.indicators import SLACK, Profile, profiles
