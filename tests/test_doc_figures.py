@@ -87,13 +87,13 @@ def test_perishable_stock():
 def test_noisy_demand():
     result, page = solved("noisy_demand").squeeze(), "docs/gallery.md"
     check(page, "to nothing at #. A backlog of # sets", result.stop_level, -result.order_level)
-    check(page, "The average cost is #.", result.cost)
+    check(page, "unit price. The average cost is #.", result.cost)
 
 
 def test_age_replacement():
     result, page = solved("age_replacement").squeeze(), "docs/gallery.md"
     check(page, "replaced at age #,", result.replacement_age)
-    check(page, "for an average cost of #.", result.cost)
+    check(page, "scale, for an average cost of #.", result.cost)
 
 
 def test_the_default_accuracy_of_the_filler():

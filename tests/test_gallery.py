@@ -139,12 +139,13 @@ def test_the_spare_arrives_well_before_it_is_fitted():
 
 
 def test_the_fan_is_serviced_only_at_weekends_and_sooner_at_the_last_chance():
-    result = solved("weekend_service")
+    result = hjb.solve(hjb.load("configs/weekend_service.yaml"), accuracy=0.0005)
     hours = result.hour[result.service.any(["mode", "vibration"])]
     assert (hours.min(), hours.max()) == (120, 162)
-    *earlier, last = result.vibration_limit.sel(mode="running", hour=hours).values
-    errors = result.vibration_limit_error.sel(mode="running", hour=hours).values
-    assert (abs(np.array(earlier) - 3.25) <= errors[:-1]).all() and errors.max() < 0.1
+    found = result.sel(mode="running", hour=hours)
+    *earlier, last = found.vibration_limit.values
+    assert (abs(np.array(earlier) - 3.25) <= found.vibration_limit_error[:-1]).all()
+    np.testing.assert_allclose(found.vibration_limit.sel(hour=slice(156)), 3.25, atol=0.01)
     check(PAGE, "drops to #.", last)
     weeks = 1 / (168 * result.kpis["service_frequency"])
     check(PAGE, "costs # euros an hour, with a service every # weeks.", result.cost, weeks)

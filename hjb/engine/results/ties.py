@@ -17,7 +17,7 @@ from hjb.engine.results.switching import Switches
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import evaluate
 
-TIE = 1e-4
+TIE = 5e-4
 """The most that starting at once may add, as a share of the cost over the wait that it replaces."""
 
 
