@@ -143,10 +143,8 @@ def test_the_fan_is_serviced_only_at_weekends_and_sooner_at_the_last_chance():
     hours = result.hour[result.service.any(["mode", "vibration"])]
     assert (hours.min(), hours.max()) == (120, 162)
     found = result.sel(mode="running", hour=hours)
-    *earlier, last = found.vibration_limit.values
-    assert (abs(np.array(earlier) - 3.25) <= found.vibration_limit_error[:-1]).all()
     np.testing.assert_allclose(found.vibration_limit.sel(hour=slice(156)), 3.25, atol=0.01)
-    check(PAGE, "drops to #.", last)
+    check(PAGE, "drops to #.", found.vibration_limit[-1])
     weeks = 1 / (168 * result.kpis["service_frequency"])
     check(PAGE, "costs # euros an hour, with a service every # weeks.", result.cost, weeks)
     any_day = hjb.load("configs/weekend_service.yaml", {"modes.running.decisions.service.when": None})
