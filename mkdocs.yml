@@ -51,10 +51,11 @@ plugins:
 nav:
   - Home: index.md
   - Tutorials:
-      - From a log to a report: tutorial-plant.md
+      - From work orders to a report: tutorial-plant.md
       - From paper to policy: tutorial-model.md
   - How-to guides:
-      - Start a config and fit a log: records.md
+      - Read a plant's records: records.md
+      - Fit a machine's laws: fitting.md
       - Set limits and price simple rules: rules.md
       - Vary the inputs: sweeps.md
       - Plot a result: plots.md

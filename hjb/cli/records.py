@@ -1,7 +1,7 @@
 """Commands that lead to a config: from an example, or from a plant's log."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -43,8 +43,7 @@ def fit(
         Path,
         typer.Argument(
             metavar="LOG.csv",
-            help="CSV or xlsx, with any of the columns event (failure, maintenance, running or inspection), "
-            "age (in parts made), duration, inspected and defective.",
+            help="Text or xlsx: life data with an age in each row, events on a running meter, or dated work orders.",
         ),
     ],
     output: Annotated[
@@ -54,9 +53,50 @@ def fit(
     plot: Annotated[
         Path | None, typer.Option(metavar="FIT.png", help="Plot the fits, as png, svg or pdf.")
     ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=NAME",
+            help="What a column holds: age, event, count, entry, lower, upper, meter, start, end, duration, machine, "
+            "component, mode, ignore and more. Repeat for more.",
+        ),
+    ] = None,
+    code: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="EVENT=CODE",
+            help="What a code means: failure, maintenance, replacement, running, inspection or ignore.",
+        ),
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=UNIT",
+            help="The unit of the log's age or duration, or the unit of time to convert to.",
+        ),
+    ] = None,
+    machine: Annotated[str | None, typer.Option(metavar="NAME", help="Fit only this machine.")] = None,
+    component: Annotated[str | None, typer.Option(metavar="NAME", help="Fit only this component.")] = None,
+    mode: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Fit only this failure mode; the others count as censoring."),
+    ] = None,
+    dates: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="day-first, month-first or year-first.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The end of the watch; by default the log's last date.")
+    ] = None,
+    first_run: Annotated[
+        str | None,
+        typer.Option(metavar="HOW", help="from-zero if each meter began on a new machine, or skip."),
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Estimate the failure law, work times and defect curve from a log.
+    """Estimate the failure law, work times and defect curve from a log, and say how it was read.
 
     Example: hjb fit configs/sample_log.csv -o fitted.yaml --plot fit.png
     """
@@ -65,7 +105,12 @@ def fit(
 
     if output:
         _check_fragment_path(output)
-    result = hjb.fit(log)
+    choices: dict[str, Any] = {"machine": machine, "component": component, "mode": mode}
+    choices |= {"dates": dates, "until": until, "first_run": first_run, "decimal": decimal}
+    units = {key: texts[-1] for key, texts in _grouped(unit, "--unit").items()}
+    result = hjb.fit(
+        log, columns=_grouped(column, "--column"), codes=_grouped(code, "--code"), units=units, **choices
+    )
     if plot:
         from policies.plots.files import save_figure
         from policies.plots.fit import plot_fit
@@ -86,6 +131,17 @@ def fit(
     )
     print(*fit_lines(result), "", after, sep="\n")
     warn(result.attrs["warnings"])
+
+
+def _grouped(settings: list[str] | None, flag: str) -> dict[str, list[str]]:
+    """The values of each key, from options of the form KEY=VALUE."""
+    found: dict[str, list[str]] = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not (equals and value):
+            raise InputError(f"needs the form KEY=VALUE, not '{setting}'. See hjb fit --help.", flag)
+        found.setdefault(key.strip().lower(), []).append(value)
+    return found
 
 
 def _check_fragment_path(path: Path) -> None:

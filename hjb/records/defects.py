@@ -12,8 +12,8 @@ from itertools import product
 import numpy as np
 from scipy import optimize, special, stats
 
+from grids.arrays import Floats
 from hjb.records.laws import around
-from hjb.records.log import Vector
 
 _FREE = {"rising": [0, 2, 3], "levelling": [0, 1, 2, 3]}
 """Which of initial, final, log scale and log shape each curve fits."""
@@ -25,7 +25,7 @@ _QUANTILE = stats.norm.ppf(0.975)
 @dataclass(frozen=True)
 class DefectCurve:
     name: str
-    numbers: Vector
+    numbers: Floats
     """Initial, final, log scale and log shape."""
     parameters: dict[str, dict[str, float]]
     log_likelihood: float
@@ -34,11 +34,11 @@ class DefectCurve:
     def aic(self) -> float:
         return 2 * len(self.parameters) - 2 * self.log_likelihood
 
-    def share(self, age: Vector) -> Vector:
+    def share(self, age: Floats) -> Floats:
         return _share(self.numbers, age)
 
 
-def fit_defects(samples: Vector) -> list[DefectCurve]:
+def fit_defects(samples: Floats) -> list[DefectCurve]:
     """Fit each curve that has fewer parameters than there are distinct ages, and sort them by rising AIC."""
     age, inspected, defective = samples.T
     share = float(defective.sum() / inspected.sum())
@@ -51,34 +51,34 @@ def fit_defects(samples: Vector) -> list[DefectCurve]:
     return sorted(curves, key=lambda curve: curve.aic)
 
 
-def share_interval(defective: Vector, inspected: Vector) -> tuple[Vector, Vector]:
+def share_interval(defective: Floats, inspected: Floats) -> tuple[Floats, Floats]:
     """The 95% Clopper-Pearson interval for the defective share, as (low, high)."""
     low = stats.beta.ppf(0.025, defective, inspected - defective + 1)
     high = stats.beta.ppf(0.975, defective + 1, inspected - defective)
     return np.nan_to_num(low, nan=0), np.nan_to_num(high, nan=1)
 
 
-def _share(numbers: Vector, age: Vector) -> Vector:
+def _share(numbers: Floats, age: Floats) -> Floats:
     initial, final, scale, shape = *numbers[:2], *np.exp(numbers[2:])
     return np.clip(initial - (final - initial) * np.expm1(-((age / scale) ** shape)), _EDGE, 1 - _EDGE)
 
 
-def _log_likelihood(numbers: Vector, samples: Vector) -> float:
+def _log_likelihood(numbers: Floats, samples: Floats) -> float:
     age, inspected, defective = samples.T
     return float(stats.binom.logpmf(defective, inspected, _share(numbers, age)).sum())
 
 
-def _fit(name: str, samples: Vector, average: float) -> DefectCurve:
+def _fit(name: str, samples: Floats, average: float) -> DefectCurve:
     """Fit one curve by least squares on the deviance residuals, which maximises the binomial likelihood."""
     age, inspected, defective = samples.T
     free, unit = _FREE[name], np.array([0, 0, np.log(age.max()), 0])
 
-    def full(fitted: Vector) -> Vector:
+    def full(fitted: Floats) -> Floats:
         numbers = np.ones(4)
         numbers[free] = fitted
         return numbers + unit
 
-    def residuals(fitted: Vector) -> Vector:
+    def residuals(fitted: Floats) -> Floats:
         expected = inspected * _share(full(fitted), age)
         deviance = special.kl_div(defective, expected) + special.kl_div(
             inspected - defective, inspected - expected

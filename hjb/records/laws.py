@@ -1,28 +1,25 @@
-"""Distributions of a life or a duration, by maximum likelihood with right-censoring:
-
-    log L = sum of log density(t) over observed times + sum of log survival(t) over censored times
-    AIC = 2 * parameters - 2 log L
+"""Distributions of a life or a duration, by maximum likelihood, ranked by AIC = 2 * parameters - 2 log L.
 
 Intervals come from the curvature of log L in the logarithms of the parameters, so they never reach below 0.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import optimize, stats
 
-from hjb.records.log import Vector
+from grids.arrays import Floats
+from hjb.records.families import FAMILIES, log_likelihood
+from hjb.records.lives import Lives
+from hjb.records.maxima import covariance_at, polished
 
-FAMILIES = {
-    "exponential": stats.expon,
-    "weibull": stats.weibull_min,
-    "gamma": stats.gamma,
-    "lognormal": stats.lognorm,
-}
-_STEP = 1e-4
+CLEARLY = 2
+"""A smaller difference in AIC means little."""
+MANY = 10_000
+"""With more than twice as many rows, the search runs on some that stand for all, and its result is polished on all."""
 
 
 def around(estimate: float, log_error: float, quantile: float) -> dict[str, float]:
@@ -33,18 +30,20 @@ def around(estimate: float, log_error: float, quantile: float) -> dict[str, floa
 
 @dataclass(frozen=True)
 class FittedDistribution:
-    """One of `FAMILIES` at its maximum likelihood, fitted to `observed` uncensored times."""
+    """One of `FAMILIES` at its maximum likelihood, fitted to `observed` failures."""
 
     name: str
-    logs: Vector
+    logs: Floats
     """The logarithms of the shape, if there is one, and of the scale, both as in scipy.stats."""
-    covariance: Vector
+    covariance: Floats
     log_likelihood: float
-    observed: int
+    observed: float
+    effects: int = 0
+    """How many further parameters were fitted with it."""
 
     @property
     def aic(self) -> float:
-        return 2 * len(self.logs) - 2 * self.log_likelihood
+        return 2 * (len(self.logs) + self.effects) - 2 * self.log_likelihood
 
     @property
     def frozen(self) -> Any:
@@ -57,7 +56,7 @@ class FittedDistribution:
     def mean(self) -> dict[str, float]:
         return self._interval(lambda logs: np.log(self._at(logs).mean()))
 
-    def _at(self, logs: Vector) -> Any:
+    def _at(self, logs: Floats) -> Any:
         *shape, scale = np.exp(logs)
         return FAMILIES[self.name](*shape, scale=scale)
 
@@ -71,41 +70,40 @@ class FittedDistribution:
         return around(np.exp(logarithm(self.logs)), error, stats.t.ppf(0.975, self.observed - 1))
 
 
-def fit_laws(observed: Vector, censored: Vector) -> list[FittedDistribution]:
+def fit_laws(lives: Lives) -> list[FittedDistribution]:
     """Fit each family of distributions, and return those whose likelihood has a maximum, by rising AIC."""
-    laws = (_fit(name, observed, censored) for name in FAMILIES)
+    laws = (fit_law(name, lives) for name in FAMILIES)
     return sorted(filter(None, laws), key=lambda law: law.aic)
 
 
-def _fit(name: str, observed: Vector, censored: Vector) -> FittedDistribution | None:
-    family, unit = FAMILIES[name], (observed.sum() + censored.sum()) / len(observed)
-    ends, stops = observed / unit, censored / unit
+def preferred(laws: Sequence[FittedDistribution]) -> list[FittedDistribution]:
+    """The laws with the one to use first: the best, but exponential or Weibull unless another is clearly better.
 
-    def misfit(logs: Vector) -> float:
-        *shape, scale = np.exp(logs)
-        total = (
-            family.logpdf(ends, *shape, scale=scale).sum() + family.logsf(stops, *shape, scale=scale).sum()
-        )
-        return -total / len(ends) if np.isfinite(total) else math.inf
+    Where the data cannot tell them apart, the laws differ most past the oldest run, and a lognormal hazard falls there.
+    """
+    return sorted(laws, key=lambda law: law.aic + CLEARLY * (law.name in ("gamma", "lognormal")))
 
-    size = 1 + family.numargs
-    simplex = np.vstack([np.zeros(size), np.eye(size) / 2])
+
+def fit_law(name: str, lives: Lives) -> FittedDistribution | None:
+    some, size = lives.thinned(MANY), 1 + FAMILIES[name].numargs
+    lasted = np.where(lives.failed, (lives.lower + lives.upper) / 2, lives.lower)
+    start = np.eye(size)[-1] * math.log((lives.weight * lasted).sum() / lives.failures)
+    simplex = start + np.vstack([np.zeros(size), np.eye(size) / 2])
     options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": 1e-10, "maxfev": 2000}
-    found = optimize.minimize(misfit, simplex[0], method="Nelder-Mead", options=options)
-    steps = _STEP * np.eye(size)
-    curvature = np.array(
-        [
-            [sum(i * j * misfit(found.x + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps]
-            for b in steps
-        ]
-    ) * (len(ends) / (2 * _STEP) ** 2)
-    if not (found.success and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0):
-        return None
-    logs = found.x + np.eye(size)[-1] * math.log(unit)
-    return FittedDistribution(
-        name,
-        logs,
-        np.linalg.inv(curvature).astype(float),
-        float(-len(ends) * (found.fun + math.log(unit))),
-        len(ends),
+    found = optimize.minimize(
+        lambda logs: -log_likelihood(name, logs, some) / lives.failures,
+        start,
+        method="Nelder-Mead",
+        options=options,
     )
+    covariance = (
+        covariance_at(lambda logs: log_likelihood(name, logs, some), found.x) if found.success else None
+    )
+    if covariance is None or abs(found.x - start).max() > 40:
+        return None
+    logs = (
+        found.x
+        if some is lives
+        else polished(lambda logs: log_likelihood(name, logs, lives), found.x, covariance)
+    )
+    return FittedDistribution(name, logs, covariance, log_likelihood(name, logs, lives), lives.failures)

@@ -1,172 +1,291 @@
-"""A plant's log: one row for each run of the machine, or for each sample of inspected parts."""
+"""A plant's log as runs, work times and samples, whatever its layout."""
 
-import difflib
 import os
 from dataclasses import dataclass
-from enum import IntEnum
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from grids.errors import InputError
-from hjb.records.tabular import read_table
-from hjb.records.tabular.header import simplified
-from hjb.records.tabular.numbers import Cell, tidy
+from grids.arrays import Array, Floats
+from grids.errors import InputError, suggest
+from hjb.records.events import FAILING, Event, read_events, says_running
+from hjb.records.histories import History, Runs
+from hjb.records.layouts import Clock, settle_layout
+from hjb.records.life_data import read_life_data
+from hjb.records.lives import Lives
+from hjb.records.options import Options
+from hjb.records.reading import Reading
+from hjb.records.roles import flag
 from hjb.records.tabular.table import Table
+from hjb.records.units import HOURS, PARTS, TIME, is_time
+from hjb.records.work_orders import end_of_the_log, read_history, work_dates
 
-Vector = NDArray[np.float64]
-Event = IntEnum("Event", "failure repair maintenance running inspection")
-
-_COLUMNS = {
-    "event": "type event_type kind status outcome reason ended_by",
-    "age": "parts parts_made cycles life lifetime run_length age_at_failure time_to_failure",
-    "failed": "failure is_failure",
-    "censored": "censor is_censored suspended",
-    "duration": "downtime down_time",
-    "repair_time": "repair_duration time_to_repair",
-    "maintenance_time": "maintenance_duration preventive_time pm_time",
-    "inspected": "checked tested sampled sample_size parts_inspected",
-    "defective": "defects defectives rejected rejects nonconforming parts_defective",
-}
-_WORDS = {
-    Event.failure: "failure failed fail f breakdown 1 true yes",
-    Event.repair: "repair corrective corrective_maintenance cm",
-    Event.maintenance: "maintenance preventive preventative preventive_maintenance preventative_maintenance pm "
-    "planned planned_maintenance service overhaul",
-    Event.running: "running still_running censored suspended suspension survived 0 false no",
-    Event.inspection: "inspection inspected sample quality check",
-}
-_EVENTS = {word: event for event, words in _WORDS.items() for word in words.split()}
-_LARGEST = 1e15
+_MEANINGS = {Event.left: "failed by then", Event.running: "censored", Event.ignore: "skipped"}
+_MOST_CODES = 12
 
 
 @dataclass(frozen=True)
 class Log:
-    """A log's records by kind. Each array is sorted, so that no fit depends on the order of the rows."""
+    """A log's records by kind, in an order that does not depend on that of its rows."""
 
-    failures: Vector
-    """The ages at which runs ended in failure."""
-    censored: Vector
-    """The ages that the other runs reached."""
-    repair: Vector
-    preventive: Vector
-    samples: Vector
+    lives: Lives
+    runs: Runs | None
+    """The same in order, if the log is a history."""
+    times: dict[str, Floats]
+    """The times of the work, by block of the config."""
+    samples: Floats
     """Rows of age, parts inspected and parts defective."""
+    sample_runs: Array | None
+    """In a history, the run from whose start each sample's age counts."""
+    reading: dict[str, Any]
+    """How the file was understood."""
     warnings: list[str]
 
 
-def read_log(path: str | os.PathLike[str]) -> Log:
-    table = read_table(path, [], {name: others.split() for name, others in _COLUMNS.items()})
-    warnings = [
-        f"The column '{name}' is not read. If it is '{close[0]}', rename it."
-        for name in table.ignored
-        for close in [difflib.get_close_matches(simplified(name), set(_COLUMNS) - set(table.columns), 1, 0.7)]
-        if close
-    ]
-    age, duration = _amounts(table, "age"), _times(table, "duration")
-    aged, timed = ~np.isnan(age), ~np.isnan(duration)
-    samples, counted = _samples(table, age)
-    event = _events(table)
-    if not any(name in table for name in ("event", "failed", "censored")):
-        event[aged & ~counted] = Event.failure
-        if (aged & ~counted).any():
-            warnings.append(
-                "The log has no event, failed or censored column, so every age is taken as a failure. If "
-                "maintenance ended some runs, add one: otherwise the life comes out too short."
-            )
-    table.refuse(
-        np.isnan(event) & (timed | (aged & ~counted)),
-        "event",
-        "is missing. Say what ended the run: failure, maintenance, or running if nothing has yet.",
-    )
-    # A repair stands for its failure, unless the failures have rows of their own.
-    repaired = np.isin(event, [Event.failure, Event.repair])
-    failed = event == (Event.failure if (event == Event.failure).any() else Event.repair)
-    stopped = np.isin(event, [Event.maintenance, Event.running])
-    table.refuse(failed & (age == 0), "age", "must be above 0 at a failure. Correct it, or remove the row.")
-    if "event" in table:
-        table.refuse(
-            (event == Event.running) & timed, "duration", "is given for a run that no work ended. Remove it."
+def read_log(path: str | os.PathLike[str], options: Options) -> Log:
+    log = Reading(path, options)
+    event, codes = read_events(log.table, options)
+    whole, chosen = log.table, _chosen(log, "machine") & _chosen(log, "component") & (event != Event.ignore)
+    log.table, event = whole.rows(chosen), event[chosen]
+    _describe_codes(log, codes)
+    inspected, defective = _counts_of_parts(log)
+    event = _with_modes(log, event, ~np.isnan(inspected))
+    counted = _chosen(log, "mode") | ~np.isin(event, FAILING)
+
+    clock = settle_layout(log, event)
+    time_unit = _time_unit(log, clock)
+    age_unit = time_unit if clock.unit in HOURS else clock.unit
+    history: History | None = None
+    duration = _durations(log, "duration", time_unit, "the time of the work")
+    start = end = np.full(len(event), np.nan)
+    if clock.role == "start" or (clock.dated and clock.role != "installed"):
+        start, end = work_dates(log, clock, time_unit)
+        duration, end = (
+            np.where(np.isnan(duration), end - start, duration),
+            np.where(np.isnan(end), start + duration, end),
         )
-    if "age" in table and (unaged := table.lines[(failed | stopped) & ~aged]).size:
-        warnings.append(f"Runs with no age are left out of the failure law: {_lines(unaged)}.")
-    if "age" in table and (alone := table.lines[repaired & ~failed & aged & ~np.isin(age, age[failed])]).size:
-        warnings.append(f"Repairs at an age with no failure row count only for their time: {_lines(alone)}.")
+    if clock.is_history and len(event):
+        until = (
+            _until(log, whole, np.fmax(start, end), HOURS[str(time_unit)])
+            if clock.role == "start" and clock.dated
+            else np.nan
+        )
+        history = read_history(log, clock, event, counted, (start, end), age_unit, until)
+        lengths, (run, age), weight = history.runs.length, history.places, np.ones(len(event))
+        lives = Lives.of(lengths, np.where(history.runs.failed, lengths, np.inf))
+    else:
+        lives, event, age, weight = read_life_data(log, clock, event, counted, duration > 0, age_unit)
+        run = np.zeros(len(event), int)
+    log.table.refuse(
+        ~np.isnan(inspected) & np.isnan(age),
+        "age",
+        "is missing. A sample needs age, inspected and defective, even if 0.",
+    )
+    sampled = np.flatnonzero((inspected > 0) & (run >= 0))
+    sampled = sampled[np.lexsort((defective[sampled], inspected[sampled], age[sampled]))]
+    times = _work_times(log, event, counted, duration, weight, time_unit)
 
-    def times(rows: NDArray[np.bool_], column: str) -> Vector:
-        own = _times(table, column)
-        table.refuse(rows & timed & ~np.isnan(own), column, "is given beside a duration. Keep one of them.")
-        return np.sort(np.concatenate([duration[rows & timed], own[~np.isnan(own)]]))
-
+    unread = [name for role, name in log.names.items() if role not in log.columns]
+    reading = {
+        "layout": clock.layout,
+        "rows": len(event),
+        "columns": {
+            name: log.columns[role] for name in log.samples for role in log.columns if log.names[role] == name
+        },
+        "ignored": [name for name in log.samples if name in (*log.ignored, *unread)],
+        "notes": log.notes,
+        "failures": _whole(lives.failures),
+        "censored": _whole(lives.censored),
+        "age_in": TIME if is_time(age_unit) else PARTS,
+        "age_unit": None if age_unit == TIME else age_unit,
+        "time_unit": time_unit,
+    }
+    samples = np.column_stack([age, inspected, defective])[sampled]
     return Log(
-        failures=np.sort(age[failed & aged]),
-        censored=np.sort(age[stopped & (age > 0)]),
-        repair=times(repaired, "repair_time"),
-        preventive=times(stopped, "maintenance_time"),
-        samples=samples,
-        warnings=warnings,
+        lives,
+        history.runs if history else None,
+        times,
+        samples,
+        run[sampled] if history else None,
+        reading,
+        log.warnings,
     )
 
 
-def _lines(lines: NDArray[np.int64]) -> str:
-    return f"line {lines[0]}" + (f" and {len(lines) - 1} more" if len(lines) > 1 else "")
+def _until(log: Reading, whole: Table, ends: Floats, hours: float) -> float:
+    """The end of a dated log, in a unit of so many `hours`. Rows that were not chosen show how long it went on too."""
+    dates, own = ends * hours, log.table
+    if len(whole.lines) > len(own.lines):
+        log.table = whole
+        dates, log.table = np.r_[dates, log.hours("start")], own
+    return end_of_the_log(log, dates) / hours
 
 
-def _amounts(table: Table, column: str) -> Vector:
-    numbers = table.numbers(column)
-    table.refuse(numbers < 0, column, lambda cell: f"cannot be negative, but is {cell}. Correct it.")
-    extreme = (numbers > _LARGEST) | ((numbers > 0) & (numbers < 1 / _LARGEST))
-    table.refuse(extreme, column, lambda cell: f"{cell} is outside 1e-15 to 1e15. Correct it.")
-    return numbers
+def _whole(count: float) -> float:
+    return round(count) if count == round(count) else count
 
 
-def _times(table: Table, column: str) -> Vector:
-    numbers = _amounts(table, column)
-    table.refuse(numbers == 0, column, "must be above 0. If it is not known, leave the cell empty.")
-    return numbers
-
-
-def _event(cell: Cell) -> Event:
-    word = simplified(cell) if tidy(cell)[:1].isalpha() else tidy(cell).removesuffix(".0")
-    if word not in _EVENTS:
+def _chosen(log: Reading, role: str) -> Array:
+    """The rows of the machine, component or failure mode that the user chose, or all."""
+    wanted = getattr(log.options, role)
+    if (
+        role == "component"
+        and wanted is not None
+        and role not in log
+        and "mode" in log
+        and log.options.mode is None
+    ):
+        log.recast("mode", role)
+    codes, labels = log.table.labels(role)
+    if wanted is None:
+        if role in log:
+            count = sum(1 for label in labels if label and not (role == "mode" and says_running(label)))
+            log.columns[role] = (
+                f"the {'failure ' * (role == 'mode')}{role}: {count:,} of them"
+                + ", fitted as one" * (count > 1)
+            )
+            if count > 1 and role != "machine":
+                also = ", or with --component if each has its own life and repairs" * (role == "mode")
+                log.warnings.append(
+                    f"The {count:,} {role}s in '{log.names[role]}' are fitted as one. Choose one with --{role}{also}."
+                )
+        return np.ones(len(codes), bool)
+    if role not in log:
+        raise InputError(f"the log has no column for the {role}. Name it: --column {role}=NAME.", f"--{role}")
+    if not (found := [n for n, label in enumerate(labels) if label.lower() == str(wanted).strip().lower()]):
         raise InputError(
-            f"{tidy(cell)[:60]!r} is not an event. Write failure, maintenance, running or inspection."
+            f"'{log.names[role]}' has no '{wanted}'. {suggest(str(wanted), labels[:1000])}", f"--{role}"
         )
-    return _EVENTS[word]
+    log.columns[role] = f"the {role}: only {labels[found[0]]}" + "; the others count as censoring" * (
+        role == "mode"
+    )
+    # Work that names no component is taken to be on the whole machine.
+    return np.isin(codes, found + [n for n, label in enumerate(labels) if not label and role == "component"])
 
 
-def _events(table: Table) -> Vector:
-    """Each row's event, from the event column and the two flags, which must agree. NaN where none is given."""
-    event = table.read("event", _event)
-    for column, means_failure in (("failed", 1), ("censored", 0)):
-        flag = table.numbers(column, yes_no=True)
-        given = ~np.isnan(flag)
-        table.refuse(given & (flag != 0) & (flag != 1), column, lambda cell: f"is {cell}. Write 1 or 0.")
-        failed = flag == means_failure
-        against = np.isin(event, [Event.failure, Event.repair]) != failed
+def _describe_codes(log: Reading, codes: dict[str, dict[str, Event]]) -> None:
+    for role, own in codes.items():
+        listed = [f"{code} = {_MEANINGS.get(event, event.name)}" for code, event in sorted(own.items())]
+        log.columns[role] = (
+            "the event: " + ", ".join(listed[:_MOST_CODES]) + ", ..." * (len(listed) > _MOST_CODES)
+        )
+    name = log.names.get("censored", "")
+    if name and "censored" not in name.lower() and "suspended" not in name.lower() and not log.options.codes:
+        ones = [
+            code for code, event in codes["censored"].items() if event == Event.running and code[:1] == "1"
+        ]
+        log.warnings += [
+            f"In '{name}', {code} is taken as censored, but some programs write it for a failure. If this one did, "
+            f"say --code failure={code}; if not, --code running={code}."
+            for code in ones[:1]
+        ]
+
+
+def _with_modes(log: Reading, event: Floats, sampled: Array) -> Floats:
+    """The events, with those filled in that the log leaves to be understood."""
+    if not any(role in log for role in ("event", "failed", "censored")):
+        if role := next(
+            (
+                role
+                for role in ("mode", "component")
+                if role in log and (role == "mode" or log.options.component)
+            ),
+            None,
+        ):
+            codes, labels = log.table.labels(role)
+            log.notes.append(f"Each row that names a {role} is a failure.")
+            return np.where(
+                np.array(list(map(says_running, labels)))[codes], Event.running, Event.failure
+            ).astype(float)
+        return np.where(sampled, Event.inspection, np.nan)
+    if (
+        (event == Event.replacement).any()
+        and not np.isin(event, FAILING).any()
+        and "replacement" not in log.options.codes
+    ):
+        log.warnings.append(
+            "The log has replacements but no failures, so each replacement is taken as a failure. If they were "
+            "planned, say --code replacement=CODE."
+        )
+        log.columns.update(
+            {role: text.replace("= replacement", "= failure") for role, text in log.columns.items()}
+        )
+        return np.where(event == Event.replacement, Event.failure, event)
+    return np.where(np.isnan(event) & sampled, Event.inspection, event)
+
+
+def _time_unit(log: Reading, clock: Clock) -> str | None:
+    """The one unit of time: as the user says, or that of the ages, or that of the work."""
+    units = [clock.unit, *map(log.unit, ("duration", "repair_time", "maintenance_time"))]
+    known = [
+        unit for unit in (log.units.get(TIME), *units, "hours" if clock.dated_work else None) if unit in HOURS
+    ]
+    if TIME in log.units and (clock.unit == TIME or ("duration" in log and units[1] not in HOURS)):
+        key = "age" if clock.unit == TIME else "duration"
+        raise InputError(
+            f"cannot convert the {key}, whose own unit is not known. Say it, as in --unit {key}=hours.",
+            "--unit",
+        )
+    if clock.unit == TIME and known:
+        log.warnings.append(
+            f"The work is timed in {known[0]}, and the ages are taken to be too. If not, say --unit age=UNIT."
+        )
+    if clock.unit in HOURS and "duration" in log and units[1] not in HOURS:
+        log.notes.append(
+            f"The work is taken to be timed in {known[0]} too. If it is not, say --unit duration=UNIT."
+        )
+    return known[0] if known else None
+
+
+def _durations(log: Reading, role: str, unit: str | None, meaning: str) -> Floats:
+    times = log.converted(role, unit, meaning)
+    if "age" in log or not ("start" in log or "meter" in log):
+        log.table.refuse(times == 0, role, "must be above 0. If it is not known, leave the cell empty.")
+    return times
+
+
+def _work_times(
+    log: Reading, event: Floats, counted: Array, duration: Floats, weight: Floats, unit: str | None
+) -> dict[str, Floats]:
+    times, timed = {}, duration > 0
+    for block, events, role in (
+        ("repair", FAILING, "repair_time"),
+        ("preventive", Event.maintenance, "maintenance_time"),
+        ("replacement", Event.replacement, ""),
+    ):
+        rows, own = np.isin(event, events), _durations(log, role, unit, f"the {role.replace('_', ' ')}")
+        if "duration" in log:
+            log.table.refuse(rows & timed & (own > 0), role, "is given beside a duration. Keep one of them.")
+        found = np.where(own > 0, own, np.where(rows, duration, np.nan))
+        kept = (found > 0) & counted
+        times[block] = np.sort(np.repeat(found[kept], weight[kept].clip(1, 1000).astype(int)))
+    if (instant := (duration == 0) & (event < Event.running)).any() and timed.any():
+        log.notes.append(f"Work that took no time is left out of the times: {log.lines(instant)}.")
+    return times
+
+
+def _counts_of_parts(log: Reading) -> tuple[Floats, Floats]:
+    """The parts inspected and the parts defective, or NaN in a row that is no sample."""
+    table, counts = log.table, {role: log.amounts(role) for role in ("inspected", "defective")}
+    sampled = ~np.isnan(counts["inspected"]) | ~np.isnan(counts["defective"])
+    for role, numbers in counts.items():
         table.refuse(
-            given & against & (event < Event.inspection), column, "contradicts this row. Correct it."
+            numbers % 1 > 0, role, lambda cell: f"counts parts, but is {cell}. Write a whole number."
         )
-        event = np.where(given & np.isnan(event), np.where(failed, Event.failure, Event.maintenance), event)
-    return event
-
-
-def _samples(table: Table, age: Vector) -> tuple[Vector, NDArray[np.bool_]]:
-    """The counts of inspected parts, and which rows have them."""
-    counts = {name: _amounts(table, name) for name in ("inspected", "defective")}
-    counted = ~np.isnan(counts["inspected"]) | ~np.isnan(counts["defective"])
-    for name, numbers in counts.items():
+        other = next(other for other in counts if other != role)
+        remedy = (
+            f" If this is no sample, say {flag('ignore', log.names[other])}."
+            if role not in log and other in log
+            else ""
+        )
         table.refuse(
-            numbers % 1 > 0, name, lambda cell: f"counts parts, but is {cell}. Write a whole number."
+            sampled & np.isnan(numbers),
+            role,
+            f"is missing. A sample needs age, inspected and defective, even if 0.{remedy}",
         )
-    for name, numbers in (counts | {"age": age}).items():
-        table.refuse(
-            counted & np.isnan(numbers),
-            name,
-            "is missing. A sample needs age, inspected and defective, even if 0.",
-        )
+        if role in log:
+            log.columns[role] = f"the parts {role} in each sample"
     table.refuse(
         counts["defective"] > counts["inspected"], "defective", "is more than were inspected. Correct it."
     )
-    samples = np.column_stack([age, *counts.values()])[counts["inspected"] > 0]
-    return samples[np.lexsort(samples.T[::-1])], counted
+    return counts["inspected"], counts["defective"]

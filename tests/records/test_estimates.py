@@ -5,8 +5,11 @@ import pytest
 from scipy import stats
 
 from hjb.records.defects import fit_defects
-from hjb.records.laws import FAMILIES, fit_laws
+from hjb.records.families import FAMILIES
+from hjb.records.laws import fit_laws as fit_lives
+from hjb.records.lives import Lives
 from hjb.records.parts import duration_part
+from hjb.records.survival import survival
 
 TRUTH = {"exponential": {"scale": 90}, "weibull": {"shape": 2.5, "scale": 90}}
 TRUTH |= {"gamma": {"shape": 3, "scale": 30}, "lognormal": {"shape": 0.8, "scale": 70}}
@@ -17,6 +20,14 @@ def runs(name, count, seed=0):
     *shape, scale = TRUTH[name].values()
     life, stop = FAMILIES[name](*shape, scale=scale).rvs(count, random), random.uniform(40, 200, count)
     return life[life <= stop], stop[life > stop]
+
+
+def lives(failures, censored):
+    return Lives.of(np.r_[failures, censored], np.r_[failures, np.inf * censored])
+
+
+def fit_laws(failures, censored):
+    return fit_lives(lives(failures, censored))
 
 
 def covers(interval, truth):
@@ -87,3 +98,53 @@ def test_counts_give_back_their_defect_curve(name, truth):
     for key, number in truth.items():
         assert covers(best.parameters[key], number)
         assert best.parameters[key]["high"] - best.parameters[key]["low"] < 0.6 * number
+
+
+@pytest.mark.parametrize("name", TRUTH)
+def test_entry_ages_intervals_and_counts_enter_every_likelihood(name):
+    """Each row is the lower and upper age of failure, the age at entry and the count."""
+    rows = np.array(
+        [
+            (50, 50, 20, 3),
+            (90, 90, 0, 2),
+            (30, 70, 10, 4),
+            (0, 40, 0, 2),
+            (120, np.inf, 60, 5),
+            (75, 75, 70, 1),
+        ]
+    )
+    law = next(law for law in fit_lives(Lives.of(*rows.T)) if law.name == name)
+
+    def likelihood(logs):
+        *shape, scale = np.exp(logs)
+        own = FAMILIES[name](*shape, scale=scale)
+        chances = [
+            (own.pdf(a) if a == b else own.sf(a) - own.sf(b)) / own.sf(entry) for a, b, entry, _ in rows
+        ]
+        return rows[:, 3] @ np.log(chances)
+
+    assert law.log_likelihood == pytest.approx(likelihood(law.logs), rel=1e-10)
+    assert all(
+        likelihood(law.logs + step) < law.log_likelihood
+        for step in np.kron([[1e-3], [-1e-3]], np.eye(len(law.logs)))
+    )
+
+
+def test_the_survival_curve_is_scipys():
+    failures, censored = runs("weibull", 60)
+    censored = censored[censored < failures.max()]
+    ages, rows = survival(lives(failures, censored))
+    steps = stats.ecdf(stats.CensoredData(failures, right=censored)).sf
+    with pytest.warns(RuntimeWarning):
+        band = steps.confidence_interval(method="log-log")
+    np.testing.assert_allclose(
+        rows[:, :-1], [own.evaluate(ages[:-1]) for own in (steps, band.low, band.high)], rtol=1e-6
+    )
+
+
+def test_many_rows_give_the_same_law_as_a_search_on_all(monkeypatch):
+    failures, censored = runs("weibull", 5000)
+    whole = fit_laws(failures, censored)
+    monkeypatch.setattr("hjb.records.laws.MANY", 300)
+    for law, quick in zip(whole, fit_laws(failures, censored), strict=True):
+        assert quick.logs == pytest.approx(law.logs, abs=2e-5)

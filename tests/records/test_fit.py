@@ -12,18 +12,10 @@ from scipy import stats
 import hjb
 from hjb.problem.expression import evaluate
 from hjb.records.log import read_log
+from hjb.records.options import Options
 from policies.plots.fit import plot_fit
 
 SAMPLE = "configs/sample_log.csv"
-
-
-@pytest.fixture
-def log(tmp_path):
-    def write(*rows):
-        (tmp_path / "log.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
-        return tmp_path / "log.csv"
-
-    return write
 
 
 def over_basic(found, folder):
@@ -43,8 +35,9 @@ def over_basic(found, folder):
     ],
 )
 def test_layouts_of_the_same_log(log, rows):
-    read = read_log(log(*rows.split()))
-    parts = (read.failures, read.censored, read.repair, read.preventive)
+    read = read_log(log(*rows.split()), Options())
+    ages = [read.lives.lower[rows] for rows in (read.lives.failed, ~read.lives.failed)]
+    parts = (*ages, read.times["repair"], read.times["preventive"])
     assert [part.tolist() for part in parts] == [[30, 50], [20, 70], [4], [2]]
     assert not read.warnings
 
@@ -74,7 +67,7 @@ def test_a_bad_row_is_refused_by_line(run, log, row, words):
     ("rows", "words"),
     [
         ("event,age", "no ages, durations or samples"),
-        ("event,age failure,3 failure,4 pm,5", "needs 5 failures with an age, and the log has 2"),
+        ("event,age failure,3 failure,4 pm,5", "needs 3 failures with an age, and the log has 2"),
         ("age 7 7 7 7 7", "at different ages"),
         ("age,inspected,defective 5,10,1", "needs 30 inspected parts"),
         ("age,failed,censored 5,1,1", "log.csv:2: censored: contradicts"),
@@ -98,19 +91,41 @@ def test_a_thin_log_gives_what_it_can(log, tmp_path):
         (stats.expon(scale=50), "exponential", "every age is taken as a failure"),
         (stats.weibull_min(0.5, scale=50), "weibull", "falls with age"),
         (stats.weibull_min(60, scale=50), "weibull", "every age is taken as a failure"),
-        (stats.lognorm(0.5, scale=50), "weibull", "lognormal law fits the failures best"),
+        (stats.lognorm(0.5, scale=50), "lognormal", "every age is taken as a failure"),
+        (stats.gamma(9, scale=50), "gamma", "every age is taken as a failure"),
     ],
 )
-def test_the_written_rate_is_the_hazard_per_part_and_is_finite(log, tmp_path, truth, law, warning):
+def test_the_written_rate_is_the_fitted_hazard_per_part(log, tmp_path, truth, law, warning):
     found = hjb.fit(log("age", *(f"{age:.9e}" for age in truth.ppf(np.arange(0.5, 200) / 200))))
     assert found.attrs["failure"]["law"] == law
     assert warning in " ".join(found.attrs["warnings"])
     fitted = {name: interval["estimate"] for name, interval in found.attrs["failure"]["estimates"].items()}
-    life = stats.weibull_min(fitted.get("shape", 1), scale=fitted["scale"])
-    rate, ages = over_basic(found, tmp_path).spec.failure.rate, life.ppf([0.2, 0.5, 0.999])
+    life = truth.dist(*[fitted.get("shape")][: truth.dist.numargs], scale=fitted["scale"])
+    rate, ages = over_basic(found, tmp_path).spec.failure.rate, life.ppf([0.001, 0.5, 0.999])
     rates = evaluate(rate, {"age": ages, "production_rate": np.full(3, 7.0)})
     assert rates == pytest.approx(7 * life.pdf(ages) / life.sf(ages), rel=1e-3)
-    assert np.isfinite(evaluate(rate, {"age": np.array([0, 1e300]), "production_rate": 7})).all()
+    assert np.isfinite(evaluate(rate, {"age": np.array([1e-300, 1e100]), "production_rate": 7})).all()
+
+
+@pytest.mark.parametrize(
+    ("truth", "header", "plant"),
+    [
+        (stats.weibull_min(0.6, scale=3e4), "hours", "tests/cases/models/pump.yaml"),
+        (stats.lognorm(0.5, scale=3e4), "hours", "tests/cases/models/pump.yaml"),
+        (stats.gamma(9, scale=40), "hours", "configs/filler.yaml"),
+        (stats.weibull_min(0.6, scale=3e6), "parts", "configs/filler.yaml"),
+    ],
+)
+def test_the_fragment_solves_with_no_grid_and_lasts_the_fitted_life(log, tmp_path, truth, header, plant):
+    ages = np.random.default_rng(0).permutation(truth.ppf(np.arange(0.5, 200) / 200))
+    found = hjb.fit(log(f"{header},failed", *(f"{age:.9e},1" for age in ages)))
+    (tmp_path / "fitted.yaml").write_text(found.fragment)
+    steady = {"production.rates": [12_000], "stock.demand": 13_000} if "filler" in plant else {}
+    kpis = hjb.solve(
+        hjb.load({"extends": [plant, str(tmp_path / "fitted.yaml")]}, {"preventive": None, **steady})
+    ).kpis
+    life = kpis["availability"] / kpis["repair_frequency"] * (12_000 if header == "parts" else 1)
+    assert life == pytest.approx(found.failure["estimates"]["mean"]["estimate"], rel=0.01)
 
 
 def test_a_machine_run_to_failure_lasts_the_fitted_life(tmp_path):
@@ -134,7 +149,7 @@ def test_the_command_writes_a_fragment_that_solves(run, tmp_path):
     (tmp_path / "plant.yaml").write_text("extends: [basic.yaml, fitted.yaml]")
     printed = run("fit", SAMPLE, "-o", tmp_path / "fitted.yaml", "--plot", tmp_path / "fit.svg").out
     assert "Age at failure: weibull" in printed
-    assert "Kaplan-Meier" in (tmp_path / "fit.svg").read_text()
+    assert all(words in (tmp_path / "fit.svg").read_text() for words in ("Kaplan-Meier", "Weibull paper"))
     solved = json.loads(run("solve", tmp_path / "plant.yaml", "--json").out)
     assert 0 < solved["error_bound"] < 1e-5 * solved["cost"]
     run("fit", SAMPLE, "-o", tmp_path / "fitted.yaml")

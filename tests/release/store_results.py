@@ -42,6 +42,7 @@ RESULTS: dict[str, Callable[[], xr.Dataset]] = {
     "simulation": lambda: hjb.simulate(hjb.solve(_config("two_mode", COARSE)), runs=50, time=200),
     "verification": lambda: hjb.verify(_config("two_mode", COARSE)),
     "fit": lambda: hjb.fit(CONFIGS / "sample_log.csv"),
+    "fit-history": lambda: hjb.fit(CONFIGS / "work_orders.csv"),
 }
 
 

@@ -77,6 +77,8 @@ class Weibull(Block):
 class Failure(Block):
     rate: Formula | None = None
     """Failures per unit of time while operational. It may use production_rate."""
+    hazard: Formula | None = None
+    """Instead of rate: failures per unit of age."""
     weibull: Weibull | None = None
     """Instead of rate: the distribution of the age at failure."""
     age_in: Literal["parts", "time"] | None = None
@@ -86,8 +88,13 @@ class Failure(Block):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.rate is not None and self.weibull is not None:
-            raise InputError("cannot go with failure.rate. Remove one of them, or set it to null.", "weibull")
+        first, *others = [key for key in ("rate", "hazard", "weibull") if getattr(self, key) is not None] or [
+            ""
+        ]
+        if others:
+            raise InputError(
+                f"cannot go with failure.{first}. Remove one of them, or set it to null.", others[0]
+            )
         return self
 
 

@@ -13,7 +13,7 @@ from hjb.config.complaints import unknown_key
 from hjb.config.schema import Auto, ByShape
 from hjb.models.grid_spec import GridSpec
 from hjb.models.machine import blocks
-from hjb.models.machine.missing import NO_BACKLOG_COST, missing_keys, written
+from hjb.models.machine.missing import NO_BACKLOG_COST, missing_keys, without_idle_production, written
 from hjb.models.machine.names import THRESHOLD_OF, age_name, check_option_names
 from hjb.problem.expression import Expr
 
@@ -66,6 +66,11 @@ class MachineKeys(GridSpec):
                     raise error
         return data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_idle_production(cls, data: Any) -> Any:
+        return without_idle_production(data)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         axes = self.axes()
@@ -77,7 +82,9 @@ class MachineKeys(GridSpec):
             raise InputError(NO_BACKLOG_COST, "stock.backlog_cost")
         if self.failure.age_in == "parts" and not self.production:
             raise InputError(
-                "cannot be parts without a production block. Add that, or write time.", "failure.age_in"
+                "cannot be parts without a production block. Add that, or write time; for a fitted log whose ages are "
+                "times, fit it again with --unit age=hours.",
+                "failure.age_in",
             )
         for name, axis in axes.items():
             if axis.integer:

@@ -25,7 +25,18 @@ def written(data: Mapping[str, Any], key: str) -> Any:
     return reduce(lambda at, name: at.get(name) if isinstance(at, Mapping) else None, key.split("."), found)
 
 
+def without_idle_production(data: Any) -> Any:
+    """The data without a `production` block that only says `ageing: 1` of a machine that has no stock.
+
+    A fitted fragment says so, to suit any machine. One that makes nothing ages at that rate anyway.
+    """
+    idle = written(data, "production") == {"ageing": 1} and written(data, "stock") is None
+    return {key: block for key, block in data.items() if key != "production"} if idle else data
+
+
 def missing_keys(data: Mapping[str, Any]) -> Iterator[InputError]:
+    data = without_idle_production(data)
+
     def has(key: str) -> bool:
         return written(data, key) is not None
 
@@ -48,7 +59,7 @@ def missing_keys(data: Mapping[str, Any]) -> Iterator[InputError]:
             yield InputError(NO_BACKLOG_COST, "stock.backlog_cost")
     if has("stock") and not has("production"):
         yield InputError("is missing. Add it, with max_rate: the stock must be filled.", "production")
-    if lacks("failure", "rate", "weibull"):
+    if lacks("failure", "rate", "hazard", "weibull"):
         yield InputError("is missing. Add it, or give failure.weibull.", "failure.rate")
     if lacks("failure.weibull", "scale", "mean"):
         yield InputError("is missing. Add it, or give the mean life as mean.", "failure.weibull.scale")

@@ -131,6 +131,8 @@ class Plant:
 
     def failure_rate(self) -> Expr:
         """Failures per unit of time while operational."""
+        if self.spec.failure.hazard is not None:
+            return self.rate("failure.hazard") * self.ageing_speed()
         if (life := self.spec.failure.weibull) is None:
             return self.rate("failure.rate")
         if life.scale is None:

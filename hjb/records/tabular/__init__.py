@@ -1,17 +1,18 @@
 """Reading a table as people and spreadsheets save it. docs/records.md lists the forms."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from grids.errors import InputError
-from hjb.records.tabular.header import Wanted, simplified
-from hjb.records.tabular.numbers import is_blank, tidy
+from hjb.records.tabular.header import AllColumns, Wanted, simplified
+from hjb.records.tabular.numbers import Cell, is_blank, tidy
 from hjb.records.tabular.sources import Rows, text_rows, workbook_rows
 from hjb.records.tabular.table import Column, Table
 
+PREVIEW_ROWS = 2000
 _TOTALS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
 
 
@@ -19,6 +20,17 @@ def read_table(
     path: str | os.PathLike[str], required: Sequence[str], optional: Mapping[str, Sequence[str]] | None = None
 ) -> Table:
     """The named columns of a text file or workbook. Each `optional` one comes with its other names."""
+    return _read(path, Wanted(required, optional or {}))
+
+
+def preview(path: str | os.PathLike[str], known: Callable[[str], bool]) -> dict[str, list[Cell]]:
+    """The first cells of each column that are not blank. The header is the row with most names that are `known`."""
+    table = _read(path, AllColumns([], {}, known), PREVIEW_ROWS)
+    cells = {name: [column.distinct[code] for code in column.codes] for name, column in table.columns.items()}
+    return {name: [cell for cell in cells[name] if not is_blank(cell)] for name in reversed(cells)}
+
+
+def _read(path: str | os.PathLike[str], wanted: Wanted, most: int | None = None) -> Table:
     try:
         raw = Path(path).expanduser().read_bytes()
     except OSError as error:
@@ -27,7 +39,7 @@ def read_table(
         if raw.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("is an old or locked workbook. Save it as xlsx without a password, or as CSV.")
         read = workbook_rows if raw.startswith(b"PK\x03\x04") else text_rows
-        return _table(read(raw, str(path), Wanted(required, optional or {})), str(path))
+        return _table(read(raw, str(path), wanted, most), str(path))
     except InputError as error:
         error.place = error.place or str(path)
         raise
@@ -54,6 +66,11 @@ def _table(rows: Rows, path: str) -> Table:
         rows.widths[kept] > width,
         "",
         f"has more cells than the header's {width}. Look for a decimal comma or a stray separator.",
+    )
+    table.refuse(
+        (rows.widths[kept] < width) & rows.gapped,
+        "",
+        "has too few cells for its aligned columns. Write - in an empty one.",
     )
     if 0 not in wanted:
         totals = columns[0].map(lambda cell: simplified(cell) in _TOTALS, bool)

@@ -1,11 +1,11 @@
 """Finding a table's header among its first rows."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from grids.errors import InputError
-from hjb.records.tabular.numbers import Cell, tidy
+from hjb.records.tabular.numbers import Cell, is_number, tidy
 
 HEADER_ROWS = 50
 
@@ -61,3 +61,32 @@ class Wanted:
             for name in (*self.required, *self.optional)
         }
         return Header(line, cells, {name: found for name, found in positions.items() if found})
+
+
+@dataclass(frozen=True)
+class AllColumns(Wanted):
+    """Every column that has a name. The header is the row in which most cells are `known` as names."""
+
+    known: Callable[[str], bool]
+
+    def find(self, rows: Sequence[Sequence[Cell]]) -> Header:
+        """A row with numbers is data. Where no name is known, the header is the first widest row of words."""
+        headers = [self._header(line, row) for line, row in enumerate(rows, 1)]
+        worded = [header for header in headers if not any(map(is_number, filter(None, header.cells)))]
+        return max(worded, key=score, default=Header(1, [], {}))
+
+    def check(self, header: Header, path: str) -> dict[str, int]:
+        if not any(header.cells):
+            raise InputError(
+                "has no header. Add a row that names the columns, such as: age, event.", place=path
+            )
+        return {name: n for n, name in reversed(list(enumerate(header.cells))) if name}
+
+    def _header(self, line: int, row: Sequence[Cell]) -> Header:
+        cells = [tidy(cell) for cell in row]
+        return Header(line, cells, {name: [n] for n, name in enumerate(cells) if name and self.known(name)})
+
+
+def score(header: Header) -> tuple[int, int]:
+    """The better header names more wanted columns, or else has more names."""
+    return len(header.positions), sum(map(bool, header.cells))

@@ -13,6 +13,7 @@ Cell = str | float
 
 _BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null"}
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_PLAIN = re.compile(r"[0-9]{1,99}(?:\.[0-9]+)?")
 _NUMBERS = {
     mark: re.compile(
         rf"""(?P<whole>[-+]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[{other} '\u2019])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*))
@@ -21,6 +22,10 @@ _NUMBERS = {
     )
     for mark, other in (".,", ",.")
 }
+
+
+class AmbiguousNumberError(InputError):
+    """A number whose mark may be a decimal one, or may part its thousands."""
 
 
 def tidy(cell: Cell) -> str:
@@ -36,15 +41,24 @@ def is_blank(cell: Cell) -> bool:
     return tidy(cell).lower() in _BLANKS
 
 
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_readings(tidy(cell)))
+
+
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that some cell uses unambiguously."""
-    texts = (tidy(cell) for cell in cells if isinstance(cell, str))
-    readings = (_readings(text) for text in texts)
-    return {mark for found in readings if len(found) == 1 for mark in found}
+    marks: set[str] = set()
+    for cell in cells:
+        if isinstance(cell, str) and not (marks == {"."} and _PLAIN.fullmatch(cell)):
+            marks.update(found if len(found := _readings(tidy(cell))) == 1 else ())
+    return marks
 
 
-def to_number(cell: Cell, marks: set[str]) -> float:
-    """The number in a cell. 1,234 and 1.234 are decimals only if theirs is the table's one decimal mark."""
+def to_number(cell: Cell, marks: set[str], sure: bool = False) -> float:
+    """The number in a cell. 1,234 and 1.234 are decimals only if theirs is the table's one decimal mark.
+
+    If the table is `sure` of the other, they are thousands.
+    """
     if not isinstance(cell, str):
         return cell
     text = tidy(cell)
@@ -52,7 +66,11 @@ def to_number(cell: Cell, marks: set[str]) -> float:
         if marks == {either[1]}:
             return float(text.replace(",", "."))
         whole, decimal = text.replace(either[1], ""), text.replace(",", ".")
-        raise InputError(f"'{text}' could be thousands or a decimal. Write {whole} or {decimal}0.")
+        if sure:
+            return float(whole)
+        raise AmbiguousNumberError(f"'{text}' could be thousands or a decimal. Write {whole} or {decimal}0.")
+    if _PLAIN.fullmatch(text):
+        return float(text)
     for number in _readings(text).values():
         return number
     raise InputError(f"{text[:60]!r} is not a number. Write a plain number, without units.")

@@ -16,6 +16,7 @@ from grids.errors import InputError
 from hjb.config.encoding import decode
 from hjb.records.tabular.header import HEADER_ROWS, Header, Wanted
 from hjb.records.tabular.numbers import Cell
+from hjb.records.tabular.splitting import best_split
 from policies.extras import require_extra
 
 
@@ -28,30 +29,32 @@ class Rows:
     lines: NDArray[np.int64]
     widths: NDArray[np.int64]
     separator: str = ""
+    gapped: bool = False
+    """Whether only gaps part the cells, so that none may be empty."""
 
 
-def text_rows(raw: bytes, path: str, wanted: Wanted) -> Rows:
+def text_rows(raw: bytes, path: str, wanted: Wanted, most: int | None = None) -> Rows:
+    """The rows of a text, or only about the first `most`."""
     text = decode(raw).rstrip("\x1a")
     top = text.split("\n", HEADER_ROWS)[:HEADER_ROWS]
     try:
-        headers = {
-            mark: wanted.find(
-                [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in top]
-            )
-            for mark in ",;\t|"
-        }
+        split, header = best_split(top, wanted)
     except csv.Error:
         raise InputError("is not a table. Save it as CSV or xlsx.") from None
-    separator, header = max(headers.items(), key=lambda item: (len(item[1].positions), len(item[1].cells)))
     positions = wanted.check(header, path)
     body = "".join(text.split("\n", header.line)[header.line :])
+    del text
+    if most and len(first := body.split("\n", most)) > most:
+        body = "\n".join(first[:most])
+        body += '"' * (body.count('"') % 2)
+    body, separator = split.separated(body), split.separator
     lines, widths = _measure(body, separator, path, header.line)
     names = separator.join(map(str, range(len(header.cells))))
     cells = pd.read_csv(
         io.BytesIO(f"{names}\n{body}".encode()), sep=separator, usecols=sorted({0, *positions.values()}),
         dtype=object, na_filter=False, skip_blank_lines=False, skipinitialspace=True, index_col=False,
     )  # fmt: skip
-    return Rows(header, positions, cells.rename(columns=int), lines, widths, separator)
+    return Rows(header, positions, cells.rename(columns=int), lines, widths, separator, bool(split.gap))
 
 
 def _measure(body: str, separator: str, path: str, above: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -76,7 +79,7 @@ def _measure(body: str, separator: str, path: str, above: int) -> tuple[NDArray[
     return np.array(starts[:-2], int), np.array(widths[:-1], int)
 
 
-def workbook_rows(raw: bytes, path: str, wanted: Wanted) -> Rows:
+def workbook_rows(raw: bytes, path: str, wanted: Wanted, most: int | None = None) -> Rows:
     """The rows of a workbook's one visible sheet that has the wanted columns."""
     openpyxl = require_extra("openpyxl", "xlsx", "Reading a workbook")
     try:
@@ -95,7 +98,7 @@ def workbook_rows(raw: bytes, path: str, wanted: Wanted) -> Rows:
             kept = sorted({0, *positions.values()})
             rows = [
                 [_cell(row[n]) if n < len(row) else "" for n in kept]
-                for row in islice(sheets[title].values, header.line, None)
+                for row in islice(sheets[title].values, header.line, most and header.line + most)
             ]
     except InputError:
         raise

@@ -1,8 +1,8 @@
 """Named columns of cells, whose faults are refused by file and line."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -42,9 +42,29 @@ class Table:
     ignored: list[str]
     """The other names in the header."""
     comma_separated: bool
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """The names under which errors know some columns, if those differ."""
+    decimal: str = ""
+    """The decimal mark, if it is known for sure. The other then marks thousands."""
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
+
+    def rows(self, kept: NDArray[np.bool_]) -> Self:
+        """The table with only some rows."""
+        columns = {name: Column(own.codes[kept], own.distinct) for name, own in self.columns.items()}
+        return replace(self, lines=self.lines[kept], columns=columns)
+
+    def labels(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
+        """A number for each row's text, whatever its letter case, and the texts. An absent column has one, empty."""
+        if column not in self:
+            return np.zeros(len(self.lines), np.intp), [""]
+        own, first = self.columns[column], dict[str, tuple[int, str]]()
+        texts = ["" if is_blank(cell) else tidy(cell) for cell in own.distinct]
+        numbers = np.array([first.setdefault(text.lower(), (len(first), text))[0] for text in texts], np.intp)
+        used, codes = np.unique(numbers[own.codes], return_inverse=True)
+        spellings = [text for _, text in first.values()]
+        return codes, [spellings[number] for number in used]
 
     def read(self, column: str, read: Callable[[Cell], float]) -> NDArray[np.float64]:
         """A number for each cell, or NaN for a blank one. `read` may raise `InputError`."""
@@ -67,9 +87,13 @@ class Table:
 
         def read(cell: Cell) -> float:
             word = tidy(cell).lower()
-            return _TRUTH[word] if yes_no and word in _TRUTH else to_number(cell, self._marks)
+            return _TRUTH[word] if yes_no and word in _TRUTH else self.number(cell)
 
         return self.read(column, read)
+
+    def number(self, cell: Cell) -> float:
+        """A cell as a number, under the table's decimal mark."""
+        return to_number(cell, {self.decimal} if self.decimal else self._marks, sure=bool(self.decimal))
 
     def refuse(self, faulty: NDArray[np.bool_], column: str, message: str | Callable[[str], str]) -> None:
         """Raise an error at the first faulty row, if there is one. A `message` function gets its cell."""
@@ -78,7 +102,7 @@ class Table:
             if not isinstance(message, str):
                 cells = self.columns[column]
                 message = message(tidy(cells.distinct[cells.codes[row]]))
-            raise InputError(message, column, f"{self.path}:{self.lines[row]}")
+            raise InputError(message, self.headings.get(column, column), f"{self.path}:{self.lines[row]}")
 
     @cached_property
     def _marks(self) -> set[str]:
