@@ -75,6 +75,10 @@ def fit(
             help="The unit of the log's age or duration, or the unit of time to convert to.",
         ),
     ] = None,
+    skip: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=TEXT", help="Leave out the rows that have this text in a column."),
+    ] = None,
     machine: Annotated[str | None, typer.Option(metavar="NAME", help="Fit only this machine.")] = None,
     component: Annotated[str | None, typer.Option(metavar="NAME", help="Fit only this component.")] = None,
     mode: Annotated[
@@ -107,6 +111,7 @@ def fit(
         _check_fragment_path(output)
     choices: dict[str, Any] = {"machine": machine, "component": component, "mode": mode}
     choices |= {"dates": dates, "until": until, "first_run": first_run, "decimal": decimal}
+    choices["skip"] = _grouped(skip, "--skip")
     units = {key: texts[-1] for key, texts in _grouped(unit, "--unit").items()}
     result = hjb.fit(
         log, columns=_grouped(column, "--column"), codes=_grouped(code, "--code"), units=units, **choices
@@ -138,9 +143,9 @@ def _grouped(settings: list[str] | None, flag: str) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for setting in settings or ():
         key, equals, value = setting.partition("=")
-        if not (equals and value):
+        if not equals:
             raise InputError(f"needs the form KEY=VALUE, not '{setting}'. See hjb fit --help.", flag)
-        found.setdefault(key.strip().lower(), []).append(value)
+        found.setdefault(key.strip() if flag == "--skip" else key.strip().lower(), []).append(value)
     return found
 
 

@@ -22,6 +22,7 @@ def fit(
     columns: Pairs | None = None,
     codes: Pairs | None = None,
     units: Mapping[str, str] | None = None,
+    skip: Pairs | None = None,
     machine: str | None = None,
     component: str | None = None,
     mode: str | None = None,
@@ -51,6 +52,8 @@ def fit(
         (failed by then), `repair`, `maintenance`, `replacement`, `running`, `inspection` and `ignore`.
     units : mapping, optional
         The unit of the log's `age` and `duration`, as `{"age": "hours"}`, and the unit of `time` to convert to.
+    skip : mapping, optional
+        Leave out the rows that have a text in a column, as `{"Status": "Cancelled"}`.
     machine, component : str, optional
         Fit only the rows of this one.
     mode : str, optional
@@ -89,7 +92,17 @@ def fit(
     ('weibull', 3.4)
     """
     options = Options(
-        columns or {}, codes or {}, units or {}, machine, component, mode, dates, until, first_run, decimal
+        columns or {},
+        codes or {},
+        units or {},
+        skip or {},
+        machine,
+        component,
+        mode,
+        dates,
+        until,
+        first_run,
+        decimal,
     )
     with np.errstate(all="ignore"):
         log = read_log(path, options)
@@ -153,9 +166,6 @@ def _why_nothing(log: Log, lacks: list[Unfit]) -> str:
                 *["Add more records."] * few,
             ]
         )
-    remedy = (
-        "Say what its columns hold, as in --column age=NAME."
-        if reading["rows"]
-        else "It has no rows under its header."
+    return " ".join(
+        ["has no ages, durations or samples.", *said, "Say what its columns hold, as in --column age=NAME."]
     )
-    return " ".join(["has no ages, durations or samples.", *said, remedy])

@@ -7,7 +7,7 @@ import numpy as np
 from grids.arrays import Floats
 from grids.errors import InputError
 from hjb.records.options import Options, pairs
-from hjb.records.tabular.numbers import Cell, is_number, tidy
+from hjb.records.tabular.numbers import Cell, is_blank, is_number, tidy
 from hjb.records.tabular.table import Table
 from hjb.records.units import words_of
 
@@ -18,7 +18,8 @@ _CODES = {
     Event.failure: "f i 1 true yes y x event observed exact interval interval_censored uncensored complete",
     Event.left: "l left left_censored",
     Event.maintenance: "maintenance service",
-    Event.running: "s c r 0 false no n right right_censored end end_of_observation ok good none active in_service",
+    Event.running: "s c r 0 false no n right right_censored end end_of_observation ok good none active "
+    "in_service runout run_out",
     Event.inspection: "sample quality check",
 }
 """The codes that count only as a whole cell."""
@@ -34,7 +35,8 @@ _WORDS = {
 }
 """The words that count anywhere in a cell."""
 _WHOLE = {code: event for event, codes in _CODES.items() for code in codes.split()}
-_YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+_PLANNED = set(_WORDS[Event.maintenance].split())
+_YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n")
 
 
 def is_event(cell: Cell) -> bool:
@@ -53,19 +55,7 @@ def read_events(table: Table, options: Options) -> tuple[Floats, dict[str, dict[
     said = {_code(code): Event[name] for name, code in pairs(options.codes, Event.__members__, "--code")}
     event, taken = np.full(len(table.lines), np.nan), dict[str, dict[str, Event]]()
     for column in (column for column in ("event", "failed", "censored") if column in table):
-        codes, seen = _turned(said, column == "censored"), taken.setdefault(column, {})
-
-        def read(cell: Cell, codes: dict[str, Event] = codes, seen: dict[str, Event] = seen) -> Event:
-            if not (found := codes.get(_code(cell)) or _known(_code(cell))):
-                text = tidy(cell)[:60]
-                raise InputError(
-                    f'{text!r} is not an event. Say what it means, as in --code "failure={text}"; the others are '
-                    "maintenance, replacement, running, inspection and ignore."
-                )
-            seen[tidy(cell)] = found
-            return found
-
-        own = table.read(column, read)
+        own, taken[column] = _read_codes(table, column, _turned(said, column == "censored"))
         against = (np.isin(event, FAILING) != np.isin(own, FAILING)) & (event != Event.replacement)
         table.refuse(
             against & (own > 0) & (event < Event.inspection), column, "contradicts this row. Correct it."
@@ -78,9 +68,43 @@ def read_events(table: Table, options: Options) -> tuple[Floats, dict[str, dict[
     return event, taken
 
 
-def says_running(text: str) -> bool:
-    """Whether a cell in a column of failure modes says that there was no failure."""
-    return not text or (len(text) > 1 and _known(_code(text)) == Event.running) or text == "0"
+def _read_codes(table: Table, column: str, codes: dict[str, Event]) -> tuple[Floats, dict[str, Event]]:
+    """A column's events, and the event that each code was taken for."""
+    written = {_code(cell) for cell in table.columns[column].distinct if not is_blank(cell)}
+    # Where 1 stands beside 2 and no 0, as in R's survival data, it may well mean censored.
+    unsure = {"1"} if "2" in written and "0" not in written else set()
+    seen: dict[str, Event] = {}
+
+    def read(cell: Cell) -> Event:
+        if not (found := codes.get(code := _code(cell)) or (None if code in unsure else _known(code))):
+            text = tidy(cell)[:60]
+            if column != "event" and is_number(cell) and not written <= {"0", "1", "2"}:
+                raise InputError(
+                    f"is {text}, but should say yes or no. Give failures and censored runs rows of their own, with "
+                    "columns for the age, the event and any count."
+                )
+            raise InputError(
+                f'{text!r} is not an event. Say what it means, as in --code "failure={text}" or --code '
+                f'"running={text}"; the others are maintenance, replacement, inspection and ignore.'
+            )
+        seen[tidy(cell)] = found
+        return found
+
+    events = table.read(column, read)
+    ticked = column != "event" and "event" not in table and len(written) == 1 and written <= set(_YES) - {"1"}
+    opposite = Event.failure if Event.running in seen.values() else Event.running
+    if (blank := codes.get("") or (opposite if ticked else None)) and np.isnan(events).any():
+        events, seen[""] = np.nan_to_num(events, nan=blank), blank
+    return events, seen
+
+
+def event_of_mode(text: str) -> Event:
+    """The event of a row that has only a failure mode. That may say that the run did not end in a failure."""
+    known = _known(_code(text)) if len(text) > 1 or text == "0" else None
+    if not text or known == Event.running:
+        return Event.running
+    planned = known == Event.maintenance or (known == Event.replacement and {*words_of(text)} & _PLANNED)
+    return Event.maintenance if planned else Event.failure
 
 
 def _turned(said: dict[str, Event], yes_is_running: bool) -> dict[str, Event]:

@@ -51,7 +51,8 @@ def settle_layout(log: Reading, event: Floats) -> Clock:
         timed = dated and ended and (role == "meter" or not log.ranks["start"])
         if dated and ended and not (timed or "duration" in log or "repair_time" in log):
             log.warnings.append(
-                f"The dates are not read. If they are those of the work, say {flag('start', log.names['start'])}."
+                f"The dates are not read. If they are those of the work, say {flag('start', log.names['start'])}. If "
+                f"'{log.names[role]}' is not the age of each run, say {flag('ignore', log.names[role])}."
             )
         return Clock(role, log.unit(role), dated and (timed or role == "meter"), timed)
     if "installed" in log:

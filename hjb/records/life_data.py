@@ -24,6 +24,7 @@ def read_life_data(
     table = log.table
     lower, age, event = _ages(log, clock, event, unit)
     aged = ~np.isnan(age)
+    log.doubt_extreme(age, "age", spread=False)
     if (
         not any(role in log for role in ("event", "failed", "censored"))
         and (bare := aged & np.isnan(event)).any()
@@ -81,6 +82,8 @@ def _ages(log: Reading, clock: Clock, event: Floats, unit: str | None) -> tuple[
         ended, installed = log.hours(role), log.hours("installed")
         log.columns["installed"] = "the date on which each run began" + log.date_style("installed")
         log.columns |= {role: "the date on which it ended"} if role in log else {}
+        if np.isnan(event).all() and "fail" in log.names.get(role, "").lower():
+            event = np.where(np.isnan(ended), np.nan, Event.failure)
         event = np.where(np.isnan(event) & np.isnan(ended), Event.running, event)
         log.table.refuse(
             np.isnan(ended) & (event != Event.running),
@@ -128,6 +131,11 @@ def _counts(log: Reading) -> Floats:
         log.warnings.append(
             f"'{log.names['count']}' is taken as a count of runs, but is not whole: {log.lines(weight % 1 > 0)}. If it "
             f"is something else, say {flag('ignore', log.names['count'])}."
+        )
+    elif log.ranks["count"] > 1 and np.nanmin(weight, initial=2) > 1 and len(weight) > 20:
+        name = log.names["count"]
+        log.warnings.append(
+            f"'{name}' is taken as a count of runs. If it is something else, say {flag('ignore', name)}."
         )
     if np.isnan(weight).any():
         log.notes.append(f"An empty count is taken as 1: {log.lines(np.isnan(weight))}.")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from grids.arrays import Array, Floats
-from grids.errors import InputError, suggest
-from hjb.records.events import FAILING, Event, read_events, says_running
+from grids.errors import InputError
+from hjb.records.events import FAILING, Event
 from hjb.records.histories import History, Runs
 from hjb.records.layouts import Clock, settle_layout
 from hjb.records.life_data import read_life_data
@@ -16,12 +16,10 @@ from hjb.records.lives import Lives
 from hjb.records.options import Options
 from hjb.records.reading import Reading
 from hjb.records.roles import flag
+from hjb.records.selection import chosen, chosen_events, filled_events
 from hjb.records.tabular.table import Table
-from hjb.records.units import HOURS, PARTS, TIME, is_time
+from hjb.records.units import HOURS, PARTS, TIME, is_scaled, is_time
 from hjb.records.work_orders import end_of_the_log, read_history, work_dates
-
-_MEANINGS = {Event.left: "failed by then", Event.running: "censored", Event.ignore: "skipped"}
-_MOST_CODES = 12
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,16 @@ class Log:
 
 def read_log(path: str | os.PathLike[str], options: Options) -> Log:
     log = Reading(path, options)
-    event, codes = read_events(log.table, options)
-    whole, chosen = log.table, _chosen(log, "machine") & _chosen(log, "component") & (event != Event.ignore)
-    log.table, event = whole.rows(chosen), event[chosen]
-    _describe_codes(log, codes)
+    whole, event = log.table, chosen_events(log)
     inspected, defective = _counts_of_parts(log)
-    event = _with_modes(log, event, ~np.isnan(inspected))
-    counted = _chosen(log, "mode") | ~np.isin(event, FAILING)
+    event = filled_events(log, event, ~np.isnan(inspected))
+    counted = chosen(log, "mode") | ~np.isin(event, FAILING)
 
     clock = settle_layout(log, event)
+    if clock.role in log.names and is_scaled(name := log.names[str(clock.role)]):
+        log.warnings.append(
+            f"The ages stay in the unit of '{name}', so the config's rates and costs must count in that unit too."
+        )
     time_unit = _time_unit(log, clock)
     age_unit = time_unit if clock.unit in HOURS else clock.unit
     history: History | None = None
@@ -123,95 +122,6 @@ def _until(log: Reading, whole: Table, ends: Floats, hours: float) -> float:
 
 def _whole(count: float) -> float:
     return round(count) if count == round(count) else count
-
-
-def _chosen(log: Reading, role: str) -> Array:
-    """The rows of the machine, component or failure mode that the user chose, or all."""
-    wanted = getattr(log.options, role)
-    if (
-        role == "component"
-        and wanted is not None
-        and role not in log
-        and "mode" in log
-        and log.options.mode is None
-    ):
-        log.recast("mode", role)
-    codes, labels = log.table.labels(role)
-    if wanted is None:
-        if role in log:
-            count = sum(1 for label in labels if label and not (role == "mode" and says_running(label)))
-            log.columns[role] = (
-                f"the {'failure ' * (role == 'mode')}{role}: {count:,} of them"
-                + ", fitted as one" * (count > 1)
-            )
-            if count > 1 and role != "machine":
-                also = ", or with --component if each has its own life and repairs" * (role == "mode")
-                log.warnings.append(
-                    f"The {count:,} {role}s in '{log.names[role]}' are fitted as one. Choose one with --{role}{also}."
-                )
-        return np.ones(len(codes), bool)
-    if role not in log:
-        raise InputError(f"the log has no column for the {role}. Name it: --column {role}=NAME.", f"--{role}")
-    if not (found := [n for n, label in enumerate(labels) if label.lower() == str(wanted).strip().lower()]):
-        raise InputError(
-            f"'{log.names[role]}' has no '{wanted}'. {suggest(str(wanted), labels[:1000])}", f"--{role}"
-        )
-    log.columns[role] = f"the {role}: only {labels[found[0]]}" + "; the others count as censoring" * (
-        role == "mode"
-    )
-    # Work that names no component is taken to be on the whole machine.
-    return np.isin(codes, found + [n for n, label in enumerate(labels) if not label and role == "component"])
-
-
-def _describe_codes(log: Reading, codes: dict[str, dict[str, Event]]) -> None:
-    for role, own in codes.items():
-        listed = [f"{code} = {_MEANINGS.get(event, event.name)}" for code, event in sorted(own.items())]
-        log.columns[role] = (
-            "the event: " + ", ".join(listed[:_MOST_CODES]) + ", ..." * (len(listed) > _MOST_CODES)
-        )
-    name = log.names.get("censored", "")
-    if name and "censored" not in name.lower() and "suspended" not in name.lower() and not log.options.codes:
-        ones = [
-            code for code, event in codes["censored"].items() if event == Event.running and code[:1] == "1"
-        ]
-        log.warnings += [
-            f"In '{name}', {code} is taken as censored, but some programs write it for a failure. If this one did, "
-            f"say --code failure={code}; if not, --code running={code}."
-            for code in ones[:1]
-        ]
-
-
-def _with_modes(log: Reading, event: Floats, sampled: Array) -> Floats:
-    """The events, with those filled in that the log leaves to be understood."""
-    if not any(role in log for role in ("event", "failed", "censored")):
-        if role := next(
-            (
-                role
-                for role in ("mode", "component")
-                if role in log and (role == "mode" or log.options.component)
-            ),
-            None,
-        ):
-            codes, labels = log.table.labels(role)
-            log.notes.append(f"Each row that names a {role} is a failure.")
-            return np.where(
-                np.array(list(map(says_running, labels)))[codes], Event.running, Event.failure
-            ).astype(float)
-        return np.where(sampled, Event.inspection, np.nan)
-    if (
-        (event == Event.replacement).any()
-        and not np.isin(event, FAILING).any()
-        and "replacement" not in log.options.codes
-    ):
-        log.warnings.append(
-            "The log has replacements but no failures, so each replacement is taken as a failure. If they were "
-            "planned, say --code replacement=CODE."
-        )
-        log.columns.update(
-            {role: text.replace("= replacement", "= failure") for role, text in log.columns.items()}
-        )
-        return np.where(event == Event.replacement, Event.failure, event)
-    return np.where(np.isnan(event) & sampled, Event.inspection, event)
 
 
 def _time_unit(log: Reading, clock: Clock) -> str | None:

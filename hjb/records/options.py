@@ -20,6 +20,7 @@ class Options:
     columns: Pairs = field(default_factory=dict)
     codes: Pairs = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    skip: Pairs = field(default_factory=dict)
     machine: str | None = None
     component: str | None = None
     mode: str | None = None

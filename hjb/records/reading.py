@@ -8,12 +8,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from grids.arrays import Array, Floats
-from grids.errors import InputError
-from hjb.records.options import Options, require_one_of
-from hjb.records.roles import could_be_a_name, find_roles, flag
+from grids.errors import InputError, suggest
+from hjb.records.options import Options, pairs, require_one_of
+from hjb.records.roles import could_be_a_name, find_roles, flag, named_column
 from hjb.records.tabular import preview, read_table
 from hjb.records.tabular.dates import Order, clock_hours, date_hours, is_date, settled_order, span_hours
 from hjb.records.tabular.numbers import AmbiguousNumberError, Cell, is_number
+from hjb.records.tabular.table import Table
 from hjb.records.units import HOURS, TIME, UNITS, unit_in
 
 _LARGEST = 1e15
@@ -34,6 +35,10 @@ class Reading:
         except InputError as error:
             error.place = str(path)
             raise
+        if not any(self.samples.values()):
+            raise InputError(
+                "has no ages, durations or samples: there is no row under its header.", place=str(path)
+            )
         if not roles.names:
             listed = ", ".join(f"'{name}'" for name in self.samples)
             example = flag("age", next(iter(self.samples)))
@@ -48,7 +53,11 @@ class Reading:
             roles.warnings,
         )
         self.columns, self.notes = dict[str, str](), list[str]()
-        table = read_table(path, list(self.names.values()))
+        skips = [
+            (named_column(name, self.samples, "--skip"), text)
+            for name, text in pairs(options.skip, options.skip, "--skip")
+        ]
+        table = self._without(read_table(path, sorted({*self.names.values(), *dict(skips)})), skips)
         counts = self.samples.get(self.names.get("count", ""), [])
         if options.decimal:
             table = replace(table, decimal={"point": ".", "comma": ","}[options.decimal])
@@ -64,6 +73,16 @@ class Reading:
         }
         for key in self.units.keys() - {"age"}:
             require_one_of(self.units[key], HOURS, "--unit")
+
+    def _without(self, table: Table, skips: list[tuple[str, str]]) -> Table:
+        """The table without the rows that have some texts in some columns."""
+        for name, text in skips:
+            codes, labels = table.labels(name)
+            if not (found := [n for n, label in enumerate(labels) if label.lower() == text.strip().lower()]):
+                raise InputError(f"'{name}' has no '{text}'. {suggest(text, labels[:1000])}", "--skip")
+            self.notes.append(f"Rows whose {name} is '{text}' are skipped: {np.isin(codes, found).sum():,}.")
+            table = table.rows(~np.isin(codes, found))
+        return table
 
     def __contains__(self, role: str) -> bool:
         return role in self.names
@@ -171,6 +190,16 @@ class Reading:
             if any(re.match(r"\d\d?\W\d\d?\W", cell) for cell in cells)
             else ""
         )
+
+    def doubt_extreme(self, values: Floats, what: str, spread: bool) -> None:
+        """Warn of one value far above all others: many times the next, or further from it than their whole `spread`."""
+        known = np.sort(values[~np.isnan(values)])
+        if len(known) >= 10 and (
+            known[-1] - known[-2] > known[-2] - known[0] if spread else known[-1] > 8 * known[-2]
+        ):
+            self.warnings.append(
+                f"One {what} is far past all the others, and sways the fit. Check {self.lines(values == known[-1])}."
+            )
 
     def lines(self, rows: Array) -> str:
         """Where some rows are, in words."""

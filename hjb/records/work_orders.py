@@ -75,7 +75,10 @@ def read_history(
         _require_rising(log, reading, start)
         start = end = reading
     else:
-        table.refuse(np.isnan(start), "start", "is empty. Fill it in, or remove the row.")
+        table.refuse(
+            np.isnan(start), "start", "is empty. Fill it in, or leave such rows out with --skip COLUMN=TEXT."
+        )
+    log.doubt_extreme(start, "date" if clock.role == "start" and clock.dated else "reading", spread=True)
     on_a_calendar = clock.role == "start" and clock.dated
     from_zero = False if on_a_calendar else None if first_run is None else first_run == "from-zero"
     history = runs_of(machines(log), event, counted, start, np.fmax(start, end), until, from_zero)

@@ -45,7 +45,7 @@ def fit_lines(dataset: xr.Dataset) -> list[str]:
                 [
                     _EFFECTS[key],
                     *_interval(found),
-                    "written" if found["supported"] else "not shown by the data",
+                    _verdict(key, found),
                 ]
                 for key, found in effects.items()
             ]
@@ -55,6 +55,17 @@ def fit_lines(dataset: xr.Dataset) -> list[str]:
                 *columns([["", "estimate", "95% interval", ""], *rows]),
             ]
     return lines[1:]
+
+
+def _verdict(name: str, effect: dict[str, Any]) -> str:
+    falls = name == "hazard_factor_per_failure" and effect["high"] < 1
+    return (
+        "written"
+        if effect["supported"]
+        else "no growth, so not written"
+        if falls
+        else "not shown by the data"
+    )
 
 
 def _interval(found: dict[str, float]) -> list[str]:

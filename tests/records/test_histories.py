@@ -77,9 +77,10 @@ LAYOUTS = {
     },
     "one date": lambda o: {"Date": o.start.dt.date, "From": o.start.dt.time, "To": o.end.dt.time},
     "a spreadsheet's days": lambda o: {
-        name.title(): (o[name] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+        f"Actual {name}": (o[name] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
         for name in ("start", "end")
     },
+    "names run together": lambda o: {"REPORTDATE": o.start.dt.date, "ACTSTART": o.start, "ACTFINISH": o.end},
     "a whole export": lambda o: {
         "WO": 4000 + o.index * 7,
         "Status": "Closed",
@@ -114,6 +115,14 @@ def test_a_workbook_with_cells_of_dates_and_times(tmp_path):
         )
     book.save(tmp_path / "orders.xlsx")
     assert runs(tmp_path / "orders.xlsx") == by_hand(ORDERS)
+
+
+def test_orders_that_were_not_carried_out_can_be_skipped(log):
+    cancelled = ORDERS[:3].assign(Status="CAN", start=None, end=None)
+    path = log(pd.concat([ORDERS.assign(Status="COMP"), cancelled]))
+    with pytest.raises(hjb.InputError, match="--skip"):
+        runs(path)
+    assert runs(path, skip={"status": "can"}) == by_hand(ORDERS)
 
 
 def test_day_and_month_are_never_guessed(log):

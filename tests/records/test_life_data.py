@@ -40,6 +40,10 @@ PLAIN = by_scipy(
         ("\tkilometres\t\tEvent", "\t{}\t{}", ("Suspended", "Failure"), "km"),
         ("Cycles Event", "{} {}", ("Right", "Exact"), "cycles"),
         ("Operating hours    Failure status", "{:>15}    {}", ("not failed", "failed in use"), "hours"),
+        ("Cycles to failure,Censored", "{},{}", ("1", "0"), "cycles"),
+        ("Hours,Still running", "{},{}", ("Yes", "No"), "hours"),
+        ("Hours,Failed", "{},{}", ("", "x"), "hours"),
+        ("Operating hours,Cause", "{},{}", ("Preventive replacement", "Wear"), "hours"),
         ("life,failed", "{},{}", ("0.00", "1.00"), None),
         ("age,is_censored", "{},{}", ("TRUE", "FALSE"), None),
         ("runHours|eventType", "{}:00|{}", ("still running", "Breakdown"), "hours"),
@@ -183,7 +187,10 @@ def test_options_say_what_a_file_does_not(run, log):
         ("age,event,units", "{},{},3", "'units' holds numbers, and is not read.*--column count=units"),
         ("age,event,entri", "{},{},3", "If it is the entry, say --column entry=entri"),
         ("age,event,Site", "{0},{1},s{1}", "2 groups in the column 'Site'.*--column machine=Site"),
-        ("age,what", "{},{}", "--column count=what"),
+        ("age,what", "{},{}", "--column failed=what.*--column censored=what"),
+        ("age,event,Weight (kg)", "{},{},20", "holds numbers, and is not read"),
+        ("Cycles (x1000),event", "{},{}", "ages stay in the unit of"),
+        ("age,event,Machine", "{0},{1},P{2}1", "taken as two machines"),
         ("age,censor", "{},{}", "1 is taken as censored.*--code failure=1"),
         ("age,event,weight", "{},{},1.5", "not whole.*--column ignore=weight"),
         ("duration,failed", "{},{}", "taken as the life.*--column duration=duration"),
@@ -192,8 +199,15 @@ def test_options_say_what_a_file_does_not(run, log):
 )
 def test_a_doubtful_column_gets_a_warning_that_names_the_option(log, header, row, warning):
     lives = [*LIVES, (20, 0), (30, 0)]
-    found = hjb.fit(log(header, *(row.format(age, failed) for age, failed in lives)))
+    found = hjb.fit(log(header, *(row.format(age, failed, "-" * failed) for age, failed in lives)))
     assert re.search(warning, " ".join(found.warnings))
+
+
+def test_one_wild_age_is_pointed_out(log):
+    assert (
+        "Check line 18"
+        in hjb.fit(log("age,event", *(f"{a},{f}" for a, f in LIVES * 2), "9999999,0")).warnings[0]
+    )
 
 
 def test_a_column_can_be_dismissed(log):
@@ -215,6 +229,9 @@ def test_a_column_can_be_dismissed(log):
         ("age,event 5,1", {"codes": {"failure": "ZM"}}, "--code: no event of the log is written 'zm'"),
         ("age,event 5,1", {"machine": "A"}, "--machine: the log has no column for the machine"),
         ("age,event 5,1", {"units": {"time": "shifts"}}, "--unit: cannot take 'shifts'"),
+        ("time,status 5,1 6,2", {"codes": {"failure": 2}}, "'1' is not an event.*running=1"),
+        ("unit,hours A,5 Total,5", {}, "csv:3: is a total"),
+        ("hours,failed 5,12 6,3", {}, "rows of their own"),
         ("5,1 6,1", {}, "has no header"),
     ],
 )

@@ -25,6 +25,7 @@ CONTENTS = {
     "format-1/simulation": ("simulation", 3, "stock", 8.755365, "4,509.89"),
     "format-1/verification": ("verification", 2, "level_cost", 4279.750370, "3,642.85"),
     "format-1/fit": ("fit", 8, "defects_observed", 0.10667068, "2.828"),
+    "format-1/fit-history": ("fit", 7, "failure_paper", 0.410466296, "0.5845"),
 }
 ROWS = {
     # in the full table, in the table of thresholds

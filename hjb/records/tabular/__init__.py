@@ -13,7 +13,7 @@ from hjb.records.tabular.sources import Rows, text_rows, workbook_rows
 from hjb.records.tabular.table import Column, Table
 
 PREVIEW_ROWS = 2000
-_TOTALS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
+TOTALS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
 
 
 def read_table(
@@ -73,6 +73,6 @@ def _table(rows: Rows, path: str) -> Table:
         "has too few cells for its aligned columns. Write - in an empty one.",
     )
     if 0 not in wanted:
-        totals = columns[0].map(lambda cell: simplified(cell) in _TOTALS, bool)
+        totals = columns[0].map(lambda cell: simplified(cell) in TOTALS, bool)
         table.refuse(totals[kept], "", "is a total, not a record. Remove the row.")
     return table

@@ -31,6 +31,12 @@ def is_date(cell: Cell) -> bool:
     return _fields(cell) is not None
 
 
+def is_sheet_day(cell: Cell) -> bool:
+    """Whether a cell is a number that, as a spreadsheet's count of days, falls between 1995 and 2050."""
+    whole = re.match(r"\d{5}(?!\d)", tidy(cell))
+    return bool(whole and 34_700 < int(whole[0]) < 54_800)
+
+
 def is_clock(cell: Cell) -> bool:
     """Whether a cell is written as a time of day."""
     text = tidy(cell).lower()

@@ -11,7 +11,7 @@ from hjb.config.tokens import normalise
 Cell = str | float
 """Only a workbook has cells that are numbers already."""
 
-_BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null"}
+_BLANKS = {"", "-", "*", ".", "na", "n/a", "#n/a", "nan", "null"}
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _PLAIN = re.compile(r"[0-9]{1,99}(?:\.[0-9]+)?")
 _NUMBERS = {

@@ -49,12 +49,19 @@ def _splits(top: list[str], wanted: Wanted) -> Iterator[tuple[tuple[int, int, bo
         widths = {len(row) for row in rows[header.line :] if any(row) and not row[0].startswith("#")}
         return header, widths == {len(header.cells)}
 
+    parted = False
     for split in map(Split, ",;\t|"):
         header, even = tried(split)
         yield (*score(header), even), split, header
-    for split in (Split(gap=gap) for gap in _GAPS):
+        parted |= even and len(header.cells) > 1 and bool(header.positions) and split.separator != "\t"
+    for split in () if parted else (Split(gap=gap) for gap in _GAPS):
         header, even = tried(split)
-        if not even and len(header.cells) > 1 and (cuts := _cuts(top[header.line - 1 :], header.cells)):
+        if (
+            not even
+            and split.gap == _GAPS[0]
+            and len(header.cells) > 1
+            and (cuts := _cuts(top[header.line - 1 :], header.cells))
+        ):
             header, even = tried(split := Split(cuts=cuts))
         if even:  # A gap marks no empty cell, so a short row could not be told from a shifted one.
             yield (*score(header), even), split, header
