@@ -88,3 +88,8 @@ def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:
 def usual_node(axis: xr.DataArray, point: float) -> int:
     """The index of the node nearest a point, among those in the axis's usual range."""
     return int(np.clip(nearest(axis.values, point), *usual_nodes(axis)))
+
+
+def is_hidden(dataset: xr.Dataset, dim: str) -> bool:
+    """Whether people need not see an axis: it has one node, or is a phase that hjb added to carry a duration."""
+    return dataset.sizes[dim] == 1 or "default" in dataset[dim].attrs

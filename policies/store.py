@@ -4,6 +4,7 @@ The folder uses zarr format 2, in which text coordinates and consolidated metada
 """
 
 import json
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -160,6 +161,15 @@ def open(path: PathLike) -> xr.Dataset:
     if set(manifest.variables) != set(dataset.variables):
         raise damaged(folder, "its list of variables is wrong")
     return dataset[manifest.variables]
+
+
+def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
+    """A result that is given as a dataset, or as the path of a stored one."""
+    if isinstance(given, str | os.PathLike):
+        return open(given)
+    if not isinstance(given, xr.Dataset):
+        raise InputError(f"expected a result, or the path of a stored one, not {given!r:.60}.")
+    return given
 
 
 def _root_attributes(folder: Path) -> dict[str, Any]:

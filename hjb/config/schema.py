@@ -107,6 +107,25 @@ Auto = Literal["auto"]
 AxisOrAuto = Annotated[AxisSpec | Auto, ByShape]
 
 
+class UnitsSpec(BaseModel):
+    """Words for every output. Nothing is converted. Any other key gives the unit of the axis or figure of that name."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", use_attribute_docstrings=True)
+    __pydantic_extra__: dict[str, Text]
+    time: Text | None = None
+    """Such as hour."""
+    part: Text | None = None
+    """Such as bottle."""
+    money: Text | None = None
+    """Such as EUR."""
+    year: Positive | None = None
+    """The working time in a year, in the unit of time. With it, costs and interest are also given by the year."""
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {key: unit for key, unit in self if unit is not None}
+
+
 class Spec(Block):
     """A whole config."""
 
@@ -114,6 +133,7 @@ class Spec(Block):
     """The kind of model."""
     title: Text = ""
     """A name for summaries and plots."""
+    units: UnitsSpec = UnitsSpec()
     parameters: dict[str, Formula] = Field(default_factory=dict)
     """Named numbers and formulas, for use in any other."""
 

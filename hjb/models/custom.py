@@ -226,8 +226,8 @@ class CustomSpec(GridSpec):
         return names
 
     def build(self) -> Problem:
-        given = arguments(self, but=("model", "parameters", "policy", "search", "start"))
-        return Problem(**given, start=self.start_state)
+        given = arguments(self, but=("model", "parameters", "policy", "search", "start", "units"))
+        return Problem(**given, start=self.start_state, units=self.units.given)
 
     def rule(self) -> tuple[Problem, Formulas] | None:
         return (self.problem, self.policy) if self.policy else None

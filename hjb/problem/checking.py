@@ -1,13 +1,14 @@
 """Checking a `Problem`, and turning it into a `Process`."""
 
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from grids.axis import Axis
-from grids.errors import InputError
+from grids.errors import InputError, suggest
 from hjb.problem.averaging import with_draws_averaged
 from hjb.problem.clocks import with_clocks
 from hjb.problem.definition import Problem
@@ -38,6 +39,9 @@ def compile_process(problem: Problem) -> Process:
             what = "a total cost" if problem.objective.criterion == "total" else "a finite horizon"
             raise InputError(f"{what} has no long run to limit. Use another criterion.", "limit")
     controls, start = _control_types(problem), start_state(problem)
+    check_units(
+        problem.units, [*problem.grid, *controls, *problem.curves, *problem.kpis, *problem.edge_costs]
+    )
     laws = with_clocks(_read_modes(problem, controls), problem)
     phases: dict[str, int] = {}
     fits = {}
@@ -63,6 +67,21 @@ def compile_process(problem: Problem) -> Process:
     if problem.limit and process.stops:
         raise InputError("a process that stops has no long run to limit. Remove the limit.", "limit")
     return with_draws_averaged(process)
+
+
+def check_units(units: Mapping[str, float | str], names: Collection[str]) -> None:
+    """Refuse a unit that is not a word, or is for none of the `names` that a model has."""
+    for name, unit in units.items():
+        if name not in (valid := ["time", "part", "money", "year", *names]):
+            raise InputError(
+                f"is not something that has a unit here. {suggest(name, valid)}", f"units.{name}"
+            )
+        if name == "year" and (isinstance(unit, str) or not 0 < unit < math.inf):
+            raise InputError("must be the working time in a year, as a number above 0.", "units.year")
+        if name != "year" and (not isinstance(unit, str) or re.fullmatch(r"[-+\d.e]*\d|true|false", unit)):
+            raise InputError(
+                f"must be a word, such as hour, not {unit}. Units convert nothing.", f"units.{name}"
+            )
 
 
 def _read_modes(problem: Problem, controls: Collection[str]) -> list[ModeLaw]:

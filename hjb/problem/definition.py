@@ -54,6 +54,9 @@ class Problem:
     start : mapping, optional
         The `mode` and the axes of the state whose cost is reported. What it leaves out is the first mode,
         and each axis's node nearest 0.
+    units : mapping, optional
+        Words for every output: `time`, `part` and `money`, and the unit of any axis, control, curve or long-run
+        figure by its name, with "%" for a share. `year` is the working time in a year. Nothing is converted.
 
     Raises
     ------
@@ -97,6 +100,7 @@ class Problem:
     title: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
     start: Mapping[str, float | str] = field(default_factory=dict)
+    units: Mapping[str, float | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         grid = {name: Axis() if axis == "auto" else axis for name, axis in self.grid.items()}

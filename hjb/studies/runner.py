@@ -1,5 +1,6 @@
 """One solve of a problem on its own grid, timed, and the dataset that describes it."""
 
+import contextlib
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,17 +9,19 @@ from dataclasses import dataclass, field
 import xarray as xr
 from numba.core.event import install_timer
 
+from grids.arrays import Array
 from grids.errors import InputError
 from hjb.engine.chain.build import build_chain
 from hjb.engine.limit import solve_limited
 from hjb.engine.results.dataset import make_dataset
 from hjb.engine.results.long_run import long_run_means
-from hjb.engine.results.surfaces import Found
+from hjb.engine.results.surfaces import Found, check_thresholds
+from hjb.engine.results.visits import with_visits
 from hjb.engine.solvers.driver import solve_chain
 from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.options import Options
 from hjb.engine.solvers.solution import Solution
-from hjb.engine.solvers.stationary import stationary_bytes
+from hjb.engine.solvers.stationary import Occupation, occupation, stationary_bytes
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.process import Process
@@ -46,6 +49,8 @@ class Solved:
     lower_bound: float | None = None
     """No policy that keeps the limit costs less."""
     warnings: list[str] = field(default_factory=list)
+    occupied: Occupation | None = None
+    """The stationary distribution behind the means, if it is at hand."""
 
     @property
     def gap(self) -> float:
@@ -133,7 +138,8 @@ def add_means(problem: Problem, outcome: Solved) -> None:
         outcome.warnings.append(f"The long-run figures are left out on a grid this large. {remedy}")
         return
     try:
-        outcome.means = long_run_means(solution)
+        outcome.occupied = occupation(solution.long_run_chain, solution.policy)
+        outcome.means = long_run_means(solution, outcome.occupied)
     except ConvergenceError as error:
         outcome.warnings.append(str(error).capitalize())
 
@@ -154,4 +160,23 @@ def describe(
         result.attrs["shadow_price"] = outcome.shadow_price
         if outcome.lower_bound is not None:
             result.attrs["limit_gap"] = {"lower_bound": outcome.lower_bound, "gap": outcome.gap}
-    return result
+    if (shares := _time_shares(problem, outcome, policy)) is None:
+        return result
+    return with_visits(result, policy, shares, check_thresholds(problem, policy.chain.process))
+
+
+def _time_shares(problem: Problem, outcome: Solved, policy: Solution) -> Array | None:
+    """Where the stored policy spends its time: in the long run, or else until the process stops.
+
+    Only the ties around sojourns take it far from the policy that was solved for.
+    """
+    apart = policy.chain.source.sojourns and (policy.policy != outcome.solution.policy).any()
+    with contextlib.suppress(ConvergenceError):
+        if outcome.occupied and not apart:
+            return outcome.occupied.shares
+        if outcome.means:
+            return occupation(policy.long_run_chain, policy.policy).shares
+        wanted = policy.chain.layout.states <= KPI_STATES and problem.solver.kpis is not False
+        if wanted and policy.times is None and policy.discount and not has_long_run(problem, policy):
+            return occupation(policy.chain, policy.policy, policy.discount).shares
+    return None

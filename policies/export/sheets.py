@@ -15,7 +15,8 @@ from policies.export.plain import row_batches
 from policies.format import error_name, status_name, with_role
 from policies.summary.outline import Listing, input_rows, outline
 from policies.summary.text import sentence
-from policies.summary.thresholds import MARKS, label, node_text, threshold_heading, threshold_text
+from policies.summary.thresholds import MARKS, node_text, threshold_heading, threshold_text
+from policies.summary.units import label
 from policies.thresholds import Status
 
 MOST_ROWS = 2**20

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from policies.format import error_name, is_integer, state_dims, status_name, with_role
 from policies.states import is_even, usual_node
 from policies.summary.text import sentence, words
-from policies.summary.thresholds import label, rounded_up, threshold_heading
+from policies.summary.thresholds import rounded_up, threshold_heading
+from policies.summary.units import label
 from policies.switching import placed_thresholds
 
 MOST_STATES = 16_000_000

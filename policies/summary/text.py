@@ -1,15 +1,28 @@
 """Numbers, names and tables as plain text."""
 
+import math
 from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 Figures = Mapping[str, float | None]
 
 
 def number(value: float | None, digits: int = 6) -> str:
-    """Format a number to `digits` significant digits, with thousands marked and its whole part kept."""
+    """Format a number to `digits` significant digits, with thousands marked and its whole part kept.
+
+    Only one that would take over nine zeros is written with a power of ten.
+    """
     if value is None:
         return "-"
+    if 1e-9 <= abs(value) < 1e-4:
+        return np.format_float_positional(value, digits, fractional=False, trim="-")
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value + 0.0:,.{digits}g}"
+
+
+def rounded(value: float, digits: int) -> float:
+    """A number rounded to `digits` significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def words(name: str) -> str:
@@ -39,6 +52,10 @@ def figure_rows(*sets: Figures) -> list[list[str]]:
     ]
 
 
-def percent(share: float) -> str:
-    """Format a share as a percentage of about two significant digits."""
-    return f"{share:.0%}" if share >= 0.095 else "under 0.001%" if share < 1e-5 else f"{100 * share:.2g}%"
+def percent(share: float, digits: int = 2) -> str:
+    """Format a share as a percentage of `digits` significant digits, or of more where that would round to 100%."""
+    if 0 < abs(share) < 1e-5:
+        return "under 0.001%"
+    if 0.99 < share < 1 - 1e-5:
+        digits = max(digits, 1 - math.floor(math.log10(1 - share)))
+    return f"{number(100 * share, digits)}%"

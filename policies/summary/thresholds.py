@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from policies.format import error_name, status_name
 from policies.states import is_even, node_index, usual_node, usual_nodes
-from policies.summary.text import number, sentence, words
+from policies.summary.text import number, sentence
+from policies.summary.units import label
 from policies.thresholds import Status
 
 _ROWS, _COLUMNS = 3, 8
@@ -118,10 +119,6 @@ def threshold_table(dataset: xr.Dataset, name: str) -> tuple[str, list[list[str]
     labels = [f"{label(dataset, over[0])} {tick}" for tick in ticks[0]] if len(over) == 2 else [""]
     rows = [[start, *row] for start, row in zip(labels, cells, strict=True)]
     return heading, [[label(dataset, over[-1]), *ticks[-1]], *rows]
-
-
-def label(dataset: xr.Dataset, dim: Any) -> str:
-    return dataset[dim].attrs.get("long_name", words(dim))
 
 
 def node_text(axis: xr.DataArray, node: Any) -> str:

@@ -8,7 +8,7 @@ from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.candidates import candidates
 from hjb.models.machine.maintenance import maintenance_choices
 from hjb.models.machine.names import AWAITING, DOWN
-from hjb.models.machine.outputs import curves, kpis, labels, thresholds
+from hjb.models.machine.outputs import curves, kpis, labels, thresholds, units
 from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, STOCK, Flows, Plant, by_demand_level
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Decision, Duration, EdgeCost, Jump, Mode
@@ -25,7 +25,7 @@ def machine_problem(plant: Plant) -> Problem:
     lost_sales = EdgeCost("stock", "min", plant.cost("stock.lost_sale_cost"))
     flows = {state + twin: _flows(plant, state, twin) for twin in twins for state in lasting}
     limited = spec.quality and spec.quality.enforce == "average"
-    return Problem(
+    problem = Problem(
         title=spec.title,
         grid=plant.grid,
         modes={
@@ -45,6 +45,7 @@ def machine_problem(plant: Plant) -> Problem:
         labels=labels(plant),
         start=spec.start_state,
     )
+    return replace(problem, units=units(plant, problem))
 
 
 def _states(plant: Plant) -> list[str]:

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
 from hjb.models.machine.names import DOWN, age_name
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Flows, Plant
+from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
 from hjb.problem.reporting import Curve, Kpi, Threshold
 from hjb.problem.totals import PRIVATE
 from policies.summary.text import words
+from policies.summary.units import SHARE, Units
 
 _LABELS = {
     "recovery": "recovery stock",
@@ -19,6 +23,14 @@ _LABELS = {
     "nominal_inspection": "nominal share",
     "repair_time": "mean repair time",
 }
+_UNITS = {
+    **dict.fromkeys(("stock", "recovery", "mean_stock", "mean_backlog", "mean_recovery_stock"), "{parts}"),
+    **dict.fromkeys(("production_rate", "remanufacturing_rate", "lost_sales"), "{parts} per {time}"),
+    **dict.fromkeys(("availability", "service_level", "aoq", "inspected_share"), SHARE),
+    **dict.fromkeys(("inspection_rate", "defect_share", "nominal_inspection"), SHARE),
+    "failure_rate": "per {time}",
+    "repair_time": "{times}",
+}
 MADE, DEMANDED = PRIVATE + "made", PRIVATE + "demanded"
 STILL_WEARING = 0.05
 """A wear curve that changes by this share over the last tenth of the age axis has not levelled off."""
@@ -28,6 +40,21 @@ def labels(plant: Plant) -> dict[str, str]:
     found = {name: f"maintenance ({words(name)})" for name in plant.spec.options}
     found |= {age_name(name): f"maintenance age ({words(name)})" for name in plant.spec.options}
     return found | _LABELS | ({} if plant.spec.stock else {"failures": "failure count"})
+
+
+def units(plant: Plant, problem: Problem) -> dict[str, float | str]:
+    """The config's units, and those that follow for all that its `problem` has.
+
+    Age has none where it is gained at some other speed than the parts made or the running time.
+    """
+    patterns = dict(_UNITS)
+    if not plant.spec.production or plant.spec.production.ageing.number == 1:
+        patterns["age"] = "{parts}" if plant.spec.production and not plant.age_in_time else "{times}"
+    controls = [name for mode in problem.modes.values() for key in mode.controls for name in np.ravel(key)]
+    names = {*problem.grid, *controls, *problem.curves, *problem.kpis, *problem.edge_costs}
+    return Units(plant.spec.units.given).filled(
+        {name: unit for name, unit in patterns.items() if name in names}
+    )
 
 
 def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:

@@ -48,7 +48,7 @@ def trimmed(outcome: Outcome, room: int) -> Outcome:
         return xr.Dataset(attrs=outcome.attrs)
     fields = with_role(outcome, "value", "control")
     cells = outcome.attrs.get("field_cells", sum(outcome[name].size for name in fields))
-    unwanted = with_role(outcome, "curve") + (fields if cells > room else [])
+    unwanted = with_role(outcome, "curve", "visits") + (fields if cells > room else [])
     return outcome.drop_vars(unwanted).assign_attrs(field_cells=cells).load()
 
 
