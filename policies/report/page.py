@@ -2,9 +2,7 @@
 
 import base64
 import hashlib
-import itertools
 import json
-from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 from string import Template
@@ -13,7 +11,8 @@ import xarray as xr
 
 from policies.report.packing import explorer_data
 from policies.report.pictures import pictures
-from policies.summary.outline import Listing, Part, input_rows, input_text, outline
+from policies.summary.html import parts_html, table_html
+from policies.summary.outline import Listing, input_rows, input_text, outline
 from policies.summary.text import words
 
 _SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "explorer.js")
@@ -22,7 +21,7 @@ _SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "exp
 
 def page(dataset: xr.Dataset) -> str:
     attrs, content = dataset.attrs, outline(dataset)
-    sections = [(heading, _parts(parts)) for heading, parts in content.sections.items() if parts]
+    sections = [(heading, parts_html(parts)) for heading, parts in content.sections.items() if parts]
     script = data = ""
     if attrs["kind"] == "policy":
         sections.insert(2, ("Explore the policy", _asset("explorer.html")))
@@ -62,31 +61,6 @@ def _asset(name: str) -> str:
     return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
 
 
-def _parts(parts: Sequence[Part]) -> str:
-    """Sentences as paragraphs, and tables that follow each other side by side."""
-    html = []
-    for listed, run in itertools.groupby(parts, lambda part: isinstance(part, Listing)):
-        items = "\n".join(
-            _table(part) if isinstance(part, Listing) else f"<p>{escape(part)}</p>" for part in run
-        )
-        html.append(f'<div class="{"tables" if listed else "notes"}">{items}</div>')
-    return "\n".join(html)
-
-
-def _table(listing: Listing) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
-        return f"<tr><th>{escape(cells[0])}</th>{rest}</tr>"
-
-    head = f"<thead>{row(listing.rows[0], 'th')}</thead>" if listing.headed and listing.rows else ""
-    body = "".join(row(cells, "td") for cells in listing.rows[bool(head) :])
-    name, colon, meaning = map(escape, listing.caption.partition(":"))
-    caption = f"<figcaption><b>{name}{colon}</b>{meaning}</figcaption>" if listing.caption else ""
-    wide = ' class="wide"' if max(map(len, listing.rows), default=0) > 3 else ""
-    table = f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>' if listing.rows else ""
-    return f"<figure{wide}>{caption}{table}</figure>"
-
-
 def _figure(description: str, png: bytes) -> str:
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
@@ -97,5 +71,5 @@ def _inputs(config: object) -> str:
     for key, setting in input_rows(config):
         block, _, rest = key.partition(".") if "." in key else ("", "", key)
         groups.setdefault(block, []).append([rest, input_text(setting)])
-    tables = "\n".join(_table(Listing(words(block), rows)) for block, rows in groups.items() if rows)
+    tables = "\n".join(table_html(Listing(words(block), rows)) for block, rows in groups.items() if rows)
     return tables and f'<div class="inputs">{tables}</div>'
