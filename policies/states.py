@@ -93,3 +93,9 @@ def usual_node(axis: xr.DataArray, point: float) -> int:
 def is_hidden(dataset: xr.Dataset, dim: str) -> bool:
     """Whether people need not see an axis: it has one node, or is a phase that hjb added to carry a duration."""
     return dataset.sizes[dim] == 1 or "default" in dataset[dim].attrs
+
+
+def is_single(dataset: xr.Dataset, name: str) -> bool:
+    """Whether a threshold is a single number: it has one mode, and all its other axes are hidden."""
+    surface = dataset[name]
+    return len(surface.attrs["modes"]) == 1 and all(is_hidden(dataset, str(dim)) for dim in surface.dims[1:])

@@ -164,3 +164,9 @@ class Visits:
             )
         varies = np.count_nonzero(weights > RARE * weights.sum()) > 1
         return Spread(**event["at"][along]) if event and varies and along in event["at"] else found, error
+
+    def typical_level(self, name: str) -> float | None:
+        """One level to speak of a threshold by: where its event happens, or else the highest that is in common use."""
+        if not (found := self.in_use(name)):
+            return None
+        return found[0].mean if self.event_of(name) else max(found[0].low, found[0].high, key=abs)

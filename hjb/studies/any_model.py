@@ -13,6 +13,8 @@ from hjb.studies.evaluation import evaluate_without_grid
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
 
+QUICK_STATES = 50_000
+
 
 def solve_model(
     model: Config | Problem,
@@ -20,14 +22,19 @@ def solve_model(
     accuracy: float | None = None,
     memory: float | None = None,
     start: xr.Dataset | None = None,
+    compared: bool = True,
 ) -> xr.Dataset:
-    """Do the work of `hjb.solve`, whose arguments these are."""
+    """Do the work of `hjb.solve`, whose arguments these are.
+
+    If `compared`, it also prices the config's own rule, and on a small chain measures how flat the optimum is.
+    """
     if isinstance(model, Config) and not model.has_grid and accuracy is None and start is None:
         return evaluate_without_grid(model, True, options.threads)
     check_accuracy(accuracy, "accuracy")
     asked = _with_accuracy(model, accuracy)
     with opened(asked) as problem:
-        result = with_findings(solve_problem(problem, Runner(options), memory, start), asked)
+        result = solve_problem(problem, Runner(options), memory, start, flat_states=QUICK_STATES * compared)
+        result = with_findings(result, asked)
     if isinstance(model, Config) and problem.automatic and not model.spec.problem.automatic:
         result.attrs["config"] = model.overridden(result.accuracy["settings"]).data
     if options.checkpoint:

@@ -20,6 +20,7 @@ from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
 from hjb.studies.configured import MEANS, with_alerts
 from hjb.studies.cut_ends import EndCheck
+from hjb.studies.flatness import flatness
 from hjb.studies.runner import Runner, add_means, describe, first_guess, require_limit_met
 
 
@@ -29,8 +30,12 @@ def solve_problem(
     memory: float | None = None,
     start: xr.Dataset | None = None,
     hold: Hold | None = None,
+    flat_states: float = 0,
 ) -> xr.Dataset:
-    """The best policy, or with `hold` the best that a rule leaves open."""
+    """The best policy, or with `hold` the best that a rule leaves open.
+
+    On a chain of at most `flat_states` states, the flatness of the optimum is measured too.
+    """
     process, guess, before = compile_process(problem), first_guess(problem, start), runner.seconds
     check_thresholds(problem, process)
     if problem.automatic:
@@ -52,6 +57,8 @@ def solve_problem(
         result = extrapolated(study, policy, ends.thresholds)
     else:
         result = describe(problem, outcome, policy, ends.thresholds)
+    if policy.chain.layout.states <= flat_states and (curves := flatness(result, policy)):
+        result.attrs["flatness"] = curves
     resumed = bool(runner.options.checkpoint and runner.options.checkpoint.resumed)
     result.attrs.update(solve_seconds=seconds, compile_seconds=runner.compile_seconds, resumed=resumed)
     result = with_alerts(result, ends.warnings)

@@ -107,6 +107,8 @@ def make_dataset(
         "facts": {},
         "warnings": [warning for warning in warnings if warning],
     }
+    if problem.objective.discount:
+        attrs["discount_rate"] = problem.objective.discount
     if problem.units:
         attrs["units"] = dict(problem.units)
     if sojourns := solution.chain.source.sojourns:

@@ -1,7 +1,8 @@
 """Long-run means under a solved policy, from the chain's stationary distribution."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +12,18 @@ from grids import schemes
 from grids.arrays import Array, along
 from hjb.engine.chain.ends import end_key
 from hjb.engine.results.fields import control_in, cut, slabs
+from hjb.engine.solvers.iterate import PENALTY_FACTOR
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
-from hjb.problem.expression import Expr, evaluate, maximum, symbol, where
+from hjb.problem.expression import ZERO, Expr, evaluate, maximum, symbol, where
 from hjb.problem.process import ModeLaw, Process
 from hjb.problem.sojourns import with_sojourns_integrated
-from hjb.problem.totals import PRIVATE, Totals, add, at_end, edge_totals, event_totals, running_totals
+from hjb.problem.totals import COST, PRIVATE, Totals, add, at_end, edge_totals, event_totals, running_totals
 
 AT_END = PRIVATE + "at "
 """Marks the share of time at a cut end."""
+FORBIDDEN = 1e-6
+"""A policy that breaks a condition of the model for more than this share of the time has no cost."""
 INSIDE = 1e-9
 """A cell's two ends are read this share of it inside, so that a formula may jump at a node."""
 
@@ -34,13 +38,32 @@ def long_run_means(
     chain = solution.long_run_chain
     process = with_sojourns_integrated(replace(source, discount=0)) if source else chain.process
     occupied = known or occupation(chain, solution.policy)
+    ends = {AT_END + end_key(end): at_end(process, *end) for end in chain.cut}
+    return _means(
+        solution, occupied, [_totals(process, law, decision_rate(chain)) | ends for law in process.laws]
+    )
+
+
+def cost_of(solution: Solution) -> float:
+    """The cost of whatever policy a solution holds, from the start node. It is infinite if the model forbids it."""
+    chain, totals = solution.chain, []
+    for law in chain.process.laws:
+        waits = sum((symbol(d.name) for d in law.decisions), ZERO) == 0
+        forbidden = waits * sum((condition == 0 for condition in law.admissible), ZERO)
+        closed = sum((symbol(d.name) * (d.rate == 0) for d in law.decisions), ZERO)
+        cost = _totals(chain.process, law, decision_rate(chain))[COST]
+        totals.append({COST: cost, "forbidden": forbidden + PENALTY_FACTOR * closed})
+    means = _means(solution, occupation(chain, solution.policy, solution.discount), totals)
+    return math.inf if means["forbidden"] > FORBIDDEN else means[COST] / (solution.discount or 1)
+
+
+def _means(solution: Solution, occupied: Occupation, totals: Sequence[Totals]) -> dict[str, float]:
+    """The mean of some formulas, given for each mode."""
     means: dict[str, float] = defaultdict(float)
-    for mode, law in enumerate(process.laws):
-        totals = _totals(process, law, decision_rate(chain))
-        totals |= {AT_END + end_key(end): at_end(process, *end) for end in chain.cut}
+    for mode, own in enumerate(totals):
         for share, values in _visited(solution, mode, occupied):
             memo: dict[Expr, Any] = {}
-            for name, expr in totals.items():
+            for name, expr in own.items():
                 table = evaluate(expr, values, memo)
                 mean = table @ share if table.ndim else table * share.sum()
                 # Where a decision is forced, no time passes and the other controls may mean nothing.

@@ -32,8 +32,8 @@ def solve_case(
         config, options = load(data), Options(threads, progress)
         if start is not None:
             with suppress(InputError, ConvergenceError, MemoryError):
-                return solve_model(config, options, start=start).assign_attrs(warm=True)
-        return solve_model(config, options)
+                return solve_model(config, options, start=start, compared=False).assign_attrs(warm=True)
+        return solve_model(config, options, compared=False)
     except (InputError, ConvergenceError) as error:
         return Failure(str(error), isinstance(error, InputError))
     except Exception as error:  # Whatever one case does, the others go on.
