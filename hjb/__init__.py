@@ -13,7 +13,9 @@ Solve it
 Check the answer
     `verify` measures the error of a grid, and `simulate` runs a policy on the continuous process.
 Use the result
-    `lookup`, `save`, `open`, `export`, `report`, `plot_all` and the other `plot_*` functions.
+    `summary`, `lookup`, `save`, `open`, `export`, `report`, `plot_all` and the other `plot_*` functions.
+
+A config or a stored result may be given by its path.
 
 Bad input raises `InputError`, and a solve that does not settle raises `ConvergenceError`. Each name is
 imported when first used, so that reading a result never loads the compiler.

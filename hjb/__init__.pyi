@@ -35,5 +35,6 @@ from .reexports.pictures import report as report
 from .reexports.results import lookup as lookup
 from .reexports.results import open as open
 from .reexports.results import save as save
+from .reexports.summaries import summary as summary
 from .studies.sweeps import sweep as sweep
 from .support.errors import ConvergenceError as ConvergenceError

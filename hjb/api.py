@@ -1,6 +1,5 @@
-"""The verbs: each takes a config from `hjb.load` or a `Problem`, and returns a dataset."""
+"""The verbs: each takes a model or a result, in memory or by its path, and returns a dataset."""
 
-import os
 from collections.abc import Mapping
 
 import xarray as xr
@@ -8,7 +7,7 @@ import xarray as xr
 from grids.errors import InputError
 from hjb.engine.solvers.checkpoint import Checkpoint
 from hjb.engine.solvers.options import Options, Progress
-from hjb.models.loading import Config, load
+from hjb.models.loading import Config, Source, as_model
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Formula
 from hjb.problem.settings import check_accuracy
@@ -16,18 +15,21 @@ from hjb.simulation.experiment import simulate_policy
 from hjb.studies.any_model import solve_model
 from hjb.studies.configured import opened, with_findings
 from hjb.studies.evaluation import evaluate_on_grid, evaluate_without_grid
+from hjb.studies.given_rules import as_policy
 from hjb.studies.runner import Runner
 from hjb.studies.verification import verify_problem
+from policies.atomic import PathLike
 from policies.format import require_kind
+from policies.store import as_result
 
 
 def solve(
-    model: Config | Problem,
+    model: Config | Problem | Source,
     *,
     accuracy: float | None = None,
     memory: float | None = None,
-    start: xr.Dataset | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    start: xr.Dataset | PathLike | None = None,
+    checkpoint: PathLike | None = None,
     checkpoint_seconds: float = 30,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -44,8 +46,8 @@ def solve(
 
     Parameters
     ----------
-    model : Config or Problem
-        A config from `load`, or a problem written in Python.
+    model : str, path, mapping, Config or Problem
+        A config, as a file, as a mapping or from `load`; or a problem written in Python.
     accuracy : float, optional
         The error to reach, as a share of the cost: 0.01 is 1%. On an automatic grid it defaults to the
         model's `solver.accuracy`, or else to 0.5%, or less where most of the cost is the same under any
@@ -53,9 +55,9 @@ def solve(
     memory : float, optional
         The bytes that an automatic grid may use; by default half of what is free. If the accuracy needs
         more, hjb uses the finest grid that fits, and warns.
-    start : xarray.Dataset, optional
-        A warm start: an earlier result of the same model, on any grid and with any parameters. The state
-        whose cost is reported is set by the model's own `start`, not by this.
+    start : xarray.Dataset, str or path, optional
+        A warm start: an earlier result of the same model, or its path, on any grid and with any parameters.
+        The state whose cost is reported is set by the model's own `start`, not by this.
     checkpoint : str or path, optional
         A file in which to save a long solve. The same call resumes from it, and removes it once done.
     checkpoint_seconds : float, default 30
@@ -124,12 +126,13 @@ def solve(
     >>> float(action["production_rate"]), round(float(action["hedging_point"]))
     (1.0, 3)
     """
+    earlier = None if start is None else as_result(start)
     saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
-    return solve_model(model, Options(threads, progress, saver), accuracy, memory, start)
+    return solve_model(as_model(model), Options(threads, progress, saver), accuracy, memory, earlier)
 
 
 def verify(
-    model: Config | Problem,
+    model: Config | Problem | Source,
     *,
     accuracy: float = 0.01,
     memory: float | None = None,
@@ -144,8 +147,8 @@ def verify(
 
     Parameters
     ----------
-    model : Config or Problem
-        A config from `load`, or a problem written in Python. A rule-based model has no grid to verify.
+    model : str, path, mapping, Config or Problem
+        A model, as for `solve`. A rule-based one has no grid to verify.
     accuracy : float, default 0.01
         The error that the grid should be within, as a share of the cost.
     memory : float, optional
@@ -190,14 +193,14 @@ def verify(
     (137, 85, 'not good')
     """
     check_accuracy(accuracy, "accuracy")
-    runner = Runner(Options(threads, progress))
+    model, runner = as_model(model), Runner(Options(threads, progress))
     with opened(model) as problem:
         return with_findings(verify_problem(problem, runner, accuracy, memory), model)
 
 
 def evaluate(
-    model: Config | Problem,
-    policy: Mapping[str, Formula | str] | xr.Dataset | str | os.PathLike[str] | None = None,
+    model: Config | Problem | Source,
+    policy: Mapping[str, Formula | str] | xr.Dataset | PathLike | None = None,
     *,
     best: bool = False,
     threads: int | None = None,
@@ -209,12 +212,12 @@ def evaluate(
 
     Parameters
     ----------
-    model : Config or Problem
-        A config from `load`, or a problem written in Python.
+    model : str, path, mapping, Config or Problem
+        A config, as a file, as a mapping or from `load`; or a problem written in Python.
     policy : mapping, xarray.Dataset, str or path, optional
         The rule; by default the config's `policy` block. Give the keys of such a block, a result of the same
-        model, or the path of a table written by `export`. A key is the name of a control or decision, or for
-        a machine one of `hedging_point`, `remanufacturing_threshold`, `preventive_age`,
+        model or its path, or the path of a table written by `export`. A key is the name of a control or
+        decision, or for a machine one of `hedging_point`, `remanufacturing_threshold`, `preventive_age`,
         `replacement_failures` and `inspection_rate`. Its value is a number, or a formula of the axes as text
         or as a function.
     best : bool, default False
@@ -259,14 +262,15 @@ def evaluate(
     >>> hjb.evaluate(config, {"hedging_point": 0}, best=True).attrs["decision"]
     {'hedging_point': 4.0}
     """
+    model, policy = as_model(model), as_policy(policy)
     if isinstance(model, Config) and not model.has_grid and policy is None:
         return evaluate_without_grid(model, best, threads)
     return evaluate_on_grid(model, policy, best, Runner(Options(threads, progress)))
 
 
 def simulate(
-    result: xr.Dataset,
-    model: Config | Problem | None = None,
+    result: xr.Dataset | PathLike,
+    model: Config | Problem | Source | None = None,
     *,
     seed: int = 0,
     runs: int | None = None,
@@ -280,9 +284,9 @@ def simulate(
 
     Parameters
     ----------
-    result : xarray.Dataset
-        A result of `solve` or `evaluate`.
-    model : Config or Problem, optional
+    result : xarray.Dataset, str or path
+        A result of `solve` or `evaluate`, or the path of a stored one.
+    model : str, path, mapping, Config or Problem, optional
         The process to run; by default the config stored in the result. A result of a `Problem` needs that
         problem, whose functions must consist of arithmetic, comparisons, `np.where`, `np.clip` and numpy's
         elementary functions.
@@ -327,12 +331,13 @@ def simulate(
     >>> round(found["kpis"]["availability"], 1)
     0.8
     """
+    result = as_result(result)
     require_kind(result, "policy", "rule")
     if model is None and "config" not in result.attrs:
         raise InputError(
             "this result was solved from a Problem in Python. Call hjb.simulate(result, problem)."
         )
-    model = model or load(result.attrs["config"])
+    model = as_model(result.attrs["config"] if model is None else model)
     if result.attrs["kind"] == "rule":
         from hjb.models.rule_based.results import simulate_rule
 
@@ -343,16 +348,15 @@ def simulate(
         return simulate_policy(result, problem, seed, runs, time, threads)
 
 
-def compare(model: Config, *, threads: int | None = None) -> xr.Dataset:
+def compare(model: Config | Source, *, threads: int | None = None) -> xr.Dataset:
     """Find the best rule of each variant of a rule-based model, such as with and without maintenance.
 
     The model fixes its variants. To compare values of your own, or models on a grid, use `sweep`.
 
     Parameters
     ----------
-    model : Config
-        A config from `load` whose model is `dynamic_inspection`, `quality_shift`, `acceptance_sampling` or
-        `imperfect_pm`.
+    model : str, path, mapping or Config
+        A config whose model is `dynamic_inspection`, `quality_shift`, `acceptance_sampling` or `imperfect_pm`.
     threads : int, optional
         How many threads to use; by default all cores on a large problem. No result depends on it.
 
@@ -388,4 +392,4 @@ def compare(model: Config, *, threads: int | None = None) -> xr.Dataset:
     """
     from hjb.studies.comparison import compare_variants
 
-    return compare_variants(model, threads)
+    return compare_variants(as_model(model), threads)

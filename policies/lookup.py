@@ -11,15 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from grids.errors import InputError
 from grids.interpolation import bracket
+from policies.atomic import PathLike
 from policies.blocks import block_shape
 from policies.format import require_kind, state_dims, with_role
 from policies.states import check_names, checked, node_index, valid_range
+from policies.store import as_result
 from policies.switching import acting_nodes
 
 Indices = NDArray[np.intp]
 
 
-def lookup(dataset: xr.Dataset, /, *, clamp: bool = False, **state: ArrayLike) -> xr.Dataset:
+def lookup(dataset: xr.Dataset | PathLike, /, *, clamp: bool = False, **state: ArrayLike) -> xr.Dataset:
     """Find the value, the action and the thresholds of a policy at one state or many.
 
     The value is interpolated multilinearly. Controls and thresholds are those of the nearest node, so
@@ -28,8 +30,8 @@ def lookup(dataset: xr.Dataset, /, *, clamp: bool = False, **state: ArrayLike) -
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    dataset : xarray.Dataset, str or path-like
+        A policy from `hjb.solve` or `hjb.evaluate`, or the path of a stored one.
     clamp : bool
         Whether to move a state that is off the grid to the grid's edge, instead of refusing it.
     **state : str, float or array-like
@@ -61,13 +63,14 @@ def lookup(dataset: xr.Dataset, /, *, clamp: bool = False, **state: ArrayLike) -
     ...     "repair": {"mean_time": 4},
     ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
     ... }
-    >>> result = hjb.solve(hjb.load(plant))
+    >>> result = hjb.solve(plant)
     >>> hjb.lookup(result, mode="operational", stock=3.4, age=41)["hedging_point"].item()
     6.0
     >>> found = hjb.lookup(result, mode="operational", stock=[0, 6, 10], age=41)
     >>> found["production_rate"].values.round(2).tolist()
     [1.0, 0.6, 0.0]
     """
+    dataset = as_result(dataset)
     require_kind(dataset, "policy")
     check_names(dataset, state)
     dims = state_dims(dataset)

@@ -40,7 +40,7 @@ def check_target(path: PathLike) -> None:
         return
     if not target.is_dir():
         fault = "is a file, and a result is a folder"
-    elif any(target.iterdir()) and not _is_result(target):
+    elif any(target.iterdir()) and not is_stored_result(target):
         fault = "is a folder that is not an hjb result, so it is left alone"
     elif Path.cwd().is_relative_to(target):
         fault = "holds the working folder, which saving would replace"
@@ -54,7 +54,7 @@ def check_target(path: PathLike) -> None:
     raise InputError(f"{fault}. Choose another path, such as a new name ending in .zarr.", place=str(path))
 
 
-def save(dataset: xr.Dataset, path: PathLike) -> None:
+def save(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
     """Store a result as a zarr folder, for `hjb.open` or `xarray.open_zarr` to read.
 
     The result is written block by block, so it need not fit in memory. An older result at `path` stays
@@ -62,8 +62,8 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A result of any kind.
+    dataset : xarray.Dataset, str or path-like
+        A result of any kind, or the path of a stored one to copy.
     path : str or path-like
         The folder to write, by convention ending in .zarr. Missing parent folders are made.
 
@@ -85,11 +85,12 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     ...     "repair": {"mean_time": 4},
     ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
     ... }
-    >>> result = hjb.solve(hjb.load(plant))
+    >>> result = hjb.solve(plant)
     >>> hjb.save(result, "plant.zarr")
     >>> hjb.open("plant.zarr").equals(result)
     True
     """
+    dataset = as_result(dataset)
     require_result(dataset)
     check_target(path)
     with atomic_folder(path) as folder:
@@ -131,7 +132,7 @@ def open(path: PathLike) -> xr.Dataset:
     ...     "repair": {"mean_time": 4},
     ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
     ... }
-    >>> result = hjb.solve(hjb.load(plant))
+    >>> result = hjb.solve(plant)
     >>> hjb.save(result, "plant.zarr")
     >>> stored = hjb.open("plant.zarr")
     >>> stored["hedging_point"].sel(mode="operational", failures=0).values.tolist()
@@ -142,7 +143,12 @@ def open(path: PathLike) -> xr.Dataset:
         if not set_aside(folder).exists():
             raise InputError("there is no such result. Check the path, or run hjb solve.", place=str(path))
         folder = set_aside(folder)
-    if not _is_result(folder):
+    if names_a_config(folder):
+        raise InputError(
+            "is not an hjb result, but looks like a config. Solve it first, and give the result.",
+            place=str(path),
+        )
+    if not is_stored_result(folder):
         raise InputError("is not an hjb result. Give the folder that hjb solve wrote.", place=str(path))
     attributes = _root_attributes(folder)
     version = attributes.get("format_version")
@@ -168,8 +174,21 @@ def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
     if isinstance(given, str | os.PathLike):
         return open(given)
     if not isinstance(given, xr.Dataset):
-        raise InputError(f"expected a result, or the path of a stored one, not {given!r:.60}.")
+        raise InputError(
+            f"expected a result, or the path of a stored one, not {given!r:.60}. "
+            "If that is a config or a Problem, solve it first with hjb.solve."
+        )
     return given
+
+
+def is_stored_result(path: PathLike) -> bool:
+    """Whether a path is the folder of a result, whole or damaged."""
+    return _root_attributes(Path(path)).get("format") == FORMAT or os.path.isdir(Path(path, GROUP))
+
+
+def names_a_config(path: PathLike) -> bool:
+    """Whether a path is that of a YAML file. A JSON file may as well be an export."""
+    return Path(path).suffix.lower() in (".yaml", ".yml") and os.path.isfile(path)
 
 
 def _root_attributes(folder: Path) -> dict[str, Any]:
@@ -180,10 +199,6 @@ def _root_attributes(folder: Path) -> dict[str, Any]:
         return dict(json.loads((folder / ".zattrs").read_bytes()))
     except (OSError, ValueError, TypeError, KeyError):
         return {}
-
-
-def _is_result(folder: Path) -> bool:
-    return _root_attributes(folder).get("format") == FORMAT or (folder / GROUP).is_dir()
 
 
 def _names(dataset: xr.Dataset) -> list[str]:

@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for command in (
     solving.solve,
+    results.summary,
     results.lookup,
     results.export,
     results.plot,

@@ -43,11 +43,12 @@ QUIET_SECONDS = 2
 def load_config(path: Path, settings: list[str] | None, output: Path | None = None) -> "Config":
     """Load a config with its `--set` overrides, and check that a result could be stored at `output`."""
     from hjb.config.document import parse_setting, read_document
-    from hjb.models.loading import check
+    from hjb.models.loading import check, refuse_result
     from policies.store import check_target
 
     if output:
         check_target(output)
+    refuse_result(path)
     document = read_document(path)
     for setting in settings or []:
         document = document.override(dict([parse_setting(setting)]))
@@ -99,9 +100,9 @@ def print_result(result: "xr.Dataset", output: Path | None, as_json: bool) -> No
 
     if as_json:
         always = dict.fromkeys(("cost", "error_bound", "states")) if result.attrs["kind"] == "rule" else {}
-        print_json(
-            always | {key: value for key, value in result.attrs.items() if key not in _LEFT_OUT_OF_JSON}
-        )
+        cases = {"cases": _case_records(result)} if result.attrs["kind"] == "sweep" else {}
+        own = {key: value for key, value in result.attrs.items() if key not in _LEFT_OUT_OF_JSON}
+        print_json(always | own | cases)
     else:
         print(summarise(result) + (f"\n\nStored in {output}." if output else ""))
     # The summary opens with the alerts, and a terminal need not show them twice.
@@ -109,6 +110,25 @@ def print_result(result: "xr.Dataset", output: Path | None, as_json: bool) -> No
         result.attrs.get("alerts", []) if sys.stdout.isatty() and sys.stderr.isatty() and not as_json else []
     )
     warn(warning for warning in result.attrs["warnings"] if warning not in shown)
+
+
+def _case_records(result: "xr.Dataset") -> list[dict[str, Any]]:
+    from policies.cases import Cases
+    from policies.format import with_role
+
+    cases = Cases(result)
+    flat = with_role(result, "outcome", "goal", "figure")
+    groups = {"decision": with_role(result, "decision"), "kpis": with_role(result, "kpi")}
+    return [
+        {"settings": cases.settings(case)}
+        | {name: cases.entry(name, case) for name in flat}
+        | {
+            group: {name: cases.entry(name, case) for name in names}
+            for group, names in groups.items()
+            if names
+        }
+        for case in cases.all
+    ]
 
 
 def print_json(data: dict[str, Any]) -> None:

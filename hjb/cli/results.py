@@ -1,6 +1,5 @@
 """Commands that read a stored result. None of them loads the compiler."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +7,15 @@ import typer
 
 import hjb
 from grids.errors import InputError
-from hjb.cli.common import AsJson, ResultPath, pairs, print_json
+from hjb.cli.common import AsJson, ResultPath, pairs, print_json, print_result
+
+
+def summary(result: ResultPath, as_json: AsJson = False) -> None:
+    """Print the summary of a stored result of any kind.
+
+    Example: hjb summary basic.zarr
+    """
+    print_result(hjb.open(result), None, as_json)
 
 
 def lookup(
@@ -25,35 +32,21 @@ def lookup(
 
     Example: hjb lookup basic.zarr mode=operational stock=3.4 age=41 failures=2
     """
-    from policies.format import error_name, require_kind, status_name, with_role
+    from policies.format import require_kind, status_name, with_role
     from policies.states import check_names
-    from policies.summary.text import columns, number
-    from policies.summary.thresholds import threshold_with_error
+    from policies.summary.state import state_lines
     from policies.thresholds import Status
 
     dataset, given = hjb.open(result), pairs(state)
     require_kind(dataset, "policy")
     check_names(dataset, given)
     found = hjb.lookup(dataset, clamp=clamp, **given)
-    plain: dict[str, Any] = {str(name): variable.values.item() for name, variable in found.variables.items()}
-    statuses = {name: Status(plain[status_name(name)]) for name in with_role(found, "threshold")}
-    if as_json:
-        print_json(plain | {status_name(name): status.name.lower() for name, status in statuses.items()})
+    if not as_json:
+        print("\n".join(state_lines(dataset, found)))
         return
-    rows = [
-        [name, str(plain[name]).lower() if isinstance(plain[name], bool) else number(plain[name])]
-        for name in with_role(found, "control", "value")
-        if plain["mode"] in found[name].attrs.get("modes", [plain["mode"]])
-    ]
-    rows += [
-        [
-            name,
-            threshold_with_error(dataset, name, plain[name], status, plain.get(error_name(name), math.nan)),
-        ]
-        for name, status in statuses.items()
-        if status != Status.NOT_APPLICABLE
-    ]
-    print("\n".join(columns(rows, indent="")))
+    plain: dict[str, Any] = {str(name): variable.values.item() for name, variable in found.variables.items()}
+    statuses = map(status_name, with_role(found, "threshold"))
+    print_json(plain | {name: Status(plain[name]).name.lower() for name in statuses})
 
 
 def export(

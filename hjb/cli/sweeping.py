@@ -1,15 +1,12 @@
 """The command that solves a config for many values."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import hjb
 from grids.errors import InputError
 from hjb.cli.common import AsJson, ConfigPath, Output, Settings, load_config, print_result, status_line
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def sweep(
@@ -57,25 +54,6 @@ def sweep(
             threads=threads,
             progress=status.sweeping,
         )
-    print_result(result.assign_attrs(cases=_records(result)) if as_json else result, output, as_json)
+    print_result(result, output, as_json)
     if not (output or as_json):
         print("\nNot stored. Add -o NAME.zarr to store it for export and plots.")
-
-
-def _records(result: "xr.Dataset") -> list[dict[str, Any]]:
-    from policies.cases import Cases
-    from policies.format import with_role
-
-    cases = Cases(result)
-    flat = with_role(result, "outcome", "goal", "figure")
-    groups = {"decision": with_role(result, "decision"), "kpis": with_role(result, "kpi")}
-    return [
-        {"settings": cases.settings(case)}
-        | {name: cases.entry(name, case) for name in flat}
-        | {
-            group: {name: cases.entry(name, case) for name in names}
-            for group, names in groups.items()
-            if names
-        }
-        for case in cases.all
-    ]

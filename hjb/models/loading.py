@@ -7,12 +7,16 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+
 from grids.errors import InputError, suggest
 from hjb.config.complaints import missing_keys_together
 from hjb.config.document import Document, read_document
 from hjb.config.schema import Spec, validate
 from hjb.models.grid_spec import GridSpec
 from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
+from policies.store import is_stored_result
 
 MODELS = {
     "machine": "hjb.models.machine.spec:MachineSpec",
@@ -56,9 +60,11 @@ class Config:
         return f"<hjb config: {self.spec.title or self.spec.model}>"
 
 
-def load(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
-) -> Config:
+Source = str | os.PathLike[str] | Mapping[str, Any]
+"""The path of a config, or its keys."""
+
+
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read and check a config, from a YAML or JSON file or a mapping.
 
     Its key `model` is `machine`, `custom` (a `Problem`, key for key), or one of the rule-based models
@@ -77,8 +83,8 @@ def load(
     Returns
     -------
     Config
-        What `solve`, `verify`, `evaluate`, `compare` and `sweep` take. Its `data` is the config as plain
-        data, with `extends` and the overrides applied.
+        What `solve`, `verify`, `evaluate`, `compare` and `sweep` work on. They also take a `source` as it is.
+        Its `data` is the config as plain data, with `extends` and the overrides applied.
 
     Raises
     ------
@@ -100,7 +106,29 @@ def load(
     >>> hjb.load(plant, {"stock.backlog_cost": 600}).data["stock"]
     {'demand': 0.6, 'holding_cost': 1, 'backlog_cost': 600}
     """
+    refuse_result(source)
     return check(read_document(source, overrides))
+
+
+def as_model(given: Config | Problem | Source) -> Config | Problem:
+    """A model that is given as a config, as a `Problem`, or as anything that `load` reads."""
+    if isinstance(given, Config | Problem):
+        return given
+    if not isinstance(given, str | os.PathLike | Mapping):
+        raise InputError(f"expected a config, the path of one, or a Problem, not {given!r:.60}.")
+    return load(given)
+
+
+def refuse_result(source: Source) -> None:
+    """Refuse a result, in memory or stored, that is given in place of a config."""
+    if isinstance(source, xr.Dataset):
+        raise InputError(
+            'expected a config, not a result. For the config behind it, give result.attrs["config"].'
+        )
+    if isinstance(source, str | os.PathLike) and is_stored_result(source):
+        raise InputError(
+            "is a stored result, not a config. Give the YAML or JSON file that was solved.", place=str(source)
+        )
 
 
 def check(document: Document) -> Config:

@@ -27,6 +27,7 @@ from hjb.simulation.model import OUTSIDE, Simulator
 from hjb.support.intervals import check_effort, half_width, ratio_half_width
 from policies.format import stamp
 from policies.summary.text import percent
+from policies.summary.units import Units
 
 STEPS = 4_000_000
 """The default work for each of the two experiments."""
@@ -167,6 +168,7 @@ def simulate_policy(
         "title": problem.title,
         "criterion": objective.criterion,
         "seed": seed,
+        "units": dict(problem.units or result.attrs.get("units", {})),
     }
     attrs |= {
         "computed_cost": result.attrs["cost"],
@@ -179,7 +181,7 @@ def simulate_policy(
         count = runs if runs and not end else BATCHES
         length = time or work / count / pace
         attrs |= _long_run_figures(experiment.long_runs(count, length)) | {"runs": count, "time": length}
-        attrs["warnings"] = _too_short(laws, length)
+        attrs["warnings"] = _too_short(laws, length, Units(attrs["units"]))
     if end:
         each = pace * end + 2 * objective.discount * end
         if stops or rests:
@@ -209,7 +211,7 @@ def simulate_policy(
     return _path_dataset(simulator, result, trace).assign_attrs(attrs)
 
 
-def _too_short(laws: Sequence[ModeLaw], length: float) -> list[str]:
+def _too_short(laws: Sequence[ModeLaw], length: float, units: Units) -> list[str]:
     """A warning if paths of this length would hardly ever leave some mode.
 
     Paths that never leave a mode agree with each other, so their interval does not show the fault.
@@ -223,8 +225,8 @@ def _too_short(laws: Sequence[ModeLaw], length: float) -> list[str]:
             and 0 < (rate := sum(filter(None, rates))) * length < FEWEST_JUMPS
         ):
             return [
-                f"The paths are too short for the long-run figures: each lasts {length:.3g}, and mode '{law.name}' "
-                f"alone lasts {1 / rate:.3g} on average. Give a longer --time."
+                f"The paths are too short for the long-run figures: each lasts {units.duration(length, 3)}, and "
+                f"mode '{law.name}' alone lasts {units.duration(1 / rate, 3)} on average. Give a longer --time."
             ]
     return []
 

@@ -7,10 +7,11 @@ from grids.errors import InputError
 from hjb.models.loading import Config
 from hjb.models.rule_based.results import solve_rule
 from hjb.models.rule_based.spec import RuleSpec
+from hjb.problem.definition import Problem
 from policies.format import stamp
 
 
-def compare_variants(config: Config, threads: int | None) -> xr.Dataset:
+def compare_variants(config: Config | Problem, threads: int | None) -> xr.Dataset:
     """Do the work of `hjb.compare`."""
     if not isinstance(config, Config) or not isinstance(spec := config.spec, RuleSpec):
         raise InputError(
@@ -33,6 +34,7 @@ def compare_variants(config: Config, threads: int | None) -> xr.Dataset:
         "goal": spec.goal,
         "variants": rows,
         "config": config.data,
+        "units": spec.all_units,
     }
     attrs["warnings"] = [f"{name}: {warning}" for name, row in rows.items() for warning in row["warnings"]]
     keys = dict.fromkeys(key for row in rows.values() for key in row["decision"])

@@ -1,7 +1,10 @@
 """A rule given in Python, read as a config's `policy` block is."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
+
+import xarray as xr
 
 from grids.errors import InputError
 from hjb.config.document import Document
@@ -13,6 +16,30 @@ from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, Formula, as_expr
 from hjb.problem.process import TIME, Process
+from policies.format import require_kind
+from policies.store import as_result, names_a_config
+
+
+def as_policy(given: Any) -> Any:
+    """What is given to evaluate, with a stored result opened, and a rule-based result reduced to its rule."""
+    if isinstance(given, str | os.PathLike):
+        if names_a_config(given):
+            raise InputError(
+                "is a config, not a policy. Give a stored result or an exported table; "
+                'or for its policy block, hjb.load(path).data["policy"].',
+                place=str(given),
+            )
+        if not (os.path.isdir(given) or os.fspath(given).endswith(".zarr")):
+            return given
+    elif given is None or (isinstance(given, Mapping) and not isinstance(given, xr.Dataset)):
+        return given
+    result = as_result(given)
+    require_kind(result, "policy", "rule")
+    if result.attrs["kind"] == "policy":
+        return result
+    if not result.attrs["decision"]:
+        raise InputError("this result holds no feasible rule to evaluate.")
+    return {name: "inf" if number is None else number for name, number in result.attrs["decision"].items()}
 
 
 def is_function(setting: Any) -> bool:

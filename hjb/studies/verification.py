@@ -35,6 +35,7 @@ from hjb.studies.runner import Runner
 from hjb.studies.solve import begin_study, extrapolated
 from hjb.support.errors import ConvergenceError
 from policies.format import stamp
+from policies.summary.text import number
 from policies.thresholds import Status
 
 VISITED = 0.99
@@ -87,6 +88,8 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
     attrs: dict[str, Any] = {
         **stamp("verification"),
         "title": problem.title,
+        "criterion": problem.objective.criterion,
+        "units": _units(problem),
         "cost": estimate.cost,
         "error_estimate": float(estimate.error),
         "grid_cost": grid_cost,
@@ -121,6 +124,14 @@ def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: fl
     return verification
 
 
+def _units(problem: Problem) -> dict[str, float | str]:
+    """A problem's units, with those of its thresholds: a verification has no variables that name their axes."""
+    axes = {name: threshold.along for name, threshold in problem.thresholds.items()}
+    return {name: problem.units[axis] for name, axis in axes.items() if axis in problem.units} | {
+        **problem.units
+    }
+
+
 def _simulated(study: Study, result: xr.Dataset) -> dict[str, Any]:
     """The cost of the finest grid's policy by simulation, or why there is none."""
     if study.planner.runs_away:
@@ -151,7 +162,8 @@ def _weighed(study: Study, check: dict[str, Any]) -> tuple[Extrapolation, list[s
         slack += SIMULATOR_BIAS * abs(estimate.cost)
         if not -slack <= gap <= slack + 2 * abs(study.levels[-1].cost - estimate.cost):
             doubts.append(
-                f"a simulation of the policy gives {check['cost']:.6g} +/- {check['half_width']:.2g}, which disagrees"
+                f"a simulation of the policy gives {number(check['cost'])} +/- {number(check['half_width'], 2)}, "
+                "which disagrees"
             )
             estimate = replace(estimate, error=max(estimate.error, abs(gap) + check["half_width"]))
     return estimate, doubts

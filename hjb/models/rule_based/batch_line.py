@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -26,6 +26,7 @@ from hjb.models.rule_based.lots import TOTALS, Line, run_line
 from hjb.models.rule_based.search import Score, Span
 from hjb.models.rule_based.spec import Decision, Samples, StockSpec
 from hjb.support.intervals import estimates
+from policies.summary.units import SHARE
 
 DURATIONS = 2**16
 """The repair and overhaul times drawn for a run to pick from."""
@@ -72,6 +73,12 @@ def aoql_factor(acceptance_number: int) -> float:
 class BatchLine(StockSpec):
     """The keys of `model: acceptance_sampling`, and the simulation that scores a decision."""
 
+    unit_patterns: ClassVar = {
+        **dict.fromkeys(("lot_size", "stock_threshold", "sample_size", "acceptance_number"), "{parts}"),
+        **dict.fromkeys(("mean_in_inspection", "mean_stock", "mean_backlog"), "{parts}"),
+        **dict.fromkeys(("overhaul_threshold", "accepted_share", "aoq", "aoql"), SHARE),
+        **dict.fromkeys(("availability", "demand_met"), SHARE),
+    }
     setup_time: NonNegative
     inspection_time: NonNegative
     """Per part."""

@@ -11,7 +11,7 @@ The expectations are integrals over age, by quadrature. docs/models/dynamic-insp
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,7 @@ from hjb.models.rule_based.cycles import Totals, sum_cycles
 from hjb.models.rule_based.distributions import Array, Defects, Distribution, gauss_points
 from hjb.models.rule_based.search import Score, Span
 from hjb.models.rule_based.spec import Decision, Samples, StockAndAge, StockSpec
+from policies.summary.units import SHARE
 
 AGE_STEPS = 20_000
 """The steps of age in which a simulation traces a cycle."""
@@ -55,6 +56,13 @@ class Policy(StockAndAge):
 class DynamicInspection(StockSpec):
     """A safety stock, a maintenance age and an inspected share that grows with age."""
 
+    unit_patterns: ClassVar = {
+        **dict.fromkeys(("safety_stock", "preventive_age", "mean_stock"), "{parts}"),
+        **dict.fromkeys(("lost_sales", "inspections", "rejections", "defects_sold"), "{parts} per {time}"),
+        **dict.fromkeys(("inspected_share", "defect_share", "aoq", "availability"), SHARE),
+        "cycle_length": "{times}",
+        "severity": "",
+    }
     life: Distribution
     """In parts made."""
     repair_time: Distribution

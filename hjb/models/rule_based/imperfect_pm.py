@@ -8,7 +8,7 @@ docs/models/imperfect-pm.md gives each term.
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -54,6 +54,14 @@ class ImperfectPm(RuleSpec):
     """Batches between imperfect maintenance actions, and sub-cycles between overhauls."""
 
     goal = "profit"
+    unit_patterns: ClassVar = {
+        **dict.fromkeys(("batches", "subcycles", "failures_per_cycle"), ""),
+        **{
+            f"{name}_cost_per_cycle": "{currency}" for name in (*Costs.model_fields, "preventive", "overhaul")
+        },
+        "revenue_per_cycle": "{currency}",
+        "cycle_length": "{times}",
+    }
     life: Distribution
     repair_time: Distribution
     batch_time: Positive

@@ -10,7 +10,7 @@ form. docs/models/quality-shift.md gives each term.
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -43,6 +43,11 @@ class Costs(Block):
 class QualityShift(StockSpec):
     """A safety stock and a maintenance age, for a process that shifts out of control."""
 
+    unit_patterns: ClassVar = {
+        **dict.fromkeys(("safety_stock", "mean_stock", "lost_per_cycle", "defects_per_cycle"), "{parts}"),
+        **dict.fromkeys(("preventive_age", "cycle_length"), "{times}"),
+        "preventive_per_cycle": "",
+    }
     in_control_time: Distribution
     restoration_time: Distribution
     logistic_delay: NonNegative

@@ -45,6 +45,7 @@ def simulate_rule(
         "criterion": "average",
         "seed": seed,
         "runs": len(samples),
+        "units": spec.all_units,
     }
     attrs |= {
         "time": float(np.mean([sample["cost"][1] for sample in samples])),
@@ -63,6 +64,7 @@ def simulate_rule(
 def _dataset(spec: RuleSpec, best: Best, threads: int | None, began: float, plots: bool = True) -> xr.Dataset:
     attrs: dict[str, Any] = {**stamp("rule"), "title": spec.title, "goal": spec.goal, spec.goal: None}
     attrs |= {"feasible": False, "decision": {}, "kpis": {}, "warnings": list(best.warnings), **best.attrs}
+    attrs["units"] = spec.all_units
     if best.decision is None:
         return xr.Dataset(attrs=attrs | {"solve_seconds": time.perf_counter() - began})
     with np.errstate(all="ignore"):

@@ -13,6 +13,8 @@ from grids.errors import InputError, suggest
 from hjb.config.schema import Block, ByShape, NonNegative, NonNegativeOrInf, Positive, Spec
 from hjb.models.rule_based.distributions import Array
 from hjb.models.rule_based.search import Score, Span, global_search
+from hjb.problem.checking import check_units
+from policies.summary.units import Units
 
 Decision = dict[str, float]
 Samples = dict[str, tuple[Array, Array]]
@@ -40,9 +42,18 @@ class Best:
 class RuleSpec(Spec):
     goal: ClassVar[str] = "cost"
     """What the rule is scored by: "cost", which is minimised, or "profit", which is maximised."""
+    unit_patterns: ClassVar[Mapping[str, str]]
+    """The unit of each key of `policy` and each long-run figure, such as "{parts} per {time}", or "" for none."""
     policy: Any = None
     search: dict[str, Annotated[NonNegativeOrInf | Bounds, ByShape]] | None = None
     """For keys of `policy`: a number to fix it at, or bounds on it."""
+
+    @property
+    def all_units(self) -> dict[str, Any]:
+        """The config's units, and those that follow for the rule's numbers and the long-run figures."""
+        return {
+            name: unit for name, unit in Units(self.units.given).filled(self.unit_patterns).items() if unit
+        }
 
     def spans(self) -> dict[str, Span]:
         """The keys of `policy` that this variant decides, and where to look for each by default."""
@@ -129,6 +140,11 @@ class RuleSpec(Spec):
         for name in self.search or {}:
             if name not in keys:
                 raise InputError(f"is not a key of policy. {suggest(name, keys)}", f"search.{name}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        check_units(self.units.given, self.unit_patterns)
         return self
 
 

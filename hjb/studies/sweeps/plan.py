@@ -7,6 +7,7 @@ from typing import Any
 from grids.errors import InputError
 from hjb.config.document import Document
 from hjb.models.loading import Config, check
+from hjb.problem.definition import Problem
 from hjb.studies.sweeps.values import MOST_CASES, VARY, blaming_vary, read_factor
 from policies.cases import Case, list_cases
 
@@ -14,9 +15,11 @@ from policies.cases import Case, list_cases
 class Plan:
     """The cases of a sweep. An unknown key is refused here; a bad value is left for its own case to fail on."""
 
-    def __init__(self, config: Config, vary: Mapping[str, Iterable[Any]], one_at_a_time: bool) -> None:
+    def __init__(
+        self, config: Config | Problem, vary: Mapping[str, Iterable[Any]], one_at_a_time: bool
+    ) -> None:
         if not isinstance(config, Config):
-            raise InputError(f"a sweep varies the keys of a config from hjb.load, not of {config!r:.60}.")
+            raise InputError("a sweep varies the keys of a config, and a Problem has none.")
         if not (isinstance(vary, Mapping) and vary):
             raise InputError("give a key and its values, such as stock.backlog_cost=200,400.", place=VARY)
         self.config, self.one_at_a_time = config, one_at_a_time

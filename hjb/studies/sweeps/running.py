@@ -8,7 +8,7 @@ import xarray as xr
 
 from hjb.engine.chain.size import LAZY_STATES
 from hjb.engine.kernels.threads import thread_count
-from hjb.models.loading import Config
+from hjb.models.loading import Config, Source, as_model
 from hjb.studies.sweeps.cache import CaseCache
 from hjb.studies.sweeps.case import Failure, as_start, solve_case
 from hjb.studies.sweeps.cluster import run_on_cluster
@@ -19,7 +19,7 @@ from policies.store import save
 
 
 def sweep(
-    config: Config,
+    config: Config | Source,
     vary: Mapping[str, Iterable[Any]],
     *,
     one_at_a_time: bool = False,
@@ -35,8 +35,8 @@ def sweep(
 
     Parameters
     ----------
-    config : Config
-        A config from `load`, of any model. A `Problem` has no keys to vary.
+    config : str, path, mapping or Config
+        A config of any model, as a file, as a mapping or from `load`. A `Problem` has no keys to vary.
     vary : mapping
         The values to try for each dotted key. Every combination is a case, up to 10,000.
     one_at_a_time : bool, default False
@@ -86,7 +86,7 @@ def sweep(
     'ok'
     """
     thread_count(threads, 1)
-    plan = Plan(config, vary, one_at_a_time)
+    plan = Plan(as_model(config), vary, one_at_a_time)
     cache = None if output is None else CaseCache(output)
     ledger = Ledger(plan, cache, progress)
     if scheduler is None:

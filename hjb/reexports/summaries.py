@@ -1,0 +1,3 @@
+"""A result in words."""
+
+from policies.summary.display import summary as summary

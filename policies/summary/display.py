@@ -1,0 +1,113 @@
+"""A result's summary as an object that shows itself, in a terminal and in a notebook."""
+
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+
+import xarray as xr
+
+from policies.atomic import PathLike
+from policies.format import require_result
+from policies.store import as_result
+from policies.summary import summarise
+from policies.summary.html import parts_html
+from policies.summary.outline import OUTLINES, outline
+
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"
+"""Without these classes, a notebook would set the text between two dollar signs as a formula."""
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """What `hjb.summary` returns."""
+
+    text: str
+    html: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+def summary(result: xr.Dataset | PathLike) -> Summary:
+    """Say what a result means, in sentences and small tables, with its warnings.
+
+    Warnings are never raised in Python, so this is the place to read them. For figures to compute with, use
+    `result.attrs`; for a page with plots, use `hjb.report`.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result of any kind, or the path of a stored one.
+
+    Returns
+    -------
+    Summary
+        Printed, it is the text that the command `hjb` prints. As the last line of a notebook's cell, it
+        shows as HTML in the notebook's own colours. Its attributes `text` and `html` hold the two.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a result, or cannot be opened.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> result = hjb.solve({
+    ...     "model": "quality_shift",
+    ...     "units": {"time": "month", "part": "can", "money": "USD", "year": 12},
+    ...     "demand": 20160,
+    ...     "max_rate": 32400,
+    ...     "in_control_time": {"distribution": "weibull", "shape": 1.5, "scale": 1},
+    ...     "restoration_time": {"distribution": "gamma", "shape": 2, "mean": 0.05},
+    ...     "logistic_delay": 0.1,
+    ...     "defect_share": "1%",
+    ...     "costs": {"holding": 40, "lost_sale": 400, "raw_material": 500, "operating": 150000,
+    ...               "setup": 5000, "restoration": 10000, "preventive": 2000},
+    ... })
+    >>> print(hjb.summary(result))  # doctest: +ELLIPSIS
+    Cost 97,... USD per month, or 1,170,000 USD a year
+    <BLANKLINE>
+    The best rule
+      safety stock ... cans
+      preventive age ... months
+    ...
+    """
+    dataset = as_result(result)
+    require_result(dataset)
+    return Summary(_text(dataset), _html(dataset))
+
+
+def _text(dataset: xr.Dataset) -> str:
+    """The summary, which opens with the alerts, and then the other warnings."""
+    alerts = dataset.attrs.get("alerts", [])
+    others = [f"Warning: {warning}" for warning in dataset.attrs["warnings"] if warning not in alerts]
+    return "\n".join([summarise(dataset), *(["", *others] if others else [])])
+
+
+def _html(dataset: xr.Dataset) -> str:
+    title, warnings = dataset.attrs["title"], dataset.attrs["warnings"]
+    if dataset.attrs["kind"] in OUTLINES:
+        content = outline(dataset)
+        title = title or content.subject
+        blocks = [
+            f'<div class="heading">{escape(heading)}</div>{parts_html(parts)}'
+            for heading, parts in content.sections.items()
+            if parts
+        ]
+        cards = "".join(
+            f"<div>{escape(label)}<b>{escape(figure)}</b>{escape(note)}</div>"
+            for label, figure, note in content.headlines
+        )
+        blocks.insert(1, f'<div class="headlines">{cards}</div>')
+    else:
+        blocks = [f"<pre>{escape(summarise(dataset.assign_attrs(title='', alerts=[])))}</pre>"]
+    head = [f'<div class="title">{escape(title)}</div>'] if title else []
+    head += [f'<div class="caution"><b>Warning:</b> {escape(warning)}</div>' for warning in warnings]
+    style = files(__package__).joinpath("display.css").read_text(encoding="utf-8")
+    return "\n".join(
+        [f'<div class="hjb-summary {_NO_MATHS}"><style>{style}</style>', *head, *blocks, "</div>"]
+    )
