@@ -60,6 +60,7 @@ nav:
       - Vary the inputs: sweeps.md
       - Plot a result: plots.md
       - Export and report: exports.md
+      - Work in a notebook: notebooks.md
       - Copy a model from the gallery: gallery.md
   - Reference:
       - Config files: configs.md
