@@ -69,11 +69,11 @@ def summary(result: xr.Dataset | PathLike) -> Summary:
     ...               "setup": 5000, "restoration": 10000, "preventive": 2000},
     ... })
     >>> print(hjb.summary(result))  # doctest: +ELLIPSIS
-    Cost 97,... USD per month, or 1,170,000 USD a year
+    Cost 96,614.6 USD per month, or 1,160,000 USD a year
     <BLANKLINE>
     The best rule
-      safety stock ... cans
-      preventive age ... months
+      safety stock      1,304.5 cans
+      preventive age  0.13639 months
     ...
     """
     dataset = as_result(result)

@@ -23,7 +23,7 @@ def state_lines(policy: xr.Dataset, found: xr.Dataset) -> list[str]:
             )
     texts["value"] = units.money(number(found["value"].item()))
     if policy.attrs["criterion"] == "average":
-        texts["value"] += " more in all than from the start state"
+        texts["value"] += ", relative to the start state"
     for name in with_role(found, "threshold"):
         if (status := found[status_name(name)].item()) != Status.NOT_APPLICABLE:
             error = found[error_name(name)].item() if error_name(name) in found else math.nan

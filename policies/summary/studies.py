@@ -4,15 +4,22 @@ import math
 
 import xarray as xr
 
+from policies.summary.figures import EVENTS, figure_group, figure_rows, shown_figures
 from policies.summary.policy import grid_text
-from policies.summary.text import columns, number, words
+from policies.summary.text import columns, number, percent, rounded, words
+from policies.summary.units import SHARE, Units, units_of
+
+_ROUNDING = 1e-9
+"""A smaller error is shown as 0, and a smaller bound as this."""
 
 
 def verification_lines(dataset: xr.Dataset) -> list[str]:
-    attrs = dataset.attrs
+    attrs, units = dataset.attrs, units_of(dataset)
 
     def row(label: str, error: float) -> list[str]:
-        return [label, f"{error:+,.4g}", f"{error / abs(attrs['cost']):+.2%}" if attrs["cost"] else ""]
+        error = 0 if abs(error) <= attrs["error_bound"] else error
+        share = f"{error / abs(attrs['cost']):+,.2%}" if attrs["cost"] else ""
+        return [label, _with_money(dataset, _signed(error, 4)), share]
 
     errors = [row("from the steps", attrs["step_error"])]
     errors += [row(f"  {words(name)}, roughly", error) for name, error in attrs["step_errors"].items()]
@@ -22,7 +29,8 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
         for end, error in attrs["edge_errors"].items()
         if abs(error) > attrs["error_estimate"] / 100
     ]
-    errors += [["from the solver, at most", f"{attrs['error_bound']:.2g}", ""]]
+    bound = _small(max(attrs["error_bound"], _ROUNDING), 2)
+    errors += [["from the solver, at most", _with_money(dataset, bound), ""]]
     levels = zip(
         *(dataset[name].values for name in ("refinement", "level_states", "level_cost")), strict=True
     )
@@ -32,12 +40,18 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
         else f"Observed order {attrs['order']:.2f}."
     )
     known, solved = math.isfinite(attrs["error_estimate"]), math.isfinite(attrs["grid_cost"])
+    written = f"Cost {_cost_text(dataset, attrs['grid_cost'])} on the config's grid, with these errors:"
     lines = [
-        f"Cost {number(attrs['cost'])} +/- {number(attrs['error_estimate'], 2)} without a grid, by extrapolation"
+        f"Cost {_cost_text(dataset, attrs['cost'], attrs['error_estimate'])} without a grid, by extrapolation"
         if known
-        else f"Cost {number(attrs['cost'])} on the widest grid tried. The cost without a grid is not known.",
+        else f"Cost {_cost_text(dataset, attrs['cost'])} on the widest grid tried. "
+        "The cost without a grid is not known.",
+        *_yearly_lines(dataset) * known,
         *(
-            [f"Cost {number(attrs['grid_cost'])} on the config's grid, with these errors:", *columns(errors)]
+            [
+                written,
+                *columns(errors),
+            ]
             * solved
         ),
         "",
@@ -45,13 +59,13 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
         *columns(
             [
                 ["steps", "distinct states", "cost"],
-                *([f"x {1 / f:g}", f"{n:,}", number(c)] for f, n, c in levels),
+                *([f"x {1 / f:g}", f"{n:,}", _cost_text(dataset, c)] for f, n, c in levels),
             ]
         ),
     ]
     if shifts := attrs["threshold_shifts"]:
         rows = [
-            [words(name), f"{shift['mean']:+.3g}", f"{shift['largest']:+.3g}"]
+            [words(name), *(units.with_unit(name, _signed(shift[key], 3)) for key in ("mean", "largest"))]
             for name, shift in shifts.items()
         ]
         lines += [
@@ -62,19 +76,19 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
     if check := attrs.get("simulation"):
         lines += [
             "",
-            f"A simulation of the finest grid's policy gives {number(check['cost'])} "
-            f"+/- {number(check['half_width'], 2)} (95%)."
+            "A simulation of the finest grid's policy gives "
+            f"{_cost_text(dataset, check['cost'], check['half_width'])} (95%)."
             if "cost" in check
             else f"This was not checked by simulation: {check['skipped']}.",
         ]
     if attrs.get("verdict") == "withheld":
         return [*lines, "", "The evidence is not good enough for a verdict. See the warnings."]
     advice = attrs["advice"]
-    target = f"{100 * advice['accuracy']:g}%"
+    target = f"{number(100 * advice['accuracy'])}%"
     if not advice["settings"]:
         return [*lines, "", f"The config's grid is good to {target}."]
     size = (
-        f" ({advice['states']:,} distinct states, about {advice['bytes'] / 1e9:.2g} GB)"
+        f" ({advice['states']:,} distinct states, about {_small(advice['bytes'] / 1e9, 2)} GB)"
         if "states" in advice
         else ""
     )
@@ -83,25 +97,56 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
 
 
 def simulation_lines(dataset: xr.Dataset) -> list[str]:
-    attrs = dataset.attrs
+    attrs, units = dataset.attrs, units_of(dataset)
     lines = [
-        f"Cost {number(attrs['cost'])} +/- {number(attrs['half_width'], 2)} (95%), "
+        f"Cost {_cost_text(dataset, attrs['cost'], attrs['half_width'])} (95%), "
         f"from {attrs['runs']:,} runs with seed {attrs['seed']}",
-        f"Cost {number(attrs['computed_cost'])} as computed",
+        f"Cost {_cost_text(dataset, attrs['computed_cost'])} as computed",
+        *_yearly_lines(dataset),
     ]
+    sets = attrs["kpis"], {name: attrs["computed_kpis"].get(name) for name in attrs["kpis"]}
     rows = [
-        [
-            words(name),
-            number(figure, 4),
-            number(attrs["kpi_half_widths"][name], 2),
-            number(attrs["computed_kpis"].get(name), 4),
-        ]
-        for name, figure in attrs["kpis"].items()
-        if figure or attrs["computed_kpis"].get(name)
+        [label, simulated, _width_text(units, name, figure, attrs["kpi_half_widths"][name]), computed]
+        for (label, simulated, computed), (name, (figure, _)) in zip(
+            figure_rows(units, *sets), shown_figures(units, *sets).items(), strict=True
+        )
     ]
     if rows:
-        lines += ["", f"In the long run, from paths of length {number(attrs['time'], 3)}"]
+        lines += ["", f"In the long run, from paths of {units.duration(attrs['time'], 3)}"]
         lines += columns([["", "simulated", "+/-", "computed"], *rows])
-    if beyond := [f"{share:.2%} past {end}" for end, share in attrs["off_grid"].items()]:
+    if beyond := [f"{percent(share)} past {end}" for end, share in attrs["off_grid"].items()]:
         lines += ["", f"Time off the grid, where the last node's action goes on: {', '.join(beyond)}."]
     return lines
+
+
+def _with_money(dataset: xr.Dataset, text: str) -> str:
+    """An amount with the unit of the result's cost, which under the average criterion is a rate."""
+    units = units_of(dataset)
+    return (units.money_rate if dataset.attrs.get("criterion") == "average" else units.money)(text).strip()
+
+
+def _cost_text(dataset: xr.Dataset, cost: float, error: float | None = None) -> str:
+    return _with_money(dataset, number(cost) + ("" if error is None else f" +/- {_small(error, 2)}"))
+
+
+def _yearly_lines(dataset: xr.Dataset) -> list[str]:
+    yearly = dataset.attrs.get("criterion") == "average" and units_of(dataset).yearly(dataset.attrs["cost"])
+    return [f"That is about {yearly}."] if yearly else []
+
+
+def _width_text(units: Units, name: str, figure: float | None, width: float | None) -> str:
+    """The half-width of a figure's interval, on the scale on which the figure is shown."""
+    if figure is None or width is None:
+        return "-"
+    if figure_group(name)[0] == EVENTS:
+        return _small(width / figure**2, 2) if figure else "-"
+    return f"{_small(100 * width, 2)}%" if units.of(name) == SHARE else _small(width, 2)
+
+
+def _small(amount: float, digits: int) -> str:
+    """An error or a shift, to a few digits."""
+    return number(rounded(amount, digits) if not abs(amount) < _ROUNDING else 0, digits)
+
+
+def _signed(amount: float, digits: int) -> str:
+    return "+" * (amount >= _ROUNDING) + _small(amount, digits)
