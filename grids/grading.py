@@ -66,3 +66,9 @@ def _count_gaps(edges: Floats, gaps: Floats, growth: float) -> tuple[Floats, Flo
             points.append(min(x + max(gap / 4, 1e-11 * abs(x)), high))
             counts.append(counts[-1] + (points[-1] - x) / max(gap, 4e-11 * abs(x)))
     return np.array(points), np.array(counts)
+
+
+def halved(axis: Axis, point: float) -> Axis:
+    """Every other node of an axis, with both its ends and the node nearest a point."""
+    kept = {0, *range(axis.index(point) % 2, axis.size, 2), axis.size - 1}
+    return Axis(nodes=axis.nodes[sorted(kept)])

@@ -1,10 +1,15 @@
 """Where a zone of the policy starts along one axis, and whether one number describes it."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+
+from grids.interpolation import bracket, nearest
+from policies.format import error_name, status_name
 
 
 class Status(IntEnum):
@@ -67,3 +72,26 @@ def locate(
     )
     threshold = np.append(np.nan, points[::-1])[np.where(unbroken > 0, unbroken, first)]
     return np.where(past, direction * np.inf, threshold), status.astype(np.int8)
+
+
+def threshold_at(
+    result: xr.Dataset, name: str, points: Mapping[str, NDArray[Any]]
+) -> dict[str, NDArray[Any]]:
+    """A threshold's variables at other points: interpolated between two `ok` nodes, or else the nearest's."""
+    along, end = result[name].attrs["along"], 0 if result[name].attrs["side"] == "above" else -1
+    figures = {part: result[part].values for part in (name, error_name(name)) if part in result}
+    status, whole = result[status_name(name)].values, result[along].values[end]
+    for axis, dim in enumerate(map(str, result[name].dims)):
+        if dim not in points:
+            continue
+        below, above, weight = bracket(result[dim].values, points[dim])
+        near = nearest(result[dim].values, points[dim])
+        weight = weight.reshape(-1, *[1] * (status.ndim - axis - 1))
+        plain = (status == Status.OK) & (figures[name] != whole)
+        between = plain.take(below, axis) & plain.take(above, axis) & (weight > 0)
+        for part, values in figures.items():
+            with np.errstate(invalid="ignore"):
+                mixed = (1 - weight) * values.take(below, axis) + weight * values.take(above, axis)
+            figures[part] = np.where(between, mixed, values.take(near, axis))
+        status = status.take(near, axis)
+    return figures | {status_name(name): status}

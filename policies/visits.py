@@ -97,6 +97,11 @@ class Visits:
         low, high = quantiles(self.dataset[dim].values, self.shares(dim), (RARE, 1 - RARE))
         return float(low), float(high)
 
+    def usual_range(self, dim: str) -> tuple[float, float]:
+        """The range of an axis that holds at least nine tenths of the time."""
+        low, high = quantiles(self.dataset[dim].values, self.shares(dim), (0.05, 0.95))
+        return float(low), float(high)
+
     def reach(self, dim: str) -> tuple[float, float]:
         """The range of an axis within which a threshold matters: the extent, a margin, and two more nodes."""
         (low, high), nodes = self.extent(dim), self.dataset[dim].values

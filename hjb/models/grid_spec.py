@@ -1,9 +1,9 @@
 """The config keys that all models on a grid share."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from pydantic import BaseModel, ConfigDict
 
@@ -25,6 +25,7 @@ from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from hjb.problem.process import TIME
 from hjb.problem.settings import Criterion, Objective, Solver, Treatment
+from policies.visits import Visits
 
 
 class Part(Block):
@@ -118,6 +119,32 @@ class Findings:
     """Warnings that must be read before the result."""
 
 
+class SimpleRule(Protocol):
+    """A rule of a few `numbers`, which a person can follow."""
+
+    @property
+    def numbers(self) -> list[float]: ...
+
+    @property
+    def block(self) -> dict[str, Any]:
+        """The rule as a config's `policy` block."""
+
+    @property
+    def words(self) -> str:
+        """The rule as a phrase."""
+
+    @property
+    def page(self) -> dict[str, Any]:
+        """The `tables` and `notes` of an operator's card."""
+
+    def choices(self, grid: Mapping[str, Axis]) -> list[list[float]]:
+        """The values to try for each number, in rising order."""
+
+    def with_numbers(self, numbers: Sequence[float]) -> Self: ...
+
+    def in_round_numbers(self) -> Self: ...
+
+
 class GridSpec(Spec):
     objective: ObjectiveSpec
     solver: SolverSpec = SolverSpec()
@@ -157,3 +184,11 @@ class GridSpec(Spec):
     def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
         """The model's own facts and warnings, given the grid solved on and any long-run means of the best policy."""
         return Findings()
+
+    def cycle(self, visits: Visits) -> dict[str, Any]:
+        """The usual cycle in the model's own `sentences`, with the figures that they state, if it has any."""
+        return {}
+
+    def simple_rules(self, visits: Visits, banded: bool) -> Sequence[SimpleRule]:
+        """Rules near the policy with these visits, to tune: a number for each control, or a `banded` table."""
+        return []

@@ -9,9 +9,10 @@ from hjb.models.loading import Config
 from hjb.problem.definition import Problem
 from hjb.problem.settings import check_accuracy
 from hjb.studies.configured import opened, with_findings
-from hjb.studies.evaluation import evaluate_without_grid
+from hjb.studies.evaluation import evaluate_without_grid, rival
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
+from policies.summary.opening import IN_USE
 
 QUICK_STATES = 50_000
 
@@ -37,6 +38,9 @@ def solve_model(
         result = with_findings(result, asked)
     if isinstance(model, Config) and problem.automatic and not model.spec.problem.automatic:
         result.attrs["config"] = model.overridden(result.accuracy["settings"]).data
+    if compared and isinstance(asked, Config) and asked.data.get("policy"):
+        runner = Runner(Options(options.threads, options.progress))
+        result.attrs["comparisons"] = {IN_USE: rival(asked, result, runner)}
     if options.checkpoint:
         options.checkpoint.remove()
     return result

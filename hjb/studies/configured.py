@@ -11,6 +11,7 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
+from policies.visits import visits_of
 
 MEANS, NODES = "long-run means", "nodes"
 """Keys of a result's `encoding` that carry what `with_findings` needs, and no user does."""
@@ -58,6 +59,8 @@ def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
             grid = {name: Axis(nodes=nodes) for name, nodes in result.encoding.pop(NODES).items()}
         findings = model.spec.findings(grid if problem.automatic else problem.grid, means)
     more: dict[str, Any] = {"config": model.data, "facts": findings.facts}
+    if (visits := visits_of(result)) and result.kpis and (cycle := model.spec.cycle(visits)):
+        more["cycle"] = cycle
     return with_alerts(
         result.assign_attrs(more, warnings=findings.warnings + result.warnings), findings.alerts
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from grids.axis import Axis
 from grids.errors import InputError
-from grids.grading import extended
+from grids.grading import extended, halved
 from grids.interpolation import nearest
 from hjb.engine.chain.build import build_chain
 from hjb.engine.chain.ends import End, end_key
@@ -118,8 +118,7 @@ class EndCheck:
             name = max(grid, key=lambda name: 0 if grid[name].integer else grid[name].size)
             if (axis := grid[name]).integer or axis.size < 12:
                 break
-            kept = {0, *range(axis.index(process.start[name]) % 2, axis.size, 2), axis.size - 1}
-            grid[name], states = Axis(nodes=axis.nodes[sorted(kept)]), states // 2
+            grid[name], states = halved(axis, process.start[name]), states // 2
         return process if grid == process.grid else replace(process, grid=grid, scheme="midpoint"), objective
 
     def _solve(self, grid: Mapping[str, Axis], start: Solution) -> Solution:

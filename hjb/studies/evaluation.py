@@ -16,13 +16,14 @@ from hjb.models.loading import Config
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.studies.adaptive.planner import Hold
+from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.configured import opened, with_findings
 from hjb.studies.given_rules import is_function, sets_controls, with_policy, with_text_read
 from hjb.studies.lattice_search import Point, lattice_minimum
 from hjb.studies.policy_tables import read_policy_table, settings_in
 from hjb.studies.runner import Runner
 from hjb.studies.solve import begin_study, solve_problem
-from hjb.support.errors import NoChoiceError
+from hjb.support.errors import ConvergenceError, NoChoiceError, UndefinedAverageError
 
 
 def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: Runner) -> xr.Dataset:
@@ -42,7 +43,7 @@ def evaluate_on_grid(model: Config | Problem, policy: Any, best: bool, runner: R
         )
     decision = {}
     if isinstance(model, Config) and policy is None:
-        model = _best_rule(model, runner) if best else model
+        model = best_rule(model, runner) if best else model
         tuned = {
             name: model.data["parameters"][name]
             for name in model.spec.search or {}
@@ -113,12 +114,48 @@ def _blaming_the_rule() -> Iterator[None]:
         ) from None
 
 
-def _best_rule(config: Config, runner: Runner) -> Config:
-    """The config with the numbers of its policy block, or the parameters that it searches, at their best."""
+def rival(config: Config, result: xr.Dataset, runner: Runner) -> dict[str, Any]:
+    """The config's `rule`, its `cost`, and the `saving` of a best policy over it; or the `fault` that stops that."""
+    found: dict[str, Any] = {"rule": config.data["policy"]}
+    try:
+        with opened(config) as problem, _blaming_the_rule():
+            ruled, hold = _rule(config, problem, None)
+            if problem.automatic:
+                study = begin_study(ruled, runner, None, hold).run()
+                outcome, cost = study.levels[-1].outcome, study.estimate.cost
+                error = study.estimate.error + result.accuracy["error_estimate"]
+            else:
+                outcome = runner.optimise(ruled, hold(compile_process(ruled)))
+                cost, error = outcome.solution.cost, outcome.solution.error_bound + result.error_bound
+    except (InputError, ConvergenceError) as fault:
+        return found | {"fault": str(fault)}
+    if not math.isfinite(error):
+        return found | {"fault": "its cost does not settle on any grid."}
+    saving = {"saving": cost - result.cost, "saving_error": float(error)}
+    return found | {"cost": cost, **saving, "meets_limit": outcome.meets_limit}
+
+
+def cost_on(resolution: Resolution | None, config: Config, runner: Runner) -> float:
+    """The cost of a config's rule on some grid, or on its own. It is infinite if the rule is not allowed."""
+    with opened(config) as problem:
+        ruled, hold = _rule(config, problem, None)
+        ruled = resolution.applied(ruled) if resolution else ruled
+        try:
+            outcome = runner.optimise(ruled, hold(compile_process(ruled)))
+        except (NoChoiceError, UndefinedAverageError):
+            return math.inf
+    return outcome.solution.cost if outcome.meets_limit else math.inf
+
+
+def best_rule(config: Config, runner: Runner, resolution: Resolution | None = None) -> Config:
+    """The config with the numbers of its policy block, or the parameters that it searches, at their best.
+
+    All rules are tried on one grid: by default the written one, or else that which suits the optimum.
+    """
     policy, parameters = config.data.get("policy", {}), config.spec.parameters
     with opened(config) as problem:
-        # All rules are tried on one grid: on an automatic one, that which suits the optimum.
-        resolution = begin_study(problem, runner, None).run().quick if problem.automatic else None
+        if problem.automatic and not resolution:
+            resolution = begin_study(problem, runner, None).run().quick
         if not (values := config.spec.search_values(resolution.grid if resolution else problem.grid)):
             raise InputError(
                 "is missing, so there is nothing to tune. Add {NAME: {min, max, step}}.", "search"
@@ -135,14 +172,7 @@ def _best_rule(config: Config, runner: Runner) -> Config:
         return config.overridden(settings)
 
     def cost(point: Point) -> float:
-        with opened(trial := at(point)) as problem:
-            ruled, hold = _rule(trial, problem, None)
-            ruled = resolution.applied(ruled) if resolution else ruled
-            try:
-                outcome = runner.optimise(ruled, hold(compile_process(ruled)))
-            except NoChoiceError:
-                return math.inf
-        return outcome.solution.cost if outcome.meets_limit else math.inf
+        return cost_on(resolution, at(point), runner)
 
     def given(name: str, options: list[float]) -> int:
         number = (policy if name in policy else config.data["parameters"])[name]

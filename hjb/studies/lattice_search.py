@@ -35,3 +35,20 @@ def lattice_minimum(cost: Callable[[Point], float], sizes: Sequence[int], start:
             near = (p for p in itertools.product(*around) if sum(map(int.__ne__, p, last)) <= 2)
             best = min([best, *near], key=cost)
     return best
+
+
+def lattice_descent(cost: Callable[[Point], float], sizes: Sequence[int], start: Point, trials: int) -> Point:
+    """A point that beats a good `start`, by compass search. No round begins after so many `trials`."""
+    cost, best, steps = cache(cost), start, [max(size // 12, 1) for size in sizes]
+    while any(steps) and cost.cache_info().misses < trials:
+        for axis in (axis for axis, step in enumerate(steps) if step):
+            before = best
+            for way in (1, -1):
+                while 0 <= (index := best[axis] + way * steps[axis]) < sizes[axis]:
+                    if not cost(trial := (*best[:axis], index, *best[axis + 1 :])) < cost(best):
+                        break
+                    best = trial
+                if best != before:
+                    break
+            steps[axis] = steps[axis] // 2 if best == before else max(steps[axis] // 2, 1)
+    return best

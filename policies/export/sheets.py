@@ -13,9 +13,10 @@ from grids.errors import InputError
 from policies.export.job import Job
 from policies.export.plain import row_batches
 from policies.format import error_name, status_name, with_role
-from policies.summary.outline import Listing, input_rows, outline
+from policies.summary.outline import input_rows, outline
+from policies.summary.parts import Listing
 from policies.summary.text import sentence
-from policies.summary.thresholds import MARKS, node_text, threshold_heading, threshold_text
+from policies.summary.thresholds import MARKS, NOT_REACHED, node_text, threshold_heading, threshold_text
 from policies.summary.units import label
 from policies.thresholds import Status
 
@@ -114,7 +115,7 @@ def _threshold(dataset: xr.Dataset, name: str, shown: str) -> Sheet:
         for node in dataset[axis].values
     ]
     heading = threshold_heading(dataset, name)
-    notes = " ".join(note for mark, note in MARKS.items() if mark != "always")
+    notes = " ".join(note for mark, note in MARKS.items() if mark not in ("^any$", NOT_REACHED, r"^\("))
     sheet_name = sentence(attrs["long_name"])
     namesakes = {dataset[other].attrs["long_name"] for other in with_role(dataset, "threshold")}
     if sum(sentence(other) == sheet_name for other in namesakes) > 1:  # A capital would turn t into T.

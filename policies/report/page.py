@@ -12,7 +12,8 @@ import xarray as xr
 from policies.report.packing import explorer_data
 from policies.report.pictures import pictures
 from policies.summary.html import parts_html, table_html
-from policies.summary.outline import Listing, input_rows, input_text, outline
+from policies.summary.outline import input_rows, input_text, outline
+from policies.summary.parts import Listing
 from policies.summary.text import words
 
 _SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "explorer.js")

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from html import escape
 
-from policies.summary.outline import Listing, Part
+from policies.summary.parts import Listing, Part
 
 
 def parts_html(parts: Sequence[Part]) -> str:

@@ -1,7 +1,6 @@
 """A result as sections of sentences and tables, for a page or a workbook to lay out."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,13 +8,17 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from policies.cases import Cases
-from policies.format import with_role
 from policies.summary import policy, rules
+from policies.summary.card import card_parts
+from policies.summary.figures import COSTS, EVENTS, LEVELS, Figures, figure_group, figure_text, shown_figures
+from policies.summary.opening import UNMEASURED, cost_error, cost_meaning, opening
+from policies.summary.parts import Listing, Part, Rows
 from policies.summary.sweep import change_notes, change_rows
-from policies.summary.text import figure_rows, number, sentence
-from policies.summary.thresholds import MARKS, threshold_table
+from policies.summary.text import number, percent, rounded, sentence
+from policies.summary.thresholds import error_text, supported_digits
+from policies.summary.units import Units, units_of
+from policies.visits import visits_of
 
-Rows = list[list[str]]
 _MOST_NODES = 12
 
 
@@ -23,17 +26,6 @@ class Headline(NamedTuple):
     label: str
     figure: str
     note: str
-
-
-class Listing(NamedTuple):
-    """A table. Its first row names the columns, if it is `headed`."""
-
-    caption: str
-    rows: Rows
-    headed: bool = False
-
-
-Part = str | Listing
 
 
 @dataclass(frozen=True)
@@ -71,46 +63,60 @@ def input_text(setting: Any) -> str:
 
 def _policy(dataset: xr.Dataset) -> Outline:
     attrs, evaluated = dataset.attrs, "saving" in dataset.attrs
-    headlines = [Headline("Cost", number(attrs["cost"]), policy.cost_meaning(dataset))]
-    if evaluated:
-        share = f"{attrs['saving_share']:.2%} of the rule's cost"
-        headlines.append(Headline("The optimum saves", number(attrs["saving"], 4), share))
-    if found := attrs.get("accuracy"):
-        headlines.insert(1, _cost_error(found["error_estimate"]))
-    else:
-        headlines.append(Headline("The grid's error", "Not measured", "hjb verify measures it"))
-
-    tables = [threshold_table(dataset, name) for name in with_role(dataset, "threshold")]
-    rule: list[Part] = [policy.rule_line(dataset)] if evaluated else []
-    rule += [Listing(heading, rows, headed=True) for heading, rows in tables]
-    cells = [cell for _, rows in tables for row in rows[1:] for cell in row[1:]]
-    cells += [heading.rpartition(": ")[2] for heading, rows in tables if not rows]
-    rule += [note for mark, note in MARKS.items() if any(re.search(mark, cell) for cell in cells)]
-    if not tables:
-        rule.append("This model names no thresholds, so the policy is an action for each state.")
-    rows = policy.kpi_rows(dataset)
-    head = [rows.pop(0)] if evaluated and rows else []
+    units, visits = units_of(dataset), visits_of(dataset)
+    sets = {"rule": attrs["kpis"], "optimum": attrs["optimal_kpis"]} if evaluated else {"": attrs["kpis"]}
     sections: dict[str, list[Part]] = {
-        "The rule": rule,
-        "Costs and long-run figures": [*policy.finding_lines(dataset), *_figures(rows, head)],
+        "In short": [*opening(dataset, visits)],
+        "The operator's card": card_parts(dataset) if "card" in attrs else [],
+        "The rule in full" if "card" in attrs else "The rule": policy.rule_parts(dataset, visits),
+        "Costs and long-run figures": [*_figures(units, sets), *policy.fact_lines(dataset)],
         "Accuracy": [*policy.accuracy_lines(dataset)],
     }
-    return Outline("A rule against the optimum" if evaluated else "The best policy", headlines, sections)
+    return Outline(
+        "A rule against the optimum" if evaluated else "The best policy", _headlines(dataset), sections
+    )
 
 
-def _cost_error(error: float) -> Headline:
-    if not math.isfinite(error):
-        return Headline("Error", "Not known", "see the warnings")
-    return Headline("Error", f"± {number(error, 2)}", "in the cost, estimated with the grid's own")
+def _headlines(dataset: xr.Dataset) -> list[Headline]:
+    attrs, units, error = dataset.attrs, units_of(dataset), cost_error(dataset)
+    meaning = cost_meaning(dataset).removeprefix(",").strip()
+    found = [Headline("Cost", units.money(supported_digits(attrs["cost"], error)), meaning)]
+    if "accuracy" not in attrs:
+        found.append(Headline("The grid's error", "Not measured", "hjb verify measures it"))
+    elif math.isfinite(error):
+        text = error_text(error) if error else "0"
+        found.append(
+            Headline("Error", f"± {units.money(text)}", "in the cost, estimated with the grid's own")
+        )
+    else:
+        found.append(Headline("Error", "Not known", "see the warnings"))
+    if units.year and (rate := attrs["kpis"].get("average_cost")) is not None:
+        found.append(Headline("Each year", units.yearly(rate).removesuffix(" a year"), "in the long run"))
+    if "saving" in attrs:
+        share = f"{percent(attrs['saving_share'], 3)} of the rule's cost"
+        found.append(Headline("The optimum saves", units.money(number(attrs["saving"], 4)), share))
+    return found
 
 
-def _figures(rows: Rows, head: Rows) -> list[Listing]:
-    groups: dict[str, Rows] = {policy.COSTS: [], "": [], policy.EVENTS: []}
-    for name, *figures in rows:
-        group, short = policy.figure_group(name)
-        groups[group].append([short, *figures])
+def _figures(units: Units, sets: Mapping[str, Figures]) -> list[Listing]:
+    """A table for each group of long-run figures, with a column for each named set. One set's costs are also yearly."""
+    head = [["", *sets]] if any(sets) else []
+    yearly = units.year if units.year and not head else 0
+    groups: dict[str, Rows] = {COSTS: [], LEVELS: [], EVENTS: []}
+    for name, row in shown_figures(units, *sets.values()).items():
+        group, short = figure_group(name)
+        cells = [number(x, 4) if group == COSTS else figure_text(units, name, x) for x in row]
+        cells += [number(rounded(yearly * (row[0] or 0), 3), 3)] if yearly and group == COSTS else []
+        groups[group].append([short, *cells])
+    costs = f"Cost in {units.currency}" if units.currency else "Cost"
+    captions = {
+        COSTS: costs + f" per {units.time}" * (not yearly),
+        LEVELS: "In the long run",
+        EVENTS: "How often",
+    }
+    heads = {COSTS: [["", f"per {units.time}", "a year"]]} if yearly else {}
     return [
-        Listing(sentence(group or "in the long run"), head + rows, headed=bool(head))
+        Listing(captions[group], heads.get(group, head) + rows, headed=bool(heads.get(group, head)))
         for group, rows in groups.items()
         if rows
     ]
@@ -122,19 +128,22 @@ def _rule(dataset: xr.Dataset) -> Outline:
     if not attrs["decision"]:
         return Outline(subject, [], {"The rule": [*rules.rule_lines(dataset)]})
     kept = "keeps every constraint" if attrs["feasible"] else "breaks a constraint"
-    headlines = [Headline(sentence(attrs["goal"]), number(attrs[attrs["goal"]]), "per unit of time")]
+    units = units_of(dataset)
+    headlines = [
+        Headline(sentence(attrs["goal"]), units.money(number(attrs[attrs["goal"]])), f"per {units.time}")
+    ]
     headlines.append(Headline("Feasible", "Yes" if attrs["feasible"] else "No", kept))
     source = "The figures come from the model's equations, not from a simulation."
     sections: dict[str, list[Part]] = {
         "The rule": [Listing("", rules.decision_rows(dataset))],
-        "Costs and long-run figures": [*_figures(figure_rows(attrs["kpis"]), [])],
+        "Costs and long-run figures": [*_figures(units, {"": attrs["kpis"]})],
         "Accuracy": [rules.goal_line(dataset) if "half_width" in attrs else source],
     }
     return Outline(subject, headlines, sections)
 
 
 def _comparison(dataset: xr.Dataset) -> Outline:
-    goal = dataset.attrs["goal"]
+    goal, units = dataset.attrs["goal"], units_of(dataset)
     feasible = {name: row for name, row in dataset.attrs["variants"].items() if row["feasible"]}
     sections: dict[str, list[Part]] = {
         "The best rule of each variant": [Listing("", rules.variant_rows(dataset), headed=True)]
@@ -143,10 +152,10 @@ def _comparison(dataset: xr.Dataset) -> Outline:
     if feasible:
         best = (max if goal == "profit" else min)(feasible, key=lambda name: feasible[name][goal])
         headlines = [
-            Headline("The best variant", best, f"{goal} {number(feasible[best][goal])} per unit of time")
+            Headline("The best variant", best, f"{goal} {units.money_rate(number(feasible[best][goal]))}")
         ]
-        rows = figure_rows(*(row["kpis"] for row in feasible.values()))
-        sections["Costs and long-run figures"] = [*_figures(rows, [["", *feasible]])]
+        sets = {name: row["kpis"] for name, row in feasible.items()}
+        sections["Costs and long-run figures"] = [*_figures(units, sets)]
     sections["Accuracy"] = [
         f"{name}: the {goal} is simulated, to within {number(row['half_width'], 2)} (95%)."
         for name, row in feasible.items()
@@ -169,7 +178,7 @@ def _sweep(dataset: xr.Dataset) -> Outline:
     accuracy: list[Part] = []
     if "error_bound" in dataset and solved:
         bound = max(cases.entry("error_bound", case) for case in solved)
-        accuracy = [f"In each case, the solver's error is at most {bound:.2g}."]
+        accuracy = [f"In each case, the solver's error is at most {number(bound, 2)}."]
         errors = [cases.entry("error_estimate", case) for case in solved if "error_estimate" in dataset]
         if known := [error for error in errors if math.isfinite(error)]:
             where = "each case" if len(known) == len(solved) else "the cases that have an estimate"
@@ -177,9 +186,7 @@ def _sweep(dataset: xr.Dataset) -> Outline:
                 f"With the grid's, the error in {where} is estimated at {number(max(known), 2)} or less."
             )
         else:
-            accuracy.append(
-                "The grids' errors are not known. See the warnings." if errors else policy.UNMEASURED
-            )
+            accuracy.append("The grids' errors are not known. See the warnings." if errors else UNMEASURED)
     if "half_width" in dataset and solved:
         width = number(float(dataset["half_width"].max()), 2)
         accuracy.append(f"The {cases.goal} is simulated, in each case to within {width} (95%).")

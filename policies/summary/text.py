@@ -33,6 +33,11 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def listed(items: Sequence[str], link: str = "and") -> str:
+    """Items as in a sentence: "a, b and c"."""
+    return f" {link} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
     """Rows of cells as aligned lines: the first column to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -1,5 +1,6 @@
 """A result's figures in the plant's own units. They are only words: nothing is converted."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -63,6 +64,13 @@ class Units:
     def about(self, name: str, figure: float, digits: int = 2) -> str:
         """The same, rounded to a few digits."""
         return self.figure(name, figure if self.of(name) == SHARE else rounded(figure, digits), digits)
+
+    def between(self, name: str, low: float, high: float, link: str) -> str:
+        """A range, such as "680,000 to 850,000 bottles", with just enough digits to tell its ends apart."""
+        size = max(abs(low), abs(high))
+        digits = 2 + max(math.floor(math.log10(size / (high - low) / 5)) + 1, 0) if low < high else 2
+        first, last = (self.about(name, end if abs(end) > 1e-3 * size else 0, digits) for end in (low, high))
+        return f"{first if self.of(name) == SHARE else first.split()[0]} {link} {last}"
 
     def with_unit(self, name: str, text: str) -> str:
         unit = "" if self.of(name) == SHARE or not text[-1:].isdigit() else self.of(name)

@@ -1,12 +1,15 @@
 """`model: machine`: its keys, and all that is built from them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from grids.axis import Axis
-from hjb.models.grid_spec import Findings
+from hjb.models.grid_spec import Findings, SimpleRule
 from hjb.models.machine.absurdity import giving_up, standing_still
 from hjb.models.machine.assembly import machine_problem
+from hjb.models.machine.card import first_cards
+from hjb.models.machine.cycle import usual_cycle
 from hjb.models.machine.feasibility import feasibility
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.outputs import DEMANDED, MADE
@@ -16,6 +19,7 @@ from hjb.models.machine.reachability import limit_warnings, require_reachable_li
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from hjb.problem.totals import name_figures
+from policies.visits import Visits
 
 
 class MachineSpec(MachineKeys):
@@ -31,6 +35,12 @@ class MachineSpec(MachineKeys):
 
     def search_values(self, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
         return super().search_values(grid) or rule_values(self, grid)
+
+    def cycle(self, visits: Visits) -> dict[str, Any]:
+        return usual_cycle(self, visits)
+
+    def simple_rules(self, visits: Visits, banded: bool) -> Sequence[SimpleRule]:
+        return first_cards(self, visits, banded)
 
     def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
         plant = Plant(self)

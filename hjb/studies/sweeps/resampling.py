@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from grids.axis import Floats
 from grids.grading import rounded
-from grids.interpolation import bracket, nearest, regrid
+from grids.interpolation import regrid
 from policies.cases import Case
-from policies.format import error_name, state_dims, status_name, with_role
+from policies.format import state_dims, status_name, with_role
 from policies.switching import acting_nodes
-from policies.thresholds import Status
+from policies.thresholds import Status, threshold_at
 
 
 def on_common_nodes(results: Mapping[Case, xr.Dataset]) -> Mapping[Case, xr.Dataset]:
@@ -90,24 +90,10 @@ def _fields(result: xr.Dataset, nodes: Mapping[str, NDArray[Any]]) -> dict[str, 
 def _threshold(
     result: xr.Dataset, name: str, nodes: Mapping[str, NDArray[Any]], common: Mapping[str, Floats]
 ) -> dict[str, NDArray[Any]]:
-    """A threshold and its error on new nodes: interpolated between two `ok` nodes, or else the nearest node's."""
+    """A threshold on new nodes. A zone that covers the case's axis is still told by a level at the axis's end."""
     along, end = result[name].attrs["along"], 0 if result[name].attrs["side"] == "above" else -1
-    figures = {part: result[part].values for part in (name, error_name(name)) if part in result}
-    status, always = result[status_name(name)].values, result[along].values[end]
-    for axis, dim in enumerate(map(str, result[name].dims)):
-        if dim not in common:
-            continue
-        below, above, weight = bracket(result[dim].values, nodes[dim])
-        near = nearest(result[dim].values, nodes[dim])
-        weight = weight.reshape(-1, *[1] * (status.ndim - axis - 1))
-        plain = (status == Status.OK) & (figures[name] != always)
-        between = plain.take(below, axis) & plain.take(above, axis) & (weight > 0)
-        for part, values in figures.items():
-            with np.errstate(invalid="ignore"):
-                mixed = (1 - weight) * values.take(below, axis) + weight * values.take(above, axis)
-            figures[part] = np.where(between, mixed, values.take(near, axis))
-        status = status.take(near, axis)
-    if along in common:  # A zone that covers the case's axis is still told by a level at the axis's end.
-        whole = (status == Status.OK) & (figures[name] == always)
-        figures[name] = np.where(whole, common[along][end], figures[name])
-    return figures | {status_name(name): status}
+    found = threshold_at(result, name, {dim: nodes[dim] for dim in common if dim in nodes})
+    if along in common:
+        whole = (found[status_name(name)] == Status.OK) & (found[name] == result[along].values[end])
+        found[name] = np.where(whole, common[along][end], found[name])
+    return found
