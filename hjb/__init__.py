@@ -13,7 +13,7 @@ Solve it
 Check the answer
     `verify` measures the error of a grid, and `simulate` runs a policy on the continuous process.
 Use the result
-    `summary`, `lookup`, `save`, `open`, `export`, `report`, `plot_all` and the other `plot_*` functions.
+    `summary`, `lookup`, `save`, `open`, `export`, `report`, `card`, `plot_all` and the other `plot_*` functions.
 
 A config or a stored result may be given by its path.
 

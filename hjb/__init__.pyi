@@ -3,6 +3,9 @@ from .api import evaluate as evaluate
 from .api import simulate as simulate
 from .api import solve as solve
 from .api import verify as verify
+from .handouts import card as card
+from .handouts import export as export
+from .handouts import report as report
 from .models.loading import load as load
 from .problem.definition import Problem as Problem
 from .problem.draws import Draw as Draw
@@ -21,7 +24,6 @@ from .problem.settings import Solver as Solver
 from .records import fit as fit
 from .reexports.axes import Axis as Axis
 from .reexports.axes import InputError as InputError
-from .reexports.exports import export as export
 from .reexports.pictures import plot_all as plot_all
 from .reexports.pictures import plot_control as plot_control
 from .reexports.pictures import plot_curves as plot_curves
@@ -31,7 +33,6 @@ from .reexports.pictures import plot_surface as plot_surface
 from .reexports.pictures import plot_threshold as plot_threshold
 from .reexports.pictures import plot_value as plot_value
 from .reexports.pictures import plot_zones as plot_zones
-from .reexports.pictures import report as report
 from .reexports.results import lookup as lookup
 from .reexports.results import open as open
 from .reexports.results import save as save

@@ -167,8 +167,11 @@ class Visits:
             error = float(
                 np.average(np.nan_to_num(self.dataset[error_name(name)].values[seen]), None, weights[seen])
             )
-        varies = np.count_nonzero(weights > RARE * weights.sum()) > 1
-        return Spread(**event["at"][along]) if event and varies and along in event["at"] else found, error
+        if not (event and along in event["at"] and np.count_nonzero(weights > RARE * weights.sum()) > 1):
+            return found, error
+        # A steep boundary is vague along its own axis, but where the process crosses it is known to about a node.
+        found, nodes = Spread(**event["at"][along]), self.dataset[along].values
+        return found, float(np.minimum(error, np.interp(found.mean, nodes[1:], np.diff(nodes))))
 
     def typical_level(self, name: str) -> float | None:
         """One level to speak of a threshold by: where its event happens, or else the highest that is in common use."""

@@ -30,6 +30,7 @@ for command in (
     records.init,
     records.fit,
     reporting.report,
+    reporting.card,
 ):
     app.command(short_help=(command.__doc__ or "").splitlines()[0])(command)
 

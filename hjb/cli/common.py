@@ -4,6 +4,7 @@ import json
 import math
 import re
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -30,6 +31,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object inst
 
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="OUT.zarr", help="Store the result.")]
 Threads = Annotated[int | None, typer.Option(help="By default, all cores on a large problem.")]
+Quick = Annotated[bool, typer.Option("--quick", help="Do not tune and price simpler rules.")]
 Memory = Annotated[
     str | None,
     typer.Option(metavar="SIZE", help="The memory budget, such as 4GB. By default half of what is free."),
@@ -174,6 +176,17 @@ class _Status:
 def solver_progress() -> Iterator["Progress"]:
     with status_line() as status:
         yield status.solving
+
+
+@contextmanager
+def waiting(text: str) -> Iterator[None]:
+    """Say what is being done, if it takes long."""
+    timer = threading.Timer(QUIET_SECONDS, lambda: print(f"{text}...", file=sys.stderr, flush=True))
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The command that writes a result as a web page."""
+"""The commands that write a result as a web page."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import hjb
-from hjb.cli.common import ResultPath
+from hjb.cli.common import Quick, ResultPath, waiting
 
 
 def report(
@@ -14,10 +14,27 @@ def report(
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="REPORT.html", help="Where to write the page.")
     ],
+    quick: Quick = False,
 ) -> None:
-    """Write one page that works offline: the rule, its costs, its accuracy and a policy explorer.
+    """Write one page that works offline: the rule, what it costs and saves, and a policy explorer.
 
     Example: hjb report basic.zarr -o report.html
     """
-    hjb.report(hjb.open(result), output)
+    with waiting("Pricing simpler rules, and writing the page"):
+        hjb.report(result, output, quick=quick)
     print(f"Wrote {output}. Open it in a browser.")
+
+
+def card(
+    result: ResultPath,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="CARD.html", help="Where to write the page.")
+    ],
+) -> None:
+    """Write an operator's card: one page to print, with the rule as a small table.
+
+    Example: hjb card filler.zarr -o card.html
+    """
+    with waiting("Tuning and pricing the card"):
+        hjb.card(result, output)
+    print(f"Wrote {output}. Open it in a browser, and print it.")

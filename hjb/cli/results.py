@@ -1,4 +1,4 @@
-"""Commands that read a stored result. None of them loads the compiler."""
+"""Commands that read a stored result. Only pricing a workbook's card loads the compiler."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +7,7 @@ import typer
 
 import hjb
 from grids.errors import InputError
-from hjb.cli.common import AsJson, ResultPath, pairs, print_json, print_result
+from hjb.cli.common import AsJson, Quick, ResultPath, pairs, print_json, print_result, waiting
 
 
 def summary(result: ResultPath, as_json: AsJson = False) -> None:
@@ -57,6 +57,7 @@ def export(
     thresholds: Annotated[
         bool, typer.Option("--thresholds", help="Write only the threshold surfaces.")
     ] = False,
+    quick: Quick = False,
 ) -> None:
     """Write the policy for a spreadsheet, a database or another program.
 
@@ -64,7 +65,8 @@ def export(
 
     Example: hjb export basic.zarr -o thresholds.csv --thresholds
     """
-    hjb.export(hjb.open(result), output, thresholds=thresholds)
+    with waiting(f"Writing {output}"):
+        hjb.export(result, output, thresholds=thresholds, quick=quick)
     print(f"Wrote {output}.")
 
 

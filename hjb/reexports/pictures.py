@@ -1,4 +1,4 @@
-"""The plots and the report."""
+"""The plots."""
 
 from policies.plots import plot_all as plot_all
 from policies.plots import plot_control as plot_control
@@ -9,4 +9,3 @@ from policies.plots import plot_surface as plot_surface
 from policies.plots import plot_threshold as plot_threshold
 from policies.plots import plot_value as plot_value
 from policies.plots import plot_zones as plot_zones
-from policies.report import report as report

@@ -5,7 +5,6 @@ Rules are tuned on a thinned copy of the result's grid. The rule that is found i
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from hjb.studies.lattice_search import Point, lattice_descent
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
 from hjb.support.errors import ConvergenceError
+from policies.states import is_single
 from policies.summary.opening import CARD, SIMPLE
 from policies.visits import Visits, visits_of
 
@@ -45,7 +45,8 @@ def assess(result: xr.Dataset, options: Options = Options()) -> xr.Dataset:
     if not ((visits := visits_of(result)) and attrs["kpis"]) or result["value"].size != attrs["states"]:
         return result
     try:
-        found = _Assessment(visits, load(attrs["config"]), Runner(options)).findings()
+        config = load(attrs["config"], {"solver.scheme": attrs.get("scheme", "upwind")})
+        found = _Assessment(visits, config, Runner(options)).findings()
     except (InputError, ConvergenceError) as error:
         found = {"warnings": [*attrs["warnings"], f"Simpler rules could not be priced: {error}"]}
     return result.assign_attrs(found, assessed=True)
@@ -94,10 +95,19 @@ class _Assessment:
         return Resolution(grid, {}), states
 
     def _flatness(self) -> dict[str, Any]:
+        """That of the thinned copy, moved to the result's own levels."""
         with opened(self.config) as problem:
-            small = self.quick.applied(problem)
-            small = replace(small, solver=replace(small.solver, kpis=True))
-            curves = solve_problem(small, self.runner, flat_states=math.inf).attrs.get("flatness")
+            small = solve_problem(self.quick.applied(problem), self.runner, flat_states=math.inf)
+        curves, visits = {}, visits_of(small)
+        for name, curve in small.attrs.get("flatness", {}).items():
+            here, there = self.visits.typical_level(name), visits and visits.typical_level(name)
+            if here is not None and there is not None:
+                scale, shift = (1, here - there) if is_single(small, name) else (here / there, 0)
+                moved = {
+                    key: [x if x is None else scale * x + shift for x in curve[key]]
+                    for key in ("levels", "range")
+                }
+                curves |= {name: curve | moved} if scale > 0 else {}
         return {"flatness": curves} if curves else {}
 
     def _cost(self, rule: SimpleRule) -> float:

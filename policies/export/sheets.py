@@ -13,11 +13,13 @@ from grids.errors import InputError
 from policies.export.job import Job
 from policies.export.plain import row_batches
 from policies.format import error_name, status_name, with_role
-from policies.summary.outline import input_rows, outline
-from policies.summary.parts import Listing
+from policies.summary.card import card_parts
+from policies.summary.outline import CARD_HEADING, input_rows, outline
+from policies.summary.parts import Listing, Part
+from policies.summary.policy import wrapped
 from policies.summary.text import sentence
 from policies.summary.thresholds import MARKS, NOT_REACHED, node_text, threshold_heading, threshold_text
-from policies.summary.units import label
+from policies.summary.units import label, units_of
 from policies.thresholds import Status
 
 MOST_ROWS = 2**20
@@ -41,6 +43,8 @@ class Sheet:
     rows: Iterable[Sequence[Any]]
     widths: list[int]
     frozen: tuple[int, int] = (0, 0)
+    for_reading: bool = True
+    """Whether its thousands are marked, and it prints on one page's width."""
 
 
 def sheets(job: Job) -> list[Sheet]:
@@ -55,11 +59,18 @@ def sheets(job: Job) -> list[Sheet]:
     ]
     inputs = [Header(["key", "value"]), *input_rows(dataset.attrs.get("config", {}))]
     return [
-        Sheet("Summary", _summary(dataset), [34, *[13] * 12]),
+        *([Sheet("Card", _card(dataset), [26, *[22] * 3, *[13] * 5])] if policy and surfaces else []),
+        Sheet("Summary", _summary(dataset), [34, *[17] * 12]),
         *surfaces,
         *([Sheet("Inputs", inputs, [44, 70], (1, 0))] if inputs[1:] else []),
         *table,
     ]
+
+
+def _card(dataset: xr.Dataset) -> Iterator[Sequence[Any]]:
+    yield Title([": ".join(filter(None, [dataset.attrs["title"], "Operator's card"]))])
+    yield []
+    yield from _part_rows([*(f"Warning: {text}" for text in dataset.attrs["warnings"]), *card_parts(dataset)])
 
 
 def _summary(dataset: xr.Dataset) -> Iterator[Sequence[Any]]:
@@ -67,15 +78,20 @@ def _summary(dataset: xr.Dataset) -> Iterator[Sequence[Any]]:
     yield Title([dataset.attrs["title"] or content.subject])
     yield from ([name, _number(figure), note] for name, figure, note in content.headlines)
     for heading, parts in {"Warnings": dataset.attrs["warnings"], **content.sections}.items():
-        yield from [[], Title([heading])] if parts else []
-        for part in parts:
-            if not isinstance(part, Listing):
-                yield [part]
-                continue
-            yield from [[part.caption]] if part.caption else []
-            for count, (name, *cells) in enumerate(part.rows):
-                yield (Header if part.headed and not count else list)([name, *map(_number, cells)])
-            yield []
+        if parts and heading != CARD_HEADING:
+            yield from [[], Title([heading]), *_part_rows(parts)]
+
+
+def _part_rows(parts: Iterable[Part]) -> Iterator[Sequence[Any]]:
+    """Tables as they are, and sentences as lines short enough to read without scrolling."""
+    for part in parts:
+        if not isinstance(part, Listing):
+            yield from ([line] for line in wrapped(part))
+            continue
+        yield from ([line] for line in wrapped(part.caption))
+        for count, (name, *cells) in enumerate(part.rows):
+            yield (Header if part.headed and not count else list)([name, *map(_number, cells)])
+        yield []
 
 
 def _number(text: str) -> str | float:
@@ -96,7 +112,9 @@ def _table(job: Job) -> Sheet:
     table = job.table()
     body = itertools.chain.from_iterable(row_batches(table, lambda entry: entry, None))
     widths = [max(len(name) + 3, 24 if name in ("mode", "variant") else 11) for name in table.columns]
-    return Sheet(sentence(job.name), itertools.chain([Header(table.columns)], body), widths, (1, 0))
+    return Sheet(
+        sentence(job.name), itertools.chain([Header(table.columns)], body), widths, (1, 0), for_reading=False
+    )
 
 
 def _threshold(dataset: xr.Dataset, name: str, shown: str) -> Sheet:
@@ -114,7 +132,7 @@ def _threshold(dataset: xr.Dataset, name: str, shown: str) -> Sheet:
         for axis in across
         for node in dataset[axis].values
     ]
-    heading = threshold_heading(dataset, name)
+    heading, unit = threshold_heading(dataset, name), units_of(dataset).of(name)
     notes = " ".join(note for mark, note in MARKS.items() if mark not in ("^any$", NOT_REACHED, r"^\("))
     sheet_name = sentence(attrs["long_name"])
     namesakes = {dataset[other].attrs["long_name"] for other in with_role(dataset, "threshold")}
@@ -124,7 +142,7 @@ def _threshold(dataset: xr.Dataset, name: str, shown: str) -> Sheet:
         heading = sheet_name = f"{sheet_name} error"
         notes = "How far the threshold may be off, either way. A cell is empty where there is no estimate."
     top = [
-        Title([heading]),
+        Title([f"{heading} (in {unit})" if unit else heading]),
         [notes],
         [],
         Header([*(label(dataset, dim) for dim in down), *(titles or [label(dataset, attrs["along"])])]),

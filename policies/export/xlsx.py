@@ -39,22 +39,28 @@ def _fill(page: Any, sheet: Sheet) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Alignment, Font, PatternFill
     from openpyxl.utils import get_column_letter
+    from openpyxl.worksheet.properties import PageSetupProperties
 
     shaded = {"font": Font(bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor="1F4E6B")}
     looks: dict[type, dict[str, Any]] = {Title: {"font": Font(bold=True, size=13)}, Header: shaded}
     left, right = Alignment(horizontal="left"), Alignment(horizontal="right")
     for column, width in enumerate(sheet.widths, 1):
         page.column_dimensions[get_column_letter(column)].width = width
+    page.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=sheet.for_reading)
+    page.page_setup.fitToHeight = 0
     page.freeze_panes = f"{get_column_letter(sheet.frozen[1] + 1)}{sheet.frozen[0] + 1}"
 
     def cell(entry: Any, column: int, look: dict[str, Any]) -> Any:
         if isinstance(entry, float) and math.isinf(entry):
             entry = str(entry)
-        if not (look or isinstance(entry, str)):
+        marked = sheet.for_reading and isinstance(entry, float) and abs(entry) >= 1000
+        if not (look or marked or isinstance(entry, str)):
             return entry
         made = WriteOnlyCell(page, _legal(entry) if isinstance(entry, str) else entry)
         if isinstance(entry, str):
             made.data_type = "s"  # Or else =1+1 would be a formula, and #N/A an error.
+        if marked:
+            made.number_format = "#,##0" if entry % 1 == 0 or abs(entry) >= 1e4 else "#,##0.0"
         made.alignment = (
             right if column and len(str(entry)) < sheet.widths[min(column, len(sheet.widths) - 1)] else left
         )

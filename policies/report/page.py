@@ -1,4 +1,4 @@
-"""The HTML of a report. All text from the result is escaped here."""
+"""The HTML of a report, and of an operator's card. All text from the result is escaped here."""
 
 import base64
 import hashlib
@@ -11,25 +11,30 @@ import xarray as xr
 
 from policies.report.packing import explorer_data
 from policies.report.pictures import pictures
+from policies.summary.card import card_parts
 from policies.summary.html import parts_html, table_html
 from policies.summary.outline import input_rows, input_text, outline
 from policies.summary.parts import Listing
 from policies.summary.text import words
 
+_PAGE_LINES = 23
+"""The rows and lines that fit on a card at full size. More are printed smaller, to keep to one page."""
 _SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "explorer.js")
 """In this order they make one script."""
 
 
-def page(dataset: xr.Dataset) -> str:
+def report_page(dataset: xr.Dataset) -> str:
     attrs, content = dataset.attrs, outline(dataset)
     sections = [(heading, parts_html(parts)) for heading, parts in content.sections.items() if parts]
     script = data = ""
+    plots = "".join(_figure(*picture) for picture in pictures(dataset))
     if attrs["kind"] == "policy":
-        sections.insert(2, ("Explore the policy", _asset("explorer.html")))
+        sections[0] = sections[0][0], sections[0][1] + (plots and f'<div class="plots">{plots}</div>')
+        sections.insert(len(sections) - 1, ("Explore the policy", _asset("explorer.html")))
         script = "\n".join(map(_asset, _SCRIPTS))
         data = json.dumps(explorer_data(dataset), allow_nan=False).replace("<", "\\u003c")
-    elif plots := [_figure(*picture) for picture in pictures(dataset)]:
-        sections.insert(1, ("Plots", f'<div class="plots">{"".join(plots)}</div>'))
+    elif plots:
+        sections.insert(1, ("Plots", f'<div class="plots">{plots}</div>'))
     if inputs := _inputs(attrs.get("config", {})):
         sections.append(("Inputs", inputs))
 
@@ -55,6 +60,20 @@ def page(dataset: xr.Dataset) -> str:
         data=data,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def card_page(dataset: xr.Dataset) -> str:
+    attrs, parts = dataset.attrs, card_parts(dataset)
+    warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in attrs["warnings"])
+    lines = sum(len(part.rows) + 3 if isinstance(part, Listing) else 1 + len(part) / 90 for part in parts)
+    lines += sum(1 + len(warning) / 110 for warning in attrs["warnings"])
+    return Template(_asset("card.html")).substitute(
+        title=escape(attrs["title"] or "How to run the machine"),
+        warnings=warnings and f'<aside class="warnings">{warnings}</aside>',
+        rule=parts_html(parts),
+        version=escape(f"hjb {attrs['hjb_version']}"),
+        print_size=f"{min(_PAGE_LINES / lines, 1) * 13:.1f}pt",
     )
 
 

@@ -6,6 +6,9 @@ from html import escape
 
 from policies.summary.parts import Listing, Part
 
+_RARE = ' class="rare"'
+"""Fades a cell that is in brackets."""
+
 
 def parts_html(parts: Sequence[Part]) -> str:
     """Sentences as paragraphs, and tables that follow each other side by side."""
@@ -20,7 +23,7 @@ def parts_html(parts: Sequence[Part]) -> str:
 
 def table_html(listing: Listing) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
-        rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
+        rest = "".join(f"<{tag}{_RARE * cell.startswith('(')}>{escape(cell)}</{tag}>" for cell in cells[1:])
         return f"<tr><th>{escape(cells[0])}</th>{rest}</tr>"
 
     head = f"<thead>{row(listing.rows[0], 'th')}</thead>" if listing.headed and listing.rows else ""

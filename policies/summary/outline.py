@@ -19,6 +19,7 @@ from policies.summary.thresholds import error_text, supported_digits
 from policies.summary.units import Units, units_of
 from policies.visits import visits_of
 
+CARD_HEADING = "The operator's card"
 _MOST_NODES = 12
 
 
@@ -67,7 +68,7 @@ def _policy(dataset: xr.Dataset) -> Outline:
     sets = {"rule": attrs["kpis"], "optimum": attrs["optimal_kpis"]} if evaluated else {"": attrs["kpis"]}
     sections: dict[str, list[Part]] = {
         "In short": [*opening(dataset, visits)],
-        "The operator's card": card_parts(dataset) if "card" in attrs else [],
+        CARD_HEADING: card_parts(dataset) if "card" in attrs else [],
         "The rule in full" if "card" in attrs else "The rule": policy.rule_parts(dataset, visits),
         "Costs and long-run figures": [*_figures(units, sets), *policy.fact_lines(dataset)],
         "Accuracy": [*policy.accuracy_lines(dataset)],

@@ -9,8 +9,10 @@ import xarray as xr
 from policies.cases import Case, Cases, setting_text
 from policies.format import error_name, status_name, with_role
 from policies.states import usual_nodes
-from policies.summary.text import columns, number, words
+from policies.summary.opening import with_error
+from policies.summary.text import columns, number, rounded, words
 from policies.summary.thresholds import supported_digits
+from policies.summary.units import SHARE, Units, label, units_of
 from policies.thresholds import Status
 
 WITHIN_ERROR = "within error"
@@ -41,7 +43,12 @@ def sweep_lines(dataset: xr.Dataset) -> list[str]:
 def change_notes(dataset: xr.Dataset) -> list[str]:
     """Sentences that explain how to read the table of changes."""
     notes, estimated, placed = [], "error_estimate" in dataset, with_role(dataset, "threshold_error")
-    if with_role(dataset, "threshold"):
+    if with_role(dataset, "in_use"):
+        notes.append(
+            'A threshold is given by its mean level as the process meets it ("at"), or by the shift of that. '
+            "One that sets off an event is given by where that happens, beside how often."
+        )
+    elif with_role(dataset, "threshold"):
         middle, where = ("median", " over the usual states") if estimated else ("mean", "")
         shift = (
             "median shift where that passes the errors"
@@ -62,10 +69,22 @@ def change_rows(dataset: xr.Dataset) -> list[list[str]]:
     cases = Cases(dataset)
     decisions, thresholds = with_role(dataset, "decision"), with_role(dataset, "threshold")
     by_name = dataset.attrs["one_at_a_time"]
-    bases = {name: _surface(cases, name, cases.base) for name in thresholds}
+    units, in_use = units_of(dataset), _in_use_variables(dataset)
+    bases = {name: _surface(cases, name, cases.base) for name in thresholds if name not in in_use}
+    events = {
+        event: in_use[name]
+        for name in thresholds
+        for event in dataset[name].attrs["controls"]
+        if name in in_use and f"{event}_frequency" in dataset
+    }
     labels = ["case"] if by_name else cases.keys
     estimated = "error_estimate" in dataset
-    rows = [[*labels, cases.goal, *["+/-"] * estimated, "change", *map(words, decisions + thresholds)]]
+    goal = f"{cases.goal} ({units.currency})" if units.currency else cases.goal
+    names = [
+        units.titled(label(dataset, name) if name in in_use else words(name), name)
+        for name in decisions + thresholds
+    ]
+    rows = [[*labels, goal, *["+/-"] * estimated, "change", *names, *map(words, events)]]
     for case in cases.all:
         row = [cases.name(case)] if by_name else list(map(setting_text, cases.settings(case).values()))
         if (status := cases.entry("status", case)) != "ok":
@@ -74,10 +93,52 @@ def change_rows(dataset: xr.Dataset) -> list[list[str]]:
             row.append(number(cases.entry(cases.goal, case)))
             row += [_error(cases.entry("error_estimate", case))] if estimated else []
             row.append(_change(cases, case))
-            row += [_decision(cases.entry(name, case)) for name in decisions]
-            row += [_shift(cases, name, case, bases[name]) for name in thresholds]
+            row += [_decision(units, name, cases.entry(name, case)) for name in decisions]
+            row += [
+                _shift_in_use(cases, in_use[name], case)
+                if name in in_use
+                else _shift(cases, name, case, bases[name])
+                for name in thresholds
+            ]
+            row += [_how_often(cases, event, variables, case) for event, variables in events.items()]
         rows.append(row + [""] * (len(rows[0]) - len(row)))
     return rows
+
+
+def _in_use_variables(dataset: xr.Dataset) -> dict[str, list[str]]:
+    """For each threshold: the variables of its level in use, and of that level's error."""
+    found: dict[str, list[str]] = {}
+    for name in with_role(dataset, "in_use", "in_use_error"):
+        found.setdefault(dataset[name].attrs["threshold"], []).append(name)
+    return found
+
+
+def _shift_in_use(cases: Cases, variables: list[str], case: Case) -> str:
+    (level, error), (base, base_error) = (
+        [cases.entry(name, own) for name in variables] for own in (case, cases.base)
+    )
+    if math.isnan(level):
+        return "not used"
+    if case == cases.base or math.isnan(base):
+        return f"at {supported_digits(level, error) if error > 0 else number(level, 3)}"
+    shift, error = level - base, float(np.nansum([error, base_error]))
+    if error and abs(shift) <= error:
+        return WITHIN_ERROR
+    text = (
+        supported_digits(shift, error)
+        if error
+        else number(rounded(shift, 2) * (abs(shift) > 1e-6 * abs(base)), 2)
+    )
+    return "+" * (not text.startswith("-")) + text
+
+
+def _how_often(cases: Cases, event: str, variables: list[str], case: Case) -> str:
+    """The time between events. It is extrapolated from two grids, so it has about twice its threshold's error."""
+    frequency, level, error = (cases.entry(name, case) for name in (f"{event}_frequency", *variables))
+    if not frequency > 1e-12:
+        return "-" if math.isnan(frequency) else "never"
+    error = 2 * error / abs(level) / frequency if level else math.nan
+    return f"every {with_error(1 / frequency, error, 3)} {units_of(cases.dataset).times}"
 
 
 def _error(error: float) -> str:
@@ -94,11 +155,12 @@ def _change(cases: Cases, case: Case) -> str:
     base = cases.entry(cases.goal, cases.base)
     change = cases.entry(cases.goal, case) - base
     if base and cases.error(case) and abs(change / base) < 1e-4:
-        return f"{100 * change / abs(base):+.1g}%"
+        return f"{'+' * (change > 0)}{number(100 * change / abs(base), 1)}%"
     return f"{round(change / abs(base), 4) + 0.0:+.2%}" if base else f"{change:+.4g}"
 
 
-def _decision(setting: float) -> str:
+def _decision(units: Units, name: str, setting: float) -> str:
+    setting *= 100 if units.of(name) == SHARE else 1
     return "-" if math.isnan(setting) else "never" if math.isinf(setting) else number(setting, 4)
 
 
@@ -127,7 +189,7 @@ def _shift(cases: Cases, name: str, case: Case, base: xr.Dataset | None) -> str:
     if (surface := _surface(cases, name, case)) is None:
         return "-"
     if not (levels := surface[name]).count():
-        texts = {Status.OK: "always", Status.BEYOND_GRID: "off grid", Status.NEVER: "never"}
+        texts = {Status.OK: "any", Status.BEYOND_GRID: "off grid", Status.NEVER: "never"}
         return next((text for flag, text in texts.items() if flag in surface[status_name(name)].values), "-")
     middle = np.nanmedian if "error_estimate" in cases.dataset else np.nanmean
     if case == cases.base or base is None or not (shifts := levels - base[name]).count():

@@ -1,11 +1,9 @@
 """Numbers, names and tables as plain text."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-
-Figures = Mapping[str, float | None]
 
 
 def number(value: float | None, digits: int = 6) -> str:
@@ -44,16 +42,6 @@ def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
     return [
         (indent + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])).rstrip()
         for row in rows
-    ]
-
-
-def figure_rows(*sets: Figures) -> list[list[str]]:
-    """A table row for each figure that is nonzero in some set: its name, then its value in each set."""
-    names = dict.fromkeys(name for figures in sets for name in figures)
-    return [
-        [words(name), *(number(figures.get(name), 4) for figures in sets)]
-        for name in names
-        if any(figures.get(name) for figures in sets)
     ]
 
 

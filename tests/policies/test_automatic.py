@@ -13,7 +13,8 @@ from policies.export import WRITERS
 from policies.plots.framing import frame
 from policies.summary import summarise
 from policies.summary.outline import input_rows
-from policies.summary.thresholds import error_text, supported_digits, threshold_table
+from policies.summary.tables import threshold_table
+from policies.summary.thresholds import error_text, supported_digits
 from policies.thresholds import Status
 from tests.policies.solved import PUMP, UNEVEN, solved
 from tests.policies.test_export_formats import TABLES, read_arrays, read_table

@@ -16,7 +16,7 @@ from hjb.models.machine.steps import step_edges
 from policies.format import with_role
 from policies.summary.text import listed, number, percent, rounded, words
 from policies.summary.units import Units, units_of
-from policies.visits import RARE, Visits
+from policies.visits import Visits
 
 EDGES, STOCK, SHARE = "edges", "hedging_point", "inspection_rate"
 REMAKE, REPLACE = "remanufacturing_threshold", "replacement_failures"
@@ -203,7 +203,11 @@ class Card:
             own = (self.spec.preventive.options or {}).get(name)
             given = own if own and "age_kept" in own.model_fields_set else self.spec.preventive
             works["maintenance" if name == "preventive" else f'"{words(name)}"'] = given.age_kept
-        resets = [f"{work} {_effect_on_age(kept.number)}" for work, kept in works.items()]
+        effects = {work: _effect_on_age(kept.number) for work, kept in works.items()}
+        resets = [
+            f"{listed([work for work in works if effects[work] == effect], 'or')} {effect}"
+            for effect in dict.fromkeys(effects.values())
+        ]
         return f"Age counts {counted}; {listed(resets)}."
 
 
@@ -229,6 +233,7 @@ def first_cards(spec: MachineKeys, visits: Visits, banded: bool) -> list[Card]:
     curves = {STOCK: _stock_by_age(visits)} if spec.stock else {}
     curves |= {SHARE: _share_by_age(spec, visits)} if spec.inspection else {}
     time, ages = visits.shares("age", modes=[RUNNING]), result["age"].values
+    time = time * (ages <= visits.extent("age")[1])
     firsts = step_edges(list(curves.values()), time, MOST_BANDS) if banded and curves else []
     lists: dict[str, list[float]] = {EDGES: ages[firsts].tolist()}
     for key, curve in curves.items():
@@ -269,7 +274,7 @@ def _share_by_age(spec: MachineKeys, visits: Visits) -> Array:
     others = [dim for dim in made.dims if dim != "age"]
     total, inspected = made.sum(others).values, (made * running[SHARE]).sum(others).values
     shares = np.divide(inspected, total, out=np.full(total.shape, np.nan), where=total > 0)
-    return np.where(shares < RARE, 0, shares)
+    return np.where(shares < 0.01, 0, shares)
 
 
 def _maintenance_ages(visits: Visits, name: str, by_count: bool) -> list[float]:

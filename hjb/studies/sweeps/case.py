@@ -13,6 +13,7 @@ from hjb.models.loading import load
 from hjb.studies.any_model import solve_model
 from hjb.support.errors import ConvergenceError
 from policies.format import with_role
+from policies.visits import visits_of
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def solve_case(
 
 
 def trimmed(outcome: Outcome, room: int) -> Outcome:
-    """What a sweep keeps of a result: the value and controls only if they fit in `room` cells."""
+    """What a sweep keeps of a result: each threshold's level in use, and the value and controls if they fit `room`."""
     if isinstance(outcome, Failure):
         return outcome
     if outcome.attrs["kind"] == "rule":
@@ -49,6 +50,11 @@ def trimmed(outcome: Outcome, room: int) -> Outcome:
     fields = with_role(outcome, "value", "control")
     cells = outcome.attrs.get("field_cells", sum(outcome[name].size for name in fields))
     unwanted = with_role(outcome, "curve", "visits") + (fields if cells > room else [])
+    if visits := visits_of(outcome):
+        levels = {name: visits.in_use(name) for name in with_role(outcome, "threshold")}
+        outcome = outcome.assign_attrs(
+            in_use={name: own and [own[0].mean, own[1]] for name, own in levels.items()}
+        )
     return outcome.drop_vars(unwanted).assign_attrs(field_cells=cells).load()
 
 

@@ -52,6 +52,7 @@ def sweep_dataset(plan: Plan, outcomes: Mapping[Case, Outcome]) -> xr.Dataset:
         "warm_starts": sum(result.attrs.get("warm", False) for result in results.values()),
         "warnings": [*_case_warnings(cases, outcomes), *warnings],
     }
+    attrs |= {"units": own["units"]} if "units" in own else {}
     return dataset.assign_coords(union.axes).assign(variables).assign_attrs(attrs)
 
 
@@ -125,12 +126,17 @@ def _scalars(
             found["decision", name][case] = math.inf if setting is None else setting
         for name, figure in attrs.get("kpis", {}).items():
             found["kpi", name][case] = math.nan if figure is None else figure
+        for name, own in attrs.get("in_use", {}).items():
+            for role, figure in zip(("in_use", "in_use_error"), own or (math.nan, math.nan), strict=True):
+                found[role, name][case] = figure
     for (role, name), entries in found.items():
-        free = name
-        while role in ("decision", "kpi") and free in taken:
+        free = f"{name}_{role}" if role.startswith("in_use") else name
+        while role not in ("goal", "figure") and free in taken:
             free = f"{role}_{free}"
         taken.add(free)
-        yield free, variable(name, role, entries)
+        made = variable(name, role, entries)
+        made.attrs |= {"threshold": name} if role.startswith("in_use") else {}
+        yield free, made
     yield "status", variable("status", "outcome", {c: _status(o) for c, o in outcomes.items()}, "not_run")
     yield "message", variable("message", "outcome", {c: _message(o) for c, o in outcomes.items()}, "")
 

@@ -1,0 +1,166 @@
+"""What is handed to people and programs: a report, an operator's card and exports.
+
+Only pricing simpler rules loads the solver.
+"""
+
+import xarray as xr
+
+from grids.errors import InputError
+from policies.atomic import PathLike
+from policies.format import require_kind, with_role
+from policies.report import write_page
+from policies.store import as_result
+
+
+def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = False) -> None:
+    """Write a result as one web page that works offline.
+
+    The page states the rule, its costs and accuracy, the warnings and the inputs. For a best policy it opens
+    with the usual cycle and a picture, and prices the best simple rule and an operator's card, which takes
+    some seconds of solving. Its interactive explorer leaves out nodes of a very large grid, and says so.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset, str or path
+        A result or its path: a policy, a rule-based model's result, a comparison or a sweep.
+    path : str or path-like
+        The file to write, ending in .html or .htm. A failure leaves an older file there whole.
+    quick : bool, default False
+        Whether to leave out what takes more solving: the simple rule, the card, and any flatness not yet known.
+
+    Raises
+    ------
+    InputError
+        If the result is of another kind, or `path` has another suffix or cannot be written.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> hjb.report(result, "report.html")
+    >>> from pathlib import Path
+    >>> "Hedging point" in Path("report.html").read_text(encoding="utf-8")
+    True
+    """
+    from policies.report.page import report_page
+    from policies.summary.outline import OUTLINES
+
+    require_kind(result := as_result(dataset), *OUTLINES)
+    write_page(path, lambda: report_page(_assessed(result, quick)))
+
+
+def card(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
+    """Write an operator's card: one page to print, with the rule as a small table.
+
+    For a machine, hjb tunes a rule of a few round numbers by age, and states what following it costs against
+    the full policy. That takes some seconds of solving. Any other model's card holds its thresholds at the
+    states that it visits.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset, str or path
+        A result of `solve`, or its path.
+    path : str or path-like
+        The file to write, ending in .html or .htm. A failure leaves an older file there whole.
+
+    Raises
+    ------
+    InputError
+        If the result holds no policy with thresholds, or `path` has another suffix or cannot be written.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> pump = {
+    ...     "model": "machine",
+    ...     "units": {"time": "hour"},
+    ...     "objective": {"criterion": "average"},
+    ...     "failure": {"weibull": {"shape": 2.5, "scale": 20000}},
+    ...     "repair": {"mean_time": 72, "fixed_cost": 45000, "cost_rate": 800},
+    ...     "preventive": {"mean_time": 24, "fixed_cost": 12000, "cost_rate": 200},
+    ... }
+    >>> hjb.card(hjb.solve(pump), "card.html")
+    >>> from pathlib import Path
+    >>> "8,900 hours" in Path("card.html").read_text(encoding="utf-8")
+    True
+    """
+    from policies.report.page import card_page
+
+    require_kind(result := as_result(dataset), "policy")
+    if not with_role(result, "threshold"):
+        raise InputError(
+            "this model names no thresholds to put on a card. Add some under thresholds, and solve again."
+        )
+    write_page(path, lambda: card_page(_assessed(result, quick=False)))
+
+
+def export(
+    dataset: xr.Dataset | PathLike, path: PathLike, *, thresholds: bool = False, quick: bool = False
+) -> None:
+    """Write a result for other programs, in the format that the file's suffix names.
+
+    A failure leaves an older file at `path` whole. `hjb.open` cannot read an export: to keep a result for
+    hjb itself, use `hjb.save`.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset, str or path
+        A result or its path: a policy, a rule-based model's result, a comparison or a sweep.
+    path : str or path-like
+        The file to write. The suffixes .csv, .xlsx, .parquet, .json, .sqlite and .db give a table, and .nc
+        (netCDF) and .mat (MATLAB) give arrays. .xlsx, .parquet and .nc need the extras `xlsx`, `parquet`
+        and `netcdf`.
+    thresholds : bool
+        Whether to write only the threshold surfaces of a policy or sweep, instead of every state or case.
+        A rule's table then holds only its decision.
+    quick : bool, default False
+        Whether to leave out what takes more solving: the tuned and priced card that opens a workbook.
+
+    Raises
+    ------
+    InputError
+        If the result is of another kind, lacks the thresholds or feasible rule to export, or is too large
+        for the format; if the suffix is unknown or its extra is not installed; or if `path` cannot be
+        written.
+
+    Examples
+    --------
+    >>> import hjb
+    >>> plant = {
+    ...     "model": "machine",
+    ...     "objective": {"discount_rate": 0.05},
+    ...     "stock": {"demand": 0.6, "holding_cost": 4, "backlog_cost": 100},
+    ...     "production": {"max_rate": 1},
+    ...     "failure": {"rate": "0.002 * age"},
+    ...     "repair": {"mean_time": 4},
+    ...     "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 20}},
+    ... }
+    >>> result = hjb.solve(hjb.load(plant))
+    >>> hjb.export(result, "thresholds.csv", thresholds=True)
+    >>> from pathlib import Path
+    >>> for line in Path("thresholds.csv").read_text().splitlines()[:3]:
+    ...     print(line)
+    surface,mode,age,failures,along,side,threshold,status
+    hedging_point,operational,0.0,0,stock,above,0.0,ok
+    hedging_point,operational,20.0,0,stock,above,6.0,ok
+    """
+    from policies.export import export as write
+
+    write(as_result(dataset), path, thresholds, lambda result: _assessed(result, quick))
+
+
+def _assessed(result: xr.Dataset, quick: bool) -> xr.Dataset:
+    if quick or not with_role(result, "visits"):
+        return result
+    from hjb.studies.assessment import assess
+
+    return assess(result)

@@ -1,3 +1,0 @@
-"""Writing a result in other formats."""
-
-from policies.export import export as export
