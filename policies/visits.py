@@ -62,8 +62,8 @@ class Visits:
         table = self._summed(kept)
         if len(modes):
             table = table * np.isin(self.dataset["mode"].values, modes).reshape(-1, *[1] * (len(kept) - 1))
-        order = [kept.index(dim) for dim in dims]
-        return np.einsum(table, range(len(kept)), order)
+        table, kept = (table, kept) if "mode" in dims else (table.sum(0), kept[1:])
+        return table.transpose([kept.index(dim) for dim in dims])
 
     def _summed(self, kept: tuple[str, ...]) -> NDArray[np.float64]:
         if kept not in self._sums:

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
 import hjb
-from policies.summary.thresholds import threshold_table
+from policies.summary.tables import threshold_table
 from policies.thresholds import Status
 from tests.reference import Reference
 from tests.test_doc_figures import check

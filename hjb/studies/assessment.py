@@ -81,11 +81,10 @@ class _Assessment:
     def _thinned(self) -> tuple[Resolution, float]:
         """The grid with its longest axis halved again and again, and about how many states that leaves."""
         problem, states = self.config.spec.problem, self.result.attrs["distinct_states"]
+        nodes = {name: self.result[name].values for name in problem.grid}
         grid = {
-            name: Axis(*self.result[name].values[[0, -1]], integer=True)
-            if axis.integer
-            else Axis(nodes=self.result[name].values)
-            for name, axis in problem.grid.items()
+            name: Axis(x[0], x[-1], integer=True) if problem.grid[name].integer else Axis(nodes=x)
+            for name, x in nodes.items()
         }
         while states > QUICK_STATES:
             name = max(grid, key=lambda name: 0 if grid[name].integer else grid[name].size)
@@ -98,9 +97,9 @@ class _Assessment:
         """That of the thinned copy, moved to the result's own levels."""
         with opened(self.config) as problem:
             small = solve_problem(self.quick.applied(problem), self.runner, flat_states=math.inf)
-        curves, visits = {}, visits_of(small)
+        curves, visits = dict[str, Any](), visits_of(small)
         for name, curve in small.attrs.get("flatness", {}).items():
-            here, there = self.visits.typical_level(name), visits and visits.typical_level(name)
+            here, there = self.visits.typical_level(name), visits.typical_level(name) if visits else None
             if here is not None and there is not None:
                 scale, shift = (1, here - there) if is_single(small, name) else (here / there, 0)
                 moved = {

@@ -117,7 +117,7 @@ class _Slice:
         return table.transpose(order).reshape(-1, len(self.points[self.over[-1]]) if self.over else 1)
 
     def _along(self, dim: str) -> NDArray[np.float64]:
-        return np.einsum(self.weights, range(len(self.dims)), [self.dims.index(dim)])
+        return np.sum(np.asarray(self.weights), tuple(d for d, own in enumerate(self.dims) if own != dim))
 
     def _binned(self) -> NDArray[np.float64]:
         """The weight of the lines that lie nearest each cell."""

@@ -12,6 +12,7 @@ from grids.axis import Axis
 from hjb.models.machine.cycle import RUNNING
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import age_name
+from hjb.models.machine.plant import Plant
 from hjb.models.machine.steps import step_edges
 from policies.format import with_role
 from policies.summary.text import listed, number, percent, rounded, words
@@ -198,11 +199,10 @@ class Card:
         )
         if self.spec.production and self.spec.production.ageing.number != 1:
             counted += ", times production.ageing"
-        works = {"a repair": self.spec.repair.age_kept}
-        for name in self.spec.options if self.spec.preventive else []:
-            own = (self.spec.preventive.options or {}).get(name)
-            given = own if own and "age_kept" in own.model_fields_set else self.spec.preventive
-            works["maintenance" if name == "preventive" else f'"{words(name)}"'] = given.age_kept
+        plant = Plant(self.spec)
+        works = {"a repair": self.spec.repair.age_kept} | {
+            _work(name): plant.given(plant.work_key(name, "age_kept")) for name in self.spec.options
+        }
         effects = {work: _effect_on_age(kept.number) for work, kept in works.items()}
         resets = [
             f"{listed([work for work in works if effects[work] == effect], 'or')} {effect}"
