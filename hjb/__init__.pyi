@@ -29,6 +29,7 @@ from .reexports.pictures import plot_control as plot_control
 from .reexports.pictures import plot_curves as plot_curves
 from .reexports.pictures import plot_objective as plot_objective
 from .reexports.pictures import plot_path as plot_path
+from .reexports.pictures import plot_policy as plot_policy
 from .reexports.pictures import plot_surface as plot_surface
 from .reexports.pictures import plot_threshold as plot_threshold
 from .reexports.pictures import plot_value as plot_value

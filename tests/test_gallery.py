@@ -187,7 +187,7 @@ def test_plots_compare_the_open_modes_and_hold_the_phase():
     panels = hjb.plot_zones(solved("buffered_line"), "second_rate")
     assert [panel.get_title() for panel in panels] == ["mode = both_up", "mode = first_down"]
     ax = hjb.plot_threshold(solved("perishable_stock"), "stock_target")
-    assert ax.get_xlabel() == "Time" and "phase = 0" in ax.get_title("left")
+    assert ax.get_xlabel() == "Time" and "phase" not in ax.get_title("left")
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["mode = quiet", "mode = busy"]
     ax = hjb.plot_threshold(solved("parallel_machines"), "hedging_point")
     assert [text.get_text() for text in ax.get_xticklabels()] == ["both_up", "spare_down"]

@@ -1,4 +1,4 @@
-"""The part of an automatic axis that a picture shows: where the process lives, without the long tails."""
+"""The part of an axis that a picture shows: where the process lives, without the long tails."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from policies.format import status_name, with_role
+from policies.plots.subject import visits_in
 from policies.states import usual_nodes
 from policies.thresholds import Status
 
@@ -17,30 +18,34 @@ _MARGIN = 0.1
 _LEAST_NODES = 12
 
 
-def is_automatic(holder: xr.Dataset | xr.DataArray) -> bool:
-    """Whether hjb chose the nodes of any axis."""
-    return any("usual" in axis.attrs for axis in holder.coords.values())
-
-
 def framed(dataset: xr.Dataset, dims: Iterable[str]) -> xr.Dataset:
     """The result with some axes cut to their frames."""
     return dataset.isel({dim: frame(dataset, dim) for dim in dims})
 
 
 def frame(dataset: xr.Dataset, dim: str) -> slice:
-    """The slice of an axis that plots show: its usual range, the thresholds beside it and a margin.
+    """The slice of an axis that plots show: the range that is visited, the thresholds beside it and a margin.
 
-    A written axis is shown whole.
+    A written axis is cut only to the reach of its visits, so without visits it is shown whole.
     """
-    axis = dataset[dim]
-    if "usual" not in axis.attrs or axis.size <= _LEAST_NODES:
+    axis, visits = dataset[dim], visits_in(dataset)
+    if dim == "mode" or axis.size <= _LEAST_NODES or "period" in axis.attrs:
         return slice(None)
-    low, high = axis.attrs["usual"]
-    levels, reach = _usual_levels(dataset, dim), _REACH * (high - low)
-    met = np.append(levels[(levels >= low - reach) & (levels <= high + reach)], [low, high])
-    margin = _MARGIN * np.ptp(met)
+    if "usual" in axis.attrs:
+        low, high = visits.extent(dim) if visits else axis.attrs["usual"]
+        levels, reach = _usual_levels(dataset, dim), _REACH * (high - low)
+        met = np.append(levels[(levels >= low - reach) & (levels <= high + reach)], [low, high])
+    elif visits:
+        met = np.array(visits.reach(dim))
+    else:
+        return slice(None)
+    margin = _MARGIN * np.ptp(met) * ("usual" in axis.attrs)
     first = int(np.searchsorted(axis.values, met.min() - margin, "right")) - 1
-    last = int(np.searchsorted(axis.values, met.max() + margin))
+    top = met.max() + margin
+    if visits and axis.values[-1] > top + 3 * margin:
+        # Room for a zone that starts where the visits end, if that stays clear of the cut end.
+        top = max(top, visits.extent(dim)[1] + 2.2 * margin)
+    last = int(np.searchsorted(axis.values, top))
     # A process that stays at one point still needs some nodes around it.
     spare = max(_LEAST_NODES - (last - first), 0) // 2
     return slice(max(first - spare, 0), last + spare + 1)

@@ -11,14 +11,16 @@ import xarray as xr
 from grids.errors import InputError
 from policies.atomic import PathLike, check_parent
 from policies.cases import Cases
-from policies.format import require_kind, with_role
+from policies.format import with_role
 from policies.names import file_names
 from policies.plots.files import plot_format, save_figure
 from policies.plots.fit import plot_fit
 from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
 from policies.plots.overlay import checked_slices, plot_overlay
 from policies.plots.path import plot_path
+from policies.plots.policy import plot_policy, thresholds_in_use
 from policies.plots.rules import plot_objective
+from policies.plots.subject import Result, presented
 from policies.plots.surface import has_surface, plot_surface
 from policies.plots.sweep import plot_response, plot_tornado
 from policies.plots.threshold import plot_threshold
@@ -26,7 +28,7 @@ from policies.plots.view import Slices, main_axes, open_modes, picks, series_axi
 from policies.plots.zones import plot_zones
 
 
-def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", **slices: Any) -> list[Path]:
+def plot_all(dataset: Result, folder: PathLike, /, *, format: str = "png", **slices: Any) -> list[Path]:
     """Write every plot that suits a result into a folder.
 
     A policy gets plots of its thresholds, controls, value and input curves. To change a plot before it is
@@ -70,9 +72,9 @@ def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", *
     ... }
     >>> result = hjb.solve(hjb.load(plant))
     >>> [path.stem for path in hjb.plot_all(result, "plots", format="svg")]
-    ['hedging_point', 'production_rate_zones', 'value', 'curves']
+    ['policy', 'hedging_point', 'production_rate_zones', 'value', 'curves']
     """
-    require_kind(dataset, *_PLOTS)
+    dataset = presented(dataset, *_PLOTS)
     suffix = plot_format(format)
     check_parent(Path(folder, "plot"))
     plots = list(_PLOTS[dataset.attrs["kind"]](dataset, slices))
@@ -86,6 +88,8 @@ def plot_all(dataset: xr.Dataset, folder: PathLike, /, *, format: str = "png", *
 def _policy_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
     """Yield the file name of each plot of a policy, and the function that draws it."""
     modes = set(dataset["mode"].values[picks(dataset, slices).get("mode", slice(None))])
+    if thresholds_in_use(dataset, slices):
+        yield "policy", partial(plot_policy, dataset)
     for name in with_role(dataset, "threshold"):
         if modes.intersection(open_modes(dataset[name])):
             yield name, partial(plot_threshold, dataset, name)

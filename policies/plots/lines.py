@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from grids.errors import InputError
-from policies.format import require_kind, with_role
+from policies.format import with_role
 from policies.plots import style
 from policies.plots.framing import framed
 from policies.plots.settings import control_slice
+from policies.plots.subject import Result, presented
 from policies.plots.view import (
     Slices,
     choose,
@@ -27,7 +28,7 @@ from policies.plots.view import (
 
 
 def plot_value(
-    dataset: xr.Dataset, /, *, ax: Axes | None = None, over: Sequence[str] | None = None, **slices: Any
+    dataset: Result, /, *, ax: Axes | None = None, over: Sequence[str] | None = None, **slices: Any
 ) -> Axes:
     """Plot the value function along one axis, with a curve per value of another.
 
@@ -35,16 +36,16 @@ def plot_value(
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    dataset : xarray.Dataset, str or path-like
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`, or the path of a stored one.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure outside pyplot: save it with `ax.figure.savefig`.
     over : sequence of str, optional
         The axis to draw along, and optionally the one with a curve per value. Either may be "mode". By
         default, the first axis, with a curve per node of an integer axis or else per mode.
     **slices : str, float or list
-        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
-        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the
+        commonest mode that applies and a typical node. A slice of an axis that the plot runs along is ignored.
         A list chooses the curves.
 
     Returns
@@ -72,9 +73,10 @@ def plot_value(
     >>> result = hjb.solve(hjb.load(plant))
     >>> ax = hjb.plot_value(result, over=["stock", "age"], age=[0, 60])
     >>> [line.get_label() for line in ax.lines]
-    ['age = 0', 'age = 60']
+    ['age = 0 parts', 'age = 60 parts']
     >>> ax.figure.savefig("value.png")
     """
+    dataset = presented(dataset, "policy")
     array = variable(dataset, "value", "value")
     free = main_axes(array)
     dims = drawn_over(array, over, free[:1] + series_axis(dataset, "value", free[1:]) or ["mode"], 2)
@@ -85,21 +87,21 @@ def plot_value(
     return axes
 
 
-def plot_curves(dataset: xr.Dataset, /, *names: str, ax: style.Panels = None, **slices: Any) -> list[Axes]:
+def plot_curves(dataset: Result, /, *names: str, ax: style.Panels = None, **slices: Any) -> list[Axes]:
     """Plot a model's input curves, such as its failure rate, in a panel each.
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    dataset : xarray.Dataset, str or path-like
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`, or the path of a stored one.
     *names : str
         The curves to draw, such as "failure_rate". By default, all that vary along an axis.
     ax : matplotlib.axes.Axes or sequence of Axes, optional
         Where to draw: one for each curve.
         By default, a new figure outside pyplot: save it with `axes[0].figure.savefig`.
     **slices : str, float or list
-        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
-        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the
+        commonest mode that applies and a typical node. A slice of an axis that the plot runs along is ignored.
         A list chooses the lines of a curve that varies along a second axis.
 
     Returns
@@ -131,7 +133,7 @@ def plot_curves(dataset: xr.Dataset, /, *names: str, ax: style.Panels = None, **
     [0.0, 0.04, 0.08, 0.12]
     >>> axes[0].figure.savefig("curves.png")
     """
-    require_kind(dataset, "policy")
+    dataset = presented(dataset, "policy")
     if not (chosen := names or input_curves(dataset)):
         raise InputError("This result has no curves that vary along an axis.")
     axes = style.panels(ax, len(chosen), share=False)
@@ -151,7 +153,7 @@ def plot_curves(dataset: xr.Dataset, /, *names: str, ax: style.Panels = None, **
 
 
 def plot_control(
-    dataset: xr.Dataset,
+    dataset: Result,
     control: str,
     /,
     *,
@@ -165,8 +167,8 @@ def plot_control(
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    dataset : xarray.Dataset, str or path-like
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`, or the path of a stored one.
     control : str
         The name of the control, such as "production_rate".
     ax : matplotlib.axes.Axes or sequence of Axes, optional
@@ -176,8 +178,8 @@ def plot_control(
         The axis to draw along, and optionally the one with a panel per value. Either may be "mode". By
         default, the panels are the nodes of an integer axis, or else the modes in which the control is open.
     **slices : str, float or list
-        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
-        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the
+        commonest mode that applies and a typical node. A slice of an axis that the plot runs along is ignored.
         A list chooses the panels.
 
     Returns
@@ -209,6 +211,7 @@ def plot_control(
     2
     >>> axes[0].figure.savefig("production_rate.png")
     """
+    dataset = presented(dataset, "policy")
     array = variable(dataset, control, "control")
     curves = references(dataset, control)
     free = list(dict.fromkeys(axis for name in (*curves, control) for axis in main_axes(dataset[name])))

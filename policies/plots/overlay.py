@@ -12,20 +12,22 @@ from policies.cases import Cases, setting_text
 from policies.format import is_integer, status_name
 from policies.plots import style, threshold
 from policies.plots.framing import framed
+from policies.plots.subject import Result, presented
 from policies.plots.sweep import brief, draw_against, mark_gap
 from policies.plots.view import main_axes, open_modes
-from policies.states import checked, usual_node
+from policies.states import checked, is_hidden, usual_node
 from policies.thresholds import Status
 
 _MOST_PANELS = 6
 Surfaces = list[xr.Dataset | None]
 
 
-def plot_overlay(dataset: xr.Dataset, name: str, key: str, /, **slices: Any) -> list[Axes]:
+def plot_overlay(dataset: Result, name: str, key: str, /, **slices: Any) -> list[Axes]:
     """Plot a threshold along its first axis, with a curve per value of `key` and a panel per count.
 
     A threshold that is a single number is drawn against the key. The other keys are as in the base case.
     """
+    dataset = presented(dataset, "sweep")
     cases = Cases(dataset)
     array = dataset[name].isel(
         {dim: 0 for dim in dataset[name].dims if dim in ("case", *cases.keys)}, drop=True
@@ -152,6 +154,6 @@ def _title(array: xr.DataArray) -> str:
 
 
 def _words(point: Mapping[str, Any], dataset: xr.Dataset | None = None) -> str:
-    """A point in words, such as "mode = operational, recovery = 0", less axes with one node in `dataset`."""
-    said = [dim for dim in point if dataset is None or dataset.sizes[dim] > 1]
+    """A point in words, such as "mode = operational, recovery = 0", less the hidden axes of `dataset`."""
+    said = [dim for dim in point if dataset is None or not is_hidden(dataset, dim)]
     return ", ".join(f"{dim} = {setting_text(point[dim])}" for dim in said)

@@ -5,22 +5,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from grids.errors import InputError
-from policies.format import require_kind, with_role
+from policies.format import with_role
 from policies.plots import style
-
-_LARGE = 1e5
-"""From here up, the ticks of stacked panels run into each other, or get a multiplier that is easily missed."""
+from policies.plots.subject import Result, presented
 
 
-def plot_path(simulation: xr.Dataset, /, *, ax: style.Panels = None) -> list[Axes]:
+def plot_path(simulation: Result, /, *, ax: style.Panels = None) -> list[Axes]:
     """Plot a simulated path over time, with a panel for each axis and one for the mode.
 
     Events, such as failures, are marked on the first panel. A path that stays in one mode gets no panel for it.
 
     Parameters
     ----------
-    simulation : xarray.Dataset
-        What `hjb.simulate` returned for a policy.
+    simulation : xarray.Dataset, str or path-like
+        What `hjb.simulate` returned for a policy, or the path of a stored one.
     ax : matplotlib.axes.Axes or sequence of Axes, optional
         Where to draw: one for each panel.
         By default, a new figure outside pyplot: save it with `axes[0].figure.savefig`.
@@ -54,7 +52,7 @@ def plot_path(simulation: xr.Dataset, /, *, ax: style.Panels = None) -> list[Axe
     'Stock'
     >>> axes[0].figure.savefig("path.png")
     """
-    require_kind(simulation, "simulation")
+    simulation = presented(simulation, "simulation")
     if "elapsed" not in simulation.coords:
         raise InputError("The simulation of a rule-based model keeps no path to plot.")
     names, time = with_role(simulation, "path"), simulation["elapsed"]
@@ -82,9 +80,6 @@ def plot_path(simulation: xr.Dataset, /, *, ax: style.Panels = None) -> list[Axe
         style.frame(axes[-1], time, rows)
         axes[-1].set_yticks(range(len(modes)), [style.plain(mode) for mode in modes])
         axes[-1].set(ylim=(len(modes) - 0.5, -0.5), ylabel="")
-    for axis in (axis for panel in axes for axis in (panel.xaxis, panel.yaxis)):
-        if np.abs(axis.get_view_interval()).max() >= _LARGE:
-            style.short_numbers(axis)
     for panel in axes[:-1]:
         panel.set_xlabel("")
 

@@ -10,8 +10,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from grids.errors import InputError, suggest
-from policies.format import require_kind, with_role
+from policies.format import with_role
 from policies.plots import style
+from policies.plots.subject import Result, presented
+from policies.plots.ticks import plain_numbers
+from policies.summary.units import units_of
 
 _STAR: dict[str, Any] = {
     "marker": "*",
@@ -26,7 +29,7 @@ _SHOWN = 0.7
 """The colours cover the best this share of a surface, so that its valley is not flattened by its rim."""
 
 
-def plot_objective(dataset: xr.Dataset, name: str | None = None, /, *, ax: Axes | None = None) -> Axes:
+def plot_objective(dataset: Result, name: str | None = None, /, *, ax: Axes | None = None) -> Axes:
     """Plot a rule's cost or profit over one or two of its numbers.
 
     The rule's other numbers are held at the decision. A star marks the decision, and the region that breaks
@@ -34,8 +37,8 @@ def plot_objective(dataset: xr.Dataset, name: str | None = None, /, *, ax: Axes 
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        The result of a rule-based model, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    dataset : xarray.Dataset, str or path-like
+        The result of a rule-based model, from `hjb.solve`, `hjb.evaluate` or `hjb.open`, or its path.
     name : str, optional
         The variable to draw: a surface such as "cost_by_safety_stock_and_preventive_age", or one of the
         result's curves. By default, the first surface.
@@ -74,7 +77,7 @@ def plot_objective(dataset: xr.Dataset, name: str | None = None, /, *, ax: Axes 
     ('Safety stock', 'Preventive age')
     >>> ax.figure.savefig("cost.png")
     """
-    require_kind(dataset, "rule")
+    dataset = presented(dataset, "rule")
     if not (names := with_role(dataset, "objective", "curve")):
         raise InputError("This result has no feasible rule, so there is nothing to plot.")
     if (name := name or names[0]) not in names:
@@ -114,7 +117,8 @@ def _surface(ax: Axes, dataset: xr.Dataset, array: xr.DataArray) -> list[Artist]
         levels = MaxNLocator(12).tick_values(*sorted(sign * np.quantile(sign * shown, [0, _SHOWN])))
         shades = style.SHADES.reversed() if sign < 0 else style.SHADES
         filled = ax.contourf(x, others[0], array.T, levels, cmap=shades, extend="both")
-        ax.figure.colorbar(filled, ax=ax, label=f"{style.label(array)} per unit of time")
+        caption = style.titled(array) if style.unit(array) else f"{style.label(array)} per unit of time"
+        plain_numbers(ax.figure.colorbar(filled, ax=ax, label=caption).ax.yaxis)
         if not feasible.all():
             ax.contourf(x, others[0], feasible.T, [-0.5, 0.5], colors=[(1, 1, 1, 0.6)], hatches=["///"])
         point = decision[str(others[0].name)]
@@ -131,7 +135,7 @@ def _surface(ax: Axes, dataset: xr.Dataset, array: xr.DataArray) -> list[Artist]
 
 def _held(dataset: xr.Dataset, drawn: tuple[object, ...]) -> str:
     return ", ".join(
-        f"{key.replace('_', ' ')} = {'never' if setting is None else format(setting, '.4g')}"
+        f"{key.replace('_', ' ')} = {'never' if setting is None else units_of(dataset).figure(key, setting)}"
         for key, setting in dataset.attrs["decision"].items()
         if key not in drawn
     )

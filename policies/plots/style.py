@@ -10,13 +10,12 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from grids.errors import InputError
-from policies.plots.framing import is_automatic
+from policies.plots.ticks import round_ticks
 
 Panels = Axes | Sequence[Axes] | np.ndarray | None
 
@@ -28,32 +27,6 @@ _DASHES = ["-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.5
 _MARKERS = "osD*Pphd"
 
 
-class _ShortNumbers(ScalarFormatter):
-    """Large ticks as 250k or 8.41M, and none with an offset that the reader must add."""
-
-    def __init__(self) -> None:
-        super().__init__(useOffset=False)
-        self.large = False
-
-    def set_locs(self, locs: list[float]) -> None:
-        super().set_locs(locs)
-        self.large = 2e4 <= np.abs(locs).max(initial=0) < 1e15
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        if not self.large:
-            return super().__call__(x, pos)
-        power = min(int(math.log10(max(abs(x), 1))) // 3, 4)
-        return self.fix_minus(f"{x / 1000**power + 0.0:.12g}{' kMGT'[power]}".strip())
-
-    def get_offset(self) -> str:
-        return "" if self.large else super().get_offset()
-
-
-def short_numbers(*axes: Axis) -> None:
-    for axis in axes:
-        axis.set_major_formatter(_ShortNumbers())
-
-
 def plain(text: object, width: int = 80) -> str:
     """Text that matplotlib shows as it is, not as mathematics, wrapped to a width."""
     return "\n".join(textwrap.fill(line, width) for line in str(text).split("\n")).replace("$", r"\$")
@@ -62,6 +35,15 @@ def plain(text: object, width: int = 80) -> str:
 def label(array: xr.DataArray) -> str:
     text = array.attrs.get("long_name") or str(array.name).replace("_", " ")
     return text[:1].upper() + text[1:]
+
+
+def unit(array: xr.DataArray) -> str:
+    return array.attrs.get("units", "")
+
+
+def titled(array: xr.DataArray, width: int = 36) -> str:
+    """The title of an axis or a legend, such as "Stock (bottles)"."""
+    return plain(f"{label(array)} ({unit(array)})" if unit(array) else label(array), width)
 
 
 def line_style(number: int, count: int, points: int) -> dict[str, Any]:
@@ -79,7 +61,7 @@ def line_style(number: int, count: int, points: int) -> dict[str, Any]:
 
 
 def new_figure(width: float = 7.0, height: float = 4.2) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06))
 
 
 def columns_for(count: int) -> int:
@@ -106,11 +88,8 @@ def panels(ax: Panels, count: int, *, share: bool = True) -> list[Axes]:
 def frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, grid: bool = True) -> None:
     """Label the axes from these two arrays, with ticks that suit them."""
     for axis, array in ((ax.xaxis, x), (ax.yaxis, y)):
-        axis.set_label_text(plain(label(array), 36), fontsize=10)
-        whole = array.dtype.kind in "iu"
-        axis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10], min_n_ticks=2 - whole))
-        if (is_automatic(x) or is_automatic(y)) and array.dtype.kind in "iuf":
-            short_numbers(axis)
+        axis.set_label_text(titled(array, 44 if axis is ax.xaxis else 30), fontsize=10)
+        round_ticks(axis, unit(array), whole=array.dtype.kind in "iu")
     ax.tick_params(labelsize=9)
     if grid:
         ax.spines[["top", "right"]].set_visible(False)
@@ -119,7 +98,7 @@ def frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, grid: bool = True) -> N
 
 
 def heading(ax: Axes, *lines: str) -> None:
-    ax.set_title(plain("\n".join(filter(None, lines)), 72), fontsize=10, loc="left")
+    ax.set_title(plain("\n".join(filter(None, lines)), 72), fontsize=10, loc="left", y=1)
 
 
 def head_panels(axes: list[Axes], names: list[str], title: str, held: str, *, own: bool) -> None:
@@ -129,7 +108,7 @@ def head_panels(axes: list[Axes], names: list[str], title: str, held: str, *, ow
         return
     columns = columns_for(len(axes))
     for number, (ax, name) in enumerate(zip(axes, names, strict=True)):
-        ax.set_title(plain(name if own else f"{held}\n{name}", 40), fontsize=9)
+        ax.set_title(plain(name if own else f"{held}\n{name}", 40), fontsize=9, y=1)
         if own and number % columns:
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)

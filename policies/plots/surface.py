@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from grids.errors import InputError
 from policies.plots import style, threshold
-from policies.plots.framing import framed, is_automatic
+from policies.plots.framing import framed
+from policies.plots.subject import Result, presented
+from policies.plots.ticks import plain_numbers
 from policies.plots.view import Slices, choose, drawn_over, main_axes, variable, varying
 from policies.thresholds import Status
 
@@ -27,7 +29,7 @@ _AZIMUTHS: dict[tuple[bool, ...], int] = {
 
 
 def plot_surface(
-    dataset: xr.Dataset,
+    dataset: Result,
     name: str,
     /,
     *,
@@ -41,8 +43,8 @@ def plot_surface(
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    dataset : xarray.Dataset, str or path-like
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`, or the path of a stored one.
     name : str
         The name of the threshold, such as "hedging_point".
     ax : mpl_toolkits.mplot3d.Axes3D, optional
@@ -51,8 +53,8 @@ def plot_surface(
     over : sequence of str, optional
         The two horizontal axes. By default, the threshold's first two.
     **slices : str or float
-        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
-        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the
+        commonest mode that applies and a typical node. A slice of an axis that the plot runs along is ignored.
 
     Returns
     -------
@@ -80,9 +82,10 @@ def plot_surface(
     >>> result = hjb.solve(hjb.load(plant))
     >>> ax = hjb.plot_surface(result, "hedging_point", over=["age", "failures"])
     >>> ax.get_zlabel()
-    'Stock'
+    'Stock (parts)'
     >>> ax.figure.savefig("hedging_point_3d.png")
     """
+    dataset = presented(dataset, "policy")
     array = variable(dataset, name, "threshold")
     dims = drawn_over(array, over, main_axes(array), 2)
     if len(dims) < 2 or not set(dims) <= set(varying(array)):
@@ -113,11 +116,10 @@ def plot_surface(
     for axis, nodes in zip(
         (axes.xaxis, axes.yaxis, axes.zaxis), [*(dataset[d] for d in dims), along], strict=True
     ):
-        axis.set_label_text(style.plain(style.label(nodes), 36), fontsize=10)
+        axis.set_label_text(style.titled(nodes), fontsize=10)
         axis.set_major_locator(MaxNLocator(6, integer=nodes.dtype.kind in "iu", steps=[1, 2, 5, 10]))
         axis.set_pane_color("white")
-        if is_automatic(dataset):
-            style.short_numbers(axis)
+        plain_numbers(axis, style.unit(nodes))
     axes.tick_params(labelsize=9)
     axes.zaxis.set_rotate_label(False)
     axes.zaxis.label.set_rotation(90)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from policies.cases import Cases, setting_text
 from policies.plots import style
-from policies.plots.framing import is_automatic
+from policies.plots.subject import Result, presented
 
 _BARS = {"better than the base case": "#56B4E9", "worse than the base case": "#D55E00"}
 _UNSURE = "0.75"
@@ -25,8 +25,9 @@ _BASE: dict[str, Any] = {
 }
 
 
-def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
+def plot_tornado(dataset: Result, /, *, ax: Axes | None = None) -> Axes:
     """Plot how far each key alone moves the cost or profit from the base case's, the strongest on top."""
+    dataset = presented(dataset, "sweep")
     cases = Cases(dataset)
     axes = ax or style.new_figure(7.0, 2.0 + 0.4 * len(cases.keys)).add_subplot()
     goals = {key: _response(cases, cases.goal, key) for key in cases.keys}
@@ -53,8 +54,6 @@ def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
         axes.use_sticky_edges = False
         axes.margins(x=0.22)
     style.frame(axes, dataset[cases.goal], xr.DataArray(0, name=" "))
-    if is_automatic(dataset):
-        style.short_numbers(axes.xaxis)
     axes.set_yticks(range(len(keys)), [style.plain(key, 36) for key in keys])
     axes.set_ylim(-0.6, len(keys) - 0.4)
     axes.grid(False, axis="y")
@@ -67,8 +66,9 @@ def plot_tornado(dataset: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
     return axes
 
 
-def plot_response(dataset: xr.Dataset, name: str, /) -> list[Axes]:
+def plot_response(dataset: Result, name: str, /) -> list[Axes]:
     """Plot the variable `name` against each varied key, with the other keys as in the base case."""
+    dataset = presented(dataset, "sweep")
     cases = Cases(dataset)
     panels = style.panels(None, len(cases.keys), share=False)
     for axes, key, own in zip(panels, cases.keys, cases.base, strict=True):
@@ -112,9 +112,6 @@ def draw_against(
     if (known := np.isfinite(errors) & np.greater(errors, 0)).any():
         x, y, error = (np.asarray(part)[known] for part in (points, heights, errors))
         axes.errorbar(x, y, error, linestyle="", color=look["color"], linewidth=1, capsize=3)
-    if is_automatic(cases.dataset):
-        style.short_numbers(axes.xaxis, axes.yaxis)
-        axes.locator_params("x", nbins=4)
     if not numeric:
         axes.set_xticks(points, [brief(value, 12) for value in values])
     margin = 0.06 * (np.ptp(points) or abs(points[0]) or 1) if numeric else 0.5

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from policies.format import error_name, status_name
 from policies.plots import style
 from policies.plots.framing import framed, levels_in_view
+from policies.plots.subject import Result, presented
 from policies.plots.view import choose, describe, drawn_over, main_axes, open_modes, series_axis, variable
 from policies.summary.text import number
 from policies.summary.thresholds import error_text, node_text, supported_digits
@@ -30,7 +31,7 @@ WORDS = {
 
 
 def plot_threshold(
-    dataset: xr.Dataset,
+    dataset: Result,
     name: str,
     /,
     *,
@@ -46,8 +47,8 @@ def plot_threshold(
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    dataset : xarray.Dataset, str or path-like
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`, or the path of a stored one.
     name : str
         The name of the threshold, such as "hedging_point".
     ax : matplotlib.axes.Axes, optional
@@ -56,8 +57,8 @@ def plot_threshold(
         The axis to draw along, and optionally the one with a curve per value. Either may be "mode". By
         default, the threshold's first two axes, with the mode in place of a missing one.
     **slices : str, float or list
-        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
-        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the
+        commonest mode that applies and a typical node. A slice of an axis that the plot runs along is ignored.
         A list chooses the curves.
 
     Returns
@@ -88,6 +89,7 @@ def plot_threshold(
     [0.0, 6.0, 6.0, 6.0]
     >>> ax.figure.savefig("hedging_point.png")
     """
+    dataset = presented(dataset, "policy")
     array = variable(dataset, name, "threshold")
     x, *series = drawn_over(array, over, main_axes(array) + series_axis(dataset, name, []) or ["mode"], 2)
     if x == "mode":

@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from grids.errors import InputError, suggest
-from policies.format import is_integer, require_kind, with_role
-from policies.states import check_names, checked, node_index, usual_node, usual_nodes
-from policies.summary.thresholds import node_text
+from policies.format import is_integer, with_role
+from policies.plots.subject import visits_in
+from policies.states import check_names, checked, is_hidden, node_index, usual_node, usual_nodes
+from policies.summary.text import number
+from policies.summary.units import label, units_of
 
 Slices = Mapping[str, Any]
 
@@ -28,7 +30,6 @@ class View:
 
 def variable(dataset: xr.Dataset, name: str, role: str) -> xr.DataArray:
     """The variable of this name, which must have this role."""
-    require_kind(dataset, "policy")
     if name not in (names := with_role(dataset, role)):
         raise InputError(
             f"This result has no {role} '{name}'. {suggest(name, names) if names else ''}".strip()
@@ -94,36 +95,53 @@ def choose(
     A slice of a drawn axis is ignored, so that one set of slices serves every plot.
     """
     array, picked = dataset[name], picks(dataset, slices)
-    held = {}
+    held: dict[str, int] = {}
     for dim in map(str, array.dims):
         if dim not in (*drawn, *series):
-            held[dim], *others = picked.get(dim) or [_default(array, dim)]
+            held[dim], *others = picked.get(dim) or [_default(dataset, array, dim, held)]
             if others:
                 raise InputError("is held fixed in this plot. Give one value.", dim)
-    lines = [{dim: index} for dim in series for index in picked.get(dim) or _spread(array, dim)]
+    lines = [{dim: index} for dim in series for index in picked.get(dim) or _spread(dataset, array, dim)]
     return View(held, lines or [{}])
 
 
 def describe(dataset: xr.Dataset, nodes: Mapping[str, int]) -> str:
-    """A slice in words, such as "mode = operational, recovery = 0". A model's only mode is left out."""
-    said = [dim for dim in nodes if dim != "mode" or dataset.sizes[dim] > 1]
-    return ", ".join(f"{dim} = {node_text(dataset[dim], dataset[dim].values[nodes[dim]])}" for dim in said)
+    """A slice in words, such as "mode = operational, age = 40 parts".
+
+    It leaves out an axis with one node, and a duration's phase while that is at its default.
+    """
+    units, said = units_of(dataset), []
+    for dim, index in nodes.items():
+        axis = dataset[dim]
+        node = axis.values[index]
+        if not is_hidden(dataset, dim) or node != axis.attrs.get("default", node):
+            text = node if dim == "mode" else units.with_unit(dim, number(node))
+            said.append(f"{label(dataset, dim)} = {text}")
+    return ", ".join(said)
 
 
-def _default(array: xr.DataArray, dim: str) -> int:
+def _default(dataset: xr.Dataset, array: xr.DataArray, dim: str, held: Mapping[str, int]) -> int:
+    """The commonest open mode, or the commonest node in the mode held. Without visits, the first, or that at 0."""
+    visits = visits_in(dataset)
     if dim == "mode":
-        return int(node_index(array.coords.to_dataset(), dim, open_modes(array)[0]))
-    return usual_node(array[dim], array[dim].attrs.get("default", 0))
+        modes = node_index(dataset, dim, open_modes(array))
+        return int(modes[visits.shares(dim)[modes].argmax() if visits else 0])
+    if visits is None or "default" in array[dim].attrs:
+        return usual_node(array[dim], array[dim].attrs.get("default", 0))
+    return visits.commonest(dim, [dataset["mode"].values[held["mode"]]] if "mode" in held else [])
 
 
-def _spread(array: xr.DataArray, dim: str) -> list[int]:
+def _spread(dataset: xr.Dataset, array: xr.DataArray, dim: str) -> list[int]:
     """The indices that get a curve or panel by default.
 
     They are the open modes, every node of a short integer axis, or a few usual nodes of any other.
     """
     if dim == "mode":
-        return node_index(array.coords.to_dataset(), dim, open_modes(array)).tolist()
+        return node_index(dataset, dim, open_modes(array)).tolist()
     axis = array[dim]
     if axis.dtype.kind in "iu" and axis.size <= _MOST_COUNTS:
         return list(range(axis.size))
-    return np.unique(np.linspace(*usual_nodes(axis), _SAMPLES).round()).astype(int).tolist()
+    ends = usual_nodes(axis)
+    if visits := visits_in(dataset):
+        ends = tuple(np.searchsorted(axis.values, visits.extent(dim)))
+    return np.unique(np.linspace(*ends, _SAMPLES).round()).astype(int).tolist()

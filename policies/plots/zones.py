@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from grids.errors import InputError
 from policies.format import status_name, with_role
 from policies.plots import style
-from policies.plots.framing import is_automatic
-from policies.plots.settings import control_slice
+from policies.plots.settings import control_slice, setting_text
+from policies.plots.subject import Result, presented
+from policies.plots.ticks import plain_numbers
 from policies.plots.view import (
     choose,
     describe,
@@ -27,7 +28,6 @@ from policies.plots.view import (
     varying,
 )
 from policies.states import is_even
-from policies.summary import text
 from policies.switching import placed_thresholds
 from policies.thresholds import Status
 
@@ -36,7 +36,7 @@ _MOST_LEVELS = 6
 
 
 def plot_zones(
-    dataset: xr.Dataset,
+    dataset: Result,
     control: str,
     /,
     *,
@@ -51,8 +51,8 @@ def plot_zones(
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`.
+    dataset : xarray.Dataset, str or path-like
+        A policy, from `hjb.solve`, `hjb.evaluate` or `hjb.open`, or the path of a stored one.
     control : str
         The name of the control, such as "production_rate".
     ax : matplotlib.axes.Axes or sequence of Axes, optional
@@ -63,8 +63,8 @@ def plot_zones(
         By default, the axes of the control's threshold, with a panel per node of an integer axis or else per
         mode in which the control is open.
     **slices : str, float or list
-        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the first
-        mode that applies and the node nearest 0. A slice of an axis that the plot runs along is ignored.
+        The mode, or the point at whose nearest node an axis is held, such as `age=40`. By default, the
+        commonest mode that applies and a typical node. A slice of an axis that the plot runs along is ignored.
         A list chooses the panels.
 
     Returns
@@ -93,9 +93,10 @@ def plot_zones(
     >>> result = hjb.solve(hjb.load(plant))
     >>> axes = hjb.plot_zones(result, "production_rate", over=["age", "stock"])
     >>> axes[0].get_xlabel(), axes[0].get_ylabel()
-    ('Age', 'Stock')
+    ('Age (parts)', 'Stock (parts)')
     >>> axes[0].figure.savefig("zones.png")
     """
+    dataset = presented(dataset, "policy")
     array = variable(dataset, control, "control")
     dims = drawn_over(array, over, zone_axes(dataset, control), 3)
     if len(dims) < 2 or not set(dims[:2]) <= set(varying(array)):
@@ -128,24 +129,22 @@ def plot_zones(
         if settings["mode"].item() not in open_modes(array):
             style.say(panel, "Not open in this mode")
         elif np.ptp(values) == 0:
-            always = "Always" if values[0, 0] else "Never"
-            words = always if array.dtype == bool else f"{_setting(array, values[0, 0])} everywhere"
-            style.say(panel, words + " in this range" * is_automatic(settings))
+            setting = setting_text(array, values[0, 0], unit=True)
+            style.say(panel, f"{setting} in every state shown")
 
     names = [describe(dataset, panel) for panel in view.series]
     style.head_panels(axes, names, style.label(array), describe(dataset, view.held), own=ax is None)
-    caption = style.plain(style.label(array), 36)
+    caption = style.titled(array, 44)
     if few:
         patches = [
-            Patch(facecolor=shades(number), edgecolor="0.3", linewidth=0.6, label=_setting(array, level))
+            Patch(facecolor=shades(number), edgecolor="0.3", linewidth=0.6, label=setting_text(array, level))
             for number, level in enumerate(levels)
         ]
         style.legend(axes, patches, own=ax is None, title=caption)
     else:
         bar = axes[0].figure.colorbar(mesh, ax=axes, label=caption, aspect=30, pad=0.02)
         bar.ax.tick_params(labelsize=9)
-        if is_automatic(dataset):
-            style.short_numbers(bar.ax.yaxis)
+        plain_numbers(bar.ax.yaxis, style.unit(array))
     return axes
 
 
@@ -191,9 +190,3 @@ def _draw_thresholds(
             curve = level.where((status == Status.OK) & (level > first) & (level < last))
             points = (curve if dim == along else dataset[dim] for dim in dims)
             ax.plot(*points, color="#D55E00", linewidth=1.2, scalex=False, scaley=False)
-
-
-def _setting(array: xr.DataArray, level: float) -> str:
-    if array.dtype == bool:
-        return "Yes" if level else "No"
-    return text.number(level, 4) if is_automatic(array) else f"{level:.4g}"

@@ -16,6 +16,7 @@ from policies.summary.outline import input_rows
 from policies.summary.tables import threshold_table
 from policies.summary.thresholds import error_text, supported_digits
 from policies.thresholds import Status
+from policies.visits import visits_of
 from tests.policies.solved import PUMP, UNEVEN, solved
 from tests.policies.test_export_formats import TABLES, read_arrays, read_table
 from tests.policies.test_plots import legend
@@ -63,7 +64,7 @@ def test_a_threshold_in_a_tail_is_shown_against_the_usual_range(tailed):
 
 def test_every_plot_leaves_out_the_tails():
     result = solved("automatic")
-    usual = result["age"].usual[1]
+    usual = visits_of(result).extent("age")[1]
     assert result["age"][-1] > 2 * usual
     for ax in [
         hjb.plot_threshold(result, "hedging_point"),
@@ -76,7 +77,7 @@ def test_every_plot_leaves_out_the_tails():
         assert usual <= ax.get_xlim()[1] < 1.8 * usual
 
 
-def test_a_threshold_has_its_error_as_a_band_and_large_ticks_are_short():
+def test_a_threshold_has_its_error_as_a_band_and_large_ticks_are_written_out():
     result = solved("filler")
     ax = hjb.plot_threshold(result, "hedging_point")
     line = (
@@ -88,7 +89,7 @@ def test_a_threshold_has_its_error_as_a_band_and_large_ticks_are_short():
     band = corners[corners[:, 0] == line["age"].item(), 1]
     assert np.ptp(band) == pytest.approx(2 * line["hedging_point_error"].item())
     assert "estimated error" in legend(ax)
-    assert ax.xaxis.get_major_formatter().format_ticks([0, 5e5, 1.25e6]) == ["0", "500k", "1.25M"]
+    assert ax.xaxis.get_major_formatter().format_ticks([0, 5e5, 1.25e6]) == ["0", "500,000", "1,250,000"]
     assert "12,000" in legend(hjb.plot_zones(result, "production_rate")[0])
 
 
