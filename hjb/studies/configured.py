@@ -23,13 +23,11 @@ def opened(model: Config | Problem) -> Iterator[Problem]:
     if isinstance(model, Problem):
         with _refusing_overflow():
             yield model
-    elif isinstance(model, Config):
+    else:
         with model.located(), _refusing_overflow():
             if not model.has_grid:
                 raise InputError("is rule-based, and has no grid for this to work on.", "model")
             yield model.spec.problem
-    else:
-        raise InputError(f"expected a config from hjb.load, or a Problem, not {model!r:.60}.")
 
 
 @contextmanager
