@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from policies.format import error_name, is_integer, state_dims, status_name, with_role
-from policies.states import is_even, usual_node
+from policies.states import is_even, is_hidden, node_index, usual_node
 from policies.summary.text import sentence, words
 from policies.summary.thresholds import rounded_up, threshold_heading
 from policies.summary.units import label
@@ -32,11 +32,14 @@ def explorer_data(dataset: xr.Dataset) -> dict[str, Any]:
 
     Of a grid that is too large, it holds every second node, or third, and so on.
     """
-    axes, whole = state_dims(dataset)[1:], dataset
-    if any("usual" in dataset[axis].attrs for axis in axes):
-        from policies.plots.framing import framed  # Only here, since it loads matplotlib.
+    # Only here, since they load matplotlib.
+    from policies.plots.framing import framed
+    from policies.plots.subject import presented, visited_range, visits_in
+    from policies.plots.view import choose
 
-        dataset = framed(dataset, axes)
+    whole, axes = presented(dataset, "policy"), state_dims(dataset)[1:]
+    dataset = framed(whole, [axis for axis in axes if "usual" in whole[axis].attrs])
+    start = choose(whole, "value", [], [], {}).held
     strides, room = dict.fromkeys(axes, 1), MOST_STATES
     while True:
         shown = _thinned(dataset, strides, room)
@@ -56,9 +59,15 @@ def explorer_data(dataset: xr.Dataset) -> dict[str, Any]:
     cut = [label(dataset, axis) for axis in axes if dataset.sizes[axis] < whole.sizes[axis]]
     notes = [f"This shows {', '.join(cut)} only around the range in which the process lives."] if cut else []
     notes += [f"To keep this page small, it shows {', '.join(thinned)}."] if thinned else []
+    described = [_axis(shown, whole, axis, start[axis]) for axis in axes]
+    if visits := visits_in(whole):
+        for axis, entry in zip(axes, described, strict=True):
+            visited = [visited_range(visits, {"mode": mode}, axis) for mode in range(whole.sizes["mode"])]
+            entry |= {"visited": visited, "extent": visits.extent(axis), "reach": visits.reach(axis)}
     return {
         "modes": [{"name": mode, "label": words(mode)} for mode in dataset["mode"].values.tolist()],
-        "axes": [_axis(shown, whole, axis) for axis in axes],
+        "start": start["mode"],
+        "axes": described,
         "fields": fields,
         "thinned": bool(thinned),
         "note": " ".join([*notes, "hjb lookup reads every node."]) if notes else "",
@@ -76,19 +85,20 @@ def _thinned(dataset: xr.Dataset, strides: dict[str, int], room: int) -> xr.Data
         strides[max(sizes, key=sizes.__getitem__)] += 1
 
 
-def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str) -> dict[str, Any]:
+def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str, start: int) -> dict[str, Any]:
     return {
         "name": name,
         "label": label(dataset, name),
         "nodes": dataset[name].values.tolist(),
-        "start": usual_node(dataset[name], dataset[name].attrs.get("default", 0)),
+        "unit": dataset[name].attrs["units"],
+        "hidden": is_hidden(whole, name),
+        "start": int(node_index(dataset, name, whole[name].values[start])),
         "ends": whole[name].values[[0, -1]].tolist(),
         "automatic": "usual" in whole[name].attrs,
         # Whether the map shows the states between nodes, rather than a cell for each node.
         "continuous": not is_integer(whole, name)
         and (bool(placed_thresholds(whole)) or not is_even(whole[name])),
-        # The lower, the sooner it is drawn along.
-        "rank": 2 if "default" in dataset[name].attrs else int(is_integer(dataset, name)),
+        "count": is_integer(dataset, name),
     }
 
 
@@ -100,6 +110,7 @@ def _field(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         "name": name,
         "role": role,
         "label": sentence(label(dataset, name)),
+        "unit": array.attrs["units"],
         "boolean": array.dtype == bool,
     }
     if role == "threshold":

@@ -1,5 +1,6 @@
 """The report, in a real browser."""
 
+import itertools
 import os
 import shutil
 
@@ -11,6 +12,7 @@ import hjb
 from policies.format import state_dims, with_role
 from policies.summary.opening import UNMEASURED
 from policies.summary.text import number
+from policies.visits import visits_of
 from tests.policies.solved import NASTY, solved, with_nasty_names
 
 HOVER = """(points) => {
@@ -21,6 +23,16 @@ HOVER = """(points) => {
     const rows = [...document.querySelectorAll("#readout [data-name]")];
     return Object.fromEntries(rows.map((row) => [row.dataset.name, row.dataset.exact]));
   });
+}"""
+# The left, right and height of each level text on the map, and the map's width.
+WRITTEN = """() => {
+  const canvas = document.querySelector("#map canvas"), context = canvas.getContext("2d"), boxes = [];
+  context.fillText = (text, x, y) => {
+    const { actualBoundingBoxLeft: left, actualBoundingBoxRight: right } = context.measureText(text);
+    if (!context.getTransform().b) boxes.push([x - left, x + right, y, canvas.clientWidth]);
+  };
+  canvas.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowUp" }));
+  return boxes;
 }"""
 # The canvases redraw when their size is observed, which is after one frame's callbacks and before the next's.
 AFTER_DRAWING = "() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
@@ -88,7 +100,9 @@ def check_hover(page, result):
         rows = page.evaluate(HOVER, random.uniform([0.12, 0.04], [0.97, 0.86], (12, 2)).tolist())
         assert {row["mode"] for row in rows} == {mode}
         # The page leaves out an axis that makes no difference, so any node of it must do.
-        state = {dim: [float(row.get(dim, random.choice(result[dim]))) for row in rows] for dim in dims[1:]}
+        # A duration's phase is held at its default.
+        rest = {dim: result[dim].attrs.get("default", random.choice(result[dim])) for dim in dims[1:]}
+        state = {dim: [float(row.get(dim, rest[dim])) for row in rows] for dim in dims[1:]}
         found = hjb.lookup(result, mode=mode, **state)
         states |= {(mode, *point) for point in zip(*state.values(), strict=True)}
         for name in with_role(result, "control", "threshold"):
@@ -107,7 +121,8 @@ def check_hover(page, result):
 def test_hover_gives_what_lookup_gives(model, show):
     page = show(solved(model))
     assert page.locator("#thinned").is_hidden()
-    assert page.locator("#surface").is_visible() == (model in ("hybrid", "perishable_stock"))
+    assert page.locator("#surface").is_visible() == (model == "hybrid")
+    assert "phase" not in page.inner_text("#explorer").lower()
     check_hover(page, solved(model))
 
 
@@ -121,19 +136,33 @@ def test_hover_gives_what_lookup_gives_between_nodes(model, show):
         float(row[axis.name]) for row in page.evaluate(HOVER, [[0.31, 0.41], [0.62, 0.53], [0.97, 0.04]])
     ]
     assert not np.isin(points, axis).all()
-    assert model == "uneven" or max(points) < 1.8 * axis.usual[1]
+    assert model == "uneven" or max(points) < 1.8 * visits_of(result).extent(axis.name)[1]
     check_hover(page, result)
 
 
 def test_hover_switches_at_the_threshold_and_not_halfway_between_nodes(show):
     result = solved("automatic")
-    points = [[x, y] for x in np.linspace(0.3, 0.97, 150) for y in (0.2, 0.3, 0.5, 0.6, 0.7, 0.8)]
+    points = [[x, y] for y in np.linspace(0.04, 0.6, 150) for x in (0.15, 0.2, 0.3, 0.4, 0.5, 0.7)]
     rows = show(result).evaluate(HOVER, points)
     state = {dim: [float(row[dim]) for row in rows] for dim in ("stock", "age", "failures")}
     rates = [float(row["production_rate"]) for row in rows]
     np.testing.assert_array_equal(rates, hjb.lookup(result, mode="operational", **state)["production_rate"])
     nearest = hjb.lookup(result.drop_vars(with_role(result, "threshold_error")), mode="operational", **state)
     assert (nearest["production_rate"] != rates).any()
+
+
+def test_the_map_opens_on_the_commonest_state_and_its_labels_fit_a_phone(show):
+    result = solved("filler")
+    page, visits = show(result, viewport={"width": 360, "height": 740}), visits_of(result)
+    age = result["age"].values[visits.commonest("age", ["operational"])]
+    assert f"Age\t{age:,.0f} parts" in page.inner_text("#readout")
+    assert "rarely" not in page.inner_text("#readout") and "rarely visited" in page.inner_text("#map .legend")
+    boxes = page.evaluate(WRITTEN)
+    assert len(boxes) > 5 and all(left >= 18 and right <= width for left, right, _, width in boxes)
+    for one, other in itertools.combinations(boxes, 2):
+        assert abs(one[2] - other[2]) > 13 or one[1] < other[0] or other[1] < one[0]
+    page.evaluate(HOVER, [[0.95, 0.04]])
+    assert "rarely visited" in page.inner_text("#readout").lower()
 
 
 def test_a_thinned_automatic_grid_stays_exact(show, monkeypatch):
@@ -183,7 +212,7 @@ def test_on_a_phone_the_page_fits_touch_works_and_code_stays_text(show):
     assert page.locator("script").count() == 2
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     page.tap("#map canvas", position={"x": 310, "y": 15})
-    assert "Stock\t20\nAge\t150" in page.inner_text("#readout")
+    assert "Stock\t20 parts\nAge\t150 parts" in page.inner_text("#readout")
 
 
 def test_a_policy_states_its_rule_saving_accuracy_and_inputs(show):

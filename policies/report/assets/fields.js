@@ -49,14 +49,30 @@ async function readPolicy() {
 
 function numberText(number, digits = 6) {
   const rounded = Math.abs(number) >= 10 ** digits ? Math.round(number) : Number(number.toPrecision(digits));
-  const tiny = rounded !== 0 && Math.abs(rounded) < 1e-4;
-  return tiny ? rounded.toExponential() : (rounded + 0).toLocaleString("en-US", { maximumFractionDigits: 12 });
+  return (rounded + 0).toLocaleString("en-US", { maximumFractionDigits: 20 });
 }
 
-// Such as 250k or 1.2M, on an automatic axis whose ticks would otherwise run into each other.
-function tickText(number, range, short) {
-  if (!short || Math.max(...range.map(Math.abs)) < 2e4) return numberText(number);
-  return (number + 0).toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 10 }).replace("K", "k").replace("B", "G");
+// A number on an axis or in a field, without its unit. A share is a percentage.
+function figureText({ unit }, number, digits = 6) {
+  return unit === "%" ? `${numberText(100 * number, digits)}%` : numberText(number, digits);
+}
+
+function withUnit({ unit }, text) {
+  return unit && unit !== "%" ? `${text} ${text === "1" ? unit.replace(/^(\w+[^s])s\b/, "$1") : unit}` : text;
+}
+
+const titled = ({ label, unit }) => capital(label) + (unit ? ` (${unit})` : "");
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+// Whether a level is advice, and not an effect of cutting the grid short, as `Visits.meets` has it.
+function isMet({ ends, extent, reach }, level) {
+  const [low, high] = (ends.includes(level) ? extent : reach) ?? [-Infinity, Infinity];
+  return level >= low && level <= high;
+}
+
+// Whether the process is rarely at a point of an axis in a mode.
+function isRare({ visited }, mode, point) {
+  return Boolean(visited) && !(visited[mode] && point >= visited[mode][0] && point <= visited[mode][1]);
 }
 
 // A level down to the first digit of its error.
@@ -67,14 +83,16 @@ function levelText(level, error) {
 }
 
 function settingText(field, setting) {
-  return field.boolean ? (setting ? "yes" : "no") : numberText(setting);
+  return field.boolean ? (setting ? "yes" : "no") : withUnit(field, figureText(field, setting));
 }
 
 function thresholdText(field, level, status, error) {
   if (status === Status.never) return "never";
   if (!Number.isFinite(level)) return "off grid";
-  if (status === Status.beyondGrid) return `${field.side === "above" ? "≥" : "≤"} ${numberText(level)}`;
-  if (status === Status.irregular) return `${numberText(level)} (irregular)`;
-  const always = field.axis.automatic && level === field.axis.ends[Number(field.side !== "above")];
-  return always ? "always" : levelText(level, error);
+  const { axis, side } = field, ok = status === Status.ok;
+  if (ok && axis.automatic && !axis.extent && level === axis.ends[Number(side !== "above")]) return `at any ${axis.label}`;
+  if (status === Status.beyondGrid && !axis.automatic) return withUnit(axis, `${side === "above" ? "≥" : "≤"} ${figureText(axis, level)}`);
+  if (!isMet(axis, level)) return ok && level < axis.extent[0] === (side === "above") ? `at any usual ${axis.label}` : "not in the usual states";
+  const text = withUnit(axis, ok && axis.unit !== "%" ? levelText(level, error) : figureText(axis, level));
+  return ok ? text : `${text} (${status === Status.irregular ? "irregular" : "edge of the grid"})`;
 }

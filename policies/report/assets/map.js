@@ -6,8 +6,8 @@ const SAMPLES = [400, 260]; // Across and up a continuous axis.
 function showMap(panel, policy) {
   const canvas = panel.querySelector("canvas");
   const fields = policy.withRole("control", "value");
-  const free = policy.axes.filter((axis) => axis.nodes.length > 1).sort((a, b) => a.rank - b.rank);
-  const view = { field: fields[0], mode: 0, index: policy.axes.map((axis) => axis.start), drawn: [], pointed: [] };
+  const free = policy.axes.filter((axis) => !axis.hidden && axis.nodes.length > 1).sort((a, b) => a.count - b.count);
+  const view = { field: fields[0], mode: policy.start, index: policy.axes.map((axis) => axis.start), drawn: [], pointed: [] };
   let plot;
 
   const part = () => view.field.parts[view.mode];
@@ -17,11 +17,11 @@ function showMap(panel, policy) {
   function chooseField(field) {
     view.field = field;
     if (!part()) view.mode = Math.max(field.parts.findIndex(Boolean), 0);
-    const main = free.filter((axis) => axis.rank < 2);
     const varying = (axis) => Number(part()?.varies[axis.position] ?? false);
-    const [first, ...rest] = (main.length ? main : free).toSorted((a, b) => varying(b) - varying(a));
-    rest.sort((a, b) => varying(b) - varying(a) || a.rank - b.rank || b.nodes.length - a.nodes.length);
-    view.drawn = [first, rest[0]].filter(Boolean);
+    const [first, ...rest] = free.toSorted((a, b) => varying(b) - varying(a));
+    rest.sort((a, b) => varying(b) - varying(a) || a.count - b.count || b.nodes.length - a.nodes.length);
+    // As in the plots, the first axis runs up: stock over age.
+    view.drawn = (rest[0]?.count ? [first, rest[0]] : [rest[0], first]).filter(Boolean);
     arrange();
   }
 
@@ -74,12 +74,19 @@ function showMap(panel, policy) {
   };
   onArrows(canvas, (...steps) => moveTo(view.drawn.map((axis, place) => view.index[axis.position] + steps[place])));
   new ResizeObserver(point).observe(canvas);
-  chooseField(fields.find((field) => field.parts.some(Boolean)));
+  chooseField(fields.find((field) => field.role === "control" && field.parts[view.mode]) ?? fields.find((field) => field.parts.some(Boolean)));
 }
 
 // The range that an axis covers. Unless it is continuous, each node is the middle of a cell.
 function axisRange({ nodes, continuous }) {
   return padded([nodes[0], nodes.at(-1)], continuous ? 0 : 0.5 / (nodes.length - 1));
+}
+
+// The part of an axis's range that the process visits in a mode, or null.
+function visitedRange({ visited, nodes }, mode, [low, high]) {
+  if (!visited) return [low, high];
+  const [first, last] = visited[mode] ?? [Infinity];
+  return first <= high && last >= low ? [first > nodes[0] ? first : low, last < nodes.at(-1) ? last : high] : null;
 }
 
 // The point at a share of an axis's range, with no more digits than a pointer can tell apart.
@@ -118,39 +125,55 @@ function makePlot(policy, view) {
   const { image, legend } = up ? colour(view.field, part, settings, columns) : { legend: [] };
   const ranges = [axisRange(across), up ? axisRange(up) : padded(extent(settings), 0.08)];
   const curves = up ? thresholdCurves(policy, view) : [];
-  const box = { left: 72, top: 8 };
+  const box = { top: 8 };
+  const rare = policy.axes.some((axis) => !axis.hidden && !view.drawn.includes(axis) && isRare(axis, view.mode, state[axis.position]));
+  const visited = view.drawn.map((axis, d) => visitedRange(axis, view.mode, ranges[d]));
+  if (rare || visited.some((range, d) => String(range) !== String(ranges[d]))) legend.push(swatch(VEIL, "rarely visited"));
   const place = (x, y) => [
     box.left + (box.width * (x - ranges[0][0])) / (ranges[0][1] - ranges[0][0]),
     box.top + (box.height * (ranges[1][1] - y)) / (ranges[1][1] - ranges[1][0]),
   ];
 
-  function frame(context) {
+  function veil(context) {
+    context.beginPath();
+    context.rect(box.left, box.top, box.width, box.height);
+    if (!rare && visited.every(Boolean)) {
+      const [xs, ys = ranges[1]] = visited, [left, top] = place(xs[0], ys[1]), [right, bottom] = place(xs[1], ys[0]);
+      context.rect(left, top, right - left, bottom - top);
+    }
+    Object.assign(context, { fillStyle: VEIL }).fill("evenodd");
+  }
+
+  function frame(context, heights) {
     const bottom = box.top + box.height;
-    for (const x of ticks(ranges[0], box.width / 70, leastTick(across))) {
+    for (const { at: x, text } of labelledTicks(context, across, ranges[0], box.width, true).marks) {
       const [at] = place(x, 0);
       stroke(context, [[at, bottom], [at, bottom + 5]], SOFT);
-      write(context, tickText(x, ranges[0], across.automatic), at, bottom + 16);
+      writeInside(context, text, at, bottom + 16);
     }
-    const yesNo = !up && view.field.boolean;
-    for (const y of ticks(ranges[1], box.height / 45, up ? leastTick(up) : Number(yesNo))) {
+    for (const { at: y, text } of heights) {
       const [, at] = place(0, y);
       stroke(context, [[box.left - 5, at], [box.left + (up ? 0 : box.width), at]], up ? SOFT : GRID);
-      write(context, yesNo ? settingText(view.field, y) : tickText(y, ranges[1], (up ?? across).automatic), box.left - 8, at, "right");
+      write(context, text, box.left - 8, at, "right");
     }
-    write(context, capital(across.label), box.left + box.width / 2, bottom + 38, "center", INK);
+    writeInside(context, titled(across), box.left + box.width / 2, bottom + 38, INK);
     context.save();
     context.rotate(-Math.PI / 2);
-    write(context, capital((up ?? view.field).label), -box.top - box.height / 2, 9, "center", INK);
+    write(context, titled(up ?? view.field), -box.top - box.height / 2, 9, "center", INK);
     context.restore();
     Object.assign(context, { strokeStyle: SOFT, lineWidth: 1 }).strokeRect(box.left, box.top, box.width, box.height);
   }
 
   function draw(context) {
-    Object.assign(box, { width: context.width - box.left - 12, height: context.height - box.top - 48 });
+    box.height = context.height - box.top - 48;
+    const heights = labelledTicks(context, up ?? view.field, ranges[1], box.height, false);
+    box.left = Math.max(heights.widest + 32, 48);
+    box.width = context.width - box.left - 12;
     context.imageSmoothingEnabled = false;
     if (up) context.drawImage(image, box.left, box.top, box.width, box.height);
     for (const piece of curves) stroke(context, piece.map((end) => place(...end)), MARK, 1.5);
-    frame(context);
+    veil(context);
+    frame(context, heights.marks);
     if (!up) {
       // A control holds over its sample's cell, and the value runs from sample to sample.
       const reach = view.field.role === "control" ? (points[0][1] - points[0][0]) / 2 : 0;
@@ -189,7 +212,7 @@ function colour(field, part, settings, columns) {
   settings.forEach((setting, cell) => pixels.data.set([...tint(setting), 255], 4 * cell));
   image.getContext("2d").putImageData(pixels, 0, 0);
   const distinct = [...new Set(settings.toSorted())];
-  if (distinct.length > MOST_SWATCHES) return { image, legend: [rampKey(low, high)] };
+  if (distinct.length > MOST_SWATCHES) return { image, legend: [rampKey(field, low, high)] };
   const named = new Map(distinct.map((setting) => [settingText(field, setting), rgb(tint(setting))]));
   return { image, legend: [...named].map(([text, background]) => swatch(background, text)) };
 }
@@ -209,10 +232,11 @@ function showReadout(policy, view, axes) {
     const level = read(field), status = read(policy.statusOf(field)), error = policy.errorOf(field);
     return status === Status.notApplicable ? [] : [row(field, level, thresholdText(field, level, status, error && read(error)))];
   });
-  const state = axes.map((axis) => row(axis, here[axis.position], numberText(here[axis.position], 10)));
+  const state = axes.map((axis) => row(axis, here[axis.position], withUnit(axis, figureText(axis, here[axis.position], 10))));
+  const rare = axes.some((axis) => isRare(axis, mode, here[axis.position]));
   const actions = settings("control");
   const groups = {
-    "In this state": [row({ name: "mode", label: "Mode" }, policy.modes[mode].name, policy.modes[mode].label), ...state],
+    [rare ? "In this state (rarely visited)" : "In this state"]: [row({ name: "mode", label: "Mode" }, policy.modes[mode].name, policy.modes[mode].label), ...state],
     "The action": actions.length ? actions : [element("tr", {}, element("th", {}, "Nothing to decide in this mode"))],
     "From here on": settings("value"),
     "Thresholds here": thresholds,

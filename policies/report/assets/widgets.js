@@ -1,6 +1,6 @@
 // What the map and the surface share: choices, colours, ticks and canvases.
 
-const INK = "#1b2733", SOFT = "#566573", GRID = "#dde3e9", MARK = "#d55e00";
+const INK = "#1b2733", SOFT = "#566573", GRID = "#dde3e9", MARK = "#d55e00", VEIL = "#ebebeba0";
 const RAMP = [[243, 249, 205], [190, 229, 181], [105, 197, 190], [36, 152, 193], [34, 94, 168], [30, 46, 130]];
 
 // Text is only ever added as text, so no name in a result can become markup.
@@ -36,7 +36,7 @@ function slider(axis, index, moved) {
 }
 
 function nodeText(axis, index) {
-  return `${axis.label} ${numberText(axis.nodes[index[axis.position]], 10)}`;
+  return `${axis.label} ${withUnit(axis, figureText(axis, axis.nodes[index[axis.position]], 10))}`;
 }
 
 // Selects for the axes that a view is drawn along. Choosing the other one swaps the two.
@@ -68,9 +68,9 @@ function swatch(background, text) {
   return element("span", {}, element("i", { style: `background: ${background}` }), text);
 }
 
-function rampKey(low, high) {
+function rampKey(field, low, high) {
   const bar = element("i", { className: "ramp", style: `background: linear-gradient(90deg, ${RAMP.map(rgb)})` });
-  return element("span", {}, numberText(low, 4), bar, numberText(high, 4));
+  return element("span", {}, figureText(field, low, 4), bar, withUnit(field, figureText(field, high, 4)));
 }
 
 function extent(numbers) {
@@ -91,8 +91,19 @@ function ticks([low, high], count, least = 0) {
   return Array.from({ length: last - first + 1 }, (_, n) => (first + n) * step);
 }
 
-const leastTick = (axis) => (axis.rank ? 1 : 0);
-const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// The ticks of an axis or a field, with their texts: as many as fit in `length` pixels, side by side if `level`.
+function labelledTicks(context, owner, range, length, level) {
+  for (let count = length / 45; ; count *= 0.8) {
+    const marks = ticks(range, count, Number(owner.count || owner.boolean || 0)).map((at) => {
+      const text = owner.boolean ? settingText(owner, at) : figureText(owner, at, 10);
+      return { at, text, width: context.measureText(text).width };
+    });
+    const widest = Math.max(0, ...marks.map(({ width }) => width));
+    const gap = marks.length > 1 ? (length * (marks[1].at - marks[0].at)) / (range[1] - range[0]) : Infinity;
+    if (!level || gap > widest + 12) return { marks, widest };
+    if (count < 2) return { marks: marks.filter((_, n) => n % 2 === 0), widest };
+  }
+}
 
 // A cleared context that draws in CSS pixels, sharp enough to print.
 function blank(canvas) {
@@ -106,6 +117,12 @@ function blank(canvas) {
 
 function write(context, text, x, y, align = "center", colour = SOFT) {
   Object.assign(context, { textAlign: align, fillStyle: colour }).fillText(text, x, y);
+}
+
+// The same, moved sideways if it would run off the canvas.
+function writeInside(context, text, x, y, colour = SOFT) {
+  const half = context.measureText(text).width / 2;
+  write(context, text, Math.min(Math.max(x, half), context.width - half), y, "center", colour);
 }
 
 function stroke(context, points, colour, width = 1) {
