@@ -189,6 +189,8 @@ def test_plots_compare_the_open_modes_and_hold_the_phase():
     ax = hjb.plot_threshold(solved("perishable_stock"), "stock_target")
     assert ax.get_xlabel() == "Time" and "phase" not in ax.get_title("left")
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["mode = quiet", "mode = busy"]
+    ax = hjb.plot_threshold(solved("perishable_stock"), "stock_target", over=["time", "phase"])
+    assert ax.get_legend().get_texts()[0].get_text() == "phase = 0"
     ax = hjb.plot_threshold(solved("parallel_machines"), "hedging_point")
     assert [text.get_text() for text in ax.get_xticklabels()] == ["both_up", "spare_down"]
     assert [text.get_text() for text in ax.texts] == ["1.9", "4.5"]

@@ -47,8 +47,9 @@ def draw_bars(
             fill = fills.setdefault(inside, _FILLS[1 + (len(fills) - 1) % (len(_FILLS) - 1)])
             axes.barh(row, end - start, 0.6, left=start, color=fill, edgecolor="0.4", linewidth=0.8)
             words = _action(dataset, own, inside, at, (start, end))
-            text = style.plain(words, max(int(95 * (end - start) / (right - left)), 12))
-            axes.text(middle, row, text, ha="center", va="center", size=9).set_in_layout(False)
+            letters = int(95 * (end - start) / (right - left))
+            text, size = style.plain(words, max(letters, 12)), 9 if letters >= 10 else 7
+            axes.text(middle, row, text, ha="center", va="center", size=size).set_in_layout(False)
         for cut in cuts:
             text = style.plain(units_of(dataset).figure(x, cut))
             axes.text(cut, row - 0.32, text, ha="center", va="bottom", size=9, weight="bold")

@@ -22,6 +22,12 @@ def plot_format(suffix: str) -> str:
 def save_figure(axes: Any, path: PathLike) -> None:
     """Write the figure that holds one or more axes."""
     format = plot_format(Path(path).suffix)
+    figure = np.ravel(axes)[0].figure
+    options = {"pil_kwargs": {"compress_level": 2}} if format == "png" else {}
+    # Left to savefig, the layout would cost a second drawing of everything.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     # Journals ask for TrueType fonts in a PDF, and matplotlib has only a global setting for that.
     with atomic(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "hjb"}):
-        np.ravel(axes)[0].figure.savefig(draft, format=format, dpi=300, metadata=_UNDATED[format])
+        figure.savefig(draft, format=format, dpi=300, metadata=_UNDATED[format], **options)

@@ -11,33 +11,36 @@ import xarray as xr
 from grids.errors import InputError
 from policies.atomic import PathLike, check_parent
 from policies.cases import Cases
-from policies.format import with_role
+from policies.format import is_integer, with_role
 from policies.names import file_names
 from policies.plots.files import plot_format, save_figure
 from policies.plots.fit import plot_fit
-from policies.plots.lines import input_curves, plot_control, plot_curves, plot_value, references
+from policies.plots.lines import control_axes, input_curves, plot_control, plot_curves, plot_value, references
 from policies.plots.overlay import checked_slices, plot_overlay
 from policies.plots.path import plot_path
 from policies.plots.policy import plot_policy, thresholds_in_use
 from policies.plots.rules import plot_objective
+from policies.plots.selection import control_varies, threshold_varies
 from policies.plots.subject import Result, presented
 from policies.plots.surface import has_surface, plot_surface
 from policies.plots.sweep import plot_response, plot_tornado
-from policies.plots.threshold import plot_threshold
+from policies.plots.threshold import curve_axes, plot_threshold
 from policies.plots.view import Slices, main_axes, open_modes, picks, series_axis
-from policies.plots.zones import plot_zones
+from policies.plots.zones import plot_zones, zone_axes
 
 
 def plot_all(dataset: Result, folder: PathLike, /, *, format: str = "png", **slices: Any) -> list[Path]:
     """Write every plot that suits a result into a folder.
 
-    A policy gets plots of its thresholds, controls, value and input curves. To change a plot before it is
-    saved, call its own function, such as `hjb.plot_threshold`.
+    A policy gets one picture of the whole of it, then plots of its thresholds, controls, value and input
+    curves. Unless a slice is given, a plot that would say only one thing is left out: that of a threshold
+    that is unused or constant, or of a control that does not vary. To get such a plot, or to change one
+    before it is saved, call its own function, such as `hjb.plot_threshold`.
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A policy, a rule-based model's result, a sweep, a simulation or a fit.
+    dataset : xarray.Dataset, str or path-like
+        A policy, a rule-based model's result, a sweep, a simulation or a fit, or the path of a stored one.
     folder : str or path-like
         Where to write. It is made if need be, and plots of the same names are replaced.
     format : {"png", "svg", "pdf"}
@@ -87,22 +90,29 @@ def plot_all(dataset: Result, folder: PathLike, /, *, format: str = "png", **sli
 
 def _policy_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
     """Yield the file name of each plot of a policy, and the function that draws it."""
-    modes = set(dataset["mode"].values[picks(dataset, slices).get("mode", slice(None))])
+    modes, asked = set(dataset["mode"].values[picks(dataset, slices).get("mode", slice(None))]), bool(slices)
     if thresholds_in_use(dataset, slices):
         yield "policy", partial(plot_policy, dataset)
     for name in with_role(dataset, "threshold"):
         if modes.intersection(open_modes(dataset[name])):
-            yield name, partial(plot_threshold, dataset, name)
-            if has_surface(dataset, name, slices):
-                yield f"{name}_3d", partial(plot_surface, dataset, name)
-            if "time" in (axes := main_axes(dataset[name]))[2:]:
-                over = ["time", *series_axis(dataset, name, axes)]
+            dims, axes = curve_axes(dataset, name), main_axes(dataset[name])
+            if asked or threshold_varies(dataset, name, dims):
+                yield name, partial(plot_threshold, dataset, name)
+                # With a curve for each count, the first plot already shows all of the surface.
+                counted = dims[-1] != "mode" and is_integer(dataset, dims[-1])
+                if (asked or not counted) and has_surface(dataset, name, slices):
+                    yield f"{name}_3d", partial(plot_surface, dataset, name)
+            over = ["time", *series_axis(dataset, name, axes)]
+            if "time" in axes[2:] and (asked or threshold_varies(dataset, name, over)):
                 yield f"{name}_over_time", partial(plot_threshold, dataset, name, over=over)
     for name in with_role(dataset, "control"):
         if modes.intersection(open_modes(dataset[name])):
-            if has_map := len(main_axes(dataset[name])) > 1:
+            has_map, dims = len(main_axes(dataset[name])) > 1, zone_axes(dataset, name)
+            if has_map and (asked or control_varies(dataset, name, dims[:2], dims[2:])):
                 yield f"{name}_zones", partial(plot_zones, dataset, name)
-            if references(dataset, name) or not has_map:
+            dims = control_axes(dataset, name)
+            has_line = references(dataset, name) or not has_map
+            if has_line and (asked or control_varies(dataset, name, dims[:1], dims[1:])):
                 yield name, partial(plot_control, dataset, name)
     yield "value", partial(plot_value, dataset)
     if input_curves(dataset):

@@ -1,5 +1,6 @@
 """Writing words straight onto a picture, clear of its lines and of each other."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from policies.plots import style
 _CELLS = (120, 72)
 _LETTER = (0.6, 1.3)
 """The width of a letter and the height of a line, in font sizes."""
+_ROOM = 5
+"""The cells that the name of a zone keeps from all else, if it can."""
 _SIZE = 9.5
 _NEAR = 12
 """Words within this many points of a line need no pointer."""
@@ -48,8 +51,13 @@ class Labels:
         if not zone.any():
             return False
         middle = np.argwhere(zone).mean(0, keepdims=True)
-        for width in (34, 22, 13):
-            place = self._place(style.plain(text, width), middle, ~zone, look, reach=0)
+        crowded: Any = np.pad(self.taken, _ROOM)
+        for axis in (0, 1):
+            crowded = sliding_window_view(crowded, 2 * _ROOM + 1, axis).any(-1)
+        for barred, width in itertools.product(
+            (~zone | crowded, ~zone), (34, 22, 13)[: 1 if "\n" in text else 3]
+        ):
+            place = self._place(style.plain(text, width), middle, barred, look, reach=0)
             if not place.clashes:
                 self._write(place, look)
                 return True

@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from grids.errors import InputError
 from policies.format import with_role
 from policies.plots import style
+from policies.plots.fading import fade
 from policies.plots.framing import framed
 from policies.plots.settings import control_slice
 from policies.plots.subject import Result, presented
@@ -82,8 +84,8 @@ def plot_value(
     dims = drawn_over(array, over, free[:1] + series_axis(dataset, "value", free[1:]) or ["mode"], 2)
     (axes,) = style.panels(ax, 1)
     handles, held = _family(axes, dataset, "value", dims, slices)
-    style.heading(axes, style.label(array), held)
-    style.legend([axes], handles, own=ax is None)
+    style.heading(axes, style.label(array), describe(dataset, held))
+    style.legend([axes], [*handles, *fade(axes, dataset, held, dims[0])], own=ax is None)
     return axes
 
 
@@ -138,17 +140,19 @@ def plot_curves(dataset: Result, /, *names: str, ax: style.Panels = None, **slic
         raise InputError("This result has no curves that vary along an axis.")
     axes = style.panels(ax, len(chosen), share=False)
     legends: dict[tuple[object, ...], tuple[Axes, list[Line2D]]] = {}
+    faded: list[Patch] = []
     for panel, name in zip(axes, chosen, strict=True):
         array = variable(dataset, name, "curve")
         if not (dims := varying(array)):
             raise InputError(f"The curve {name} does not vary along an axis. Choose another.")
         handles, held = _family(panel, dataset, name, dims[:2], slices)
-        style.heading(panel, held)
+        style.heading(panel, describe(dataset, held))
+        faded = fade(panel, dataset, held, dims[0]) or faded
         if handles:
             legends.setdefault(tuple(line.get_label() for line in handles), (panel, handles))
-    for panel, handles in legends.values():
-        shared = ax is None and len(legends) == 1
-        style.legend(axes if shared else [panel], handles, own=shared)
+    for panel, handles in legends.values() or [(axes[0], [])]:
+        shared = ax is None and len(legends) <= 1
+        style.legend(axes if shared else [panel], [*handles, *faded], own=shared)
     return axes
 
 
@@ -214,8 +218,7 @@ def plot_control(
     dataset = presented(dataset, "policy")
     array = variable(dataset, control, "control")
     curves = references(dataset, control)
-    free = list(dict.fromkeys(axis for name in (*curves, control) for axis in main_axes(dataset[name])))
-    x, *series = drawn_over(array, over, free[:1] + series_axis(dataset, control, free[1:]) or ["mode"], 2)
+    x, *series = drawn_over(array, over, control_axes(dataset, control), 2)
     view = choose(dataset, control, [x], [] if isinstance(ax, Axes) else series, slices)
     axes = style.panels(ax, len(view.series))
     shown = framed(dataset, [x])
@@ -234,10 +237,18 @@ def plot_control(
             panel.set_yticks([0, 1], ["No", "Yes"])
         if "mode" in at and dataset["mode"].values[at["mode"]] not in open_modes(array):
             style.say(panel, "Not open in this mode")
-    names = [describe(dataset, part) for part in view.series]
+    names = [describe(dataset, part, every=True) for part in view.series]
     style.head_panels(axes, names, style.label(array), describe(dataset, view.held), own=ax is None)
-    style.legend(axes, handles if curves else [], own=ax is None)
+    veils = [fade(panel, dataset, view.held | part, x) for panel, part in zip(axes, view.series, strict=True)]
+    style.legend(axes, [*(handles if curves else []), *max(veils, key=len)], own=ax is None)
     return axes
+
+
+def control_axes(dataset: xr.Dataset, control: str) -> list[str]:
+    """The axis that a control is drawn along by default, and any that gives its panels."""
+    names = (*references(dataset, control), control)
+    free = list(dict.fromkeys(axis for name in names for axis in main_axes(dataset[name])))
+    return free[:1] + series_axis(dataset, control, free[1:]) or ["mode"]
 
 
 def references(dataset: xr.Dataset, control: str) -> list[str]:
@@ -254,7 +265,7 @@ def input_curves(dataset: xr.Dataset) -> list[str]:
 
 def _family(
     ax: Axes, dataset: xr.Dataset, name: str, dims: list[str], slices: Slices
-) -> tuple[list[Line2D], str]:
+) -> tuple[list[Line2D], dict[str, int]]:
     """Draw a variable along `dims[0]` for each value of `dims[1]`. Return the legend, and what is held."""
     view = choose(dataset, name, dims[:1], dims[1:], slices)
     dataset = framed(dataset, dims[:1])
@@ -262,9 +273,11 @@ def _family(
     handles = []
     for number, part in enumerate(view.series):
         look = style.line_style(number, len(view.series), x.size)
-        handles.append(_line(ax, x, dataset[name].isel(view.held | part), describe(dataset, part), look))
+        handles.append(
+            _line(ax, x, dataset[name].isel(view.held | part), describe(dataset, part, every=True), look)
+        )
     style.frame(ax, x, dataset[name])
-    return handles if dims[1:] else [], describe(dataset, view.held)
+    return handles if dims[1:] else [], view.held
 
 
 def _line(ax: Axes, x: xr.DataArray, y: xr.DataArray, name: str, look: dict[str, Any]) -> Line2D:

@@ -16,6 +16,7 @@ from policies.plots.subject import Result, presented
 from policies.plots.sweep import brief, draw_against, mark_gap
 from policies.plots.view import main_axes, open_modes
 from policies.states import checked, is_hidden, usual_node
+from policies.summary.thresholds import threshold_heading
 from policies.thresholds import Status
 
 _MOST_PANELS = 6
@@ -88,7 +89,9 @@ def plot_overlay(dataset: Result, name: str, key: str, /, **slices: Any) -> list
                 axes, reason if len(views) == 1 else threshold.in_words(np.array(statuses)) or "no case"
             )
         seen += statuses
-    style.head_panels(panels, list(map(_words, views)), _title(array), _words(held, dataset), own=True)
+    style.head_panels(
+        panels, list(map(_words, views)), threshold_heading(dataset, name), _words(held, dataset), own=True
+    )
     keys = [*threshold.band_key(panels), *threshold.key(array, np.array(seen), "0.3")]
     entries = [*(handles[number] for number in sorted(handles)), *keys]
     style.legend(panels, entries, own=True, title=style.plain(key))
@@ -123,7 +126,7 @@ def _against_key(
         for point, gap in zip(points, gaps, strict=True):
             if gap and len(views) == 1:
                 mark_gap(axes, point, gap)
-    style.heading(axes, _title(array))
+    style.heading(axes, threshold_heading(cases.dataset, name))
     style.legend([axes], axes.get_legend_handles_labels()[0], own=True, title="mode")
     return [axes]
 
@@ -146,11 +149,6 @@ def _at(surface: xr.Dataset | None, point: Mapping[str, Any]) -> xr.Dataset | No
         return None
     nearest = {dim: int(abs(surface[dim].values - at).argmin()) for dim, at in point.items() if dim != "mode"}
     return surface.sel(mode=point["mode"]).isel(nearest)
-
-
-def _title(array: xr.DataArray) -> str:
-    meaning = array.attrs.get("meaning")
-    return style.label(array) + (f". At or {array.attrs['side']} it: {meaning}" if meaning else "")
 
 
 def _words(point: Mapping[str, Any], dataset: xr.Dataset | None = None) -> str:

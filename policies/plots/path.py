@@ -49,7 +49,7 @@ def plot_path(simulation: Result, /, *, ax: style.Panels = None) -> list[Axes]:
     >>> result = hjb.solve(hjb.load(plant))
     >>> axes = hjb.plot_path(hjb.simulate(result, runs=10, time=200))
     >>> axes[0].get_ylabel()
-    'Stock'
+    'Stock (parts)'
     >>> axes[0].figure.savefig("path.png")
     """
     simulation = presented(simulation, "simulation")

@@ -59,6 +59,7 @@ def draw_plane(
         if rows > 1:
             panel.set_title(style.plain(sentence(describe(dataset, part))), fontsize=10, loc="right", y=1)
             panel.label_outer()
+        panel.spines[:].set_zorder(4)
         labels = Labels(panel)
         drawing = _Drawing(dataset, panel, labels, at, dims)
         drawing.draw(names)

@@ -74,7 +74,7 @@ def plot_objective(dataset: Result, name: str | None = None, /, *, ax: Axes | No
     ... }
     >>> ax = hjb.plot_objective(hjb.evaluate(hjb.load(process)))
     >>> ax.get_xlabel(), ax.get_ylabel()
-    ('Safety stock', 'Preventive age')
+    ('Safety stock (parts)', 'Preventive age (units of time)')
     >>> ax.figure.savefig("cost.png")
     """
     dataset = presented(dataset, "rule")

@@ -43,7 +43,8 @@ def unit(array: xr.DataArray) -> str:
 
 def titled(array: xr.DataArray, width: int = 36) -> str:
     """The title of an axis or a legend, such as "Stock (bottles)"."""
-    return plain(f"{label(array)} ({unit(array)})" if unit(array) else label(array), width)
+    gap = " " if len(label(array) + unit(array)) + 3 <= width else "\n"
+    return plain(f"{label(array)}{gap}({unit(array)})" if unit(array) else label(array), width)
 
 
 def line_style(number: int, count: int, points: int) -> dict[str, Any]:
@@ -98,7 +99,8 @@ def frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, grid: bool = True) -> N
 
 
 def heading(ax: Axes, *lines: str) -> None:
-    ax.set_title(plain("\n".join(filter(None, lines)), 72), fontsize=10, loc="left", y=1)
+    width = int(np.clip(15.5 * ax.bbox.width / ax.figure.dpi, 40, 72))
+    ax.set_title(plain("\n".join(filter(None, lines)), width), fontsize=10, loc="left", y=1)
 
 
 def head_panels(axes: list[Axes], names: list[str], title: str, held: str, *, own: bool) -> None:
@@ -134,9 +136,9 @@ def legend(axes: list[Axes], handles: Sequence[Artist], *, own: bool, title: str
         axes[0].figure.legend(loc="outside lower center", ncols=columns, **options)
 
 
-def say(ax: Axes, words: str) -> None:
+def say(ax: Axes, words: str, width: int = 44) -> None:
     """Write a note on a plot that has nothing else to show."""
     box = {"facecolor": "white", "edgecolor": "0.7", "linewidth": 0.6, "boxstyle": "round,pad=0.4"}
     ax.annotate(
-        plain(words, 44), (0.5, 0.5), xycoords=ax.transAxes, ha="center", va="center", bbox=box, size=9
+        plain(words, width), (0.5, 0.5), xycoords=ax.transAxes, ha="center", va="center", bbox=box, size=9
     )

@@ -28,9 +28,14 @@ def presented(result: Result, *kinds: str) -> xr.Dataset:
     dataset, units = given.copy(), units_of(given)
     rate = units.money_rate("").strip() if units.currency or units.of("time") else ""
     by_role = {"value": units.currency, "objective": rate}
+    # A sweep of a rule-based model has no objective, and its goal is a rate too.
+    objective = given.attrs.get("config", {}).get("objective", {"criterion": "average"})
+    by_role["goal"] = rate if objective.get("criterion") == "average" else units.currency
     for name, variable in dataset.variables.items():
         own = units.of("time" if name == "elapsed" else str(name))
         variable.attrs["units"] = own or by_role.get(variable.attrs.get("role", ""), "")
+        if given.attrs["kind"] == "policy" and variable.attrs.get("role") in ("threshold", "status"):
+            variable.load()  # They are small, and read a line at a time.
     dataset.encoding["visits"] = visits_of(given) if given.attrs["kind"] == "policy" else None
     return dataset
 

@@ -39,7 +39,8 @@ def plot_surface(
 ) -> Axes3D:
     """Plot a threshold over two axes, as a surface in three dimensions.
 
-    This shows its shape. Its numbers and errors are easier to read from `hjb.plot_threshold`.
+    Along an axis that counts, it is a ribbon for each count. This shows its shape. Its numbers and errors
+    are easier to read from `hjb.plot_threshold`.
 
     Parameters
     ----------
@@ -108,11 +109,12 @@ def plot_surface(
     if reason := threshold.why_empty(dataset, name, status):
         style.say(axes, reason)
     else:
-        _draw(axes, x, y, z)
+        _draw(axes, *_ribbons(x, y, z))
     for flag, mark in threshold.marks(array).items():
         axes.plot(*(part[status == flag] for part in (x, y, level)), color="#D55E00", zorder=4, **mark)
 
-    axes.set(xlim=x[[0, -1], 0], ylim=y[0, [0, -1]], zlim=heights)
+    across, deep, _ = _ribbons(x, y, z)
+    axes.set(xlim=across[[0, -1], 0], ylim=deep[0, [0, -1]], zlim=heights)
     for axis, nodes in zip(
         (axes.xaxis, axes.yaxis, axes.zaxis), [*(dataset[d] for d in dims), along], strict=True
     ):
@@ -121,6 +123,7 @@ def plot_surface(
         axis.set_pane_color("white")
         plain_numbers(axis, style.unit(nodes))
     axes.tick_params(labelsize=9)
+    axes.zaxis.labelpad = 4 + 4 * (max(map(abs, heights)) >= 1e3) + 8 * (max(map(abs, heights)) >= 1e5)
     axes.zaxis.set_rotate_label(False)
     axes.zaxis.label.set_rotation(90)
     # Look from the low side, where the surface hides least of itself.
@@ -145,6 +148,19 @@ def has_surface(dataset: xr.Dataset, name: str, slices: Slices) -> bool:
     _, status = threshold.read(framed(dataset, dims), name, held, dims)
     drawn = np.isin(status, [Status.OK, Status.IRREGULAR])
     return bool((drawn[1:, 1:] & drawn[1:, :-1] & drawn[:-1, 1:] & drawn[:-1, :-1]).any())
+
+
+def _ribbons(*grid: NDArray[Any]) -> list[NDArray[Any]]:
+    """The points x, y and z of a surface, with each node of a count made a level ribbon and a gap after it."""
+    parts = list(grid)
+    for axis in (0, 1):
+        if grid[axis].dtype.kind in "iu":
+            count = grid[axis].shape[axis]
+            rows = np.repeat(np.arange(count), 3)[:-1]
+            parts = [part.take(rows, axis) for part in parts]
+            for moved, shifts in ((axis, [-0.3, 0.3, 0.5]), (2, [0, 0, np.nan])):
+                parts[moved] = parts[moved] + np.expand_dims(np.tile(shifts, count)[:-1], 1 - axis)
+    return parts
 
 
 def _draw(axes: Axes3D, x: NDArray[Any], y: NDArray[Any], z: NDArray[np.float64]) -> None:

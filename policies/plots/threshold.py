@@ -14,19 +14,34 @@ from numpy.typing import NDArray
 
 from policies.format import error_name, status_name
 from policies.plots import style
+from policies.plots.fading import fade
+from policies.plots.flatness import draw_cost_curve, has_cost_curve
 from policies.plots.framing import framed, levels_in_view
-from policies.plots.subject import Result, presented
-from policies.plots.view import choose, describe, drawn_over, main_axes, open_modes, series_axis, variable
+from policies.plots.subject import Result, presented, visits_in
+from policies.plots.view import (
+    choose,
+    describe,
+    drawn_over,
+    main_axes,
+    open_modes,
+    picks,
+    series_axis,
+    variable,
+)
 from policies.summary.text import number
-from policies.summary.thresholds import error_text, node_text, supported_digits
+from policies.summary.thresholds import error_text, node_text, supported_digits, threshold_heading
 from policies.thresholds import Status
 
 _MARGIN = 0.05
-WORDS = {
+_UNREACHED, _THROUGHOUT = 10, 11
+"""Statuses of a level that the process does not meet: it stays outside the zone, or inside it."""
+WORDS: dict[int, str] = {
     Status.NEVER: "never",
     Status.BEYOND_GRID: "beyond the grid",
     Status.IRREGULAR: "irregular zone",
     Status.NOT_APPLICABLE: "does not apply",
+    _UNREACHED: "not in the usual states",
+    _THROUGHOUT: "in all usual states",
 }
 
 
@@ -43,7 +58,10 @@ def plot_threshold(
 
     A pale band shows its estimated error, if it has one. A cross marks a zone that one number does not
     describe, and a triangle a threshold at or beyond the grid's edge. A curve has a gap where the zone does
-    not occur. A threshold with no axis to vary along is drawn as a point per mode.
+    not occur or its edge lies far from the visited states. Rarely visited states are faded.
+
+    A threshold that is a single number is drawn as the cost against that number, if the result holds those
+    costs. Otherwise, one with no axis to vary along is drawn as a point per mode.
 
     Parameters
     ----------
@@ -91,7 +109,10 @@ def plot_threshold(
     """
     dataset = presented(dataset, "policy")
     array = variable(dataset, name, "threshold")
-    x, *series = drawn_over(array, over, main_axes(array) + series_axis(dataset, name, []) or ["mode"], 2)
+    if over is None and has_cost_curve(dataset, name):
+        picks(dataset, slices)
+        return draw_cost_curve(dataset, name, ax)
+    x, *series = drawn_over(array, over, curve_axes(dataset, name), 2)
     if x == "mode":
         dataset = dataset.sel(mode=open_modes(array))
         slices.pop("mode", None)
@@ -113,7 +134,9 @@ def plot_threshold(
         look["linestyle"] = "" if x == "mode" else look["linestyle"]
         curve = np.where(status == Status.BEYOND_GRID, np.nan, level)
         remark = _remark(dataset, name, level, status)
-        drawn = axes.plot(points, curve, label=style.plain(describe(dataset, line) + remark, 28), **look)
+        drawn = axes.plot(
+            points, curve, label=style.plain(describe(dataset, line, every=True) + remark, 28), **look
+        )
         handles += drawn if line else []
         axes.plot(*_alone(points, curve), linestyle="", marker=".", color=look["color"])
         draw_marks(axes, array, points, at_edge(level, status, heights), status, look["color"])
@@ -130,20 +153,41 @@ def plot_threshold(
     if reason := why_empty(dataset, name, statuses):
         style.say(axes, reason)
     style.heading(axes, title(dataset, name, view.held))
+    handles += fade(axes, dataset, view.held, x)
     handles += [*_shade_usual(axes, dataset, name), *band_key([axes]), *key(array, statuses, "0.3")]
     style.legend([axes], handles, own=ax is None)
     return axes
 
 
+def curve_axes(dataset: xr.Dataset, name: str) -> list[str]:
+    """The axis that a threshold is drawn along by default, and any that gives its curves."""
+    return (main_axes(dataset[name]) + series_axis(dataset, name, []) or ["mode"])[:2]
+
+
 def read(
     dataset: xr.Dataset, name: str, at: dict[str, int], dims: Sequence[str]
 ) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
-    """A slice of a threshold, with infinity moved to the grid's edge, and its status."""
+    """A slice of a threshold, with infinity moved to the grid's edge, and its status.
+
+    A level that the process does not meet is left out, since it may come from cutting the grid short.
+    """
     level, status = (
         dataset[part].isel(at).load().transpose(*dims).values for part in (name, status_name(name))
     )
-    nodes = dataset[dataset[name].attrs["along"]].values
-    return np.clip(level, nodes[0], nodes[-1]), status
+    attrs = dataset[name].attrs
+    along = dataset[attrs["along"]]
+    level = np.clip(level, *along.values[[0, -1]])
+    if not (visits := visits_in(dataset)):
+        return level, status
+    # On a written axis, a level beyond the grid tells the user to widen it.
+    kept = (
+        visits.meets(name, level)
+        | np.isnan(level)
+        | (status == Status.BEYOND_GRID) & ("usual" not in along.attrs)
+    )
+    inside = (level < np.mean(visits.extent(attrs["along"]))) == (attrs["side"] == "above")
+    unmet = np.where(inside & (status == Status.OK), _THROUGHOUT, _UNREACHED)
+    return np.where(kept, level, np.nan), np.where(kept, status, unmet).astype(np.int8)
 
 
 def read_error(line: xr.Dataset, name: str) -> NDArray[np.float64]:
@@ -157,14 +201,16 @@ def limits(
 ) -> tuple[float, float]:
     """The range of levels to show: that of the curves, widened by their typical error and a margin.
 
-    It includes the axis's frame if the curves do not vary, or all lie outside it.
+    It includes the axis's frame if the curves do not vary or all lie outside it. With visits it always does, so
+    that all the plots of an axis share its limits.
     """
     along = dataset[name].attrs["along"]
     heights, nodes = np.unique(levels_in_view(dataset, name, curves)), framed(dataset, [along])[along].values
     alone = len(heights) > 1 and heights[0] <= nodes[-1] and heights[-1] >= nodes[0]
-    low, high = (heights if alone else np.union1d(heights, nodes))[[0, -1]]
+    shared = visits_in(dataset) is not None
+    low, high = (heights if alone and not shared else np.union1d(heights, nodes))[[0, -1]]
     known = [error for curve in errors for error in curve[curve > 0]]
-    if known:
+    if known and not shared:
         ends, typical = dataset[along].values[[0, -1]], np.median(known)
         low, high = np.clip([low - typical, high + typical], *ends)
     margin = _MARGIN * (high - low) or 0.5
@@ -212,10 +258,7 @@ def band_key(panels: Sequence[Axes]) -> list[Patch]:
 
 
 def title(dataset: xr.Dataset, name: str, held: dict[str, int]) -> str:
-    array = dataset[name]
-    where = f" ({said})" if (said := describe(dataset, held)) else ""
-    meaning = array.attrs.get("meaning")
-    return style.label(array) + where + (f"\nAt or {array.attrs['side']} it: {meaning}" if meaning else "")
+    return "\n".join(filter(None, [threshold_heading(dataset, name), describe(dataset, held)]))
 
 
 def marks(array: xr.DataArray) -> dict[Status, dict[str, Any]]:
@@ -233,13 +276,15 @@ def key(array: xr.DataArray, status: NDArray[np.int8], colour: str) -> list[Line
     entries = [
         Line2D([], [], color=colour, label=WORDS[flag], **mark) for flag, mark in found if flag in status
     ]
-    gaps = status[np.isin(status, [Status.NEVER, Status.NOT_APPLICABLE])]
+    gaps = status[np.isin(status, [Status.NEVER, Status.NOT_APPLICABLE, _UNREACHED, _THROUGHOUT])]
     if 0 < gaps.size < status.size:
-        entries.append(Line2D([], [], linestyle="", label=f"gaps: {in_words(gaps)}"))
+        entries.append(Line2D([], [], linestyle="", label=style.plain(f"gaps: {in_words(gaps)}", 28)))
     return entries
 
 
 def in_words(status: NDArray[np.int8]) -> str:
+    if _UNREACHED in status:
+        status = status[status >= _UNREACHED]  # Those words cover the other reasons too.
     return " or ".join(words for flag, words in WORDS.items() if flag in status)
 
 
@@ -248,6 +293,10 @@ def why_empty(dataset: xr.Dataset, name: str, status: NDArray[np.int8]) -> str:
     along = dataset[name].attrs["along"]
     if Status.OK in status or Status.IRREGULAR in status:
         return ""
+    if _THROUGHOUT in status:
+        return f"In the usual states, the {along} makes no difference to this choice."
+    if _UNREACHED in status:
+        return "Not needed: the zone lies outside the states that are usually visited."
     if Status.BEYOND_GRID in status and "usual" in dataset[along].attrs:
         return f"The threshold is at or beyond the edge of the grid, outside the usual range of {along}."
     if Status.BEYOND_GRID in status:
@@ -262,7 +311,7 @@ def _shade_usual(axes: Axes, dataset: xr.Dataset, name: str) -> list[Artist]:
     along = dataset[name].attrs["along"]
     first, last = framed(dataset, [along])[along].values[[0, -1]]
     low, high = axes.get_ylim()
-    if "usual" not in dataset[along].attrs or high - low < 1.3 * (last - first):
+    if visits_in(dataset) or "usual" not in dataset[along].attrs or high - low < 1.3 * (last - first):
         return []
     return [axes.axhspan(*dataset[along].attrs["usual"], color="#F7F3DC", zorder=0, label="the usual range")]
 

@@ -105,16 +105,16 @@ def choose(
     return View(held, lines or [{}])
 
 
-def describe(dataset: xr.Dataset, nodes: Mapping[str, int]) -> str:
+def describe(dataset: xr.Dataset, nodes: Mapping[str, int], *, every: bool = False) -> str:
     """A slice in words, such as "mode = operational, age = 40 parts".
 
-    It leaves out an axis with one node, and a duration's phase while that is at its default.
+    Unless it is to name `every` axis, it leaves out one with a single node, and a duration's phase at its default.
     """
     units, said = units_of(dataset), []
     for dim, index in nodes.items():
         axis = dataset[dim]
         node = axis.values[index]
-        if not is_hidden(dataset, dim) or node != axis.attrs.get("default", node):
+        if every or not is_hidden(dataset, dim) or node != axis.attrs.get("default", node):
             text = node if dim == "mode" else units.with_unit(dim, number(node))
             said.append(f"{label(dataset, dim)} = {text}")
     return ", ".join(said)

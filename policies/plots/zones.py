@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from grids.errors import InputError
 from policies.format import status_name, with_role
 from policies.plots import style
+from policies.plots.fading import fade
 from policies.plots.settings import control_slice, setting_text
 from policies.plots.subject import Result, presented
 from policies.plots.ticks import plain_numbers
@@ -47,7 +48,7 @@ def plot_zones(
     """Map a control's setting over two axes.
 
     Up to six settings get a legend, and more get a colour bar. Thresholds that lie between nodes are drawn
-    over the map as curves.
+    over the map as curves. Rarely visited states are faded.
 
     Parameters
     ----------
@@ -117,6 +118,7 @@ def plot_zones(
         edges = [levels[0] - reach, *(levels[1:] + levels[:-1]) / 2, levels[-1] + reach]
         norm = BoundaryNorm(edges, len(levels))
 
+    faded: list[Patch] = []
     for panel, settings, part in zip(axes, maps, view.series, strict=True):
         values = settings.values.astype(float)
         mesh = panel.pcolormesh(x.values, y.values, values, cmap=shades, norm=norm, rasterized=True)
@@ -126,25 +128,27 @@ def plot_zones(
                 set_limits(*nodes.values[[0, -1]])
         _draw_ends(panel, mesh, values, x, y)
         _draw_thresholds(panel, dataset, control, view.held | part, dims[:2])
+        faded = fade(panel, dataset, view.held | part, *dims[:2]) or faded
         if settings["mode"].item() not in open_modes(array):
             style.say(panel, "Not open in this mode")
         elif np.ptp(values) == 0:
             setting = setting_text(array, values[0, 0], unit=True)
-            style.say(panel, f"{setting} in every state shown")
+            style.say(panel, f"{setting} in every state shown", width=18 if len(axes) > 1 else 44)
 
-    names = [describe(dataset, panel) for panel in view.series]
+    names = [describe(dataset, panel, every=True) for panel in view.series]
     style.head_panels(axes, names, style.label(array), describe(dataset, view.held), own=ax is None)
-    caption = style.titled(array, 44)
+    caption = style.titled(array, 28 if len(axes) == 1 else 60)
     if few:
         patches = [
             Patch(facecolor=shades(number), edgecolor="0.3", linewidth=0.6, label=setting_text(array, level))
             for number, level in enumerate(levels)
         ]
-        style.legend(axes, patches, own=ax is None, title=caption)
+        style.legend(axes, patches + faded, own=ax is None, title=caption)
     else:
         bar = axes[0].figure.colorbar(mesh, ax=axes, label=caption, aspect=30, pad=0.02)
         bar.ax.tick_params(labelsize=9)
         plain_numbers(bar.ax.yaxis, style.unit(array))
+        style.legend(axes, faded, own=ax is None and len(axes) > 1)
     return axes
 
 

@@ -39,6 +39,7 @@ def with_threshold(result, level):
         "modes": ["on"],
         "over": ["y"],
         "meaning": "",
+        "long_name": "edge",
     }
     return result.assign(
         edge=(("mode", "y"), np.full((1, 2), level), attrs),
@@ -109,7 +110,7 @@ def test_a_control_switches_at_its_threshold():
     result = solved("pump")
     age, overhaul = hjb.plot_control(result, "overhaul")[0].lines[0].get_data()
     np.testing.assert_array_equal(overhaul, age >= result["overhaul_age"].sel(mode="running").item())
-    assert " ± " in hjb.plot_threshold(result, "overhaul_age").texts[0].get_text()
+    assert " ± " in hjb.plot_threshold(result, "overhaul_age", over=["mode"]).texts[0].get_text()
 
 
 @pytest.mark.parametrize(

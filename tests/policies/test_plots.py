@@ -44,7 +44,7 @@ def test_every_plot_of_a_stored_result_is_written_and_nothing_leaks(plant, tmp_p
 @pytest.mark.parametrize(("format", "magic"), [("png", b"\x89PNG"), ("PDF", b"%PDF")])
 def test_a_model_with_one_axis(simple, tmp_path, format, magic):
     paths = plot_all(simple, tmp_path, format=format)
-    assert [path.stem for path in paths] == ["policy", "stop", "push", "value"]
+    assert [path.stem for path in paths] == ["policy", "push", "value"]
     assert all(path.read_bytes().startswith(magic) for path in paths)
 
 
@@ -79,7 +79,7 @@ def test_an_empty_plot_says_why(plant):
     assert "Never" in plot_threshold(plant, "renewal", faults=0).texts[0].get_text()
     assert "Widen" in plot_threshold(plant, "renewal", faults=1).texts[0].get_text()
     assert "not open" in plot_surface(plant, "renewal", mode="up").texts[0].get_text()
-    assert plot_zones(plant, "renew")[0].texts[0].get_text() == "No in every state shown"
+    assert plot_zones(plant, "renew")[0].texts[0].get_text().startswith("No in every state")
 
 
 def test_zones_have_a_panel_per_count_and_a_legend_or_a_colour_bar(plant):

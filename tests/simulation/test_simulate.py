@@ -138,7 +138,7 @@ def test_a_seed_gives_the_same_figures_on_any_threads():
 def test_the_path_plot_has_a_panel_for_each_axis_and_the_mode():
     found = simulate(hjb.load("configs/basic.yaml"), runs=2, time=10)
     axes = hjb.plot_path(found)
-    assert [ax.get_ylabel() for ax in axes] == ["Stock", "Age", "Failures", ""]
+    assert [ax.get_ylabel() for ax in axes] == ["Stock (parts)", "Age (parts)", "Failures", ""]
     assert "failure" in [line.get_label() for line in axes[0].lines]
 
 
