@@ -25,6 +25,8 @@ def example(name: str) -> tuple[xr.Dataset, Any, Any]:
 
 def figures() -> Iterator[tuple[str, Any, int]]:
     """Each image's name, figure and dots per inch."""
+    yield "policy", hjb.plot_policy(solved("filler"))[0].figure, 150
+
     hybrid = solved("hybrid", {"objective.discount_rate": 0.005})
     yield "preventive_zones", hjb.plot_zones(hybrid, "preventive")[0].figure, 110
 
@@ -41,7 +43,10 @@ def figures() -> Iterator[tuple[str, Any, int]]:
 
     result, left, right = example("two_products")
     hjb.plot_zones(result, "rate_a", ax=left)
-    yield "two_products", hjb.plot_zones(result, "switch_to_b", ax=right)[0].figure, 90
+    hjb.plot_zones(result, "switch_to_b", ax=right)
+    for panel in (left, right):
+        panel.get_legend().set_loc("upper right")
+    yield "two_products", right.figure, 90
 
     result, left, right = example("perishable_stock")
     hjb.plot_threshold(result, "stock_target", ax=left)
@@ -86,6 +91,8 @@ def figures() -> Iterator[tuple[str, Any, int]]:
     result, left, right = example("minor_major")
     hjb.plot_zones(result, "major", ax=left, demand_level=0)
     hjb.plot_zones(result, "minor", ax=right, demand_level=1)
+    for panel in (left, right):
+        panel.get_legend().set_loc("lower left")
     left.set_title("Major maintenance, in a slack spell", loc="left")
     right.set_title("Minor maintenance, in a busy spell", loc="left")
     yield "minor_major", right.figure, 90
