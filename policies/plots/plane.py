@@ -70,7 +70,7 @@ def draw_plane(
             label_cycle(visits, labels, ending, y, cycle, back, timed=rows == 1 and not several)
             drawing.lines.insert(0, (cycle.x, cycle.y, "Usual path", INK))
         drawing.name_the_rest(named)
-    return axes, view
+    return axes, View(view.held | view.series[0], [{}]) if rows == 1 else view
 
 
 def is_decision(dataset: xr.Dataset, name: str) -> bool:

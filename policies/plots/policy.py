@@ -90,7 +90,7 @@ def plot_policy(dataset: Result, /, *, ax: style.Panels = None, **slices: Any) -
     notes += [_elsewhere(dataset, name) for name in used if name not in names]
     if ax is None:
         axes[0].figure.suptitle(style.plain(title, 72), fontsize=12, weight="bold", x=0.01, ha="left")
-        note = style.plain(" ".join(notes), 115)
+        note = style.plain(" ".join(notes), 108)
         axes[0].figure.supxlabel(note, fontsize=9, color="0.3", x=0.01, ha="left")
     else:
         style.heading(axes[0], title, held)

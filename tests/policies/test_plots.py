@@ -12,6 +12,7 @@ from policies.plots import (
     plot_all,
     plot_control,
     plot_curves,
+    plot_policy,
     plot_surface,
     plot_threshold,
     plot_value,
@@ -64,6 +65,10 @@ def test_threshold_curves_show_the_slice_they_state(plant):
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Wear", "Parts in store")
     assert legend(ax) == ["faults = 0", "faults = 2", "beyond the grid"]
     np.testing.assert_equal(curve(ax, "faults = 2"), [2, 3, 3, np.nan, np.nan])
+
+
+def test_the_policys_picture_states_a_chosen_count(plant):
+    assert "faults = 2" in plot_policy(plant, faults=2)[0].figure.get_supxlabel()
 
 
 def test_flags_and_gaps_are_explained(plant):
