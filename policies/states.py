@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from grids.axis import ROUNDING
 from grids.errors import InputError, suggest
 from grids.interpolation import nearest
-from policies.format import is_integer, state_dims
+from policies.format import is_integer, state_dims, with_role
 
 
 def check_names(dataset: xr.Dataset, names: Iterable[str]) -> None:
@@ -91,8 +91,9 @@ def usual_node(axis: xr.DataArray, point: float) -> int:
 
 
 def is_hidden(dataset: xr.Dataset, dim: str) -> bool:
-    """Whether people need not see an axis: it has one node, or is a phase that hjb added to carry a duration."""
-    return dataset.sizes[dim] == 1 or "default" in dataset[dim].attrs
+    """Whether people need not see an axis: it has one node, is a duration's phase, or nothing depends on it."""
+    idle = (dataset[name].attrs["idle"] for name in with_role(dataset, "visits"))
+    return dataset.sizes[dim] == 1 or "default" in dataset[dim].attrs or any(dim in axes for axes in idle)
 
 
 def is_single(dataset: xr.Dataset, name: str) -> bool:

@@ -133,7 +133,7 @@ class Spec(Block):
     """The kind of model."""
     title: Text = ""
     """A name for summaries and plots."""
-    units: UnitsSpec = UnitsSpec()
+    units: UnitsSpec = UnitsSpec.model_validate({})
     parameters: dict[str, Formula] = Field(default_factory=dict)
     """Named numbers and formulas, for use in any other."""
 

@@ -114,18 +114,23 @@ class _Assessment:
 
     def _tuned(self, starts: Sequence[SimpleRule]) -> SimpleRule:
         """The best rule near the best of some starts."""
-        start = min(starts, key=self._cost) if len(starts) > 1 else starts[0]
-        choices = start.choices(self.quick.grid)
+        start = min(starts, key=lambda rule: self._cost(self._on_nodes(rule)[0])) if starts[1:] else starts[0]
+        choices, first = start.choices(self.quick.grid), self._on_nodes(start)[1]
 
         def at(point: Point) -> SimpleRule:
             return start.with_numbers([own[index] for own, index in zip(choices, point, strict=True)])
 
-        first = tuple(
-            len(own) - 1 if math.isinf(x) else int(abs(np.array(own) - x).argmin())
-            for own, x in zip(choices, start.numbers, strict=True)
-        )
         best = lattice_descent(lambda point: self._cost(at(point)), list(map(len, choices)), first, TRIALS)
         return at(best).in_round_numbers()
+
+    def _on_nodes(self, rule: SimpleRule) -> tuple[SimpleRule, Point]:
+        """A rule with each number at its nearest choice, and the indices of those."""
+        choices = rule.choices(self.quick.grid)
+        point = tuple(
+            len(own) - 1 if math.isinf(x) else int(abs(np.array(own) - x).argmin())
+            for own, x in zip(choices, rule.numbers, strict=True)
+        )
+        return rule.with_numbers([own[index] for own, index in zip(choices, point, strict=True)]), point
 
     def _priced(self, rule: SimpleRule) -> dict[str, Any]:
         return rival(with_policy(self.config, rule.block), self.result, self.runner)

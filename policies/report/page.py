@@ -25,7 +25,11 @@ _SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "exp
 
 def report_page(dataset: xr.Dataset) -> str:
     attrs, content = dataset.attrs, outline(dataset)
-    sections = [(heading, parts_html(parts)) for heading, parts in content.sections.items() if parts]
+    sections = [
+        (heading, parts_html([part for part in parts if part != content.lead]))
+        for heading, parts in content.sections.items()
+        if parts
+    ]
     script = data = ""
     plots = "".join(_figure(*picture) for picture in pictures(dataset))
     if attrs["kind"] == "policy":
@@ -46,6 +50,7 @@ def report_page(dataset: xr.Dataset) -> str:
     return Template(_asset("page.html")).substitute(
         title=escape(attrs["title"] or content.subject),
         subject=escape(content.subject if attrs["title"] else "Report"),
+        lead=escape(content.lead),
         headlines="".join(cards),
         warnings=warnings and f'<aside class="warnings"><h2>Warnings</h2><ul>{warnings}</ul></aside>',
         links="".join(

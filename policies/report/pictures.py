@@ -1,4 +1,4 @@
-"""The plots of a result that has no policy to explore."""
+"""The plots in a report."""
 
 import io
 from collections.abc import Iterator
@@ -13,7 +13,12 @@ from policies.summary.text import words
 
 def pictures(dataset: xr.Dataset) -> Iterator[tuple[str, bytes]]:
     """What each plot shows, and the plot as PNG."""
-    if dataset.attrs["kind"] == "rule":
+    if dataset.attrs["kind"] == "policy":
+        from policies.plots.policy import has_policy_picture, plot_policy
+
+        if has_policy_picture(dataset):
+            yield "The whole policy, with the usual path", _png(plot_policy(dataset))
+    elif dataset.attrs["kind"] == "rule":
         from policies.plots.rules import plot_objective
 
         for name in with_role(dataset, "objective", "curve"):

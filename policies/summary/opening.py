@@ -22,7 +22,7 @@ def opening(dataset: xr.Dataset, visits: Visits | None) -> list[str]:
     """The paragraphs, each as one text."""
     paragraphs = [
         [rule_line(dataset)] if "saving" in dataset.attrs else [],
-        dataset.attrs.get("cycle", {}).get("sentences") or (_any_cycle(dataset, visits) if visits else []),
+        cycle_sentences(dataset, visits),
         [*cost_sentences(dataset), *saving_sentences(dataset), *flat_sentences(dataset)],
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
@@ -39,6 +39,11 @@ def rule_line(dataset: xr.Dataset) -> str:
         if rule
         else "Rule: as given."
     )
+
+
+def cycle_sentences(dataset: xr.Dataset, visits: Visits | None) -> list[str]:
+    """The usual cycle, in the model's own words if it has any."""
+    return dataset.attrs.get("cycle", {}).get("sentences") or (_any_cycle(dataset, visits) if visits else [])
 
 
 def _any_cycle(dataset: xr.Dataset, visits: Visits) -> list[str]:
@@ -125,21 +130,25 @@ def cost_meaning(dataset: xr.Dataset) -> str:
     return f", {span} from the start (mode {start.get('mode', dataset['mode'].values[0])}, {place})"
 
 
-def cost_change(dataset: xr.Dataset, change: float, base: float, error: float | None = None) -> str:
+def cost_change(
+    dataset: xr.Dataset, change: float, base: float, error: float | None = None, digits: int = 3
+) -> str:
     """A difference in cost, such as "2.1 EUR per hour (0.44%, or 12,600 EUR a year)".
 
     A discounted one is given by the year as the steady payment that is worth as much.
     """
     attrs, units = dataset.attrs, units_of(dataset)
     text = (
-        with_error(change, error, 3) if error and error > abs(change) / 20 else number(rounded(change, 3), 3)
+        with_error(change, error, 3)
+        if error and error > abs(change) / 20
+        else number(rounded(change, digits), digits)
     )
     pace = (
         1
         if attrs["criterion"] == "average"
         else attrs.get("discount_rate", 0) * (attrs["criterion"] == "discounted")
     )
-    notes = [percent(change / abs(base))] if base else []
+    notes = [percent(change / abs(base), digits - 1)] if base else []
     notes += [units.yearly(change * pace, 2)] if units.year and pace else []
     amount = units.money_rate(text) if attrs["criterion"] == "average" else units.money(text)
     return amount + (f" ({', or '.join(notes)})" if notes else "")
@@ -157,7 +166,7 @@ def saving_sentences(dataset: xr.Dataset) -> list[str]:
         found.append(
             f"{optimum}, which is the same within the errors."
             if error is not None and abs(attrs["saving"]) <= error
-            else f"{optimum}, which saves {cost_change(dataset, attrs['saving'], attrs['cost'], error)}."
+            else f"{optimum}, which saves {cost_change(dataset, attrs['saving'], attrs['cost'], error, 4)}."
         )
     found += [
         _saving(dataset, name, rival) for name, rival in attrs.get("comparisons", {}).items() if name != CARD

@@ -11,7 +11,7 @@ from policies.cases import Cases
 from policies.summary import policy, rules
 from policies.summary.card import card_parts
 from policies.summary.figures import COSTS, EVENTS, LEVELS, Figures, figure_group, figure_text, shown_figures
-from policies.summary.opening import UNMEASURED, cost_error, cost_meaning, opening
+from policies.summary.opening import UNMEASURED, cost_error, cost_meaning, cycle_sentences, opening
 from policies.summary.parts import Listing, Part, Rows
 from policies.summary.sweep import change_notes, change_rows
 from policies.summary.text import number, percent, rounded, sentence
@@ -34,6 +34,8 @@ class Outline:
     subject: str
     headlines: list[Headline]
     sections: dict[str, list[Part]]
+    lead: str = ""
+    """A paragraph of the first section that a page may put above the headlines."""
 
 
 def outline(dataset: xr.Dataset) -> Outline:
@@ -73,9 +75,8 @@ def _policy(dataset: xr.Dataset) -> Outline:
         "Costs and long-run figures": [*_figures(units, sets), *policy.fact_lines(dataset)],
         "Accuracy": [*policy.accuracy_lines(dataset)],
     }
-    return Outline(
-        "A rule against the optimum" if evaluated else "The best policy", _headlines(dataset), sections
-    )
+    subject = "A rule against the optimum" if evaluated else "The best policy"
+    return Outline(subject, _headlines(dataset), sections, " ".join(cycle_sentences(dataset, visits)))
 
 
 def _headlines(dataset: xr.Dataset) -> list[Headline]:

@@ -79,7 +79,10 @@ def change_rows(dataset: xr.Dataset) -> list[list[str]]:
     }
     labels = ["case"] if by_name else cases.keys
     estimated = "error_estimate" in dataset
-    goal = f"{cases.goal} ({units.currency})" if units.currency else cases.goal
+    rate = dataset.attrs.get("criterion", "average") == "average"
+    goal = (
+        f"{cases.goal} ({units.money_rate('') if rate else units.currency})" if units.currency else cases.goal
+    )
     names = [
         units.titled(label(dataset, name) if name in in_use else words(name), name)
         for name in decisions + thresholds
@@ -133,11 +136,11 @@ def _shift_in_use(cases: Cases, variables: list[str], case: Case) -> str:
 
 
 def _how_often(cases: Cases, event: str, variables: list[str], case: Case) -> str:
-    """The time between events. It is extrapolated from two grids, so it has about twice its threshold's error."""
+    """The time between events. Its relative error is about that of its threshold."""
     frequency, level, error = (cases.entry(name, case) for name in (f"{event}_frequency", *variables))
     if not frequency > 1e-12:
         return "-" if math.isnan(frequency) else "never"
-    error = 2 * error / abs(level) / frequency if level else math.nan
+    error = error / abs(level) / frequency if level else math.nan
     return f"every {with_error(1 / frequency, error, 3)} {units_of(cases.dataset).times}"
 
 

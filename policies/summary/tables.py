@@ -72,7 +72,9 @@ class _Slice:
             modes = np.array(
                 sorted(modes[self._along("mode")[modes] > RARE], key=lambda m: -self._along("mode")[m])
             )
-        self.over = [axis for axis in attrs["over"] if dataset.sizes[axis] > 1][:2]
+        self.over = [
+            axis for axis in attrs["over"] if "default" in dataset[axis].attrs or not is_hidden(dataset, axis)
+        ][:2]
         self.over.sort(key=lambda dim: not is_integer(dataset, dim))
         by_mode = len(self.over) < 2 and len(modes) > 1
         self.points = {"mode": dataset["mode"].values[modes if by_mode else modes[:1]]}

@@ -48,7 +48,12 @@ class Units:
 
     def filled(self, patterns: Mapping[str, str]) -> dict[str, Any]:
         """The given units, and for other names those of a model, such as "{parts} per {time}"."""
-        return {name: pattern.format_map(vars(self)) for name, pattern in patterns.items()} | {**self.given}
+        own = {
+            name: pattern.format_map(vars(self))
+            for name, pattern in patterns.items()
+            if name not in self.given
+        }
+        return {**self.given, **own}
 
     def of(self, name: str) -> str:
         """The unit of an axis, control, curve, threshold or long-run figure, or nothing."""

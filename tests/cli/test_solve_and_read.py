@@ -24,7 +24,12 @@ def stored(tmp_path_factory):
 def test_solve_prints_a_summary_and_stores_the_result(run, tmp_path):
     out = run("solve", "configs/basic.yaml", "-o", tmp_path / "out.zarr").out
     assert "Cost 2,127.3" in out
-    assert "age 50 6 6 8 8 10 10" in " ".join(out.split())
+    head, first = (line.split() for line in out.split("Hedging point")[1].splitlines()[1:3])
+    levels = hjb.lookup(
+        tmp_path / "out.zarr", mode="operational", stock=0, age=list(map(float, head[2:])), failures=0
+    )
+    assert first[:2] == ["failures", "0"]
+    assert [float(cell.strip("()")) for cell in first[2:]] == levels["hedging_point"].values.tolist()
     for words in ("Hedging point", "maintain from this age", "replace instead", "inspect from this age"):
         assert words in out
     stored = xr.open_zarr(tmp_path / "out.zarr", chunks=None)

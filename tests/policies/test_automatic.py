@@ -143,7 +143,7 @@ def test_threshold_tables_stay_in_the_usual_range_and_state_their_error():
 
 def test_the_summary_and_the_lookup_command_give_a_single_thresholds_error(run, tmp_path):
     hjb.save(solved("pump"), tmp_path / "out.zarr")
-    (text,) = re.findall(r"\d,[\d.]+ \+/- [\d.]+$", summarise(solved("pump")))
+    (text,) = re.findall(r"\d,[\d.]+ \+/- [\d.]+$", summarise(solved("pump")), re.MULTILINE)
     assert text in run("lookup", tmp_path / "out.zarr", "mode=running", "age=5").out
 
 

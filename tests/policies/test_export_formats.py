@@ -121,10 +121,10 @@ def test_arrays_read_back_exactly(kind, compact, suffix, tmp_path):
 @pytest.mark.parametrize("model", ["basic", "two_mode", "perishable_stock"])
 def test_the_sheet_of_a_threshold_agrees_with_lookup(model, tmp_path):
     result = solved(model)
-    hjb.export(result, tmp_path / "book.xlsx", thresholds=True)
+    hjb.export(result, tmp_path / "book.xlsx", thresholds=True, quick=True)
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
     axes = {result[dim].attrs.get("long_name", dim): dim for dim in state_dims(result)}
-    for name, sheet in zip(with_role(result, "threshold"), book.worksheets[1:-1], strict=True):
+    for name, sheet in zip(with_role(result, "threshold"), book.worksheets[2:-1], strict=True):
         (head, *rows), along = list(sheet.values)[3:], result[name].along
         down = [axes[title] for title in head[: sheet[sheet.freeze_panes].column - 1]]
         cells = []
@@ -145,7 +145,7 @@ def test_the_sheet_of_a_threshold_agrees_with_lookup(model, tmp_path):
 def test_a_workbook_has_valid_names_and_no_formulas(tmp_path):
     hjb.export(with_nasty_names(), tmp_path / "book.xlsx", thresholds=True)
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
-    assert len(set(book.sheetnames)) == 6 and max(map(len, book.sheetnames)) == 31
+    assert len(set(book.sheetnames)) == 7 and max(map(len, book.sheetnames)) == 31
     cells = [cell for sheet in book for row in sheet for cell in row if cell.value == "=1+1"]
     assert {cell.parent.title for cell in cells} > {"Summary", "Inputs"}
     assert {cell.data_type for cell in cells} == {"s"}

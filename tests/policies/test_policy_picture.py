@@ -96,7 +96,9 @@ def test_a_single_threshold_is_drawn_against_its_cost_or_else_as_a_bar():
 
 def test_only_a_policy_with_a_threshold_has_a_picture(simple, make_result):
     bare = make_result(["on"], x=[0.0, 1.0])
-    assert has_policy_picture(simple) and not has_policy_picture(bare) and not has_policy_picture(solved("rule"))
+    assert (
+        has_policy_picture(simple) and not has_policy_picture(bare) and not has_policy_picture(solved("rule"))
+    )
     with pytest.raises(InputError, match="Use plot_zones"):
         hjb.plot_policy(bare)
 

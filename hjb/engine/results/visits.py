@@ -15,6 +15,7 @@ from hjb.engine.results.surfaces import Surface
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import decision_rate
 from hjb.problem.expression import Expr, evaluate
+from hjb.problem.relevance import axes_that_matter
 from policies.visits import spread_of
 
 
@@ -31,7 +32,9 @@ def with_visits(
         name += "_"
     tables = [(mode.shares / total).astype(np.float32) for mode in modes]
     field = lazy_field(shape, np.float32, partial(_share_in, tables, _marginals(policy, tables)))
-    variable = xr.Variable(dims, field, {"long_name": "share of the time", "role": "visits"})
+    needed = set().union(*axes_that_matter(policy.chain.process))
+    idle = [axis for axis in policy.nodes if axis not in needed]
+    variable = xr.Variable(dims, field, {"long_name": "share of the time", "role": "visits", "idle": idle})
     events = _events(modes, total)
     pace = total * sum(event["frequency"] for event in events.values())
     zones = {key: _zone_use([modes[m] for m in s.modes], s, pace) for key, s in surfaces.items()}

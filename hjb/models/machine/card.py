@@ -249,7 +249,12 @@ def first_cards(spec: MachineKeys, visits: Visits, banded: bool) -> list[Card]:
         lists[REMAKE] = [found[0].mean if (found := visits.in_use(REMAKE)) else math.inf]
     card = Card(spec, units_of(result), lists)
     limited = spec.quality and spec.quality.aoql.number != 1 and spec.inspection and not _listed_shares(spec)
-    return [card, replace(card, nominal=True)] if limited else [card]
+    cards = [card, replace(card, nominal=True)] if limited else [card]
+    if (
+        spec.inspection and spec.quality and spec.quality.enforce
+    ):  # The usual share may break the limit somewhere.
+        cards.append(replace(card, lists=lists | {SHARE: [1.0] * len(lists[SHARE])}))
+    return cards
 
 
 def _mean_along(visits: Visits, name: str, weights: Array, dim: str) -> Array:

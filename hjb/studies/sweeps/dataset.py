@@ -52,7 +52,7 @@ def sweep_dataset(plan: Plan, outcomes: Mapping[Case, Outcome]) -> xr.Dataset:
         "warm_starts": sum(result.attrs.get("warm", False) for result in results.values()),
         "warnings": [*_case_warnings(cases, outcomes), *warnings],
     }
-    attrs |= {"units": own["units"]} if "units" in own else {}
+    attrs |= {name: own[name] for name in ("units", "criterion") if name in own}
     return dataset.assign_coords(union.axes).assign(variables).assign_attrs(attrs)
 
 

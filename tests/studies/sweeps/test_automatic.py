@@ -88,8 +88,11 @@ def test_a_sweep_is_compact_and_agrees_with_separate_solves(swept):
 def test_a_difference_within_the_errors_is_not_called_a_change(swept):
     header, _, same, shorter = change_rows(swept)
     same, shorter = (dict(zip(header, row, strict=True)) for row in (same, shorter))
-    assert same["change"] == same["hedging point"].rstrip("*") == WITHIN_ERROR
-    assert shorter["change"][0] == shorter["hedging point"][0] == "+" and shorter["preventive age"][0] == "-"
+    assert same["change"] == same["hedging point (parts)"] == WITHIN_ERROR
+    assert (
+        shorter["change"][0] == shorter["hedging point (parts)"][0] == "+"
+        and shorter["maintenance age (parts)"][0] == "-"
+    )
     assert float(same["+/-"]) > 0
     assert UNMEASURED not in outline(swept).sections["Accuracy"]
     close = swept.isel({LIFE: [0, 1]})

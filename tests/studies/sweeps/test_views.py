@@ -7,6 +7,7 @@ import pytest
 import hjb
 from policies.export.sweep_tables import case_table, sweep_threshold_table
 from policies.export.tables import threshold_table
+from policies.format import with_role
 from policies.plots.overlay import plot_overlay
 from policies.plots.sweep import plot_response, plot_tornado
 from policies.summary import summarise
@@ -32,13 +33,28 @@ def test_the_table_of_changes(swept, alone):
     header, *rows = change_rows(swept)
     table = {row[0]: dict(zip(header, row, strict=True)) for row in rows}
     base, dear = alone["base"], alone["dear"]
-    shift = (dear["hedging_point"] - base["hedging_point"]).mean().item()
+    in_use = [
+        own["hedging_point"]
+        .sel(mode="operational")
+        .weighted(own["time_share"].sel(mode="operational").sum("stock"))
+        .mean()
+        for own in (base, dear)
+    ]
     assert table["base"]["change"] == "base"
     assert table["stock.backlog_cost=900"]["change"] == f"{dear.cost / base.cost - 1:+.2%}"
-    assert table["stock.backlog_cost=900"]["hedging point"] == f"{shift:+.3g}"
-    assert table["stock.backlog_cost=900"]["replacement stock"].endswith("*")
+    assert (
+        table["stock.backlog_cost=900"]["hedging point (parts)"] == f"{(in_use[1] - in_use[0]).item():+.2g}"
+    )
     assert table["stock.backlog_cost=-1"]["cost"] == "failed"
     assert "stock.backlog_cost=-1: stock.backlog_cost: must be" in summarise(swept)
+
+
+def test_without_the_visits_a_shift_is_the_mean_over_the_grid(swept, alone):
+    header, *rows = change_rows(swept.drop_vars(with_role(swept, "in_use", "in_use_error")))
+    dear = dict(zip(header, rows[-1], strict=True))
+    shift = (alone["dear"]["hedging_point"] - alone["base"]["hedging_point"]).mean().item()
+    assert dear["hedging point (parts)"] == f"{shift:+.3g}"
+    assert dear["replacement stock (parts)"].endswith("*")
 
 
 def test_the_tables_have_the_cases_that_ran_on_their_own_grids(swept, alone):
