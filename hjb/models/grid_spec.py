@@ -189,6 +189,6 @@ class GridSpec(Spec):
         """The usual cycle in the model's own `sentences`, with the figures that they state, if it has any."""
         return {}
 
-    def simple_rules(self, visits: Visits, banded: bool) -> Sequence[SimpleRule]:
-        """Rules near the policy with these visits, to tune: a number for each control, or a `banded` table."""
+    def simple_rules(self, visits: Visits, beyond: SimpleRule | None = None) -> Sequence[SimpleRule]:
+        """Rules to tune, near the policy with these visits: a number for each control, or tables `beyond` such a rule."""
         return []

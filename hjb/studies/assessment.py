@@ -62,11 +62,11 @@ class _Assessment:
             raise InputError("even thinned, the grid has too many states to solve many times.")
         found = {} if "flatness" in self.result.attrs else self._flatness()
         comparisons = dict(self.result.attrs.get("comparisons", {}))
-        if simple := self.config.spec.simple_rules(self.visits, banded=False):
+        if simple := self.config.spec.simple_rules(self.visits):
             rule = self._tuned(simple)
             priced = comparisons[SIMPLE] = self._priced(rule) | {"words": rule.words}
             if priced.get("saving", math.inf) > priced.get("saving_error", 0):
-                card = self._tuned(self.config.spec.simple_rules(self.visits, banded=True))
+                card = self._tuned(self.config.spec.simple_rules(self.visits, beyond=rule))
                 own = self._priced(card) if card.block != rule.block else priced
                 if _extra(own) < (1 - WORTHWHILE) * _extra(priced):
                     rule, priced = card, own

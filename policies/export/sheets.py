@@ -76,7 +76,7 @@ def _card(dataset: xr.Dataset) -> Iterator[Sequence[Any]]:
 def _summary(dataset: xr.Dataset) -> Iterator[Sequence[Any]]:
     content = outline(dataset)
     yield Title([dataset.attrs["title"] or content.subject])
-    yield from ([name, _number(figure), note] for name, figure, note in content.headlines)
+    yield from ([name, _number(figure), f"  {note:20}"] for name, figure, note in content.headlines)
     for heading, parts in {"Warnings": dataset.attrs["warnings"], **content.sections}.items():
         if parts and heading != CARD_HEADING:
             yield from [[], Title([heading]), *_part_rows(parts)]

@@ -12,7 +12,7 @@ from policies.summary.thresholds import error_text, supported_digits
 from policies.summary.units import Units, label, units_of
 from policies.visits import Visits
 
-UNMEASURED = "The grid's own error is not measured, and is often several percent. hjb verify measures it."
+UNMEASURED = "The grid's own error is not measured, and can be large. hjb verify measures it."
 IN_USE, SIMPLE, CARD = "rule in use", "best simple rule", "card"
 """The keys of a result's `comparisons`."""
 _MOST_EVENTS = 3
@@ -23,7 +23,9 @@ def opening(dataset: xr.Dataset, visits: Visits | None) -> list[str]:
     paragraphs = [
         [rule_line(dataset)] if "saving" in dataset.attrs else [],
         cycle_sentences(dataset, visits),
-        [*cost_sentences(dataset), *saving_sentences(dataset), *flat_sentences(dataset)],
+        cost_sentences(dataset),
+        saving_sentences(dataset),
+        flat_sentences(dataset),
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 

@@ -30,7 +30,7 @@ def policy_lines(dataset: xr.Dataset) -> list[str]:
     visits, evaluated = visits_of(dataset), "saving" in dataset.attrs
     paragraphs = opening(dataset, visits)
     if "cycle" in dataset.attrs and not (evaluated or "assessed" in dataset.attrs):
-        paragraphs[-1] += " hjb report also prices the best simple rule, and an operator's card."
+        paragraphs[-1] += " hjb report also prices the best simple rule."
     lines = [line for paragraph in paragraphs for line in (*wrapped(paragraph), "")]
     if dataset.attrs["kpis"] and evaluated:
         rows = figure_rows(units_of(dataset), dataset.attrs["kpis"], dataset.attrs["optimal_kpis"])

@@ -54,7 +54,11 @@ def threshold_table(
     )
     if len(over) == 2 and over[0] != "mode" and (cells == cells[:, :1]).all():
         over, ticks, cells = over[::-1], ticks[::-1], cells.T
-    rows = [["", *cells[0]]] if len(over) == 1 else _merged(label(dataset, over[0]), ticks[0], cells.tolist())
+    rows = (
+        [[label(dataset, attrs["along"]), *cells[0]]]
+        if len(over) == 1
+        else _merged(label(dataset, over[0]), ticks[0], cells.tolist())
+    )
     return heading, [[titled(dataset, over[-1]), *ticks[-1]], *rows]
 
 

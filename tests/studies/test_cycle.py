@@ -187,7 +187,7 @@ def test_a_sweeps_direction_agrees_with_the_long_run_figures(config, key, values
         *_, shift, often = rows[f"{value:g}"]
         assert shift[0] == ("+" if change > 0 else "-") if abs(change) > 0.05 else shift == "within error"
         assert float(often.split()[1].replace(",", "")) == pytest.approx(
-            intervals.sel({key: value}), rel=0.03
+            intervals.sel({key: value}).item(), rel=0.03
         )
     if "mean_stock" in found and key.startswith("stock"):
         assert [rows[f"{value:g}"][-3][0] for value in values[1:]] == ["-", "+"]

@@ -61,6 +61,10 @@ class Card:
             lists[key][index] = new
         return replace(self, lists=lists | {EDGES: sorted(lists[EDGES])})
 
+    def with_stock_of(self, other: "Card") -> Self:
+        """The same with another's first stock target in every band."""
+        return replace(self, lists={**self.lists, STOCK: [other.lists[STOCK][0]] * len(self.lists[STOCK])})
+
     def in_round_numbers(self) -> Self:
         """The same to two digits, or three if the first is 1. A share stays, since the plant may list it."""
         return self.with_numbers(
@@ -114,13 +118,16 @@ class Card:
             notes.append(
                 "Inspect only as much as keeps the defects sold at the AOQL. The table says about what that takes."
             )
+        elif self.spec.inspection and not any(self.lists[SHARE]):
+            notes.append("Do not inspect.")
         if len(self.spec.options) > 1:
             notes.append("If several kinds of maintenance are due, do the one with the highest age.")
         return {"tables": tables, "notes": [*notes, self._age_note()]}
 
     def _by_age(self) -> dict[str, Any]:
         columns = {"Stock to keep": [self._stock(z) for z in self.lists.get(STOCK, [])]}
-        columns["Share to inspect"] = [percent(x) if x else "none" for x in self.lists.get(SHARE, [])]
+        if any(shares := self.lists.get(SHARE, [])):
+            columns["Share to inspect"] = [percent(share) if share else "none" for share in shares]
         if not (columns := {name: cells for name, cells in columns.items() if cells}):
             return {}
         starts, cells = [0.0, *self.lists[EDGES]], list(zip(*columns.values(), strict=True))
@@ -150,7 +157,7 @@ class Card:
         ]
         starts = [count for count in range(len(cells)) if not count or cells[count] != cells[count - 1]]
         counts = [
-            "any" if len(starts) == 1 else f"{first} to {end - 1}" if end > first + 1 else str(first)
+            f"{first} to {end - 1}" if end > first + 1 else str(first)
             for first, end in zip(starts, [*starts[1:], len(cells)], strict=True)
         ]
         names = [
@@ -161,7 +168,7 @@ class Card:
             ["Failures so far", *names],
             *([count, *cells[i]] for count, i in zip(counts, starts, strict=True)),
         ]
-        if not self.spec.failure.max_count:
+        if len(starts) == 1:
             rows = [
                 ["Work", "At this age"],
                 *([_work(name), cell] for name, cell in zip(self.spec.options, cells[0], strict=True)),

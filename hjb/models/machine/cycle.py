@@ -45,12 +45,9 @@ class _Cycle:
             always = not self.visits.is_used("hedging_point")
             return "run at the full rate all the time" if always else "make next to nothing"
         ages, stocks = self.visits.path("age", "stock", RUNNING)
-        tops = [
-            self.events[name]["at"]["stock"]["mean"]
-            for name in self.used
-            if "stock" in self.events[name]["at"]
-        ]
-        if tops and len(ages) > 2 and (top := max(tops)) > 0:
+        at = self.events.get(max(self.used, key=self._frequency, default=""), {}).get("at", {})
+        ages, stocks = (part[ages <= at.get("age", {"high": np.inf})["high"]] for part in (ages, stocks))
+        if "stock" in at and len(ages) > 2 and (top := at["stock"]["mean"]) > 0:
             base = max(float(np.quantile(stocks[: len(stocks) // 2 + 1], 0.25, method="lower")), 0)
             calm = np.flatnonzero(stocks[: stocks.argmax() + 1] <= base + 0.05 * (top - base))
             if top - base > _BUILD_UP * top and calm.size and ages[calm[-1]] > 0.1 * ages[-1]:

@@ -8,7 +8,7 @@ from grids.axis import Axis
 from hjb.models.grid_spec import Findings, SimpleRule
 from hjb.models.machine.absurdity import giving_up, standing_still
 from hjb.models.machine.assembly import machine_problem
-from hjb.models.machine.card import first_cards
+from hjb.models.machine.card import Card, first_cards
 from hjb.models.machine.cycle import usual_cycle
 from hjb.models.machine.feasibility import feasibility
 from hjb.models.machine.keys import MachineKeys
@@ -39,8 +39,11 @@ class MachineSpec(MachineKeys):
     def cycle(self, visits: Visits) -> dict[str, Any]:
         return usual_cycle(self, visits)
 
-    def simple_rules(self, visits: Visits, banded: bool) -> Sequence[SimpleRule]:
-        return first_cards(self, visits, banded)
+    def simple_rules(self, visits: Visits, beyond: SimpleRule | None = None) -> Sequence[SimpleRule]:
+        cards = first_cards(self, visits, banded=beyond is not None)
+        return cards + [
+            card.with_stock_of(beyond) for card in cards if isinstance(beyond, Card) and self.stock
+        ]
 
     def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
         plant = Plant(self)
