@@ -56,6 +56,7 @@ nav:
   - How-to guides:
       - Read a plant's records: records.md
       - Fit a machine's laws: fitting.md
+      - Read a result: reading.md
       - Set limits and price simple rules: rules.md
       - Vary the inputs: sweeps.md
       - Plot a result: plots.md

@@ -57,6 +57,15 @@ def test_the_model_tutorial(tmp_path):
     check(page, "the hedging point falls to #.", regular.hedging_point.sel(mode="up"))
 
 
+def test_the_readme_quotes_what_its_plant_prints(run, tmp_path):
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    (tmp_path / "filler.yaml").write_text(
+        re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1], encoding="utf-8"
+    )
+    quote = " ".join(" ".join(re.findall("^>(.*)", text, re.MULTILINE)).split())
+    assert len(quote) > 200 and quote in " ".join(run("solve", tmp_path / "filler.yaml").out.split())
+
+
 def test_parallel_machines():
     result, page = solved("parallel_machines"), "docs/gallery.md"
     check(page, "builds the stock to # and", result.hedging_point.sel(mode="both_up"))

@@ -190,5 +190,5 @@ class GridSpec(Spec):
         return {}
 
     def simple_rules(self, visits: Visits, beyond: SimpleRule | None = None) -> Sequence[SimpleRule]:
-        """Rules to tune, near the policy with these visits: a number for each control, or tables `beyond` such a rule."""
+        """Rules to tune, near the policy with these visits: a number for each control, or tables `beyond` that."""
         return []

@@ -132,7 +132,7 @@ def _shift_in_use(cases: Cases, variables: list[str], case: Case) -> str:
         if error
         else number(rounded(shift, 2) * (abs(shift) > 1e-6 * abs(base)), 2)
     )
-    return "+" * (not text.startswith("-")) + text
+    return "+" * (text != "0" and not text.startswith("-")) + text
 
 
 def _how_often(cases: Cases, event: str, variables: list[str], case: Case) -> str:

@@ -22,6 +22,7 @@ TIMED = {
     "modes.down.jumps": [{"to": "up", "duration": {"mean": 6, "cv": 0.6}}],
 }
 WEEK = {"grid.vibration": {"min": 0, "max": 8, "step": 1}, "grid.hour.step": 12, "solver.durations": "exact"}
+WORDS = {"units": {"time": "hour", "money": "USD", "year": 8760}, "policy": {"preventive_age": 4000}}
 RULE = {"policy": {"hedging_point": 5, "preventive_age": 100}}
 
 
@@ -35,9 +36,11 @@ RESULTS: dict[str, Callable[[], xr.Dataset]] = {
     "policy-evaluated": lambda: hjb.evaluate(_config("basic", SMALL | RULE)),
     "policy-total": lambda: hjb.solve(_config("../tests/cases/models/alarm", {"grid.belief.step": 0.05})),
     "policy-periodic-sojourns": lambda: hjb.solve(_config("weekend_service", WEEK)),
+    "policy-visits": lambda: hjb.solve(_config("../tests/cases/models/pump", WORDS)),
     "rule": lambda: hjb.solve(_config("imperfect_pm")),
     "comparison": lambda: hjb.compare(_config("imperfect_pm")),
     "sweep": lambda: hjb.sweep(_config("two_mode", COARSE), {"parameters.backlog": [200, 400]}),
+    "sweep-in-use": lambda: hjb.sweep(_config("basic", SMALL), {"stock.backlog_cost": [200, 400]}),
     "sweep-rule": lambda: hjb.sweep(_config("imperfect_pm"), {"costs.repair": [1000, 2000]}),
     "simulation": lambda: hjb.simulate(hjb.solve(_config("two_mode", COARSE)), runs=50, time=200),
     "verification": lambda: hjb.verify(_config("two_mode", COARSE)),

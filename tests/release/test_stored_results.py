@@ -18,6 +18,8 @@ CONTENTS = {
     "format-1/policy-phase-time": ("policy", 4, "value", 29510.427274, "4,668.6"),
     "format-1/policy-total": ("policy", 4, "value", 0.218465749, "0.291896"),
     "format-1/policy-periodic-sojourns": ("policy", 4, "value", 3057.00414, "11.3544"),
+    "format-1/policy-visits": ("policy", 8, "time_share", 0.000944287, "1.39 USD per hour"),
+    "format-1/sweep-in-use": ("sweep", 48, "hedging_point_in_use", 6.858075, "at 70.5"),
     "format-1/rule": ("rule", 2, "profit_by_batches_and_subcycles", 131.603946, "167.433"),
     "format-1/comparison": ("comparison", 3, "profit", 147.744406, "128.056"),
     "format-1/sweep": ("sweep", 12, "cost", 4203.357588, "2,914.02"),
@@ -73,6 +75,13 @@ def test_it_opens_whole_and_is_summarised(name, result):
 )
 def test_its_config_loads(result):
     assert hjb.load(result.attrs["config"]).data["model"] == result.attrs["config"]["model"]
+
+
+@pytest.mark.parametrize("name", ["format-1/policy", "format-1/policy-phase-time", "format-1/sweep"])
+def test_it_gives_plots_and_a_report(name, result, tmp_path):
+    assert hjb.plot_all(result, tmp_path / "plots")
+    hjb.report(result, tmp_path / "report.html")
+    assert CONTENTS[name][-1] in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ROWS)
