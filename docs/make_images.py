@@ -27,9 +27,6 @@ def figures() -> Iterator[tuple[str, Any, int]]:
     """Each image's name, figure and dots per inch."""
     yield "policy", hjb.plot_policy(solved("filler"))[0].figure, 150
 
-    hybrid = solved("hybrid", {"objective.discount_rate": 0.005})
-    yield "preventive_zones", hjb.plot_zones(hybrid, "preventive")[0].figure, 110
-
     yield "fit", plot_fit(hjb.fit(DOCS.parent / "configs/sample_log.csv"))[0].figure, 90
     yield "path", hjb.plot_path(hjb.simulate(solved("basic"), runs=2, time=10))[0].figure, 80
 
