@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -128,7 +129,10 @@ def legend(axes: list[Axes], handles: Sequence[Artist], *, own: bool, title: str
     options: dict[str, Any] = {"handles": handles, "title": title, "fontsize": 9, "title_fontsize": 9}
     options |= {"frameon": not own, "handlelength": 2.8}
     if not own:
-        axes[-1].legend(**options)
+        mapped = any(
+            isinstance(part, QuadMesh) for part in axes[-1].collections
+        )  # A map has no free place to find.
+        axes[-1].legend(loc="upper right" if mapped else "best", **options)
     elif len(axes) == 1:
         axes[0].legend(loc="upper left", bbox_to_anchor=(1.01, 1), alignment="left", **options)
     else:
