@@ -1,5 +1,5 @@
 import sys
 
-from hjb.cli import main
+from hjb.cli import run
 
-sys.exit(main())
+sys.exit(run())

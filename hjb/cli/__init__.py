@@ -1,5 +1,7 @@
 """The `hjb` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
+import os
 import sys
 from typing import Annotated
 
@@ -72,6 +74,20 @@ def main(arguments: list[str] | None = None) -> int:
     except (ConvergenceError, OSError) as error:
         return _fail(error, 1)
     return 0
+
+
+def run() -> int:
+    """Run the command as a process of its own, which can skip what only a longer-lived one needs."""
+    # xarray imports Dask if it is installed, which takes longer than most solves. Only a sweep may use it.
+    if "sweep" not in sys.argv:
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    # hjb's vector steps are short, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million lasting objects, which the collector would otherwise walk again and again, and at exit.
+    gc.set_threshold(1_000_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _fail(message: object, status: int) -> int:

@@ -12,8 +12,6 @@ from grids.axis import ROUNDING, Axis
 from grids.errors import InputError, suggest
 from grids.interpolation import nearest
 from hjb.problem.process import Process
-from hjb.records.tabular import read_table
-from hjb.records.tabular.numbers import Cell, tidy
 from hjb.support.memory import require_memory
 from policies.format import stamp
 from policies.switching import acting_nodes
@@ -36,6 +34,10 @@ def read_policy_table(path: str | os.PathLike[str], process: Process, any_nodes:
 
     Its nodes must be the process's, unless it may have `any_nodes`.
     """
+    # Imported here, since the records bring scipy.stats, which is slow to load.
+    from hjb.records.tabular import read_table
+    from hjb.records.tabular.numbers import Cell, tidy
+
     table = read_table(path, ["mode", *process.grid, *process.controls])
     modes = process.modes
     codes = {tidy(name).lower(): n for n, name in enumerate(modes)} | {
