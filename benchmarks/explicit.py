@@ -25,6 +25,11 @@ class Explicit:
     transitions: Any
     discount_factor: float
 
+    @property
+    def first_rows(self) -> NDArray[np.int64]:
+        """Each state's first row, and then the number of rows."""
+        return np.flatnonzero(np.diff(self.states, prepend=-1, append=-1))
+
 
 def in_explicit_order(chain: Chain, vector: NDArray[Any]) -> NDArray[Any]:
     """States run from the oldest to the newest, which suits a peer's Gauss-Seidel sweeps."""

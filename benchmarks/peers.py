@@ -1,8 +1,7 @@
-"""QuantEcon's DiscreteDP and mdpsolver, each searched for its best setting on one chain."""
+"""QuantEcon's DiscreteDP, mdpsolver and Storm: how each takes a chain, and the settings worth trying."""
 
 import gc
 import itertools
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,32 +9,28 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from benchmarks.explicit import Explicit
-from benchmarks.isolation import isolated, peak_megabytes
-
-Setting = dict[str, Any]
-Solve = Callable[[Setting], tuple[float, NDArray[np.float64]]]
-"""Gives the seconds spent solving, and the value."""
-Ladders = list[list[Setting]]
-"""Families of settings, each in the order of one number, along which the time falls and then rises."""
+from benchmarks.tuning import Ladders, Setting, Solve
 
 PARTIAL_EVALUATIONS = (10, 20, 50, 100, 200, 500, 1000)
 
 
 @dataclass(frozen=True)
-class Run:
-    setting: Setting
-    seconds: float
-    error: float
-    """The largest error of any state, as a share of the cost."""
-    megabytes: float
+class Peer:
+    name: str
+    package: str
+    prepare: Callable[[Explicit, float], Solve]
+    """Builds its input from a chain and the error allowed at any state."""
+    ladders: Ladders
+    """The likeliest to win comes first, so that the others are stopped early."""
 
 
-def quantecon(problem: Explicit, error: float) -> tuple[Solve, Ladders]:
+def _quantecon(problem: Explicit, error: float) -> Solve:
     from quantecon.markov import DiscreteDP
 
-    actions = np.arange(len(problem.states)) - np.searchsorted(problem.states, problem.states)
+    actions = np.arange(len(problem.states)) - problem.first_rows[problem.states]
     process = DiscreteDP(
         problem.rewards, problem.transitions, problem.discount_factor, problem.states, actions
     )
@@ -48,18 +43,14 @@ def quantecon(problem: Explicit, error: float) -> tuple[Solve, Ladders]:
         value = process.solve(v_init=zeros, epsilon=2 * error, max_iter=10**7, **setting).v
         return time.perf_counter() - began, -value
 
-    modified = [{"method": "mpi", "k": k} for k in PARTIAL_EVALUATIONS]
-    return solve, [modified, [{"method": "pi"}]]
+    return solve
 
 
-def mdpsolver(problem: Explicit, error: float) -> tuple[Solve, Ladders]:
+def _mdpsolver(problem: Explicit, error: float) -> Solve:
     import mdpsolver
 
     gc.disable()
-    matrix, firsts = (
-        problem.transitions,
-        np.flatnonzero(np.diff(problem.states, prepend=-1, append=-1)).tolist(),
-    )
+    matrix, firsts = problem.transitions, problem.first_rows.tolist()
 
     def split(items: list[Any], starts: list[int]) -> list[list[Any]]:
         return [items[a:b] for a, b in itertools.pairwise(starts)]
@@ -77,52 +68,102 @@ def mdpsolver(problem: Explicit, error: float) -> tuple[Solve, Ladders]:
         model.solve(tolerance=setting["slack"] * error, makeFinalCheck=False, **options)
         return model.getRuntime() / 1000, -np.array(model.getValueVector())
 
-    # Its Gauss-Seidel sweeps stop far inside their tolerance, so they are given a looser one. The error is checked.
-    updates: list[Setting] = [
-        {"update": "standard", "slack": 1},
-        {"update": "gs", "slack": 10},
-        {"update": "sor", "SORrelaxation": 1.1, "slack": 10},
-    ]
-    return solve, [
-        [{"algorithm": "mpi", "parIterLim": k, **update} for k in PARTIAL_EVALUATIONS] for update in updates
-    ]
+    return solve
 
 
-def best_run(
-    solve: Solve,
-    ladders: Ladders,
-    exact: NDArray[np.float64],
-    cost: float,
-    tolerance: float,
-    most_seconds: float,
-) -> Run | None:
-    """The quickest setting that meets the tolerance within `most_seconds`, if any does.
+def _storm(problem: Explicit, error: float) -> Solve:
+    """Discounting is a move to an absorbing goal, and the value is the least expected cost of reaching it."""
+    import stormpy
+    from stormpy import environments, models
 
-    Each ladder is walked from its middle, each way for as long as the time falls. A setting is stopped
-    once it is clearly slower than the best so far.
-    """
-    runs: list[Run] = []
+    (rows, goal), kept = problem.transitions.shape, problem.discount_factor
+    matrix = sparse.block_array(
+        [[kept * problem.transitions, np.full((rows, 1), 1 - kept)], [None, np.ones((1, 1))]], format="csr"
+    ).tocoo()
+    builder = stormpy.datastructures.SparseMatrixBuilder[float](
+        *matrix.shape, matrix.nnz, has_custom_row_grouping=True, row_groups=goal + 1
+    )
+    builder.add_next_values(
+        matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), problem.first_rows.tolist()
+    )
+    labels = models.StateLabeling(goal + 1)
+    for label, state in (("init", 0), ("goal", goal)):
+        labels.add_label(label)
+        labels.add_label_to_state(label, state)
+    # It takes no negative cost. The same amount added at every step changes no policy.
+    added = max(problem.rewards.max(), 0)
+    costs = models.SparseRewardModel[float](None, [*(added - problem.rewards).tolist(), 0])
+    model = models.SparseMdp[float](
+        models.SparseModelComponents[float](builder.build(), labels, {"cost": costs})
+    )
+    question = stormpy.parse_property('Rmin=? [F "goal"]')
 
-    def measure(setting: Setting) -> Run:
-        seconds, value = solve(setting)
-        return Run(setting, seconds, float(abs(value - exact).max() / cost), peak_megabytes())
+    def solve(setting: Setting) -> tuple[float, NDArray[np.float64]]:
+        environment = environments.Environment()
+        solver = environment.solver()
+        solver.min_max().method = getattr(environments.MinMaxMethod, setting["method"].upper())
+        if "equations" in setting:
+            kind, _, sweep = setting["equations"].upper().partition(" ")
+            solver.set_linear_equation_solver_type(getattr(environments.EquationSolverType, kind))
+            if sweep:
+                solver.native().method = getattr(environments.NativeLinearEquationSolverMethod, sweep)
+        for part in (solver.min_max(), solver.native()):
+            part.precision = stormpy.Rational(setting["slack"] * error)
+            part.relative_termination_criterion = False
+        began = time.perf_counter()
+        result = stormpy.model_checking(model, question, environment=environment)
+        seconds = time.perf_counter() - began
+        return seconds, np.array(result.get_finite_value_vector()[:goal]) - added / (1 - kept)
 
-    def seconds_of(setting: Setting) -> float:
-        run = isolated(
-            measure, setting, seconds=min((1.1 * run.seconds + 0.5 for run in runs), default=most_seconds)
+    return solve
+
+
+QUANTECON = Peer(
+    "QuantEcon",
+    "quantecon",
+    _quantecon,
+    [[{"method": "mpi", "k": k} for k in PARTIAL_EVALUATIONS], [{"method": "pi"}]],
+)
+MDPSOLVER = Peer(
+    "mdpsolver",
+    "mdpsolver",
+    _mdpsolver,
+    [
+        [{"algorithm": "mpi", "parIterLim": k, **update} for k in PARTIAL_EVALUATIONS]
+        # Its Gauss-Seidel sweeps stop far inside their tolerance.
+        for update in (
+            {"update": "sor", "SORrelaxation": 1.1, "slack": 10},
+            {"update": "gs", "slack": 10},
+            {"update": "standard", "slack": 1},
         )
-        if run is None or run.error > tolerance:
-            return math.inf
-        runs.append(run)
-        return run.seconds
-
-    for ladder in ladders:
-        middle = (len(ladder) - 1) // 2
-        at_middle = seconds_of(ladder[middle])
-        for way in (ladder[:middle][::-1], ladder[middle + 1 :]):
-            last = at_middle
-            for number, setting in enumerate(way):
-                if (seconds := seconds_of(setting)) >= last and (number or last < math.inf):
-                    break
-                last = seconds
-    return min(runs, key=lambda run: run.seconds, default=None)
+    ],
+)
+STORM = Peer(
+    "Storm",
+    "stormpy",
+    _storm,
+    [
+        *(
+            [{"method": "policy_iteration", "equations": equations, "slack": slack}]
+            # gmm++, which the topological solver also uses, reads its precision as a relative residual.
+            for equations, slack in (
+                ("gmmxx", 4e-6),
+                ("topological", 4e-6),
+                ("native gauss_seidel", 0.5),
+                ("native sor", 0.5),
+                ("native jacobi", 0.5),
+                ("eigen", 1),
+            )
+        ),
+        *(
+            [{"method": method, "slack": slack}]
+            for method, slack in (
+                ("value_iteration", 0.03),
+                ("topological", 0.03),
+                ("optimistic_value_iteration", 1),
+                ("sound_value_iteration", 1),
+                ("interval_iteration", 1),
+            )
+        ),
+    ],
+)
