@@ -70,10 +70,10 @@ def node_index(dataset: xr.Dataset, dim: str, points: ArrayLike) -> NDArray[np.i
     return nearest(dataset[dim].values, points)
 
 
-def is_even(axis: xr.DataArray) -> bool:
+def is_even(axis: xr.DataArray | xr.Variable) -> bool:
     """Whether an axis is written, with one step throughout."""
     gaps = np.diff(axis.values)
-    return "usual" not in axis.attrs and np.allclose(gaps, gaps[:1], rtol=1e-6, atol=0)
+    return "usual" not in axis.attrs and bool((abs(gaps - gaps[:1]) <= 1e-6 * abs(gaps[:1])).all())
 
 
 def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:

@@ -54,6 +54,7 @@ class Visits:
     def __init__(self, dataset: xr.Dataset, variable: xr.Variable) -> None:
         self.dataset, self._variable = dataset, variable
         self._sums: dict[tuple[str, ...], NDArray[np.float64]] = {}
+        self._uses: dict[str, NDArray[np.float64]] = {}
 
     def shares(self, *dims: str, modes: Sequence[str] = ()) -> NDArray[np.float64]:
         """The share of time at each node of some dimensions, in their order: in some `modes`, or in any."""
@@ -61,7 +62,8 @@ class Visits:
         kept = tuple(name for name in names if name == "mode" or name in dims)
         table = self._summed(kept)
         if len(modes):
-            table = table * np.isin(self.dataset["mode"].values, modes).reshape(-1, *[1] * (len(kept) - 1))
+            chosen = np.isin(self.dataset.variables["mode"].values, modes)
+            table = table * chosen.reshape(-1, *[1] * (len(kept) - 1)) if "mode" in dims else table[chosen]
         table, kept = (table, kept) if "mode" in dims else (table.sum(0), kept[1:])
         return table.transpose([kept.index(dim) for dim in dims])
 
@@ -137,10 +139,20 @@ class Visits:
 
     def uses(self, name: str) -> NDArray[np.float64]:
         """The share of time past a threshold on each of its lines. It is tiny, but not 0, for a decision."""
-        surface, attrs = self.dataset[name], self.dataset[name].attrs
-        table = self.shares(*map(str, surface.dims), attrs["along"], modes=attrs["modes"] or [""])
-        depth = self.dataset[attrs["along"]].values - surface.values[..., None]
-        return np.sum(table, -1, where=depth >= 0 if attrs["side"] == "above" else depth <= 0)
+        if name not in self._uses:
+            surface, modes = self.dataset.variables[name], self.dataset.variables["mode"].values
+            along, above = self.dataset.variables[surface.attrs["along"]], surface.attrs["side"] == "above"
+            found, dimension = np.zeros(surface.shape), self._variable.dims.index(along.dims[0]) - 1
+            for mode in np.flatnonzero(np.isin(modes, surface.attrs["modes"])):
+                levels, shares = (
+                    surface[mode].values[..., None],
+                    np.moveaxis(self._variable[mode].values, dimension, -1),
+                )
+                found[mode] = shares.sum(
+                    -1, float, where=along.values >= levels if above else along.values <= levels
+                )
+            self._uses[name] = found
+        return self._uses[name]
 
     def event_of(self, name: str) -> dict[str, Any] | None:
         """The event that a threshold sets off, if one bears the name of its control."""

@@ -48,7 +48,9 @@ def solve_problem(
     seconds = runner.seconds - before
     if not hold:
         require_limit_met(problem, outcome)
-    add_means(problem, outcome)
+    with runner.timed():
+        add_means(problem, outcome)
+    long_run_seconds = runner.seconds - before - seconds
     between_nodes = (problem.automatic or process.scheme == "midpoint") and not hold
     policy, thresholds = read_policy(problem, outcome.optimum, between_nodes)
     with runner.timed():
@@ -61,6 +63,7 @@ def solve_problem(
         result.attrs["flatness"] = curves
     resumed = bool(runner.options.checkpoint and runner.options.checkpoint.resumed)
     result.attrs.update(solve_seconds=seconds, compile_seconds=runner.compile_seconds, resumed=resumed)
+    result.attrs |= {"long_run_seconds": long_run_seconds} if outcome.occupied else {}
     result = with_alerts(result, ends.warnings)
     result.encoding[MEANS] = {} if hold else outcome.means
     return result

@@ -85,8 +85,10 @@ def accuracy_lines(dataset: xr.Dataset) -> list[str]:
     attrs, found, units = dataset.attrs, dataset.attrs.get("accuracy"), units_of(dataset)
     slight = attrs["error_bound"] <= 1e-6 * abs(attrs["cost"])
     bound = "negligible" if slight else f"at most {number(attrs['error_bound'], 2)}"
+    more = attrs.get("long_run_seconds")
+    figures = f", and {number(more, 2)} s for the long-run figures" if more else ""
     lines = [
-        f"Solved on {attrs['states']:,} states in {number(attrs['solve_seconds'], 2)} s. "
+        f"Solved on {attrs['states']:,} states in {number(attrs['solve_seconds'], 2)} s{figures}. "
         f"The solver's error on this grid is {bound}."
     ]
     if attrs.get("resumed"):

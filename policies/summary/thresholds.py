@@ -29,8 +29,8 @@ MARKS = {
 
 def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int, error: float = math.nan) -> str:
     """A threshold and its status in one cell. One between nodes has the digits that its `error` supports."""
-    attrs = dataset[name].attrs
-    along, above = dataset[attrs["along"]], attrs["side"] == "above"
+    attrs = dataset.variables[name].attrs
+    along, above = dataset.variables[attrs["along"]], attrs["side"] == "above"
     if status == Status.BEYOND_GRID:
         return f"{'>=' if above else '<='}{node_text(along, level)}" if math.isfinite(level) else "off grid"
     if status == Status.OK and level == along.values[0 if above else -1]:
@@ -74,7 +74,7 @@ def threshold_heading(dataset: xr.Dataset, name: str) -> str:
     return sentence(attrs["long_name"]) + (meaning if attrs["meaning"] else "")
 
 
-def node_text(axis: xr.DataArray, node: Any) -> str:
+def node_text(axis: xr.DataArray | xr.Variable, node: Any) -> str:
     """Format a mode or node. The nodes of an uneven axis may be close, so they keep all their digits."""
     return node if isinstance(node, str) else number(node, 6 if is_even(axis) else 15)
 

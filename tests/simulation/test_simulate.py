@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -150,6 +151,9 @@ def test_what_cannot_be_simulated_is_refused():
         hjb.simulate(hjb.solve(problem))
 
 
+compiled_execute = numba.njit(lambda code, first, end, registers: execute(code, first, end, registers))
+
+
 @pytest.mark.parametrize("op", OPERATIONS)
 def test_each_instruction_matches_numpy(op):
     arity = {"where": 3, "gamma_hazard": 2}.get(op) or OPERATIONS[op].nin
@@ -157,7 +161,7 @@ def test_each_instruction_matches_numpy(op):
     program = assembler.add({3: apply(op, *map(symbol, "abc"[:arity]))})
     for values in ([0.7, 2, 5], [0, 0, 1], [-1.5, 3, 0], [2, 2, 2], [1.5, -0.4, 0]):
         registers = np.array([*values, *assembler.registers[3:]], float)
-        execute(assembler.code(), *program, registers)
+        compiled_execute(assembler.code(), *program, registers)
         with np.errstate(all="ignore"):
             np.testing.assert_allclose(
                 registers[3], OPERATIONS[op](*np.array(values[:arity], float)), rtol=1e-14

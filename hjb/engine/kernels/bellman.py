@@ -15,7 +15,7 @@ from hjb.engine.chain.layout import LANES
 from hjb.engine.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, SPREAD, UP, Blend, Tables
 from hjb.engine.kernels.jit import helper, kernel
 from hjb.engine.kernels.midpoint import add_local, minimise_blended, only_if_kept
-from hjb.engine.kernels.simd import fma, if_less, load, repeat, store
+from hjb.engine.kernels.simd import fma, greatest_lane, if_less, least_lane, load, repeat, store
 from hjb.engine.kernels.spreads import mean_there
 
 BLOCK = 4096
@@ -81,7 +81,8 @@ def improve(
             if blend is not None:
                 if terms.keeps:
                     for group in range(1, groups):
-                        kept[group] = policy[(group - 1) * len(bias) + here :][:width]
+                        for i in range(width):
+                            kept[group, i] = policy[(group - 1) * len(bias) + here + i]
                 if blend.drifts[mode].term >= 0:
                     minimise_blended(
                         tables, blend, terms, line, changes, row, leaves, kept[1], best, actions[1]
@@ -105,7 +106,8 @@ def improve(
             if tables.modes[mode].decides and not terms.keeps:
                 gaps[:] = residual[here + length : here + width] = 0
                 _minimise(tables, None, terms, line, groups, changes, terms.decision_tie, row, gaps, offers)
-                actions[groups] = policy[(groups - 1) * len(bias) + here :][:width]
+                for i in range(width):
+                    actions[groups, i] = policy[(groups - 1) * len(bias) + here + i]
                 gap = max(gap, _decide(terms, length, gaps, offers, best, actions[groups], residual[here:]))
                 best[length:] = best[0]
             for i in range(0, width, LANES):
@@ -119,9 +121,7 @@ def improve(
                     for i in range(length):
                         present[i] = actions[group, i]
                     changed[line] = True
-    store(best, 0, low)
-    store(gaps, 0, high)
-    return best[:LANES].min(), gaps[:LANES].max(), gap
+    return least_lane(low), greatest_lane(high), gap
 
 
 @helper

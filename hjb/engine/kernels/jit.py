@@ -1,32 +1,61 @@
 """The one way that kernels are compiled."""
 
+import contextlib
 import hashlib
+import logging
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 
-_PACKAGE = Path(__file__).parents[2]
-_SHARED = [
-    *sorted(_PACKAGE.glob("*/kernels/*.py")),
-    _PACKAGE / "engine/chain/tables.py",
-    _PACKAGE / "engine/chain/layout.py",
-]
-_VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED)).hexdigest()[:8]
-"""numba's cache notices edits only to a kernel's own file, so its name carries a digest of all that it may inline."""
+_ENGINE = Path(__file__).parents[1]
+_SHARED = [*sorted(_ENGINE.glob("kernels/*.py")), _ENGINE / "chain/tables.py", _ENGINE / "chain/layout.py"]
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """numba's cache notices edits only to a kernel's own file, so its name has a digest of all that it inlines."""
+    files = dict.fromkeys([*_SHARED, *sorted(folder.glob("*.py"))])
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
+
+
+class _Cache(FunctionCache):
+    """numba's cache, but loading does not set up the compiler, which takes longer. A miss is announced."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            if loaded := self._load_overload(sig, target_context):
+                return loaded
+        _announce("simulator" if ".simulation." in self._py_func.__module__ else "solver")
+        return None
+
+
+@cache
+def _announce(part: str) -> None:
+    logging.getLogger("hjb").warning(
+        f"Compiling the {part} for this computer, once only. This takes 10 to 20 s."
+    )
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, releasing the GIL, and cache on disk if there is anywhere to write."""
-    function.__qualname__ += f"_{_VERSION}"
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel that allocates nothing. It is inlined, and counts no references."""
-    return numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)
+    """A part of a kernel that allocates nothing. It is inlined, and counts no references.
+
+    Called from Python it is not compiled: a wrapper for that takes longer to compile than the helper does.
+    """
+    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)

@@ -38,12 +38,12 @@ from hjb.engine.kernels.simd import (
     store,
 )
 from hjb.engine.kernels.spreads import mean_there
-from hjb.engine.kernels.threads import wait_for_all
+from hjb.engine.kernels.threads import claim_task, finish_task
 
 Singles = NDArray[np.float32]
+_NO_SINGLES, _NO_DOUBLES = np.zeros(0, np.float32), np.zeros(0)
 
 
-@kernel
 def freeze(
     tables: Tables,
     blend: Blend | None,
@@ -61,8 +61,27 @@ def freeze(
     An immediate decision is frozen as a jump at the rate `penalty_rate`. The midpoint chain's rates depend on its
     own `chain_discount`, whatever `discount` the equations are then solved with.
     """
+    # One kernel serves both precisions, so that it is compiled once.
+    targets = (frozen.ravel(), _NO_DOUBLES) if frozen.dtype == np.float32 else (_NO_SINGLES, frozen.ravel())
+    _freeze(tables, blend, policy, chain_discount, discount, penalty_rate, changed, *targets, rank, size)
+
+
+@kernel
+def _freeze(
+    tables: Tables,
+    blend: Blend | None,
+    policy: NDArray[np.int16],
+    chain_discount: float,
+    discount: float,
+    penalty_rate: float,
+    changed: NDArray[np.bool_],
+    singles: Singles,
+    doubles: NDArray[np.float64],
+    rank: int,
+    size: int,
+) -> None:
     length, width, lines = tables.length, tables.width, len(tables.mode_of)
-    rates, leak = np.empty(frozen.shape[1:]), np.empty(width)
+    rates, leak = np.empty(((len(singles) + len(doubles)) // (lines * width), width)), np.empty(width)
     leaves = np.zeros(tables.link.shape[1])
     run = max(BLOCK // width, 1)
     for first in range(rank * run, lines, size * run):
@@ -84,7 +103,10 @@ def freeze(
                 rates[LOWER, i], rates[UPPER, i], rates[PIVOT, i] = lower * pivot, upper * pivot, pivot
                 slack = loss * pivot
             for i in range(0, rates.size, LANES):
-                store(frozen, line * rates.size + i, load(rates, i))
+                if len(singles):
+                    store(singles, line * rates.size + i, load(rates, i))
+                else:
+                    store(doubles, line * rates.size + i, load(rates, i))
 
 
 @helper
@@ -155,12 +177,17 @@ def sweep(
     sums = np.empty(tables.width, np.float32)
     # The tiny term keeps far-away corrections from decaying into slow subnormal numbers.
     factor, offset = np.float32(scale), np.float32(shift + 1e-25)
-    for stage in range(len(schedule.stages) - 1):
-        for task in range(schedule.stages[stage] + rank, schedule.stages[stage + 1], size):
-            for visit in range(schedule.tasks[task], schedule.tasks[task + 1]):
-                _solve_line(tables, blend, frozen, right, factor, offset, schedule.visits[visit], sums, x)
+    task, stage = 0, 0
+    while True:
         if size > 1:
-            wait_for_all(arrivals, stage + 1, size)
+            task, stage = claim_task(arrivals, schedule.stages, stage)
+        if task >= schedule.stages[-1]:
+            return
+        for visit in range(schedule.tasks[task], schedule.tasks[task + 1]):
+            _solve_line(tables, blend, frozen, right, factor, offset, schedule.visits[visit], sums, x)
+        if size > 1:
+            finish_task(arrivals)
+        task += 1
 
 
 @helper

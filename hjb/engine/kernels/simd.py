@@ -123,19 +123,23 @@ def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return a(a, a, a, a), generate
 
 
-@intrinsic
-def total(typing: Any, pack: Any) -> Any:
-    """The sum of the lanes."""
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """A function of a pack that combines its lanes into one number, by halving."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums, half = args[0], LANES
+        pack, half = args[0], LANES
         while half := half // 2:
-            sums = builder.fadd(
-                sums, _shuffle(builder, sums, sums, [(i + half) % LANES for i in range(LANES)])
+            pack = combine(
+                builder, pack, _shuffle(builder, pack, pack, [(i + half) % LANES for i in range(LANES)])
             )
-        return builder.extract_element(sums, _INDEX(0))
+        return builder.extract_element(pack, _INDEX(0))
 
-    return pack.dtype(pack), generate
+    return intrinsic(lambda typing, pack: (pack.dtype(pack), generate))
+
+
+total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+least_lane = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+greatest_lane = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 def _slide(direction: int) -> Any:

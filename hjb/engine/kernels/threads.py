@@ -1,7 +1,7 @@
 """Running one kernel on several threads.
 
 These are plain Python threads in kernels that release the GIL. They end with the solve, so the
-process can fork afterwards, and they meet at a barrier far quicker than a parallel loop can start.
+process can fork afterwards, and they pass from stage to stage far quicker than a parallel loop can start.
 """
 
 import math
@@ -22,6 +22,8 @@ from hjb.engine.kernels.jit import helper
 from hjb.support.cgroups import cpu_quota
 
 _SPINS = 2000
+_FINISHED = 8
+"""The count of finished tasks has a cache line of its own."""
 _yield_processor = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
 )
@@ -48,29 +50,40 @@ class Team:
     def __init__(self, size: int) -> None:
         self.size = size
         self.arrivals = np.zeros(16, np.int64)
-        """The barrier's counter, for the kernels that need it."""
+        """The counts of tasks claimed and finished, for the kernels that work in stages."""
         self._pool = ThreadPoolExecutor(size)
 
     def __enter__(self) -> "Team":
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.arrivals[0] = 2**62  # After Ctrl-C, no thread may be left waiting for another.
         self._pool.shutdown()
 
     def run(self, kernel: Callable[..., Any], *args: Any) -> list[Any]:
-        self.arrivals[0] = 0
+        self.arrivals.fill(0)
         others = [self._pool.submit(kernel, *args, rank, self.size) for rank in range(1, self.size)]
         return [kernel(*args, 0, self.size), *(other.result() for other in others)]
 
 
 @intrinsic
-def _arrive(typing: Any, counter: Any) -> Any:
+def _increase(typing: Any, counter: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         data = context.make_array(counter)(context, builder, args[0]).data
         builder.atomic_rmw("add", data, ir.IntType(64)(1), "acq_rel")
 
     return types.void(counter), generate
+
+
+@intrinsic
+def _increase_from(typing: Any, counter: Any, seen: Any) -> Any:
+    """Add 1 to `counter[0]` if it is still what was `seen`, and return whether it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(counter)(context, builder, args[0]).data
+        swapped = builder.cmpxchg(data, args[1], builder.add(args[1], args[1].type(1)), "acq_rel", "acquire")
+        return builder.extract_value(swapped, 1)
+
+    return types.boolean(counter, types.int64), generate
 
 
 @intrinsic
@@ -85,11 +98,26 @@ def read_shared(typing: Any, counter: Any) -> Any:
 
 
 @helper
-def wait_for_all(arrivals: NDArray[np.int64], meeting: int, size: int) -> None:
-    """Return once all `size` threads have reached their `meeting`-th barrier, counted from 1."""
-    _arrive(arrivals)
+def claim_task(counts: NDArray[np.int64], stages: Any, stage: int) -> tuple[int, int]:
+    """The next task once all earlier stages are finished, and its stage; or the number of tasks, if none is left.
+
+    `stages` has each stage's first task. Any thread may take any task, so one that has lost its core to another
+    process holds up the others only while it is in the middle of one.
+    """
     spins = 0
-    while read_shared(arrivals) < meeting * size:
+    while True:
+        task = read_shared(counts)
+        if task >= stages[-1]:
+            return task, stage
+        while task >= stages[stage + 1]:
+            stage += 1
+        if read_shared(counts[_FINISHED:]) >= stages[stage] and _increase_from(counts, task):
+            return task, stage
         spins += 1
         if spins > _SPINS:
             _yield_processor()
+
+
+@helper
+def finish_task(counts: NDArray[np.int64]) -> None:
+    _increase(counts[_FINISHED:])
