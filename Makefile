@@ -38,6 +38,7 @@ docs: .venv/installed-docs
 	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.rule_models
 	$(BIN)/python -m benchmarks.time_to_accuracy
 	$(BIN)/python -m benchmarks.random_laws

@@ -5,8 +5,8 @@
 `--large` also solves and stores 100 million distinct states, which takes minutes and 8 GB.
 """
 
-import os
-import subprocess
+import multiprocessing
+import statistics
 import sys
 import tempfile
 import time
@@ -15,6 +15,9 @@ from typing import Any
 
 import hjb
 from benchmarks.isolation import isolated, peak_megabytes
+from hjb.engine.chain.build import build_chain
+from hjb.engine.solvers.driver import solve_chain
+from hjb.problem.checking import compile_process
 
 TEN_TIMES = {"grid.stock.step": 0.5, "grid.recovery.step": 0.5, "grid.age.step": 150 / 420}
 MILLIONS = {"grid.stock.step": 0.25, "grid.recovery.step": 0.25}
@@ -27,6 +30,7 @@ class Timing:
     solve: float
     rest: float
     """Building the chain and the dataset."""
+    long_run: float
     megabytes: float
     """What the solve adds to the process's peak."""
 
@@ -34,13 +38,14 @@ class Timing:
 def _time(overrides: dict[str, Any], threads: int | None, repeats: int) -> Timing:
     hjb.solve(hjb.load("configs/basic.yaml"))
     config, before = hjb.load("configs/hybrid.yaml", {"solver.kpis": False} | overrides), peak_megabytes()
-    solves, rests = [], []
+    solves, rests, figures = [], [], []
     for _ in range(repeats):
         began = time.perf_counter()
         attrs = hjb.solve(config, threads=threads).attrs
         solves.append(attrs["solve_seconds"])
+        figures.append(attrs.get("long_run_seconds", 0))
         rests.append(time.perf_counter() - began - solves[-1])
-    return Timing(attrs["distinct_states"], min(solves), min(rests), peak_megabytes() - before)
+    return Timing(attrs["distinct_states"], min(solves), min(rests), min(figures), peak_megabytes() - before)
 
 
 def timed(overrides: dict[str, Any], threads: int | None = None, repeats: int = 3) -> Timing:
@@ -66,21 +71,29 @@ def _solve_and_store() -> str:
     )
 
 
-def first_run() -> str:
-    script = "import hjb; print(hjb.solve(hjb.load('configs/basic.yaml')).compile_seconds)"
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        first, later = (
-            float(subprocess.check_output([sys.executable, "-c", script], env=environment)) for _ in range(2)
-        )
-    return f"{first:.1f} s | {later:.2f} s to load them later"
+def _two_at_once() -> str:
+    """The longer solve time of two processes that solve at once on all threads, against that of one alone."""
+    context = multiprocessing.get_context("fork")
 
+    def solve(together: Any, times: Any) -> None:
+        config = hjb.load("configs/hybrid.yaml", {"solver.kpis": False, "objective.discount_rate": 0.001})
+        process = compile_process(problem := config.spec.problem)
+        chain, spans = build_chain(process), []
+        for _ in range(6):
+            together.wait()
+            began = time.perf_counter()
+            solve_chain(chain, problem.objective, problem.solver)
+            spans.append(time.perf_counter() - began)
+        times.put(statistics.median(spans[1:]))
 
-def imports_numba(*arguments: str) -> bool:
-    script = (
-        "import sys; from hjb.cli import main; main(sys.argv[1:]); sys.exit(3 * ('numba' in sys.modules))"
-    )
-    return subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True).returncode == 3
+    def longest(count: int) -> float:
+        shared = context.Barrier(count), context.SimpleQueue()
+        for _ in range(count):
+            context.Process(target=solve, args=shared).start()
+        return max(shared[1].get() for _ in range(count))
+
+    alone, both = longest(1), longest(2)
+    return f"{both / alone:.2f} times as long | {both:.2f} s, {alone:.2f} s"
 
 
 def main() -> None:
@@ -88,7 +101,7 @@ def main() -> None:
         print(f"| {measure} | {cells} |", flush=True)
 
     print("| Measure | Result | Detail |\n|---|---|---|")
-    base = timed({})
+    base = timed({}, repeats=5)
     for label, change in (
         ("Discount 0.0001", {"objective.discount_rate": 1e-4}),
         ("Average", {"objective.criterion": "average"}),
@@ -114,18 +127,22 @@ def main() -> None:
         "Building the chain and the dataset",
         f"{base.rest / base.solve:.2f} times the solve | {base.rest:.2f} s",
     )
-    figures = timed({"solver.kpis": True}).rest - base.rest
-    row("The long-run figures", f"{figures / base.solve:.2f} times the solve | {figures:.2f} s")
+    figures = timed({"solver.kpis": True}, repeats=5)
+    row(
+        "The long-run figures",
+        f"{figures.long_run / figures.solve:.2f} times the solve | {figures.long_run:.2f} s",
+    )
+    midpoint = timed({"solver.scheme": "midpoint"}, repeats=5)
+    row(
+        "The midpoint chain, for each state",
+        f"{midpoint.solve / base.solve:.2f} times the time | {midpoint.solve:.2f} s",
+    )
+    row("Two solves at once, against one alone", _two_at_once())
     built_in, custom = (isolated(_basic_seconds, name) for name in ("basic", "basic_custom"))
     row(
         "`basic` as a custom model, against the machine",
         f"{custom / built_in:.2f} times the time | {custom:.3f} s",
     )
-    row("Compiling the solver on the first run", first_run())
-    with tempfile.TemporaryDirectory() as folder:
-        isolated(lambda: hjb.save(hjb.solve(hjb.load("configs/two_mode.yaml")), f"{folder}/out.zarr"))
-        loads = imports_numba("--help") or imports_numba("lookup", f"{folder}/out.zarr", "mode=up", "stock=0")
-    row("`hjb lookup` or `hjb --help` imports numba", f"{'yes' if loads else 'no'} |")
     if "--large" in sys.argv:
         row("100 million states", isolated(_solve_and_store))
 

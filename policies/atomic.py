@@ -8,6 +8,7 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -54,9 +55,8 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
     with _draft(target) as draft:
         draft.mkdir()
         yield draft
-        for file in draft.rglob("*"):
-            if file.is_file():
-                _flush(file)
+        with ThreadPoolExecutor(16) as pool:  # A disk commits waiting files together.
+            list(pool.map(_flush, filter(Path.is_file, draft.rglob("*"))))
         if not target.exists():
             draft.rename(target)
         elif not _exchange(draft, target):

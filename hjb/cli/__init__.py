@@ -11,6 +11,8 @@ from grids.errors import InputError
 from hjb.cli import records, reporting, results, solving, sweeping
 from hjb.support.errors import ConvergenceError
 
+_NEEDED_BY = {"dask": {"sweep"}, "pyarrow": {"sweep", "export"}}
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -78,9 +80,10 @@ def main(arguments: list[str] | None = None) -> int:
 
 def run() -> int:
     """Run the command as a process of its own, which can skip what only a longer-lived one needs."""
-    # xarray imports Dask if it is installed, which takes longer than most solves. Only a sweep may use it.
-    if "sweep" not in sys.argv:
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    # xarray and pandas import these wherever they are installed, which takes longer than most solves.
+    for name, commands in _NEEDED_BY.items():
+        if commands.isdisjoint(sys.argv):
+            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     # hjb's vector steps are short, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a million lasting objects, which the collector would otherwise walk again and again, and at exit.

@@ -1,16 +1,21 @@
 """Writing a plot to a file, in the format that its suffix names."""
 
+import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.image import imsave
 
 from grids.errors import InputError
 from policies.atomic import PathLike, atomic
 
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 """The formats, each with the metadata that makes the same plot give the same file."""
+_DPI = 300
 
 
 def plot_format(suffix: str) -> str:
@@ -21,13 +26,30 @@ def plot_format(suffix: str) -> str:
 
 def save_figure(axes: Any, path: PathLike) -> None:
     """Write the figure that holds one or more axes."""
-    format = plot_format(Path(path).suffix)
-    figure = np.ravel(axes)[0].figure
-    options = {"pil_kwargs": {"compress_level": 2}} if format == "png" else {}
+    drawn(axes, path)()
+
+
+def drawn(axes: Any, path: PathLike) -> Callable[[], None]:
+    """Draw a figure, and return what compresses and writes it. Unlike drawing, another thread may do that."""
+    format, figure, buffer = plot_format(Path(path).suffix), np.ravel(axes)[0].figure, io.BytesIO()
     # Left to savefig, the layout would cost a second drawing of everything.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
-    # Journals ask for TrueType fonts in a PDF, and matplotlib has only a global setting for that.
-    with atomic(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "hjb"}):
-        figure.savefig(draft, format=format, dpi=300, metadata=_UNDATED[format], **options)
+    pixels = None
+    if format == "png":
+        own_dpi, figure.dpi = figure.dpi, _DPI
+        (canvas := FigureCanvasAgg(figure)).draw()
+        pixels, figure.dpi = np.asarray(canvas.buffer_rgba()), own_dpi
+    else:  # Journals ask for TrueType fonts in a PDF, and matplotlib has only a global setting for that.
+        with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "hjb"}):
+            figure.savefig(buffer, format=format, dpi=_DPI, metadata=_UNDATED[format])
+
+    def write() -> None:
+        with atomic(path) as draft:
+            if pixels is not None:
+                imsave(draft, pixels, format=format, dpi=_DPI, pil_kwargs={"compress_level": 2})
+            else:
+                draft.write_bytes(buffer.getbuffer())
+
+    return write

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from policies.atomic import PathLike, check_parent
 from policies.cases import Cases
 from policies.format import is_integer, with_role
 from policies.names import file_names
-from policies.plots.files import plot_format, save_figure
+from policies.plots.files import drawn, plot_format
 from policies.plots.fit import plot_fit
 from policies.plots.lines import control_axes, input_curves, plot_control, plot_curves, plot_value, references
 from policies.plots.overlay import checked_slices, plot_overlay
@@ -83,8 +84,12 @@ def plot_all(dataset: Result, folder: PathLike, /, *, format: str = "png", **sli
     plots = list(_PLOTS[dataset.attrs["kind"]](dataset, slices))
     names = file_names([re.sub(r"[^\w-]", "_", name) for name, _ in plots])
     paths = [Path(folder, f"{name}.{suffix}") for name in names]
-    for (_, plot), path in zip(plots, paths, strict=True):
-        save_figure(plot(**slices), path)
+    with ThreadPoolExecutor(1) as writer:
+        written = [
+            writer.submit(drawn(plot(**slices), path)) for (_, plot), path in zip(plots, paths, strict=True)
+        ]
+    for file in written:
+        file.result()
     return paths
 
 

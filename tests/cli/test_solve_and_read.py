@@ -126,3 +126,24 @@ def test_a_long_solve_shows_progress_and_ctrl_c_keeps_the_old_result(run, tmp_pa
             process.kill()
         assert process.stderr.read().strip() == "Error: interrupted."
     assert hjb.open(out).cost == pytest.approx(2127.3151, rel=1e-6)
+
+
+def test_a_solve_imports_nothing_slow_that_it_does_not_need(tmp_path):
+    script = (
+        "import sys; from hjb.cli import run; assert run() == 0; "
+        "assert not any(map(sys.modules.get, ['scipy.stats', 'matplotlib', 'dask', 'pyarrow']))"
+    )
+    arguments = ["solve", "configs/filler.yaml", "-o", tmp_path / "out.zarr"]
+    subprocess.run([sys.executable, "-c", script, *arguments], check=True, capture_output=True)
+
+
+def test_a_first_run_says_what_it_waits_for_and_a_later_one_does_not(tmp_path):
+    script = "import numpy as np; from hjb.engine.kernels.vectors import accumulate as add; "
+    script += "add(np.ones((1, 16), np.float32), np.ones(1), total := np.ones(16), 0, 1); print(total.sum())"
+    empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, later = (
+        subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True, env=empty)
+        for _ in range(2)
+    )
+    assert first.stderr.startswith("Compiling the solver") and later.stderr == ""
+    assert first.stdout == later.stdout == "32.0\n"

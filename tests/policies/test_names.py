@@ -83,7 +83,7 @@ def test_other_results_keep_their_names(plant, tmp_path):
 
 
 def test_each_plot_has_a_file_of_its_own(result, tmp_path, monkeypatch):
-    monkeypatch.setattr("policies.plots.gallery.save_figure", lambda axes, path: path.touch(exist_ok=False))
+    monkeypatch.setattr("policies.plots.gallery.drawn", lambda axes, path: lambda: path.touch(exist_ok=False))
     stems = {path.stem for path in hjb.plot_all(result, tmp_path, mode=result["mode"].values[0])}
     assert not clashes(tmp_path)
     by_key = {"T_by_parameters_C", "T_by_parameters_c_2", "t_by_parameters_C_3", "t_by_parameters_c_4"}

@@ -137,7 +137,7 @@ def test_the_default_slice_is_the_commonest(filler):
 
 
 def test_a_plot_of_one_sentence_is_written_only_with_a_slice(plant, tmp_path, monkeypatch):
-    monkeypatch.setattr("policies.plots.gallery.save_figure", lambda axes, path: None)
+    monkeypatch.setattr("policies.plots.gallery.drawn", lambda axes, path: lambda: None)
     stems = [path.stem for path in hjb.plot_all(plant, tmp_path)]
     assert stems == ["policy", "target", "speed_zones", "check", "renew_zones", "value", "curves"]
 

@@ -26,7 +26,10 @@ def frozen_exactly(
 ) -> Floats:
     """A policy's rates and factors, as `lines.freeze` writes them, in double precision."""
     frozen = np.empty(chain.frozen_shape)
-    numbers, changed = map(float, (chain_discount, discount, penalty_rate)), np.ones(len(frozen), bool)
+    numbers, changed = (
+        (float(chain_discount), float(discount), float(penalty_rate)),
+        np.ones(len(frozen), bool),
+    )
     lines.freeze(chain.tables, chain.blend, policy.ravel(), *numbers, changed, frozen, 0, 1)
     return frozen
 

@@ -1,0 +1,57 @@
+"""How long a user waits for whole commands, as multiples of importing hjb's three largest dependencies.
+
+python -m benchmarks.commands
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+
+IMPORTS = ["-c", "import numba, xarray, zarr"]
+STATE = "mode=operational stock=1 recovery=1 age=3 failures=1"
+COMMANDS = {
+    "`solve basic -o`": "solve configs/basic.yaml -o {0}/basic.zarr",
+    "`solve hybrid -o`, with its long-run figures": "solve configs/hybrid.yaml -o {0}/hybrid.zarr",
+    "`lookup`": "lookup {0}/hybrid.zarr " + STATE,
+    "`plot` of `hybrid`": "plot {0}/hybrid.zarr -o {0}/plots",
+    "`solve` of `filler`, with no grid": "solve configs/filler.yaml",
+}
+FIRST_RUNS = {
+    "The solver, for `filler`": "solve configs/filler.yaml",
+    "The solver, for `basic`, whose cut ends are checked by the other scheme": "solve configs/basic.yaml",
+    "The simulator": "simulate {0}/basic.zarr --runs 2 --time 10",
+}
+ROUNDS = 5
+
+
+def seconds(arguments: Sequence[str], environment: Mapping[str, str] | None = None) -> float:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=environment)
+    return time.perf_counter() - began
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def arguments(command: str) -> list[str]:
+            return ["-m", "hjb", *(word.format(folder) for word in command.split())]
+
+        # The commands take turns, so that a slow spell of the machine falls on all alike.
+        runs = [IMPORTS, *map(arguments, COMMANDS.values())]
+        base, *least = map(min, zip(*([seconds(run) for run in runs] for _ in range(ROUNDS)), strict=True))
+        print(f"The imports take {base:.2f} s.\n\n| Command | Seconds | Times the imports |\n|---|---|---|")
+        for name, own in zip(COMMANDS, least, strict=True):
+            print(f"| {name} | {own:.2f} | {own / base:.2f} |", flush=True)
+
+        print("\n| Compiling on the first run | Seconds | Times the imports |\n|---|---|---|")
+        for number, (name, command) in enumerate(FIRST_RUNS.items()):
+            empty = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache{number}"}
+            more = seconds(arguments(command), empty) - seconds(arguments(command), empty)
+            print(f"| {name} | {more:.1f} | {more / base:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
