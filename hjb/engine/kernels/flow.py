@@ -17,6 +17,7 @@ from hjb.engine.chain.tables import (
     Blend,
     Tables,
 )
+from hjb.engine.kernels.fetching import AHEAD, RECENT, fetch_ahead
 from hjb.engine.kernels.jit import kernel
 from hjb.engine.kernels.simd import fma, if_less, load, recur_down, recur_up, repeat, store, total
 from hjb.engine.kernels.spreads import spread_out
@@ -40,8 +41,10 @@ def push(
     """
     width = tables.width
     spent, elapsed = np.empty(width), repeat(0.0)
-    rising, falling = np.zeros(width + 2), np.zeros(width + 2)
-    for line in visits[::-1]:
+    rising, falling, recent = np.zeros(width + 2), np.zeros(width + 2), np.zeros(RECENT)
+    for visit in range(len(visits) - 1, -1, -1):
+        fetch_ahead(tables, frozen, mass, times, visits, visit - AHEAD, recent)
+        line = visits[visit]
         mode, here, own = tables.mode_of[line], line * width, line * frozen.shape[1] * width
         pack = repeat(0.0)
         for i in range(0, width, LANES):

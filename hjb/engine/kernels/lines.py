@@ -24,6 +24,7 @@ from hjb.engine.chain.tables import (
     Tables,
 )
 from hjb.engine.kernels.bellman import BLOCK, NO_DECISION
+from hjb.engine.kernels.fetching import AHEAD, RECENT, fetch_ahead
 from hjb.engine.kernels.jit import helper, kernel
 from hjb.engine.kernels.midpoint import add_blended_rates
 from hjb.engine.kernels.simd import (
@@ -174,7 +175,7 @@ def sweep(
     size: int,
 ) -> None:
     """Improve `x` in place, for the right-hand side `scale * right + shift`. An empty `right` is zero."""
-    sums = np.empty(tables.width, np.float32)
+    sums, recent = np.empty(tables.width, np.float32), np.zeros(RECENT)
     # The tiny term keeps far-away corrections from decaying into slow subnormal numbers.
     factor, offset = np.float32(scale), np.float32(shift + 1e-25)
     task, stage = 0, 0
@@ -184,6 +185,7 @@ def sweep(
         if task >= schedule.stages[-1]:
             return
         for visit in range(schedule.tasks[task], schedule.tasks[task + 1]):
+            fetch_ahead(tables, frozen, x, right, schedule.visits, visit + AHEAD, recent)
             _solve_line(tables, blend, frozen, right, factor, offset, schedule.visits[visit], sums, x)
         if size > 1:
             finish_task(arrivals)

@@ -102,6 +102,21 @@ def store(typing: Any, array: Any, at: Any, pack: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, at: Any) -> Any:
+    """Begin to bring `array[at]` into the cache. Any address is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        element = builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+        address = builder.bitcast(element, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # To read, to keep, as data.
+
+    return types.void(array, at), generate
+
+
+@intrinsic
 def repeat(typing: Any, number: Any) -> Any:
     """A float in every lane."""
     return Pack(number)(number), lambda context, builder, signature, args: _repeat(builder, args[0])
