@@ -45,6 +45,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.records
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.campaign
+	$(BIN)/python -m benchmarks.refinement
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.scaling --large
 

@@ -2,13 +2,14 @@
 
 They do if the process crosses between lines very many times before it forgets its start, as a stock
 in heavy traffic does. The factors take much more memory than a sweep, so this is only for small chains.
+Multigrid reads the same matrix of rates.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, diags_array
+from scipy.sparse import coo_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from grids.arrays import Floats
@@ -34,8 +35,23 @@ def frozen_exactly(
     return frozen
 
 
-def factorise(chain: Chain, frozen: Floats, discount: float) -> Callable[[Floats, bool], Floats]:
-    """A function that solves (discount - Q) x = right-hand side, or the transposed equations."""
+def most_rates(chain: Chain) -> int:
+    """An upper bound on the entries of any policy's `rate_matrix`."""
+    tables, count = chain.tables, 0
+    for mode, record in enumerate(tables.modes):
+        links = tables.link[slice(*chain.layout.first_line[mode : mode + 2])]
+        for channel, kind in enumerate(tables.channels[mode, : record["channels"]]["kind"]):
+            if kind in (ACROSS, SCATTERED):
+                count += len(links) * tables.length
+            elif kind >= SPREAD:
+                at = links[:, channel, None] + tables.width + np.arange(tables.length)
+                entries = (tables.scattered[at + tables.width] - tables.scattered[at]).sum(dtype=np.int64)
+                count += int(entries) * (LANES if kind == PACKED else 1)
+    return 2 * chain.layout.states + count * (2 if chain.blend else 1)
+
+
+def rate_matrix(chain: Chain, frozen: Floats) -> csr_array:
+    """A frozen policy's rates between distinct states. Padding has none."""
     tables, size = chain.tables, chain.layout.size
     states = np.arange(size).reshape(-1, tables.width)[:, : tables.length]
     frozen = frozen[..., : tables.length]
@@ -67,7 +83,12 @@ def factorise(chain: Chain, frozen: Floats, discount: float) -> Callable[[Floats
         np.concatenate([np.broadcast_to(move[i], move[0].shape).ravel() for move in moves]) for i in range(3)
     )
     real = (rate > 0) & (source != target)
-    rates = coo_array((rate[real], (source[real], target[real])), shape=(size, size)).tocsr()
+    return coo_array((rate[real], (source[real], target[real])), shape=(size, size)).tocsr()
+
+
+def factorise(chain: Chain, frozen: Floats, discount: float) -> Callable[[Floats, bool], Floats]:
+    """A function that solves (discount - Q) x = right-hand side, or the transposed equations."""
+    rates, size = rate_matrix(chain, frozen), chain.layout.size
     scale = 1 / (discount + rates.sum(axis=1))
     try:
         factors = splu((diags_array(np.ones(size)) - diags_array(scale) @ rates).tocsc())

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from grids.axis import Axis
 from grids.errors import InputError
 from hjb.engine.chain.build import Chain, build_chain
 from hjb.engine.kernels.threads import Team, thread_count
@@ -10,6 +11,7 @@ from hjb.engine.solvers.convergence import Converger
 from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.horizon import solve_horizon
 from hjb.engine.solvers.iterate import Bounds, Iterate
+from hjb.engine.solvers.multilevel import diffusing_axes
 from hjb.engine.solvers.options import Options, Progress
 from hjb.engine.solvers.solution import Solution, value_at_start
 from hjb.engine.solvers.total import solve_total
@@ -95,6 +97,9 @@ def _start(iterate: Iterate, guess: Guess | None, progress: Progress | None) -> 
         name: axis.refined(1 / 4 if chain.flow[name] and axis.size > 64 else 1 / 2) if axis.size > 8 else axis
         for name, axis in fine.items()
     }
+    # Between queues a switching curve creeps a node at a time, so for a start their counts are taken as amounts.
+    if len(diffusing := diffusing_axes(chain)) > 1:
+        grid |= {name: Axis(a.min, a.max).refined(1 / 2) for name in diffusing if (a := fine[name]).integer}
     small = chain.layout.states < CHEAP_STATES and max(axis.size for axis in fine.values()) < 48
     known = guess and guess.resolves({name: axis.nodes for name, axis in grid.items()})
     if not (known or small or grid == fine or not chain.has_choices):

@@ -26,13 +26,14 @@ _NOTHING = np.zeros(0, np.float32)
 class Evaluator:
     """Policy evaluation: moves an iterate toward the value of its present policy."""
 
-    def __init__(self, iterate: Iterate) -> None:
+    def __init__(self, iterate: Iterate, most_steps: int | None = None) -> None:
         self.iterate, size = iterate, len(iterate.bias)
         self.discount = 0.0
         self.frozen = np.empty(iterate.chain.frozen_shape, np.float32)
         self.times = np.zeros(size, np.float32)
         self.mean_time = 0.0
         self.room = int(np.clip(BASIS_BYTES / (4 * size), FEWEST_VECTORS, MOST_VECTORS))
+        self.room = min(self.room, most_steps or self.room)
         self.basis = np.empty((self.room + 1, size), np.float32)  # Takes memory only as it is used.
         iterate.residual = self.basis[1]  # It is used up before the basis grows that far.
         self.sums = np.empty((-(-size // BLOCK), self.room + 1))

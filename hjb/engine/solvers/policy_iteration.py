@@ -9,28 +9,34 @@ import math
 
 import numpy as np
 
+from grids.arrays import Floats
 from hjb.engine.chain.tables import PIVOT
 from hjb.engine.solvers.direct import DIRECT_STATES, factorise, frozen_exactly
 from hjb.engine.solvers.gmres import Evaluator
 from hjb.engine.solvers.iterate import PENALTY_FACTOR, Bounds, Iterate
+from hjb.engine.solvers.multilevel import SWEEPS_BEFORE_MULTIGRID, multigrid_value, suits_multigrid
 from hjb.support.errors import UndefinedAverageError
 
 LOOSE, TIGHT = 0.03, 1e-4
 """The range of the factor by which one evaluation cuts its error."""
 GROWTH, LEAST_DAMPING = 10, 1e-7
 PATIENCE = 6
+MULTIGRID_TRIES = 3
+CLOSER = 0.1
+"""Setting multigrid up costs several cycles, so it cuts the error by this further factor."""
 
 
 class PolicyIteration:
-    """The evaluation step of policy iteration: by GMRES, or by sparse LU where that is slow."""
+    """The evaluation step of policy iteration: by GMRES, or where that is slow by multigrid or sparse LU."""
 
     penalty_rate, cautious = PENALTY_FACTOR, True
     max_iterations = 1_000
 
     def __init__(self, iterate: Iterate) -> None:
-        self.iterate, self.evaluator = iterate, Evaluator(iterate)
+        self.iterate, self.multigrid = iterate, suits_multigrid(iterate.chain)
+        self.evaluator = Evaluator(iterate, SWEEPS_BEFORE_MULTIGRID if self.multigrid else None)
         self.best, self.loose, self.damping, self.sweeps_fail = math.inf, LOOSE, math.inf, False
-        self.least_share = LEAST_DAMPING
+        self.least_share, self.failures = LEAST_DAMPING, 0
         self.history: list[tuple[float, float]] = []
 
     def step(self, bounds: Bounds, iteration: int) -> None:
@@ -45,16 +51,40 @@ class PolicyIteration:
         if self.damping > self.iterate.discount:
             self._watch_for_a_stall(bounds)
         self.damping = self._damped_discount(bounds)
+        if self.sweeps_fail and self.multigrid:
+            if self._correct_by_multigrid(CLOSER * reduction):
+                return
+            self._give_up_multigrid()
         if self.sweeps_fail:
             self._correct_directly()
         elif not self.evaluator.correct(max(-bounds.low, bounds.high), reduction, self.damping):
-            self.sweeps_fail = self.iterate.chain.layout.states <= DIRECT_STATES
+            self.sweeps_fail = self.multigrid or self.iterate.chain.layout.states <= DIRECT_STATES
+
+    def _give_up_multigrid(self) -> None:
+        """Leave the rest to LU. A chain too large for that gets sweeps, and a few more tries on later policies."""
+        small = self.iterate.chain.layout.states <= DIRECT_STATES
+        self.failures += 1
+        self.multigrid, self.sweeps_fail = not small and self.failures < MULTIGRID_TRIES, small
+
+    def _frozen(self) -> Floats:
+        iterate = self.iterate
+        return frozen_exactly(
+            iterate.chain, iterate.policy, iterate.discount, self.damping, PENALTY_FACTOR * iterate.speed
+        )
+
+    def _correct_by_multigrid(self, reduction: float) -> bool:
+        iterate, chain, frozen = self.iterate, self.iterate.chain, self._frozen()
+        residual = iterate.residual.astype(float) * chain.cost_scale
+        change = multigrid_value(chain, frozen, self.damping, residual, reduction)
+        if change is None:
+            return False
+        level = change[iterate.sample].mean()
+        iterate.bias += change - level * (frozen[:, PIVOT].ravel() > 0)
+        iterate.gain += self.damping * level
+        return True
 
     def _correct_directly(self) -> None:
-        iterate, chain = self.iterate, self.iterate.chain
-        frozen = frozen_exactly(
-            chain, iterate.policy, iterate.discount, self.damping, PENALTY_FACTOR * iterate.speed
-        )
+        iterate, chain, frozen = self.iterate, self.iterate.chain, self._frozen()
         solve, real = factorise(chain, frozen, self.damping), frozen[:, PIVOT].ravel() > 0
         change, times = (
             solve(real * iterate.residual.astype(float) * chain.cost_scale, False),

@@ -19,6 +19,7 @@ from hjb.engine.chain.tables import TILT
 from hjb.engine.kernels import flow
 from hjb.engine.solvers.direct import DIRECT_STATES, factorise, frozen_exactly
 from hjb.engine.solvers.iterate import PENALTY_FACTOR
+from hjb.engine.solvers.multilevel import SWEEPS_BEFORE_MULTIGRID, multigrid_occupation, suits_multigrid
 from hjb.support.errors import ConvergenceError
 
 RESTART = 1e-12
@@ -73,34 +74,41 @@ def occupation(
         mass[starts] += restarted * chances
         return mass
 
-    first = np.zeros(size)
-    first[starts] = chances
-    first = swept(first)
-    vectors, steps = int(np.clip(BASIS_BYTES / (8 * size), FEWEST_VECTORS, 100)), list[float]()
-    for tolerance in TOLERANCES:
-        change, failed = gmres(
-            LinearOperator((size, size), lambda mass: mass - swept(mass), dtype=float),
-            swept(first) - first,
-            rtol=0,
-            atol=slack * tolerance * np.linalg.norm(first),
-            restart=vectors,
-            maxiter=(FEW_SWEEPS if small else MOST_SWEEPS) // vectors,
-            callback=steps.append,
-            callback_type="pr_norm",
-        )
-        first = first if failed else first + change
-        if failed or len(steps) < QUICK_SWEEPS:
-            break
-    times = np.zeros(size)
-    if not failed:
-        swept(first, times)
-    elif small:
+    def by_sweeps(most: int) -> NDArray[np.float64] | None:
+        first = np.zeros(size)
+        first[starts] = chances
+        first = swept(first)
+        vectors, steps = int(np.clip(BASIS_BYTES / (8 * size), FEWEST_VECTORS, min(most, 100))), list[float]()
+        for tolerance in TOLERANCES:
+            change, failed = gmres(
+                LinearOperator((size, size), lambda mass: mass - swept(mass), dtype=float),
+                swept(first) - first,
+                rtol=0,
+                atol=slack * tolerance * np.linalg.norm(first),
+                restart=vectors,
+                maxiter=most // vectors,
+                callback=steps.append,
+                callback_type="pr_norm",
+            )
+            if failed:
+                return None
+            first += change
+            if len(steps) < QUICK_SWEEPS:
+                break
+        swept(first, times := np.zeros(size))
+        return times
+
+    times = None
+    if suits_multigrid(chain) and (times := by_sweeps(SWEEPS_BEFORE_MULTIGRID)) is None:
+        times = multigrid_occupation(chain, frozen, discount, starts, chances, slack)
+    if times is None and (times := by_sweeps(FEW_SWEEPS if small else MOST_SWEEPS)) is None:
+        if not small:
+            raise ConvergenceError(
+                "the long-run figures did not settle: the process forgets its start too slowly."
+            )
+        times = np.zeros(size)
         times[starts] = chances
         times = abs(factorise(chain, frozen, leak)(times, True))
-    else:
-        raise ConvergenceError(
-            "the long-run figures did not settle: the process forgets its start too slowly."
-        )
     np.maximum(times, 0, out=times)
     tilts = frozen[:, TILT].ravel() if chain.blend else np.broadcast_to(0.0, size)
     return Occupation(times / times.sum(), tilts)
