@@ -40,12 +40,10 @@ def spread_of(points: NDArray[Any], weights: NDArray[Any]) -> Spread:
 
 
 def visits_of(dataset: xr.Dataset) -> "Visits | None":
-    """A result's visits. It has none under a finite horizon, without long-run figures, or from an early release."""
+    """A result's visits. It has none under a finite horizon, without long-run figures, or if it is a slice."""
     names = with_role(dataset, "visits")
-    if not names or dataset[names[0]].dims != dataset["value"].dims or "mode" not in dataset["value"].dims:
-        return None
-    visits = Visits(dataset, dataset[names[0]].variable)
-    return visits if visits.shares("mode").any() else None
+    whole = names and dataset.variables[names[0]].size == dataset.attrs["states"]
+    return Visits(dataset, dataset.variables[names[0]]) if whole else None
 
 
 class Visits:
@@ -185,8 +183,17 @@ class Visits:
         found, nodes = Spread(**event["at"][along]), self.dataset[along].values
         return found, float(np.minimum(error, np.interp(found.mean, nodes[1:], np.diff(nodes))))
 
-    def typical_level(self, name: str) -> float | None:
-        """One level to speak of a threshold by: where its event happens, or else the highest that is in common use."""
+    def typical_level(self, name: str) -> tuple[float, bool] | None:
+        """One level to speak of a threshold by, and whether it is the top of a wide range instead of the mean.
+
+        None if the threshold is not in use, or lies on an end of its axis.
+        """
         if not (found := self.in_use(name)):
             return None
-        return found[0].mean if self.event_of(name) else max(found[0].low, found[0].high, key=abs)
+        (mean, low, high), along = found[0], self.dataset[name].attrs["along"]
+        nodes, top = (
+            self.dataset[along].values,
+            not self.event_of(name) and high - low > 0.5 * abs(mean) and high > 0,
+        )
+        level = min(high, float(quantiles(nodes, self.shares(along), [0.99])[0])) if top else mean
+        return (level, top) if nodes[0] < level < nodes[-1] else None

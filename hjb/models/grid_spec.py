@@ -185,7 +185,7 @@ class GridSpec(Spec):
         """The model's own facts and warnings, given the grid solved on and any long-run means of the best policy."""
         return Findings()
 
-    def cycle(self, visits: Visits) -> dict[str, Any]:
+    def cycle(self, visits: Visits, findings: Findings) -> dict[str, Any]:
         """The usual cycle in the model's own `sentences`, with the figures that they state, if it has any."""
         return {}
 

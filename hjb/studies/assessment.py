@@ -42,7 +42,7 @@ def assess(result: xr.Dataset, options: Options = Options()) -> xr.Dataset:
     attrs = result.attrs
     if attrs.get("kind") != "policy" or "saving" in attrs or "config" not in attrs or attrs.get("assessed"):
         return result
-    if not ((visits := visits_of(result)) and attrs["kpis"]) or result["value"].size != attrs["states"]:
+    if not ((visits := visits_of(result)) and attrs["kpis"]):
         return result
     try:
         config = load(attrs["config"], {"solver.scheme": attrs.get("scheme", "upwind")})
@@ -100,8 +100,8 @@ class _Assessment:
         curves, visits = dict[str, Any](), visits_of(small)
         for name, curve in small.attrs.get("flatness", {}).items():
             here, there = self.visits.typical_level(name), visits.typical_level(name) if visits else None
-            if here is not None and there is not None:
-                scale, shift = (1, here - there) if is_single(small, name) else (here / there, 0)
+            if here and there and here[1] == there[1]:
+                scale, shift = (1, here[0] - there[0]) if is_single(small, name) else (here[0] / there[0], 0)
                 moved = {
                     key: [x if x is None else scale * x + shift for x in curve[key]]
                     for key in ("levels", "range")

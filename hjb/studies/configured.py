@@ -57,7 +57,7 @@ def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
             grid = {name: Axis(nodes=nodes) for name, nodes in result.encoding.pop(NODES).items()}
         findings = model.spec.findings(grid if problem.automatic else problem.grid, means)
     more: dict[str, Any] = {"config": model.data, "facts": findings.facts}
-    if (visits := visits_of(result)) and result.kpis and (cycle := model.spec.cycle(visits)):
+    if (visits := visits_of(result)) and result.kpis and (cycle := model.spec.cycle(visits, findings)):
         more["cycle"] = cycle
     return with_alerts(
         result.assign_attrs(more, warnings=findings.warnings + result.warnings), findings.alerts

@@ -37,13 +37,14 @@ def flatness(result: xr.Dataset, policy: Solution) -> dict[str, Any]:
     found, stretched = {}, set()
     for name in with_role(result, "threshold"):
         along, single = result[name].attrs["along"], is_single(result, name)
-        if not (result[name].attrs["controls"] and (level := visits.typical_level(name)) is not None):
+        if not (result[name].attrs["controls"] and (typical := visits.typical_level(name))):
             continue
+        level, top = typical
         if single or (level and along not in stretched and result[along].dtype.kind == "f"):
             stretched.add(along)
             trials = _Trials(visits, policy, name, level)
             if curve := trials.shifts() if single else trials.stretches():
-                found[name] = curve
+                found[name] = curve | {"top": top}
     return found
 
 

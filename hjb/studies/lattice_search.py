@@ -9,6 +9,8 @@ import numpy as np
 
 Point = tuple[int, ...]
 ALL_POINTS, SCAN_POINTS = 100, 9
+_NOISE = 2e-6
+"""A smaller share of the cost is no gain: two solves can differ by as much."""
 
 
 def lattice_minimum(cost: Callable[[Point], float], sizes: Sequence[int], start: Point) -> Point:
@@ -45,7 +47,8 @@ def lattice_descent(cost: Callable[[Point], float], sizes: Sequence[int], start:
             before = best
             for way in (1, -1):
                 while 0 <= (index := best[axis] + way * steps[axis]) < sizes[axis]:
-                    if not cost(trial := (*best[:axis], index, *best[axis + 1 :])) < cost(best):
+                    trial = (*best[:axis], index, *best[axis + 1 :])
+                    if not cost(trial) + _NOISE * abs(cost(trial)) < cost(best):
                         break
                     best = trial
                 if best != before:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import numpy as np
 import xarray as xr
 from numba.core.event import install_timer
 
@@ -29,6 +30,7 @@ from hjb.problem.totals import name_figures
 from hjb.support.errors import ConvergenceError
 from hjb.support.memory import available_bytes
 
+_VISITS_SLACK = 10
 KPI_STATES = 20_000_000
 """On a larger chain the long-run figures are worked out only if asked for."""
 
@@ -166,16 +168,12 @@ def describe(
 
 
 def _time_shares(problem: Problem, outcome: Solved, policy: Solution) -> Array | None:
-    """Where the stored policy spends its time: in the long run, or else until the process stops.
-
-    Only the ties around sojourns take it far from the policy that was solved for.
-    """
-    apart = policy.chain.source.sojourns and (policy.policy != outcome.solution.policy).any()
+    """Where the stored policy spends its time: in the long run, or else until the process stops."""
     with contextlib.suppress(ConvergenceError):
-        if outcome.occupied and not apart:
+        if outcome.occupied and np.array_equal(policy.policy, outcome.solution.policy):
             return outcome.occupied.shares
         if outcome.means:
-            return occupation(policy.long_run_chain, policy.policy).shares
+            return occupation(policy.long_run_chain, policy.policy, slack=_VISITS_SLACK).shares
         wanted = policy.chain.layout.states <= KPI_STATES and problem.solver.kpis is not False
         if wanted and policy.times is None and policy.discount and not has_long_run(problem, policy):
             return occupation(policy.chain, policy.policy, policy.discount).shares

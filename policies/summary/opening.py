@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from policies.states import is_hidden, is_single
+from policies.states import is_hidden
 from policies.summary.figures import without_noise
 from policies.summary.text import listed, number, percent, rounded, sentence, words
 from policies.summary.thresholds import error_text, supported_digits
@@ -102,7 +102,11 @@ def cost_sentences(dataset: xr.Dataset) -> list[str]:
     rate = attrs["kpis"].get("average_cost")
     if attrs["criterion"] == "average" and units.year:
         found = [f"{found[0][:-1]}, or {units.yearly(attrs['cost'])}."]
-    elif attrs["criterion"] == "discounted" and rate is not None:
+    elif (
+        attrs["criterion"] == "discounted"
+        and rate
+        and abs(rate) > 1e-6 * abs(attrs["cost"]) * attrs.get("discount_rate", 0)
+    ):
         yearly = f", or {units.yearly(rate)}" if units.year else ""
         found.append(f"In the long run it is {units.money_rate(number(rate, 4))}{yearly}.")
     if "accuracy" not in attrs:
@@ -212,7 +216,5 @@ def _flat_range(dataset: xr.Dataset, units: Units, name: str, curve: dict[str, A
     """An end that was not found is given as the furthest level tried."""
     tried = curve["levels"][0], curve["levels"][-1]
     low, high = (far if end is None else end for end, far in zip(curve["range"], tried, strict=True))
-    attrs = dataset[name].attrs
-    one_level = is_single(dataset, name) or dataset.attrs["events"].keys() & attrs["controls"]
-    what = label(dataset, name) if one_level else f"top {label(dataset, attrs['along'])}"
+    what = f"top {label(dataset, dataset[name].attrs['along'])}" if curve["top"] else label(dataset, name)
     return f"any {what} from {units.between(name, low, high, 'to')}" if low < high else ""

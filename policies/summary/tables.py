@@ -32,7 +32,7 @@ def threshold_table(
 ) -> tuple[str, list[list[str]]]:
     """A heading that states the slice, and the rows of that slice."""
     attrs, heading, units = dataset[name].attrs, threshold_heading(dataset, name), units_of(dataset)
-    if not attrs["modes"]:
+    if not np.isin(dataset["mode"].values, attrs["modes"]).any():
         return f"{heading}: in no mode", []
     if visits and not visits.is_used(name):
         return f"{heading}: not needed in the usual states", []
@@ -71,7 +71,7 @@ class _Slice:
         self.weights = None
         if visits:  # The time on a line, and the use of its threshold, count equally.
             self.weights = sum(part / (part.sum() or 1) for part in (visits.lines(name), visits.uses(name)))
-        modes = node_index(dataset, "mode", attrs["modes"])
+        modes = np.flatnonzero(np.isin(dataset["mode"].values, attrs["modes"]))
         if visits:
             modes = np.array(
                 sorted(modes[self._along("mode")[modes] > RARE], key=lambda m: -self._along("mode")[m])

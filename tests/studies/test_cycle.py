@@ -221,3 +221,50 @@ def test_a_model_may_keep_the_name_time_share():
     result = hjb.solve(problem)
     assert result["time_share"].values.tolist() == [0, 1, 2, 3]
     assert visits_of(result).shares("x") == pytest.approx([0.25] * 4)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {
+            "production.max_rate": 1,
+            "quality": {"defect_share": "age / 1e5", "defect_cost": 50},
+            "inspection.unit_cost": 2,
+        },
+        {
+            "failure.max_count": 3,
+            "repair.age_kept": 0.6,
+            "replacement": {"mean_time": 100, "fixed_cost": 60000},
+        },
+        *({"preventive.fixed_cost": cost} for cost in (5000, 9000, 20000)),
+    ],
+    ids=str,
+)
+def test_the_cycle_holds_on_whichever_side_of_a_node_the_threshold_lies(more):
+    result = hjb.solve(hjb.load(PLANTS["pump"], more))
+    age = result["preventive_age"].sel(mode="operational").values[0]
+    assert stated(result, "Maintain near an age of #") == pytest.approx(age, rel=0.05)
+    each = result.attrs["config"]["preventive"]["fixed_cost"] + 24 * 200
+    assert result.attrs["kpis"]["preventive_frequency"] * each == pytest.approx(
+        result.attrs["kpis"]["cost_preventive"], rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("config", "more"),
+    [("configs/filler.yaml", {"stock.lost_sale_cost": 0.01}), ("configs/basic.yaml", {"stock.demand": 1.5})],
+)
+def test_a_policy_that_gives_up_has_no_cycle_to_follow(config, more):
+    result = hjb.solve(hjb.load(config, more))
+    assert result.attrs["warnings"]
+    assert "no usual cycle" in summarise(result)
+    assert "Hold" not in summarise(result)
+
+
+def test_a_process_that_ends_has_no_cycle():
+    assert "usual cycle" not in summarise(hjb.solve("tests/cases/traps/stopping.yaml"))
+
+
+def test_a_slice_is_summarised_without_the_visits_of_the_whole():
+    text = summarise(solved("cnc_cell").sel(mode=["operational"]))
+    assert "Hedging point" in text and "in no mode" in text and "not reached" not in text

@@ -13,10 +13,13 @@ from hjb.engine.chain.size import LAZY_STATES
 from hjb.engine.results.fields import control_in, cut, lazy_field
 from hjb.engine.results.surfaces import Surface
 from hjb.engine.solvers.solution import Solution
-from hjb.engine.solvers.stationary import decision_rate
+from hjb.engine.solvers.stationary import RESTART, decision_rate
 from hjb.problem.expression import Expr, evaluate
 from hjb.problem.relevance import axes_that_matter
 from policies.visits import spread_of
+
+_ENDED = 1e-6
+"""With less of its time in modes where anything happens, a process has ended, and has no usual states."""
 
 
 def with_visits(
@@ -25,7 +28,8 @@ def with_visits(
     """The result with `time_share`, and the attributes `events` and `zones`, given each state's share of the time."""
     modes = [_Mode(policy, mode, shares) for mode in range(result.sizes["mode"])]
     total = sum(mode.shares.sum() for mode in modes)
-    if not total > 0:
+    moving = sum(mode.shares.sum() for mode in modes if mode.law.drift or mode.law.noise or mode.law.moves)
+    if not moving > _ENDED * total:
         return result
     name, dims, shape = "time_share", result["value"].dims, result["value"].shape
     while name in result.variables:
@@ -35,7 +39,9 @@ def with_visits(
     needed = set().union(*axes_that_matter(policy.chain.process))
     idle = [axis for axis in policy.nodes if axis not in needed]
     variable = xr.Variable(dims, field, {"long_name": "share of the time", "role": "visits", "idle": idle})
-    events = _events(modes, total)
+    # What happens only once is seen again each time that the distribution's solver restarts the process.
+    least = 100 * RESTART * policy.chain.slowest
+    events = {name: event for name, event in _events(modes, total).items() if event["frequency"] > least}
     pace = total * sum(event["frequency"] for event in events.values())
     zones = {key: _zone_use([modes[m] for m in s.modes], s, pace) for key, s in surfaces.items()}
     small = variable.size <= LAZY_STATES

@@ -254,6 +254,8 @@ def first_cards(spec: MachineKeys, visits: Visits, banded: bool) -> list[Card]:
         lists[REPLACE] = [round(at["mean"]) if at else spec.failure.max_count]
     if spec.remanufacturing:
         lists[REMAKE] = [found[0].mean if (found := visits.in_use(REMAKE)) else math.inf]
+    if lists.keys() == {EDGES}:
+        return []
     card = Card(spec, units_of(result), lists)
     limited = spec.quality and spec.quality.aoql.number != 1 and spec.inspection and not _listed_shares(spec)
     cards = [card, replace(card, nominal=True)] if limited else [card]

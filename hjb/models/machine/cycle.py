@@ -16,9 +16,11 @@ _BUILD_UP = 0.5
 """The stock is said to be built up if this share of its level at maintenance is gained on the way."""
 
 
-def usual_cycle(spec: MachineKeys, visits: Visits) -> dict[str, Any]:
-    """The `sentences`, and each figure that they state."""
+def usual_cycle(spec: MachineKeys, visits: Visits, alarming: bool) -> dict[str, Any]:
+    """The `sentences`, and each figure that they state. An `alarming` policy, one that gives up, is no advice."""
     cycle = _Cycle(spec, visits)
+    if alarming or cycle.owes_all_it_can():
+        return {"sentences": ["This policy has no usual cycle to follow. See the warnings."]}
     sentences = [cycle.stock(), cycle.stops(), cycle.flows()]
     return {"sentences": [sentence(text) + "." for text in sentences if text], **cycle.figures}
 
@@ -37,6 +39,14 @@ class _Cycle:
 
     def _frequency(self, event: str) -> float:
         return self.result.attrs["kpis"].get(f"{event}_frequency") or 0.0
+
+    def owes_all_it_can(self) -> bool:
+        """Whether the backlog mostly stands at the end of the grid."""
+        return (
+            bool(self.spec.stock)
+            and self.result["stock"].values[0] < 0
+            and self.visits.shares("stock")[0] > 0.5
+        )
 
     def stock(self) -> str:
         if not self.spec.stock:
@@ -98,7 +108,7 @@ class _Cycle:
         self.figures[f"{name}_interval"] = 1 / self._frequency(name)
         verb = "maintain" if name == "preventive" else f'do "{words(name)}" maintenance'
         often = f"about {self.units.every(self._frequency(name))}"
-        if not (found := self.visits.in_use(age_name(name))):
+        if not ((found := self.visits.in_use(age_name(name))) and found[0].high):
             return f"{verb} {often}"
         age = self.figures[age_name(name)] = found[0].mean
         if found[0].high - found[0].low < 0.5 * age:

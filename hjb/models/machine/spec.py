@@ -36,8 +36,8 @@ class MachineSpec(MachineKeys):
     def search_values(self, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
         return super().search_values(grid) or rule_values(self, grid)
 
-    def cycle(self, visits: Visits) -> dict[str, Any]:
-        return usual_cycle(self, visits)
+    def cycle(self, visits: Visits, findings: Findings) -> dict[str, Any]:
+        return usual_cycle(self, visits, alarming=bool(findings.alerts))
 
     def simple_rules(self, visits: Visits, beyond: SimpleRule | None = None) -> Sequence[SimpleRule]:
         cards = first_cards(self, visits, banded=beyond is not None)
