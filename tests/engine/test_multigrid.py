@@ -1,4 +1,4 @@
-"""Chains that move both ways on several axes: multigrid's answers, and how its work grows with the grid."""
+"""Chains that diffuse on several axes: multigrid's answers, and how its work grows with the grid."""
 
 import numpy as np
 import pytest

@@ -14,7 +14,7 @@ from grids.arrays import Floats
 from hjb.engine.kernels.jit import kernel
 from hjb.engine.solvers.aggregation import Indices, Moves, aggregate
 
-COARSEST = 1_000
+COARSEST = 2_000
 """A level with no more states is solved by LU."""
 ENOUGH = 0.25
 """A coarse level skips its second step if the first leaves this share of the residual."""
