@@ -7,12 +7,13 @@ import time
 from typing import Any
 
 import hjb
+from hjb.models.loading import Config
 
 STEPS = (0.05, 0.0125)
 QUEUE_LENGTHS = (80, 160, 320)
 
 
-def _case(name: str, overrides: dict[str, Any]) -> hjb.Config:
+def _case(name: str, overrides: dict[str, Any]) -> Config:
     return hjb.load(f"tests/cases/traps/{name}.yaml", overrides)
 
 
