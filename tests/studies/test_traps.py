@@ -297,14 +297,13 @@ def test_a_limit_that_no_price_meets_has_a_lower_bound_and_a_gap(most):
 
 
 def test_tables_of_actions_and_resets_count_toward_the_budget(run):
-    many = ["--set", "grid.x.step=0.02", "--set", "modes.run.controls.q.levels=401", "--memory", "100MB"]
-    assert (
-        "the budget is 100,000,000" in run("solve", "tests/cases/traps/order_size.yaml", *many, status=2).err
-    )
+    many = ["--set", "grid.x.step=0.02", "--set", "modes.run.controls.q.levels=401", "--memory"]
+    refusal = run("solve", "tests/cases/traps/order_size.yaml", *many, "10MB", status=2).err
+    assert "the budget is 10,000,000" in refusal
     run("verify", "tests/cases/traps/first_passage.yaml")  # So that compiling is not counted.
     tracemalloc.start()
-    found = json.loads(run("verify", "tests/cases/traps/order_size.yaml", *many, "--json").out)
+    found = json.loads(run("verify", "tests/cases/traps/order_size.yaml", *many, "100MB", "--json").out)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100e6 and abs(found["cost"] - 3.21496) <= found["error_estimate"] < 0.02
-    assert found["grid_cost"] is None and found["verdict"] == "withheld"
+    assert found["grid_cost"] == pytest.approx(3.22105, abs=2e-5) and found["verdict"] == "good"

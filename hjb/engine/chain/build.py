@@ -169,9 +169,12 @@ def _most_decisions(process: Process, modes: Sequence[Sequence[Group]]) -> int:
 
 def _least_leaving(groups: Sequence[Group], mode: int, process: Process) -> float:
     """The least chance, other than 0, that a mode's decision leads to another state."""
-    total = np.zeros(())
-    for term in groups[-1].terms:
+    group, parts = groups[-1], []
+    for term in group.terms:
         if term.move:
             leaves = chance_of_leaving(process.grid, mode, term.move)
-            total = total + term.table * leaves.reshape((*leaves.shape[: len(process.grid)], 1))
+            parts.append((term.actions, term.table * leaves.reshape((*leaves.shape[: len(process.grid)], 1))))
+    total = np.zeros((*np.broadcast_shapes(*{table.shape[:-1] for _, table in parts}), group.size))
+    for actions, table in parts:
+        total[..., slice(None) if actions is None else actions] += table
     return float(total.min(where=total > 0, initial=1))

@@ -45,11 +45,14 @@ def group_terms(tabulator: Tabulator, terms: Sequence[Term]) -> list[Group]:
     settings = {name: tabulator.values[name] for action_set in law.action_sets for name in action_set.names}
     bans = [Term(np.where(condition, 0, np.inf)) for condition in tabulator.conditions]
 
-    def sets_of(table: Array, immediate: bool = False) -> frozenset[int]:
-        return frozenset(d for d in range(first, last + 1) if table.shape[d] > 1 or (immediate and d == last))
+    def sets_of(table: Array) -> frozenset[int]:
+        return frozenset(d for d in range(first, last + 1) if table.shape[d] > 1)
+
+    def span_of(term: Term) -> frozenset[int]:
+        return sets_of(term.table).union(term.choice, [last] * term.immediate)
 
     joined: list[frozenset[int]] = []
-    spans = [sets_of(t.table, t.immediate) for t in (*terms, *bans)] + list(map(sets_of, settings.values()))
+    spans = [*map(span_of, (*terms, *bans)), *map(sets_of, settings.values())]
     for span in filter(None, spans):
         joined = [g for g in joined if not g & span] + [span.union(*(g for g in joined if g & span))]
 
@@ -65,10 +68,10 @@ def group_terms(tabulator: Tabulator, terms: Sequence[Term]) -> list[Group]:
             raise _shared_control(law.name)
         ordered = [main, *(g for g in ordered if not g & main)]
 
-    def number_of(table: Array, immediate: bool = False) -> int:
-        return next((n for n, g in enumerate(ordered, 1) if g & sets_of(table, immediate)), 0)
+    def number_of(span: frozenset[int]) -> int:
+        return next((n for n, g in enumerate(ordered, 1) if g & span), 0)
 
-    numbers = [1 if t.role >= Role.DRIFT else number_of(t.table, t.immediate) for t in terms]
+    numbers = [1 if t.role >= Role.DRIFT else number_of(span_of(t)) for t in terms]
     groups = []
     for number, action_sets in enumerate([frozenset[int](), *ordered]):
         actions = tuple(n if d in action_sets else 1 for d, n in enumerate(lengths, first))
@@ -82,24 +85,17 @@ def group_terms(tabulator: Tabulator, terms: Sequence[Term]) -> list[Group]:
             for term, group in zip(terms, numbers, strict=True)
             if group == number
         ]
-        controls = {name: table for name, table in settings.items() if number_of(table) == number}
+        controls = {name: table for name, table in settings.items() if number_of(sets_of(table)) == number}
         if last in action_sets:
             if not all(term.immediate for term in own):
                 raise _shared_control(law.name)
             chosen = np.eye(len(law.decisions))
             controls |= {d.name: along(chosen[i], last, tabulator.ndim) for i, d in enumerate(law.decisions)}
-        own += [ban for ban in bans if number_of(ban.table) == number]
+        own += [ban for ban in bans if number_of(span_of(ban)) == number]
         groups.append(
             Group(
                 size,
-                [
-                    replace(
-                        t,
-                        table=_flatten(t.table, actions),
-                        beside=tuple(_flatten(b, actions) for b in t.beside),
-                    )
-                    for t in own
-                ],
+                [_by_action(term, actions) for term in own],
                 {name: _flatten(table, actions) for name, table in controls.items()},
                 immediate=last in action_sets,
             )
@@ -114,6 +110,25 @@ def _shared_control(mode: str) -> InputError:
         "a control that a decision uses cannot also act while time passes. Use two controls.",
         f"modes.{mode}.decisions",
     )
+
+
+def _by_action(term: Term, actions: tuple[int, ...]) -> Term:
+    """A term with one dimension for its group's joint `actions`.
+
+    A local term of one choice keeps only the actions that make that choice. Any other is filled up with zeros.
+    """
+    tables, kept = [term.table, *term.beside], None
+    if term.choice:
+        first = term.table.ndim - len(actions)
+        rows = [[term.choice[d]] if d in term.choice else range(n) for d, n in enumerate(actions, first)]
+        if term.role == Role.LOCAL:
+            kept, actions = np.ravel_multi_index(np.ix_(*rows), actions).ravel(), tuple(map(len, rows))
+        else:
+            chosen = np.zeros(actions)
+            chosen[np.ix_(*rows)] = 1
+            tables = [table * chosen for table in tables]
+    table, *beside = (_flatten(table, actions) for table in tables)
+    return replace(term, table=table, beside=tuple(beside), choice={}, actions=kept)
 
 
 def _flatten(table: Array, actions: tuple[int, ...]) -> Array:

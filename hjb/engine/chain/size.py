@@ -22,8 +22,10 @@ LAZY_STATES = 20_000_000
 """In a larger result, the value and controls are expanded to the full grid only as they are read."""
 BYTES_PER_CELL = 80
 """For each state and action that a formula uses: its table, its parts, and its packed copies."""
-BYTES_PER_LANDING = 12
-"""For each state and action, and each node at which some action's reset lands: the rate and its packed copies."""
+BYTES_PER_LANDING = 48
+"""For each state and action, and each landing of that action alone: the node, the rate and their packed copies."""
+BYTES_PER_RATE = 12
+"""For each state and action, and each landing that is tabulated under all actions: the rate and its packed copies."""
 BYTES_PER_CHANCE = 100
 """For each node that a state reaches by a random landing: its chance and its packed copies."""
 
@@ -48,7 +50,7 @@ def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, fl
             map(own.motion_cells, {*law.drift, *law.noise})
         )
         landings = [own.landings(move, needed[move.target]) for move in (*law.jumps, *law.decisions)]
-        table_bytes += BYTES_PER_CELL * cells + BYTES_PER_LANDING * sum(n * each for n, each in landings)
+        table_bytes += BYTES_PER_CELL * cells + sum(size for _, size in landings)
         table_bytes += sum(own.scatter_bytes(move, needed[move.target]) for move in law.moves)
         rates = max(rates, len(motions) + sum(2 * count if count > 1 else 1 for count, _ in landings))
     longest, slots = max(sizes.values()), 2 * rates + 1 if _is_blended(process) else rates
@@ -111,7 +113,7 @@ class _Mode:
         return len(exprs) * self.cells(exprs, [name] if name != first or name in self.law.noise else [])
 
     def landings(self, move: Transition, needed: set[str]) -> tuple[int, int]:
-        """The separate moves that make up a jump or decision, and the cells of each."""
+        """The separate moves that make up a jump or decision, and the bytes of their tables."""
         resets = {name: expr for name, expr in move.reset.items() if name in needed}
         random = move.spread.needs if move.spread else {}
         split = [
@@ -120,10 +122,14 @@ class _Mode:
             if expr.names and name not in random and not self.process.grid[name].integer
         ]
         count = self.actions(resets.values()) * 2 ** len(split)
-        choices = len(self.law.decisions) if any(move is decision for decision in self.law.decisions) else 1
         sure = [expr for name, expr in resets.items() if name not in random]
         cells = self.cells([move.rate, *resets.values()] if len(sure) == len(resets) else [move.rate, *sure])
-        return count, choices * cells if count > 1 else 0
+        is_jump = any(move is jump for jump in self.law.jumps)
+        blended = is_jump and self.process.scheme == "midpoint" and bool(self.law.drift)
+        if self.actions(resets.values()) > 1:
+            return count, cells * (BYTES_PER_LANDING * 2 ** len(split) + blended * BYTES_PER_RATE * count)
+        choices = 1 if is_jump else len(self.law.decisions)
+        return count, BYTES_PER_RATE * count * choices * cells if count > 1 else 0
 
     def scatter_bytes(self, move: Transition, needed: set[str]) -> int:
         """The memory for the chances of a landing, if it is random."""

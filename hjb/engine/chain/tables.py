@@ -39,10 +39,15 @@ CHANNEL = np.dtype([("kind", "i4"), ("slot", "i4"), ("term", "i4")])
 
 On a blended chain every move has a slot, and the next slot holds the rates of landing beside the node ahead.
 """
-GROUP = np.dtype([(name, "i4") for name in ("size", "rest", "rest_varying", "first", "varying", "end")])
+GROUP = np.dtype(
+    [(name, "i4") for name in ("size", "rest", "rest_varying", "first", "varying", "end", "own")]
+)
 """Terms `first` to `varying` hold a number for each action; those up to `end` hold a whole line.
 
 They are local. The terms of the rest come before them, split in the same way.
+
+After `end`, each action in turn has `own` local terms that are 0 under any other, such as the landings of a reset
+that uses a control. Each holds one line.
 """
 DRIFT = np.dtype([("term", "i4"), ("varies", "i4"), ("tilt", "i4")])
 """The terms of a mode's drift along the line and of its most tilt, or -1 for none."""
@@ -135,7 +140,10 @@ def pack(
     layout: Layout, modes: Sequence[Sequence[Group]], most_tilt: float | None
 ) -> tuple[Tables, Blend | None]:
     """The tables, with a `Blend` if the line's rates are left to the kernels, as a `most_tilt` says."""
-    most_terms = max(sum(len(group.terms) for group in groups) for groups in modes)
+    most_terms = max(
+        sum(sum(t.actions is None for t in group.terms) + group.size * _own_terms(group) for group in groups)
+        for groups in modes
+    )
     lines = layout.first_line[-1]
     data, scattered, entries = _Pool(layout), _Pool(layout), EntryPool(layout)
     mode_records = np.zeros(len(modes), MODE)
@@ -151,11 +159,21 @@ def pack(
         rows = slice(layout.first_line[mode], layout.first_line[mode + 1])
         moves: dict[Move, int] = {}
         count = 0
+
+        def channel_for(term: Term, mode: int = mode, moves: dict[Move, int] = moves) -> int:
+            assert term.move
+            if term.move not in moves:
+                moves[term.move] = _channel(layout, mode, term, scattered, entries, links[mode])
+            return moves[term.move]
+
         for number, group in enumerate(groups):
-            terms = _merge_costs([_weigh(layout, term) for term in group.terms])
+            terms = _merge_costs([_weigh(layout, term) for term in group.terms if term.actions is None])
             ranks = [2 * term.role + (term.table.shape[layout.line] > 1) for term in terms]
-            group_records[mode, number] = (group.size, *(count + np.searchsorted(sorted(ranks), range(5))))
+            bounds, each = count + np.searchsorted(sorted(ranks), range(5)), _own_terms(group)
+            group_records[mode, number] = (group.size, *bounds, each)
             for rank, term in sorted(zip(ranks, terms, strict=True), key=lambda pair: pair[0]):
+                if count == bounds[-1]:  # The drift and the tilt follow the actions' own terms.
+                    count += group.size * each
                 varies = bool(rank % 2) or term.role == Role.TILT
                 start[rows, count] = data.add(mode, term.table, varies)
                 for way, table in enumerate(term.beside):
@@ -165,15 +183,25 @@ def pack(
                 elif term.role == Role.TILT:
                     drifts["tilt"][mode] = count
                 elif term.move:
-                    if term.move not in moves:
-                        moves[term.move] = _channel(layout, mode, term, scattered, entries, links[mode])
-                    channel_of[mode, count] = moves[term.move]
+                    channel_of[mode, count] = channel_for(term)
                 elif term.weight is None:
                     channel_of[mode, count] = COST
                 else:
                     channel_of[mode, count] = FIXED_CHANNELS + len(links[mode])
                     links[mode].append((WEIGHTED, data.add(mode, term.weight, True)))
                 count += 1
+            if each:
+                count = bounds[0] + len(terms) + group.size * each
+                places = bounds[-1] + np.arange(group.size * each)
+                # An action with fewer terms than the others is left with costs of 0.
+                zeros = data.add(mode, np.zeros((1,) * (len(layout.grid) + 1)), True)
+                start[rows, places], channel_of[mode, places] = zeros[:, None], COST
+                free = places[::each].copy()
+                for term in (term for term in group.terms if term.actions is not None):
+                    own, first = free[term.actions], data.add(mode, term.table, True)
+                    start[rows, own] = first[:, None] + layout.width * np.arange(len(own))
+                    channel_of[mode, own] = channel_for(term)
+                    free[term.actions] += 1
         decides = groups[-1].immediate
         mode_records[mode] = (FIXED_CHANNELS + len(links[mode]), len(groups) - decides, decides)
         kinds = [kind for kind, _ in links[mode]]
@@ -196,6 +224,12 @@ def pack(
         gaps = inner_gaps(axis, direction)
         np.divide(1, gaps, out=inverse_gaps[way, : axis.size], where=gaps > 0)
     return tables, Blend(most_tilt, drifts, inverse_gaps, offsets)
+
+
+def _own_terms(group: Group) -> int:
+    """The most terms that any one action of a group has to itself."""
+    actions = [term.actions for term in group.terms if term.actions is not None]
+    return int(np.bincount(np.concatenate(actions)).max()) if actions else 0
 
 
 def _weigh(layout: Layout, term: Term) -> Term:

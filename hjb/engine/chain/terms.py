@@ -12,10 +12,10 @@ then a term of its own, and the *rest*, all that is not motion along the line, i
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import partial, reduce
-from typing import Any
+from functools import cache, partial, reduce
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -28,6 +28,9 @@ from hjb.engine.chain.scatter import Scatter, scatter
 from hjb.engine.chain.tabulator import Tabulator
 from hjb.problem.expression import Expr, constant
 from hjb.problem.process import Edge, Transition
+
+Choice: TypeAlias = Mapping[int, int]
+"""One candidate of some action sets, or one decision, by the dimension that each has in a table."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,9 @@ class Term:
     """The rates of `move`, or costs. A cost is `table` times `weight`, which uses no control.
 
     `beside` holds the table at the next nodes up and down the line, where that is not just a shift of it.
+
+    A term with a `choice` is 0 under any other, and its tables hold only that one. In a group, `actions` takes
+    the place of the choice: it lists the actions that the table holds.
     """
 
     table: Array
@@ -69,6 +75,8 @@ class Term:
     immediate: bool = False
     role: Role = Role.LOCAL
     beside: tuple[Array, ...] = ()
+    choice: Choice = field(default_factory=dict)
+    actions: Array | None = None
 
     @property
     def is_cost(self) -> bool:
@@ -120,16 +128,13 @@ def mode_terms(
         if name in needed[mode]:
             terms += _motion(maker, mode, name)
     for jump in tabulator.law.jumps:
-        rate = partial(Tabulator.checked, expr=jump.rate, key=f"{jump.key}.rate", low=0)
+        rate = cache(partial(Tabulator.checked, expr=jump.rate, key=f"{jump.key}.rate", low=0))
         if jump.cost.number != 0:
             terms.append(maker.term(partial(_jump_cost, jump, rate)))
-        landings = _landings(tabulator, jump, needed, rate(tabulator) > 0)
-        if maker.rest == Role.REST:  # A jump that changes nothing must not lower the tilt.
-            landings = (
-                (move, share * (chance_of_leaving(tabulator.grid, mode, move) > 0))
-                for move, share in landings
-            )
-        terms += [maker.term(rate, share, move=move) for move, share in landings]
+        for choice, move, share in _landings(tabulator, jump, needed, rate(tabulator) > 0):
+            if maker.rest == Role.REST:  # A jump that changes nothing must not lower the tilt.
+                share = share * (chance_of_leaving(tabulator.grid, mode, move) > 0)
+            terms.append(maker.term(partial(_rate_under, choice, rate), share, move=move, choice=choice))
     terms += _decisions(tabulator, mode, needed)
     if tabulator.law.time is not None:  # The controls must fall into the same groups at every time.
         return terms
@@ -151,15 +156,19 @@ def moves_made(tabulator: Tabulator, mode: int, needed: Sequence[set[str]]) -> I
     for jump in law.jumps:
         happens = tabulator.checked(jump.rate, f"{jump.key}.rate", low=0) > 0
         landings = _landings(tabulator, _sure_part(jump), needed, happens)
-        yield from (move for move, share in landings if (happens * share).any())
+        yield from (move for choice, move, share in landings if (_under(choice, happens) * share).any())
     for decision in law.decisions:
         is_open = tabulator.checked(decision.rate, f"{decision.key}.when") != 0
-        yield from (move for move, _ in _landings(tabulator, _sure_part(decision), needed, is_open))
+        yield from (move for _, move, _ in _landings(tabulator, _sure_part(decision), needed, is_open))
 
 
 def _sure_part(move: Transition) -> Transition:
     random = move.spread.needs if move.spread else ()
     return replace(move, reset={axis: x for axis, x in move.reset.items() if axis not in random}, spread=None)
+
+
+def _rate_under(choice: Choice, rate: Callable[[Tabulator], Array], tabulator: Tabulator) -> Array:
+    return _under(choice, rate(tabulator))
 
 
 def _jump_cost(jump: Transition, rate: Callable[[Tabulator], Array], tabulator: Tabulator) -> Array:
@@ -256,8 +265,8 @@ def _motion(line: _Line, mode: int, name: str) -> Iterator[Term]:
 
 def _landings(
     tabulator: Tabulator, transition: Transition, needed: Sequence[set[str]], happens: Array
-) -> Iterator[tuple[Move, Array]]:
-    """The moves that make up a transition, each with its share of it.
+) -> Iterator[tuple[Choice, Move, Array]]:
+    """The moves that make up a transition, each with the choice that makes it and its share of the transition.
 
     A reset between nodes is split linearly between them. One that depends on a control is a
     separate move for each of its candidates.
@@ -272,9 +281,8 @@ def _landings(
     spread = transition.spread
     random = [name for name in resets if spread and name in spread.needs]
     resets = {name: table for name, table in resets.items() if name not in random}
-    for choice in np.ndindex(choices):
-        chosen = np.zeros((1,) * first + choices)
-        chosen[(..., *choice)] = 1
+    for rows in np.ndindex(choices):
+        choice = {first + d: row for d, row in enumerate(rows) if choices[d] > 1}
         corners, scattered = [], None
         if spread and random:
             names = sorted(frozenset[str]().union(*(spread.needs[name] for name in random)))
@@ -292,16 +300,14 @@ def _landings(
             corners.append([(below, 1 - weight), (above, weight)] if weight.any() else [(below, np.ones(()))])
         for corner in itertools.product(*corners):
             index = {name: nodes for name, (nodes, _) in zip(resets, corner, strict=True)}
-            share = reduce(np.multiply, (weight for _, weight in corner), chosen)
-            yield Move(transition.target, index, True, scattered), share
+            share = reduce(np.multiply, (weight for _, weight in corner), np.ones((1,) * tabulator.ndim))
+            yield choice, Move(transition.target, index, True, scattered), share
 
 
-def _under(choice: tuple[int, ...], table: Array) -> Array:
+def _under(choice: Choice, table: Array) -> Array:
     """A table under one choice of the controls."""
-    sizes = table.shape[-len(choice) :]
-    return table[
-        (..., *(slice(c, c + 1) if n > 1 else slice(None) for c, n in zip(choice, sizes, strict=True)))
-    ]
+    rows = {d: slice(row, row + 1) for d, row in choice.items() if table.shape[d] > 1}
+    return table[tuple(rows.get(d, slice(None)) for d in range(table.ndim))]
 
 
 def chance_of_leaving(grid: Mapping[str, Axis], mode: int, move: Move) -> Array:
@@ -323,9 +329,16 @@ def _decisions(tabulator: Tabulator, mode: int, needed: Sequence[set[str]]) -> I
     for number, decision in enumerate(decisions):
         selected = along(np.arange(len(decisions)) == number, tabulator.ndim - 1, tabulator.ndim)
         is_open = tabulator.checked(decision.rate, f"{decision.key}.when") != 0
-        moves_on = np.zeros((), bool)
-        for move, share in _landings(tabulator, decision, needed, is_open):
-            moves_on = moves_on | (chance_of_leaving(tabulator.grid, mode, move) * share > 0)
-            yield Term(share * selected, move, immediate=True)
+        landings = list(_landings(tabulator, decision, needed, is_open))
+        leaves = [chance_of_leaving(tabulator.grid, mode, move) * share > 0 for _, move, share in landings]
+        shape = np.broadcast_shapes(*{table.shape for table in leaves})
+        last = landings[-1][0]
+        moves_on = np.zeros([last[d] + 1 if d in last else size for d, size in enumerate(shape)], bool)
+        for (choice, move, share), table in zip(landings, leaves, strict=True):
+            _under(choice, moves_on)[...] |= table
+            if choice:
+                yield Term(share, move, immediate=True, choice={**choice, tabulator.ndim - 1: number})
+            else:
+                yield Term(share * selected, move, immediate=True)
         cost = tabulator.checked(decision.cost, f"{decision.key}.cost", only=is_open)
         yield Term(np.where(selected, np.where(is_open & moves_on, cost, np.inf), 0), immediate=True)

@@ -39,10 +39,11 @@ def _decision_gap(tables: Tables, bias: Floats, line: int, i: int, action: int) 
     mode, state = tables.mode_of[line], line * tables.width + i
     record = tables.groups[mode, tables.modes[mode].groups]
     gap, leaving = 0.0, 0.0
-    for term in range(record.first, record.end):
-        number = tables.data[
-            tables.start[line, term] + (action if term < record.varying else action * tables.width + i)
-        ]
+    for place in range(record.first, record.end + record.own):
+        term, at = place, action if place < record.varying else action * tables.width + i
+        if place >= record.end:
+            term, at = place + action * record.own, i
+        number = tables.data[tables.start[line, term] + at]
         channel = tables.channel_of[mode, term]
         kind, link = tables.channels[mode, channel].kind, tables.link[line, channel]
         if kind >= SPREAD:

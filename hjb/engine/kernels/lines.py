@@ -131,6 +131,13 @@ def _chosen_rates(
                 action = policy[np.uint64(at + i)] if group else 0
                 if action != NO_DECISION:
                     out[i] += scale * tables.data[np.uint64(start + action * action_step + i * node_step)]
+        for i in range(tables.length if record.own else 0):
+            action = policy[at + i]
+            own = record.end + action * record.own
+            for term in range(own, own if action == NO_DECISION else own + record.own):
+                slot = tables.channels[mode, tables.channel_of[mode, term]].slot
+                if slot >= 0:
+                    rates[slot, i] += scale * tables.data[tables.start[line, term] + i]
 
 
 @helper

@@ -110,6 +110,9 @@ def add_local(
     for term in range(np.uint64(group.varying), np.uint64(group.end)):
         rate = load(data, start[term] + action * width + i)
         pack = fma(rate, load(changes, channel_of[term] * width + i), pack)
+    own = group.end + action * group.own
+    for term in range(np.uint64(own), np.uint64(own + group.own)):
+        pack = fma(load(data, start[term] + i), load(changes, channel_of[term] * width + i), pack)
     return pack
 
 
