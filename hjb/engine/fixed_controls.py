@@ -41,19 +41,21 @@ def rule_from_tables(process: Process, tables: Sequence[Mapping[str, Array]]) ->
 
     From each mode's settings on the grid. Axes along which one does not vary are dropped.
     """
+    return [{name: table_formula(process, table) for name, table in own.items()} for own in tables]
+
+
+def table_formula(process: Process, table: Array) -> Expr:
+    """The formula that reads a table on the grid at the nearest node."""
 
     def look_up(table: Array, nodes: list[Array], *points: Array) -> Array:
         return table[tuple(map(nearest, nodes, points))]
 
-    def formula(table: Array) -> Expr:
-        table = without_constant_axes(table)
-        axes = [name for name, size in zip(process.grid, table.shape, strict=True) if size > 1]
-        if not axes:
-            return constant(table.item())
-        nodes = [process.grid[name].nodes for name in axes]
-        return Expr("call", tuple(map(symbol, axes)), partial(look_up, table.squeeze(), nodes))
-
-    return [{name: formula(table) for name, table in own.items()} for own in tables]
+    table = without_constant_axes(table)
+    axes = [name for name, size in zip(process.grid, table.shape, strict=True) if size > 1]
+    if not axes:
+        return constant(table.item())
+    nodes = [process.grid[name].nodes for name in axes]
+    return Expr("call", tuple(map(symbol, axes)), partial(look_up, table.squeeze(), nodes))
 
 
 def without_constant_axes(table: Array) -> Array:

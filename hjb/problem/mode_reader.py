@@ -113,13 +113,14 @@ class ModeReader:
         single = isinstance(names, str)
         names = (names,) if single else tuple(names)
         key = f"{self.key}.controls.{names[0]}"
+        levels = 0
         if isinstance(candidates, Range):
-            candidates = self._levels(candidates, key)
+            levels, candidates = candidates.levels, self._levels(candidates, key)
         rows: list[Any] = [(row,) for row in candidates] if single else list(candidates)
         if not rows or any(len(row) != len(names) for row in rows):
             raise InputError("needs at least one candidate, with one value for each name.", key)
         action_set = ActionSet(
-            names, [tuple(self._formula(f, f"{key}.{i}") for f in row) for i, row in enumerate(rows)]
+            names, [tuple(self._formula(f, f"{key}.{i}") for f in row) for i, row in enumerate(rows)], levels
         )
         self.known.extend(names)
         return action_set

@@ -20,10 +20,19 @@ TIME = "time"
 
 @dataclass(frozen=True)
 class ActionSet:
-    """Controls that are chosen together: one row of formulas for each candidate."""
+    """Controls that are chosen together: one row of formulas for each candidate.
+
+    The first `levels` rows of a continuous control run evenly over its range. Any other has no levels.
+    """
 
     names: tuple[str, ...]
     rows: Sequence[tuple[Expr, ...]]
+    levels: int = 0
+
+    @property
+    def ends(self) -> tuple[Expr, Expr]:
+        """The ends of a continuous control's range."""
+        return self.rows[0][0], self.rows[self.levels - 1][0]
 
 
 @dataclass(frozen=True)

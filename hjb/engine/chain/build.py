@@ -154,12 +154,16 @@ def _most_decisions(process: Process, modes: Sequence[Sequence[Group]]) -> int:
 
     But a reset by less than a gap may land on its own state, and is then repeated until it leaves.
     """
-    moves = [term.move for groups in modes if groups[-1].immediate for term in groups[-1].terms if term.move]
+    terms = [term for groups in modes if groups[-1].immediate for term in groups[-1].terms]
+    moves = {term.move: term.actions is not None for term in terms if term.move}
     reset = {name for move in moves for name in (*move.index, *(move.scatter.axes if move.scatter else ()))}
-    landings = sum(
+    onward = [move for move in moves if modes[move.target][-1].immediate]
+    # The levels of a control together may reach every node, but no more.
+    anywhere = {move.target for move in onward if moves[move]}
+    landings = len(anywhere) * math.prod(process.grid[a].size for a in reset) + sum(
         math.prod(len(np.unique(move.index[a])) if a in move.index else process.grid[a].size for a in reset)
-        for move in moves
-        if modes[move.target][-1].immediate
+        for move in onward
+        if move.target not in anywhere
     )
     leaving = min(
         (_least_leaving(own, mode, process) for mode, own in enumerate(modes) if own[-1].immediate), default=1

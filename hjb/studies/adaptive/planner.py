@@ -10,6 +10,7 @@ from grids.spacing import Need, Spacing, share_out
 from hjb.engine.chain.build import Chain
 from hjb.engine.chain.ends import End
 from hjb.engine.chain.size import bytes_needed
+from hjb.engine.control_search import has_ranges, search_bytes
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.process import Process
@@ -28,6 +29,8 @@ LEAST_GAPS = (256, 56, 16, 12)
 MOST_GAPS, MOST_FACTOR = 20_000, 16
 MOST_TABLE_BYTES = 2e8
 """A study starts with fewer control levels if its first grids would take more than this."""
+MOST_SEARCH_BYTES = 1e9
+"""A search has tables over all the axes. Past this size more levels, whose tables are shared, cost less."""
 PHASED_STATES, MOST_PHASES = 500_000, 32
 """Thresholds are not extrapolated, so on one axis a narrow duration starts with up to this many times its phases."""
 
@@ -156,6 +159,16 @@ class Planner:
         states, needed = bytes_needed(self.hold(compile_process(problem)), problem.objective)
         times = problem.objective.time.size if problem.objective.criterion == "finite_horizon" else 0
         return states * max(times / 4, 1), 1.3 * needed
+
+    def can_search(self, problem: Problem) -> bool:
+        """Whether continuous controls can be optimised between their levels on a grid.
+
+        A horizon would need a search for each of its steps, and a limit one for each price.
+        """
+        if problem.limit or problem.objective.criterion == "finite_horizon":
+            return False
+        process, room = self.hold(compile_process(problem)), min(self.budget, MOST_SEARCH_BYTES)
+        return has_ranges(process) and 1.3 * search_bytes(process, problem.objective) <= room
 
     def require_room(self, problem: Problem) -> None:
         states, needed = self.size(problem)

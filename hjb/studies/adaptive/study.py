@@ -8,17 +8,21 @@ import contextlib
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
 from grids.errors import InputError
 from grids.extrapolation import Extrapolation, extrapolate
 from grids.spacing import Need
 from hjb.engine.chain.build import build_chain
 from hjb.engine.chain.ends import End
+from hjb.engine.control_search import amounts, search_controls
 from hjb.engine.solvers.guess import Guess
+from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import Occupation, occupation
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Range
+from hjb.problem.process import Process
 from hjb.problem.settings import Objective
 from hjb.studies.adaptive.durations import shape_warnings
 from hjb.studies.adaptive.ends import end_warnings
@@ -37,15 +41,23 @@ SURVEY_STEPS, ROUGH = 12, 1e-2
 """The survey's steps in a horizon, and its solver's tolerance."""
 LEAST_ERROR = 0.002
 """The estimate holds this share of the error allowed, for what is too small to be told from chance."""
+MISLEADING = 0.25
+"""If the control levels add this share to the cost, the survey is repeated with a search between them."""
+LEVELS_SHARE = 0.1
+"""Continuous controls keep to their levels if that costs less than this share of the error allowed."""
 
 
 @dataclass
 class Level:
-    """One solve. `long_run` is its stationary distribution, once that is worked out."""
+    """One solve. `long_run` is its stationary distribution, once that is worked out.
+
+    `unsettled` is how far the cost still moved when a search between the control levels ended.
+    """
 
     problem: Problem
     outcome: Solved
     long_run: Occupation | None = None
+    unsettled: float = 0
 
     @property
     def cost(self) -> float:
@@ -64,6 +76,10 @@ class Study:
 
     levels: list[Level]
     """The last three solves, from coarse to fine."""
+    listed: Level
+    """The coarse one, before any search between the control levels."""
+    levels_error: float | None
+    """What keeping to the control levels adds to the cost, if a search has measured it."""
     estimate: Extrapolation
     accuracy: float
     """The error aimed at, as a share of the cost."""
@@ -99,6 +115,9 @@ class Study:
         self.guess = guess
         try:
             self._survey()
+            searched = None if self.planner.runs_away else self._search(self.surveyed, ROUGH)
+            if searched and self.surveyed.cost - searched.cost > MISLEADING * abs(searched.cost):
+                self._survey(searching=True)
             self._refine()
         except ConvergenceError:
             if not self.planner.runs_away:
@@ -136,7 +155,7 @@ class Study:
         small = [level for level in self.levels if level.states <= SURVEY_STATES]
         return Resolution((small or self.levels[:1])[-1].problem.grid, {})
 
-    def _survey(self) -> None:
+    def _survey(self, searching: bool = False) -> None:
         """Solve on small grids until the ends and the spread of the process stand still."""
         planner = self.planner
         factors = {name: factor / 4 if name == PHASES else factor for name, factor in self.factors.items()}
@@ -152,6 +171,8 @@ class Study:
                     solver=replace(problem.solver, max_iterations=problem.solver.max_iterations or 400),
                 )
             self.surveyed = self._solve_roughly(problem)
+            if searching:
+                self.surveyed = self._search(self.surveyed, ROUGH) or self.surveyed
             self._learn(self.surveyed, surveying=True)
             before, spreads = spreads, {name: own.spread for name, own in planner.spacings.items()}
             if not planner.growing and all(0.6 * before[k] <= spreads[k] <= before[k] / 0.6 for k in spreads):
@@ -194,14 +215,26 @@ class Study:
                 name: 1.25 * planner.counts[name] if name in planner.spacings else need.count
                 for name, need in needs.items()
             }
-            finer = planner.plan(
-                needs, least, 0.7 * self.allowed, min(16 * states, MOST_STATES), resolution.factors
-            )
+            finer = self._plan(needs, least, min(16 * states, MOST_STATES), resolution)
             more_states, needed = planner.size(finer.applied(self.problem))
             gains = planner.crowded or more_states > 1.15 * states or finer.factors != resolution.factors
             if needed > planner.budget or not gains:
                 return
             resolution = finer
+
+    def _plan(
+        self, needs: dict[str, Need], least: dict[str, float], most_states: float, last: Resolution
+    ) -> Resolution:
+        """The next grid. It has more control levels only if it is no grid to search between them on."""
+        goal, planner = 0.7 * self.allowed, self.planner
+        if self.levels_error is not None:
+            others = [name for name in needs if name != CONTROLS]
+            own_needs, own_least = {k: needs[k] for k in others}, {k: least[k] for k in others}
+            finer = planner.plan(own_needs, own_least, goal, most_states, last.factors)
+            if planner.can_search(finer.applied(self.problem)):
+                return finer
+            needs = needs | {CONTROLS: replace(needs[CONTROLS], error=self.levels_error)}
+        return planner.plan(needs, least, goal, most_states, last.factors)
 
     def _is_hopeless(self, states: float) -> bool:
         """Whether the grid is large already, and at its order below 1 the accuracy would take too many states."""
@@ -217,8 +250,7 @@ class Study:
             self.problem.solver, tolerance=min(self.problem.solver.tolerance, self.accuracy / 100)
         )
         self.exact, self.levels = replace(self.problem, solver=solver), []
-        for every in (NESTING, NESTING // 2, 1):
-            self.levels.append(self._solve(resolution.applied(self.exact, every)))
+        control_error = self._solve_nested(resolution)
         found, line = self._learn(self.levels[1], surveying=False), self.levels[1].outcome.optimum.chain.line
         # The middle grid's errors are twice and four times the finest's. The line's do not extrapolate well.
         first = second = 0.0
@@ -231,13 +263,52 @@ class Study:
         kinked = any(len(law.drift) > 1 and not (law.noise or law.jumps) for law in laws)
         estimate = extrapolate([level.cost for level in self.levels], first, second, noise, kinked)
 
-        self.apart = {name: self._error_apart(resolution, name) for name in APART if name in self.factors}
+        self.apart = {} if control_error is None else {CONTROLS: control_error}
+        for name in APART:
+            if name in self.factors and name not in self.apart:
+                self.apart[name] = self._error_apart(resolution, name)
         unseen = (
             self.levels[-1].outcome.gap * (not self.problem.objective.discount)
             + LEAST_ERROR * self.allowed
             + sum(reach.error for reach in self.planner.reaches.values())
         )
         self.estimate = replace(estimate, error=estimate.error + sum(self.apart.values()) + unseen)
+
+    def _solve_nested(self, resolution: Resolution) -> float | None:
+        """Solve the three grids. Returns the error from continuous controls, if a search can measure it.
+
+        A search on the coarse grid shows what their levels cost. If that matters, or a decision uses them, the
+        others are searched too.
+        """
+        coarse, *finer = (resolution.applied(self.exact, every) for every in (NESTING, NESTING // 2, 1))
+        self.listed, self.levels_error = self._solve(coarse), None
+        search = partial(self._search, tolerance=self.accuracy / 100)
+        searched = search(self.listed)
+        self.levels = [self.listed, *map(self._solve, finer)]
+        if not searched:
+            return None
+        self.levels_error = 1.5 * abs(self.listed.cost - searched.cost) + searched.unsettled
+        matters = self.levels_error > LEVELS_SHARE * self.accuracy * abs(searched.cost)
+        if (matters or amounts(self.listed.outcome.solution.chain)) and (
+            (fine := search(self.levels[2])) and (middle := search(self.levels[1]))
+        ):
+            self.levels = [searched, middle, fine]
+            return max(level.unsettled for level in self.levels)
+        return self.levels_error
+
+    def _search(self, level: Level, tolerance: float) -> Level | None:
+        """A solve with its continuous controls optimised between their levels, if that can be done."""
+
+        def solve(process: Process, guess: Guess) -> Solution:
+            return self.runner.optimise(level.problem, process, guess).solution
+
+        if CONTROLS not in self.factors or not self.planner.can_search(level.problem):
+            return None
+        try:
+            solution, change = search_controls(level.outcome.solution, solve, tolerance)
+        except InputError:  # A formula may hold only at the levels, or too many candidates act together.
+            return None
+        return Level(level.problem, replace(level.outcome, solution=solution, optimum=solution), None, change)
 
     def _error_apart(self, resolution: Resolution, name: str) -> float:
         """The error from the control levels, or from the quadrature."""
@@ -264,7 +335,7 @@ class Study:
 
     def _change(self, resolution: Resolution) -> float:
         """How far the coarse grid's cost moves at another resolution."""
-        coarse, problem = self.levels[0], resolution.applied(self.exact, NESTING)
+        coarse, problem = self.listed, resolution.applied(self.exact, NESTING)
         self.planner.require_room(problem)
         guess = Guess.from_solution(coarse.outcome.optimum)
         return abs(
