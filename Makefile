@@ -42,6 +42,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.rule_models
 	$(BIN)/python -m benchmarks.time_to_accuracy
 	$(BIN)/python -m benchmarks.random_laws
+	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.records
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.campaign

@@ -16,6 +16,9 @@ Distribution: TypeAlias = Literal["gamma", "lognormal", "weibull"]
 class Range:
     """A continuous control, tried at evenly spaced values.
 
+    On a written grid it takes only those values. On an automatic grid hjb goes on between them, as far as the
+    accuracy needs.
+
     For a control that moves in steps, give `Mode` a list of candidates instead.
 
     Parameters

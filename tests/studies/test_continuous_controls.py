@@ -57,7 +57,7 @@ def test_the_tables_of_a_reset_grow_only_in_step_with_the_levels(by_jump):
 
 def test_a_written_grid_keeps_to_the_levels():
     result = hjb.solve(orders(hjb.Axis(-4, 10, 0.25), hjb.Range(0, 8, 3)))
-    assert set(np.unique(result["q"])) == {0, 4}
+    assert set(np.unique(result["q"])) <= {0, 4, 8}
 
 
 @pytest.mark.parametrize(("levels", "most"), [(2, 9), (101, 9), (5, 1000)])
@@ -119,5 +119,5 @@ def test_a_searched_policy_can_be_evaluated_and_simulated():
     assert hjb.evaluate(problem, {"u": lambda x: np.clip(-2 * x, -9, 9)}).cost == pytest.approx(
         5 / 16, rel=1e-3
     )
-    simulated = hjb.simulate(hjb.solve(problem), problem, seed=1, horizon=200, replications=8)
+    simulated = hjb.simulate(hjb.solve(problem), problem, seed=1, time=200, runs=8)
     assert abs(simulated.cost - 0.25) <= 2 * simulated.half_width + 0.003

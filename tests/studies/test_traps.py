@@ -307,3 +307,8 @@ def test_tables_of_actions_and_resets_count_toward_the_budget(run):
     tracemalloc.stop()
     assert peak < 100e6 and abs(found["cost"] - 3.21496) <= found["error_estimate"] < 0.02
     assert found["grid_cost"] == pytest.approx(3.22105, abs=2e-5) and found["verdict"] == "good"
+
+
+def test_no_verdict_is_given_on_a_grid_that_does_not_fit():
+    found = hjb.verify(trap("order_size", **{"grid.x.step": 0.002}), memory=20e6)
+    assert math.isnan(found.grid_cost) and found.verdict == "withheld"
