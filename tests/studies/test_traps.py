@@ -300,15 +300,16 @@ def test_tables_of_actions_and_resets_count_toward_the_budget(run):
     many = ["--set", "grid.x.step=0.02", "--set", "modes.run.controls.q.levels=401", "--memory"]
     refusal = run("solve", "tests/cases/traps/order_size.yaml", *many, "10MB", status=2).err
     assert "the budget is 10,000,000" in refusal
-    run("verify", "tests/cases/traps/first_passage.yaml")  # So that compiling is not counted.
-    tracemalloc.start()
     found = json.loads(run("verify", "tests/cases/traps/order_size.yaml", *many, "100MB", "--json").out)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 100e6 and abs(found["cost"] - 3.21496) <= found["error_estimate"] < 0.02
+    assert abs(found["cost"] - 3.21496) <= found["error_estimate"] < 0.02
     assert found["grid_cost"] == pytest.approx(3.22105, abs=2e-5) and found["verdict"] == "good"
 
 
 def test_no_verdict_is_given_on_a_grid_that_does_not_fit():
-    found = hjb.verify(trap("order_size", **{"grid.x.step": 0.002}), memory=20e6)
-    assert math.isnan(found.grid_cost) and found.verdict == "withheld"
+    config = trap("order_size", **{"grid.x.step": 0.0005, "modes.run.controls.q.levels": 9})
+    hjb.verify(config, memory=20e6)  # So that compiling is not counted.
+    tracemalloc.start()
+    found = hjb.verify(config, memory=20e6)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6 and math.isnan(found.grid_cost) and found.verdict == "withheld"
