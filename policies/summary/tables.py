@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from grids.interpolation import nearest
 from policies.format import error_name, is_integer, status_name
-from policies.states import is_hidden, node_index, usual_node, usual_nodes
+from policies.states import is_hidden, is_single, node_index, usual_node, usual_nodes
 from policies.summary.thresholds import (
     NOT_REACHED,
     error_text,
@@ -34,9 +34,9 @@ def threshold_table(
     attrs, heading, units = dataset[name].attrs, threshold_heading(dataset, name), units_of(dataset)
     if not np.isin(dataset["mode"].values, attrs["modes"]).any():
         return f"{heading}: in no mode", []
-    if visits and not visits.is_used(name):
+    if visits and not visits.is_used(name) and not is_single(dataset, name):
         return f"{heading}: not needed in the usual states", []
-    cut = _Slice(dataset, name, visits)
+    cut = _Slice(dataset, name, visits if visits and visits.is_used(name) else None)
     cells, errors = cut.cells()
     notes = [", ".join(cut.held)] if cut.held else []
     known = [

@@ -262,7 +262,8 @@ def test_a_policy_that_gives_up_has_no_cycle_to_follow(config, more):
 
 
 def test_a_process_that_ends_has_no_cycle():
-    assert "usual cycle" not in summarise(hjb.solve("tests/cases/traps/stopping.yaml"))
+    text = summarise(hjb.solve("tests/cases/traps/stopping.yaml"))
+    assert "usual" not in text and re.search(r"Trigger.*: 1\b", text)
 
 
 def test_a_slice_is_summarised_without_the_visits_of_the_whole():

@@ -40,8 +40,10 @@ def with_visits(
     idle = [axis for axis in policy.nodes if axis not in needed]
     variable = xr.Variable(dims, field, {"long_name": "share of the time", "role": "visits", "idle": idle})
     # What happens only once is seen again each time that the distribution's solver restarts the process.
-    least = 100 * RESTART * policy.chain.slowest
-    events = {name: event for name, event in _events(modes, total).items() if event["frequency"] > least}
+    seen, least = _events(modes, total), 100 * RESTART * policy.chain.slowest
+    events = {name: event for name, event in seen.items() if event["frequency"] > least}
+    if seen and not events:
+        return result
     pace = total * sum(event["frequency"] for event in events.values())
     zones = {key: _zone_use([modes[m] for m in s.modes], s, pace) for key, s in surfaces.items()}
     small = variable.size <= LAZY_STATES
