@@ -272,6 +272,7 @@ def simulate(
     result: xr.Dataset | PathLike,
     model: Config | Problem | Source | None = None,
     *,
+    against: xr.Dataset | PathLike | None = None,
     seed: int = 0,
     runs: int | None = None,
     time: float | None = None,
@@ -280,7 +281,8 @@ def simulate(
     """Run a result's policy on the continuous process, and estimate its cost with a 95% interval.
 
     This shows what the policy really costs, whatever the errors of its grid. It does not show whether a
-    better policy exists.
+    better policy exists. The result's value serves as a control variate: the closer it is to the truth, the
+    narrower the cost's interval, but a wrong value brings no bias.
 
     Parameters
     ----------
@@ -290,14 +292,18 @@ def simulate(
         The process to run; by default the config stored in the result. A result of a `Problem` needs that
         problem, whose functions must consist of arithmetic, comparisons, `np.where`, `np.clip` and numpy's
         elementary functions.
+    against : xarray.Dataset, str or path, optional
+        A second result on a grid, with the same modes, axes and controls. Its policy runs on the same process,
+        from the same start and on the same random numbers, so the difference of the costs has a narrow interval.
     seed : int, default 0
         The same seed gives the same figures, on any number of threads.
     runs : int, optional
         The number of paths from the start state, for a discounted or finite-horizon cost. For the average
-        criterion, the number of long paths. At least 2; by default a few seconds' work.
+        criterion, the number of long paths. At least 2, and 8 for the control variate; by default about
+        two seconds' work. From 1,600 on, discounted paths are rounded up to a multiple of 16.
     time : float, optional
         The length of each long path, in the model's unit of time. These paths estimate the long-run figures.
-        By default a few seconds' work.
+        By default about two seconds' work.
     threads : int, optional
         How many threads to use; by default all cores on a large problem. No result depends on it.
 
@@ -305,13 +311,15 @@ def simulate(
     -------
     xarray.Dataset
         Its attributes are `cost`, the `half_width` of its interval, `kpis`, `kpi_half_widths` and `warnings`.
-        For a model on a grid, its variables hold one path, which `plot_path` draws.
+        For a model on a grid, its variables hold one path, which `plot_path` draws. With `against`, it also has
+        `difference`, which is this policy's cost less the other's, `difference_half_width`, and `against` with
+        the other's `cost`, `half_width` and `computed_cost`.
 
     Raises
     ------
     InputError
-        If the result holds no policy or feasible rule, the model is missing or does not match it, or `seed`,
-        `runs` or `time` is out of range.
+        If the result holds no policy or feasible rule, the model is missing or does not match it or
+        `against`, or `seed`, `runs` or `time` is out of range.
 
     Examples
     --------
@@ -326,13 +334,18 @@ def simulate(
     ... })
     >>> result = hjb.solve(config)
     >>> found = hjb.simulate(result, runs=2000, time=1000).attrs
-    >>> abs(found["cost"] - result.attrs["cost"]) < 2 * found["half_width"]
+    >>> abs(found["cost"] / result.attrs["cost"] - 1) < 0.005
     True
     >>> round(found["kpis"]["availability"], 1)
     0.8
     """
     result = as_result(result)
     require_kind(result, "policy", "rule")
+    other = None if against is None else as_result(against)
+    if other is not None:
+        require_kind(other, "policy", "rule")
+        if "rule" in (result.attrs["kind"], other.attrs["kind"]):
+            raise InputError("compares policies on a grid, not those of a rule-based model.", "against")
     if model is None and "config" not in result.attrs:
         raise InputError(
             "this result was solved from a Problem in Python. Call hjb.simulate(result, problem)."
@@ -345,7 +358,7 @@ def simulate(
             raise InputError("there is no feasible rule of this model to simulate.")
         return simulate_rule(result, model.spec, seed, runs, time, threads)
     with opened(model) as problem:
-        return simulate_policy(result, problem, seed, runs, time, threads)
+        return simulate_policy(result, problem, seed, runs, time, threads, against=other)
 
 
 def compare(model: Config | Source, *, threads: int | None = None) -> xr.Dataset:

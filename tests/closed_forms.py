@@ -53,6 +53,13 @@ def average_hedging(capacity, demand, p, r, _, h, b):
     return point, h * demand / (p + r) + h * point if point else b * share / decay
 
 
+def hedging_cost(point, capacity, demand, p, r, _, h, b):
+    """The long-run average cost of any hedging point from 0 up."""
+    decay = r / demand - p / (capacity - demand)
+    share = capacity * p / ((p + r) * (capacity - demand))
+    return h * (point - share / decay) + (h + b) * share * np.exp(-decay * point) / decay
+
+
 def age_replacement(step, shape=3):
     """A Weibull life of scale 1. A planned replacement costs 1, and a failure 5."""
     failure = hjb.Jump(rate=lambda age: shape * age ** (shape - 1), reset={"age": 0}, cost=5)

@@ -144,13 +144,12 @@ def test_the_limit_of_the_schemes():
 
 
 def test_what_feedback_is_worth():
-    """On every eighth age node, for speed, so the figures need only agree within the simulations' intervals."""
+    """On every eighth age node, for speed."""
     page, result = "docs/rules.md", solve("feedback_inspection", {"grid.age.step": 4})
     simulated = hjb.simulate(result)
     rule = solve("dynamic_inspection", {"reading": "published"})
     check(page, "at a least cost of # with an AOQ of #.", rule.cost, rule.kpis["aoq"])
-    cost, half_width = (parsed(figure)[0] for figure in quoted(page, "the policy costs # ± #,"))
-    assert cost == pytest.approx(simulated.cost, abs=half_width + simulated.half_width)
+    check(page, "Simulated, the policy costs #,", simulated.cost)
     check(page, "with an AOQ of #. That", simulated.kpis["aoq"])
     check(page, "That is # less.", 1 - simulated.cost / rule.cost)
     ages = result.inspection_age.sel(mode="operational", stock=slice(0, 50))

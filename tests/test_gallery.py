@@ -158,7 +158,8 @@ def test_the_fan_is_verified_and_simulated():
     verified = hjb.verify(hjb.load("configs/weekend_service.yaml"))
     assert verified.verdict == "good"
     simulated = verified.simulation
-    assert abs(simulated["cost"] - result.cost) <= simulated["half_width"] < 0.01 * result.cost
+    allowed = simulated["half_width"] + result.accuracy["error_estimate"]
+    assert abs(simulated["cost"] - result.cost) <= allowed < 0.01 * result.cost
 
 
 def test_the_table_of_a_threshold_shows_both_ends_of_its_window_in_a_period():

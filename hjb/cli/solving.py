@@ -96,6 +96,12 @@ def simulate(
         ),
     ],
     settings: Settings = None,
+    against: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OTHER.zarr", help="Compare with this stored policy, on the same random numbers."
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same figures.")] = 0,
     runs: Annotated[int | None, typer.Option(help="The number of paths for the cost.")] = None,
     time: Annotated[
@@ -122,7 +128,7 @@ def simulate(
         raise InputError("applies to a config, not to a stored result. Give the config instead.", "--set")
     else:
         policy = hjb.open(result)
-    simulation = hjb.simulate(policy, seed=seed, runs=runs, time=time, threads=threads)
+    simulation = hjb.simulate(policy, against=against, seed=seed, runs=runs, time=time, threads=threads)
     if plot:
         from policies.plots.files import save_figure
 

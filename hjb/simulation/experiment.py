@@ -1,4 +1,4 @@
-"""Seeded runs of a simulator, and 95% intervals from them.
+"""The experiments behind `hjb.simulate`, and the dataset of their figures.
 
 Long-run figures come from independent long paths, each with its first tenth left out. Any other cost
 comes from many short paths. A pilot path sets their length and number by the steps
@@ -6,8 +6,8 @@ that it takes, never by the clock, so a seed gives the same figures on any machi
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,116 +17,39 @@ from numpy.typing import NDArray
 from grids.errors import InputError
 from hjb.engine.chain.ends import end_key
 from hjb.engine.kernels.threads import thread_count
-from hjb.problem.definition import Problem
-from hjb.problem.expression import evaluate
+from hjb.problem.definition import Objective, Problem
 from hjb.problem.probing import stops_changing
 from hjb.problem.process import ModeLaw
 from hjb.problem.totals import COST, PER, name_figures
-from hjb.simulation.kernels import paths
+from hjb.simulation import horizons
+from hjb.simulation.control_variates import FOLDS
+from hjb.simulation.estimates import STRETCH, Costs, interval
 from hjb.simulation.model import OUTSIDE, Simulator
-from hjb.support.intervals import check_effort, half_width, ratio_half_width
+from hjb.simulation.sampling import BATCHES, Design, Sample, UnboundedError, sample_paths
+from hjb.support.intervals import check_effort, ratio_half_width
 from policies.format import stamp
 from policies.summary.text import percent
 from policies.summary.units import Units
 
-STEPS = 4_000_000
+STEPS = 2_000_000
 """The default work for each of the two experiments."""
 PILOT_STEPS, TRACE_STEPS, TRACE_EVENTS = 100_000, 20_000, 40
-BATCHES, WARM_UP = 32, 0.1
-STEPS_TO_START = 60
+PILOT, LONG_RUNS, SHORT_RUNS, TRIALS = range(4)
+"""The streams of a seed."""
+WARM_UP = 0.1
+STEPS_TO_START = 5
 """Starting a path takes about as long as this many steps."""
+STEPS_IN_MESH = 4
+"""Two policies share their noise at times about this many steps apart."""
 FEWEST_JUMPS = 3
 """A long path must have time for this many of each jump that leads to another mode."""
 MUCH_TIME = 0.02
 """A larger share of the time off the grid is worth a warning."""
 LAST_WEIGHT = 1e-5
 """A discounted path ends once costs count this little."""
-HUGE, FOR_EVER = 1e50, 1e15
+FOR_EVER = 1e15
 MOST_STEPS_TO_STOP = 2_000_000
 """Under the total cost, a path that has not stopped by then is cut short."""
-
-
-class _OverflowError(InputError):
-    """A path has grown past `HUGE`, until some formula overflowed."""
-
-
-class _Experiment:
-    def __init__(self, simulator: Simulator, seed: int, threads: int) -> None:
-        self.simulator, self.seed, self.threads = simulator, seed, threads
-        self.most_steps = np.array([2**62])
-
-    def path(
-        self, random: np.random.Generator, span: tuple[float, ...], rows: int = 0, steps: int = 0
-    ) -> Any:
-        """The totals of one path, its trace, the steps that it took, and whether it came to rest."""
-        simulator = self.simulator
-        totals, trace = np.zeros(len(simulator.totals)), np.full((rows + 1, 3 + len(simulator.start)), np.nan)
-        limit = np.array([steps]) if steps else self.most_steps
-        span = tuple(map(float, span))
-        status, taken = paths.run_path(
-            simulator.model, random, simulator.start_mode, simulator.start, span, limit, totals, trace
-        )
-        if status == paths.NOT_FINITE and abs(trace[-1, 3:]).max() > HUGE:
-            raise _OverflowError(
-                "the process grows without bound under this policy, so it has no long run to simulate."
-            )
-        if status in (paths.NOT_FINITE, paths.ENDLESS):
-            state = ", ".join(
-                f"{name}={x:.4g}" for name, x in zip(simulator.nodes, trace[-1, 3:], strict=True)
-            )
-            fault = (
-                "a formula is not finite, or a rate is negative"
-                if status == paths.NOT_FINITE
-                else "events never end"
-            )
-            raise InputError(
-                f"in mode '{simulator.process.laws[int(trace[-1, 1])].name}' at {state}, {fault}. If that lies "
-                "past a real end of an axis, give the end an edge cost; 0 will do."
-            )
-        return totals, trace, taken, status == paths.AT_REST
-
-    def batches(self, stream: int, count: int, work: Callable[[int, np.random.Generator], Any]) -> list[Any]:
-        with ThreadPoolExecutor(self.threads) as pool:
-            try:
-                return list(pool.map(lambda batch: work(batch, self.random(stream, batch)), range(count)))
-            except BaseException:
-                self.most_steps[0] = 0
-                raise
-
-    def random(self, *stream: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, *stream])
-
-    def long_runs(self, count: int, length: float) -> dict[str, NDArray[np.float64]]:
-        """Each total per unit of time, on each path."""
-        totals = self.batches(1, count, lambda _, random: self.path(random, (WARM_UP * length, length, 0))[0])
-        return dict(zip(self.simulator.totals, np.transpose(totals) / ((1 - WARM_UP) * length), strict=True))
-
-    def costs(
-        self, count: int, end: float, discount: float
-    ) -> tuple[NDArray[np.float64], dict[str, float], int]:
-        """The costs of some paths from the start, their time past each cut end, and how many were cut short."""
-
-        def batch(number: int, random: np.random.Generator) -> list[list[float]]:
-            runs = (self.path(random, (0, end, discount)) for _ in range(number, count, BATCHES))
-            return [[*totals, steps, *trace[-1]] for totals, trace, steps, _ in runs]
-
-        columns = np.transpose([run for runs in self.batches(2, BATCHES, batch) for run in runs])
-        totals = dict(zip(self.simulator.totals, columns, strict=False))
-        costs, (steps, times, modes, _, *axes) = totals[COST], columns[len(totals) :]
-        span = (
-            -math.expm1(-discount * end) / discount
-            if discount
-            else end
-            if end < FOR_EVER
-            else times.mean() or 1
-        )
-        state = dict(zip(self.simulator.nodes, axes, strict=True))
-        for mode, law in enumerate(self.simulator.process.laws):
-            costs += np.where(
-                modes == mode, evaluate(law.terminal_cost, state) * math.exp(-discount * end), 0
-            )
-        outside = _off_grid({name: sample / span for name, sample in totals.items()})
-        return costs, outside, int((steps > self.most_steps[0]).sum())
 
 
 def simulate_policy(
@@ -137,27 +60,31 @@ def simulate_policy(
     time: float | None,
     threads: int | None,
     cost_only: bool = False,
+    *,
+    against: xr.Dataset | None = None,
+    controlled: bool = True,
 ) -> xr.Dataset:
-    """Do the work of `hjb.simulate`. For the `cost_only`, a quarter of the usual work is done."""
+    """Do the work of `hjb.simulate`. For the `cost_only`, a quarter of the usual work is done.
+
+    Unless `controlled`, the cost is the plain mean of the paths, against which the control variates are measured.
+    """
     check_effort(seed, runs, time)
-    simulator, objective = Simulator(result, problem), problem.objective
-    experiment = _Experiment(simulator, seed, thread_count(threads, BATCHES))
-    finite = objective.criterion == "finite_horizon"
-    if finite or objective.criterion == "total":
-        end = objective.time.max if finite else FOR_EVER
-    else:
-        end = -math.log(LAST_WEIGHT) / objective.discount if objective.discount else 0
-    work, far = STEPS // 4 if cost_only else STEPS, end if finite else FOR_EVER
+    simulator, objective, threads = (
+        Simulator(result, problem),
+        problem.objective,
+        thread_count(threads, BATCHES),
+    )
+    rival = None if against is None else _rival(against, problem, simulator)
+    finite, end = objective.criterion == "finite_horizon", _end(objective)
+    work, first = STEPS // 4 if cost_only else STEPS, Design(seed, PILOT, 1, end, most_steps=PILOT_STEPS)
     try:
-        pilot, explodes = experiment.path(experiment.random(0), (0, far, 0), TRACE_STEPS, PILOT_STEPS), False
-    except _OverflowError:
+        far = first if finite else replace(first, end=FOR_EVER)
+        pilot, explodes = sample_paths(simulator, far, trace_rows=TRACE_STEPS), False
+    except UnboundedError:
         if not end:
             raise
-        pilot, explodes = experiment.path(experiment.random(0), (0, end, 0), TRACE_STEPS, PILOT_STEPS), True
-    _, trace, steps, rests = pilot
-    if end == FOR_EVER:
-        experiment.most_steps[0] = MOST_STEPS_TO_STOP
-    pace = steps / (trace[-1, 0] or 1)
+        pilot, explodes = sample_paths(simulator, first, trace_rows=TRACE_STEPS), True
+    pace = float(pilot.steps[0] / (pilot.times[0] or 1))
     # Where the process can stop for good, or grows without bound, a discounted cost has no long run worth the name.
     laws = simulator.process.laws
     can_stop = any(not (law.drift or law.noise or law.jumps or law.decisions) for law in laws)
@@ -177,38 +104,112 @@ def simulate_policy(
         "kpi_half_widths": {},
     }
     attrs |= {"off_grid": {}, "warnings": []}
+    base = Design(seed, LONG_RUNS, BATCHES, end, mesh=STEPS_IN_MESH / pace if rival else 0)
+    if end == FOR_EVER:
+        base = replace(base, most_steps=MOST_STEPS_TO_STOP)
     if not (finite or stops or (end and cost_only)):
         count = runs if runs and not end else BATCHES
         length = time or work / count / pace
-        attrs |= _long_run_figures(experiment.long_runs(count, length)) | {"runs": count, "time": length}
-        attrs["warnings"] = _too_short(laws, length, Units(attrs["units"]))
+        design = replace(base, count=count, end=length, warm_up=WARM_UP * length)
+        design = replace(design, controlled=controlled and not end and count >= FOLDS)
+        costs = _costs(simulator, design, threads)
+        attrs |= _long_run_figures({name: own / costs.per for name, own in costs.usual.totals.items()})
+        attrs |= {"runs": count, "time": length, "warnings": _too_short(laws, length, Units(attrs["units"]))}
     if end:
-        each = pace * end + 2 * objective.discount * end
-        if stops or rests:
-            trials = (
-                experiment.path(experiment.random(3, n), (0, end, objective.discount)) for n in range(BATCHES)
-            )
-            each = np.mean([taken for _, _, taken, _ in trials])
-        is_random = any(law.noise or law.jumps or any(d.draws for d in law.decisions) for law in laws)
-        count = runs or (max(int(work / (each + STEPS_TO_START)), 100) if is_random else 2)
-        costs, outside, unfinished = experiment.costs(count, end, objective.discount)
-        if unfinished:
-            attrs["warnings"].append(
-                f"{unfinished:,} of the {count:,} paths had not stopped after {MOST_STEPS_TO_STOP:,} steps. "
-                "Their costs count only that far."
-            )
-        attrs |= {"cost": float(costs.mean()), "half_width": half_width(costs), "runs": count}
+        lean, design = simulator.for_cost(), replace(base, stream=SHORT_RUNS, discount=objective.discount)
+        count = runs or _affordable(lean, replace(design, controlled=controlled), work, threads)
+        design = replace(design, count=count, controlled=controlled and count >= FOLDS)
+        if horizons.can_group(design):
+            design = replace(design, count=count + -count % horizons.GROUP)
+        costs = _costs(lean, design, threads)
+        attrs["warnings"] += _unfinished(costs.usual, "paths")
         attrs["off_grid"] |= {
-            key: share for key, share in outside.items() if share > attrs["off_grid"].get(key, 0)
+            key: share
+            for key, share in _time_off_grid(costs.usual, design).items()
+            if share > attrs["off_grid"].get(key, 0)
         }
-    attrs["warnings"] += [
-        f"The paths spend {percent(share)} of their time past {end_key(cut)}, where the last node's action goes on "
+    attrs |= dict(zip(("cost", "half_width"), interval(costs), strict=True)) | {"runs": design.count}
+    if not end:
+        attrs["kpis"][COST], attrs["kpi_half_widths"][COST] = attrs["cost"], attrs["half_width"]
+    attrs["warnings"] += _far_off_grid(simulator, attrs["off_grid"], "paths")
+    if rival and against is not None:
+        others = _costs(rival, design, threads)
+        attrs |= dict(zip(("difference", "difference_half_width"), interval(costs, others), strict=True))
+        attrs["against"] = dict(zip(("cost", "half_width"), interval(others), strict=True))
+        attrs["against"]["computed_cost"] = against.attrs["cost"]
+        outside = _time_off_grid(others.usual, design)
+        attrs["warnings"] += _unfinished(others.usual, "other policy's paths")
+        attrs["warnings"] += _far_off_grid(rival, outside, "other policy's paths")
+    return _path_dataset(simulator, result, pilot.trace).assign_attrs(attrs)
+
+
+def _end(objective: Objective) -> float:
+    """How long a path from the start lasts, or 0 if the cost comes from long paths."""
+    if objective.criterion == "finite_horizon":
+        return objective.time.max
+    if objective.criterion == "total":
+        return FOR_EVER
+    return -math.log(LAST_WEIGHT) / objective.discount if objective.discount else 0
+
+
+def _rival(result: xr.Dataset, problem: Problem, first: Simulator) -> Simulator:
+    """The policy to compare with, on the same process and from the same start."""
+    try:
+        rival = Simulator(result, problem).for_cost()
+    except InputError as error:
+        raise InputError(error.message, "against") from error
+    rival.pair_with(first)
+    return rival
+
+
+def _affordable(simulator: Simulator, design: Design, work: int, threads: int) -> int:
+    """How many paths take about so many steps."""
+    if not any(
+        law.noise or law.jumps or any(d.draws for d in law.decisions) for law in simulator.process.laws
+    ):
+        return 2
+    each = sample_paths(simulator, replace(design, stream=TRIALS, mesh=0), threads).steps.mean()
+    grouped = int(work / (horizons.WORK * each + STEPS_TO_START))
+    return (
+        grouped
+        if horizons.can_group(replace(design, count=grouped))
+        else max(int(work / (each + STEPS_TO_START)), 100)
+    )
+
+
+def _costs(simulator: Simulator, design: Design, threads: int) -> Costs:
+    per = design.end - design.warm_up if design.stream == LONG_RUNS else 1
+    stretched = None
+    if design.controlled and any(law.noise for law in simulator.process.laws):
+        stretched = horizons.sample_costs(simulator, replace(design, stretch=STRETCH), threads)
+    return Costs(horizons.sample_costs(simulator, design, threads), stretched, per)
+
+
+def _unfinished(sample: Sample, paths: str) -> list[str]:
+    if not sample.unfinished:
+        return []
+    return [
+        f"{sample.unfinished:,} of the {len(sample.steps):,} {paths} had not stopped after "
+        f"{MOST_STEPS_TO_STOP:,} steps. Their costs count only that far."
+    ]
+
+
+def _far_off_grid(simulator: Simulator, shares: Mapping[str, float], paths: str) -> list[str]:
+    return [
+        f"The {paths} spend {percent(share)} of their time past {end_key(cut)}, where the last node's action goes on "
         "whether it suits or not. Move that end out and solve again, or give it an edge cost if it is real."
         for cut in simulator.cut
-        if (share := attrs["off_grid"].get(end_key(cut), 0)) > MUCH_TIME
-        and not stops_changing(simulator.process, *cut)
+        if (share := shares.get(end_key(cut), 0)) > MUCH_TIME and not stops_changing(simulator.process, *cut)
     ]
-    return _path_dataset(simulator, result, trace).assign_attrs(attrs)
+
+
+def _time_off_grid(sample: Sample, design: Design) -> dict[str, float]:
+    """The share of the time that counts, as discounted, which the paths spend past each cut end."""
+    if design.discount:
+        span = -math.expm1(-design.discount * design.end) / design.discount
+    else:
+        span = design.end - design.warm_up if design.end < FOR_EVER else sample.times.mean() or 1
+    return _off_grid({name: own / span for name, own in sample.totals.items()})
 
 
 def _too_short(laws: Sequence[ModeLaw], length: float, units: Units) -> list[str]:
@@ -249,17 +250,11 @@ def _long_run_figures(samples: dict[str, NDArray[np.float64]]) -> dict[str, Any]
         name: None if figure is None else ratio_half_width(samples[name], samples.get(PER + name, ones))
         for name, figure in named.items()
     }
-    found = {
-        "kpis": named,
-        "kpi_half_widths": widths,
-        "off_grid": outside,
-    }
-    return found | {"cost": named[COST], "half_width": widths[COST]}
+    return {"kpis": named, "kpi_half_widths": widths, "off_grid": outside}
 
 
 def _path_dataset(simulator: Simulator, result: xr.Dataset, trace: NDArray[np.float64]) -> xr.Dataset:
     """The start of the pilot path, up to a few dozen events."""
-    trace = trace[np.isfinite(trace[:, 0])] if np.isnan(trace[-2, 0]) else trace[:-1]
     trace = trace[np.cumsum(trace[:, 2] >= 0) <= TRACE_EVENTS]
     laws = simulator.process.laws
     variables: dict[str, Any] = {

@@ -1,9 +1,12 @@
 """A process and a result's policy, in the arrays that the path kernel reads."""
 
+import copy
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,13 +20,14 @@ from hjb.problem.expression import ONE, ZERO, Expr, symbol, where
 from hjb.problem.phases import Timer
 from hjb.problem.process import ModeLaw, Transition
 from hjb.problem.settings import Treatment
-from hjb.problem.totals import Totals, at_end, edge_totals, event_totals, running_totals
+from hjb.problem.totals import COST, Totals, at_end, edge_totals, event_totals, running_totals
 from hjb.simulation.actions import Switches, actions_in
-from hjb.simulation.kernels.drawing import LAWS
-from hjb.simulation.kernels.motion import AXIS, DRAW, EVENT, MODE, MOTION, Model
-from hjb.simulation.kernels.paths import NO_EVENT
+from hjb.simulation.kernels.drawing import FIRST_AXIS, LAWS
+from hjb.simulation.kernels.motion import AXIS, DRAW, EVENT, MODE, MOTION, NO_EVENT, Model
+from hjb.simulation.pieces import pieces
 from hjb.simulation.program import Assembler
 from hjb.simulation.true_process import CLOCK, true_process
+from hjb.simulation.value import value_of
 
 OUTSIDE = "outside "
 """Marks the share of time spent past a cut end, where the policy of the last node goes on."""
@@ -32,7 +36,8 @@ OUTSIDE = "outside "
 class Simulator:
     """A result's policy on its problem's continuous process, ready to run.
 
-    `model` is for the kernel. `totals` names what a path adds up, and `events` what it may record.
+    `model`, `value` and `registers` are for the kernel. `totals` names what a path adds up, the cost first, and
+    `events` what it may record. There are `salts` for each source of randomness, and `variates` for each zone.
     """
 
     def __init__(self, result: xr.Dataset, problem: Problem) -> None:
@@ -56,10 +61,30 @@ class Simulator:
         start |= {**dict.fromkeys(timed, 0), **result.attrs.get("start", {}), **problem.start}
         self.start = np.array([start[name] for name in self.nodes], float)
         self.start_mode = list(problem.modes).index(str(start.get("mode", process.laws[0].name)))
-        running = [self._running_totals(law) for law in process.laws]
+        self.value = value_of(result, process.modes, self.nodes, self.cut)
+        self._result, self._actions = result, [actions_in(result, law, self.nodes) for law in process.laws]
+        self._running = [self._running_totals(law) for law in process.laws]
         lumps = [event_totals(move) for law in process.laws for move in (*law.jumps, *law.decisions)]
-        self.totals = list(dict.fromkeys(name for totals in (*running, *lumps) for name in totals))
+        self._compile([COST, *(name for totals in (*self._running, *lumps) for name in totals)])
 
+    def for_cost(self) -> "Simulator":
+        """A faster copy that adds up only the cost and the time past each cut end."""
+        other = copy.copy(self)
+        other._compile([COST, *(name for name in self.totals if name.startswith(OUTSIDE))])
+        return other
+
+    def pair_with(self, other: "Simulator") -> None:
+        """Start where another policy of the same problem does, and price luck by its value, so that more cancels."""
+        if list(self.nodes) == list(other.nodes):
+            self.value = other.value
+        start = dict(zip(other.nodes, other.start, strict=True))
+        self.start = np.array(
+            [start.get(name, own) for name, own in zip(self.nodes, self.start, strict=True)]
+        )
+        self.start_mode = other.start_mode
+
+    def _compile(self, totals: list[str]) -> None:
+        process, self.totals = self.process, list(dict.fromkeys(totals))
         count, jumps = len(self.nodes), max(len(law.jumps) for law in process.laws) or 1
         drawn = dict.fromkeys(name for law in process.laws for move in law.moves for name in move.draws)
         self.assembler = Assembler(
@@ -72,18 +97,25 @@ class Simulator:
         self.events: list[str] = []
         self._event_records: list[tuple[int, ...]] = []
         self._draw_records: list[tuple[int, ...]] = []
-        self.model = self._assemble(result, running)
+        self._sources = [*map(str, range(FIRST_AXIS)), *self.nodes]
+        self.variates = 1  # The first is that of all noise.
+        self.model = self._assemble()
+        self.registers = np.array(self.assembler.registers, float)
+        # Named, so that a source keeps its random numbers where another result carries a duration otherwise.
+        digests = (hashlib.sha256(name.encode()).digest()[:8] for name in self._sources)
+        self.salts = np.array([int.from_bytes(digest, "little") for digest in digests], np.uint64)
 
-    def _assemble(self, result: xr.Dataset, running: list[Totals]) -> Model:
+    def _assemble(self) -> Model:
         laws = self.process.laws
         modes, motions = np.zeros(len(laws), MODE), np.zeros((len(laws), len(self.nodes)), MOTION)
+        places = np.zeros((len(laws), self.end - self.outputs), np.uint32)
         tables: list[np.ndarray] = []
         action_sets: list[list[tuple[int, int]]] = []
         decisions: list[int] = []
-        switches = Switches(result, self.nodes)
+        switches = Switches(self._result, self.nodes)
         for mode, law in enumerate(laws):
-            first, actions = len(self.events), actions_in(result, law, self.nodes)
-            program = self.assembler.add(self._outputs(law, running[mode]))
+            first, actions = len(self.events), self._actions[mode]
+            *program, places[mode] = self.assembler.add_anywhere(self._outputs(law, self._running[mode]))
             modes[mode] = (
                 *program,
                 sum(table.size for table in tables),
@@ -94,9 +126,9 @@ class Simulator:
                 CLOCK in law.timers,
             )
             for move in law.jumps:
-                self._event(move, ONE)
+                self._event(law, move, ONE)
             for move in law.decisions:
-                self._event(move, move.rate)
+                self._event(law, move, move.rate)
             for number, name in enumerate(self.nodes):
                 shape = actions.table.shape
                 stride = math.prod(shape[number + 1 :]) if shape[number] > 1 else 0
@@ -125,8 +157,8 @@ class Simulator:
             np.concatenate(list(self.nodes.values())), modes, motions, np.array(self._event_records, EVENT),
             np.array(self._draw_records, DRAW), *switches.arrays(), np.concatenate(tables).astype(np.int32),
             np.array(action_sets, np.int64).reshape(len(action_sets), -1, 2),
-            np.array(decisions), self.assembler.code(),
-            np.array(self.assembler.registers, float), self.outputs, self.first_total, self.first_rate, self.end,
+            np.array(decisions), self.assembler.code(), places,
+            self.outputs, self.first_total, self.first_rate, self.end,
         )  # fmt: skip
 
     def _axis_record(self, name: str) -> tuple[float, ...]:
@@ -151,7 +183,7 @@ class Simulator:
             )
         return totals
 
-    def _outputs(self, law: ModeLaw, totals: Totals) -> dict[int, Expr]:
+    def _outputs(self, law: ModeLaw, totals: Totals) -> list[Expr]:
         drifts, noises = [], []
         for name in self.nodes:
             drift, noise = (
@@ -167,12 +199,14 @@ class Simulator:
             noises.append(noise)
         rates = [ZERO if jump.timer else jump.rate for jump in law.jumps]
         outputs = [*drifts, *noises, reduce(Expr.__and__, law.admissible, ONE), *self._listed(totals), *rates]
-        return dict(enumerate(outputs + [ZERO] * (self.end - self.outputs - len(outputs)), self.outputs))
+        return outputs + [ZERO] * (self.end - self.outputs - len(outputs))
 
     def _listed(self, totals: Mapping[str, Expr]) -> list[Expr]:
         return [totals.get(name, ZERO) for name in self.totals]
 
-    def _event(self, move: Transition, is_open: Expr, totals: Mapping[str, Expr] | None = None) -> int:
+    def _event(
+        self, law: ModeLaw, move: Transition, is_open: Expr, totals: Mapping[str, Expr] | None = None
+    ) -> int:
         axes = [list(self.nodes).index(name) for name in move.reset]
         results = {self.outputs + axis: expr for axis, expr in zip(axes, move.reset.values(), strict=True)}
         results |= dict(
@@ -182,12 +216,21 @@ class Simulator:
         for name, amount in move.draws.items():
             registers = [self.assembler.new() for _ in amount.parameters]
             program = self.assembler.add(dict(zip(registers, amount.parameters, strict=True)))
-            law, drawn = LAWS.index(amount.distribution), self.assembler.names[name]
-            self._draw_records.append((*program, law, registers[0], registers[-1] + 1, drawn))
+            kind, drawn = LAWS.index(amount.distribution), self.assembler.names[name]
+            self._draw_records.append((*program, kind, registers[0], registers[-1] + 1, drawn))
         resets = sum(1 << axis for axis in axes)
-        self._event_records.append(
-            (*self.assembler.add(results), move.target, resets, first_draw, len(self._draw_records))
+        draws, is_random = (
+            (first_draw, len(self._draw_records)),
+            bool(move.draws) or any(move is jump for jump in law.jumps),
         )
+        self._event_records.append(
+            (*self.assembler.add(results), move.target, resets, *draws, self.variates * is_random)
+        )
+        self.variates += is_random
+        source = f"{law.name} {move.key} {move.finishes}"
+        while source in self._sources:
+            source += "'"
+        self._sources += [source, f"{source} amounts"]
         self.events.append(move.name)
         return len(self.events) - 1
 
@@ -197,11 +240,12 @@ class Simulator:
             return self.process.grid[timer.axis].size
         return float(np.searchsorted(np.cumsum(1 / np.add(*timer.fitted)), 1) + 1)
 
-    def _timer(self, law: ModeLaw, name: str, first_event: int) -> tuple[int, float, int]:
+    def _timer(self, law: ModeLaw, name: str, first_event: int) -> tuple[Any, ...]:
         for number, jump in enumerate(law.jumps):
             if jump.timer and jump.finishes and jump.timer.axis == name:
-                return first_event + number, self._pace(jump.timer), LAWS.index(jump.timer.distribution)
-        return NO_EVENT, 0, 0
+                kind, cv = jump.timer.distribution, jump.timer.cv.number
+                return first_event + number, self._pace(jump.timer), LAWS.index(kind), *pieces(kind, cv)
+        return NO_EVENT, 0, 0, 0, 0, 0
 
     def _edges(self, law: ModeLaw, name: str) -> list[int]:
         """The events that charge noise for each unit by which it is reflected."""
@@ -209,7 +253,7 @@ class Simulator:
         for edge in law.edges:
             if edge.axis == name and name in law.noise:
                 events[edge.direction] = self._event(
-                    Transition("", "", 0, ONE, {}, {}, {}), ONE, edge_totals(edge)
+                    law, Transition("", "", 0, ONE, {}, {}, {}), ONE, edge_totals(edge)
                 )
         return list(events.values())
 

@@ -21,10 +21,16 @@ class Assembler:
 
     def add(self, results: Mapping[int, Expr]) -> tuple[int, int]:
         """Append a program that puts formulas into registers. Returns its first row, and the row after its last."""
+        first, _, places = self.add_anywhere(list(results.values()))
+        self.rows += [(COPY, register, place, 0, 0) for register, place in zip(results, places, strict=True)]
+        return first, len(self.rows)
+
+    def add_anywhere(self, results: Sequence[Expr]) -> tuple[int, int, list[int]]:
+        """Append a program that works out formulas. Returns its rows as `add` does, and each formula's register."""
         first = len(self.rows)
         places: dict[Expr, int] = {}
         done: dict[tuple[int, ...], int] = {}
-        for node in walk(*results.values()):
+        for node in walk(*results):
             args = [places[arg] for arg in node.args]
             if node.op == "constant":
                 places[node] = self._constants.get(node.payload) or self._constants.setdefault(
@@ -45,8 +51,7 @@ class Assembler:
                     done[instruction] = self.new(0)
                     self.rows.append((instruction[0], done[instruction], *instruction[1:]))
                 places[node] = done[instruction]
-        self.rows += [(COPY, register, places[expr], 0, 0) for register, expr in results.items()]
-        return first, len(self.rows)
+        return first, len(self.rows), [places[expr] for expr in results]
 
     def code(self) -> NDArray[np.uint32]:
         return np.array(self.rows, np.uint32).reshape(-1, 5)

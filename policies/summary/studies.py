@@ -103,6 +103,7 @@ def simulation_lines(dataset: xr.Dataset) -> list[str]:
         f"from {attrs['runs']:,} runs with seed {attrs['seed']}",
         f"Cost {_cost_text(dataset, attrs['computed_cost'])} as computed",
         *_yearly_lines(dataset),
+        *_difference_lines(dataset),
     ]
     sets = attrs["kpis"], {name: attrs["computed_kpis"].get(name) for name in attrs["kpis"]}
     rows = [
@@ -117,6 +118,23 @@ def simulation_lines(dataset: xr.Dataset) -> list[str]:
     if beyond := [f"{percent(share)} past {end}" for end, share in attrs["off_grid"].items()]:
         lines += ["", f"Time off the grid, where the last node's action goes on: {', '.join(beyond)}."]
     return lines
+
+
+def _difference_lines(dataset: xr.Dataset) -> list[str]:
+    """How a simulated policy compares with the one that it was run against, if any."""
+    if "against" not in (attrs := dataset.attrs):
+        return []
+    other, gap, width = attrs["against"], attrs["difference"], attrs["difference_half_width"]
+    verdict = "Neither is shown to cost less."
+    if abs(gap) > width:
+        share = f" by {percent(abs(gap / other['cost']))}" if other["cost"] else ""
+        verdict = f"This policy costs {'less' if gap < 0 else 'more'} than the other{share}."
+    difference = _with_money(dataset, f"{_signed(gap, 4)} +/- {_small(width, 2)}")
+    return [
+        "",
+        f"The other policy costs {_cost_text(dataset, other['cost'], other['half_width'])} on the same random numbers",
+        f"Difference {difference} (95%). {verdict}",
+    ]
 
 
 def _with_money(dataset: xr.Dataset, text: str) -> str:

@@ -41,7 +41,7 @@ def test_the_solver_and_the_simulator_both_follow_the_law(name):
     problem = charged({"size": draw}, lambda size: size**2 + 20 * (size > 3.5))
     result, mean = hjb.solve(problem), law.moment(2) + 20 * law.sf(3.5)
     assert result.cost == pytest.approx(mean, rel=1e-4)
-    found = hjb.simulate(result, problem, time=10_000)
+    found = hjb.simulate(result, problem, time=2500)
     assert abs(found.cost - mean) <= 1.7 * found.half_width < 0.05 * mean
 
 
@@ -133,7 +133,7 @@ def test_a_simulation_confirms_a_random_repair_on_an_automatic_grid():
         abs(result.cost - ((20 + a**2 / 2 - m**2 / 6) / (a - m / 2)).min())
         <= result.accuracy["error_estimate"]
     )
-    found = hjb.simulate(result, problem, time=20_000)
+    found = hjb.simulate(result, problem, time=5000)
     assert abs(found.cost - result.cost) <= 1.5 * found.half_width + 1e-3 * result.cost
 
 

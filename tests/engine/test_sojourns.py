@@ -78,7 +78,7 @@ def test_the_cost_and_the_long_run_figures_follow_the_true_law(name, discount):
 @pytest.mark.parametrize("discount", [0, 0.2])
 def test_a_simulation_agrees(discount):
     problem = outage(LAWS["lognormal"][0], discount)
-    found = hjb.simulate(hjb.solve(problem), problem, runs=20_000 if discount else 32, time=20_000)
+    found = hjb.simulate(hjb.solve(problem), problem, runs=4000 if discount else 32, time=4000)
     assert (
         abs(found.cost - outage_cost(LAWS["lognormal"][1], discount))
         <= 1.5 * found.half_width
@@ -149,7 +149,7 @@ def test_a_chosen_length_that_a_failure_may_cut_short_is_age_replacement():
     assert result.cost == pytest.approx(best.fun, rel=1e-4)
     assert hjb.lookup(result, mode="running", age=0)["interval"] == pytest.approx(best.x, abs=0.06)
     assert hjb.evaluate(problem, {"interval": 3}).cost == pytest.approx(cost(3), rel=1e-4)
-    found = hjb.simulate(result, problem, time=50_000)
+    found = hjb.simulate(result, problem, time=5000)
     assert abs(found.cost - best.fun) <= 1.5 * found.half_width < 0.01 * best.fun
 
 

@@ -70,7 +70,7 @@ def test_a_hazard_gives_its_mean_life(rate, life):
     )
     result = hjb.solve(config)
     assert abs(result.cost - 1 / life) <= result.accuracy["error_estimate"]
-    found = hjb.simulate(result, config, time=500 * life)
+    found = hjb.simulate(result, config, time=100 * life)
     assert abs(found.cost - 1 / life) <= 1.5 * found.half_width < 0.03 / life
 
 

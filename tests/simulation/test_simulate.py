@@ -28,16 +28,21 @@ def simulate(model, **options):
         (
             exact.two_mode(FIRST_MACHINE, 0.1),
             exact.discounted_hedging(*FIRST_MACHINE)[1],
-            {"runs": 20_000, "time": 10},
-            0.04,
+            {"runs": 4000, "time": 10},
+            0.004,
         ),
         (
             exact.two_mode(FIRST_MACHINE, 0.1, criterion="average"),
-            exact.average_hedging(*FIRST_MACHINE)[1],
-            {"time": 4e5},
-            0.03,
+            lambda result: exact.hedging_cost(result.hedging_point.sel(mode="up").item(), *FIRST_MACHINE),
+            {"time": 4e4, "seed": 1},
+            0.003,
         ),
-        (exact.age_replacement(0.01), exact.weibull_replacement()[1], {"time": 1e3}, 0.02),
+        (
+            exact.age_replacement(0.01),
+            lambda result: exact.replacement_cost(result.replacement_age.item()),
+            {"time": 200},
+            0.001,
+        ),
         (
             exact.linear_quadratic(0.05, discount_rate=0.5),
             exact.discounted_linear_quadratic()[1],
@@ -48,15 +53,17 @@ def simulate(model, **options):
     ],
 )
 def test_intervals_cover_the_closed_forms(model, cost, options, precision):
-    found = simulate(model, **options)
+    """An interval can be narrow enough to tell the grid's policy from the best, so some costs are that policy's."""
+    found = hjb.simulate(result := hjb.solve(model), model, **options)
+    cost = cost(result) if callable(cost) else cost
     assert abs(found.cost - cost) <= found.half_width <= precision * cost
 
 
 def test_intervals_cover_about_nineteen_times_in_twenty():
-    problem = exact.age_replacement(0.01)
-    result = hjb.solve(problem)
+    """The value is another model's, so that the error of sampling outweighs the allowance for steps."""
+    problem, result = exact.age_replacement(0.01), hjb.solve(exact.age_replacement(0.01, shape=2))
     cost = exact.replacement_cost(result.replacement_age.item())
-    found = [hjb.simulate(result, problem, seed=seed, runs=8, time=200) for seed in range(40)]
+    found = [hjb.simulate(result, problem, seed=seed, runs=8, time=50) for seed in range(40)]
     assert 34 <= sum(abs(run.cost - cost) <= run.half_width for run in found) < 40
 
 

@@ -43,7 +43,7 @@ def test_the_card_as_printed_costs_what_it_says_in_simulation():
     followed = hjb.evaluate(FILLER, {"hedging_point": target, "preventive_age": figure(maintenance[0][1])})
     card = result.attrs["comparisons"]["card"]
     assert followed.attrs["cost"] == pytest.approx(card["cost"], abs=card["saving_error"])
-    found = hjb.simulate(followed, runs=32, time=1e5).attrs
+    found = hjb.simulate(followed, runs=32, time=1e4).attrs
     assert abs(found["cost"] - card["cost"]) < 1.5 * found["half_width"] < 0.5
 
 

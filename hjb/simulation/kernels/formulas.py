@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hjb.engine.kernels.jit import helper, kernel
+from hjb.simulation.kernels.jit import called, inlined, kernel
 from hjb.simulation.kernels.special import erfcx, incomplete_gamma
 
 INSTRUCTIONS = (
@@ -34,7 +34,7 @@ INSTRUCTIONS = (
 ) = range(len(INSTRUCTIONS))  # fmt: skip
 
 
-@helper
+@kernel
 def execute(code: NDArray[np.uint32], first: int, end: int, registers: NDArray[np.float64]) -> None:
     """Run rows of (instruction, result, up to three arguments), all but the first being registers."""
     for row in range(np.uint64(first), np.uint64(end)):
@@ -45,7 +45,7 @@ def execute(code: NDArray[np.uint32], first: int, end: int, registers: NDArray[n
             registers[code[row, 1]] = _apply(code[row, 0], a, b)
 
 
-@helper
+@inlined
 def _apply(op: int, a: float, b: float) -> float:
     # fmt: off
     if op == MULTIPLY: return a * b
@@ -77,7 +77,7 @@ def _apply(op: int, a: float, b: float) -> float:
     # fmt: on
 
 
-@kernel
+@called
 def _apply_rare(op: int, a: float, b: float) -> float:
     """The slow functions, compiled once instead of at every use."""
     # fmt: off

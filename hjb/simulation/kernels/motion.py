@@ -5,14 +5,15 @@ So a threshold acts exactly at its node, and a path that two actions push agains
 it, within one step. Where a threshold lies between nodes, the first node of its zone counts as lying on it.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grids.arrays import Floats
-from hjb.engine.kernels.jit import helper
 from hjb.simulation.kernels.formulas import execute
+from hjb.simulation.kernels.jit import called, inlined
 
 AXIS = np.dtype(
     [("first", "i8"), ("size", "i8"), ("low", "f8"), ("high", "f8"), ("stride", "f8"), ("periodic", "?")]
@@ -21,8 +22,21 @@ AXIS = np.dtype(
 
 Noise moves it about `stride` at a time, or one gap if that is longer.
 """
-MOTION = np.dtype([("stride", "i8"), ("finish", "i8"), ("phases", "f8"), ("law", "i8"), ("edges", "i8", 2)])
-"""One axis in one mode: its stride in the policy, the event that ends its timer, and the events of its edges."""
+PIECES = 8
+MOTION = np.dtype(
+    [
+        *((name, "i8") for name in ("stride", "finish")),
+        *(
+            ("phases", "f8"),
+            ("law", "i8"),
+            ("pieces", "i8"),
+            ("knots", "f8", PIECES + 1),
+            ("means", "f8", PIECES),
+        ),
+        ("edges", "i8", 2),
+    ]
+)
+"""One axis in one mode: its stride in the policy, the event that ends its timer, that timer, and its edges' events."""
 MODE = np.dtype(
     [
         (name, "i8")
@@ -36,17 +50,17 @@ If it `holds`, its controls are set on entering, and stay so.
 SWITCH = np.dtype([("axis", "i8"), ("direction", "i8"), ("first", "i8")])
 """A threshold between nodes: the axis and the direction of its zone, and where its lines start in `levels`."""
 EVENT = np.dtype(
-    [("first", "i8"), ("end", "i8"), ("target", "i8"), ("resets", "i8"), ("draw", "i8"), ("draw_end", "i8")]
+    [(name, "i8") for name in ("first", "end", "target", "resets", "draw", "draw_end", "variate")]
 )
-"""Its program, the mode that follows, a bit for each axis that it resets, and its random amounts."""
+"""Its program, the mode that follows, a bit for each axis that it resets, its amounts and its control variate."""
 DRAW = np.dtype([(name, "i8") for name in ("first", "end", "law", "parameters", "parameters_end", "result")])
 """The program of its parameters, its distribution, and the registers of the parameters and of the amount."""
+NO_EVENT: Any = np.int64(-1)
+"""Not a plain int, for which numba would compile each callee a second time."""
 NEAR = 0.01
 """Within this share of a step, a path has reached a node."""
 BAND = 0.25
 """A path leaves a zone this share of a gap outside its threshold, so that sliding along it takes few steps."""
-CURVED = 0.02
-"""A step is too long if any output's second difference is above this share of its size."""
 
 
 class Model(NamedTuple):
@@ -77,38 +91,42 @@ class Model(NamedTuple):
     decisions: NDArray[np.int64]
     """By action: its event, or -1."""
     code: NDArray[np.uint32]
-    registers: Floats
+    places: NDArray[np.uint32]
+    """By mode and output: the register in which the mode's program leaves it. An event's program copies its own."""
     outputs: int
     totals: int
     rates: int
     end: int
 
 
-@helper
-def action_at(model: Model, mode: int, node: NDArray[np.int64]) -> int:
+@inlined
+def action_at(model: Model, mode: int, node: NDArray[np.int64]) -> Any:
     """The policy's action at a node."""
     at = model.modes[mode].policy
     for axis in range(len(node)):
         at += node[axis] * model.motions[mode, axis].stride
-    return model.policy[at]
+    return np.int64(model.policy[at])
 
 
-@helper
+@inlined
+def set_controls(model: Model, action: int, registers: Floats) -> None:
+    """Work out an action's controls at the state in the first registers."""
+    for action_set in range(model.action_sets.shape[1]):
+        first, end = model.action_sets[action, action_set, 0], model.action_sets[action, action_set, 1]
+        if first < end:
+            execute(model.code, first, end, registers)
+
+
+@called
 def work_out(model: Model, mode: int, action: int, registers: Floats, outputs: Floats) -> None:
     """The outputs at the state in the first registers."""
-    for action_set in range(model.action_sets.shape[1]):
-        execute(
-            model.code,
-            model.action_sets[action, action_set, 0],
-            model.action_sets[action, action_set, 1],
-            registers,
-        )
+    set_controls(model, action, registers)
     execute(model.code, model.modes[mode].first, model.modes[mode].end, registers)
     for output in range(len(outputs)):
-        outputs[output] = registers[model.outputs + output]
+        outputs[output] = registers[model.places[mode, output]]
 
 
-@helper
+@inlined
 def gap_at(model: Model, axis: int, node: int) -> float:
     """The distance from a node to the next one up, or down from the last."""
     own = model.axes[axis]
@@ -116,7 +134,7 @@ def gap_at(model: Model, axis: int, node: int) -> float:
     return model.nodes[at + 1] - model.nodes[at] if own.size > 1 else 1.0
 
 
-@helper
+@inlined
 def _line_of(model: Model, switch: int, node: Any) -> int:
     at = model.switches[switch].first
     for axis in range(len(node)):
@@ -124,7 +142,7 @@ def _line_of(model: Model, switch: int, node: Any) -> int:
     return at
 
 
-@helper
+@inlined
 def _next_point(model: Model, mode: int, node: Any, axis: int, way: int) -> float:
     """The point at which a path passes from its node to the next one up (1) or down (-1) an axis."""
     there = node[axis] + way
@@ -141,7 +159,7 @@ def _next_point(model: Model, mode: int, node: Any, axis: int, way: int) -> floa
     return point
 
 
-@helper
+@called
 def find_nodes(model: Model, mode: int, x: Floats, node: Any) -> None:
     """The nearest nodes that are on the state's own side of each threshold."""
     for axis in range(len(x)):
@@ -163,7 +181,7 @@ def find_nodes(model: Model, mode: int, x: Floats, node: Any) -> None:
             node[axis] = entry + direction * (max(depth, 0) if inside else min(depth, -1))
 
 
-@helper
+@called
 def follow_nodes(model: Model, mode: int, x: Floats, node: NDArray[np.int64]) -> None:
     """Keep the state within its real ends, and each axis's node at the last one reached."""
     for axis in range(len(x)):
@@ -172,7 +190,7 @@ def follow_nodes(model: Model, mode: int, x: Floats, node: NDArray[np.int64]) ->
             while way * (node[axis] - before) >= 0:
                 point = _next_point(model, mode, node, axis, way)
                 gap = gap_at(model, axis, max(node[axis] + min(way, 0), 0))
-                if way * (point - x[axis]) > NEAR * gap or not np.isfinite(x[axis]):
+                if way * (point - x[axis]) > NEAR * gap or not math.isfinite(x[axis]):
                     break
                 node[axis] += way
                 x[axis] = point if abs(point - x[axis]) < 1e-9 * gap else x[axis]
@@ -182,7 +200,7 @@ def follow_nodes(model: Model, mode: int, x: Floats, node: NDArray[np.int64]) ->
         x[axis] = min(max(x[axis], own.low), own.high)
 
 
-@helper
+@called
 def time_to_change(
     model: Model, mode: int, x: Floats, node: Any, drift: Floats, ahead: Any, limit: float
 ) -> float:
@@ -212,7 +230,7 @@ def time_to_change(
         elapsed = soonest
 
 
-@helper
+@called
 def decision_ahead(model: Model, mode: int, node: Any, axis: int, way: int, limit: float) -> float:
     """The nearest point up (1) or down (-1) an axis at which a decision is taken. Infinite if that is past `limit`."""
     own, found = node[axis], way * np.inf
@@ -228,19 +246,19 @@ def decision_ahead(model: Model, mode: int, node: Any, axis: int, way: int, limi
     return found
 
 
-@helper
+@inlined
 def try_step(
     model: Model, mode: int, action: int, x: Floats, dt: float, registers: Floats, stages: Floats
 ) -> None:
     """Kutta's third-order stages: given the outputs at the start, those in the middle and just short of the end."""
-    for stage in (1, 2):
+    for stage in range(1, 3):
         for axis in range(len(x)):
-            slope = stages[0, axis] / 2 if stage == 1 else 0.9999 * (2 * stages[1, axis] - stages[0, axis])
+            slope = stages[0, axis] / 2 if stage == 1 else 0.99999 * (2 * stages[1, axis] - stages[0, axis])
             registers[axis] = min(max(x[axis] + dt * slope, model.axes[axis].low), model.axes[axis].high)
         work_out(model, mode, action, registers, stages[stage])
 
 
-@helper
+@inlined
 def strays(model: Model, mode: int, node: Any, dt: float, stages: Floats) -> bool:
     """Whether a step bends so far from the straight path that it might miss a change of action."""
     for axis in range(len(node)):
@@ -250,19 +268,22 @@ def strays(model: Model, mode: int, node: Any, dt: float, stages: Floats) -> boo
     return False
 
 
-@helper
-def is_curved(stages: Floats, sizes: Floats) -> bool:
-    """Whether a step spans a kink or a sharp bend. `sizes` remembers how large each output gets."""
+@inlined
+def is_curved(stages: Floats, sizes: Floats, bends: Floats) -> bool:
+    """Whether any output's second difference is above its share, in `bends`, of its size.
+
+    `sizes` remembers how large each output gets.
+    """
     curved = False
     for output in range(len(sizes)):
         start, middle, end = stages[0, output], stages[1, output], stages[2, output]
         size = abs(start) + abs(middle) + abs(end)
         sizes[output] = max(sizes[output], abs(start))
-        curved |= abs(start - 2 * middle + end) > CURVED * size + 1e-5 * sizes[output]
+        curved |= abs(start - 2 * middle + end) > bends[output] * size + 1e-5 * sizes[output]
     return curved
 
 
-@helper
+@inlined
 def wrap_around(model: Model, x: Floats, drift: Floats) -> bool:
     """Take a state that is about to leave a periodic axis to its other end. Returns whether it did."""
     wrapped = False

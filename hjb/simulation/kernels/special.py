@@ -2,12 +2,12 @@
 
 import math
 
-from hjb.engine.kernels.jit import kernel
+from hjb.simulation.kernels.jit import inlined
 
 _TERMS, _TINY = 100_000, 1e-16
 
 
-@kernel
+@inlined
 def incomplete_gamma(shape: float, x: float) -> tuple[float, float, float]:
     """The cdf, the sf and the hazard of a gamma distribution of scale 1.
 
@@ -39,7 +39,7 @@ def incomplete_gamma(shape: float, x: float) -> tuple[float, float, float]:
     return 1 - front / fraction, front / fraction, fraction / x
 
 
-@kernel
+@inlined
 def erfcx(x: float) -> float:
     """exp(x^2) erfc(x), by its asymptotic series where the factors leave the range of a float."""
     if x < 25:

@@ -1,0 +1,47 @@
+"""Passing a named tuple to the parts of a kernel by its address.
+
+numba passes one field by field, which for a `Model` is over a hundred words at each call. That makes the code slow to
+compile, and to run wherever a part is not inlined.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, lower_getattr_generic, models, register_model
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"reference({target})")
+
+
+@register_model(_Reference)
+class _Address(models.PrimitiveModel):
+    def __init__(self, manager: Any, own: _Reference) -> None:
+        super().__init__(manager, own, manager.lookup(own.target).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, own: _Reference, name: str) -> Any:
+        return own.target[own.target.fields.index(name)]
+
+
+@lower_getattr_generic(_Reference)
+def _field(context: Any, builder: Any, own: _Reference, address: Any, name: str) -> Any:
+    return builder.load(cgutils.gep_inbounds(builder, address, 0, own.target.fields.index(name)))
+
+
+@intrinsic
+def reference(typing: Any, target: Any) -> Any:
+    """A stand-in for a named tuple, with the same fields. It lasts until the caller returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once_value(builder, args[0])
+
+    return _Reference(target)(target), generate
