@@ -57,6 +57,10 @@ def solve_problem(
         ends = EndCheck(problem, outcome.optimum, thresholds, outcome.means, runner.options.threads).run()
     if problem.automatic:
         result = extrapolated(study, policy, ends.thresholds)
+        # How often a best policy chooses something jumps with its threshold's node, so that does not extrapolate.
+        for name in () if hold else result.attrs.get("events", {}).keys() & process.controls.keys():
+            if f"{name}_frequency" in result.kpis:
+                result.kpis[f"{name}_frequency"] = result.events[name]["frequency"]
     else:
         result = describe(problem, outcome, policy, ends.thresholds)
     if policy.chain.layout.states <= flat_states and (curves := flatness(result, policy)):
@@ -98,10 +102,6 @@ def extrapolated(study: Study, policy: Solution, thresholds: dict[str, Found]) -
     value = _extrapolated_value(outcome.solution, middle.outcome.solution, estimate.reach, problem)
     solution = replace(outcome.solution, value=value, cost=estimate.cost)
     result = describe(problem, replace(outcome, solution=solution, means=means), policy, thresholds)
-    for name in result.attrs.get("events", {}).keys() & policy.chain.process.controls.keys():
-        # How often the policy chooses something jumps with the node of its threshold, so it does not extrapolate.
-        if f"{name}_frequency" in result.kpis:
-            result.kpis[f"{name}_frequency"] = result.events[name]["frequency"]
     for name, own in study.planner.spacings.items():
         axis = problem.grid[name]
         result[name].attrs["usual"] = [float(axis.min), float(axis.max)] if axis.periodic else own.usual
