@@ -10,12 +10,37 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import NativeLowering
 from numba.extending import register_jitable
 
 _ENGINE = Path(__file__).parents[1]
 _SHARED = [*sorted(_ENGINE.glob("kernels/*.py")), _ENGINE / "chain/tables.py", _ENGINE / "chain/layout.py"]
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_NEEDLESS = {
+    *("NopythonRewrites", "InlineOverloads", "InlineClosureLikes", "InlineInlinables", "AnnotateTypes"),
+    *("LiteralUnroll", "LiteralPropagationSubPipelinePass", "FindLiterallyCalls"),
+}
+"""numba's passes for array expressions, closures and literals, none of which the kernels use."""
+
+
+class Compiler(CompilerBase):
+    """numba's compiler without those passes, and with a `lowering` that a subclass may replace."""
+
+    lowering: type = NativeLowering
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (self.lowering if own is NativeLowering else own, text)
+            for own, text in pipeline.passes
+            if own.__name__ not in _NEEDLESS
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Compiler}
 
 
 @cache
@@ -44,10 +69,10 @@ def _announce(part: str) -> None:
     )
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use, releasing the GIL, and cache on disk if there is anywhere to write."""
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **OPTIONS | options)(function)
     with contextlib.suppress(RuntimeError):
         compiled._cache = _Cache(function)
     return compiled
@@ -58,4 +83,4 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 
     Called from Python it is not compiled: a wrapper for that takes longer to compile than the helper does.
     """
-    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, _nrt=False, **OPTIONS)(function)

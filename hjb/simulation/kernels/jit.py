@@ -8,18 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
 from hjb.engine.kernels import jit
-
-_NEEDLESS = {
-    *("NopythonRewrites", "InlineOverloads", "InlineClosureLikes", "InlineInlinables", "AnnotateTypes"),
-    *("LiteralUnroll", "LiteralPropagationSubPipelinePass", "FindLiterallyCalls"),
-}
-"""numba's passes for array expressions, closures and literals, none of which these kernels use."""
 
 
 class _SmallCode(Lower):
@@ -34,27 +27,16 @@ class _SmallLowering(NativeLowering):
     lowering_class = _SmallCode
 
 
-class _SmallCompiler(CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [
-            (_SmallLowering if own is NativeLowering else own, text)
-            for own, text in pipeline.passes
-            if own.__name__ not in _NEEDLESS
-        ]
-        pipeline.finalize()
-        return [pipeline]
+class _SmallCompiler(jit.Compiler):
+    lowering = _SmallLowering
 
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": _SmallCompiler}
+_OPTIONS = jit.OPTIONS | {"_nrt": False, "pipeline_class": _SmallCompiler}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, releasing the GIL, with the same cache on disk as the solver's kernels."""
-    compiled: Any = numba.njit(nogil=True, forceinline=False, **_OPTIONS)(function)
-    plain: Any = jit.kernel(function)
-    compiled._cache = plain._cache
-    return compiled
+    return jit.kernel(function, forceinline=False, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
