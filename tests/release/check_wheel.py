@@ -19,7 +19,7 @@ COMMANDS = {
     "solve basic.yaml -o basic.zarr": ["basic.zarr/.zmetadata"],
     "export basic.zarr -o policy.csv": ["policy.csv"],
     "plot basic.zarr -o plots": ["plots/hedging_point.png"],
-    "report basic.zarr -o report.html": ["report.html"],
+    "report basic.zarr -o report.html --quick": ["report.html"],
 }
 """Each command, and files that it must write."""
 

@@ -11,6 +11,8 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
 from numba.core.runtime import rtsys
 from numba.core.typed_passes import NativeLowering
 from numba.extending import register_jitable
@@ -24,15 +26,27 @@ _NEEDLESS = {
 """numba's passes for array expressions, closures and literals, none of which the kernels use."""
 
 
-class Compiler(CompilerBase):
-    """numba's compiler without those passes, and with a `lowering` that a subclass may replace."""
+class _SmallCode(Lower):
+    """The loops that matter are written in vector packs, so unrolling and vectorising would only take time."""
 
-    lowering: type = NativeLowering
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("optsize")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _SmallLowering(NativeLowering):
+    _name = "hjb_small_lowering"
+    lowering_class = _SmallCode
+
+
+class _Compiler(CompilerBase):
+    """numba's compiler without those passes, optimising for size."""
 
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [
-            (self.lowering if own is NativeLowering else own, text)
+            (_SmallLowering if own is NativeLowering else own, text)
             for own, text in pipeline.passes
             if own.__name__ not in _NEEDLESS
         ]
@@ -40,7 +54,7 @@ class Compiler(CompilerBase):
         return [pipeline]
 
 
-OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Compiler}
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
 
 
 @cache
