@@ -176,7 +176,8 @@ class Reading:
         roles = [role for role in ("start", "end", "installed") if role in self]
         cells = (cell for role in roles for cell in self.table.columns[role].distinct)
         try:
-            return settled_order({str(cell)[:10] if str(cell)[4:5] == "-" else cell for cell in cells})
+            days = (str(cell)[:10] if str(cell)[4:5] == "-" else cell for cell in cells)
+            return settled_order(dict.fromkeys(days))
         except InputError as error:
             raise InputError(error.message, self.names[roles[0]], self.table.path) from None
 

@@ -128,7 +128,7 @@ def test_orders_that_were_not_carried_out_can_be_skipped(log):
 def test_day_and_month_are_never_guessed(log):
     path = log("type,date", "breakdown,01/02/2024", "breakdown,01/03/2024", "pm,02/03/2024")
     with pytest.raises(
-        hjb.InputError, match=r"'01/0./2024' could have its day or its month first.*--dates day-first"
+        hjb.InputError, match=r"'01/02/2024' could have its day or its month first.*--dates day-first"
     ):
         runs(path)
     assert runs(path, dates="day-first") == [29 * 24, -24]

@@ -321,7 +321,7 @@ class Study:
         """What each step adds to the last estimate: the indicators and trial solves share it out."""
         counts = {**resolution.factors, **self.planner.counts}
         needs = {name: own.need for name, own in self.planner.spacings.items()}
-        for name in self.factors.keys() - set(APART):
+        for name in sorted(self.factors.keys() - set(APART)):
             needs[name] = Need(counts[name], self._change(resolution.finer(name, 2)) / 8, 1)
         expected = sum(need.error_at(counts[name]) for name, need in needs.items())
         seen = self.estimate.error - sum(self.apart.values())
