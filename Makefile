@@ -4,7 +4,10 @@ QUICK := tests/grids tests/problem tests/support tests/release tests/config/test
 	tests/config/test_schema.py tests/engine/test_closed_forms.py tests/engine/test_midpoint.py tests/policies/test_lookup.py \
 	tests/policies/test_store.py tests/policies/test_thresholds.py tests/models/test_custom.py
 
-.PHONY: demo test quick oldest wheel docs bench
+# The tests and benchmarks start Python hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test quick lint types kernels oldest wheel docs bench
 
 demo: .venv/installed
 	$(BIN)/hjb solve configs/filler.yaml -o out/filler.zarr
@@ -12,18 +15,23 @@ demo: .venv/installed
 	$(BIN)/hjb plot out/filler.zarr -o out/plots
 
 test: .venv/installed-test
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports
-	$(BIN)/mypy
-	$(MAKE) wheel
+	$(MAKE) --jobs 2 --output-sync wheel lint types kernels
 	$(BIN)/pytest -n 2
 
-quick: .venv/installed-test
+quick: lint
+	$(BIN)/pytest -n 2 $(QUICK)
+
+lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 $(QUICK)
+
+types: .venv/installed-test
+	$(BIN)/mypy
+
+# Compiled here, the kernels are not compiled again by each of pytest's workers.
+kernels: .venv/installed-test
+	$(BIN)/hjb verify configs/basic.yaml > /dev/null
 
 oldest:
 	$(PYTHON) -m venv .venv-oldest

@@ -34,6 +34,7 @@ def seconds(arguments: Sequence[str], environment: Mapping[str, str] | None = No
 
 
 def main() -> None:
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with tempfile.TemporaryDirectory() as folder:
 
         def arguments(command: str) -> list[str]:

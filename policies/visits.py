@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,11 +77,6 @@ class Visits:
                 for block in blocks(shape):
                     table[tuple(block[d] for d in places)] += self._variable[block].values.sum(others, float)
         return self._sums[kept]
-
-    @cached_property
-    def main_mode(self) -> str:
-        """The mode that takes the most time."""
-        return str(self.dataset["mode"].values[self.shares("mode").argmax()])
 
     def commonest(self, dim: str, modes: Sequence[str] = ()) -> int:
         """The index of a typical node: the commonest of a count or a mode, and the median of any other axis."""

@@ -23,3 +23,10 @@ def run(capsys):
         return printed
 
     return command
+
+
+@pytest.fixture
+def chain_only(monkeypatch):
+    """Leave out the further solves that check cut ends and measure flatness, in tests of the chain's own numbers."""
+    monkeypatch.setattr("hjb.studies.solve.EndCheck.run", lambda check: check)
+    monkeypatch.setattr("hjb.studies.solve.flatness", lambda *_: {})

@@ -5,8 +5,10 @@ It reads a `Problem` as its documentation describes it, and shares no code with 
 
 import inspect
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy.sparse as sparse
@@ -16,14 +18,22 @@ from hjb.problem.dynamics import Range
 from hjb.problem.expression import Expr, evaluate
 
 
-def at(formula, values):
+@cache
+def variables_of(formula):
     if isinstance(formula, Expr):
-        return float(evaluate(formula, values))
-    if callable(formula):
-        parameters = inspect.signature(formula).parameters.values()
-        return float(
-            formula(**{p.name: np.float64(values[p.name]) for p in parameters if p.default is p.empty})
-        )
+        return tuple(formula.names)
+    return tuple(p.name for p in inspect.signature(formula).parameters.values() if p.default is p.empty)
+
+
+@lru_cache(maxsize=50_000)
+def value_of(formula, *numbers):
+    values = dict(zip(variables_of(formula), map(np.float64, numbers), strict=True))
+    return float(evaluate(formula, values) if isinstance(formula, Expr) else formula(**values))
+
+
+def at(formula, values):
+    if isinstance(formula, Expr) or callable(formula):
+        return value_of(formula, *(values[name] for name in variables_of(formula)))
     if isinstance(formula, Mapping):
         return sum(at(part, values) for part in formula.values())
     return float(formula)
@@ -79,7 +89,7 @@ class Reference:
         """The chance of each combination of a move's listed amounts, and the values with them."""
         for picks in itertools.product(*(zip(d.values, d.chances, strict=True) for d in move.draw.values())):
             drawn = {name: at(amount, values) for name, (amount, _) in zip(move.draw, picks, strict=True)}
-            yield np.prod([at(chance, values) for _, chance in picks]), values | drawn
+            yield math.prod(at(chance, values) for _, chance in picks), values | drawn
 
     def landings(self, move, index, values):
         shares = defaultdict(float)
@@ -100,7 +110,7 @@ class Reference:
             below, share = divmod(round(where) if abs(where - round(where)) < 1e-9 else where, 1)
             sides.append([(int(below), 1 - share), *([(int(below) + 1, share)] if share else [])])
         for corner in itertools.product(*sides):
-            yield self.number(target, [node for node, _ in corner]), np.prod([share for _, share in corner])
+            yield self.number(target, [node for node, _ in corner]), math.prod(share for _, share in corner)
 
     def lump(self, move, values):
         return sum(chance * self.sure_lump(move, drawn) for chance, drawn in self.outcomes(move, values))

@@ -89,8 +89,9 @@ class EndCheck:
             }
             ends = {*self.shares, *((surface.along, surface.direction) for surface in self.unproved.values())}
             if ends:
-                wide = self._widened(ends)
-                self._judge(wide, ends)
+                moved = {end: self._further(end) for end in sorted(ends)}
+                wide = self._widened(moved)
+                self._judge(wide, moved)
                 for name, surface in self.unproved.items():
                     self._doubt(name, self._occurs_past_the_end(surface, wide))
         except _FAILURES:
@@ -136,23 +137,26 @@ class EndCheck:
         found = profiles(solution, list({name for name, _ in ends}), long_run)
         return {(name, way): float(found[name].presence[-(way > 0)]) for name, way in ends}
 
-    def _widened(self, ends: Collection[End]) -> Solution:
+    def _further(self, end: End) -> float:
+        """Where an end is moved to."""
+        (name, way), axis = end, self.process.grid[end[0]]
+        opened = Axis(axis.min if way > 0 else None, axis.max if way < 0 else None, None, axis.integer)
+        terrain = read_terrain(self.process, {name: opened}, self.objective.pace)[name]
+        span, one_way = axis.max - axis.min, self.solution.chain.flow[name] != 0
+        crowded = max(self.shares.get(end, 0), self._lasting(end)) > OFTEN
+        if axis.integer:
+            distance = max(2 * span, 8)
+        else:  # Long gaps fatten the tail of an axis that moves both ways, so it gets them only if it must.
+            distance = max(30 * span, 4 * terrain.reach) if one_way or crowded else span
+        return way * min(way * axis.end(way) + distance, way * terrain.limits[way])
+
+    def _widened(self, ends: Mapping[End, float]) -> Solution:
         grid = dict(self.process.grid)
-        for name, way in sorted(ends):
-            axis = self.process.grid[name]
-            opened = Axis(axis.min if way > 0 else None, axis.max if way < 0 else None, None, axis.integer)
-            terrain = read_terrain(self.process, {name: opened}, self.objective.pace)[name]
-            span, one_way = axis.max - axis.min, self.solution.chain.flow[name] != 0
-            crowded = max(self.shares.get((name, way), 0), self._lasting((name, way))) > OFTEN
-            if axis.integer:
-                distance = max(2 * span, 8)
-            else:  # Long gaps fatten the tail of an axis that moves both ways, so it gets them only if it must.
-                distance = max(30 * span, 4 * terrain.reach) if one_way or crowded else span
-            far = way * min(way * axis.end(way) + distance, way * terrain.limits[way])
+        for (name, way), far in ends.items():
             grid[name] = extended(grid[name], way, far)
         return self._solve(grid, self.near)
 
-    def _judge(self, wide: Solution, ends: Collection[End]) -> None:
+    def _judge(self, wide: Solution, moved: Mapping[End, float]) -> None:
         """Warn of each end that the process still reaches once it is moved, or that changes the cost."""
         still = self._shares(wide, self.shares)
         stuck = [
@@ -168,8 +172,9 @@ class EndCheck:
             )
         if self._matters(self.near, wide):
             free = [end for end in self.shares if end not in stuck]
+            others = {end: {other: far for other, far in moved.items() if other != end} for end in free}
             guilty = [
-                e for e in free if len(self.shares) == 1 or self._matters(self._widened({*ends} - {e}), wide)
+                e for e in free if len(self.shares) == 1 or self._matters(self._widened(others[e]), wide)
             ]
             change = (
                 f"about {self.solution.cost + wide.cost - self.near.cost:.5g}" if self.near.cost else "higher"

@@ -6,6 +6,8 @@ from tests.closed_forms import FIRST_MACHINE, average_hedging, two_mode
 from tests.random_problems import random_problem
 from tests.reference import Reference
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 
 @pytest.mark.parametrize("method", ["policy_iteration", "value_iteration"])
 @pytest.mark.parametrize("seed", range(50, 56))

@@ -11,6 +11,8 @@ import hjb
 from hjb.engine.solvers import gmres, stationary
 from tests.reference import MidpointReference, Reference
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 AVERAGE = hjb.Objective(criterion="average")
 LAWS = {
     "exponential": (hjb.Draw("exponential", mean=2), stats.expon(scale=2)),

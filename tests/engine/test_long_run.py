@@ -10,6 +10,8 @@ import hjb
 from tests.random_problems import random_problem
 from tests.reference import Reference
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 AVERAGE = hjb.Objective(criterion="average")
 
 

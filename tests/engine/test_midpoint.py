@@ -11,6 +11,8 @@ from tests.closed_forms import FIRST_MACHINE
 from tests.random_problems import random_problem, with_uneven_axes
 from tests.reference import MidpointReference, Reference
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 AVERAGE = hjb.Objective(criterion="average")
 MIDPOINT = {"solver.scheme": "midpoint"}
 

@@ -11,6 +11,8 @@ from hjb.problem.settings import Objective
 from tests.random_problems import random_problem
 from tests.reference import MidpointReference, Reference
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 
 def two_noises(step, **overrides):
     return hjb.load(

@@ -79,7 +79,7 @@ class _Cache(FunctionCache):
 @cache
 def _announce(part: str) -> None:
     logging.getLogger("hjb").warning(
-        f"Compiling the {part} for this computer, once only. This takes 10 to 20 s."
+        f"Compiling the {part}, or a part that is new to this computer. It takes up to 20 s and is kept for later runs."
     )
 
 

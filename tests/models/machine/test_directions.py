@@ -6,6 +6,8 @@ import pytest
 
 import hjb
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 ZONES = {
     "preventive": lambda result: result.preventive,
     "full inspection": lambda result: result.inspection_rate == 1,

@@ -101,6 +101,7 @@ def test_never_is_told_from_beyond_the_grid():
         ["production.rates", "inspection.levels", "remanufacturing.rates"],
     ],
 )
+@pytest.mark.usefixtures("chain_only")
 def test_continuous_controls_are_the_limit_of_ever_more_levels(free):
     tops = {"production.rates": 1, "inspection.levels": 1, "remanufacturing.rates": 0.2}
     tiny = {"grid.stock.step": 5, "grid.recovery.step": 5, "grid.age.step": 75, "parameters.last_failure": 1}

@@ -16,6 +16,8 @@ from tests.models.machine.plants import (
     written_out,
 )
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 PLANT = {
     "failure": {"rate": "0.02 + age / 200 + failures / 20", "max_count": 2},
     "repair.fixed_cost": 20,
