@@ -119,6 +119,22 @@ def test_durations_are_drawn_from_their_true_distribution(name, sd, law):
     assert abs(found.cost - transform) <= 1.5 * found.half_width + 1e-6
 
 
+def test_a_jump_that_is_just_beaten_does_not_stall_where_its_rate_is_zero():
+    """Both jumps renew the part, and now and then both fall due in one step."""
+    jumps = [
+        hjb.Jump(None, lambda age: 3 * age**2, reset={"age": 0}, cost=1),
+        hjb.Jump(None, 1, reset={"age": 0}),
+    ]
+    problem = hjb.Problem(
+        grid={"age": hjb.Axis(0, 3, 0.5)},
+        modes={"run": hjb.Mode(drift={"age": 1}, jumps=jumps)},
+        objective=AVERAGE,
+    )
+    found = simulate(problem, runs=32, time=2000)
+    life = integrate.quad(lambda age: np.exp(-age - age**3), 0, np.inf)[0]
+    assert abs(found.cost - (1 - life) / life) <= 1.5 * found.half_width < 0.01
+
+
 def test_noise_is_reflected_at_a_real_end_and_charged():
     """A reflected Brownian motion with drift -1 has mean sd^2 / 2, and is pushed back at rate 1."""
     problem = hjb.Problem(

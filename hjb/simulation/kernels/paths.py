@@ -57,6 +57,8 @@ from hjb.simulation.kernels.motion import (
 from hjb.simulation.kernels.references import reference
 
 DONE, OUT_OF_STEPS, NOT_FINITE, ENDLESS = np.arange(4)
+LEAST_HAZARD = 1e-9
+"""What is left to a jump that fell due in the same step as another. With none, time would stop where its rate is 0."""
 
 
 class Plan(NamedTuple):
@@ -216,7 +218,8 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
             active = False
             for jump in range(jumps):
                 rate = (stages[0, rates + jump] + 4 * stages[1, rates + jump] + stages[2, rates + jump]) / 6
-                left = hazards[first_jump + jump] = max(hazards[first_jump + jump] - dt * rate, 0.0)
+                left = hazards[first_jump + jump] - dt * rate
+                hazards[first_jump + jump] = max(left, LEAST_HAZARD)
                 active |= rate > 0
                 if rate > 0 and left <= 0.001 * dt * rate:
                     event = first_jump + jump
@@ -313,7 +316,7 @@ def _share_to_jump(stages: Floats, rates: int, hazards: Floats, first: int, jump
         hazard = (start + dt * (4 * stages[1, rates + jump] + stages[2, rates + jump])) / 6
         if hazard > left * 1.001:
             root = start + math.sqrt(start * start + 4 * (hazard - start) * left)
-            share = min(share, 2 * left / root if left else 0.0)
+            share = min(share, 2 * left / root)
     return share
 
 
