@@ -29,7 +29,7 @@ class Timing:
     states: int
     solve: float
     rest: float
-    """Building the chain and the dataset."""
+    """Building the chain, checking its cut ends and making the dataset."""
     long_run: float
     megabytes: float
     """What the solve adds to the process's peak."""
@@ -124,7 +124,7 @@ def main() -> None:
             f"| {large.solve:.1f} s, {large.megabytes:.0f} MB",
         )
     row(
-        "Building the chain and the dataset",
+        "Building the chain, checking its cut ends and making the dataset",
         f"{base.rest / base.solve:.2f} times the solve | {base.rest:.2f} s",
     )
     figures = timed({"solver.kpis": True}, repeats=5)

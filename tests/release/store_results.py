@@ -43,6 +43,12 @@ RESULTS: dict[str, Callable[[], xr.Dataset]] = {
     "sweep-in-use": lambda: hjb.sweep(_config("basic", SMALL), {"stock.backlog_cost": [200, 400]}),
     "sweep-rule": lambda: hjb.sweep(_config("imperfect_pm"), {"costs.repair": [1000, 2000]}),
     "simulation": lambda: hjb.simulate(hjb.solve(_config("two_mode", COARSE)), runs=50, time=200),
+    "simulation-against": lambda: hjb.simulate(
+        hjb.solve(_config("two_mode", {"grid.stock.step": 0.5})),
+        against=hjb.solve(_config("two_mode", COARSE)),
+        runs=200,
+        time=200,
+    ),
     "verification": lambda: hjb.verify(_config("two_mode", COARSE)),
     "fit": lambda: hjb.fit(CONFIGS / "sample_log.csv"),
     "fit-history": lambda: hjb.fit(CONFIGS / "work_orders.csv"),

@@ -25,6 +25,7 @@ CONTENTS = {
     "format-1/sweep": ("sweep", 12, "cost", 4203.357588, "2,914.02"),
     "format-1/sweep-rule": ("sweep", 14, "profit", 168.595326, "169.758"),
     "format-1/simulation": ("simulation", 3, "stock", 8.755365, "4,509.89"),
+    "format-1/simulation-against": ("simulation", 3, "stock", 6.875585, "Difference -10.11 +/- 1.5"),
     "format-1/verification": ("verification", 2, "level_cost", 4279.750370, "3,642.85"),
     "format-1/fit": ("fit", 8, "defects_observed", 0.10667068, "2.828"),
     "format-1/fit-history": ("fit", 7, "failure_paper", 0.410466296, "0.5845"),
