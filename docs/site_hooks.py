@@ -24,7 +24,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     """Point each link to an example config at that config's page."""
-    return re.sub(r"\]\(\.\./configs/(\w+)\.yaml\)", r"](configs/\1.md)", markdown)
+    return re.sub(r"\.\./configs/(\w+)\.yaml\)", r"configs/\1.md)", markdown)
 
 
 def listing(path: Path, language: str) -> str:

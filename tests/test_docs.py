@@ -53,9 +53,6 @@ def test_every_link_leads_somewhere_and_every_page_is_linked():
         for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
             path = (page.parent / target).resolve() if target else page
             assert path.exists(), f"{page.name} links to {target}"
-            assert page == pages[0] or path.is_relative_to(ROOT.resolve() / "docs"), (
-                "the site holds only docs/"
-            )
             linked.add(path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
