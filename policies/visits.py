@@ -86,14 +86,9 @@ class Visits:
             return int(weights.argmax())
         return int(quantiles(np.arange(len(weights)), weights, [0.5])[0])
 
-    def extent(self, dim: str) -> tuple[float, float]:
-        """The range of an axis outside which the process is rarely seen."""
-        low, high = quantiles(self.dataset[dim].values, self.shares(dim), (RARE, 1 - RARE))
-        return float(low), float(high)
-
-    def usual_range(self, dim: str) -> tuple[float, float]:
-        """The range of an axis that holds at least nine tenths of the time."""
-        low, high = quantiles(self.dataset[dim].values, self.shares(dim), (0.05, 0.95))
+    def extent(self, dim: str, tail: float = RARE) -> tuple[float, float]:
+        """The range of an axis that leaves out at most a `tail` of the time at each end."""
+        low, high = quantiles(self.dataset[dim].values, self.shares(dim), (tail, 1 - tail))
         return float(low), float(high)
 
     def reach(self, dim: str) -> tuple[float, float]:

@@ -94,9 +94,8 @@ def sample_paths(simulator: Simulator, design: Design, threads: int = 1, trace_r
         run(0, count)
     else:
         bounds = np.unique(np.arange(BATCHES + 1) * count // BATCHES).tolist()
-        with ThreadPoolExecutor(
-            threads
-        ) as pool:  # Even one thread is not the caller's, so that Ctrl-C works.
+        # Even one thread is not the caller's, so that Ctrl-C works.
+        with ThreadPoolExecutor(threads) as pool:
             try:
                 list(pool.map(run, *zip(*pairwise(bounds), strict=True)))
             except BaseException:

@@ -56,11 +56,7 @@ def solve_problem(
     with runner.timed():
         ends = EndCheck(problem, outcome.optimum, thresholds, outcome.means, runner.options.threads).run()
     if problem.automatic:
-        result = extrapolated(study, policy, ends.thresholds)
-        # How often a best policy chooses something jumps with its threshold's node, so that does not extrapolate.
-        for name in () if hold else result.attrs.get("events", {}).keys() & process.controls.keys():
-            if f"{name}_frequency" in result.kpis:
-                result.kpis[f"{name}_frequency"] = result.events[name]["frequency"]
+        result = extrapolated(study, policy, ends.thresholds, best=not hold)
     else:
         result = describe(problem, outcome, policy, ends.thresholds)
     if policy.chain.layout.states <= flat_states and (curves := flatness(result, policy)):
@@ -82,8 +78,13 @@ def begin_study(problem: Problem, runner: Runner, memory: float | None, hold: Ho
     return Study(problem, runner, memory, cut_ends_of(compile_process(problem)) if written else (), hold)
 
 
-def extrapolated(study: Study, policy: Solution, thresholds: dict[str, Found]) -> xr.Dataset:
-    """The finest grid's policy. Its value and long-run figures are extrapolated just as its cost is."""
+def extrapolated(
+    study: Study, policy: Solution, thresholds: dict[str, Found], best: bool = True
+) -> xr.Dataset:
+    """The finest grid's policy. Its value and long-run figures are extrapolated just as its cost is.
+
+    How often the `best` policy chooses something jumps with its threshold's node, so that is not extrapolated.
+    """
     problem, estimate, (coarse, middle, fine) = study.problem, study.estimate, study.levels
     outcome, means = fine.outcome, fine.outcome.means
     if means and (middle.outcome.means or middle.long_run):
@@ -102,6 +103,9 @@ def extrapolated(study: Study, policy: Solution, thresholds: dict[str, Found]) -
     value = _extrapolated_value(outcome.solution, middle.outcome.solution, estimate.reach, problem)
     solution = replace(outcome.solution, value=value, cost=estimate.cost)
     result = describe(problem, replace(outcome, solution=solution, means=means), policy, thresholds)
+    for name, event in result.attrs.get("events", {}).items():
+        if best and name in policy.chain.process.controls and f"{name}_frequency" in result.kpis:
+            result.kpis[f"{name}_frequency"] = event["frequency"]
     for name, own in study.planner.spacings.items():
         axis = problem.grid[name]
         result[name].attrs["usual"] = [float(axis.min), float(axis.max)] if axis.periodic else own.usual

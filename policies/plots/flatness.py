@@ -8,7 +8,7 @@ from policies.plots import style
 from policies.plots.view import main_axes, open_modes
 from policies.summary.text import number, percent, rounded
 from policies.summary.thresholds import threshold_heading
-from policies.summary.units import label, units_of
+from policies.summary.units import label, units_of, with_money
 
 _BEST = "#D55E00"
 _TOLERANCES = 40
@@ -28,10 +28,9 @@ def draw_cost_curve(dataset: xr.Dataset, name: str, ax: Axes | None) -> Axes:
     levels, costs = np.array(flatness["levels"]), cost + np.array(flatness["extra_costs"])
     best = float(array.sel(mode=open_modes(array)[0]).values.flat[0])
     average = dataset.attrs["criterion"] == "average"
-    money = units.money_rate if average else units.money
     (axes,) = style.panels(ax, 1)
     axes.plot(levels, costs, color="#0072B2", linewidth=2)
-    mark = f"Best: {units.figure(along, best, 3)}, costing {money(number(cost, 4))}"
+    mark = f"Best: {units.figure(along, best, 3)}, costing {with_money(dataset, number(cost, 4))}"
     handles = [*axes.plot(best, cost, "o", color=_BEST, markersize=8, zorder=3, label=style.plain(mark))]
 
     low, high = flatness["range"]
@@ -45,13 +44,13 @@ def draw_cost_curve(dataset: xr.Dataset, name: str, ax: Axes | None) -> Axes:
             else f"{number(first)} to {units.figure(along, last)}"
         )
     extra = flatness["tolerance"]
-    within = percent(extra / abs(cost)) if extra < abs(cost) else money(number(extra, 2))
+    within = percent(extra / abs(cost)) if extra < abs(cost) else with_money(dataset, number(extra, 2))
     ends = (levels[0] if low is None else low, levels[-1] if high is None else high)
     flat = axes.axvspan(
         *ends, color="#DDEFE3", zorder=0, label=style.plain(f"Within {within} of that: {span}")
     )
 
-    words = {"long_name": "cost" if average else "expected cost", "units": money("").strip()}
+    words = {"long_name": "cost" if average else "expected cost", "units": with_money(dataset, "")}
     across = dataset[along].assign_attrs(long_name=label(dataset, name))
     style.frame(axes, across, xr.DataArray(0.0, attrs=words))
     style.heading(axes, dataset.attrs["title"], threshold_heading(dataset, name))

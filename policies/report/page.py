@@ -31,6 +31,10 @@ def report_page(dataset: xr.Dataset) -> str:
         if parts
     ]
     script = data = ""
+    if attrs["kind"] == "policy":
+        from policies.plots.subject import presented  # Only here, since it loads matplotlib.
+
+        dataset = presented(dataset, "policy")  # So that the picture and the explorer share its sums.
     plots = "".join(_figure(*picture) for picture in pictures(dataset))
     if attrs["kind"] == "policy":
         sections[0] = sections[0][0], sections[0][1] + (plots and f'<div class="plots">{plots}</div>')

@@ -9,7 +9,7 @@ from policies.states import is_hidden
 from policies.summary.figures import without_noise
 from policies.summary.text import listed, number, percent, rounded, sentence, words
 from policies.summary.thresholds import error_text, supported_digits
-from policies.summary.units import Units, label, units_of
+from policies.summary.units import Units, label, units_of, with_money
 from policies.visits import Visits
 
 UNMEASURED = "The grid's own error is not measured, and can be large. hjb verify measures it."
@@ -70,7 +70,7 @@ def _any_cycle(dataset: xr.Dataset, visits: Visits) -> list[str]:
             events.append(f'"{words(name)}" comes about {often}' + (f", near {listed(at)}" if at else ""))
     ranges = []
     for axis in (axis for axis in axes if "period" not in dataset[axis].attrs):
-        low, high = visits.usual_range(axis)
+        low, high = visits.extent(axis, tail=0.05)
         span = (
             f"at {units.about(axis, low)}"
             if low == high
@@ -156,8 +156,7 @@ def cost_change(
     )
     notes = [percent(change / abs(base), digits - 1)] if base else []
     notes += [units.yearly(change * pace, 2)] if units.year and pace else []
-    amount = units.money_rate(text) if attrs["criterion"] == "average" else units.money(text)
-    return amount + (f" ({', or '.join(notes)})" if notes else "")
+    return with_money(dataset, text) + (f" ({', or '.join(notes)})" if notes else "")
 
 
 def saving_sentences(dataset: xr.Dataset) -> list[str]:

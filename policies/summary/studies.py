@@ -7,7 +7,7 @@ import xarray as xr
 from policies.summary.figures import EVENTS, figure_group, figure_rows, shown_figures
 from policies.summary.policy import grid_text
 from policies.summary.text import columns, number, percent, rounded, words
-from policies.summary.units import SHARE, Units, units_of
+from policies.summary.units import SHARE, Units, units_of, with_money
 
 _ROUNDING = 1e-9
 """A smaller error is shown as 0, and a smaller bound as this."""
@@ -19,7 +19,7 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
     def row(label: str, error: float) -> list[str]:
         error = 0 if abs(error) <= attrs["error_bound"] else error
         share = f"{error / abs(attrs['cost']):+,.2%}" if attrs["cost"] else ""
-        return [label, _with_money(dataset, _signed(error, 4)), share]
+        return [label, with_money(dataset, _signed(error, 4)), share]
 
     errors = [row("from the steps", attrs["step_error"])]
     errors += [row(f"  {words(name)}, roughly", error) for name, error in attrs["step_errors"].items()]
@@ -30,7 +30,7 @@ def verification_lines(dataset: xr.Dataset) -> list[str]:
         if abs(error) > attrs["error_estimate"] / 100
     ]
     bound = _small(max(attrs["error_bound"], _ROUNDING), 2)
-    errors += [["from the solver, at most", _with_money(dataset, bound), ""]]
+    errors += [["from the solver, at most", with_money(dataset, bound), ""]]
     levels = zip(
         *(dataset[name].values for name in ("refinement", "level_states", "level_cost")), strict=True
     )
@@ -129,7 +129,7 @@ def _difference_lines(dataset: xr.Dataset) -> list[str]:
     if abs(gap) > width:
         share = f" by {percent(abs(gap / other['cost']))}" if other["cost"] else ""
         verdict = f"This policy costs {'less' if gap < 0 else 'more'} than the other{share}."
-    difference = _with_money(dataset, f"{_signed(gap, 4)} +/- {_small(width, 2)}")
+    difference = with_money(dataset, f"{_signed(gap, 4)} +/- {_small(width, 2)}")
     return [
         "",
         f"The other policy costs {_cost_text(dataset, other['cost'], other['half_width'])} on the same random numbers",
@@ -137,14 +137,8 @@ def _difference_lines(dataset: xr.Dataset) -> list[str]:
     ]
 
 
-def _with_money(dataset: xr.Dataset, text: str) -> str:
-    """An amount with the unit of the result's cost, which under the average criterion is a rate."""
-    units = units_of(dataset)
-    return (units.money_rate if dataset.attrs.get("criterion") == "average" else units.money)(text).strip()
-
-
 def _cost_text(dataset: xr.Dataset, cost: float, error: float | None = None) -> str:
-    return _with_money(dataset, number(cost) + ("" if error is None else f" +/- {_small(error, 2)}"))
+    return with_money(dataset, number(cost) + ("" if error is None else f" +/- {_small(error, 2)}"))
 
 
 def _yearly_lines(dataset: xr.Dataset) -> list[str]:

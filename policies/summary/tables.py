@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from grids.interpolation import nearest
 from policies.format import error_name, is_integer, status_name
 from policies.states import is_hidden, is_single, node_index, usual_node, usual_nodes
+from policies.summary.text import equal_runs
 from policies.summary.thresholds import (
     NOT_REACHED,
     error_text,
@@ -212,10 +213,9 @@ def _round_points(low: float, high: float, most: int) -> NDArray[np.float64]:
 
 def _merged(name: str, ticks: list[str], cells: list[list[str]]) -> list[list[str]]:
     """A row for each tick, or one for a run of ticks whose cells are the same."""
-    starts = [i for i in range(len(cells)) if not i or cells[i] != cells[i - 1]]
     return [
-        [f"{name} {ticks[first]}" + f" to {ticks[end - 1]}" * (end > first + 1), *cells[first]]
+        [f"{name} {ticks[first]}" + f" to {ticks[last]}" * (last > first), *cells[first]]
         if name != "mode"
-        else [f"{name} {', '.join(ticks[first:end])}", *cells[first]]
-        for first, end in zip(starts, [*starts[1:], len(cells)], strict=True)
+        else [f"{name} {', '.join(ticks[first : last + 1])}", *cells[first]]
+        for first, last in equal_runs(cells)
     ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,6 +35,12 @@ def sentence(text: str) -> str:
 def listed(items: Sequence[str], link: str = "and") -> str:
     """Items as in a sentence: "a, b and c"."""
     return f" {link} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def equal_runs(rows: Sequence[object]) -> list[tuple[int, int]]:
+    """The first and last index of each run of equal rows, which a table shows as one."""
+    starts = [i for i in range(len(rows)) if not i or rows[i] != rows[i - 1]]
+    return [(first, end - 1) for first, end in pairwise([*starts, len(rows)])]
 
 
 def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:

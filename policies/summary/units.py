@@ -115,6 +115,12 @@ def units_of(dataset: xr.Dataset) -> Units:
     return units
 
 
+def with_money(dataset: xr.Dataset, text: str) -> str:
+    """An amount with the unit of a result's cost, which under the average criterion is a rate."""
+    units = units_of(dataset)
+    return (units.money_rate if dataset.attrs.get("criterion") == "average" else units.money)(text).strip()
+
+
 def label(dataset: xr.Dataset, name: Any) -> str:
     """The plant's word for an axis or a variable."""
     return dataset[name].attrs.get("long_name", words(name))

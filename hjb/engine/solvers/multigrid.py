@@ -35,7 +35,6 @@ class Multigrid:
         self.leaks, self.diagonal = leaks, leaks + rates @ ones
         matrix = rates.T.tocsr() if transposed else rates
         self.moves = Moves.of(matrix)
-        self.cycles = 0
         self.coarse: Multigrid | None = None
         if len(leaks) > COARSEST:
             self.groups, weights, lumped = aggregate(rates, leaks, self.diagonal)
@@ -83,7 +82,6 @@ class Multigrid:
 
     def _cycle(self, right: Floats) -> Floats:
         """An approximate solution."""
-        self.cycles += 1
         if (coarse := self.coarse) is None:
             return self.factors.solve(np.append(right, 0)[: self.factors.shape[0]])[: len(right)]
         x, lumped = np.zeros(len(right)), np.zeros(len(coarse.diagonal))

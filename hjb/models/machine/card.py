@@ -15,7 +15,7 @@ from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import Plant
 from hjb.models.machine.steps import step_edges
 from policies.format import with_role
-from policies.summary.text import listed, number, percent, rounded, words
+from policies.summary.text import equal_runs, listed, number, percent, rounded, words
 from policies.summary.units import Units, units_of
 from policies.visits import Visits
 
@@ -132,11 +132,7 @@ class Card:
             return {}
         starts, cells = [0.0, *self.lists[EDGES]], list(zip(*columns.values(), strict=True))
         kept = [i for i, start in enumerate(starts) if start not in starts[i + 1 :]]
-        kept = [
-            i
-            for i, before in zip(kept, [None, *kept], strict=False)
-            if before is None or cells[i] != cells[before]
-        ]
+        kept = [kept[first] for first, _ in equal_runs([cells[i] for i in kept])]
         ends = [f"to {number(starts[i])}" for i in kept[1:]] + ["and over"]
         rows = [
             [f"{number(starts[i])} {end}" if kept[1:] else "any", *cells[i]]
@@ -155,20 +151,16 @@ class Card:
             ]
             for count in range(max(map(len, lists)))
         ]
-        starts = [count for count in range(len(cells)) if not count or cells[count] != cells[count - 1]]
-        counts = [
-            f"{first} to {end - 1}" if end > first + 1 else str(first)
-            for first, end in zip(starts, [*starts[1:], len(cells)], strict=True)
-        ]
+        runs = equal_runs(cells)
         names = [
             "Maintain at this age" if name == "preventive" else f'"{words(name)}" at this age'
             for name in self.spec.options
         ]
         rows = [
             ["Failures so far", *names],
-            *([count, *cells[i]] for count, i in zip(counts, starts, strict=True)),
+            *([f"{first} to {last}" if last > first else str(first), *cells[first]] for first, last in runs),
         ]
-        if len(starts) == 1:
+        if len(runs) == 1:
             rows = [
                 ["Work", "At this age"],
                 *([_work(name), cell] for name, cell in zip(self.spec.options, cells[0], strict=True)),
