@@ -11,6 +11,7 @@ from hjb.models.loading import Config, Source, as_model
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Formula
 from hjb.problem.settings import check_accuracy
+from hjb.simulation.agreement import checked_against
 from hjb.simulation.experiment import simulate_policy
 from hjb.studies.any_model import solve_model
 from hjb.studies.configured import opened, with_findings
@@ -282,7 +283,8 @@ def simulate(
 
     This shows what the policy really costs, whatever the errors of its grid. It does not show whether a
     better policy exists. The result's value serves as a control variate: the closer it is to the truth, the
-    narrower the cost's interval, but a wrong value brings no bias.
+    narrower the cost's interval, but a wrong value brings no bias. A warning says if the cost disagrees with
+    that of an automatic grid, beyond the errors of both.
 
     Parameters
     ----------
@@ -300,7 +302,7 @@ def simulate(
     runs : int, optional
         The number of paths from the start state, for a discounted or finite-horizon cost. For the average
         criterion, the number of long paths. At least 2, and 8 for the control variate; by default about
-        two seconds' work. From 1,600 on, discounted paths are rounded up to a multiple of 16.
+        two seconds' work. From 1,600 on, discounted paths may be rounded up to a multiple of 16.
     time : float, optional
         The length of each long path, in the model's unit of time. These paths estimate the long-run figures.
         By default about two seconds' work.
@@ -358,7 +360,10 @@ def simulate(
             raise InputError("there is no feasible rule of this model to simulate.")
         return simulate_rule(result, model.spec, seed, runs, time, threads)
     with opened(model) as problem:
-        return simulate_policy(result, problem, seed, runs, time, threads, against=other)
+        simulation = simulate_policy(result, problem, seed, runs, time, threads, against=other)
+    if isinstance(model, Config) and model.data != result.attrs.get("config", model.data):
+        return simulation  # On another model, the policy is expected to cost something else.
+    return checked_against(simulation, result)
 
 
 def compare(model: Config | Source, *, threads: int | None = None) -> xr.Dataset:

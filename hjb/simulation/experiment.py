@@ -46,7 +46,9 @@ FEWEST_JUMPS = 3
 MUCH_TIME = 0.02
 """A larger share of the time off the grid is worth a warning."""
 LAST_WEIGHT = 1e-5
-"""A discounted path ends once costs count this little."""
+"""A discounted path ends once costs count this little, or later if they grow."""
+FADING_TRIALS = 8
+"""So many paths show whether costs grow. Each is run twice, so more would slow a small simulation."""
 FOR_EVER = 1e15
 MOST_STEPS_TO_STOP = 2_000_000
 """Under the total cost, a path that has not stopped by then is cut short."""
@@ -77,18 +79,12 @@ def simulate_policy(
     rival = None if against is None else _rival(against, problem, simulator)
     finite, end = objective.criterion == "finite_horizon", _end(objective)
     work, first = STEPS // 4 if cost_only else STEPS, Design(seed, PILOT, 1, end, most_steps=PILOT_STEPS)
-    try:
-        far = first if finite else replace(first, end=FOR_EVER)
-        pilot, explodes = sample_paths(simulator, far, trace_rows=TRACE_STEPS), False
-    except UnboundedError:
-        if not end:
-            raise
-        pilot, explodes = sample_paths(simulator, first, trace_rows=TRACE_STEPS), True
+    pilot, late_fault = _pilot(simulator, first, finite)
     pace = float(pilot.steps[0] / (pilot.times[0] or 1))
     # Where the process can stop for good, or grows without bound, a discounted cost has no long run worth the name.
     laws = simulator.process.laws
     can_stop = any(not (law.drift or law.noise or law.jumps or law.decisions) for law in laws)
-    stops = bool(end) and (can_stop or explodes)
+    stops = bool(end) and (can_stop or late_fault is not None)
 
     attrs: dict[str, Any] = {
         **stamp("simulation"),
@@ -104,6 +100,8 @@ def simulate_policy(
         "kpi_half_widths": {},
     }
     attrs |= {"off_grid": {}, "warnings": []}
+    if late_fault and not isinstance(late_fault, UnboundedError):
+        attrs["warnings"].append(f"There are no long-run figures, since on a long path, {late_fault.message}")
     base = Design(seed, LONG_RUNS, BATCHES, end, mesh=STEPS_IN_MESH / pace if rival else 0)
     if end == FOR_EVER:
         base = replace(base, most_steps=MOST_STEPS_TO_STOP)
@@ -117,6 +115,12 @@ def simulate_policy(
         attrs |= {"runs": count, "time": length, "warnings": _too_short(laws, length, Units(attrs["units"]))}
     if end:
         lean, design = simulator.for_cost(), replace(base, stream=SHORT_RUNS, discount=objective.discount)
+        if objective.criterion == "discounted":
+            trials = replace(design, stream=TRIALS, count=min(runs or FADING_TRIALS, FADING_TRIALS), mesh=0)
+            ends = [horizons.faded_end(policy, trials, threads) for policy in (lean, rival) if policy]
+            design = replace(design, end=max(faded or end for faded in ends))
+            if None in ends:
+                attrs["warnings"].append(_never_fades(design.end, Units(attrs["units"])))
         count = runs or _affordable(lean, replace(design, controlled=controlled), work, threads)
         design = replace(design, count=count, controlled=controlled and count >= FOLDS)
         if horizons.can_group(design):
@@ -150,6 +154,20 @@ def _end(objective: Objective) -> float:
     if objective.criterion == "total":
         return FOR_EVER
     return -math.log(LAST_WEIGHT) / objective.discount if objective.discount else 0
+
+
+def _pilot(simulator: Simulator, design: Design, finite: bool) -> tuple[Sample, InputError | None]:
+    """One traced path, as long as its steps allow, and any fault that it meets only after the design's end.
+
+    Such a fault, as when a cost overflows, rules out the long-run figures but not a discounted cost.
+    """
+    try:
+        far = design if finite else replace(design, end=FOR_EVER)
+        return sample_paths(simulator, far, trace_rows=TRACE_STEPS), None
+    except InputError as fault:
+        if not design.end:
+            raise
+        return sample_paths(simulator, design, trace_rows=TRACE_STEPS), fault
 
 
 def _rival(result: xr.Dataset, problem: Problem, first: Simulator) -> Simulator:
@@ -192,6 +210,13 @@ def _unfinished(sample: Sample, paths: str) -> list[str]:
         f"{sample.unfinished:,} of the {len(sample.steps):,} {paths} had not stopped after "
         f"{MOST_STEPS_TO_STOP:,} steps. Their costs count only that far."
     ]
+
+
+def _never_fades(end: float, units: Units) -> str:
+    return (
+        "The paths' costs grow about as fast as the discount shrinks them, or faster, so their sum may be infinite. "
+        f"They count only up to a time of {units.duration(end, 3)}."
+    )
 
 
 def _far_off_grid(simulator: Simulator, shares: Mapping[str, float], paths: str) -> list[str]:

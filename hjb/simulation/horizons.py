@@ -1,4 +1,6 @@
-"""The value as a control variate for what lies beyond the ends of a path.
+"""How long a discounted path must be, and the value as a control variate for what lies beyond the ends of a path.
+
+A discounted path ends once its costs have faded. That is measured on trial paths, since costs may grow with time.
 
 Late costs count for little under a discount, so few paths need go on to them. In a group, all paths but one give the
 mean cost up to a split, and the last gives the cost after it. The value at the split has the same mean on both, so its
@@ -8,24 +10,51 @@ For the long-run average, the value has the same mean at both ends of a path in 
 was too short to reach that, the difference corrects for it as far as the value is right.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from grids.arrays import Floats
+from grids.errors import InputError
+from hjb.problem.totals import COST
 from hjb.simulation.model import Simulator
 from hjb.simulation.sampling import Design, Sample, sample_paths
 
 GROUP, FEWEST_GROUPS = 16, 100
 SPLIT = 0.28
-"""The share of a path's length that comes before the split, where costs count for 4%."""
+"""The share of a path's length that comes before the split."""
+WEIGHT_AT_SPLIT = 0.04
+"""Costs may count for this much at the split. Before a near horizon they count for more, so every path must go on."""
 WORK = ((GROUP - 1) * SPLIT + 1) / GROUP
 """The mean length of a group's paths, as a share of a whole one."""
+LAST_PART = 0.1
+FADED = 1e-4
+"""The share of a path's cost that its `LAST_PART` may hold. At a steady cost it holds a fifth of this."""
+STRETCHES = (1, 1.5, 2, 4, 8, 16)
+"""The multiples of the usual length to try. The last suits costs that grow at nine tenths of the discount rate."""
+
+
+def faded_end(simulator: Simulator, trials: Design, threads: int) -> float | None:
+    """The time by which the discounted costs of some trial paths have faded, or None if they do not."""
+    for stretch in STRETCHES:
+        whole = replace(trials, end=stretch * trials.end)
+        last_part = replace(whole, warm_up=(1 - LAST_PART) * whole.end)
+        try:
+            costs = sample_paths(simulator, whole, threads).totals[COST]
+            late_costs = sample_paths(simulator, last_part, threads).totals[COST]
+        except InputError:
+            # The longer paths overflow. A fault within the usual length is met again by the paths that count.
+            return None
+        if abs(late_costs).sum() <= FADED * abs(costs).sum():
+            return whole.end
+    return None
 
 
 def can_group(design: Design) -> bool:
-    """Whether there are enough discounted paths to run in groups."""
-    return bool(design.discount and design.controlled) and design.count >= FEWEST_GROUPS * GROUP
+    """Whether there are enough paths to run in groups, and their late costs count for little."""
+    weight_at_split = math.exp(-design.discount * SPLIT * design.end)
+    return design.controlled and weight_at_split <= WEIGHT_AT_SPLIT and design.count >= FEWEST_GROUPS * GROUP
 
 
 def sample_costs(simulator: Simulator, design: Design, threads: int) -> Sample:

@@ -61,7 +61,7 @@ class Simulator:
         start |= {**dict.fromkeys(timed, 0), **result.attrs.get("start", {}), **problem.start}
         self.start = np.array([start[name] for name in self.nodes], float)
         self.start_mode = list(problem.modes).index(str(start.get("mode", process.laws[0].name)))
-        self.value = value_of(result, process.modes, self.nodes, self.cut)
+        self.value = value_of(result, [law.name for law in process.laws], self.nodes, self.cut)
         self._result, self._actions = result, [actions_in(result, law, self.nodes) for law in process.laws]
         self._running = [self._running_totals(law) for law in process.laws]
         lumps = [event_totals(move) for law in process.laws for move in (*law.jumps, *law.decisions)]

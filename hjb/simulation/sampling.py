@@ -12,7 +12,7 @@ from grids.errors import InputError
 from hjb.problem.expression import evaluate
 from hjb.problem.totals import COST
 from hjb.simulation.kernels.drawing import FIRST_AXIS
-from hjb.simulation.kernels.paths import ENDLESS, NOT_FINITE, OUT_OF_STEPS, Paths, Plan, Work, run_paths
+from hjb.simulation.kernels.paths import DONE, ENDLESS, NOT_FINITE, OUT_OF_STEPS, Paths, Plan, Work, run_paths
 from hjb.simulation.model import Simulator
 from hjb.simulation.value import ZONES
 
@@ -63,7 +63,7 @@ class Sample:
 
 
 def sample_paths(simulator: Simulator, design: Design, threads: int = 1, trace_rows: int = 0) -> Sample:
-    """Run some paths, whose cost includes the terminal one. Only a single path can be traced."""
+    """Run some paths. Those that reach the horizon pay its terminal cost. Only a single path can be traced."""
     count, sources = design.count, simulator.variates if design.controlled else 0
     paths = Paths(
         np.zeros((count, len(simulator.totals))),
@@ -101,16 +101,27 @@ def sample_paths(simulator: Simulator, design: Design, threads: int = 1, trace_r
             except BaseException:
                 plan.most_steps[0] = 0
                 raise
-    elapsed, modes, statuses, *axes, steps, values = paths.ends.T
+    elapsed, modes, statuses, *_, steps, values = paths.ends.T
     totals = dict(zip(simulator.totals, paths.totals.T, strict=True))
-    state = dict(zip(simulator.nodes, axes, strict=True))
-    for mode, law in enumerate(simulator.process.laws):
-        terminal = evaluate(law.terminal_cost, state) * math.exp(-design.discount * design.end)
-        totals[COST] += np.where(modes == mode, terminal, 0)
+    if design.end == simulator.process.horizon:
+        totals[COST] += math.exp(-design.discount * design.end) * _terminal_costs(simulator, paths.ends)
     if trace_rows and np.isnan(trace[-1, 0]):
         trace = np.vstack([trace[np.isfinite(trace[:, 0])], [elapsed[0], modes[0], -1, *paths.ends[0, 3:-2]]])
     unfinished = int((statuses == OUT_OF_STEPS).sum())
     return Sample(totals, paths.luck.reshape(count, -1), values, elapsed, steps, unfinished, trace)
+
+
+def _terminal_costs(simulator: Simulator, ends: Floats) -> Floats:
+    """What each path pays at the horizon. One that ran out of steps on the way pays nothing."""
+    _, modes, statuses, *axes, _, _ = ends.T
+    state = dict(zip(simulator.nodes, axes, strict=True))
+    costs = np.zeros(len(ends))
+    for mode, law in enumerate(simulator.process.laws):
+        arrived = (modes == mode) & (statuses == DONE)
+        costs = np.where(arrived, evaluate(law.terminal_cost, state), costs)
+    for failed in ends[~np.isfinite(costs)]:
+        raise _fault_at(simulator, failed, "the terminal cost is not finite")
+    return costs
 
 
 def _bends(simulator: Simulator, design: Design) -> Floats:
@@ -132,16 +143,22 @@ def _work(simulator: Simulator) -> Work:
 
 def _check(simulator: Simulator, ends: Floats) -> None:
     """Raise the error of the path that failed, if one did."""
-    for _, mode, status, *axes, _, _ in ends[np.isin(ends[:, 2], (NOT_FINITE, ENDLESS))]:
-        if status == NOT_FINITE and np.abs(axes).max() > HUGE:
+    for failed in ends[np.isin(ends[:, 2], (NOT_FINITE, ENDLESS))]:
+        _, _, status, *axes, _, _ = failed
+        if status == ENDLESS:
+            raise _fault_at(simulator, failed, "events never end")
+        if np.abs(axes).max() > HUGE:
             raise UnboundedError(
                 "the process grows without bound under this policy, so it has no long run to simulate."
             )
-        state = ", ".join(f"{name}={x:.4g}" for name, x in zip(simulator.nodes, axes, strict=True))
-        fault = (
-            "a formula is not finite, or a rate is negative" if status == NOT_FINITE else "events never end"
-        )
-        raise InputError(
-            f"in mode '{simulator.process.laws[int(mode)].name}' at {state}, {fault}. If that lies "
-            "past a real end of an axis, give the end an edge cost; 0 will do."
-        )
+        raise _fault_at(simulator, failed, "a formula is not finite, or a rate is negative")
+
+
+def _fault_at(simulator: Simulator, end: Floats, fault: str) -> InputError:
+    """The error for a fault in the state where a path ended."""
+    _, mode, _, *axes, _, _ = end
+    state = ", ".join(f"{name}={x:.4g}" for name, x in zip(simulator.nodes, axes, strict=True))
+    return InputError(
+        f"in mode '{simulator.process.laws[int(mode)].name}' at {state}, {fault}. If that lies "
+        "past a real end of an axis, give the end an edge cost; 0 will do."
+    )

@@ -25,7 +25,7 @@ ZONES = len(BORDERS) + 3
 def value_of(
     result: xr.Dataset, modes: Sequence[str], nodes: Mapping[str, Floats], cut: Collection[End]
 ) -> Value:
-    """The value in each mode, or 0 where the result has none. Its `registers` are left to each thread."""
+    """The value in each mode, or 0 where the result has none, as after a stop. Each thread adds its `registers`."""
     extended = {
         name: _extended(points, [way for axis, way in cut if axis == name]) for name, points in nodes.items()
     }
