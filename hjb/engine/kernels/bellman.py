@@ -39,7 +39,10 @@ class Terms(NamedTuple):
     unit: float
     """The residual is stored in single precision, as a multiple of this."""
     cautious: bool
-    """Whether to hold a moving threshold back. The bounds are still those of the greedy policy."""
+    """Whether to hold a moving threshold back, and to change no action for a tie.
+
+    The bounds are still those of the greedy policy.
+    """
     keeps: bool
     """On a blended chain: whether to keep the policy, and only write its residual. The bounds then prove nothing."""
 
@@ -118,6 +121,7 @@ def improve(
                 if _differs(actions[group], present):
                     if terms.cautious and group < groups:
                         _hold_back(actions[group], present, best, residual[here:])
+                        _keep_if_tied(actions[group], present, best, 2 * groups * terms.tie)
                     for i in range(length):
                         present[i] = actions[group, i]
                     changed[line] = True
@@ -220,6 +224,18 @@ def _hold_back(actions: Any, present: Any, best: Floats, residual: Any) -> None:
                 for i in range(peak + 1, end) if upward else range(first, peak):
                     actions[i], residual[i] = present[i], 0
         first = end + 1
+
+
+@helper
+def _keep_if_tied(actions: Any, present: Any, best: Floats, tie: float) -> None:
+    """Keep the present action wherever the best one has no residual either, to within `tie`.
+
+    Policy iteration ends because every change is a gain. The first listed of two tied actions may be worse by
+    rounding. If it also stays in its state for long, that loss adds up to more than a tie, and the two take turns.
+    """
+    for i in range(len(present)):
+        if abs(best[i]) < tie and present[i] != NO_DECISION:
+            actions[i] = present[i]
 
 
 @helper
