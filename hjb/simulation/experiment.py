@@ -6,7 +6,7 @@ that it takes, never by the clock, so a seed gives the same figures on any machi
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -37,6 +37,11 @@ PILOT_STEPS, TRACE_STEPS, TRACE_EVENTS = 100_000, 20_000, 40
 PILOT, LONG_RUNS, SHORT_RUNS, TRIALS = range(4)
 """The streams of a seed."""
 WARM_UP = 0.1
+FEWEST_PATHS = 100
+"""A cost from short paths takes at least this many, however many steps each needs."""
+ROUGH_PATHS = 32
+"""A rough look takes this many. An event in a seventh of all paths, which `FEWEST_PATHS` just tell from chance, shows
+in them 99 times in 100."""
 STEPS_TO_START = 5
 """Starting a path takes about as long as this many steps."""
 STEPS_IN_MESH = 4
@@ -65,10 +70,13 @@ def simulate_policy(
     *,
     against: xr.Dataset | None = None,
     controlled: bool = True,
+    suffices: Callable[[float, float], bool] | None = None,
 ) -> xr.Dataset:
     """Do the work of `hjb.simulate`. For the `cost_only`, a quarter of the usual work is done.
 
     Unless `controlled`, the cost is the plain mean of the paths, against which the control variates are measured.
+    Where the fewest paths would take more than the usual work, a rough look comes first, and is kept if its cost and
+    half-width are such that it `suffices`.
     """
     check_effort(seed, runs, time)
     simulator, objective, threads = (
@@ -115,17 +123,21 @@ def simulate_policy(
         attrs |= {"runs": count, "time": length, "warnings": _too_short(laws, length, Units(attrs["units"]))}
     if end:
         lean, design = simulator.for_cost(), replace(base, stream=SHORT_RUNS, discount=objective.discount)
+        stretch = _rough_stretch(design, pilot, work) if suffices else None
         if objective.criterion == "discounted":
             trials = replace(design, stream=TRIALS, count=min(runs or FADING_TRIALS, FADING_TRIALS), mesh=0)
+            trials = replace(trials, stretch=stretch or 1)
             ends = [horizons.faded_end(policy, trials, threads) for policy in (lean, rival) if policy]
             design = replace(design, end=max(faded or end for faded in ends))
             if None in ends:
                 attrs["warnings"].append(_never_fades(design.end, Units(attrs["units"])))
-        count = runs or _affordable(lean, replace(design, controlled=controlled), work, threads)
-        design = replace(design, count=count, controlled=controlled and count >= FOLDS)
-        if horizons.can_group(design):
-            design = replace(design, count=count + -count % horizons.GROUP)
-        costs = _costs(lean, design, threads)
+        design = replace(design, controlled=controlled)
+        rough = replace(design, count=ROUGH_PATHS, stretch=stretch) if stretch else None
+        if rough and suffices and suffices(*interval(costs := _costs(lean, rough, threads))):
+            design = rough
+        else:
+            design = _with_count(design, runs or _affordable(lean, design, work, threads))
+            costs = _costs(lean, design, threads)
         attrs["warnings"] += _unfinished(costs.usual, "paths")
         attrs["off_grid"] |= {
             key: share
@@ -180,6 +192,24 @@ def _rival(result: xr.Dataset, problem: Problem, first: Simulator) -> Simulator:
     return rival
 
 
+def _with_count(design: Design, count: int) -> Design:
+    """A design of so many paths, or of a few more to fill its groups."""
+    design = replace(design, count=count, controlled=design.controlled and count >= FOLDS)
+    if horizons.can_group(design):
+        return replace(design, count=count + -count % horizons.GROUP)
+    return design
+
+
+def _rough_stretch(design: Design, pilot: Sample, work: int) -> float | None:
+    """How much longer a rough look's steps of noise must be to fit the work. None if the usual paths fit it."""
+    steps_each = float(pilot.steps[0])
+    if pilot.unfinished and design.end < FOR_EVER:
+        steps_each *= design.end / (pilot.times[0] or 1)
+    if FEWEST_PATHS * steps_each <= work:
+        return None
+    return max(ROUGH_PATHS * steps_each / work, 1)
+
+
 def _affordable(simulator: Simulator, design: Design, work: int, threads: int) -> int:
     """How many paths take about so many steps."""
     if not any(
@@ -191,7 +221,7 @@ def _affordable(simulator: Simulator, design: Design, work: int, threads: int) -
     return (
         grouped
         if horizons.can_group(replace(design, count=grouped))
-        else max(int(work / (each + STEPS_TO_START)), 100)
+        else max(int(work / (each + STEPS_TO_START)), FEWEST_PATHS)
     )
 
 
@@ -199,7 +229,9 @@ def _costs(simulator: Simulator, design: Design, threads: int) -> Costs:
     per = design.end - design.warm_up if design.stream == LONG_RUNS else 1
     stretched = None
     if design.controlled and any(law.noise for law in simulator.process.laws):
-        stretched = horizons.sample_costs(simulator, replace(design, stretch=STRETCH), threads)
+        stretched = horizons.sample_costs(
+            simulator, replace(design, stretch=STRETCH * design.stretch), threads
+        )
     return Costs(horizons.sample_costs(simulator, design, threads), stretched, per)
 
 

@@ -43,6 +43,8 @@ VISITED = 0.99
 LEAST_ORDER = 0.35
 SIMULATOR_BIAS = 0.003
 """The share of a cost by which the simulator's own steps may shift it."""
+HALF_WIDTHS = 2
+"""A simulated cost is within this many half-widths of its mean, except about once in 10,000."""
 
 
 def verify_problem(problem: Problem, runner: Runner, accuracy: float, memory: float | None) -> xr.Dataset:
@@ -136,15 +138,32 @@ def _simulated(study: Study, result: xr.Dataset) -> dict[str, Any]:
     """The cost of the finest grid's policy by simulation, or why there is none."""
     if study.planner.runs_away:
         return {"skipped": "the process runs away"}
+    lowest, highest = _agreeing_costs(study)
+
+    def surely_agrees(cost: float, half_width: float) -> bool:
+        """Whether no longer simulation could disagree, however narrow its interval."""
+        margin = HALF_WIDTHS * half_width
+        return lowest <= cost - margin and cost + margin <= highest
+
+    threads = study.runner.options.threads
     try:
         found = simulate_policy(
-            result, study.problem, 0, None, None, study.runner.options.threads, cost_only=True
+            result, study.problem, 0, None, None, threads, cost_only=True, suffices=surely_agrees
         )
     except InputError as error:
         return {"skipped": error.message.split(". ")[0]}
     if any("too short" in warning for warning in found.warnings):
         return {"skipped": "it would take too long to see every mode"}
     return {"cost": found.cost, "half_width": found.half_width}
+
+
+def _agreeing_costs(study: Study) -> tuple[float, float]:
+    """The range in which a simulation with no error of sampling must fall, if the study is right."""
+    estimate = study.estimate
+    slack = estimate.error + SIMULATOR_BIAS * abs(estimate.cost)
+    # No policy beats the optimum, and the finest grid's may fall short of it by about that grid's error.
+    shortfall = 2 * abs(study.levels[-1].cost - estimate.cost)
+    return estimate.cost - slack, estimate.cost + slack + shortfall
 
 
 def _weighed(study: Study, check: dict[str, Any]) -> tuple[Extrapolation, list[str]]:
@@ -157,14 +176,14 @@ def _weighed(study: Study, check: dict[str, Any]) -> tuple[Extrapolation, list[s
     if estimate.order is not None and estimate.order < LEAST_ORDER and not study.is_accurate:
         doubts.append(f"the costs hardly settle as the grid is refined, at an order of {estimate.order:.2f}")
     if "cost" in check:
-        # No policy beats the optimum, and the finest grid's may fall short of it by about that grid's error.
-        gap, slack = check["cost"] - estimate.cost, 2 * check["half_width"] + estimate.error
-        slack += SIMULATOR_BIAS * abs(estimate.cost)
-        if not -slack <= gap <= slack + 2 * abs(study.levels[-1].cost - estimate.cost):
+        lowest, highest = _agreeing_costs(study)
+        margin = HALF_WIDTHS * check["half_width"]
+        if not lowest - margin <= check["cost"] <= highest + margin:
             doubts.append(
                 f"a simulation of the policy gives {number(check['cost'])} +/- {number(check['half_width'], 2)}, "
                 "which disagrees"
             )
+            gap = check["cost"] - estimate.cost
             estimate = replace(estimate, error=max(estimate.error, abs(gap) + check["half_width"]))
     return estimate, doubts
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hjb
+from hjb.simulation import horizons
 from tests import closed_forms as exact
 from tests.closed_forms import FIRST_MACHINE, SECOND_MACHINE
 
@@ -88,3 +89,31 @@ def test_an_average_that_grows_with_the_grid_is_flagged():
     assert "may not be defined" in " ".join(hjb.solve(short).warnings)
     checked = hjb.verify(short)
     assert checked.verdict == "withheld" and "grid.stock.min" in " ".join(checked.warnings)
+
+
+def steps_simulated(monkeypatch):
+    """The list that gets the steps of each batch of paths from now on."""
+    steps, sample_paths = [], horizons.sample_paths
+
+    def counted(*arguments):
+        sample = sample_paths(*arguments)
+        steps.append(sample.steps.sum())
+        return sample
+
+    monkeypatch.setattr(horizons, "sample_paths", counted)
+    return steps
+
+
+def test_long_paths_do_not_multiply_the_work_of_the_check(monkeypatch):
+    steps = steps_simulated(monkeypatch)
+    found = hjb.verify("tests/cases/models/many_levels.yaml")
+    assert found.verdict != "withheld" and found.simulation["half_width"] < 0.001 * found.cost
+    assert 0 < sum(steps) < 1.5e6  # A hundred paths with the usual steps take 8 million.
+
+
+def test_a_rough_look_that_leaves_a_doubt_is_followed_by_the_whole_simulation(monkeypatch):
+    """With no allowance for the simulator's steps, no rough interval is narrow enough."""
+    monkeypatch.setattr("hjb.studies.verification.SIMULATOR_BIAS", 0)
+    steps = steps_simulated(monkeypatch)
+    hjb.verify(hjb.load("tests/cases/models/many_levels.yaml", {"objective.discount_rate": 0.5}))
+    assert steps[-1] > 2 * max(steps[:-1])
