@@ -7,7 +7,7 @@ QUICK := tests/grids tests/problem tests/support tests/release tests/config/test
 # The tests and benchmarks start Python hundreds of times.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint types kernels oldest wheel docs bench
+.PHONY: demo test quick lint types kernels oldest wheel docs bench release-check
 
 demo: .venv/installed
 	$(BIN)/hjb solve configs/filler.yaml -o out/filler.zarr
@@ -58,6 +58,9 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.refinement
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.scaling --large
+
+release-check: .venv/installed-test
+	$(BIN)/python -m benchmarks.release
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,12 +1,15 @@
-"""The hand-written baseline solves hjb's chain, and the search for a peer's settings can be trusted."""
+"""The hand-written baseline solves hjb's chain, and the tuning of peers and the check of a release can be trusted."""
 
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import hjb
 from benchmarks.by_hand import TwoMode, TwoNoises, refinements
+from benchmarks.release.differences import Kind, Outcome, differences
+from benchmarks.release.worker import MOST_ENTRIES, flattened
 from benchmarks.tuning import finalists
 
 
@@ -57,3 +60,55 @@ def test_a_search_tightens_a_loose_setting_and_says_why_it_has_no_run():
         "missed the tolerance, with an error of 2e-05",
         "failed",
     ]
+
+
+ANSWERS = {
+    "cost": 100.0,
+    "error_estimate": 0.5,
+    "states": 90,
+    "level": np.array([1.0, np.nan, 3.0]),
+    "level_error": np.array([0.1, np.inf, 1.0]),
+    "text": "Cost 100.0\nHold no stock.\n",
+    "warnings": [],
+}
+
+
+def outcome(seconds=1.0, **changes):
+    return Outcome(dict(flattened("result", ANSWERS | changes)), seconds)
+
+
+@pytest.mark.parametrize(
+    ("new", "kinds"),
+    [
+        (outcome(), []),
+        (outcome(seconds=1.9), []),
+        (outcome(seconds=2.0), [Kind.DOUBLED_TIME]),
+        (outcome(cost=np.nextafter(100, 101)), [Kind.WITHIN_ERROR]),
+        (outcome(cost=101.1), [Kind.BEYOND_ERROR]),
+        (outcome(cost=np.nan), [Kind.BEYOND_ERROR]),
+        (outcome(states=91), [Kind.NUMBER]),
+        (outcome(states=90.0), [Kind.NUMBER]),
+        (outcome(level=np.array([1.0, np.nan, 4.0])), [Kind.WITHIN_ERROR]),
+        (outcome(level=np.array([1.5, np.nan, 4.0])), [Kind.BEYOND_ERROR]),
+        (outcome(level=np.array([1.0, 2.0, 3.0])), [Kind.BEYOND_ERROR]),
+        (outcome(text="Cost 100.1\nHold no stock.\n"), [Kind.NUMBER_IN_TEXT]),
+        (outcome(text="Cost 100.0\nKeep no stock.\n"), [Kind.WORDING]),
+        (outcome(text="Title\nCost 100.0\nHold no stock.\n"), [Kind.WORDING]),
+        (outcome(text="Cost 100.0\nHold no stock."), [Kind.WORDING]),
+        (outcome(warnings=["Mind the gap."]), [Kind.LOST_KEY, Kind.NEW_KEY]),
+        (Outcome(error="status 1"), [Kind.NEW_ERROR]),
+    ],
+)
+def test_the_check_of_a_release_tells_each_kind_of_change(new, kinds):
+    assert [difference.kind for difference in differences(outcome(), new)] == kinds
+
+
+def test_it_sees_one_entry_of_a_large_array_and_admits_what_it_could_not_compare():
+    large = np.zeros(3 * MOST_ENTRIES)
+    before = outcome(value=large)
+    large[1] = 1e-300
+    assert [str(own) for own in differences(before, outcome(value=large))] == [
+        "number with no stated error: result/value/digest differs"
+    ]
+    stopped = Outcome(error="stopped at the time limit", stopped=True)
+    assert [own.kind for own in differences(stopped, stopped)] == [Kind.UNCOMPARED]
