@@ -11,8 +11,6 @@ from grids.errors import InputError
 from hjb.cli import records, reporting, results, solving, sweeping
 from hjb.support.errors import ConvergenceError
 
-_NEEDED_BY = {"dask": {"sweep"}, "pyarrow": {"sweep", "export"}}
-
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -80,15 +78,10 @@ def main(arguments: list[str] | None = None) -> int:
 
 def run() -> int:
     """Run the command as a process of its own, which can skip what only a longer-lived one needs."""
-    # xarray and pandas import these wherever they are installed, which takes longer than most solves.
-    for name, commands in _NEEDED_BY.items():
-        if commands.isdisjoint(sys.argv):
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     # hjb's vector steps are short, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make a million lasting objects, which the collector would otherwise walk again and again, and at exit.
-    gc.set_threshold(1_000_000)
     status = main()
+    # Every file is closed by now, so the collector need not walk the million objects of the imports at exit.
     gc.freeze()
     return status
 

@@ -128,10 +128,11 @@ def test_a_long_solve_shows_progress_and_ctrl_c_keeps_the_old_result(run, tmp_pa
     assert hjb.open(out).cost == pytest.approx(2127.3151, rel=1e-6)
 
 
-def test_a_solve_imports_nothing_slow_that_it_does_not_need(tmp_path):
+def test_a_solve_imports_nothing_slow_and_hides_no_module(tmp_path):
     script = (
         "import sys; from hjb.cli import run; assert run() == 0; "
-        "assert not any(map(sys.modules.get, ['scipy.stats', 'matplotlib', 'dask', 'pyarrow']))"
+        "assert not any(map(sys.modules.get, ['scipy.stats', 'matplotlib', 'distributed'])); "
+        "import dask.array, pyarrow"
     )
     arguments = ["solve", "configs/filler.yaml", "-o", tmp_path / "out.zarr"]
     subprocess.run([sys.executable, "-c", script, *arguments], check=True, capture_output=True)
