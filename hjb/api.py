@@ -38,7 +38,7 @@ def solve(
     """Solve a model for its least-cost policy.
 
     The Hamilton-Jacobi-Bellman equation becomes a Markov chain on a grid, by default solved by policy
-    iteration. The first call after installing also compiles the kernels, for about 15 s.
+    iteration. The first call after installing also compiles the kernels.
 
     If any axis is automatic, as a machine's are when its config has no `grid`, or if an accuracy is given,
     hjb chooses the grid. The cost is then its best estimate for the continuous problem, with an estimated

@@ -144,6 +144,7 @@ def test_an_install_with_nowhere_to_cache_still_compiles_and_plots(stored, tmp_p
         text=True,
     )
     assert (done.returncode, done.stdout) == (0, "4 None\n"), done.stderr
+    assert done.stderr.count("nowhere to keep the compiled code") == 1
     assert list(tmp_path.glob("plots/*.png"))
 
 

@@ -1,4 +1,4 @@
-"""The one way that kernels are compiled."""
+"""The one way that kernels are compiled: with the shortcuts of `tuning.py`, or else by plain `njit(cache=True)`."""
 
 import contextlib
 import hashlib
@@ -9,52 +9,56 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.runtime import rtsys
-from numba.core.typed_passes import NativeLowering
+from numba.core import event
 from numba.extending import register_jitable
+
+try:
+    from hjb.engine.kernels import tuning
+except Exception:  # numba's internals have changed, which may show as any kind of error.
+    TUNED = False
+else:
+    TUNED = True
 
 _ENGINE = Path(__file__).parents[1]
 _SHARED = [*sorted(_ENGINE.glob("kernels/*.py")), _ENGINE / "chain/tables.py", _ENGINE / "chain/layout.py"]
-_NEEDLESS = {
-    *("NopythonRewrites", "InlineOverloads", "InlineClosureLikes", "InlineInlinables", "AnnotateTypes"),
-    *("LiteralUnroll", "LiteralPropagationSubPipelinePass", "FindLiterallyCalls"),
-}
-"""numba's passes for array expressions, closures and literals, none of which the kernels use."""
+
+_cached_kernels: dict[Callable[..., Any], bool] = {}
+"""Each kernel, and whether it has a cache on disk."""
 
 
-class _SmallCode(Lower):
-    """The loops that matter are written in vector packs, so unrolling and vectorising would only take time."""
-
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        self.function.attributes.add("optsize")
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _SmallLowering(NativeLowering):
-    _name = "hjb_small_lowering"
-    lowering_class = _SmallCode
+def options(**hints: bool) -> dict[str, Any]:
+    """The options for numba. The `hints` are its internal ones, which bear only on speed."""
+    # Dividing by zero gives infinity or NaN, as in numpy.
+    arithmetic = {"error_model": "numpy"}
+    if not TUNED:
+        return arithmetic
+    return arithmetic | hints | {"no_cfunc_wrapper": True, "pipeline_class": tuning.QuickCompiler}
 
 
-class _Compiler(CompilerBase):
-    """numba's compiler without those passes, optimising for size."""
+def kernel(function: Callable[..., Any], **hints: bool) -> Callable[..., Any]:
+    """Compile on first use, releasing the GIL, and cache on disk if there is anywhere to write."""
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    if not TUNED:
+        function.__qualname__ += "_plain"
+    try:
+        compiled = numba.njit(nogil=True, cache=True, **options(**hints))(function)
+    except (RuntimeError, OSError):  # numba found no folder to write in.
+        compiled = numba.njit(nogil=True, **options(**hints))(function)
+        _cached_kernels[compiled] = False
+        return compiled
+    _cached_kernels[compiled] = True
+    if TUNED:
+        with contextlib.suppress(Exception):  # numba's own cache then stays in place.
+            compiled._cache = tuning.QuickCache(function, on_unsaved=_announce_no_cache)
+    return compiled
 
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [
-            (_SmallLowering if own is NativeLowering else own, text)
-            for own, text in pipeline.passes
-            if own.__name__ not in _NEEDLESS
-        ]
-        pipeline.finalize()
-        return [pipeline]
 
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a kernel that allocates nothing. It is inlined, and counts no references.
 
-OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
+    Called from Python it is not compiled: a wrapper for that takes longer to compile than the helper does.
+    """
+    return register_jitable(**options(forceinline=True, _nrt=False))(function)
 
 
 @cache
@@ -64,37 +68,32 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
-class _Cache(FunctionCache):
-    """numba's cache, but loading does not set up the compiler, which takes longer. A miss is announced."""
+class _Announcer(event.Listener):
+    """Says what a run waits for, when numba begins to compile a kernel that it could not load."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            if loaded := self._load_overload(sig, target_context):
-                return loaded
-        _announce("simulator" if ".simulation." in self._py_func.__module__ else "solver")
-        return None
+    def on_start(self, compiling: Any) -> None:
+        compiled = compiling.data.get("dispatcher")
+        if compiled not in _cached_kernels:
+            return
+        _announce_compiling("simulator" if ".simulation." in compiled.__module__ else "solver")
+        if not _cached_kernels[compiled]:
+            _announce_no_cache()
+
+    def on_end(self, compiling: Any) -> None:
+        """The end of the wait needs no word."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 @cache
-def _announce(part: str) -> None:
+def _announce_compiling(part: str) -> None:
+    logging.getLogger("hjb").warning(f"Compiling the {part}, or a part of it that is new to this computer.")
+
+
+@cache
+def _announce_no_cache() -> None:
     logging.getLogger("hjb").warning(
-        f"Compiling the {part}, or a part that is new to this computer. It takes up to 20 s and is kept for later runs."
+        "There is nowhere to keep the compiled code, so every run compiles it again. "
+        "Set NUMBA_CACHE_DIR to a folder that you can write in."
     )
-
-
-def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """Compile on first use, releasing the GIL, and cache on disk if there is anywhere to write."""
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    compiled = numba.njit(nogil=True, **OPTIONS | options)(function)
-    with contextlib.suppress(RuntimeError):
-        compiled._cache = _Cache(function)
-    return compiled
-
-
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel that allocates nothing. It is inlined, and counts no references.
-
-    Called from Python it is not compiled: a wrapper for that takes longer to compile than the helper does.
-    """
-    return register_jitable(forceinline=True, _nrt=False, **OPTIONS)(function)

@@ -10,19 +10,17 @@ import numba
 
 from hjb.engine.kernels import jit
 
-_OPTIONS = jit.OPTIONS | {"_nrt": False}
-
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, releasing the GIL, with the same cache on disk as the solver's kernels."""
-    return jit.kernel(function, forceinline=False, **_OPTIONS)
+    return jit.kernel(function, forceinline=False, _nrt=False)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part that is copied into each caller."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**jit.options(forceinline=True, no_cpython_wrapper=True, _nrt=False))(function)
 
 
 def called(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part that is too large to copy. Left unsaid, `forceinline` would be inherited from the caller."""
-    return numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**jit.options(forceinline=False, no_cpython_wrapper=True, _nrt=False))(function)

@@ -34,7 +34,12 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, own: _Reference, address: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, address, 0, own.target.fields.index(name)))
+    position = own.target.fields.index(name)
+    field = builder.load(cgutils.gep_inbounds(builder, address, 0, position))
+    # Compiled plainly, the caller counts references and will release this one.
+    if context.enable_nrt:
+        context.nrt.incref(builder, own.target[position], field)
+    return field
 
 
 @intrinsic
