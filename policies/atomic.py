@@ -3,9 +3,10 @@
 import ctypes
 import os
 import platform
+import secrets
 import shutil
+import stat
 import sys
-import tempfile
 import zlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -19,9 +20,15 @@ from grids.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def user_path(path: PathLike) -> Path:
+    """A path as a user gave it, with `~` for the home folder. Every path from outside goes through this."""
+    # Unlike Path.expanduser, this takes a name such as ~draft.csv as it is where there is no such user.
+    return Path(os.path.expanduser(path))
+
+
 def real_path(path: PathLike) -> Path:
     """The absolute path, with `~` and links followed."""
-    return Path(os.path.realpath(os.path.expanduser(path)))
+    return Path(os.path.realpath(user_path(path)))
 
 
 def check_parent(path: PathLike) -> None:
@@ -57,10 +64,13 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
         yield draft
         with ThreadPoolExecutor(16) as pool:  # A disk commits waiting files together.
             list(pool.map(_flush, filter(Path.is_file, draft.rglob("*"))))
-        if not target.exists():
+        if target.exists():
+            # Only a folder that its owner may write in can be moved.
+            draft.chmod(target.stat().st_mode | stat.S_IRWXU)
+            if not _exchange(draft, target):
+                _replace_in_two_steps(draft, target)
+        else:
             draft.rename(target)
-        elif not _exchange(draft, target):
-            _replace_in_two_steps(draft, target)
         shutil.rmtree(set_aside(target), ignore_errors=True)
 
 
@@ -78,10 +88,14 @@ def _draft(target: Path) -> Iterator[Path]:
         writer = stale.name.removeprefix(prefix).partition("-")[0]
         if writer.isdecimal() and not psutil.pid_exists(int(writer)):
             shutil.rmtree(stale, ignore_errors=True)
-    with tempfile.TemporaryDirectory(
-        prefix=f"{prefix}{os.getpid()}-", dir=target.parent, ignore_cleanup_errors=True
-    ) as folder:
-        yield Path(folder, target.name)
+    # The folders of `tempfile` are private, and on Windows a file made in one stays so after it is moved out.
+    folder = target.with_name(f"{prefix}{os.getpid()}-{secrets.token_hex(4)}")
+    replaces_private = target.exists() and not target.stat().st_mode & stat.S_IROTH
+    folder.mkdir(0o700 if replaces_private else 0o777)
+    try:
+        yield folder / target.name
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _flush(file: Path) -> None:

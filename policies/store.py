@@ -16,7 +16,7 @@ import zarr
 from zarr.storage import MemoryStore
 
 from grids.errors import InputError
-from policies.atomic import PathLike, atomic_folder, check_parent, real_path, set_aside
+from policies.atomic import PathLike, atomic_folder, check_parent, real_path, set_aside, user_path
 from policies.blocks import block_shape, blocks
 from policies.format import FORMAT, FORMAT_VERSION, require_result
 from policies.manifest import GROUP, CheckedStore, Manifest, damaged
@@ -183,12 +183,13 @@ def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
 
 def is_stored_result(path: PathLike) -> bool:
     """Whether a path is the folder of a result, whole or damaged."""
-    return _root_attributes(Path(path)).get("format") == FORMAT or os.path.isdir(Path(path, GROUP))
+    folder = user_path(path)
+    return _root_attributes(folder).get("format") == FORMAT or os.path.isdir(folder / GROUP)
 
 
 def names_a_config(path: PathLike) -> bool:
     """Whether a path is that of a YAML file. A JSON file may as well be an export."""
-    return Path(path).suffix.lower() in (".yaml", ".yml") and os.path.isfile(path)
+    return Path(path).suffix.lower() in (".yaml", ".yml") and os.path.isfile(user_path(path))
 
 
 def _root_attributes(folder: Path) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The verbs take a config or a stored result by its path, and say so when one is given for the other."""
 
+import shutil
+
 import pytest
 
 import hjb
@@ -108,3 +110,58 @@ def test_what_is_neither_is_refused(config):
         hjb.solve(3)
     with pytest.raises(hjb.InputError, match="there is no such result"):
         hjb.evaluate(config, "missing.zarr")
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """A home folder with a config in it. The working folder is another, and must stay empty."""
+    folder, elsewhere = tmp_path / "home", tmp_path / "elsewhere"
+    folder.mkdir()
+    elsewhere.mkdir()
+    (folder / "plant.yaml").write_text(PLANT)
+    monkeypatch.setenv("HOME", str(folder))
+    monkeypatch.setenv("USERPROFILE", str(folder))
+    monkeypatch.chdir(elsewhere)
+    yield folder
+    assert not list(elsewhere.iterdir())
+
+
+def test_a_tilde_is_the_home_folder_in_every_command(run, home):
+    shutil.copy(ROOT / "configs/sample_log.csv", home / "log.csv")
+    (home / "child.yaml").write_text("extends: ~/plant.yaml")
+    for command in (
+        "init basic -o ~/basic.yaml",
+        "solve ~/child.yaml -o ~/best --checkpoint-seconds 0",
+        "solve ~/plant.yaml --start ~/best",
+        "summary ~/best",
+        "export ~/best -o ~/table.csv",
+        "evaluate ~/plant.yaml --table ~/table.csv -o ~/rule",
+        "simulate ~/plant.yaml --against ~/best --runs 20 --time 200 --plot ~/path.svg",
+        "sweep ~/plant.yaml --vary stock.backlog_cost=20 -o ~/sweep",
+        "report ~/best -o ~/report.html --quick",
+        "fit ~/log.csv -o ~/fitted.yaml",
+    ):
+        words = command.split()
+        run(*words)
+        assert all((home / word[2:]).exists() for word in words if word.startswith("~/"))
+    assert not list(home.glob("*.checkpoint"))
+
+
+def test_a_tilde_is_the_home_folder_in_python(home, result):
+    assert hjb.load("~/plant.yaml").data == hjb.load(home / "plant.yaml").data
+    hjb.save(result, "~/best")
+    assert hjb.evaluate("~/plant.yaml", "~/best").cost == pytest.approx(result.cost)
+    assert set(hjb.plot_all("~/best", "~/plots", format="svg")) == set((home / "plots").iterdir())
+    with pytest.raises(hjb.InputError, match="is a stored result, not a config"):
+        hjb.load("~/best")
+    with pytest.raises(hjb.InputError, match="is a config, not a policy"):
+        hjb.evaluate("~/plant.yaml", "~/plant.yaml")
+    with pytest.raises(hjb.InputError, match="cannot be read"):
+        hjb.fit("~no such user.csv")
+
+
+def test_a_checkpoint_never_overwrites_a_file_in_the_home_folder(home):
+    (home / "notes.txt").write_text("mine")
+    with pytest.raises(hjb.InputError, match="left alone"):
+        hjb.solve("~/plant.yaml", checkpoint="~/notes.txt", checkpoint_seconds=0)
+    assert (home / "notes.txt").read_text() == "mine"

@@ -48,6 +48,8 @@ def solve(
 
     Example: hjb solve configs/basic.yaml -o basic.zarr --set stock.backlog_cost=600
     """
+    from policies.atomic import real_path
+
     model = load_config(config, settings, output)
     target = None if accuracy is None else share(accuracy, "--accuracy")
     with solver_progress() as progress:
@@ -56,7 +58,7 @@ def solve(
             accuracy=target,
             memory=byte_count(memory),
             start=hjb.open(start) if start else None,
-            checkpoint=f"{output.resolve()}.checkpoint" if output else None,
+            checkpoint=f"{real_path(output)}.checkpoint" if output else None,
             checkpoint_seconds=checkpoint_seconds,
             threads=threads,
             progress=progress,
@@ -117,7 +119,9 @@ def simulate(
 
     Example: hjb simulate basic.zarr --plot path.png
     """
-    if result.is_file():
+    from policies.atomic import user_path
+
+    if user_path(result).is_file():
         model = load_config(result, settings)
         policy = (
             hjb.evaluate(model, threads=threads)

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from pathlib import Path
 from typing import Any
 
 from grids.errors import InputError
@@ -15,6 +14,7 @@ from hjb.config.merging import assign, merge, split
 from hjb.config.tokens import decimal_comma
 from hjb.config.tree import Budget, Node, from_python
 from hjb.config.yaml_reader import read_yaml
+from policies.atomic import user_path
 
 OVERRIDE = "--set"
 """The place of every override."""
@@ -68,7 +68,7 @@ def read_document(
     if isinstance(source, Mapping):
         found.add(from_python(source, (), "", found.budget), None, {})
     else:
-        found.add_file(Path(source), {})
+        found.add_file(user_path(source), {})
     return Document(reduce(merge, found.layers, Node({}, ""))).override(overrides or {})
 
 

@@ -7,6 +7,7 @@ from grids.errors import InputError, suggest
 from hjb.config.encoding import decode
 from hjb.config.tree import MAX_BYTES, Budget, Node
 from hjb.config.yaml_reader import read_yaml
+from policies.atomic import user_path
 
 MAX_FILES = 50
 
@@ -43,7 +44,7 @@ class Layers:
 
         if not isinstance(parent.value, str) or "\0" in parent.value:
             raise refusal("must be the path of a config file, or a list of paths.")
-        path = _folder(child) / os.path.expanduser(parent.value.replace("\\", "/"))
+        path = _folder(child) / user_path(parent.value.replace("\\", "/"))
         if not os.path.isfile(path):
             raise refusal(f"there is no file {path}. {_nearest(path)}")
         real = os.path.realpath(path)

@@ -16,6 +16,7 @@ from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, Formula, as_expr
 from hjb.problem.process import TIME, Process
+from policies.atomic import user_path
 from policies.format import require_kind
 from policies.store import as_result, names_a_config
 
@@ -29,7 +30,7 @@ def as_policy(given: Any) -> Any:
                 'or for its policy block, hjb.load(path).data["policy"].',
                 place=str(given),
             )
-        if not (os.path.isdir(given) or os.fspath(given).endswith(".zarr")):
+        if not (os.path.isdir(user_path(given)) or os.fspath(given).endswith(".zarr")):
             return given
     elif given is None or (isinstance(given, Mapping) and not isinstance(given, xr.Dataset)):
         return given

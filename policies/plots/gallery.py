@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from grids.errors import InputError
-from policies.atomic import PathLike, check_parent
+from policies.atomic import PathLike, check_parent, user_path
 from policies.cases import Cases
 from policies.format import is_integer, with_role
 from policies.names import file_names
@@ -83,7 +83,7 @@ def plot_all(dataset: Result, folder: PathLike, /, *, format: str = "png", **sli
     check_parent(Path(folder, "plot"))
     plots = list(_PLOTS[dataset.attrs["kind"]](dataset, slices))
     names = file_names([re.sub(r"[^\w-]", "_", name) for name, _ in plots])
-    paths = [Path(folder, f"{name}.{suffix}") for name in names]
+    paths = [user_path(folder) / f"{name}.{suffix}" for name in names]
     with ThreadPoolExecutor(1) as writer:
         written = [
             writer.submit(drawn(plot(**slices), path)) for (_, plot), path in zip(plots, paths, strict=True)

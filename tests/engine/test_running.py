@@ -136,6 +136,14 @@ def test_a_solve_goes_on_from_its_checkpoint(overrides, tmp_path, monkeypatch):
     assert abs(rest["value"] - whole["value"]).max() <= rest.error_bound + whole.error_bound
 
 
+def test_a_fresh_run_of_many_solves_does_not_go_on_from_its_own_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.setattr("hjb.engine.solvers.checkpoint.time", SimpleNamespace(monotonic=lambda: 0.0))
+    config = load("filler")
+    saved = hjb.solve(config, checkpoint=tmp_path / "solve.checkpoint", checkpoint_seconds=0)
+    assert not saved.resumed
+    xr.testing.assert_equal(saved, hjb.solve(config))
+
+
 def test_the_command_resumes_after_a_kill(run, tmp_path):
     command = [
         "solve",

@@ -3,13 +3,12 @@
 import hashlib
 import time
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from grids.errors import InputError
-from policies.atomic import PathLike, atomic, check_parent
+from policies.atomic import PathLike, atomic, check_parent, real_path
 
 _KEY = "hjb_checkpoint"
 
@@ -20,10 +19,13 @@ class Checkpoint:
     def __init__(self, path: PathLike, seconds: float) -> None:
         if not seconds >= 0:
             raise InputError(f"must be a number of seconds from 0 up, not {seconds:g}.", "checkpoint_seconds")
-        self.path, self.seconds = Path(path), seconds
-        self.due, self.resumed = time.monotonic() + seconds, False
+        self.path = real_path(path)
+        self.seconds = seconds
+        self.due = time.monotonic() + seconds
+        self.resumed = False
         check_parent(path)
-        if self.path.exists() and not self._is_ours():
+        self._holds_earlier_run = self.path.exists()
+        if self._holds_earlier_run and not self._is_ours():
             raise InputError(
                 "is not a checkpoint, so it is left alone. Move it, or choose another path.", place=str(path)
             )
@@ -36,12 +38,15 @@ class Checkpoint:
             return False
 
     def load(self, key: str) -> dict[str, Any] | None:
+        """What an earlier run saved under this key, once. A run of many solves never gets its own saves back."""
+        if self.resumed or not self._holds_earlier_run:
+            return None
         try:
             with self.path.open("rb") as file, np.load(file) as saved:
-                arrays = dict(saved) if saved[_KEY] == key and not self.resumed else None
+                arrays = dict(saved) if saved[_KEY] == key else None
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
-        self.resumed |= arrays is not None
+        self.resumed = arrays is not None
         return arrays
 
     def save_if_due(self, key: str, **arrays: Any) -> None:
@@ -49,6 +54,7 @@ class Checkpoint:
         if (began := time.monotonic()) >= self.due:
             with atomic(self.path) as draft, draft.open("wb") as file:
                 np.savez(file, **{_KEY: key, **arrays})
+            self._holds_earlier_run = False
             self.due = began + max(self.seconds, 10 * (time.monotonic() - began))
 
     def remove(self) -> None:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from hjb.records.tabular.header import AllColumns, Wanted, simplified
 from hjb.records.tabular.numbers import Cell, is_blank, tidy
 from hjb.records.tabular.sources import Rows, text_rows, workbook_rows
 from hjb.records.tabular.table import Column, Table
+from policies.atomic import user_path
 
 PREVIEW_ROWS = 2000
 TOTALS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
@@ -32,7 +32,7 @@ def preview(path: str | os.PathLike[str], known: Callable[[str], bool]) -> dict[
 
 def _read(path: str | os.PathLike[str], wanted: Wanted, most: int | None = None) -> Table:
     try:
-        raw = Path(path).expanduser().read_bytes()
+        raw = user_path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}. Check the path.", place=str(path)) from None
     try:
