@@ -4,14 +4,16 @@ Zarr reads a missing chunk as fill values, and reads whatever is at the path now
 taken when the result is opened, so they also catch a result that was replaced since.
 """
 
+import asyncio
+import builtins
 import json
 import zlib
+from collections.abc import AsyncIterator, Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from zarr.abc.store import ByteRequest
-from zarr.storage import LocalStore, WrapperStore
+from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 
 from grids.errors import InputError
 
@@ -60,20 +62,37 @@ class Manifest:
         return manifest
 
 
-class CheckedStore(WrapperStore[LocalStore]):
-    """A read-only folder in which only files that match the manifest can be read."""
+class CheckedStore(Store):
+    """A read-only folder in which only files that match the manifest can be read.
+
+    It wraps none of zarr's stores, so a way of reading that zarr adds cannot go round `_read`.
+    It has no `get_sync`, so zarr reads it through `get`.
+    """
+
+    supports_writes = False
+    supports_deletes = False
+    supports_partial_writes = False
+    supports_listing = True
 
     def __init__(self, folder: Path, manifest: Manifest) -> None:
-        super().__init__(LocalStore(folder, read_only=True))
+        super().__init__(read_only=True)
         self.folder = folder
         self.manifest = manifest
 
-    async def get(
-        self, key: str, prototype: "BufferPrototype", byte_range: ByteRequest | None = None
-    ) -> "Buffer | None":
-        content = await super().get(key, prototype, byte_range)
-        found = None if content is None else zlib.crc32(content.as_numpy_array().data)
-        if found == self.manifest.checksums.get(key):
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CheckedStore) and (self.folder, self.manifest) == (
+            other.folder,
+            other.manifest,
+        )
+
+    def _read(self, key: str) -> bytes | None:
+        """A whole file, checked; or None if the result never had it."""
+        try:
+            content = (self.folder / key).read_bytes()
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+            content = None
+        checksum = None if content is None else zlib.crc32(content)
+        if checksum == self.manifest.checksums.get(key):
             return content
         if not self.folder.exists() or Manifest.read(self.folder) != self.manifest:
             raise InputError(
@@ -81,3 +100,52 @@ class CheckedStore(WrapperStore[LocalStore]):
                 place=str(self.folder),
             )
         raise damaged(self.folder, f"the file {key} does not match its checksum")
+
+    async def get(
+        self, key: str, prototype: "BufferPrototype", byte_range: ByteRequest | None = None
+    ) -> "Buffer | None":
+        content = await asyncio.to_thread(self._read, key)
+        if content is None:
+            return None
+        return prototype.buffer.from_bytes(content[_as_slice(byte_range, len(content))])
+
+    async def get_partial_values(
+        self, prototype: "BufferPrototype", key_ranges: Iterable[tuple[str, ByteRequest | None]]
+    ) -> "builtins.list[Buffer | None]":
+        return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
+
+    async def exists(self, key: str) -> bool:
+        return key in self.manifest.checksums
+
+    def list(self) -> AsyncIterator[str]:
+        return self.list_prefix("")
+
+    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        for key in self.manifest.checksums:
+            if key.startswith(prefix):
+                yield key
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        start = f"{prefix.rstrip('/')}/" if prefix else ""
+        names = [key.removeprefix(start).partition("/")[0] async for key in self.list_prefix(start)]
+        for name in dict.fromkeys(names):
+            yield name
+
+    async def set(self, key: str, value: "Buffer") -> None:
+        self._check_writable()
+
+    async def set_partial_values(self, key_start_values: object) -> None:
+        self._check_writable()
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+
+
+def _as_slice(byte_range: ByteRequest | None, size: int) -> slice:
+    if byte_range is None:
+        return slice(None)
+    if isinstance(byte_range, RangeByteRequest):
+        return slice(byte_range.start, byte_range.end)
+    if isinstance(byte_range, OffsetByteRequest):
+        return slice(byte_range.offset, None)
+    return slice(max(size - byte_range.suffix, 0), None)

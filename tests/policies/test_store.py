@@ -1,9 +1,11 @@
+import asyncio
 import errno
 import json
 import os
 import pickle
 import shutil
 import signal
+import stat
 import subprocess
 import sys
 
@@ -13,11 +15,13 @@ import xarray as xr
 import zarr
 from xarray.backends import BackendArray
 from xarray.core import indexing
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, SuffixByteRequest
+from zarr.core.buffer import default_buffer_prototype
 
 from grids.errors import InputError
-from policies.atomic import set_aside
+from policies.atomic import atomic, atomic_folder, set_aside
 from policies.lookup import lookup
-from policies.manifest import Manifest
+from policies.manifest import CheckedStore, Manifest
 from policies.store import check_target, open, save
 
 
@@ -161,6 +165,54 @@ def test_a_chunk_lost_after_opening_is_not_read_as_zeros(stored):
     shutil.rmtree(stored / "value")
     with pytest.raises(InputError, match="is missing"):
         lookup(opened, mode="on", x=1)
+
+
+def test_every_way_of_reading_is_checked(stored):
+    store, prototype = CheckedStore(stored, Manifest.read(stored)), default_buffer_prototype()
+    key, content = "value/0.0", (stored / "value/0.0").read_bytes()
+    parts = [(key, part) for part in (RangeByteRequest(1, 4), OffsetByteRequest(3), SuffixByteRequest(2))]
+    read = asyncio.run(store.get_partial_values(prototype, parts))
+    assert [part.to_bytes() for part in read] == [content[1:4], content[3:], content[-2:]]
+
+    (stored / key).write_bytes(content[:-1] + b"?")
+    for reading in (
+        store.get(key, prototype),
+        store.get_partial_values(prototype, parts),
+        store.getsize(key),
+    ):
+        with pytest.raises(InputError, match="checksum"):
+            asyncio.run(reading)
+
+
+@pytest.mark.skipif(not hasattr(zarr.core.codec_pipeline, "FusedCodecPipeline"), reason="needs a newer zarr")
+def test_the_pipeline_that_reads_without_asyncio_is_checked_too(simple, stored, tmp_path):
+    save(doubled(simple), tmp_path / "other.zarr")
+    with zarr.config.set({"codec_pipeline.path": "zarr.core.codec_pipeline.FusedCodecPipeline"}):
+        xr.testing.assert_identical(open(stored), simple)
+        shutil.copy(tmp_path / "other.zarr/value/0.0", stored / "value/0.0")
+        with pytest.raises(InputError, match="checksum"):
+            open(stored).load()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="reads POSIX permissions")
+@pytest.mark.parametrize(("writing", "make"), [(atomic, "touch"), (atomic_folder, "mkdir")])
+def test_new_output_has_normal_permissions_and_private_output_stays_private(writing, make, tmp_path):
+    def mode(path):
+        return stat.S_IMODE(path.stat().st_mode)
+
+    getattr(tmp_path / "normal", make)()
+    (tmp_path / "normal folder").mkdir()
+    with writing(tmp_path / "out") as draft:
+        draft.touch()
+        # On Windows a file keeps the permissions of the folder that it was made in.
+        assert mode(draft.parent) == mode(tmp_path / "normal folder")
+    assert mode(tmp_path / "out") == mode(tmp_path / "normal")
+
+    (tmp_path / "out").chmod(0o700)
+    with writing(tmp_path / "out") as draft:
+        draft.touch()
+        assert mode(draft.parent) == 0o700
+    assert mode(tmp_path / "out") == 0o700
 
 
 def test_absent_foreign_and_newer_stores(stored, tmp_path):
