@@ -11,7 +11,7 @@ import xarray as xr
 
 from grids.errors import InputError
 from policies.export.job import Job
-from policies.export.plain import strict
+from policies.export.plain import plain
 from policies.names import unique_names
 
 MOST_BYTES = 2**31 - 2**10
@@ -43,7 +43,7 @@ def write_matlab(job: Job, path: Path) -> None:
     with path.open("wb") as file:
         savemat(
             file,
-            {"attributes": _struct(strict(dataset.attrs)), "variables": _struct(strict(about))},
+            {"attributes": _struct(plain(dataset.attrs)), "variables": _struct(plain(about))},
             **options,
         )
         for name, variable in dataset.variables.items():

@@ -29,24 +29,27 @@ def row_batches(
             yield zip(*(cells(column) for _, column in part.items()), strict=True)
 
 
-def strict(item: Any) -> Any:
-    """Convert an item for strict JSON: numpy's types to Python's, and NaN and infinity to None."""
+def plain(item: Any, *, finite: bool = False) -> Any:
+    """Convert numpy's types to Python's. If numbers must be `finite`, NaN and infinity become None."""
     if isinstance(item, np.generic | np.ndarray):
         item = item.tolist()
     if isinstance(item, Mapping):
-        return {str(key): strict(value) for key, value in item.items()}
+        return {str(key): plain(value, finite=finite) for key, value in item.items()}
     if isinstance(item, list | tuple):
-        return [strict(value) for value in item]
-    return None if isinstance(item, float) and not math.isfinite(item) else item
+        return [plain(value, finite=finite) for value in item]
+    if finite and isinstance(item, float) and not math.isfinite(item):
+        return None
+    return item
 
 
 def json_text(item: Any) -> str:
-    return json.dumps(strict(item), default=str)
+    """An item as strict JSON, which has no NaN or infinity."""
+    return json.dumps(plain(item, finite=True), default=str)
 
 
 def flat_attributes(attributes: Mapping[Any, Any]) -> dict[str, str | float]:
     """The attributes, with all but numbers and text encoded as JSON text."""
     return {
         key: item if type(item) in (str, int, float) else json_text(item)
-        for key, item in strict(attributes).items()
+        for key, item in plain(attributes).items()
     }

@@ -169,6 +169,18 @@ def test_names_are_made_valid_and_unique(tmp_path):
     assert list(read_table(tmp_path / "out.db", "states")[0])[1:3] == ["stock", "Stock_2"]
 
 
+@pytest.mark.parametrize("suffix", ARRAYS)
+def test_arrays_and_their_attributes_keep_infinities(suffix, simple, tmp_path):
+    simple["stop"].values[:] = [np.inf, -np.inf]
+    hjb.save(simple.assign_attrs(bound=np.inf, room={"ends": [-np.inf, 2]}), tmp_path / "out.zarr")
+    hjb.export(tmp_path / "out.zarr", tmp_path / f"out{suffix}")
+    arrays = read_arrays(tmp_path / f"out{suffix}")
+    assert arrays["stop"].values.tolist() == [np.inf, -np.inf]
+    assert arrays.attrs["bound"] == np.inf
+    if suffix == ".mat":
+        assert arrays.attrs["room"]["ends"].tolist() == [-np.inf, 2]
+
+
 def test_sqlite_finds_a_state_by_its_index(tmp_path):
     hjb.export(solved("basic"), tmp_path / "policy.db")
     state = "mode = 'operational' AND stock = 5 AND age = 30 AND failures = 1"
