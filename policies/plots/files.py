@@ -12,6 +12,7 @@ from matplotlib.image import imsave
 
 from grids.errors import InputError
 from policies.atomic import PathLike, atomic
+from policies.plots.fonts import without_glyph_warnings
 
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 """The formats, each with the metadata that makes the same plot give the same file."""
@@ -29,6 +30,7 @@ def save_figure(axes: Any, path: PathLike) -> None:
     drawn(axes, path)()
 
 
+@without_glyph_warnings()
 def drawn(axes: Any, path: PathLike) -> Callable[[], None]:
     """Draw a figure, and return what compresses and writes it. Unlike drawing, another thread may do that."""
     format, figure, buffer = plot_format(Path(path).suffix), np.ravel(axes)[0].figure, io.BytesIO()

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from policies.format import require_kind
+from policies.plots.fonts import with_fonts
 from policies.plots.style import Panels, frame, heading, line_style, panels
 from policies.summary.text import number
 
@@ -20,6 +21,7 @@ _WORDS = {
 _LAWS = ["exponential", "weibull", "gamma", "lognormal", "constant", "levelling", "rising"]
 
 
+@with_fonts
 def plot_fit(dataset: xr.Dataset, /, *, ax: Panels = None) -> list[Axes]:
     """A panel for each part of a fit: the records with their 95% intervals, and each candidate law.
 

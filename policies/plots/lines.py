@@ -13,6 +13,7 @@ from grids.errors import InputError
 from policies.format import with_role
 from policies.plots import style
 from policies.plots.fading import fade
+from policies.plots.fonts import with_fonts
 from policies.plots.framing import framed
 from policies.plots.settings import control_slice
 from policies.plots.subject import Result, presented
@@ -29,6 +30,7 @@ from policies.plots.view import (
 )
 
 
+@with_fonts
 def plot_value(
     dataset: Result, /, *, ax: Axes | None = None, over: Sequence[str] | None = None, **slices: Any
 ) -> Axes:
@@ -89,6 +91,7 @@ def plot_value(
     return axes
 
 
+@with_fonts
 def plot_curves(dataset: Result, /, *names: str, ax: style.Panels = None, **slices: Any) -> list[Axes]:
     """Plot a model's input curves, such as its failure rate, in a panel each.
 
@@ -156,6 +159,7 @@ def plot_curves(dataset: Result, /, *names: str, ax: style.Panels = None, **slic
     return axes
 
 
+@with_fonts
 def plot_control(
     dataset: Result,
     control: str,

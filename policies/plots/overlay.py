@@ -11,6 +11,7 @@ from grids.errors import InputError, suggest
 from policies.cases import Cases, setting_text
 from policies.format import is_integer, status_name
 from policies.plots import style, threshold
+from policies.plots.fonts import with_fonts
 from policies.plots.framing import framed
 from policies.plots.subject import Result, presented
 from policies.plots.sweep import brief, draw_against, mark_gap
@@ -23,6 +24,7 @@ _MOST_PANELS = 6
 Surfaces = list[xr.Dataset | None]
 
 
+@with_fonts
 def plot_overlay(dataset: Result, name: str, key: str, /, **slices: Any) -> list[Axes]:
     """Plot a threshold along its first axis, with a curve per value of `key` and a panel per count.
 

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from grids.errors import InputError
 from policies.format import with_role
 from policies.plots import style
+from policies.plots.fonts import with_fonts
 from policies.plots.subject import Result, presented
 
 
+@with_fonts
 def plot_path(simulation: Result, /, *, ax: style.Panels = None) -> list[Axes]:
     """Plot a simulated path over time, with a panel for each axis and one for the mode.
 

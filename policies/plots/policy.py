@@ -10,6 +10,7 @@ from policies.format import is_integer, state_dims, with_role
 from policies.plots import style
 from policies.plots.bars import draw_bars
 from policies.plots.flatness import draw_cost_curve, has_cost_curve
+from policies.plots.fonts import with_fonts
 from policies.plots.plane import draw_plane
 from policies.plots.subject import Result, presented, visits_in
 from policies.plots.view import Slices, describe, main_axes, open_modes, picks
@@ -19,6 +20,7 @@ from policies.summary.text import sentence, words
 from policies.summary.units import label
 
 
+@with_fonts
 def plot_policy(dataset: Result, /, *, ax: style.Panels = None, **slices: Any) -> list[Axes]:
     """Draw the whole policy in one picture.
 

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from grids.errors import InputError, suggest
 from policies.format import with_role
 from policies.plots import style
+from policies.plots.fonts import with_fonts
 from policies.plots.subject import Result, presented
 from policies.plots.ticks import plain_numbers
 from policies.summary.units import units_of
@@ -29,6 +30,7 @@ _SHOWN = 0.7
 """The colours cover the best this share of a surface, so that its valley is not flattened by its rim."""
 
 
+@with_fonts
 def plot_objective(dataset: Result, name: str | None = None, /, *, ax: Axes | None = None) -> Axes:
     """Plot a rule's cost or profit over one or two of its numbers.
 

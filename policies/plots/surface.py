@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from grids.errors import InputError
 from policies.plots import style, threshold
+from policies.plots.fonts import with_fonts
 from policies.plots.framing import framed
 from policies.plots.subject import Result, presented
 from policies.plots.ticks import plain_numbers
@@ -28,6 +29,7 @@ _AZIMUTHS: dict[tuple[bool, ...], int] = {
 """Where to look from, by whether the surface falls along its first and its second axis."""
 
 
+@with_fonts
 def plot_surface(
     dataset: Result,
     name: str,

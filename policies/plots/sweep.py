@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from policies.cases import Cases, setting_text
 from policies.plots import style
+from policies.plots.fonts import with_fonts
 from policies.plots.subject import Result, presented
 
 _BARS = {"better than the base case": "#56B4E9", "worse than the base case": "#D55E00"}
@@ -25,6 +26,7 @@ _BASE: dict[str, Any] = {
 }
 
 
+@with_fonts
 def plot_tornado(dataset: Result, /, *, ax: Axes | None = None) -> Axes:
     """Plot how far each key alone moves the cost or profit from the base case's, the strongest on top."""
     dataset = presented(dataset, "sweep")
@@ -66,6 +68,7 @@ def plot_tornado(dataset: Result, /, *, ax: Axes | None = None) -> Axes:
     return axes
 
 
+@with_fonts
 def plot_response(dataset: Result, name: str, /) -> list[Axes]:
     """Plot the variable `name` against each varied key, with the other keys as in the base case."""
     dataset = presented(dataset, "sweep")

@@ -16,6 +16,7 @@ from policies.format import error_name, status_name
 from policies.plots import style
 from policies.plots.fading import fade
 from policies.plots.flatness import draw_cost_curve, has_cost_curve
+from policies.plots.fonts import with_fonts
 from policies.plots.framing import framed, levels_in_view
 from policies.plots.subject import Result, presented, visits_in
 from policies.plots.view import (
@@ -45,6 +46,7 @@ WORDS: dict[int, str] = {
 }
 
 
+@with_fonts
 def plot_threshold(
     dataset: Result,
     name: str,

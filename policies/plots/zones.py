@@ -15,6 +15,7 @@ from grids.errors import InputError
 from policies.format import status_name, with_role
 from policies.plots import style
 from policies.plots.fading import fade
+from policies.plots.fonts import with_fonts
 from policies.plots.settings import control_slice, setting_text
 from policies.plots.subject import Result, presented
 from policies.plots.ticks import plain_numbers
@@ -36,6 +37,7 @@ _MOST_LEVELS = 6
 """With more settings than this, a colour bar takes the legend's place."""
 
 
+@with_fonts
 def plot_zones(
     dataset: Result,
     control: str,

@@ -30,6 +30,9 @@ def pictures(dataset: xr.Dataset) -> Iterator[tuple[str, bytes]]:
 
 
 def _png(axes: Any) -> bytes:
+    from policies.plots.fonts import without_glyph_warnings
+
     buffer = io.BytesIO()
-    np.ravel(axes)[0].figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
+    with without_glyph_warnings():
+        np.ravel(axes)[0].figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
     return buffer.getvalue()
