@@ -1,4 +1,5 @@
 PYTHON ?= python3
+NEWEST ?= $(shell $(PYTHON) tests/release/newest_python.py)
 BIN := .venv/bin
 QUICK := tests/grids tests/problem tests/support tests/release tests/config/test_document.py tests/config/test_formula.py \
 	tests/config/test_schema.py tests/engine/test_closed_forms.py tests/engine/test_midpoint.py tests/policies/test_lookup.py \
@@ -7,7 +8,7 @@ QUICK := tests/grids tests/problem tests/support tests/release tests/config/test
 # The tests and benchmarks start Python hundreds of times.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint types kernels oldest wheel docs bench release-check
+.PHONY: demo test quick lint types kernels oldest newest wheel docs bench release-check
 
 demo: .venv/installed
 	$(BIN)/hjb solve configs/filler.yaml -o out/filler.zarr
@@ -38,6 +39,12 @@ oldest:
 	$(PYTHON) tests/release/floors.py > .venv-oldest/floors.txt
 	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/floors.txt --editable '.[pytest]'
 	.venv-oldest/bin/pytest -n 2
+
+# The environment starts empty each time, so that pip picks the newest of everything.
+newest:
+	"$(NEWEST)" -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --editable '.[pytest]'
+	.venv-newest/bin/pytest -n 2
 
 wheel: .venv/installed-test
 	$(BIN)/python tests/release/check_wheel.py
@@ -71,4 +78,4 @@ $(BIN)/python:
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
-	touch $@
+	touch $@ .venv/installed
