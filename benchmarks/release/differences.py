@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-LEAST_DELAY = 0.25
-"""A time that doubles by fewer seconds than this may be noise, and no user would notice it."""
+LEAST_DELAY = 0.5
+"""A time that doubles by fewer seconds than this may be noise: the same solve can differ by 0.3 s."""
 MOST_LINES_TO_ALIGN = 2000
 """Aligning two texts takes time with the square of their length, so longer ones are compared line by line."""
 CONTEXT = 30

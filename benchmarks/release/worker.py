@@ -199,8 +199,12 @@ class Worker:
 
     def _recording(self, verb: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def recorded(*arguments: Any, **options: Any) -> Any:
-            self.returned[f"{verb}()"] = function(*arguments, **options)
-            return self.returned[f"{verb}()"]
+            result = function(*arguments, **options)
+            if "compile_seconds" in result.attrs:
+                # It is the integer 0 unless a kernel was loaded, and that depends on the commands before.
+                result.attrs["compile_seconds"] = 0.0
+            self.returned[f"{verb}()"] = result
+            return result
 
         return recorded
 
