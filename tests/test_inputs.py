@@ -278,6 +278,7 @@ ODD_SHAPES = [None, True, "", "x", [], [0], [[]], {}, {"min": 1, "max": 0}]
 )
 def test_any_change_to_an_example_gives_a_result_or_a_message(name):
     data = small(name)
+    assert hjb.load(data).data == data  # Otherwise every change would be refused, whatever it was.
 
     @settings(derandomize=True, database=None, deadline=None, max_examples=30)
     @given(st.sampled_from(list(keys(data))), st.sampled_from(ODD_NUMBERS + ODD_SHAPES))

@@ -94,7 +94,8 @@ def test_noise_on_two_axes(scheme, force):
     result, problem = hjb.solve(config), config.spec.problem
     reference = Reference(problem) if scheme == "upwind" else MidpointReference(problem, "x", 0)
     assert abs(result.cost - reference.solve(0)[1]) <= result.error_bound
-    assert all(value is not None for value in values) and all(times is not None for times in occupations)
+    assert values and all(value is not None for value in values)
+    assert occupations and all(times is not None for times in occupations)
 
 
 def test_chance_that_picks_the_closed_class_is_left_to_the_other_solvers(force):
@@ -123,7 +124,9 @@ def test_a_process_that_stops(objective, force):
     values, occupations = force()
     result = hjb.solve(problem)
     assert abs(result["value"] - by_sweeps["value"]).max() <= result.error_bound + by_sweeps.error_bound
-    for name in result.filter_by_attrs(role="visits"):
+    visits = list(result.filter_by_attrs(role="visits"))
+    assert visits
+    for name in visits:
         np.testing.assert_allclose(result[name], by_sweeps[name], atol=1e-6)
     assert occupations and all(found is not None for found in (*values, *occupations))
 
@@ -140,7 +143,7 @@ def test_a_chain_that_does_not_fit_as_a_matrix_keeps_to_sweeps(monkeypatch):
     monkeypatch.setattr(multilevel, "available_bytes", lambda: 0)
     suits = record(monkeypatch, policy_iteration, "suits_multigrid")
     hjb.solve(two_noises(0.0625, **{"solver.kpis": False}))
-    assert not any(suits)
+    assert suits and not any(suits)
 
 
 @pytest.mark.parametrize("length", [100, 150])

@@ -1,4 +1,4 @@
-import re
+import ast
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +6,7 @@ import pytest
 from scipy import special
 
 import hjb
+from hjb.models.loading import MODELS
 from tests.reference import Reference
 
 TIGHT = {"solver.tolerance": 1e-12}
@@ -110,9 +111,16 @@ def test_a_fault_in_a_custom_config_names_its_line():
         hjb.solve(hjb.load("configs/two_mode.yaml", {"parameters.failure_rate": -1}))
 
 
-def test_no_solver_code_names_a_model():
-    for folder in ("chain", "kernels", "solvers", "results"):
-        for path in Path("hjb", folder).glob("*.py"):
-            assert not re.search(
-                r"hjb\.models|[\"'](machine|custom|stock|age|operational)[\"']", path.read_text()
-            )
+@pytest.mark.parametrize("room", ["hjb/engine", "hjb/problem", "hjb/simulation", "grids", "policies/plots"])
+def test_no_solver_code_names_a_model(room):
+    """No text in the code is the name of a model, or of the machine's axes or first mode. Docstrings may use them."""
+    names = {*MODELS, "stock", "age", "failures", "operational"}
+    files = sorted(Path(room).rglob("*.py"))
+    assert files, f"{room} has moved"
+    named = [
+        f"{file}:{node.lineno}: {node.value}"
+        for file in files
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Constant) and node.value in names
+    ]
+    assert named == []

@@ -30,7 +30,7 @@ def test_the_text_is_what_the_command_prints(kind, stored, run):
     assert str(summary) == repr(summary)
     assert str(summary).split() == (printed.out + printed.err).split()
     assert json.loads(run("summary", stored, "--json").out)["warnings"] == hjb.open(stored).attrs["warnings"]
-    assert not re.search(r"\de[-+]\d", str(summary)) or kind in ("policy", "policy-evaluated", "sweep", "fit")
+    assert not re.search(r"\de[-+]\d", str(summary))
 
 
 @pytest.mark.parametrize("kind", KINDS)

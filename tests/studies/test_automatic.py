@@ -94,7 +94,7 @@ def test_the_estimate_covers_the_true_error_and_is_not_uselessly_wide():
             thresholds_covered.append(
                 abs(result[name].values.flat[0] - level) <= result[f"{name}_error"].values.flat[0]
             )
-    assert sum(covered) >= 53 and sum(thresholds_covered) >= len(thresholds_covered) - 1
+    assert sum(covered) >= 53 and sum(thresholds_covered) >= len(thresholds_covered) - 1 > 0
     assert max(widths) <= 0.005 and np.median(widths) < 0.0005
 
 

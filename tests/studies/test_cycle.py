@@ -189,7 +189,7 @@ def test_a_sweeps_direction_agrees_with_the_long_run_figures(config, key, values
         assert float(often.split()[1].replace(",", "")) == pytest.approx(
             intervals.sel({key: value}).item(), rel=0.03
         )
-    if "mean_stock" in found and key.startswith("stock"):
+    if key.startswith("stock"):
         assert [rows[f"{value:g}"][-3][0] for value in values[1:]] == ["-", "+"]
         assert found["mean_stock"].sortby(key).diff(key).min() > 0
 
