@@ -51,6 +51,7 @@ that uses a control. Each holds one line.
 """
 DRIFT = np.dtype([("term", "i4"), ("varies", "i4"), ("tilt", "i4")])
 """The terms of a mode's drift along the line and of its most tilt, or -1 for none."""
+NO_DRIFT = (-1, 0, -1)
 
 
 class Blend(NamedTuple):
@@ -152,7 +153,7 @@ def pack(
     channel_of = np.zeros((len(modes), most_terms), np.int32)
     start = np.zeros((lines, most_terms), np.int64)
     links: list[list[tuple[int, Array]]] = [[] for _ in modes]
-    drifts = np.array([(-1, 0, -1)] * len(modes), DRIFT)
+    drifts = np.array([NO_DRIFT] * len(modes), DRIFT)
     offsets = np.tile(np.array([1, -1]), (len(modes), most_terms, 1))
 
     for mode, groups in enumerate(modes):
@@ -224,6 +225,13 @@ def pack(
         gaps = inner_gaps(axis, direction)
         np.divide(1, gaps, out=inverse_gaps[way, : axis.size], where=gaps > 0)
     return tables, Blend(most_tilt, drifts, inverse_gaps, offsets)
+
+
+def no_blend(tables: Tables) -> Blend:
+    """A `Blend` that leaves the plain chain's residual as it is: no mode has a drift for the kernel to work out."""
+    modes = len(tables.modes)
+    drifts = np.array([NO_DRIFT] * modes, DRIFT)
+    return Blend(0.0, drifts, np.zeros((2, tables.width)), np.zeros((modes, 0, 2), np.int64))
 
 
 def _own_terms(group: Group) -> int:

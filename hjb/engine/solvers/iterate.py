@@ -17,6 +17,7 @@ import numpy as np
 
 from grids.errors import InputError
 from hjb.engine.chain.build import Chain
+from hjb.engine.chain.tables import no_blend
 from hjb.engine.kernels import bellman, decisions
 from hjb.engine.kernels.threads import Team
 
@@ -46,6 +47,11 @@ class Bounds:
     @property
     def half_width(self) -> float:
         return (self.high - self.low) / 2
+
+    @property
+    def largest(self) -> float:
+        """The size of the largest residual."""
+        return max(-self.low, self.high)
 
     @property
     def done(self) -> bool:
@@ -119,6 +125,25 @@ class Iterate:
             raise InputError("the costs overflow. Use larger units of money, or a smaller grid.")
         goal = tolerance * abs(self.cost_rate + (low + high) / 2)
         return Bounds(low, high, goal, 6 * noise + 16 * decision_rate * rounding)
+
+    def measure_policy(self) -> float:
+        """Write the residual of the present policy, without changing it. Returns a bound on its size."""
+        chain = self.chain
+        terms = bellman.Terms(
+            gain=float(self.gain),
+            discount=float(self.discount),
+            tie=0.0,
+            decision_tie=0.0,
+            penalty_rate=0.0,
+            unit=float(chain.cost_scale),
+            cautious=False,
+            keeps=True,
+        )
+        # Only the kernel for blended chains can keep a policy, so that the plain one pays nothing for that.
+        blend = chain.blend or no_blend(chain.tables)
+        arrays = (self.bias, self.source, self.policy, self.residual, self.changed)
+        parts = self.team.run(bellman.improve, chain.tables, blend, terms, *arrays)
+        return max(max(-low, high) for low, high, _ in parts)
 
     def settle(self) -> None:
         """Make the value of each immediate decision exact."""
