@@ -57,6 +57,7 @@ class Axis:
     integer: bool
     periodic: bool
     listed: tuple[float, ...] = field(init=False, default=())
+    step_is_given: bool = field(init=False, default=True, compare=False, repr=False)
 
     def __init__(
         self,
@@ -71,13 +72,16 @@ class Axis:
         listed = () if nodes is None else _checked_nodes(nodes, min, max)
         if listed and (integer or step not in (None, _LEFT_OUT)):
             raise InputError("cannot go with nodes. Remove one of them.", "integer" if integer else "step")
+        step_is_given = step not in (None, _LEFT_OUT)
         low, high = -math.inf if min is None else min, math.inf if max is None else max
         if listed:
             low, high, step = listed[0], listed[-1], None
         elif step is _LEFT_OUT or (integer and step is None):
             step = 1 if integer or None not in (min, max) else None
         for key, value in zip(
-            self.__dataclass_fields__, (low, high, step, integer, periodic, listed), strict=True
+            self.__dataclass_fields__,
+            (low, high, step, integer, periodic, listed, step_is_given),
+            strict=True,
         ):
             object.__setattr__(self, key, value)
         self._check_ends()

@@ -84,7 +84,7 @@ def solve(
 
         - `cost`: the value at the start state, by default the first mode with each axis nearest 0. For the
           average criterion, the long-run cost per unit of time.
-        - `accuracy`, if hjb chose the grid: a dict whose `error_estimate` says how far off `cost` may be,
+        - `accuracy`, if the error is known: a dict whose `error_estimate` says how far off `cost` may be,
           in the same unit. It is an estimate, not a proof.
         - `error_bound`: the proved error of the solver on its chain. It leaves out the error of the grid.
         - `kpis`: long-run figures by name, such as `average_cost`, unless the horizon is finite.

@@ -28,7 +28,7 @@ SCAN = 8
 """The gaps of the scan, which lets a state leave a local minimum."""
 OFFSETS, SHRINK = (0, -1, 1, -2, 2, -3, 3), 4
 """A state's points, in steps from its best setting, and how many times shorter the next step is."""
-FIRST_STEP = 1 / (SCAN * SHRINK)
+LONGEST_STEP = 1 / (SCAN * SHRINK)
 RESOLVED = 0.01
 """A cost that stands still shows little until the usual step is below this share of a control's spread."""
 AMOUNT_STEP = 1e-3
@@ -101,11 +101,9 @@ def search_controls(
 
     `solve` solves a process, starting from a guess. Returns the last solution and that change.
     """
-    process, patterns, costs = (
-        solution.chain.source,
-        _patterns(solution.chain.source, solution),
-        [solution.cost],
-    )
+    process = solution.chain.source
+    patterns = _first_patterns(process, solution)
+    costs = [solution.cost]
 
     def points(offsets: Sequence[int], key: Key, width: Expr) -> list[Expr]:
         best, step = (table_formula(process, table) for table in (patterns[key].best, patterns[key].step))
@@ -163,6 +161,20 @@ def _with_points(process: Process, points: Callable[[Key, Expr], list[Expr]]) ->
     return replace(process, laws=laws)
 
 
+def _first_patterns(process: Process, solution: Solution) -> Mapping[Key, _Pattern]:
+    """Patterns whose points lie between the best level and its neighbours.
+
+    Points further out are no better than levels that have been tried, and the cost would stand still for no reason.
+    """
+    patterns = dict(_patterns(process, solution))
+    for mode, law in enumerate(process.laws):
+        for action_set in (own for own in law.action_sets if own.levels):
+            key = (mode, action_set.names[0])
+            between_levels = 1 / ((action_set.levels - 1) * SHRINK)
+            patterns[key] = replace(patterns[key], step=np.minimum(patterns[key].step, between_levels))
+    return patterns
+
+
 def _patterns(process: Process, solution: Solution) -> Mapping[Key, _Pattern]:
     """The widest pattern around a solution's settings, for each range of a process.
 
@@ -183,7 +195,7 @@ def _patterns(process: Process, solution: Solution) -> Mapping[Key, _Pattern]:
         for action_set in (own for own in law.action_sets if own.levels):
             name, (low, high) = action_set.names[0], (evaluate(end, values) for end in action_set.ends)
             given_up = futile & _is_amount(solution.chain, mode, name)
-            best, step = np.where(given_up, low, values[name]), np.where(given_up, 0, FIRST_STEP)
+            best, step = np.where(given_up, low, values[name]), np.where(given_up, 0, LONGEST_STEP)
             patterns[mode, name] = _Pattern(best, high - low, step)
     return patterns
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from grids.axis import Axis
 from grids.errors import InputError
-from hjb.problem.dynamics import Costs, EdgeCost, Mode
+from hjb.problem.dynamics import Costs, EdgeCost, Mode, has_default_levels
 from hjb.problem.expression import Formula
 from hjb.problem.reporting import Curve, Kpi, Limit, Threshold
 from hjb.problem.settings import Objective, Solver
@@ -111,5 +111,23 @@ class Problem:
 
     @property
     def automatic(self) -> bool:
-        """Whether hjb chooses the grid."""
-        return self.solver.accuracy is not None or any(axis.automatic for axis in self.grid.values())
+        """Whether hjb chooses the grid. Where all axes count, that is the time step and the control levels."""
+        axes = self.grid.values()
+        if self.solver.accuracy is not None or any(axis.automatic for axis in axes):
+            return True
+        all_count = all(axis.integer for axis in axes)
+        written_out = all(axis.step_is_given for axis in axes)
+        return all_count and not written_out and self.leaves_a_step_open
+
+    @property
+    def leaves_a_step_open(self) -> bool:
+        """Whether a horizon has no time step, or a continuous control no number of levels."""
+        if self.objective.criterion == "finite_horizon" and self.objective.time_step is None:
+            return True
+        controls = (control for mode in self.modes.values() for control in mode.controls.values())
+        return any(map(has_default_levels, controls))
+
+    @property
+    def opens_cut_ends(self) -> bool:
+        """Whether written ends may move out: only where an accuracy is asked of a grid that has no automatic axis."""
+        return self.solver.accuracy is not None and not any(axis.automatic for axis in self.grid.values())

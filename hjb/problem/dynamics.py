@@ -12,6 +12,15 @@ Costs: TypeAlias = Formula | Mapping[str, Formula]
 Distribution: TypeAlias = Literal["gamma", "lognormal", "weibull"]
 
 
+class _DefaultCount(int):
+    """A number that hjb filled in, which can be told from the same number written out."""
+
+
+def has_default_levels(control: object) -> bool:
+    """Whether a control is continuous, and the number of its levels was left to hjb."""
+    return isinstance(control, Range) and isinstance(control.levels, _DefaultCount)
+
+
 @dataclass(frozen=True)
 class Range:
     """A continuous control, tried at evenly spaced values.
@@ -45,7 +54,7 @@ class Range:
 
     min: Formula
     max: Formula
-    levels: int = 101
+    levels: int = _DefaultCount(101)
     include: Sequence[Formula] = ()
 
 

@@ -61,8 +61,7 @@ class EndCheck:
         self.problem, self.solution, self.means, self.options = problem, solution, means, Options(threads)
         self.thresholds, self.warnings = dict(thresholds), list[str]()
         cut = [end for end in solution.chain.cut if end[0] in problem.grid]
-        # With an accuracy, hjb has moved out the ends of a grid that is all written.
-        moved = problem.automatic and not any(axis.automatic for axis in problem.grid.values())
+        moved = problem.opens_cut_ends
         self.written = [end for end in cut if math.isfinite(problem.grid[end[0]].end(end[1])) and not moved]
         self.unproved = {
             name: surface

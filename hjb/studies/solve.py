@@ -12,6 +12,7 @@ from hjb.engine.chain.size import require_budget
 from hjb.engine.results.dataset import read_policy
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.results.surfaces import Found, check_thresholds
+from hjb.engine.solvers.options import Options
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
@@ -19,6 +20,7 @@ from hjb.studies.adaptive.planner import Hold
 from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
 from hjb.studies.configured import MEANS, with_alerts
+from hjb.studies.counted import counted_accuracy
 from hjb.studies.cut_ends import EndCheck
 from hjb.studies.flatness import flatness
 from hjb.studies.runner import Runner, add_means, describe, first_guess, require_limit_met
@@ -59,6 +61,8 @@ def solve_problem(
         result = extrapolated(study, policy, ends.thresholds, best=not hold)
     else:
         result = describe(problem, outcome, policy, ends.thresholds)
+        if accuracy := counted_accuracy(problem, outcome, Runner(Options(runner.options.threads)), hold):
+            result.attrs["accuracy"] = accuracy
     if policy.chain.layout.states <= flat_states and (curves := flatness(result, policy)):
         result.attrs["flatness"] = curves
     resumed = bool(runner.options.checkpoint and runner.options.checkpoint.resumed)
@@ -70,12 +74,9 @@ def solve_problem(
 
 
 def begin_study(problem: Problem, runner: Runner, memory: float | None, hold: Hold | None = None) -> Study:
-    """Set up the study of a problem whose grid hjb chooses.
-
-    Written ends stay where any axis is automatic. On a grid that is all written, the cut ones may move out.
-    """
-    written = not any(axis.automatic for axis in problem.grid.values())
-    return Study(problem, runner, memory, cut_ends_of(compile_process(problem)) if written else (), hold)
+    """Set up the study of a problem whose grid hjb chooses."""
+    opened = cut_ends_of(compile_process(problem)) if problem.opens_cut_ends else []
+    return Study(problem, runner, memory, opened, hold)
 
 
 def extrapolated(
@@ -111,6 +112,7 @@ def extrapolated(
         result[name].attrs["usual"] = [float(axis.min), float(axis.max)] if axis.periodic else own.usual
     accuracy = {
         "target": study.accuracy,
+        "exact": False,
         "error_estimate": float(estimate.error),
         "extrapolated_cost": estimate.cost,
         "grid_cost": fine.cost,

@@ -13,6 +13,7 @@ from policies.summary.units import Units, label, units_of, with_money
 from policies.visits import Visits
 
 UNMEASURED = "The grid's own error is not measured, and can be large. hjb verify measures it."
+EXACT = "That is exact for your inputs: every axis counts, so nothing is approximated."
 IN_USE, SIMPLE, CARD = "rule in use", "best simple rule", "card"
 """The keys of a result's `comparisons`."""
 _MOST_EVENTS = 3
@@ -88,6 +89,12 @@ def cost_error(dataset: xr.Dataset) -> float:
     return dataset.attrs.get("accuracy", {}).get("error_estimate", math.inf)
 
 
+def is_exact(dataset: xr.Dataset) -> bool:
+    """Whether the chain is the process itself, and solved to all the digits that are printed."""
+    is_solved = dataset.attrs["error_bound"] <= 1e-6 * abs(dataset.attrs["cost"])
+    return is_solved and dataset.attrs.get("accuracy", {}).get("exact", False)
+
+
 def with_error(figure: float, error: float | None, digits: int = 6) -> str:
     """A figure with its error and the digits that this supports, or with `digits` if it has none."""
     if error is None or not 1e-12 * abs(figure) < error < math.inf:
@@ -98,7 +105,8 @@ def with_error(figure: float, error: float | None, digits: int = 6) -> str:
 def cost_sentences(dataset: xr.Dataset) -> list[str]:
     """What the policy costs, and how sure that is."""
     attrs, units, error = dataset.attrs, units_of(dataset), cost_error(dataset)
-    found = [f"Cost {units.money(with_error(attrs['cost'], error))}{cost_meaning(dataset)}."]
+    stated = None if is_exact(dataset) else error
+    found = [f"Cost {units.money(with_error(attrs['cost'], stated))}{cost_meaning(dataset)}."]
     rate = attrs["kpis"].get("average_cost")
     if attrs["criterion"] == "average" and units.year:
         found = [f"{found[0][:-1]}, or {units.yearly(attrs['cost'])}."]
@@ -111,6 +119,8 @@ def cost_sentences(dataset: xr.Dataset) -> list[str]:
         found.append(f"In the long run it is {units.money_rate(number(rate, 4))}{yearly}.")
     if "accuracy" not in attrs:
         return [*found, UNMEASURED]
+    if is_exact(dataset):
+        return [*found, EXACT]
     if not math.isfinite(error):
         return [*found, "The grid's error is not known, and may be of any size. See the warning."]
     return [*found, "The +/- is hjb's estimate of its own error, and leaves out any error in your inputs."]

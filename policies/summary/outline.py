@@ -11,7 +11,7 @@ from policies.cases import Cases
 from policies.summary import policy, rules
 from policies.summary.card import card_parts
 from policies.summary.figures import COSTS, EVENTS, LEVELS, Figures, figure_group, figure_text, shown_figures
-from policies.summary.opening import UNMEASURED, cost_error, cost_meaning, cycle_sentences, opening
+from policies.summary.opening import UNMEASURED, cost_error, cost_meaning, cycle_sentences, is_exact, opening
 from policies.summary.parts import Listing, Part, Rows
 from policies.summary.sweep import change_notes, change_rows
 from policies.summary.text import number, percent, rounded, sentence
@@ -85,6 +85,8 @@ def _headlines(dataset: xr.Dataset) -> list[Headline]:
     found = [Headline("Cost", units.money(supported_digits(attrs["cost"], error)), meaning)]
     if "accuracy" not in attrs:
         found.append(Headline("The grid's error", "Not measured", "hjb verify measures it"))
+    elif is_exact(dataset):
+        found.append(Headline("Error", "None", "nothing is approximated"))
     elif math.isfinite(error):
         text = error_text(error) if error else "0"
         found.append(

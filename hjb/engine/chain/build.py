@@ -114,7 +114,9 @@ def build_chain(source: Process, layout: Layout | None = None) -> Chain:
 
     def fastest(term: Term) -> float:
         if term.role == Role.DRIFT:
-            return abs(term.table).max() / line.gaps(1).min()
+            other_dimensions = tuple(d for d in range(term.table.ndim) if d != layout.line)
+            shorter_gaps = np.minimum(line.gaps(-1), line.gaps(1))
+            return (abs(term.table).max(other_dimensions) / shorter_gaps).max()
         return max(t.max() for t in (term.table, *term.beside)) if term.move and not term.immediate else 0
 
     return Chain(

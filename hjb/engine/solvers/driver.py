@@ -83,6 +83,7 @@ def _solution(iterate: Iterate, bounds: Bounds, iterations: int) -> Solution:
         iterations=iterations,
         discount=discount,
         cost_rate=cost_rate,
+        rounding_bound=float(bounds.floor / (discount or 1)),
     )
 
 

@@ -51,6 +51,7 @@ def solve_horizon(
     strict = replace(solver, tolerance=solver.tolerance / (100 * time.size))
     converger = Converger(iterate, strict, options.progress)
     settings, cut = dict[int, Settings](), set(chain.cut)
+    rounding = 0.0
     for step in reversed(range(last)):
         if process.uses_time:
             before, iterations = iterate, converger.iterations
@@ -65,6 +66,7 @@ def solve_horizon(
         value[step] = iterate.bias + (iterate.gain + bounds.middle) / iterate.discount
         policy[:, step] = iterate.policy.reshape(iterate.rows, layout.size)
         error += bounds.half_width / iterate.discount
+        rounding += bounds.floor / iterate.discount
         if checkpoint:
             checkpoint.save_if_due(key, value=value[step:], policy=policy[:, step:], error=error)
     policy[:, -1] = policy[:, -2]
@@ -80,6 +82,7 @@ def solve_horizon(
         converger.iterations,
         objective.discount,
         times=time.nodes,
+        rounding_bound=float(rounding),
     )
 
 

@@ -30,6 +30,8 @@ class Solution:
     cost_rate: float = 0
     """The cost per unit of time: the average, or the discount rate times the cost."""
     times: NDArray[np.float64] | None = None
+    rounding_bound: float = 0
+    """The least `error_bound` that rounding allows on this chain."""
 
     @property
     def nodes(self) -> dict[str, NDArray[np.float64]]:

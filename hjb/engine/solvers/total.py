@@ -65,7 +65,13 @@ def solve_total(
         solution.value + (solution.value - before.value) / (FALL - 1),
         left + 2 * running * solution.error_bound,
     )
-    return replace(solution, value=value, cost=value_at_start(chain, value), error_bound=float(error))
+    return replace(
+        solution,
+        value=value,
+        cost=value_at_start(chain, value),
+        error_bound=float(error),
+        rounding_bound=float(2 * running * solution.rounding_bound),
+    )
 
 
 def _endless(chain: Chain, changes: np.ndarray) -> InputError:

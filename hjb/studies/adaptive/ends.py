@@ -18,6 +18,8 @@ RARE, RARE_IN_THE_LONG_RUN = 1e-6, 1e-5
 """An end is far enough if the process spends less than this share of its time at its node."""
 CROWDED = 100
 """With this many times that share, an end may change the cost by more than can be estimated."""
+ESTIMABLE = 0.01
+"""Up to this share of the cost, the first-order effect of an end that is seldom reached is a fair estimate."""
 LONG_RUN_REACH = 30
 """For the long-run figures of a discounted problem, an end goes at most this many times further."""
 
@@ -30,6 +32,8 @@ class Reach:
     written: Axis
     least: dict[int, float]
     terrain: Terrain
+    ceilings: dict[int, float]
+    """By direction: the point past which the costs are too large to compute with."""
     pushes: dict[int, int] = field(default_factory=lambda: {-1: 0, 1: 0})
     """By direction: how many times running the end has had to move out."""
     blocked: dict[int, float] = field(default_factory=dict)
@@ -49,11 +53,11 @@ class Reach:
         near = [x for x in anchors if abs(x - anchors[0]) < 1e6 * margin]
         return self._end(-1, min(near) - margin, margin), self._end(1, max(near) + margin, margin)
 
-    def revise(self, chain: Chain, profile: Profile, allowed: float) -> None:
+    def revise(self, chain: Chain, profile: Profile, allowed: float, cost: float) -> None:
         """Judge both ends by a solution. Each may change the cost by `allowed`."""
         self.blocked, self.crowded, self.error, self.wanted = {}, [], 0.0, {}
         for way in (-1, 1):
-            self.wanted[way] = self._revised(chain, way, profile, allowed)
+            self.wanted[way] = self._revised(chain, way, profile, allowed, cost)
 
     def next(self, axis: Axis, may_shrink: bool) -> tuple[float, float]:
         """The range to try after `axis`. While any end is too near, the policy says little about the others."""
@@ -61,9 +65,20 @@ class Reach:
         self.trimmed |= {
             way for way in (-1, 1) if may_shrink and way * (self.wanted[way] - axis.end(way)) < 0
         }
-        return (low, high) if may_shrink else (min(low, axis.min), max(high, axis.max))
+        if not may_shrink:
+            low, high = min(low, axis.min), max(high, axis.max)
+        return self._within_ceiling(-1, low), self._within_ceiling(1, high)
 
-    def _revised(self, chain: Chain, way: int, profile: Profile, allowed: float) -> float:
+    def is_past_ceiling(self, axis: Axis) -> bool:
+        """Whether an open end of an axis lies where the costs are too large to compute with."""
+        return any(self._within_ceiling(way, axis.end(way)) != axis.end(way) for way in (-1, 1))
+
+    def _within_ceiling(self, way: int, end: float) -> float:
+        if math.isfinite(self.written.end(way)):
+            return end
+        return way * min(way * end, way * self.ceilings[way]) + 0.0
+
+    def _revised(self, chain: Chain, way: int, profile: Profile, allowed: float, cost: float) -> float:
         nodes = chain.process.grid[self.name].nodes[::way]  # These, and all below, run toward the end.
         shares, lasting, pulls = (
             np.cumsum(table[::-way])[::-1] for table in (profile.presence, profile.long_run, profile.pull)
@@ -80,9 +95,13 @@ class Reach:
         is_flat = weight[-1] > 1 and shares[-1] > 1e-3 and stops_changing(chain.source, self.name, way)
         is_cut = (self.name, way) in chain.cut and not is_flat
 
-        if is_flat or end == self.terrain.limits[way] or distance > self.terrain.most_distance:
+        furthest_allowed = self._within_ceiling(way, self.terrain.limits[way])
+        if is_flat or way * end >= way * furthest_allowed or distance > self.terrain.most_distance:
             grows = False
-            if is_cut and weight[-1] > CROWDED:
+            if is_cut and math.isinf(self.written.end(way)):
+                self.error += 2 * float(pulls[-1])
+            is_estimable = shares[-1] <= CROWDED * RARE and pulls[-1] <= ESTIMABLE * abs(cost)
+            if is_cut and weight[-1] > CROWDED and not is_estimable:
                 self.blocked[way] = float(shares[-1])
         else:
             # A policy may stop just short of an end that would harm it, so what lies near the end counts too.
@@ -116,7 +135,7 @@ class Reach:
             return self.written.end(way)
         wanted = way * math.ceil(way * wanted) if self.written.integer else rounded(wanted, size / 10)
         furthest = max(way * wanted, way * self.least[way], way * self.terrain.anchors[0])
-        return float(way * min(furthest, way * self.terrain.limits[way])) + 0.0
+        return self._within_ceiling(way, float(way * min(furthest, way * self.terrain.limits[way])))
 
 
 def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list[str]:
@@ -130,6 +149,12 @@ def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list
                     f"The process reaches {name}={end:g}, past which a formula is not finite or leaves its range, so "
                     f"{key} stops there and the cost counts on that. Correct the formula, or keep the process clear "
                     "of that point with an admissible condition."
+                )
+            elif way * end >= way * reach.ceilings[way]:
+                warnings.append(
+                    f"The process runs away along {name}, or gets as far as {number(end)}, past which the costs are "
+                    f"too large to compute with. So {key} stops there, and without that cut the cost may be far "
+                    "larger or not defined at all. Check that the process can be held back."
                 )
             else:
                 warnings.append(

@@ -7,14 +7,15 @@ from dataclasses import replace
 from grids.axis import Axis
 from grids.errors import InputError
 from grids.spacing import Need, Spacing, share_out
-from hjb.engine.chain.build import Chain
 from hjb.engine.chain.ends import End
 from hjb.engine.chain.size import bytes_needed
 from hjb.engine.control_search import has_ranges, search_bytes
+from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.process import Process
 from hjb.problem.relevance import axes_that_matter
+from hjb.studies.adaptive.cost_growth import CostGrowth
 from hjb.studies.adaptive.ends import Reach
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, Resolution
@@ -46,10 +47,14 @@ class Planner:
             if (free := Axis(low, high, None, axis.integer)).automatic and free.min < free.max:
                 axes[name] = free
         self.reaches: dict[str, Reach] = {}
-        for name, terrain in read_terrain(process, axes, problem.objective.pace).items():
+        terrains = read_terrain(process, axes, problem.objective.pace)
+        self.cost_growth = CostGrowth(process, terrains, problem.objective.pace)
+        for name, terrain in terrains.items():
             own = problem.grid[name]
             least = {way: -way * math.inf if own.automatic else own.end(way) for way in (-1, 1)}
-            self.reaches[name] = Reach(name, axes[name], least, terrain)
+            self.reaches[name] = Reach(
+                name, axes[name], least, terrain, self.cost_growth.first_ceilings(name)
+            )
         self.ends = {name: reach.first() for name, reach in self.reaches.items()}
         self.continuous = [name for name, axis in axes.items() if not axis.integer]
         self.spacings: dict[str, Spacing] = {}
@@ -101,10 +106,20 @@ class Planner:
             factors[PHASES] = max(math.floor(min(PHASED_STATES / states, room / needed, MOST_PHASES)), 1)
         return factors
 
-    def learn(self, chain: Chain, profiles: Mapping[str, Profile], allowed: float, surveying: bool) -> None:
+    def learn(
+        self,
+        solution: Solution,
+        profiles: Mapping[str, Profile],
+        accuracy: float,
+        allowed: float,
+        surveying: bool,
+    ) -> None:
         """Take in a solution's profiles, given the error `allowed`. After the survey, an end moves only if it must."""
+        chain = solution.chain
         for name, reach in self.reaches.items():
-            reach.revise(chain, profiles[name], allowed / 100)
+            if surveying:
+                reach.ceilings = self.cost_growth.ceilings(name, solution, accuracy, reach.error)
+            reach.revise(chain, profiles[name], allowed / 100, solution.cost)
         for name, reach in self.reaches.items():
             axis = chain.process.grid[name]
             moves = surveying or reach.crowded or reach.error > allowed / 20
@@ -142,8 +157,9 @@ class Planner:
                 states, needed = self.size(resolution.applied(self.problem))
             except InputError:  # It has more control levels than can be built.
                 states = needed = math.inf
-            self.cramped |= needed > self.budget
             excess = max(needed / self.budget, states / most_states)
+            if excess > 1:
+                self.cramped = self.budget < needed < math.inf
             shrink = min(max(excess, 1.2), 16) ** (1 / max(len(needs), 1))
             # Only the memory budget may take an axis below its least count.
             floor = {name: 4 if needed > self.budget and name in axes else least[name] for name in needs}

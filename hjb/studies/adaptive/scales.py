@@ -18,6 +18,8 @@ from hjb.problem.process import ModeLaw, Process
 DISTANCES = 10.0 ** (np.arange(-72, 85) / 4)
 """How far from the start the formulas are tried."""
 MOST_KINKS = 8
+NEARLY = 0.9993
+"""Round inputs balance exactly at a round distance. With this odd factor, their last digits cannot tip the balance."""
 
 
 @dataclass(frozen=True)
@@ -52,16 +54,23 @@ def read_terrain(process: Process, axes: Mapping[str, Axis], discount: float) ->
     terrain = {}
     for name, axis in axes.items():
         start = process.start[name]
-        found = reaches[name] + sizes[name] or [abs(start) or 1.0]
+        found = reaches[name] + sizes[name] or _sizes_of_last_resort(start, limits[name])
         least = min(found)
         anchors = [start]
         for kink in kinks[name]:
             if all(abs(kink - x) > 1e-4 * least for x in (*anchors, axis.min, axis.max)):
                 anchors.append(kink)
-        scale = max(size for size in found if size <= 100 * least)
+        scale = max(size for size in found if NEARLY * size <= 100 * least)
         furthest = max(found) * (1e5 if reaches[name] else 1e15)
         terrain[name] = Terrain(least, scale, tuple(anchors), limits[name], max(found), furthest)
     return terrain
+
+
+def _sizes_of_last_resort(start: float, limits: Mapping[int, float]) -> list[float]:
+    """A scale for an axis along which nothing happens: a quarter of the way to where its formulas end."""
+    distances = [abs(limit - start) for limit in limits.values()]
+    bounded = [distance / 4 for distance in distances if 0 < distance < DISTANCES[-2]]
+    return bounded or [abs(start) or 1.0]
 
 
 def _written_sizes(process: Process, name: str, kinks: list[float]) -> list[float]:
@@ -99,9 +108,9 @@ def _reaches(
             )
             rise = sum(probe.largest(abs(probe.table(c) - at_start.table(c))) for _, _, c in law.costs)
             lump = sum(at_start.size(move.cost) for move in (*law.jumps, *law.decisions))
-            timed += _first(far, (far * events >= speed) & (speed > 0))
-            balanced += _first(far, (far * drift >= noise**2) & (noise > 0))
-            balanced += _first(far, (far * rise >= lump * speed) & (lump * speed > 0))
+            timed += _first(far, (far * events >= NEARLY * speed) & (speed > 0))
+            balanced += _first(far, (far * drift >= NEARLY * noise**2) & (noise > 0))
+            balanced += _first(far, (far * rise >= NEARLY * lump * speed) & (lump * speed > 0))
             balanced += [float(shift[0]) for shift in shifts if 0 < shift[0] < math.inf]
     return timed + balanced
 

@@ -10,6 +10,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from grids.errors import InputError
 from grids.extrapolation import Extrapolation, extrapolate
 from grids.spacing import Need
@@ -23,7 +25,7 @@ from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Range
 from hjb.problem.process import Process
-from hjb.problem.settings import Objective
+from hjb.problem.settings import Objective, Solver
 from hjb.studies.adaptive.durations import shape_warnings
 from hjb.studies.adaptive.ends import end_warnings
 from hjb.studies.adaptive.indicators import SLACK, Profile, profiles
@@ -39,10 +41,16 @@ SURVEY_STATES, FIRST_STATES, MOST_STATES = 40_000, 1_200_000, 16_000_000
 """The most states in the survey, in the first round, and in any."""
 SURVEY_STEPS, ROUGH = 12, 1e-2
 """The survey's steps in a horizon, and its solver's tolerance."""
+ABOUT_ZERO = 1e-6
+"""A cost and error under this share of the usual value are 0, as far as the solver's default tolerance can tell."""
 LEAST_ERROR = 0.002
 """The estimate holds this share of the error allowed, for what is too small to be told from chance."""
 MISLEADING = 0.25
 """If the control levels add this share to the cost, the survey is repeated with a search between them."""
+TRIAL_LEVELS, TRIAL_WORK = 4096, 2e7
+"""The most control levels, and states times levels, in a trial solve that takes a fraction of a second."""
+SOLVER_SHARE = 0.01
+"""The share of the error allowed that is left to the solver. The estimate counts it three times."""
 LEVELS_SHARE = 0.1
 """Continuous controls keep to their levels if that costs less than this share of the error allowed."""
 
@@ -110,6 +118,7 @@ class Study:
         }
         self.factors = self.planner.affordable({name: 1.0 for name, exists in discretised.items() if exists})
         self.warnings: list[str] = []
+        self.apart: dict[str, float] = {}
 
     def run(self, guess: Guess | None = None) -> "Study":
         self.guess = guess
@@ -130,14 +139,9 @@ class Study:
         if self.planner.runs_away:
             self.estimate = replace(self.estimate, error=math.inf)
         elif not self.is_accurate:
-            cause = (
-                "A finer grid does not fit in the memory budget"
-                if self.planner.cramped
-                else "Refining gains too slowly"
-            )
             self.warnings.append(
                 f"The accuracy of {100 * self.accuracy:.2g}% was not reached: the cost may be off by "
-                f"{self.estimate.error:.3g}. {cause}."
+                f"{self.estimate.error:.3g}. {self._shortfall()}"
             )
         self.warnings += shape_warnings(self.levels[-1].outcome.solution.chain.process)
         self.warnings += end_warnings(self.planner.reaches, self.levels[-1].problem.grid)
@@ -145,9 +149,33 @@ class Study:
 
     @property
     def is_accurate(self) -> bool:
-        """A cost of about 0 has no relative error, and is as good as the solver makes it."""
-        noise = max(level.outcome.solution.error_bound for level in self.levels)
-        return self.estimate.error <= max(self.accuracy * abs(self.estimate.cost), 10 * noise)
+        """Whether the error is within the accuracy.
+
+        A cost of about 0 has no relative error, so it is judged against the costs from other states.
+        """
+        solution = self.levels[-1].outcome.solution
+        usual_value = float(np.median(abs(solution.value)))
+        if self.problem.objective.criterion == "average":
+            usual_value *= solution.chain.rarest
+        is_zero = abs(self.estimate.cost) <= self.estimate.error <= ABOUT_ZERO * usual_value
+        return is_zero or self.estimate.error <= self.accuracy * abs(self.estimate.cost)
+
+    def _shortfall(self) -> str:
+        """A sentence on what kept the accuracy from being reached: the largest part of the error."""
+        most = self.estimate.error / 2
+        if 3 * max(level.outcome.solution.error_bound for level in self.levels) > most:
+            return "The rates or costs on the grid are too far apart to compute more closely."
+        for name, reach in self.planner.reaches.items():
+            if reach.error > most:
+                return f"Rare paths go further along {name} than the grid can follow."
+        if self.levels[-1].outcome.gap > most and not self.problem.objective.discount:
+            return "A policy that never draws lots cannot meet the limit exactly."
+        if self.planner.cramped:
+            return "A finer grid does not fit in the memory budget."
+        for name, error in self.apart.items():
+            if error > most:
+                return f"Most of that comes from the {name}, and more of them gain too slowly."
+        return "Refining gains too slowly."
 
     @property
     def quick(self) -> Resolution:
@@ -175,7 +203,9 @@ class Study:
                 self.surveyed = self._search(self.surveyed, ROUGH) or self.surveyed
             self._learn(self.surveyed, surveying=True)
             before, spreads = spreads, {name: own.spread for name, own in planner.spacings.items()}
-            if not planner.growing and all(0.6 * before[k] <= spreads[k] <= before[k] / 0.6 for k in spreads):
+            swamped = any(reach.is_past_ceiling(problem.grid[k]) for k, reach in planner.reaches.items())
+            settled = all(0.6 * before[k] <= spreads[k] <= before[k] / 0.6 for k in spreads)
+            if settled and not (planner.growing or swamped):
                 return
             needs = {name: own.need for name, own in planner.spacings.items()}
             least = dict.fromkeys(needs, planner.least_gaps / 3)
@@ -208,7 +238,7 @@ class Study:
             if lost or (self.is_accurate and not planner.crowded):
                 return
             states = planner.size(self.levels[-1].problem)[0]
-            if self._is_hopeless(states) and not planner.crowded:
+            if (self._is_hopeless(states) or self._is_past_refining()) and not planner.crowded:
                 return
             needs = self._needs(resolution)
             least = {
@@ -244,11 +274,22 @@ class Study:
         growth = len(self.planner.continuous) / order * math.log(max(too_large, 1))
         return growth > math.log(MOST_STATES / states)
 
+    def _is_past_refining(self) -> bool:
+        """Whether rounding, and the ends that stay where they are, leave more error than is allowed."""
+        finest = self.levels[-1]
+        error = 3 * finest.outcome.solution.rounding_bound
+        for name, reach in self.planner.reaches.items():
+            axis = finest.problem.grid[name]
+            if self.planner.ends[name] == (axis.min, axis.max):
+                error += reach.error
+        return error > max(self.allowed, self.estimate.error / 2)
+
     def _extrapolate(self, resolution: Resolution) -> None:
         """Solve the three grids, and estimate the cost and its error."""
-        solver = replace(
-            self.problem.solver, tolerance=min(self.problem.solver.tolerance, self.accuracy / 100)
-        )
+        tolerance = SOLVER_SHARE * self.accuracy
+        if self.problem.solver.tolerance < Solver.tolerance:  # The user has asked for more than the default.
+            tolerance = min(tolerance, self.problem.solver.tolerance)
+        solver = replace(self.problem.solver, tolerance=tolerance)
         self.exact, self.levels = replace(self.problem, solver=solver), []
         control_error = self._solve_nested(resolution)
         found, line = self._learn(self.levels[1], surveying=False), self.levels[1].outcome.optimum.chain.line
@@ -313,9 +354,26 @@ class Study:
     def _error_apart(self, resolution: Resolution, name: str) -> float:
         """The error from the control levels, or from the quadrature."""
         try:
-            return 1.5 * self._change(resolution.finer(name, 4))
+            factor = self._trial_factor() if name == CONTROLS else 4
+            return 1.5 * self._change(resolution.finer(name, factor))
         except InputError:  # So many cannot be built, or do not fit.
             return self._change(resolution.finer(name, 1 / 2))
+
+    def _trial_factor(self) -> int:
+        """How many times the control levels to try, to see what they add to the cost.
+
+        On a range that is far too wide, four times the levels may still miss the best setting, and change nothing.
+        """
+        levels = [
+            [control.levels for control in mode.controls.values() if isinstance(control, Range)]
+            for mode in self.listed.problem.modes.values()
+        ]
+        states = self.planner.size(self.listed.problem)[0]
+        for factor in (1024, 256, 64, 16):
+            together = max(math.prod(factor * (count - 1) for count in counts) for counts in levels)
+            if together <= TRIAL_LEVELS and states * together <= TRIAL_WORK:
+                return factor
+        return 4
 
     def _needs(self, resolution: Resolution) -> dict[str, Need]:
         """What each step adds to the last estimate: the indicators and trial solves share it out."""
@@ -360,5 +418,5 @@ class Study:
             found = profiles(solution, list(self.planner.reaches), level.long_run)
         self.accuracy = self.problem.solver.accuracy or default_accuracy(level.outcome.solution)
         self.allowed = self.accuracy * abs(level.cost)
-        self.planner.learn(solution.chain, found, self.allowed, surveying)
+        self.planner.learn(solution, found, self.accuracy, self.allowed, surveying)
         return found
