@@ -160,6 +160,12 @@ class Study:
         is_zero = abs(self.estimate.cost) <= self.estimate.error <= ABOUT_ZERO * usual_value
         return is_zero or self.estimate.error <= self.accuracy * abs(self.estimate.cost)
 
+    @property
+    def goal(self) -> float:
+        """The error from the steps that the next grid aims at. Far below that of the ends, it only adds rounding."""
+        error_from_ends = sum(reach.error for reach in self.planner.reaches.values())
+        return max(0.7 * self.allowed, error_from_ends / 10)
+
     def _shortfall(self) -> str:
         """A sentence on what kept the accuracy from being reached: the largest part of the error."""
         most = self.estimate.error / 2
@@ -230,7 +236,7 @@ class Study:
         needs = {name: own.need for name, own in planner.spacings.items()}
         least = dict.fromkeys(needs, float(planner.least_gaps))
         resolution = planner.plan(
-            needs, least, 0.7 * self.allowed, SURVEY_STATES if lost else FIRST_STATES, self.factors
+            needs, least, self.goal, SURVEY_STATES if lost else FIRST_STATES, self.factors
         )
         planner.require_room(resolution.applied(self.problem))
         for _ in range(MOST_ROUNDS):
@@ -256,7 +262,7 @@ class Study:
         self, needs: dict[str, Need], least: dict[str, float], most_states: float, last: Resolution
     ) -> Resolution:
         """The next grid. It has more control levels only if it is no grid to search between them on."""
-        goal, planner = 0.7 * self.allowed, self.planner
+        goal, planner = self.goal, self.planner
         if self.levels_error is not None:
             others = [name for name in needs if name != CONTROLS]
             own_needs, own_least = {k: needs[k] for k in others}, {k: least[k] for k in others}
