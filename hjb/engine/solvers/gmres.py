@@ -6,7 +6,8 @@ It finds the corrections d to the bias and c to the gain that cancel the residua
 
 After each sweep the mean is taken out along the expected time to the next reset. That removes the
 slowest error, the one common to all states, so a low discount costs little more than a high one.
-Single precision is enough because the next residual is again computed in double.
+Single precision is enough because the next residual is again computed in double. Where rates lie far
+apart, policy iteration has that residual corrected too before it changes the policy.
 """
 
 import math
