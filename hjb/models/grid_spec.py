@@ -146,6 +146,9 @@ class SimpleRule(Protocol):
 
 
 class GridSpec(Spec):
+    is_plant: ClassVar[bool] = False
+    """Whether the costs are money, even if the config names no currency."""
+
     objective: ObjectiveSpec
     solver: SolverSpec = SolverSpec()
     start: StartSpec | None = None

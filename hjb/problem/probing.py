@@ -61,8 +61,11 @@ def formulas(law: ModeLaw) -> list[Expr]:
     ]
 
 
-def stops_changing(process: Process, name: str, direction: int) -> bool:
-    """Whether the model is the same everywhere past an end, at the ends and the middle of the other axes."""
+def stops_changing(process: Process, name: str, direction: int, figures: bool = False) -> bool:
+    """Whether the model is the same everywhere past an end, at the ends and the middle of the other axes.
+
+    With `figures`, the formulas of its long-run figures must be too.
+    """
     axis = process.grid[name]
     beyond = axis.end(direction) + direction * (axis.max - axis.min) * np.append(
         0, np.geomspace(0.01, 1e9, 45)
@@ -70,6 +73,8 @@ def stops_changing(process: Process, name: str, direction: int) -> bool:
     for law in process.laws:
         moves = (*law.jumps, *law.decisions)
         exprs = [*formulas(law), *(x for move in moves for other, x in move.reset.items() if other != name)]
+        if figures:
+            exprs += [expr for pair in law.kpis.values() for expr in pair if expr is not None]
         for place in (0, 0.5, 1) if name in variables_used(law, exprs) else ():
             others = {other: own.node(round(place * (own.size - 1))) for other, own in process.grid.items()}
             probe = Probe(law, others | {name: np.round(beyond) if axis.integer else beyond})

@@ -9,6 +9,7 @@ import xarray as xr
 
 from grids.axis import Axis
 from grids.errors import InputError
+from hjb.models.interest import interest_query
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
 from policies.visits import visits_of
@@ -50,7 +51,7 @@ def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
     """A result with its config, and what the config's model says of itself."""
     means = result.encoding.pop(MEANS, {})
     if isinstance(model, Problem):
-        return result
+        return with_alerts(result, _queries(model, is_plant=False))
     with opened(model) as problem:
         grid = {name: Axis(nodes=result[name].values) for name in problem.grid if name in result.coords}
         if not grid:
@@ -59,9 +60,17 @@ def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
     more: dict[str, Any] = {"config": model.data, "facts": findings.facts}
     if (visits := visits_of(result)) and result.kpis and (cycle := model.spec.cycle(visits, findings)):
         more["cycle"] = cycle
-    return with_alerts(
-        result.assign_attrs(more, warnings=findings.warnings + result.warnings), findings.alerts
-    )
+    result = result.assign_attrs(more, warnings=findings.warnings + result.warnings)
+    return with_alerts(result, _queries(problem, model.spec.is_plant) + findings.alerts)
+
+
+def _queries(problem: Problem, is_plant: bool) -> list[str]:
+    """Questions about the inputs, which come before all else.
+
+    A discount is an interest only where costs are money: a regulator may well look only seconds ahead.
+    """
+    counts_money = is_plant or "money" in problem.units or "year" in problem.units
+    return interest_query(problem.objective.discount, problem.units) if counts_money else []
 
 
 def with_alerts(result: xr.Dataset, alerts: list[str]) -> xr.Dataset:

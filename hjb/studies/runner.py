@@ -53,6 +53,8 @@ class Solved:
     warnings: list[str] = field(default_factory=list)
     occupied: Occupation | None = None
     """The stationary distribution behind the means, if it is at hand."""
+    no_long_run: str | None = None
+    """Why the means describe only the grid, if they do. They are then no figures to show."""
 
     @property
     def gap(self) -> float:
@@ -151,8 +153,11 @@ def describe(
 ) -> xr.Dataset:
     """The dataset of an outcome, given its policy and thresholds from `read_policy`."""
     result = make_dataset(problem, outcome.solution, policy, thresholds)
-    kpis, warnings = name_figures(outcome.means), result.warnings + outcome.warnings
+    kpis = {} if outcome.no_long_run else name_figures(outcome.means)
+    warnings = result.warnings + outcome.warnings
     result.attrs.update(solve_seconds=outcome.seconds, kpis=kpis, warnings=warnings)
+    if outcome.no_long_run:
+        result.attrs["no_long_run"] = outcome.no_long_run
     if problem.limit:
         result.attrs["limit"] = {
             "kpi": problem.limit.kpi,
@@ -164,17 +169,21 @@ def describe(
             result.attrs["limit_gap"] = {"lower_bound": outcome.lower_bound, "gap": outcome.gap}
     if (shares := _time_shares(problem, outcome, policy)) is None:
         return result
-    return with_visits(result, policy, shares, check_thresholds(problem, policy.chain.process))
+    result = with_visits(result, policy, shares, check_thresholds(problem, policy.chain.process))
+    if outcome.no_long_run and "events" in result.attrs:
+        result.attrs["events"] = {}  # Their discounted frequencies would be read as long-run ones.
+    return result
 
 
 def _time_shares(problem: Problem, outcome: Solved, policy: Solution) -> Array | None:
-    """Where the stored policy spends its time: in the long run, or else until the process stops."""
+    """Where the stored policy spends its time: in the long run, or if it has none, as the discount weighs it."""
+    lasts = has_long_run(problem, policy) and not outcome.no_long_run
     with contextlib.suppress(ConvergenceError):
-        if outcome.occupied and np.array_equal(policy.policy, outcome.solution.policy):
+        if lasts and outcome.occupied and np.array_equal(policy.policy, outcome.solution.policy):
             return outcome.occupied.shares
-        if outcome.means:
+        if lasts and outcome.means:
             return occupation(policy.long_run_chain, policy.policy, slack=_VISITS_SLACK).shares
         wanted = policy.chain.layout.states <= KPI_STATES and problem.solver.kpis is not False
-        if wanted and policy.times is None and policy.discount and not has_long_run(problem, policy):
+        if wanted and policy.times is None and policy.discount and not lasts:
             return occupation(policy.chain, policy.policy, policy.discount).shares
     return None

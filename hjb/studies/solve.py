@@ -22,8 +22,11 @@ from hjb.studies.adaptive.study import Study
 from hjb.studies.configured import MEANS, with_alerts
 from hjb.studies.counted import counted_accuracy
 from hjb.studies.cut_ends import EndCheck
+from hjb.studies.end_artefacts import value_correction, without_end_artefacts
 from hjb.studies.flatness import flatness
+from hjb.studies.long_run_check import check_long_run
 from hjb.studies.runner import Runner, add_means, describe, first_guess, require_limit_met
+from hjb.studies.small_copy import SmallCopy
 
 
 def solve_problem(
@@ -54,9 +57,13 @@ def solve_problem(
         add_means(problem, outcome)
     long_run_seconds = runner.seconds - before - seconds
     between_nodes = (problem.automatic or process.scheme == "midpoint") and not hold
-    policy, thresholds = read_policy(problem, outcome.optimum, between_nodes)
     with runner.timed():
-        ends = EndCheck(problem, outcome.optimum, thresholds, outcome.means, runner.options.threads).run()
+        optimum = without_end_artefacts(study) if problem.automatic else outcome.optimum
+    policy, thresholds = read_policy(problem, optimum, between_nodes)
+    with runner.timed():
+        copy = SmallCopy(outcome.optimum, problem.objective, runner.options.threads)
+        ends = EndCheck(problem, copy, thresholds).run()
+        long_run_warnings = check_long_run(problem, outcome, copy, ends.warned)
     if problem.automatic:
         result = extrapolated(study, policy, ends.thresholds, best=not hold)
     else:
@@ -68,7 +75,7 @@ def solve_problem(
     resumed = bool(runner.options.checkpoint and runner.options.checkpoint.resumed)
     result.attrs.update(solve_seconds=seconds, compile_seconds=runner.compile_seconds, resumed=resumed)
     result.attrs |= {"long_run_seconds": long_run_seconds} if outcome.occupied else {}
-    result = with_alerts(result, ends.warnings)
+    result = with_alerts(result, ends.warnings + long_run_warnings)
     result.encoding[MEANS] = {} if hold else outcome.means
     return result
 
@@ -102,6 +109,8 @@ def extrapolated(
             earlier = [_on_nodes_of(policy, own[name], solution, along) for solution, own in rougher_ones]
             thresholds[name] = _with_error(found, *earlier)
     value = _extrapolated_value(outcome.solution, middle.outcome.solution, estimate.reach, problem)
+    if not problem.limit:  # Under a limit, the policy's value holds the price of breaking it.
+        value += value_correction(policy, outcome.optimum)
     solution = replace(outcome.solution, value=value, cost=estimate.cost)
     result = describe(problem, replace(outcome, solution=solution, means=means), policy, thresholds)
     for name, event in result.attrs.get("events", {}).items():

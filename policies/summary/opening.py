@@ -45,7 +45,9 @@ def rule_line(dataset: xr.Dataset) -> str:
 
 
 def cycle_sentences(dataset: xr.Dataset, visits: Visits | None) -> list[str]:
-    """The usual cycle, in the model's own words if it has any."""
+    """The usual cycle, in the model's own words if it has any, or else why there is none."""
+    if "no_long_run" in dataset.attrs:
+        return [dataset.attrs["no_long_run"]]
     return dataset.attrs.get("cycle", {}).get("sentences") or (_any_cycle(dataset, visits) if visits else [])
 
 

@@ -160,9 +160,9 @@ def test_a_summary_has_no_power_of_ten_phase_or_jargon(name):
 def test_a_cut_end_is_not_advice():
     result = solved("cnc_cell")
     levels = result["replacement_stock"].values
-    assert (levels[np.isfinite(levels)] < -1000).any()
+    assert not (levels[np.isfinite(levels)] < -1000).any()
     table = summarise(result).split("Replacement stock")[1].split("Inspection age")[0]
-    assert "not reached" in table
+    assert "never" in table
     assert not re.search(r"-\d", table)
 
 

@@ -39,8 +39,7 @@ def with_visits(
     needed = set().union(*axes_that_matter(policy.chain.process))
     idle = [axis for axis in policy.nodes if axis not in needed]
     variable = xr.Variable(dims, field, {"long_name": "share of the time", "role": "visits", "idle": idle})
-    # What happens only once is seen again each time that the distribution's solver restarts the process.
-    seen, least = _events(modes, total), 100 * RESTART * policy.chain.slowest
+    seen, least = _events(modes, total), least_frequency(policy)
     events = {name: event for name, event in seen.items() if event["frequency"] > least}
     if seen and not events:
         return result
@@ -50,6 +49,14 @@ def with_visits(
     return result.assign({name: variable.load() if small else variable}).assign_attrs(
         events=events, zones=zones
     )
+
+
+def least_frequency(solution: Solution) -> float:
+    """The lowest frequency that an event truly has in the long run.
+
+    What happens only at first is seen again each time that the distribution's solver restarts the process.
+    """
+    return 100 * RESTART * solution.chain.slowest
 
 
 class _Mode:

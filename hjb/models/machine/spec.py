@@ -25,6 +25,8 @@ from policies.visits import Visits
 class MachineSpec(MachineKeys):
     """One ageing machine, which may fill a stock."""
 
+    is_plant = True
+
     def build(self) -> Problem:
         plant = Plant(self)
         require_reachable_limit(plant)

@@ -1,0 +1,95 @@
+"""A solved problem on few states, to solve again with some ends of its grid moved out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from grids.axis import Axis
+from grids.errors import InputError
+from grids.grading import extended, halved
+from hjb.engine.chain.build import build_chain
+from hjb.engine.chain.ends import End
+from hjb.engine.solvers.driver import solve_chain
+from hjb.engine.solvers.guess import Guess
+from hjb.engine.solvers.options import Options
+from hjb.engine.solvers.solution import Solution
+from hjb.problem.process import Process
+from hjb.problem.settings import Objective, Solver
+from hjb.studies.adaptive.scales import read_terrain
+from hjb.support.errors import ConvergenceError
+
+SMALL = 20_000
+"""The most states of the copy, which then solves in a fraction of a second."""
+CHEAP_STATES = 100_000
+"""On up to so many states, a further solve of the problem itself is hardly noticed."""
+FEW_STEPS = 20
+"""The most time steps of the copy."""
+FAILURES = (InputError, ConvergenceError, FloatingPointError)
+"""What a model may raise on a grid other than its own."""
+
+
+class SmallCopy:
+    """The copy of a `solution`. Nothing is solved until it is asked for, and nothing twice."""
+
+    def __init__(self, solution: Solution, objective: Objective, threads: int | None) -> None:
+        self.solution = solution
+        self.options = Options(threads)
+        if solution.times is not None and objective.time.size > FEW_STEPS + 1:
+            objective = replace(objective, time_step=objective.time.max / FEW_STEPS)
+        self.objective = objective
+        self._widened: dict[frozenset[tuple[End, float]], Solution] = {}
+
+    @cached_property
+    def process(self) -> Process:
+        """The process on at most `SMALL` states.
+
+        On fewer nodes the midpoint scheme is nearer the true process, which strays less than an upwind chain.
+        """
+        process = self.solution.chain.source
+        states = self.solution.chain.layout.states
+        most_states = SMALL if self.solution.times is None else SMALL / 4
+        grid = dict(process.grid)
+        while states > most_states:
+            name = max(grid, key=lambda name: 0 if grid[name].integer else grid[name].size)
+            if grid[name].integer or grid[name].size < 12:
+                break
+            grid[name] = halved(grid[name], process.start[name])
+            states //= 2
+        return process if grid == process.grid else replace(process, grid=grid, scheme="midpoint")
+
+    @cached_property
+    def near(self) -> Solution:
+        """The copy's solution with every end where it is."""
+        if self.process is self.solution.chain.source and self.solution.times is None:
+            return self.solution
+        return self._solve(self.process.grid, self.solution)
+
+    def further(self, end: End, crowded: bool) -> float:
+        """Where to move an end to. It is `crowded` if the process is often there."""
+        name, way = end
+        axis = self.process.grid[name]
+        opened = Axis(axis.min if way > 0 else None, axis.max if way < 0 else None, None, axis.integer)
+        terrain = read_terrain(self.process, {name: opened}, self.objective.pace)[name]
+        span = axis.max - axis.min
+        if axis.integer:
+            distance = max(2 * span, 8)
+        elif crowded or self.solution.chain.flow[name]:
+            distance = max(30 * span, 4 * terrain.reach)
+        else:  # Long gaps fatten the tail of an axis that moves both ways, so it gets them only if it must.
+            distance = span
+        return way * min(way * axis.end(way) + distance, way * terrain.limits[way])
+
+    def widened(self, ends: Mapping[End, float]) -> Solution:
+        """The copy's solution with some ends moved to these points."""
+        key = frozenset(ends.items())
+        if key not in self._widened:
+            grid = dict(self.process.grid)
+            for (name, way), far in ends.items():
+                grid[name] = extended(grid[name], way, far)
+            self._widened[key] = self._solve(grid, self.near)
+        return self._widened[key]
+
+    def _solve(self, grid: Mapping[str, Axis], start: Solution) -> Solution:
+        chain = build_chain(replace(self.process, grid=grid))
+        solver = Solver(tolerance=1e-4, max_iterations=200)
+        return solve_chain(chain, self.objective, solver, self.options, Guess.from_solution(start))
