@@ -92,7 +92,8 @@ def simulate_policy(
     # Where the process can stop for good, or grows without bound, a discounted cost has no long run worth the name.
     laws = simulator.process.laws
     can_stop = any(not (law.drift or law.noise or law.jumps or law.decisions) for law in laws)
-    stops = bool(end) and (can_stop or late_fault is not None)
+    never_settles = "no_long_run" in result.attrs and time is None
+    stops = bool(end) and (can_stop or never_settles or late_fault is not None)
 
     attrs: dict[str, Any] = {
         **stamp("simulation"),

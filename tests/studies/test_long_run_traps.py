@@ -36,7 +36,7 @@ def assert_no_figures(result, reason):
     assert not result.attrs.get("events")
     assert "cycle" not in result.attrs
     assert reason in result.no_long_run
-    text = " ".join(hjb.summary(result).split())
+    text = " ".join(str(hjb.summary(result)).split())
     assert result.no_long_run in text
     assert "In the long run" not in text
     assert "tenths of the time" not in text
@@ -96,7 +96,7 @@ def test_every_handout_copes_without_figures(yearly_rate, tmp_path):
     hjb.export(stored, tmp_path / "result.json")
     for name in ("report.html", "card.html", "result.json"):
         text = (tmp_path / name).read_text(encoding="utf-8")
-        assert "No long-run figures are given" in text
+        assert "Is the interest really 8% per hour?" in text
         assert "expect a breakdown" not in text
 
 
@@ -108,6 +108,7 @@ def test_a_sweep_has_figures_only_for_the_cases_with_a_long_run():
     swept = hjb.sweep(queue("load", 1, parameters={"load": 0.5}), {"parameters.load": [1.2, 0.5]})
     costs = dict(zip(swept["parameters.load"].values, swept["average_cost"].values, strict=True))
     assert np.isnan(costs[1.2])
+    assert "No long-run figures are given" in swept.warnings[0]
     assert costs[0.5] == pytest.approx(1, rel=1e-3)
 
 
@@ -177,7 +178,7 @@ def test_a_full_queue_does_not_admit_again():
     lengths = result["n"].values
     assert (result["admit"].values.ravel() == (lengths < 7)).all()
     assert not hjb.lookup(result, mode="run", n=lengths[-1])["admit"]
-    assert "N: 7\n" in hjb.summary(result)
+    assert "N: 7\n" in str(hjb.summary(result))
 
 
 @pytest.mark.parametrize("objective", [AVERAGE, DISCOUNTED, {"horizon": 20, "time_step": 2}])

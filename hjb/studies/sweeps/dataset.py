@@ -102,7 +102,7 @@ def _attributes(outcome: Outcome) -> dict[str, Any]:
 
 
 def _message(outcome: Outcome) -> str:
-    return outcome.message if isinstance(outcome, Failure) else " ".join(outcome.attrs["warnings"])
+    return outcome.message if isinstance(outcome, Failure) else " ".join(_remarks(outcome))
 
 
 def _scalars(
@@ -194,6 +194,13 @@ def _renamed(result: xr.Dataset, reserved: Collection[str]) -> xr.Dataset:
     return result
 
 
+def _remarks(result: xr.Dataset) -> list[str]:
+    """A case's warnings, and why it has no long-run figures if that is so."""
+    if "no_long_run" in result.attrs:
+        return [*result.attrs["warnings"], result.attrs["no_long_run"]]
+    return result.attrs["warnings"]
+
+
 def _case_warnings(cases: Cases, outcomes: Mapping[Case, Outcome]) -> list[str]:
     """Each warning once, with the cases that gave it."""
     given = defaultdict(list)
@@ -201,7 +208,7 @@ def _case_warnings(cases: Cases, outcomes: Mapping[Case, Outcome]) -> list[str]:
         if isinstance(outcome, Failure):
             given[f"Failed: {outcome.message}"].append(case)
         else:
-            for warning in outcome.attrs["warnings"]:
+            for warning in _remarks(outcome):
                 given[warning].append(case)
     warnings = [
         f"In {len(some)} of {len(outcomes)} cases: {text}"
