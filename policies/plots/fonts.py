@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, wraps
 from typing import ParamSpec, TypeVar
 
@@ -82,6 +83,7 @@ def _families_with(characters: frozenset[str]) -> tuple[str, ...]:
         if not found:
             _warn_of_no_font()
             break
+        _stand_in_for_missing_weights(best)
         families.append(best.name)
         lacking -= found
     return tuple(families)
@@ -103,6 +105,16 @@ def _installed_fonts() -> list[FontEntry]:
     return sorted(
         fonts, key=lambda font: (font.weight not in (400, "normal"), "Sans" not in font.name, font.name)
     )
+
+
+def _stand_in_for_missing_weights(font: FontEntry) -> None:
+    """List a font as its family's normal and bold, where it has none. matplotlib would use it too, but complain."""
+    listed = font_manager.fontManager.ttflist
+    weights = {other.weight for other in listed if other.name == font.name}
+    for name in ("normal", "bold"):
+        weight = font_manager.weight_dict[name]
+        if weights.isdisjoint({name, weight}):
+            listed.append(replace(font, weight=weight))
 
 
 @cache

@@ -51,8 +51,10 @@ def test_a_font_that_was_just_installed_draws_the_text(foreign, tmp_path, monkey
     install_font(tmp_path / "triangles.ttf", monkeypatch)
     for ax in (None, Figure().subplots()):
         svg = io.StringIO()
+        axes = plot_value(foreign, ax=ax)
+        axes.xaxis.label.set_fontweight("bold")
         # matplotlib would warn of a missing character, which fails the test.
-        plot_value(foreign, ax=ax).figure.savefig(svg, format="svg")
+        axes.figure.savefig(svg, format="svg")
         assert 'href="#Triangles-' in svg.getvalue()
     assert not caplog.records
 
