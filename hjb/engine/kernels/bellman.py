@@ -119,12 +119,12 @@ def improve(
             for group in range(1, 0 if terms.keeps else groups + tables.modes[mode].decides):
                 present = policy[(group - 1) * len(bias) + here :][:length]
                 if _differs(actions[group], present):
+                    tie = 0.0
                     if terms.cautious and group < groups:
                         _hold_back(actions[group], present, best, residual[here:])
-                        _keep_if_tied(actions[group], present, best, 2 * groups * terms.tie)
-                    for i in range(length):
-                        present[i] = actions[group, i]
-                    changed[line] = True
+                        tie = 2 * groups * terms.tie
+                    if _adopt(actions[group], present, best, tie):
+                        changed[line] = True
     return least_lane(low), greatest_lane(high), gap
 
 
@@ -227,15 +227,21 @@ def _hold_back(actions: Any, present: Any, best: Floats, residual: Any) -> None:
 
 
 @helper
-def _keep_if_tied(actions: Any, present: Any, best: Floats, tie: float) -> None:
-    """Keep the present action wherever the best one has no residual either, to within `tie`.
+def _adopt(actions: Any, present: Any, best: Floats, tie: float) -> bool:
+    """Take up the best actions, except where they have no residual either, to within `tie`. Says if any changed.
 
     Policy iteration ends because every change is a gain. The first listed of two tied actions may be worse by
     rounding. If it also stays in its state for long, that loss adds up to more than a tie, and the two take turns.
     """
+    changed = False
     for i in range(len(present)):
+        if actions[i] == present[i]:
+            continue
         if abs(best[i]) < tie and present[i] != NO_DECISION:
-            actions[i] = present[i]
+            continue
+        present[i] = actions[i]
+        changed = True
+    return changed
 
 
 @helper
