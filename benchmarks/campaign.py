@@ -1,107 +1,122 @@
-"""Solve, verify and simulate against each other on random small problems, some on bad grids.
+"""Solve, verify and simulate against each other, on small problems that cover every pair of features.
 
-    python -m benchmarks.campaign [COUNT]
+    python -m benchmarks.campaign [SEED ...]
 
-A *disagreement* is a number further from the truth than its stated error. The truth is a closed form where there is
-one, and otherwise a solve to a tighter accuracy.
+Each seed is one pass over all the pairs, with other problems. All three commands run at their default settings. The
+exit status is 1 if one fails, or two differ by more than their errors and neither warns.
 """
 
 import sys
+import time
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
 
-import numpy as np
-import xarray as xr
+import yaml
 
 import hjb
+from benchmarks.features import IMPOSSIBLE, POSSIBLE, covering, features_of, pairs_in
 from hjb.models.loading import Config
-from hjb.simulation.experiment import simulate_policy
-from tests.exact_problems import exact_problem
-from tests.random_plants import random_plant
+from tests.random_configs import random_config
 
-GRIDS = ("automatic", "fair", "cut short", "coarse")
-MATTERS, NEGLIGIBLE = 0.02, 0.002
-"""An error from the edges above the first share of the cost needs a warning, and one below the second must get none."""
-POLICY_SLACK = 0.003
-"""The share by which a simulated policy may cost more than the optimum: its thresholds and steps are not exact."""
-OUTCOMES = ("right", "warned", "false alarm", "silent")
+CROSSINGS = tuple(combinations(("solve", "verify", "simulate"), 2))
+AGREE, DIFFER, SILENT, FAILED = OUTCOMES = ("Agree", "Differ, with a warning", "Differ, in silence", "Error")
+HALF_WIDTHS = 2
+"""A right 95% interval misses one time in twenty, which would be in every pass. One of twice the width does not."""
+POLICY_SLACK = 0.001
+"""The share by which a simulated policy may differ from its computed cost, since it acts only at its nodes."""
 
 
-def written(config: Config, result: xr.Dataset, kind: str, rng: np.random.Generator) -> Config:
-    """The config on an even grid over the range of its automatic result, or over too little of it."""
-    grid = {}
-    axes = [name for name in result["value"].dims if name in ("stock", "age", "x", "v", "n")]
-    spoilt = rng.choice(axes)
-    for name in axes:
-        nodes, start = result[name].values, result.attrs["start"][name]
-        low, high = float(nodes[0]), float(nodes[-1])
-        if kind == "cut short" and name == spoilt:
-            usual = result[name].attrs.get("usual", (low, high / 3))
-            share = rng.uniform(0.1, 0.9)
-            low, high = (
-                max(low, min(start + share * (usual[0] - start), start)),
-                max(start + share * (usual[1] - start), start),
-            )
-            high = high if high > low else float(nodes[-1])
-        if name == "n":
-            grid[name] = {"min": 0, "max": int(high) + 1, "integer": True}
-            continue
-        step = float(f"{(high - low) / (8 if kind == 'coarse' else 60):.3g}")
-        below, above = int(np.floor((start - low) / step + 1e-9)), max(int((high - start) / step), 1)
-        grid[name] = {"min": start - below * step, "max": start + above * step, "step": step}
-    return hjb.load(config.data, {"grid": grid})
+@dataclass(frozen=True)
+class Answer:
+    """A command's cost, how far off it may be, and the command's warnings."""
+
+    cost: float
+    error: float
+    warnings: list[str]
 
 
-def judged(is_off: bool, warned: bool, is_clearly_right: bool | None = None) -> str:
-    if is_off:
-        return "warned" if warned else "silent"
-    return "false alarm" if warned and is_clearly_right is not False else "right"
+def configs(seed: int) -> Iterator[Config]:
+    """The problems of one pass."""
+    for number, features in enumerate(covering(seed)):
+        yield hjb.load(random_config(features, 100 * seed + number))
 
 
-def trial(seed: int) -> dict[str, str]:
-    """The outcome of each command on one problem."""
-    rng, kind = np.random.default_rng([13, seed]), GRIDS[seed // 2 % len(GRIDS)]
-    config = random_plant(seed) if seed % 2 else exact_problem(seed).load()
+def answers_to(config: Config) -> dict[str, Answer]:
+    """What each command says that the continuous problem costs."""
     result = hjb.solve(config)
-    truth, known_to = (0.0, 0.0) if seed % 2 else (exact_problem(seed).cost, 0.0)
-    if seed % 2:
-        tight = hjb.solve(config, accuracy=result.accuracy["error_estimate"] / result.cost / 2)
-        truth, known_to = tight.cost, tight.accuracy["error_estimate"]
-    if kind != "automatic":
-        config = written(config, result, kind, rng)
-        result = hjb.solve(config)
     checked = hjb.verify(config)
-    simulated = simulate_policy(result, config.spec.problem, seed, None, None, None, cost_only=True)
-
-    gap, slack = simulated.cost - truth, 2 * simulated.half_width + known_to + POLICY_SLACK * abs(truth)
-    if kind == "automatic":
-        error = result.accuracy["error_estimate"]
-        solve = judged(abs(result.cost - truth) > error + known_to, bool(result.warnings))
-        simulate = judged(abs(gap) > slack + error, bool(simulated.warnings))
-    else:  # A written grid states no error from its steps, and its policy may cost more, but never less.
-        edges = abs(checked.edge_error) / max(
-            abs(checked.grid_cost), abs(checked.grid_cost - checked.edge_error)
-        )
-        solve = judged(
-            edges > MATTERS, any("cut too short" in w for w in result.warnings), edges < NEGLIGIBLE
-        )
-        simulate = judged(gap < -slack, bool(simulated.warnings), not any(simulated.off_grid.values()))
-    verify = judged(
-        abs(checked.cost - truth) > checked.error_estimate + known_to, checked.verdict == "withheld"
-    )
-    return {"grid": kind, "solve": solve, "verify": verify, "simulate": simulate}
+    simulated = hjb.simulate(result)
+    solve_error = result.attrs.get("accuracy", {}).get("error_estimate")
+    simulate_error = HALF_WIDTHS * simulated.half_width + POLICY_SLACK * abs(simulated.cost)
+    solve_cost = result.cost
+    if not config.spec.problem.automatic:
+        # A written grid states no error. The errors that verify finds in it must account for its cost, and its
+        # policy may lose about as much.
+        solve_cost -= checked.step_error + checked.edge_error
+        solve_error = result.error_bound + checked.error_bound
+        if simulated.cost > checked.cost:
+            simulate_error += abs(checked.step_error) + abs(checked.edge_error)
+    return {
+        "solve": Answer(solve_cost, solve_error, result.warnings),
+        "verify": Answer(checked.cost, checked.error_estimate, checked.warnings),
+        "simulate": Answer(simulated.cost, simulate_error, simulated.warnings),
+    }
 
 
-def main(count: int) -> None:
-    counts: Counter[tuple[str, str]] = Counter()
-    for seed in range(count):
-        outcomes = trial(seed)
-        counts.update(outcomes.items())
-        if {"silent", "false alarm"} & set(outcomes.values()):
-            print(f"Seed {seed}: {outcomes}", file=sys.stderr, flush=True)
-    print("| Command | Right | Off, with a warning | False alarm | Off, in silence |\n|---|---|---|---|---|")
-    for command in ("solve", "verify", "simulate"):
-        print(f"| `{command}` | {' | '.join(str(counts[command, outcome]) for outcome in OUTCOMES)} |")
+def judged(first: Answer, second: Answer) -> str:
+    if abs(first.cost - second.cost) <= first.error + second.error:
+        return AGREE
+    return DIFFER if first.warnings or second.warnings else SILENT
+
+
+def outcomes_of(answers: dict[str, Answer]) -> list[str]:
+    """The outcome of each of the `CROSSINGS`."""
+    return [judged(answers[first], answers[second]) for first, second in CROSSINGS]
+
+
+def trial(config: Config) -> tuple[list[str], list[str]]:
+    """The outcomes on one problem, and the commands that warned. All that it finds goes to the standard error."""
+    began = time.process_time()
+    print(", ".join(sorted(features_of(config.spec.problem))), file=sys.stderr, flush=True)
+    try:
+        answers = answers_to(config)
+    except (hjb.InputError, hjb.ConvergenceError) as error:
+        print(f"  {error}", file=sys.stderr)
+        answers = {}
+    outcomes = outcomes_of(answers) if answers else [FAILED] * len(CROSSINGS)
+    for command, answer in answers.items():
+        print(f"  {command}: {answer.cost:.6g} +/- {answer.error:.2g}", *answer.warnings, file=sys.stderr)
+    print(f"  {'; '.join(outcomes)}. {time.process_time() - began:.0f} s", file=sys.stderr)
+    if set(outcomes) != {AGREE}:
+        print(yaml.safe_dump(config.data, default_flow_style=None, sort_keys=False), file=sys.stderr)
+    return outcomes, [command for command, answer in answers.items() if answer.warnings]
+
+
+def main(seeds: list[int]) -> int:
+    problems = [config for seed in seeds for config in configs(seed)]
+    counts: Counter[tuple[tuple[str, str], str]] = Counter()
+    warned: Counter[str] = Counter()
+    covered = set()
+    for config in problems:
+        outcomes, commands = trial(config)
+        counts.update(zip(CROSSINGS, outcomes, strict=True))
+        warned.update(commands)
+        if FAILED not in outcomes:
+            covered |= pairs_in(features_of(config.spec.problem))
+
+    print(f"{len(problems)} problems cover {len(covered)} of the {len(POSSIBLE)} pairs that can go together.")
+    print(f"These {len(IMPOSSIBLE)} cannot:\n")
+    for pair, reason in IMPOSSIBLE.items():
+        print(f"- {' and '.join(sorted(pair))}: {reason}")
+    print(f"\n| Commands | {' | '.join(OUTCOMES)} |\n|{'---|' * (1 + len(OUTCOMES))}")
+    for crossing in CROSSINGS:
+        row = " | ".join(str(counts[crossing, outcome]) for outcome in OUTCOMES)
+        print(f"| `{crossing[0]}` and `{crossing[1]}` | {row} |")
+    print(f"\nProblems with a warning: {dict(warned)}. CPU time: {time.process_time():.0f} s.")
+    return int(any(outcome in (SILENT, FAILED) for _, outcome in counts))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    sys.exit(main([int(seed) for seed in sys.argv[1:]] or [0]))
