@@ -45,7 +45,9 @@ def random_config(features, seed):
     if "continuous control" in features:
         up["controls"]["effort"] = {"min": 0, "max": 1.5}
     if "decisions" in features:
-        up["decisions"] = {"renew": {"reset": {"wear": 0}, "cost": about(1.2)}}
+        # A cheap renewal would leave no use for effort, and so nothing for the limit to hold back.
+        cost = about(3 if "limit" in features else 1.2)
+        up["decisions"] = {"renew": {"reset": {"wear": 0}, "cost": cost}}
     if "stopping" in features:
         up["jumps"].append({"rate": about(0.3), "stop": True, "cost": f"{about(1)} * wear"})
     if {"stopping", "decisions"} <= features:

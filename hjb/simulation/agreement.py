@@ -15,7 +15,8 @@ def checked_against(simulation: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
 
     A written grid states no error, so nothing can disagree with it.
     """
-    error = result.attrs.get("accuracy", {}).get("error_estimate")
+    accuracy = result.attrs.get("accuracy", {})
+    error = accuracy.get("error_estimate")
     if error is None:
         return simulation
     computed = result.attrs["cost"]
@@ -24,9 +25,20 @@ def checked_against(simulation: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     allowed = error + HALF_WIDTHS * half_width + STEPS_SHARE * abs(computed)
     if abs(simulated - computed) <= allowed:
         return simulation
+    # The cost is extrapolated to a step of zero, but the policy is the finest grid's, and may lose what that does.
+    policy_loss = accuracy.get("grid_cost", computed) - accuracy.get("extrapolated_cost", computed)
+    if 0 < simulated - computed <= allowed + policy_loss:
+        advice = (
+            "The stored policy is that of the finest grid, whose steps lose about so much against the best. "
+            "Solve to a smaller --accuracy for a better one."
+        )
+    else:
+        advice = (
+            "Unless the model differs from the one solved, trust neither yet: simulate with more --runs or a "
+            "longer --time, and solve to a smaller --accuracy."
+        )
     warning = (
         f"The simulated cost, {number(simulated)} +/- {number(half_width, 2)}, disagrees with the computed one, "
-        f"{number(computed)} +/- {number(error, 2)}. Unless the model differs from the one solved, trust neither yet: "
-        "simulate with more --runs or a longer --time, and solve to a smaller --accuracy."
+        f"{number(computed)} +/- {number(error, 2)}. {advice}"
     )
     return simulation.assign_attrs(warnings=[*simulation.attrs["warnings"], warning])

@@ -23,7 +23,7 @@ from hjb.problem.process import ModeLaw
 from hjb.problem.totals import COST, PER, name_figures
 from hjb.simulation import horizons
 from hjb.simulation.control_variates import FOLDS
-from hjb.simulation.estimates import STRETCH, Costs, interval
+from hjb.simulation.estimates import LEAST_GROWTH, SHRINK, STRETCH, Costs, interval
 from hjb.simulation.model import OUTSIDE, Simulator
 from hjb.simulation.sampling import BATCHES, Design, Sample, UnboundedError, sample_paths
 from hjb.support.intervals import check_effort, ratio_half_width
@@ -111,6 +111,8 @@ def simulate_policy(
     attrs |= {"off_grid": {}, "warnings": []}
     if late_fault and not isinstance(late_fault, UnboundedError):
         attrs["warnings"].append(f"There are no long-run figures, since on a long path, {late_fault.message}")
+    # A caller that judges what suffices has its own allowance for the steps, so the cheaper check of them will do.
+    step_check = STRETCH if suffices else None
     base = Design(seed, LONG_RUNS, BATCHES, end, mesh=STEPS_IN_MESH / pace if rival else 0)
     if end == FOR_EVER:
         base = replace(base, most_steps=MOST_STEPS_TO_STOP)
@@ -119,7 +121,7 @@ def simulate_policy(
         length = time or work / count / pace
         design = replace(base, count=count, end=length, warm_up=WARM_UP * length)
         design = replace(design, controlled=controlled and not end and count >= FOLDS)
-        costs = _costs(simulator, design, threads)
+        costs = _costs(simulator, design, threads, step_check)
         attrs |= _long_run_figures({name: own / costs.per for name, own in costs.usual.totals.items()})
         attrs |= {"runs": count, "time": length, "warnings": _too_short(laws, length, Units(attrs["units"]))}
     if end:
@@ -134,11 +136,11 @@ def simulate_policy(
                 attrs["warnings"].append(_never_fades(design.end, Units(attrs["units"])))
         design = replace(design, controlled=controlled)
         rough = replace(design, count=ROUGH_PATHS, stretch=stretch) if stretch else None
-        if rough and suffices and suffices(*interval(costs := _costs(lean, rough, threads))):
+        if rough and suffices and suffices(*interval(costs := _costs(lean, rough, threads, step_check))):
             design = rough
         else:
             design = _with_count(design, runs or _affordable(lean, design, work, threads))
-            costs = _costs(lean, design, threads)
+            costs = _costs(lean, design, threads, step_check)
         attrs["warnings"] += _unfinished(costs.usual, "paths")
         attrs["off_grid"] |= {
             key: share
@@ -150,7 +152,7 @@ def simulate_policy(
         attrs["kpis"][COST], attrs["kpi_half_widths"][COST] = attrs["cost"], attrs["half_width"]
     attrs["warnings"] += _far_off_grid(simulator, attrs["off_grid"], "paths")
     if rival and against is not None:
-        others = _costs(rival, design, threads)
+        others = _costs(rival, design, threads, costs.stretch)
         attrs |= dict(zip(("difference", "difference_half_width"), interval(costs, others), strict=True))
         attrs["against"] = dict(zip(("cost", "half_width"), interval(others), strict=True))
         attrs["against"]["computed_cost"] = against.attrs["cost"]
@@ -226,14 +228,22 @@ def _affordable(simulator: Simulator, design: Design, work: int, threads: int) -
     )
 
 
-def _costs(simulator: Simulator, design: Design, threads: int) -> Costs:
+def _costs(simulator: Simulator, design: Design, threads: int, stretch: float | None = None) -> Costs:
+    """The paths of a design, and those that measure the error of their steps: by default, with a `stretch` to suit."""
     per = design.end - design.warm_up if design.stream == LONG_RUNS else 1
-    stretched = None
-    if design.controlled and any(law.noise for law in simulator.process.laws):
+    usual = horizons.sample_costs(simulator, design, threads)
+    if not (design.controlled and any(law.noise for law in simulator.process.laws)):
+        return Costs(usual, None, STRETCH, per)
+    if stretch != SHRINK:
         stretched = horizons.sample_costs(
             simulator, replace(design, stretch=STRETCH * design.stretch), threads
         )
-    return Costs(horizons.sample_costs(simulator, design, threads), stretched, per)
+        if stretch or usual.steps.mean() >= LEAST_GROWTH * stretched.steps.mean():
+            return Costs(usual, stretched, STRETCH, per)
+    # Shorter steps are dearer, so half the paths must do. They stay a whole number of groups.
+    half = horizons.GROUP * math.ceil(design.count / 2 / horizons.GROUP)
+    shrunk = replace(design, count=min(half, design.count), stretch=SHRINK * design.stretch)
+    return Costs(usual, horizons.sample_costs(simulator, shrunk, threads), SHRINK, per)
 
 
 def _unfinished(sample: Sample, paths: str) -> list[str]:

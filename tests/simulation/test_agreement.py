@@ -19,7 +19,9 @@ def result():
 
 @pytest.mark.parametrize("factor", [0.99, 1.01])
 def test_a_cost_that_is_off_gets_a_warning(result, factor):
-    assert disagrees(hjb.simulate(result.assign_attrs(cost=factor * result.cost), **EFFORT))
+    found = hjb.simulate(result.assign_attrs(cost=factor * result.cost), **EFFORT)
+    assert disagrees(found)
+    assert "trust neither" in found.warnings[-1]
 
 
 def test_a_cost_within_its_stated_error_gets_none(result):
@@ -27,6 +29,14 @@ def test_a_cost_within_its_stated_error_gets_none(result):
     assert not disagrees(
         hjb.simulate(result.assign_attrs(cost=1.01 * result.cost, accuracy=accuracy), **EFFORT)
     )
+
+
+def test_the_warning_says_if_the_finest_grid_explains_the_gap(result):
+    cost = 0.99 * result.cost
+    accuracy = result.accuracy | {"extrapolated_cost": cost, "grid_cost": result.cost}
+    found = hjb.simulate(result.assign_attrs(cost=cost, accuracy=accuracy), **EFFORT)
+    assert disagrees(found)
+    assert "finest grid" in found.warnings[-1]
 
 
 def test_an_interval_that_misses_by_chance_gets_none(result):

@@ -96,6 +96,13 @@ def test_the_interval_allows_for_the_steps_of_noise():
     assert abs(found.cost - np.log(np.cosh(1)) / 4) <= found.half_width
 
 
+def test_the_interval_allows_for_steps_of_noise_that_cannot_stretch():
+    """Longer steps would pass the threshold. `verify` puts the least cost at 1.61858."""
+    config = hjb.load("tests/cases/traps/held_back_steps.yaml")
+    found = hjb.simulate(hjb.solve(config))
+    assert abs(found.cost - 1.61858) <= found.half_width <= 0.01
+
+
 @pytest.mark.parametrize(
     ("name", "law"),
     [
