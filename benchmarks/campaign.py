@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
+import xarray as xr
 import yaml
 
 import hjb
@@ -51,18 +52,28 @@ def answers_to(config: Config) -> dict[str, Answer]:
     solve_error = result.attrs.get("accuracy", {}).get("error_estimate")
     simulate_error = HALF_WIDTHS * simulated.half_width + POLICY_SLACK * abs(simulated.cost)
     solve_cost = result.cost
+    simulate_cost = simulated.cost
     if not config.spec.problem.automatic:
         # A written grid states no error. The errors that verify finds in it must account for its cost, and its
         # policy may lose about as much.
         solve_cost -= checked.step_error + checked.edge_error
         solve_error = result.error_bound + checked.error_bound
-        if simulated.cost > checked.cost:
+        simulate_cost += _saved_past_the_limit(config.spec.problem, result, simulated)
+        if simulate_cost > checked.cost:
             simulate_error += abs(checked.step_error) + abs(checked.edge_error)
     return {
         "solve": Answer(solve_cost, solve_error, result.warnings),
         "verify": Answer(checked.cost, checked.error_estimate, checked.warnings),
-        "simulate": Answer(simulated.cost, simulate_error, simulated.warnings),
+        "simulate": Answer(simulate_cost, simulate_error, simulated.warnings),
     }
+
+
+def _saved_past_the_limit(problem: hjb.Problem, result: xr.Dataset, simulated: xr.Dataset) -> float:
+    """A written grid's policy keeps a limit on the chain. Off it, it may break the limit and save the price of that."""
+    if problem.limit is None:
+        return 0.0
+    excess = max(simulated.kpis[problem.limit.kpi] - problem.limit.max, 0)
+    return result.shadow_price * excess / (problem.objective.discount or 1)
 
 
 def judged(first: Answer, second: Answer) -> str:

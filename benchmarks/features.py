@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 import hjb
+from hjb.problem.checking import compile_process
 
 Features = frozenset[str]
 
@@ -74,7 +75,7 @@ def features_of(problem: hjb.Problem) -> Features:
     uses = {
         str(objective.criterion): True,
         "discounting": objective.discount > 0,
-        "terminal cost": objective.criterion == "finite_horizon" and objective.terminal_cost != 0,
+        "terminal cost": any(law.terminal_cost.number != 0 for law in compile_process(problem).laws),
         "noise": any(mode.noise for mode in modes),
         "draws": any(move.draw for move in [*jumps, *decisions]),
         "durations": any(jump.duration for jump in jumps),

@@ -99,7 +99,7 @@ def test_the_interval_allows_for_the_steps_of_noise():
 def test_the_interval_allows_for_steps_of_noise_that_cannot_stretch():
     """Longer steps would pass the threshold. `verify` puts the least cost at 1.61858."""
     config = hjb.load("tests/cases/traps/held_back_steps.yaml")
-    found = hjb.simulate(hjb.solve(config))
+    found = hjb.simulate(hjb.solve(config), time=300)
     assert abs(found.cost - 1.61858) <= found.half_width <= 0.01
 
 
