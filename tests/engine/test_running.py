@@ -138,7 +138,10 @@ def test_a_solve_goes_on_from_its_checkpoint(overrides, tmp_path, monkeypatch):
 
 def test_a_fresh_run_of_many_solves_does_not_go_on_from_its_own_checkpoint(tmp_path, monkeypatch):
     monkeypatch.setattr("hjb.engine.solvers.checkpoint.time", SimpleNamespace(monotonic=lambda: 0.0))
-    config = load("filler")
+    # The price of a limit is found by solving the same grid again and again.
+    config = load(
+        **{"quality.penalty": 0, "quality.incentive": 0, "quality.aoql": 0.03, "quality.enforce": "average"}
+    )
     saved = hjb.solve(config, checkpoint=tmp_path / "solve.checkpoint", checkpoint_seconds=0)
     assert not saved.resumed
     xr.testing.assert_equal(saved, hjb.solve(config))
