@@ -41,6 +41,8 @@ GROWTH = 1.5
 """Each gap of a margin is this many times the one before, so that it takes about ten nodes."""
 MOST_ITERATIONS = 60
 """On a larger grid. The solve starts from nearly its answer, and takes a third of this unless it stalls."""
+SEARCHES = 3
+"""A search ends once the cost stands still, which says nothing of rare states. Each further one brings those closer."""
 VISITED = 1e-6
 """A state is visited if it has this share of the time of the commonest one."""
 
@@ -83,15 +85,16 @@ def _freed(study: Study, ends: dict[End, float], margin: float) -> Solution | No
         return solve_chain(build_chain(process), problem.objective, solver, options, guess)
 
     guess = Guess.from_solution(solution) if solution.times is None else None
+    wide = solve(process, guess)
     listed = study.hold(compile_process(problem))
     chain = solution.chain
     if is_cheap and has_ranges(listed) and not has_ranges(process):
-        # The candidates of a searched control lie around its artefacts, so the search is made again.
-        wide = solve(replace(listed, grid=process.grid), guess)
-        wide, _ = search_controls(wide, solve, study.accuracy / 100)
+        # The candidates of a searched control lie around its artefacts, so the search goes on from them,
+        # over the control's whole range. A setting that is right already stays among the candidates.
+        for _ in range(SEARCHES):
+            ranged = replace(wide.chain, source=replace(listed, grid=process.grid))
+            wide, _change = search_controls(replace(wide, chain=ranged), solve, study.accuracy / 100)
         chain = build_chain(replace(wide.chain.source, grid=chain.source.grid), chain.layout)
-    else:
-        wide = solve(process, guess)
 
     # The ends are far enough for the cost. If it moves, the margin's long gaps are to blame.
     allowed = study.accuracy * abs(solution.cost) + 4 * solution.error_bound
