@@ -76,6 +76,12 @@ class Planner:
         return any(reach.crowded for reach in self.reaches.values())
 
     @property
+    def keeps_escaping(self) -> bool:
+        """Whether the process still crowds an end that has moved out three times running, or cannot move."""
+        reaches = self.reaches.values()
+        return self.runs_away and any(reach.blocked or max(reach.pushes.values()) >= 3 for reach in reaches)
+
+    @property
     def runs_away(self) -> bool:
         """Whether the process reaches an open end that is not far enough, and perhaps cannot be."""
         stuck = (reach.written.end(way) for reach in self.reaches.values() for way in reach.blocked)

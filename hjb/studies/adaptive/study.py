@@ -41,6 +41,8 @@ SURVEY_STATES, FIRST_STATES, MOST_STATES = 40_000, 1_200_000, 16_000_000
 """The most states in the survey, in the first round, and in any."""
 SURVEY_STEPS, ROUGH = 12, 1e-2
 """The survey's steps in a horizon, and its solver's tolerance."""
+ESCAPING_SLACK = 1e-4
+"""Over a huge range a sweep moves the process so little that a rough distribution would stop halfway."""
 ABOUT_ZERO = 1e-6
 """A cost and error under this share of the usual value are 0, as far as the solver's default tolerance can tell."""
 LEAST_ERROR = 0.002
@@ -418,9 +420,10 @@ class Study:
         with self.runner.timed():
             with contextlib.suppress(ConvergenceError):
                 if has_long_run(level.problem, solution):
-                    level.long_run = occupation(
-                        solution.long_run_chain, solution.policy, slack=SLACK if surveying else 1
-                    )
+                    slack = SLACK if surveying else 1
+                    if self.planner.keeps_escaping:
+                        slack = ESCAPING_SLACK
+                    level.long_run = occupation(solution.long_run_chain, solution.policy, slack=slack)
             found = profiles(solution, list(self.planner.reaches), level.long_run)
         self.accuracy = self.problem.solver.accuracy or default_accuracy(level.outcome.solution)
         self.allowed = self.accuracy * abs(level.cost)
