@@ -13,12 +13,12 @@ from hjb.problem.expression import Formula
 from hjb.problem.settings import check_accuracy
 from hjb.simulation.agreement import checked_against
 from hjb.simulation.experiment import simulate_policy
+from hjb.studies.accuracy.verification import verify_problem
 from hjb.studies.any_model import solve_model
 from hjb.studies.configured import opened, with_findings
-from hjb.studies.evaluation import evaluate_on_grid, evaluate_without_grid
-from hjb.studies.given_rules import as_policy
+from hjb.studies.rules.evaluation import evaluate_on_grid, evaluate_without_grid
+from hjb.studies.rules.given_rules import as_policy
 from hjb.studies.runner import Runner
-from hjb.studies.verification import verify_problem
 from policies.atomic import PathLike
 from policies.format import require_kind
 from policies.store import as_result
@@ -408,6 +408,6 @@ def compare(model: Config | Source, *, threads: int | None = None) -> xr.Dataset
     >>> [round(float(cost.sel(variant=name)), -3) for name in ("any stock", "I: no stock", "no maintenance")]
     [97000.0, 131000.0, 114000.0]
     """
-    from hjb.studies.comparison import compare_variants
+    from hjb.studies.rules.comparison import compare_variants
 
     return compare_variants(as_model(model), threads)

@@ -161,6 +161,6 @@ def export(
 def _assessed(result: xr.Dataset, quick: bool) -> xr.Dataset:
     if quick or not with_role(result, "visits"):
         return result
-    from hjb.studies.assessment import assess
+    from hjb.studies.rules.assessment import assess
 
     return assess(result)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from policies.summary.text import number
-from policies.summary.units import Units
+from policies.wording.text import number
+from policies.wording.units import Units
 
 ABSURD_INTEREST = 0.5
 """No plant pays more than this a year, whereas a yearly 5% that is taken as monthly comes to more."""

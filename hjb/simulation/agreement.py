@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from policies.summary.text import number
+from policies.wording.text import number
 
 HALF_WIDTHS = 2
 """A right 95% interval misses one time in twenty. One of twice the width misses about once in ten thousand."""

@@ -28,8 +28,8 @@ from hjb.simulation.model import OUTSIDE, Simulator
 from hjb.simulation.sampling import BATCHES, Design, Sample, UnboundedError, sample_paths
 from hjb.support.intervals import check_effort, ratio_half_width
 from policies.format import stamp
-from policies.summary.text import percent
-from policies.summary.units import Units
+from policies.wording.text import percent
+from policies.wording.units import Units
 
 STEPS = 2_000_000
 """The default work for each of the two experiments."""

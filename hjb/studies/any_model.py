@@ -9,7 +9,7 @@ from hjb.models.loading import Config
 from hjb.problem.definition import Problem
 from hjb.problem.settings import check_accuracy
 from hjb.studies.configured import opened, with_findings
-from hjb.studies.evaluation import evaluate_without_grid, rival
+from hjb.studies.rules.evaluation import evaluate_without_grid, rival
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
 from policies.summary.opening import IN_USE

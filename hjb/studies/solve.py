@@ -19,14 +19,14 @@ from hjb.problem.definition import Problem
 from hjb.studies.adaptive.planner import Hold
 from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
+from hjb.studies.checks.counted import counted_accuracy
+from hjb.studies.checks.cut_ends import EndCheck
+from hjb.studies.checks.end_artefacts import value_correction, without_end_artefacts
+from hjb.studies.checks.flatness import flatness
+from hjb.studies.checks.long_run import check_long_run
+from hjb.studies.checks.small_copy import SmallCopy
 from hjb.studies.configured import MEANS, with_alerts
-from hjb.studies.counted import counted_accuracy
-from hjb.studies.cut_ends import EndCheck
-from hjb.studies.end_artefacts import value_correction, without_end_artefacts
-from hjb.studies.flatness import flatness
-from hjb.studies.long_run_check import check_long_run
 from hjb.studies.runner import Runner, add_means, describe, first_guess, require_limit_met
-from hjb.studies.small_copy import SmallCopy
 
 
 def solve_problem(

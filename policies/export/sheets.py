@@ -17,10 +17,10 @@ from policies.summary.card import card_parts
 from policies.summary.outline import CARD_HEADING, input_rows, outline
 from policies.summary.parts import Listing, Part
 from policies.summary.policy import wrapped
-from policies.summary.text import sentence
 from policies.summary.thresholds import MARKS, NOT_REACHED, node_text, threshold_heading, threshold_text
-from policies.summary.units import label, units_of
 from policies.thresholds import Status
+from policies.wording.text import sentence
+from policies.wording.units import label, units_of
 
 MOST_ROWS = 2**20
 _MOST_ACROSS = 256

@@ -14,9 +14,9 @@ from policies.plots.plane import is_decision
 from policies.plots.settings import action_text, control_slice, usual_setting
 from policies.plots.subject import is_met
 from policies.plots.view import Slices, View, choose, describe, main_axes, open_modes
-from policies.summary.text import sentence
-from policies.summary.units import label, units_of
 from policies.thresholds import Status
+from policies.wording.text import sentence
+from policies.wording.units import label, units_of
 
 _FILLS = ["#E3F0F9", "#FBDDC7", "#EBD9EA", "#F6EDBE", "#D5EEE3"]
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from policies.plots.labels import Labels
 from policies.plots.subject import shares_at
-from policies.summary.text import sentence
-from policies.summary.units import label, units_of
 from policies.visits import Visits, quantiles
+from policies.wording.text import sentence
+from policies.wording.units import label, units_of
 
 INK = "#1b2733"
 _WAITING = 1.3

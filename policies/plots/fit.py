@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFor
 from policies.format import require_kind
 from policies.plots.fonts import with_fonts
 from policies.plots.style import Panels, frame, heading, line_style, panels
-from policies.summary.text import number
+from policies.wording.text import number
 
 _WORDS = {
     "failure": ("Life", "Age", "Share not yet failed", "Kaplan-Meier"),

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 
 from policies.plots import style
 from policies.plots.view import main_axes, open_modes
-from policies.summary.text import number, percent, rounded
 from policies.summary.thresholds import threshold_heading
-from policies.summary.units import label, units_of, with_money
+from policies.wording.text import number, percent, rounded
+from policies.wording.units import label, units_of, with_money
 
 _BEST = "#D55E00"
 _TOLERANCES = 40

@@ -17,9 +17,9 @@ from policies.plots.labels import Labels
 from policies.plots.settings import action_text, control_slice, usual_setting
 from policies.plots.subject import is_met, visits_in
 from policies.plots.view import Slices, View, choose, describe, main_axes
-from policies.summary.text import sentence
-from policies.summary.units import label
 from policies.thresholds import Status
+from policies.wording.text import sentence
+from policies.wording.units import label
 
 _LINES = ["#0072B2", "#007A5A", "#8E4A86", "#7A5C00"]
 _ZONES = [("#FBDDC7", "#B34700"), ("#EBD9EA", "#8E4A86"), ("#F6EDBE", "#7A5C00")]

@@ -16,8 +16,8 @@ from policies.plots.subject import Result, presented, visits_in
 from policies.plots.view import Slices, describe, main_axes, open_modes, picks
 from policies.states import is_hidden
 from policies.store import as_result
-from policies.summary.text import sentence, words
-from policies.summary.units import label
+from policies.wording.text import sentence, words
+from policies.wording.units import label
 
 
 @with_fonts

@@ -15,7 +15,7 @@ from policies.plots import style
 from policies.plots.fonts import with_fonts
 from policies.plots.subject import Result, presented
 from policies.plots.ticks import plain_numbers
-from policies.summary.units import units_of
+from policies.wording.units import units_of
 
 _STAR: dict[str, Any] = {
     "marker": "*",

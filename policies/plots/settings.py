@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from policies.format import is_integer, state_dims
 from policies.plots.framing import framed
-from policies.summary.text import number, percent, sentence, words
-from policies.summary.units import SHARE, singular
 from policies.switching import acting_nodes, placed_thresholds
+from policies.wording.text import number, percent, sentence, words
+from policies.wording.units import SHARE, singular
 
 
 def control_slice(

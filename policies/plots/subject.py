@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from policies.atomic import PathLike
 from policies.format import is_integer, require_kind
 from policies.store import as_result
-from policies.summary.units import units_of
 from policies.visits import RARE, Visits, quantiles, visits_of
+from policies.wording.units import units_of
 
 Result = xr.Dataset | PathLike
 

@@ -29,9 +29,9 @@ from policies.plots.view import (
     series_axis,
     variable,
 )
-from policies.summary.text import number
 from policies.summary.thresholds import error_text, node_text, supported_digits, threshold_heading
 from policies.thresholds import Status
+from policies.wording.text import number
 
 _MARGIN = 0.05
 _UNREACHED, _THROUGHOUT = 10, 11

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from policies.summary.units import SHARE
+from policies.wording.units import SHARE
 
 
 class _Numbers(Formatter):

@@ -11,8 +11,8 @@ from grids.errors import InputError, suggest
 from policies.format import is_integer, with_role
 from policies.plots.subject import visits_in
 from policies.states import check_names, checked, is_hidden, node_index, usual_node, usual_nodes
-from policies.summary.text import number
-from policies.summary.units import label, units_of
+from policies.wording.text import number
+from policies.wording.units import label, units_of
 
 Slices = Mapping[str, Any]
 

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from policies.format import error_name, is_integer, state_dims, status_name, with_role
 from policies.states import is_even, is_hidden, node_index, usual_node
-from policies.summary.text import sentence, words
 from policies.summary.thresholds import rounded_up, threshold_heading
-from policies.summary.units import label
 from policies.switching import placed_thresholds
+from policies.wording.text import sentence, words
+from policies.wording.units import label
 
 MOST_STATES = 16_000_000
 MOST_BYTES = 4_000_000

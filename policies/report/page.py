@@ -15,7 +15,7 @@ from policies.summary.card import card_parts
 from policies.summary.html import parts_html, table_html
 from policies.summary.outline import input_rows, input_text, outline
 from policies.summary.parts import Listing
-from policies.summary.text import words
+from policies.wording.text import words
 
 _PAGE_LINES = 23
 """The rows and lines that fit on a card at full size. More are printed smaller, to keep to one page."""

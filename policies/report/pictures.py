@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from policies.format import with_role
-from policies.summary.text import words
+from policies.wording.text import words
 
 
 def pictures(dataset: xr.Dataset) -> Iterator[tuple[str, bytes]]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from policies.summary.text import number, words
-from policies.summary.units import SHARE, Units
+from policies.wording.text import number, words
+from policies.wording.units import SHARE, Units
 
 Figures = Mapping[str, float | None]
 LEVELS, EVENTS, COSTS = "levels", "events", "costs"

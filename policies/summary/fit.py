@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from policies.summary.text import columns, number
+from policies.wording.text import columns, number
 
 _HEADINGS = {
     "failure": "Age at failure: {law}, from {failures:,} failures and {censored:,} censored runs",

@@ -7,10 +7,10 @@ import xarray as xr
 
 from policies.states import is_hidden
 from policies.summary.figures import without_noise
-from policies.summary.text import listed, number, percent, rounded, sentence, words
 from policies.summary.thresholds import error_text, supported_digits
-from policies.summary.units import Units, label, units_of, with_money
 from policies.visits import Visits
+from policies.wording.text import listed, number, percent, rounded, sentence, words
+from policies.wording.units import Units, label, units_of, with_money
 
 UNMEASURED = "The grid's own error is not measured, and can be large. hjb verify measures it."
 EXACT = "That is exact for your inputs: every axis counts, so nothing is approximated."

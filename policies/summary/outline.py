@@ -14,10 +14,10 @@ from policies.summary.figures import COSTS, EVENTS, LEVELS, Figures, figure_grou
 from policies.summary.opening import UNMEASURED, cost_error, cost_meaning, cycle_sentences, is_exact, opening
 from policies.summary.parts import Listing, Part, Rows
 from policies.summary.sweep import change_notes, change_rows
-from policies.summary.text import number, percent, rounded, sentence
 from policies.summary.thresholds import error_text, supported_digits
-from policies.summary.units import Units, units_of
 from policies.visits import visits_of
+from policies.wording.text import number, percent, rounded, sentence
+from policies.wording.units import Units, units_of
 
 CARD_HEADING = "The operator's card"
 _MOST_NODES = 12

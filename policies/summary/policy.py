@@ -18,10 +18,10 @@ from policies.summary.figures import (
 from policies.summary.opening import opening
 from policies.summary.parts import Listing, Part
 from policies.summary.tables import threshold_table
-from policies.summary.text import columns, number, rounded, sentence, words
 from policies.summary.thresholds import MARKS
-from policies.summary.units import label, units_of
 from policies.visits import Visits, visits_of
+from policies.wording.text import columns, number, rounded, sentence, words
+from policies.wording.units import label, units_of
 
 WIDTH = 100
 

@@ -5,8 +5,8 @@ import math
 import xarray as xr
 
 from policies.summary.figures import figure_rows
-from policies.summary.text import columns, number, percent, rounded, sentence, words
-from policies.summary.units import SHARE, Units, units_of
+from policies.wording.text import columns, number, percent, rounded, sentence, words
+from policies.wording.units import SHARE, Units, units_of
 
 _RESIDUE = 1e-9
 """A search for a number whose best value is 0 may stop short of it by this much."""

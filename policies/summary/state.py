@@ -5,10 +5,10 @@ import math
 import xarray as xr
 
 from policies.format import error_name, status_name, with_role
-from policies.summary.text import number
 from policies.summary.thresholds import threshold_with_error
-from policies.summary.units import units_of
 from policies.thresholds import Status
+from policies.wording.text import number
+from policies.wording.units import units_of
 
 
 def state_lines(policy: xr.Dataset, found: xr.Dataset) -> list[str]:

@@ -6,8 +6,8 @@ import xarray as xr
 
 from policies.summary.figures import EVENTS, figure_group, figure_rows, shown_figures
 from policies.summary.policy import grid_text
-from policies.summary.text import columns, number, percent, rounded, words
-from policies.summary.units import SHARE, Units, units_of, with_money
+from policies.wording.text import columns, number, percent, rounded, words
+from policies.wording.units import SHARE, Units, units_of, with_money
 
 _ROUNDING = 1e-9
 """A smaller error is shown as 0, and a smaller bound as this."""

@@ -10,10 +10,10 @@ from policies.cases import Case, Cases, setting_text
 from policies.format import error_name, status_name, with_role
 from policies.states import usual_nodes
 from policies.summary.opening import with_error
-from policies.summary.text import columns, number, rounded, words
 from policies.summary.thresholds import supported_digits
-from policies.summary.units import SHARE, Units, label, units_of
 from policies.thresholds import Status
+from policies.wording.text import columns, number, rounded, words
+from policies.wording.units import SHARE, Units, label, units_of
 
 WITHIN_ERROR = "within error"
 _STRAY = 0.05

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from grids.interpolation import nearest
 from policies.format import error_name, is_integer, status_name
 from policies.states import is_hidden, is_single, node_index, usual_node, usual_nodes
-from policies.summary.text import equal_runs
 from policies.summary.thresholds import (
     NOT_REACHED,
     error_text,
@@ -20,9 +19,10 @@ from policies.summary.thresholds import (
     threshold_text,
     threshold_with_error,
 )
-from policies.summary.units import label, titled, units_of
 from policies.thresholds import Status, threshold_at
 from policies.visits import RARE, Visits, quantiles
+from policies.wording.text import equal_runs
+from policies.wording.units import label, titled, units_of
 
 _ROWS, _COUNTS, _COLUMNS = 3, 6, 8
 """The most rows for a continuous axis and for a count, and the most columns."""

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from policies.format import error_name
 from policies.states import is_even
-from policies.summary.text import number, sentence
-from policies.summary.units import label
 from policies.thresholds import Status
+from policies.wording.text import number, sentence
+from policies.wording.units import label
 
 NOT_REACHED = "not reached"
 MARKS = {

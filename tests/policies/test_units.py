@@ -2,8 +2,8 @@ import pytest
 
 import hjb
 from policies.summary.figures import figure_rows
-from policies.summary.text import number, percent
-from policies.summary.units import Units, plural, singular
+from policies.wording.text import number, percent
+from policies.wording.units import Units, plural, singular
 
 PUMP = "tests/cases/models/pump.yaml"
 

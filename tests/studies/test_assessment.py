@@ -10,8 +10,8 @@ import pytest
 
 import hjb
 from hjb.models.machine.steps import step_edges
-from hjb.studies.assessment import assess
-from hjb.studies.lattice_search import lattice_descent
+from hjb.studies.rules.assessment import assess
+from hjb.studies.rules.lattice_search import lattice_descent
 from policies.summary import summarise
 
 FILLER, PUMP = "configs/filler.yaml", "tests/cases/models/pump.yaml"

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import hjb
-from hjb.studies.lattice_search import lattice_minimum
+from hjb.studies.rules.lattice_search import lattice_minimum
 from tests.closed_forms import FIRST_MACHINE, age_replacement, replacement_cost, two_mode
 from tests.reference import Reference
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from hjb.models.machine.plant import Plant
 from hjb.problem.expression import Expr, evaluate
-from policies.summary.text import percent
+from policies.wording.text import percent
 
 ALMOST_NONE = 0.2
 """A policy that makes less than this share of what is demanded, and of what it could make, has given up."""

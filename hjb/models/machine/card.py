@@ -15,9 +15,9 @@ from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import Plant
 from hjb.models.machine.steps import step_edges
 from policies.format import with_role
-from policies.summary.text import equal_runs, listed, number, percent, rounded, words
-from policies.summary.units import Units, units_of
 from policies.visits import Visits
+from policies.wording.text import equal_runs, listed, number, percent, rounded, words
+from policies.wording.units import Units, units_of
 
 EDGES, STOCK, SHARE = "edges", "hedging_point", "inspection_rate"
 REMAKE, REPLACE = "remanufacturing_threshold", "replacement_failures"

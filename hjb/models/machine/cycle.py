@@ -7,9 +7,9 @@ import xarray as xr
 
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import age_name
-from policies.summary.text import listed, percent, sentence, words
-from policies.summary.units import units_of
 from policies.visits import RARE, Visits
+from policies.wording.text import listed, percent, sentence, words
+from policies.wording.units import units_of
 
 RUNNING = "operational"
 _BUILD_UP = 0.5

@@ -29,7 +29,7 @@ from hjb.problem.expression import ONE, ZERO, Expr, minimum, symbol
 from hjb.problem.process import Process
 from hjb.problem.settings import Objective, Solver
 from hjb.support.errors import ConvergenceError
-from policies.summary.text import number
+from policies.wording.text import number
 
 # The widest error bound, as a share of the demand or the margin, with which a margin is still given.
 _PRECISION = 0.01

@@ -11,8 +11,8 @@ from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, Formula, clip, constant, maximum, minimum, substitute, symbol, where
 from hjb.problem.reporting import Curve, Kpi, Threshold
 from hjb.problem.totals import PRIVATE
-from policies.summary.text import words
-from policies.summary.units import SHARE, Units
+from policies.wording.text import words
+from policies.wording.units import SHARE, Units
 
 _LABELS = {
     "recovery": "recovery stock",

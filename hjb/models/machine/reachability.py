@@ -11,7 +11,7 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.plant import Plant
 from hjb.problem.expression import ONE, ZERO, evaluate, minimum
-from policies.summary.text import number
+from policies.wording.text import number
 
 _ANY_AGES = np.geomspace(1e-9, 1e15, 2401)
 """Where to look along an age axis that has no nodes yet."""

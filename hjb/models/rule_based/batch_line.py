@@ -26,7 +26,7 @@ from hjb.models.rule_based.lots import TOTALS, Line, run_line
 from hjb.models.rule_based.search import Score, Span
 from hjb.models.rule_based.spec import Decision, Samples, StockSpec
 from hjb.support.intervals import estimates
-from policies.summary.units import SHARE
+from policies.wording.units import SHARE
 
 DURATIONS = 2**16
 """The repair and overhaul times drawn for a run to pick from."""

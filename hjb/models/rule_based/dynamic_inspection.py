@@ -21,7 +21,7 @@ from hjb.models.rule_based.cycles import Totals, sum_cycles
 from hjb.models.rule_based.distributions import Array, Defects, Distribution, gauss_points
 from hjb.models.rule_based.search import Score, Span
 from hjb.models.rule_based.spec import Decision, Samples, StockAndAge, StockSpec
-from policies.summary.units import SHARE
+from policies.wording.units import SHARE
 
 AGE_STEPS = 20_000
 """The steps of age in which a simulation traces a cycle."""

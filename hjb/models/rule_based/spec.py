@@ -14,7 +14,7 @@ from hjb.config.schema import Block, ByShape, NonNegative, NonNegativeOrInf, Pos
 from hjb.models.rule_based.distributions import Array
 from hjb.models.rule_based.search import Score, Span, global_search
 from hjb.problem.checking import check_units
-from policies.summary.units import Units
+from policies.wording.units import Units
 
 Decision = dict[str, float]
 Samples = dict[str, tuple[Array, Array]]

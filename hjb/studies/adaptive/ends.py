@@ -12,7 +12,7 @@ from hjb.engine.chain.build import Chain
 from hjb.problem.probing import stops_changing
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain
-from policies.summary.text import number
+from policies.wording.text import number
 
 RARE, RARE_IN_THE_LONG_RUN = 1e-6, 1e-5
 """An end is far enough if the process spends less than this share of its time at its node."""

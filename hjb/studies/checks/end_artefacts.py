@@ -29,7 +29,7 @@ from hjb.problem.process import Process
 from hjb.problem.settings import Solver
 from hjb.studies.adaptive.indicators import SLACK
 from hjb.studies.adaptive.study import Study
-from hjb.studies.small_copy import CHEAP_STATES, FAILURES
+from hjb.studies.checks.small_copy import CHEAP_STATES, FAILURES
 
 MARGINS = (1, 1 / 2, 1 / 4, 1 / 8)
 """The widths to try for the margin, as shares of each axis's range."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from policies.summary.text import number, percent, rounded, words
+from policies.wording.text import number, percent, rounded, words
 
 SHARE = "%"
 """The unit of a figure that is stored as a share, and shown as a percentage."""

@@ -35,8 +35,8 @@ from hjb.studies.runner import Runner
 from hjb.studies.solve import begin_study, extrapolated
 from hjb.support.errors import ConvergenceError
 from policies.format import stamp
-from policies.summary.text import number
 from policies.thresholds import Status
+from policies.wording.text import number
 
 VISITED = 0.99
 """Thresholds are compared over the states that hold this share of the time."""

@@ -18,9 +18,9 @@ from hjb.problem.definition import Problem
 from hjb.studies.adaptive.planner import Hold
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.configured import opened, with_findings
-from hjb.studies.given_rules import is_function, sets_controls, with_policy, with_text_read
-from hjb.studies.lattice_search import Point, lattice_minimum
-from hjb.studies.policy_tables import read_policy_table, settings_in
+from hjb.studies.rules.given_rules import is_function, sets_controls, with_policy, with_text_read
+from hjb.studies.rules.lattice_search import Point, lattice_minimum
+from hjb.studies.rules.policy_tables import read_policy_table, settings_in
 from hjb.studies.runner import Runner
 from hjb.studies.solve import begin_study, solve_problem
 from hjb.support.errors import ConvergenceError, NoChoiceError, UndefinedAverageError

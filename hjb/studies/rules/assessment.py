@@ -19,9 +19,9 @@ from hjb.models.loading import Config, load
 from hjb.problem.checking import start_state
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.configured import opened
-from hjb.studies.evaluation import best_rule, cost_on, rival
-from hjb.studies.given_rules import with_policy
-from hjb.studies.lattice_search import Point, lattice_descent
+from hjb.studies.rules.evaluation import best_rule, cost_on, rival
+from hjb.studies.rules.given_rules import with_policy
+from hjb.studies.rules.lattice_search import Point, lattice_descent
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
 from hjb.support.errors import ConvergenceError

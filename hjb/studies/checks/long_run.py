@@ -20,11 +20,11 @@ from hjb.engine.solvers.stationary import RESTART, Occupation, occupation
 from hjb.problem.definition import Problem
 from hjb.problem.probing import stops_changing
 from hjb.problem.totals import COST, name_figures
-from hjb.studies.cut_ends import OFTEN, STUCK, cut_warning, is_written
+from hjb.studies.checks.cut_ends import OFTEN, STUCK, cut_warning, is_written
+from hjb.studies.checks.small_copy import CHEAP_STATES, FAILURES, SmallCopy
 from hjb.studies.runner import Solved
-from hjb.studies.small_copy import CHEAP_STATES, FAILURES, SmallCopy
 from hjb.support.errors import ConvergenceError
-from policies.summary.text import number, words
+from policies.wording.text import number, words
 
 RIM = 0.1
 """This share of the way from the start to an end counts as being at that end."""

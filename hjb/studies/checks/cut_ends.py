@@ -19,9 +19,9 @@ from hjb.problem.probing import stops_changing
 from hjb.studies.adaptive.ends import RARE
 from hjb.studies.adaptive.indicators import SLACK, profiles
 from hjb.studies.adaptive.target import DEFAULT_ACCURACY, TIGHTEST, default_accuracy
-from hjb.studies.small_copy import FAILURES, SmallCopy
-from policies.summary.text import percent
+from hjb.studies.checks.small_copy import FAILURES, SmallCopy
 from policies.thresholds import Status
+from policies.wording.text import percent
 
 OFTEN, STUCK = 1e-3, 0.02
 """Shares of the time at an end: above the first it is moved far, and above the second the process lives there."""

@@ -1,0 +1,1 @@
+"""What does a given rule cost, and which simple rule is best?"""

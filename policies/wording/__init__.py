@@ -1,0 +1,1 @@
+"""Numbers, units and lists as a reader sees them. Any room may use these for its messages."""
