@@ -2,11 +2,11 @@
 
 from functools import cache
 from importlib.metadata import version
-from typing import Any
 
 import xarray as xr
 
 from grids.errors import InputError
+from policies.attrs.common import Kind, Stamp
 
 FORMAT = "hjb-result"
 FORMAT_VERSION = 1
@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 _package_version = cache(version)
 
 
-def stamp(kind: str) -> dict[str, Any]:
+def stamp(kind: Kind) -> Stamp:
     """The attributes that mark a dataset as a result of this kind."""
     return {
         "format": FORMAT,

@@ -12,7 +12,7 @@ from hjb.studies.configured import opened, with_findings
 from hjb.studies.rules.evaluation import evaluate_without_grid, rival
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
-from policies.summary.opening import IN_USE
+from policies.attrs.policy import IN_USE
 
 QUICK_STATES = 50_000
 

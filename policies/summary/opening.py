@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from policies.attrs.policy import CARD
 from policies.states import is_hidden
 from policies.summary.figures import without_noise
 from policies.summary.thresholds import error_text, supported_digits
@@ -14,8 +15,6 @@ from policies.wording.units import Units, label, units_of, with_money
 
 UNMEASURED = "The grid's own error is not measured, and can be large. hjb verify measures it."
 EXACT = "That is exact for your inputs: every axis counts, so nothing is approximated."
-IN_USE, SIMPLE, CARD = "rule in use", "best simple rule", "card"
-"""The keys of a result's `comparisons`."""
 _MOST_EVENTS = 3
 
 

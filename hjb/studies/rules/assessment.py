@@ -25,8 +25,8 @@ from hjb.studies.rules.lattice_search import Point, lattice_descent
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
 from hjb.support.errors import ConvergenceError
+from policies.attrs.policy import CARD, SIMPLE
 from policies.states import is_single
-from policies.summary.opening import CARD, SIMPLE
 from policies.visits import Visits, visits_of
 
 QUICK_STATES, MOST_STATES, FEWEST_NODES = 20_000, 400_000, 18

@@ -1,0 +1,163 @@
+"""The attributes of a solved or evaluated policy."""
+
+from typing import NotRequired, TypeAlias, TypedDict, cast
+
+import xarray as xr
+
+from policies.attrs.common import ConfigData, Criterion, Figures, ResultAttrs
+
+IN_USE = "rule in use"
+SIMPLE = "best simple rule"
+CARD = "card"
+"""These three are the keys of `comparisons`."""
+
+PolicyBlock: TypeAlias = dict[str, float | str]
+"""A rule as a config's `policy` block: a number or a formula for each key."""
+
+
+class Accuracy(TypedDict):
+    """How far `cost` may be from that of the continuous problem."""
+
+    target: float | None
+    """The share of the cost that was aimed at. A written grid has none."""
+    exact: NotRequired[bool]
+    error_estimate: float
+    extrapolated_cost: float
+    grid_cost: float
+    """The finest grid's own cost."""
+    settings: ConfigData
+    """The dotted config keys that give the finest grid."""
+
+
+class PhaseFit(TypedDict):
+    """How a duration is carried in phases. `cv` is the spread asked for, as a share of the mean."""
+
+    phases: int
+    cv: float
+    fitted_cv: float
+
+
+class Limit(TypedDict):
+    kpi: str
+    max: float
+    met: bool
+
+
+class LimitGap(TypedDict):
+    lower_bound: float
+    """No policy that keeps the limit costs less."""
+    gap: float
+
+
+class Place(TypedDict):
+    """Where on one axis an event happens: the mean, and the range that holds 80% of the events."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class Event(TypedDict):
+    frequency: float
+    at: dict[str, Place]
+
+
+class Flatness(TypedDict):
+    """What it costs to move a threshold."""
+
+    levels: list[float]
+    extra_costs: list[float]
+    tolerance: float
+    range: list[float | None]
+    """The lowest and highest level that add at most the tolerance. An end that was not found is None."""
+    top: bool
+    """Whether the levels are the highest in use, not the mean."""
+
+
+class Comparison(TypedDict, total=False):
+    """A rule beside the best policy. It has either a `fault` or the figures."""
+
+    rule: PolicyBlock
+    words: str
+    fault: str
+    cost: float
+    saving: float
+    """What the best policy saves over the rule."""
+    saving_error: float
+    meets_limit: bool
+
+
+class CardTable(TypedDict):
+    caption: str
+    rows: list[list[str]]
+    """The first is the head."""
+
+
+class CardPage(TypedDict):
+    tables: list[CardTable]
+    notes: list[str]
+
+
+class Cycle(TypedDict):
+    """A machine's usual cycle. Beside the sentences, each figure that they state is stored under its own name."""
+
+    sentences: list[str]
+
+
+class PolicyAttrs(ResultAttrs):
+    criterion: Criterion
+    discount_rate: NotRequired[float]
+    start: NotRequired[dict[str, float | str]]
+    cost: float
+    error_bound: float
+    """The solver's proved error on the chain."""
+    accuracy: NotRequired[Accuracy]
+
+    # How it was solved
+    states: int
+    distinct_states: int
+    method: str
+    scheme: NotRequired[str]
+    iterations: int
+    durations: dict[str, PhaseFit]
+    sojourns: NotRequired[list[str]]
+    solve_seconds: float
+    long_run_seconds: NotRequired[float]
+    compile_seconds: NotRequired[float]
+    resumed: NotRequired[bool]
+
+    # The long run
+    kpis: Figures
+    no_long_run: NotRequired[str]
+    """Why there are no figures."""
+    limit: NotRequired[Limit]
+    limit_gap: NotRequired[LimitGap]
+    shadow_price: NotRequired[float | None]
+    events: NotRequired[dict[str, Event]]
+    zones: NotRequired[dict[str, float]]
+    """By threshold: its zone's share of the time, or of the events."""
+
+    # The advice
+    cycle: NotRequired[Cycle]
+    flatness: NotRequired[dict[str, Flatness]]
+    comparisons: NotRequired[dict[str, Comparison]]
+    card: NotRequired[CardPage]
+    assessed: NotRequired[bool]
+    """Whether simpler rules have been sought."""
+
+    # Only for a rule that was evaluated
+    decision: NotRequired[PolicyBlock]
+    optimal_cost: NotRequired[float]
+    optimal_kpis: NotRequired[Figures]
+    saving: NotRequired[float]
+    saving_error: NotRequired[float]
+    saving_share: NotRequired[float]
+
+    # Only for a case of a sweep
+    warm: NotRequired[bool]
+    in_use: NotRequired[dict[str, list[float] | None]]
+
+
+def policy_attrs(dataset: xr.Dataset) -> PolicyAttrs:
+    """A policy's own `attrs`."""
+    return cast(PolicyAttrs, dataset.attrs)

@@ -1,0 +1,77 @@
+"""The attributes of a result's axes and variables."""
+
+from collections.abc import Hashable
+from typing import Literal, NotRequired, TypeAlias, TypedDict, cast
+
+import xarray as xr
+
+Side: TypeAlias = Literal["above", "below"]
+
+
+class AxisAttrs(TypedDict, total=False):
+    long_name: str
+    default: float
+    """What a lookup takes if it is given none."""
+    period: float
+    """Only on a periodic axis."""
+    usual: list[float]
+    """On an automatic axis: the range that holds nearly all of the time."""
+
+
+class VariableAttrs(TypedDict):
+    long_name: str
+    role: str
+
+
+class ControlAttrs(VariableAttrs):
+    modes: list[str]
+    """The modes in which it can be set."""
+
+
+class ThresholdAttrs(VariableAttrs):
+    """A threshold is where a zone of the policy starts along one axis."""
+
+    along: str
+    side: Side
+    """Where the zone lies."""
+    modes: list[str]
+    controls: list[str]
+    """Those that define the zone."""
+    meaning: str
+    """What to do in the zone, in words."""
+    over: NotRequired[list[str]]
+    """The axes to plot it over."""
+
+
+class CurveAttrs(VariableAttrs):
+    reference_for: NotRequired[str]
+    """A control to compare it with."""
+
+
+class VisitsAttrs(VariableAttrs):
+    idle: list[str]
+    """The axes that matter in no mode."""
+
+
+def axis_attrs(dataset: xr.Dataset, name: Hashable) -> AxisAttrs:
+    return cast(AxisAttrs, dataset.variables[name].attrs)
+
+
+def variable_attrs(dataset: xr.Dataset, name: Hashable) -> VariableAttrs:
+    return cast(VariableAttrs, dataset.variables[name].attrs)
+
+
+def control_attrs(dataset: xr.Dataset, name: Hashable) -> ControlAttrs:
+    return cast(ControlAttrs, dataset.variables[name].attrs)
+
+
+def threshold_attrs(dataset: xr.Dataset, name: Hashable) -> ThresholdAttrs:
+    return cast(ThresholdAttrs, dataset.variables[name].attrs)
+
+
+def curve_attrs(dataset: xr.Dataset, name: Hashable) -> CurveAttrs:
+    return cast(CurveAttrs, dataset.variables[name].attrs)
+
+
+def visits_attrs(dataset: xr.Dataset, name: Hashable) -> VisitsAttrs:
+    return cast(VisitsAttrs, dataset.variables[name].attrs)
