@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from grids.errors import InputError
-from hjb.records.fragment import age_blocks, as_yaml
-from hjb.records.log import Log, read_log
-from hjb.records.options import Decimal, FirstRun, Options, Pairs
-from hjb.records.parts import Part, TooLittle, Unfit, defect_part, duration_part, failure_part
+from hjb.records.fitting.fragment import age_blocks, as_yaml
+from hjb.records.fitting.parts import Part, TooLittle, Unfit, defect_part, duration_part, failure_part
+from hjb.records.reading.log import Log, read_log
+from hjb.records.reading.options import Decimal, FirstRun, Options, Pairs
 from hjb.records.tabular.dates import Order
 from policies.format import stamp
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hjb.records.defects import fit_defects
-from hjb.records.families import FAMILIES
-from hjb.records.laws import fit_laws as fit_lives
+from hjb.records.fitting.defects import fit_defects
+from hjb.records.fitting.families import FAMILIES
+from hjb.records.fitting.laws import fit_laws as fit_lives
+from hjb.records.fitting.parts import duration_part
+from hjb.records.fitting.survival import survival
 from hjb.records.lives import Lives
-from hjb.records.parts import duration_part
-from hjb.records.survival import survival
 
 TRUTH = {"exponential": {"scale": 90}, "weibull": {"shape": 2.5, "scale": 90}}
 TRUTH |= {"gamma": {"shape": 3, "scale": 30}, "lognormal": {"shape": 0.8, "scale": 70}}
@@ -55,7 +55,7 @@ def test_the_exponential_interval_has_its_closed_form():
 
 
 def test_weibull_intervals_cover_the_truth_about_95_times_in_100(monkeypatch):
-    monkeypatch.setattr("hjb.records.laws.FAMILIES", {"weibull": stats.weibull_min})
+    monkeypatch.setattr("hjb.records.fitting.laws.FAMILIES", {"weibull": stats.weibull_min})
     found = [fit_laws(*runs("weibull", 30, seed))[0].parameters() for seed in range(100)]
     for name, truth in TRUTH["weibull"].items():
         assert 89 <= sum(covers(parameters[name], truth) for parameters in found) <= 99
@@ -145,6 +145,6 @@ def test_the_survival_curve_is_scipys():
 def test_many_rows_give_the_same_law_as_a_search_on_all(monkeypatch):
     failures, censored = runs("weibull", 5000)
     whole = fit_laws(failures, censored)
-    monkeypatch.setattr("hjb.records.laws.MANY", 300)
+    monkeypatch.setattr("hjb.records.fitting.laws.MANY", 300)
     for law, quick in zip(whole, fit_laws(failures, censored), strict=True):
         assert quick.logs == pytest.approx(law.logs, abs=2e-5)

@@ -11,8 +11,8 @@ from scipy import stats
 
 import hjb
 from hjb.problem.expression import evaluate
-from hjb.records.log import read_log
-from hjb.records.options import Options
+from hjb.records.reading.log import read_log
+from hjb.records.reading.options import Options
 from policies.plots.fit import plot_fit
 
 SAMPLE = "configs/sample_log.csv"

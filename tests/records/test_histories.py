@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import hjb
-from hjb.records.log import read_log
-from hjb.records.options import Options
+from hjb.records.reading.log import read_log
+from hjb.records.reading.options import Options
 from tests.records.fleets import history, work_orders
 
 ORDERS = work_orders(history(0, machines=2, jobs=8))
@@ -266,7 +266,7 @@ def test_the_intervals_cover_about_95_times_in_100(log):
 
 def test_a_long_history_is_searched_on_a_part_and_fitted_on_all(log, monkeypatch):
     whole, own = effects(log, 3, 10, 300, kept=(0.5, 0), due=np.inf)
-    monkeypatch.setattr("hjb.records.virtual_age.MANY", 2100)
+    monkeypatch.setattr("hjb.records.fitting.virtual_age.MANY", 2100)
     part, parts = effects(log, 3, 10, 300, kept=(0.5, 0), due=np.inf)
     assert parts[REPAIR] == pytest.approx(own[REPAIR], abs=0.005)
     assert part.failure["estimates"]["shape"] == pytest.approx(whole.failure["estimates"]["shape"], rel=0.005)

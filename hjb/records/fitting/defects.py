@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from grids.arrays import Floats
-from hjb.records.laws import around
+from hjb.records.fitting.laws import around
 
 _FREE = {"rising": [0, 2, 3], "levelling": [0, 1, 2, 3]}
 """Which of initial, final, log scale and log shape each curve fits."""

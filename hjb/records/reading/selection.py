@@ -6,11 +6,12 @@ import numpy as np
 
 from grids.arrays import Array, Floats
 from grids.errors import InputError, suggest
-from hjb.records.events import FAILING, Event, event_of_mode, read_events
-from hjb.records.reading import Reading
+from hjb.records.events import FAILING, Event
+from hjb.records.reading.codes import event_of_mode, read_events
+from hjb.records.reading.columns import Reading
+from hjb.records.reading.units import words_of
 from hjb.records.tabular import TOTALS
 from hjb.records.tabular.header import simplified
-from hjb.records.units import words_of
 
 _MEANINGS = {Event.left: "failed by then", Event.running: "censored", Event.ignore: "skipped"}
 _MOST_CODES = 12

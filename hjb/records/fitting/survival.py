@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from grids.arrays import Floats
-from hjb.records.families import cumulative_hazard
-from hjb.records.laws import MANY, FittedDistribution
+from hjb.records.fitting.families import cumulative_hazard
+from hjb.records.fitting.laws import MANY, FittedDistribution
 from hjb.records.lives import Lives
 
 _BANDS = 8

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from hjb.records.events import is_flag
+from hjb.records.reading.codes import is_flag
+from hjb.records.reading.units import UNITS, words_of
 from hjb.records.tabular.dates import is_clock, is_date, is_sheet_day
 from hjb.records.tabular.header import simplified
 from hjb.records.tabular.numbers import Cell, is_number, tidy
-from hjb.records.units import UNITS, words_of
 
 
 def _words(text: str) -> frozenset[str]:

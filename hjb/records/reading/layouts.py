@@ -7,10 +7,10 @@ import numpy as np
 from grids.arrays import Array, Floats
 from grids.errors import InputError
 from hjb.records.events import Event
-from hjb.records.meters import meter_or_ages
-from hjb.records.reading import Reading
-from hjb.records.roles import flag
-from hjb.records.units import TIME, words_of
+from hjb.records.reading.columns import Reading
+from hjb.records.reading.meters import meter_or_ages
+from hjb.records.reading.roles import flag
+from hjb.records.reading.units import TIME, words_of
 
 
 @dataclass(frozen=True)

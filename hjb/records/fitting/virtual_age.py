@@ -21,11 +21,11 @@ from scipy.linalg import solve_banded
 
 from grids.arrays import Array, Floats
 from hjb.records.events import Event
-from hjb.records.families import cumulative_hazard, log_likelihood
-from hjb.records.histories import Runs
-from hjb.records.laws import CLEARLY, MANY, FittedDistribution
+from hjb.records.fitting.families import cumulative_hazard, log_likelihood
+from hjb.records.fitting.laws import CLEARLY, MANY, FittedDistribution
+from hjb.records.fitting.maxima import covariance_at, polished
 from hjb.records.lives import Lives
-from hjb.records.maxima import covariance_at, polished
+from hjb.records.runs import Runs
 
 REPAIR, MAINTENANCE, GROWTH = "repair_age_kept", "preventive_age_kept", "hazard_factor_per_failure"
 FEWEST_FAILURES, FEWEST_JOBS, MOST_COUNTED = 20, 5, 20

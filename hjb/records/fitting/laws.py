@@ -12,9 +12,9 @@ import numpy as np
 from scipy import optimize, stats
 
 from grids.arrays import Floats
-from hjb.records.families import FAMILIES, log_likelihood
+from hjb.records.fitting.families import FAMILIES, log_likelihood
+from hjb.records.fitting.maxima import covariance_at, polished
 from hjb.records.lives import Lives
-from hjb.records.maxima import covariance_at, polished
 
 CLEARLY = 2
 """A smaller difference in AIC means little."""

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
-from hjb.records.defects import DefectCurve
-from hjb.records.laws import FittedDistribution
+from hjb.records.fitting.defects import DefectCurve
+from hjb.records.fitting.laws import FittedDistribution
 
 Blocks: TypeAlias = Mapping[str, list[str]]
 """The lines under each top-level key."""

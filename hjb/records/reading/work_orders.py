@@ -5,12 +5,12 @@ import numpy as np
 from grids.arrays import Array, Floats
 from grids.errors import InputError
 from hjb.records.events import Event
-from hjb.records.histories import History, runs_of
-from hjb.records.layouts import Clock, machines
-from hjb.records.reading import Reading
-from hjb.records.roles import flag
+from hjb.records.reading.columns import Reading
+from hjb.records.reading.histories import History, runs_of
+from hjb.records.reading.layouts import Clock, machines
+from hjb.records.reading.roles import flag
+from hjb.records.reading.units import HOURS
 from hjb.records.tabular.dates import date_hours
-from hjb.records.units import HOURS
 
 
 def work_dates(log: Reading, clock: Clock, unit: str | None) -> tuple[Floats, Floats]:

@@ -4,12 +4,12 @@ import numpy as np
 
 from grids.arrays import Array, Floats
 from hjb.records.events import FAILING, Event
-from hjb.records.layouts import Clock
 from hjb.records.lives import Lives
-from hjb.records.reading import Reading
-from hjb.records.roles import flag
-from hjb.records.units import HOURS
-from hjb.records.work_orders import end_of_the_log
+from hjb.records.reading.columns import Reading
+from hjb.records.reading.layouts import Clock
+from hjb.records.reading.roles import flag
+from hjb.records.reading.units import HOURS
+from hjb.records.reading.work_orders import end_of_the_log
 
 _NO_EVENT = "is missing. Say what ended the run: failure, maintenance, or running if nothing has yet."
 

@@ -9,17 +9,18 @@ import numpy as np
 from grids.arrays import Array, Floats
 from grids.errors import InputError
 from hjb.records.events import FAILING, Event
-from hjb.records.histories import History, Runs
-from hjb.records.layouts import Clock, settle_layout
-from hjb.records.life_data import read_life_data
 from hjb.records.lives import Lives
-from hjb.records.options import Options
-from hjb.records.reading import Reading
-from hjb.records.roles import flag
-from hjb.records.selection import chosen, chosen_events, filled_events
+from hjb.records.reading.columns import Reading
+from hjb.records.reading.histories import History
+from hjb.records.reading.layouts import Clock, settle_layout
+from hjb.records.reading.life_data import read_life_data
+from hjb.records.reading.options import Options
+from hjb.records.reading.roles import flag
+from hjb.records.reading.selection import chosen, chosen_events, filled_events
+from hjb.records.reading.units import HOURS, PARTS, TIME, is_scaled, is_time
+from hjb.records.reading.work_orders import end_of_the_log, read_history, work_dates
+from hjb.records.runs import Runs
 from hjb.records.tabular.table import Table
-from hjb.records.units import HOURS, PARTS, TIME, is_scaled, is_time
-from hjb.records.work_orders import end_of_the_log, read_history, work_dates
 
 
 @dataclass(frozen=True)

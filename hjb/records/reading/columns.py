@@ -9,13 +9,13 @@ import numpy as np
 
 from grids.arrays import Array, Floats
 from grids.errors import InputError, suggest
-from hjb.records.options import Options, pairs, require_one_of
-from hjb.records.roles import could_be_a_name, find_roles, flag, named_column
+from hjb.records.reading.options import Options, pairs, require_one_of
+from hjb.records.reading.roles import could_be_a_name, find_roles, flag, named_column
+from hjb.records.reading.units import HOURS, TIME, UNITS, unit_in
 from hjb.records.tabular import preview, read_table
 from hjb.records.tabular.dates import Order, clock_hours, date_hours, is_date, settled_order, span_hours
 from hjb.records.tabular.numbers import AmbiguousNumberError, Cell, is_number
 from hjb.records.tabular.table import Table
-from hjb.records.units import HOURS, TIME, UNITS, unit_in
 
 _LARGEST = 1e15
 _SHEET_DAYS = (15_000, 80_000)

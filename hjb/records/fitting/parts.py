@@ -9,13 +9,20 @@ import numpy as np
 from scipy import stats
 
 from grids.arrays import Floats
-from hjb.records.defects import DefectCurve, fit_defects, share_interval
-from hjb.records.fragment import Blocks, defect_blocks, duration_blocks, failure_blocks
-from hjb.records.histories import Runs
-from hjb.records.laws import FittedDistribution, around, fit_laws, preferred
+from hjb.records.fitting.defects import DefectCurve, fit_defects, share_interval
+from hjb.records.fitting.fragment import Blocks, defect_blocks, duration_blocks, failure_blocks
+from hjb.records.fitting.laws import FittedDistribution, around, fit_laws, preferred
+from hjb.records.fitting.survival import misfit, survival
+from hjb.records.fitting.virtual_age import (
+    GROWTH,
+    MAINTENANCE,
+    MOST_COUNTED,
+    REPAIR,
+    fit_effects,
+    repairs_before,
+)
 from hjb.records.lives import Lives
-from hjb.records.survival import misfit, survival
-from hjb.records.virtual_age import GROWTH, MAINTENANCE, MOST_COUNTED, REPAIR, fit_effects, repairs_before
+from hjb.records.runs import Runs
 
 FEWEST_FAILURES, FEWEST, FEW = 3, 5, 20
 """The fewest failures and the fewest times that are fitted at all, and the fewest of either without a warning."""

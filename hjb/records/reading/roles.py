@@ -4,13 +4,13 @@ import difflib
 from dataclasses import dataclass
 
 from grids.errors import InputError, suggest
-from hjb.records.events import is_event
-from hjb.records.names import HARMLESS, ROLES, guess_role, is_known_name, mostly, numbers_the_rows
-from hjb.records.options import Options, pairs
+from hjb.records.reading.codes import is_event
+from hjb.records.reading.names import HARMLESS, ROLES, guess_role, is_known_name, mostly, numbers_the_rows
+from hjb.records.reading.options import Options, pairs
+from hjb.records.reading.units import words_of
 from hjb.records.tabular.dates import is_date
 from hjb.records.tabular.header import simplified
 from hjb.records.tabular.numbers import Cell, is_number, tidy
-from hjb.records.units import words_of
 
 IGNORE = "ignore"
 _MOST_GROUPS = 20

@@ -1,33 +1,17 @@
 """From the events of some machines, in order, to the runs between them."""
 
 import math
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from grids.arrays import Array, Floats
 from hjb.records.events import FAILING, Event
+from hjb.records.runs import Runs
 
 _WORK = (*FAILING, Event.maintenance, Event.replacement)
 LONG_BEFORE, ENOUGH = 3, 5
 """A meter began before its log if its first reading is this many times the longest run, given enough runs."""
-
-
-@dataclass(frozen=True)
-class Runs:
-    """The runs of each machine in turn."""
-
-    length: Floats
-    failed: Array
-    """Whether it ended in a failure that counts."""
-    after: Array
-    """The `Event` of the work before it, as repair, maintenance or replacement. A new machine has had the last."""
-    first: Array
-    """Whether it is the first of its machine in the log."""
-
-    def __getitem__(self, rows: Array | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from grids.arrays import Array, Floats
 from hjb.records.events import Event
-from hjb.records.laws import fit_law
+from hjb.records.fitting.laws import fit_law
 from hjb.records.lives import Lives
 
 SURE, DOUBT = math.log(100), 3

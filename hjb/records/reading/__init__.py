@@ -1,0 +1,15 @@
+"""What does this file say? From a table of cells to a `Log` of runs, work times and samples.
+
+Start with `log`, which calls the others in this order:
+
+options        what the user said about the file
+names, roles   what each column seems to hold, and the one column that gets each role
+columns        the columns under their roles, read as amounts, times and dates
+codes          the event that each code stands for
+selection      the rows that count
+layouts        whether the log is life data or a history; `meters` tells a running meter from ages
+life_data      the runs of a log that has a row for each
+work_orders    the runs of a log that has a row for each event; `histories` does the arithmetic
+
+`units` has the units that they all use. Where a file can be read in two ways, it is refused or the choice is reported.
+"""
