@@ -13,9 +13,9 @@ from hjb.problem.expression import Formula
 from hjb.problem.settings import check_accuracy
 from hjb.simulation.agreement import checked_against
 from hjb.simulation.experiment import simulate_policy
-from hjb.studies.accuracy.verification import verify_problem
+from hjb.studies.accuracy.verification import verify_model
 from hjb.studies.any_model import solve_model
-from hjb.studies.configured import opened, with_findings
+from hjb.studies.configured import opened
 from hjb.studies.rules.evaluation import evaluate_on_grid, evaluate_without_grid
 from hjb.studies.rules.given_rules import as_policy
 from hjb.studies.runner import Runner
@@ -194,9 +194,7 @@ def verify(
     (137, 85, 'not good')
     """
     check_accuracy(accuracy, "accuracy")
-    model, runner = as_model(model), Runner(Options(threads, progress))
-    with opened(model) as problem:
-        return with_findings(verify_problem(problem, runner, accuracy, memory), model)
+    return verify_model(as_model(model), Runner(Options(threads, progress)), accuracy, memory)
 
 
 def evaluate(

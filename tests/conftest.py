@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from hjb.cli import main
+from hjb.studies.checks.cut_ends import EndFindings
 
 ROOT = Path(__file__).parent.parent
 
@@ -28,5 +29,7 @@ def run(capsys):
 @pytest.fixture
 def chain_only(monkeypatch):
     """Leave out the further solves that check cut ends and measure flatness, in tests of the chain's own numbers."""
-    monkeypatch.setattr("hjb.studies.solve.EndCheck.run", lambda check: check)
-    monkeypatch.setattr("hjb.studies.solve.flatness", lambda *_: {})
+    monkeypatch.setattr(
+        "hjb.studies.solve.check_cut_ends", lambda _, __, thresholds: EndFindings(thresholds, [], ())
+    )
+    monkeypatch.setattr("hjb.studies.any_model.flatness", lambda *_: {})

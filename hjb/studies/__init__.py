@@ -1,11 +1,13 @@
-"""Solving a model once or many times.
+"""Solving a model once or many times. Each line uses only those above it.
 
-runner, solve, any_model   one solve on a given grid; the result on a written or automatic grid; that of any model
-configured                 errors with their place in a config, and what a model says of its result
-adaptive/                  choosing a grid to reach an accuracy
-cut_ends, verification     what the ends and the steps of a grid do to a result
-evaluation                 the cost of a given rule; with given_rules, policy_tables and lattice_search
-assessment, flatness       what a simple rule or the card would cost, and what moving a threshold would
-comparison                 the variants of a rule-based model
-sweeps/                    one solve for each of many settings
+runner         one solve on a given grid, timed
+adaptive/      On which grid does the cost reach its accuracy?
+pricing        What does this problem cost, under this rule, and how sure is that?
+checks/        Do a solution's ends, long run and thresholds hold?
+solve          the whole result of a problem; `describing` and `extrapolating` make its dataset
+configured     errors with their place in a config, and what a model says of its result
+accuracy/      How far is a grid's cost from that of the continuous problem, and why?
+rules/         What does a given rule cost, and which simple rule is best?
+any_model      the result of whatever a user gives
+sweeps/        How does the answer change with the inputs?
 """

@@ -1,8 +1,8 @@
 """Working on a config and a `Problem` alike: errors get their place in the config, and results what its model says."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -12,10 +12,10 @@ from grids.errors import InputError
 from hjb.models.interest import interest_query
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
+from hjb.studies.describing import add_alerts
+from policies.attrs.common import result_attrs
+from policies.attrs.policy import Cycle, policy_attrs
 from policies.visits import visits_of
-
-MEANS, NODES = "long-run means", "nodes"
-"""Keys of a result's `encoding` that carry what `with_findings` needs, and no user does."""
 
 
 @contextmanager
@@ -47,21 +47,33 @@ def _refusing_overflow() -> Iterator[None]:
         ) from None
 
 
-def with_findings(result: xr.Dataset, model: Config | Problem) -> xr.Dataset:
-    """A result with its config, and what the config's model says of itself."""
-    means = result.encoding.pop(MEANS, {})
+def add_findings(
+    result: xr.Dataset, model: Config | Problem, grid: Mapping[str, Axis], means: Mapping[str, float]
+) -> None:
+    """Give a result its config, and what the config's model says of itself.
+
+    `grid` is the one that it was solved on, and `means` are the long-run means of a best policy, if there are any.
+    """
     if isinstance(model, Problem):
-        return with_alerts(result, _queries(model, is_plant=False))
+        add_alerts(result, _queries(model, is_plant=False))
+        return
     with opened(model) as problem:
-        grid = {name: Axis(nodes=result[name].values) for name in problem.grid if name in result.coords}
-        if not grid:
-            grid = {name: Axis(nodes=nodes) for name, nodes in result.encoding.pop(NODES).items()}
-        findings = model.spec.findings(grid if problem.automatic else problem.grid, means)
-    more: dict[str, Any] = {"config": model.data, "facts": findings.facts}
-    if (visits := visits_of(result)) and result.kpis and (cycle := model.spec.cycle(visits, findings)):
-        more["cycle"] = cycle
-    result = result.assign_attrs(more, warnings=findings.warnings + result.warnings)
-    return with_alerts(result, _queries(problem, model.spec.is_plant) + findings.alerts)
+        if problem.automatic:
+            grid = {name: Axis(nodes=grid[name].nodes) for name in problem.grid}
+        else:
+            grid = problem.grid
+        findings = model.spec.findings(grid, means)
+
+    attrs = result_attrs(result)
+    attrs["config"] = model.data
+    attrs["facts"] = findings.facts
+    attrs["warnings"] = findings.warnings + attrs["warnings"]
+    visits = visits_of(result)
+    if visits and policy_attrs(result)["kpis"]:
+        cycle = model.spec.cycle(visits, findings)
+        if cycle:
+            policy_attrs(result)["cycle"] = cast(Cycle, cycle)
+    add_alerts(result, _queries(problem, model.spec.is_plant) + findings.alerts)
 
 
 def _queries(problem: Problem, is_plant: bool) -> list[str]:
@@ -70,13 +82,6 @@ def _queries(problem: Problem, is_plant: bool) -> list[str]:
     A discount is an interest only where costs are money: a regulator may well look only seconds ahead.
     """
     counts_money = is_plant or "money" in problem.units or "year" in problem.units
-    return interest_query(problem.objective.discount, problem.units) if counts_money else []
-
-
-def with_alerts(result: xr.Dataset, alerts: list[str]) -> xr.Dataset:
-    """A result with some more warnings, which come first and head its summary."""
-    if not alerts:
-        return result
-    return result.assign_attrs(
-        alerts=alerts + result.attrs.get("alerts", []), warnings=alerts + result.warnings
-    )
+    if not counts_money:
+        return []
+    return interest_query(problem.objective.discount, problem.units)

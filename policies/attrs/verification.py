@@ -1,10 +1,12 @@
 """The attributes of a verification. docs/accuracy.md says what each means."""
 
-from typing import Literal, NotRequired, TypedDict, cast
+from typing import Literal, NotRequired, TypeAlias, TypedDict, cast
 
 import xarray as xr
 
 from policies.attrs.common import ConfigData, Criterion, ResultAttrs
+
+Verdict: TypeAlias = Literal["good", "not good", "withheld"]
 
 
 class ThresholdShift(TypedDict):
@@ -44,7 +46,7 @@ class VerificationAttrs(ResultAttrs):
     states: int
     solve_seconds: float
     advice: Advice
-    verdict: NotRequired[Literal["good", "not good", "withheld"]]
+    verdict: NotRequired[Verdict]
     simulation: NotRequired[SimulatedCost]
 
 

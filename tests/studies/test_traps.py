@@ -197,9 +197,9 @@ def test_verify_withholds_its_verdict_and_says_why(run, monkeypatch):
     printed = run("verify", "tests/cases/traps/free_lunch.yaml")
     assert "not good enough for a verdict" in printed.out and "cannot be moved far enough" in printed.err
     # A fault in the simulator stands in for one in the chain: either way the two disagree.
-    simulate = hjb.studies.accuracy.verification.simulate_policy
+    simulate = hjb.studies.accuracy.cross_check.simulate_policy
     monkeypatch.setattr(
-        "hjb.studies.accuracy.verification.simulate_policy",
+        "hjb.studies.accuracy.cross_check.simulate_policy",
         lambda *a, **k: simulate(*a, **k).assign_attrs(cost=4.0),
     )
     found = hjb.verify(replacement())

@@ -113,7 +113,7 @@ def test_long_paths_do_not_multiply_the_work_of_the_check(monkeypatch):
 
 def test_a_rough_look_that_leaves_a_doubt_is_followed_by_the_whole_simulation(monkeypatch):
     """With no allowance for the simulator's steps, no rough interval is narrow enough."""
-    monkeypatch.setattr("hjb.studies.accuracy.verification.SIMULATOR_BIAS", 0)
+    monkeypatch.setattr("hjb.studies.accuracy.cross_check.SIMULATOR_BIAS", 0)
     steps = steps_simulated(monkeypatch)
     hjb.verify(hjb.load("tests/cases/models/many_levels.yaml", {"objective.discount_rate": 0.5}))
     assert steps[-1] > 2 * max(steps[:-1])

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.arrays import Array
-from grids.axis import Axis
 from grids.grading import rounded
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import ZERO
@@ -71,34 +70,36 @@ class CostGrowth:
             )
             self.usual_cost = max(nearby, default=0.0)
 
-    def first_ceilings(self, name: str) -> dict[int, float]:
-        """By direction: the furthest that an axis's end may go before any solve."""
-        return self._ceilings(name, SAFE_SPREAD * self.usual_cost or math.inf)
+    def first_ceiling(self, name: str, way: int) -> float:
+        """The furthest that an end may go before any solve, as an outward position: times `way`."""
+        return self._ceiling(name, way, SAFE_SPREAD * self.usual_cost or math.inf)
 
-    def ceilings(self, name: str, solution: Solution, accuracy: float, cut_error: float) -> dict[int, float]:
-        """By direction: the furthest that an axis's end may go, judged by the rounding in a solution.
+    def ceiling(self, name: str, way: int, solution: Solution, accuracy: float, cut_error: float) -> float:
+        """The same, judged by the rounding in a solution.
 
         `cut_error` is what the present ends change in the cost. While it is larger, more rounding is the lesser evil.
         """
-        grid: Mapping[str, Axis] = solution.chain.process.grid
+        grid = solution.chain.process.grid
         # A swamped solution's own cost means nothing, but its bound still holds.
         proved_cost = max(abs(solution.cost) - solution.error_bound, 0)
         usual_cost = max(self.usual_cost, proved_cost * (self.pace or 1))
-        largest_cost = max(ray.largest_up_to(grid[axis].end(way)) for (axis, way), ray in self.rays.items())
-        allowed = max(accuracy * proved_cost, min(cut_error, proved_cost))
         if not (usual_cost and solution.rounding_bound):
-            return self._ceilings(name, math.inf)
+            return math.inf
 
+        allowed = max(accuracy * proved_cost, min(cut_error, proved_cost))
         headroom = min(ROUNDING_SHARE * allowed / solution.rounding_bound, MOST_HEADROOM)
-        most_cost = max(SAFE_SPREAD * usual_cost, headroom * max(largest_cost, usual_cost))
-        ceilings = self._ceilings(name, most_cost)
-        if solution.rounding_bound > SWAMPED_SHARE * allowed:
-            return ceilings
-        return {way: way * max(way * ceiling, way * grid[name].end(way)) for way, ceiling in ceilings.items()}
+        largest_cost = usual_cost
+        for (axis, side), ray in self.rays.items():
+            largest_cost = max(largest_cost, ray.largest_up_to(grid[axis].end(side)))
+        ceiling = self._ceiling(name, way, max(SAFE_SPREAD * usual_cost, headroom * largest_cost))
 
-    def _ceilings(self, name: str, most_cost: float) -> dict[int, float]:
-        points = {way: self.rays[name, way].furthest_within(most_cost) for way in (-1, 1)}
-        return {way: way * math.inf if point is None else point for way, point in points.items()}
+        if solution.rounding_bound > SWAMPED_SHARE * allowed:
+            return ceiling
+        return max(ceiling, way * grid[name].end(way))
+
+    def _ceiling(self, name: str, way: int, most_cost: float) -> float:
+        point = self.rays[name, way].furthest_within(most_cost)
+        return math.inf if point is None else way * point
 
 
 def _ray(process: Process, name: str, way: int, terrain: Terrain, pace: float) -> _Ray:

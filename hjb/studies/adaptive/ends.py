@@ -1,165 +1,212 @@
-"""How far each open end must go: until the process no longer gets there, or the model no longer changes."""
+"""How far each open end must go: until the process no longer gets there, or the model no longer changes.
+
+After each solve, `AxisEnd.judge` looks at the tail of the process toward the end, and takes one of three steps:
+
+- If the process comes near the end too often, the end moves out.
+- If it would have to but cannot, the end is *blocked*, and the cost is not to be trusted.
+- If the process stays far short of the end, the end moves in, to save nodes.
+"""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import numpy as np
 
 from grids.axis import Axis
 from grids.grading import rounded
-from hjb.engine.chain.build import Chain
+from hjb.engine.solvers.solution import Solution
 from hjb.problem.probing import stops_changing
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain
-from policies.wording.text import number
+from hjb.studies.adaptive.tails import NEGLIGIBLE_URGENCY, RARE_AT_END, RARE_IN_THE_LONG_RUN, Tail, tail_of
 
-RARE, RARE_IN_THE_LONG_RUN = 1e-6, 1e-5
-"""An end is far enough if the process spends less than this share of its time at its node."""
-CROWDED = 100
-"""With this many times that share, an end may change the cost by more than can be estimated."""
-ESTIMABLE = 0.01
+CROWDED_URGENCY = 100
+"""With this many times the time that an end may have, it may change the cost by more than can be estimated."""
+ESTIMABLE_EFFECT = 0.01
 """Up to this share of the cost, the first-order effect of an end that is seldom reached is a fair estimate."""
-LONG_RUN_REACH = 30
-"""For the long-run figures of a discounted problem, an end goes at most this many times further."""
+EFFECT_MARGIN = 2
+"""An end's error is put at this many times its first-order effect."""
+SELDOM_REACHED = 1e-3
+"""Below this share of the time near an end, the tail is falling off already, and a short push will do."""
+OFTEN_REACHED = 0.03
+"""Above this share, the process piles up at the end, and shows nothing of how far it would go."""
+SURELY_NEEDED = 0.01
+"""With this share of the time near an end, the range past it is needed, and is never given up again."""
+FIRST_MARGIN = 4
+"""The first range reaches this many scales past the start and the kinks."""
+REMOTE_KINK = 1e6
+"""A kink this many margins from the start is a guard in a formula, which the process is unlikely to reach."""
+WORTH_TRIMMING = 0.3
+"""An end moves in only by at least this share of its distance, so that the survey comes to rest."""
+
+
+class Standing(Enum):
+    """What the last solve showed of an end."""
+
+    FAR_ENOUGH = auto()
+    TOO_NEAR = auto()
+    """It should move out, but its effect on the cost can be estimated."""
+    CROWDED = auto()
+    """It must move out before the cost can be trusted."""
+    BLOCKED = auto()
+    """The same, but it cannot move."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """An end's standing, where it should be (as an outward position), and what it may still change in the cost."""
+
+    standing: Standing
+    wanted: float
+    error: float = 0.0
 
 
 @dataclass
-class Reach:
-    """The range of one axis. `written` has the ends that stay; `least` says how far each must go at least."""
+class AxisEnd:
+    """The lower (`way` -1) or upper (1) end of an axis, as a study moves it.
+
+    Its positions are *outward*, as in `tails`: a larger one is always further out.
+    """
 
     name: str
+    way: int
     written: Axis
-    least: dict[int, float]
+    """The axis with the ends that must stay. Any other end is infinite."""
     terrain: Terrain
-    ceilings: dict[int, float]
-    """By direction: the point past which the costs are too large to compute with."""
-    pushes: dict[int, int] = field(default_factory=lambda: {-1: 0, 1: 0})
-    """By direction: how many times running the end has had to move out."""
-    blocked: dict[int, float] = field(default_factory=dict)
-    """By direction: the share of time at an end that matters, but cannot move."""
-    crowded: list[int] = field(default_factory=list)
-    """The directions of the ends that must move out before the cost can be trusted."""
-    wanted: dict[int, float] = field(default_factory=dict)
-    """By direction: where the end should be."""
-    trimmed: set[int] = field(default_factory=set)
-    """The directions of the ends that have moved in. One that must move out again stays out."""
-    error: float = 0
-    """What the ends may still change in the cost."""
+    least: float
+    """It never comes further in than this."""
+    ceiling: float
+    """Past this the costs are too large to compute with."""
+    pushes: int = 0
+    """How many times running it has had to move out."""
+    has_moved_in: bool = False
+    verdict: Verdict = field(default_factory=lambda: Verdict(Standing.FAR_ENOUGH, 0.0))
 
-    def first(self) -> tuple[float, float]:
-        """The range to try first."""
-        anchors, margin = self.terrain.anchors, 4 * self.terrain.scale
-        near = [x for x in anchors if abs(x - anchors[0]) < 1e6 * margin]
-        return self._end(-1, min(near) - margin, margin), self._end(1, max(near) + margin, margin)
+    @property
+    def is_open(self) -> bool:
+        return math.isinf(self.written.end(self.way))
 
-    def revise(self, chain: Chain, profile: Profile, allowed: float, cost: float) -> None:
-        """Judge both ends by a solution. Each may change the cost by `allowed`."""
-        self.blocked, self.crowded, self.error, self.wanted = {}, [], 0.0, {}
-        for way in (-1, 1):
-            self.wanted[way] = self._revised(chain, way, profile, allowed, cost)
+    @property
+    def limit(self) -> float:
+        """The written end, or else the point past which a formula is not finite or leaves its range."""
+        return self.way * self.terrain.limits[self.way]
 
-    def next(self, axis: Axis, may_shrink: bool) -> tuple[float, float]:
-        """The range to try after `axis`. While any end is too near, the policy says little about the others."""
-        low, high = self.wanted[-1], self.wanted[1]
-        self.trimmed |= {
-            way for way in (-1, 1) if may_shrink and way * (self.wanted[way] - axis.end(way)) < 0
-        }
-        if not may_shrink:
-            low, high = min(low, axis.min), max(high, axis.max)
-        return self._within_ceiling(-1, low), self._within_ceiling(1, high)
+    def position_on(self, axis: Axis) -> float:
+        return self.way * axis.end(self.way)
 
     def is_past_ceiling(self, axis: Axis) -> bool:
-        """Whether an open end of an axis lies where the costs are too large to compute with."""
-        return any(self._within_ceiling(way, axis.end(way)) != axis.end(way) for way in (-1, 1))
+        return self.is_open and self.position_on(axis) > self.ceiling
 
-    def _within_ceiling(self, way: int, end: float) -> float:
-        if math.isfinite(self.written.end(way)):
-            return end
-        return way * min(way * end, way * self.ceilings[way]) + 0.0
+    def first(self) -> float:
+        """Where on the axis to put it before any solve."""
+        margin = FIRST_MARGIN * self.terrain.scale
+        start = self.terrain.anchors[0]
+        anchors = [self.way * x for x in self.terrain.anchors if abs(x - start) < REMOTE_KINK * margin]
+        return self._on_axis(self._tidy(max(anchors) + margin, margin))
 
-    def _revised(self, chain: Chain, way: int, profile: Profile, allowed: float, cost: float) -> float:
-        nodes = chain.process.grid[self.name].nodes[::way]  # These, and all below, run toward the end.
-        shares, lasting, pulls = (
-            np.cumsum(table[::-way])[::-1] for table in (profile.presence, profile.long_run, profile.pull)
-        )
-        end, start = float(nodes[-1]), self.terrain.anchors[0]
-        if not shares[0]:
-            return end
-        weight = np.maximum(shares / RARE, pulls / allowed if allowed else 0)
-        centre, furthest = nodes[shares >= 0.5][-1], nodes[weight >= 0.01][-1]
-        bulk = np.ptp(nodes[(shares >= 0.01) & (np.append(shares[1:], 0) <= 0.99)]) or np.ptp(nodes) / 4
-        distance = max(way * (end - centre), way * (end - start), bulk)
-        leash = LONG_RUN_REACH * max(way * (furthest - start), bulk)
-        lasting = np.where(way * (nodes - start) < leash, lasting, 0) / RARE_IN_THE_LONG_RUN
-        is_flat = weight[-1] > 1 and shares[-1] > 1e-3 and stops_changing(chain.source, self.name, way)
-        is_cut = (self.name, way) in chain.cut and not is_flat
+    def next(self, axis: Axis, may_move_in: bool) -> float:
+        """Where on the axis to put it after a solve on `axis`."""
+        wanted = self.verdict.wanted
+        present = self.position_on(axis)
+        if not may_move_in:
+            wanted = max(wanted, present)
+        elif wanted < present:
+            self.has_moved_in = True
+        return self._on_axis(min(wanted, self.ceiling))
 
-        furthest_allowed = self._within_ceiling(way, self.terrain.limits[way])
-        if is_flat or way * end >= way * furthest_allowed or distance > self.terrain.most_distance:
-            grows = False
-            if is_cut and math.isinf(self.written.end(way)):
-                self.error += 2 * float(pulls[-1])
-            is_estimable = shares[-1] <= CROWDED * RARE and pulls[-1] <= ESTIMABLE * abs(cost)
-            if is_cut and weight[-1] > CROWDED and not is_estimable:
-                self.blocked[way] = float(shares[-1])
-        else:
-            # A policy may stop just short of an end that would harm it, so what lies near the end counts too.
-            near = int(np.argmax(way * (end - nodes) <= bulk / 10))
-            grows, self.error = (
-                max(weight[near], lasting[near]) > 1,
-                self.error + 2 * is_cut * float(pulls[-1]),
-            )
-            if weight[near] > CROWDED:
-                self.crowded.append(way)
-        self.pushes[way] = self.pushes[way] + 1 if grows else 0
-        if grows:
-            share = max(shares[near], lasting[near] * RARE_IN_THE_LONG_RUN)
-            if shares[near] > 0.01 or way in self.trimmed:
-                self.least[way] = end + way * distance / 2
-            more = (
-                0.8 if share < 1e-3 else 2 if share < 0.03 or self.written.integer else 3 * self.pushes[way]
-            )
-            return self._end(way, end + way * more * distance, distance)
-        if not np.ptp(nodes[(shares >= 1e-9) & (np.append(shares[1:], 0) <= 1 - 1e-9)]):
-            return end  # A process that stays at one point shows no scale to shrink to.
-        visited = np.flatnonzero(np.maximum(weight, lasting) >= 0.01)[-1]
-        wanted = nodes[min(visited + 1, len(nodes) - 1)] + way * max(
-            0.5 * bulk, 0.1 * way * (furthest - centre)
-        )
-        return self._end(way, wanted, bulk) if way * (end - wanted) > 0.3 * distance else end
+    def judge(self, solution: Solution, profile: Profile, allowed: float) -> None:
+        """Give a verdict, from a solution and its profile along this axis. The end may change the cost by `allowed`."""
+        chain = solution.chain
+        axis = chain.process.grid[self.name]
+        tail = tail_of(axis.nodes, profile, self.way, self.terrain.anchors[0], allowed)
+        if tail is None:
+            self.verdict = Verdict(Standing.FAR_ENOUGH, self.position_on(axis))
+            return
 
-    def _end(self, way: int, wanted: float, size: float) -> float:
-        """An end near the one wanted: a round number, within the limits and outside the least range."""
-        if math.isfinite(self.written.end(way)):
-            return self.written.end(way)
-        wanted = way * math.ceil(way * wanted) if self.written.integer else rounded(wanted, size / 10)
-        furthest = max(way * wanted, way * self.least[way], way * self.terrain.anchors[0])
-        return self._within_ceiling(way, float(way * min(furthest, way * self.terrain.limits[way])))
+        # Where nothing changes past the end, the process may rest on it at no harm. That is slow to test.
+        rests_on_end = tail.urgency[-1] > 1 and tail.time[-1] > SELDOM_REACHED
+        is_flat_beyond = rests_on_end and stops_changing(chain.source, self.name, self.way)
+        drops_motion = (self.name, self.way) in chain.cut and not is_flat_beyond
+        error = 0.0
+        if drops_motion and self.is_open:
+            error = EFFECT_MARGIN * float(tail.cut_effect[-1])
+
+        may_move_out = not is_flat_beyond and self._has_room(tail)
+        near = _first_node_near_the_end(tail)
+        if may_move_out and max(tail.urgency[near], tail.long_run_urgency[near]) > 1:
+            self.verdict = self._move_out(tail, near, error)
+            return
+
+        self.pushes = 0
+        is_blocked = not may_move_out and drops_motion and _is_beyond_estimating(tail, solution.cost)
+        standing = Standing.BLOCKED if is_blocked else Standing.FAR_ENOUGH
+        self.verdict = Verdict(standing, self._trimmed(tail), error)
+
+    def _has_room(self, tail: Tail) -> bool:
+        """Whether it can go further. Past the terrain's `most_distance`, the process is taken to run away."""
+        is_short_of_bounds = tail.end < min(self.limit, self.ceiling)
+        return self.is_open and is_short_of_bounds and tail.distance <= self.terrain.most_distance
+
+    def _move_out(self, tail: Tail, near: int, error: float) -> Verdict:
+        self.pushes += 1
+        # An end that has moved in, and must now move out again, would otherwise go back and forth.
+        if tail.time[near] > SURELY_NEEDED or self.has_moved_in:
+            self.least = tail.end + tail.distance / 2
+
+        share_near_end = max(tail.time[near], tail.long_run_urgency[near] * RARE_IN_THE_LONG_RUN)
+        growth = growth_factor(share_near_end, self.pushes, self.written.integer)
+        wanted = self._tidy(tail.end + growth * tail.distance, tail.distance)
+        standing = Standing.CROWDED if tail.urgency[near] > CROWDED_URGENCY else Standing.TOO_NEAR
+        return Verdict(standing, wanted, error)
+
+    def _trimmed(self, tail: Tail) -> float:
+        """Where an end that need not move out should be: a little past the last node that is visited."""
+        if tail.is_at_one_point:
+            return tail.end  # It shows no scale to shrink to.
+        urgency = np.maximum(tail.urgency, tail.long_run_urgency)
+        last_visited = np.flatnonzero(urgency >= NEGLIGIBLE_URGENCY)[-1]
+        first_unvisited = tail.nodes[min(last_visited + 1, len(tail.nodes) - 1)]
+        # The policy still shifts from grid to grid, so leave it half the bulk, or a tenth of a long tail.
+        margin = max(0.5 * tail.bulk, 0.1 * (tail.furthest - tail.median))
+        wanted = first_unvisited + margin
+        if tail.end - wanted > WORTH_TRIMMING * tail.distance:
+            return self._tidy(wanted, tail.bulk)
+        return tail.end
+
+    def _tidy(self, wanted: float, scale: float) -> float:
+        """A round number near the position wanted, no further in than it must be, nor further out than it may."""
+        if not self.is_open:
+            return self.position_on(self.written)
+        wanted = math.ceil(wanted) if self.written.integer else rounded(wanted, scale / 10)
+        start = self.way * self.terrain.anchors[0]
+        wanted = max(wanted, self.least, start)
+        return float(min(wanted, self.limit, self.ceiling))
+
+    def _on_axis(self, position: float) -> float:
+        if not self.is_open:
+            return self.written.end(self.way)
+        return self.way * position + 0.0  # Adding 0 turns -0.0 into 0.0.
 
 
-def end_warnings(reaches: Mapping[str, Reach], grid: Mapping[str, Axis]) -> list[str]:
-    """A sentence for each open end that the process reaches, but that could not be moved out."""
-    warnings = []
-    for name, reach in reaches.items():
-        for way in (way for way in (*reach.blocked, *reach.crowded) if math.isinf(reach.written.end(way))):
-            key, end = f"grid.{name}.{'max' if way > 0 else 'min'}", grid[name].end(way)
-            if end == reach.terrain.limits[way]:
-                warnings.append(
-                    f"The process reaches {name}={end:g}, past which a formula is not finite or leaves its range, so "
-                    f"{key} stops there and the cost counts on that. Correct the formula, or keep the process clear "
-                    "of that point with an admissible condition."
-                )
-            elif way * end >= way * reach.ceilings[way]:
-                warnings.append(
-                    f"The process runs away along {name}, or gets as far as {number(end)}, past which the costs are "
-                    f"too large to compute with. So {key} stops there, and without that cut the cost may be far "
-                    "larger or not defined at all. Check that the process can be held back."
-                )
-            else:
-                warnings.append(
-                    f"The process runs away along {name}: it still reaches {key} at {number(end)}. The cost "
-                    "belongs to that cut alone, and without it may not be defined at all. Check that the process can "
-                    "be held back."
-                )
-    return warnings
+def growth_factor(share_near_end: float, pushes_in_a_row: int, is_integer: bool) -> float:
+    """By how many times its present distance an open end moves out."""
+    if share_near_end < SELDOM_REACHED:
+        return 0.8
+    # An integer axis has a node for each number, so overshooting is dear.
+    if share_near_end < OFTEN_REACHED or is_integer:
+        return 2
+    # The scale is still unknown, so each push in a row goes further.
+    return 3 * pushes_in_a_row
+
+
+def _first_node_near_the_end(tail: Tail) -> int:
+    """A policy may stop just short of an end that would harm it, so the last tenth of the bulk counts as the end."""
+    return int(np.argmax(tail.end - tail.nodes <= tail.bulk / 10))
+
+
+def _is_beyond_estimating(tail: Tail, cost: float) -> bool:
+    """Whether the end itself is reached so often, or to such effect, that its error cannot be put in figures."""
+    is_seldom_reached = tail.time[-1] <= CROWDED_URGENCY * RARE_AT_END
+    is_slight = tail.cut_effect[-1] <= ESTIMABLE_EFFECT * abs(cost)
+    return tail.urgency[-1] > CROWDED_URGENCY and not (is_seldom_reached and is_slight)

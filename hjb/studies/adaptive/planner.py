@@ -1,8 +1,9 @@
 """What the solves so far say about the next grid, and the grid that follows from it."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from grids.axis import Axis
 from grids.errors import InputError
@@ -13,126 +14,180 @@ from hjb.engine.control_search import has_ranges, search_bytes
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
-from hjb.problem.process import Process
 from hjb.problem.relevance import axes_that_matter
 from hjb.studies.adaptive.cost_growth import CostGrowth
-from hjb.studies.adaptive.ends import Reach
+from hjb.studies.adaptive.ends import AxisEnd, Standing
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, Resolution
 from hjb.studies.adaptive.scales import read_terrain
 from hjb.studies.adaptive.spacing import first_axis, spacing
-
-Hold = Callable[[Process], Process]
-"""Ties the controls of a process, on any grid, to a rule."""
+from hjb.studies.adaptive.target import Target
+from hjb.studies.runner import Hold
 
 LEAST_GAPS = (256, 56, 16, 12)
 """On each axis of the finest grid, with one, two, three or more continuous axes, so that thresholds come out smooth."""
-MOST_GAPS, MOST_FACTOR = 20_000, 16
+FEWEST_GAPS = NESTING
+"""Short of memory, an axis still needs this many, so that the coarsest of the nested grids has one."""
+MOST_GAPS = 20_000
+"""On one axis. With more, rounding grows faster than the error falls."""
+MOST_FACTOR = 16
+"""The time steps, levels or phases rise at most this many times in one round, since their errors are rough."""
 MOST_TABLE_BYTES = 2e8
 """A study starts with fewer control levels if its first grids would take more than this."""
+LEAST_LEVELS_FACTOR = 1 / 64
+"""The levels are thinned no further than this."""
 MOST_SEARCH_BYTES = 1e9
 """A search has tables over all the axes. Past this size more levels, whose tables are shared, cost less."""
-PHASED_STATES, MOST_PHASES = 500_000, 32
+PHASED_STATES = 500_000
+MOST_PHASES = 32
 """Thresholds are not extrapolated, so on one axis a narrow duration starts with up to this many times its phases."""
+MEMORY_MARGIN = 1.3
+"""The two coarser solutions are kept beside the finest."""
+END_SHARE = 0.01
+"""The share of the error allowed that each end aims at. Long gaps make a far end cheap."""
+TOLERATED_END_SHARE = 0.05
+"""After the survey, an axis's ends move only if they take more than this share."""
+ESCAPING_PUSHES = 3
+"""After so many pushes in a row an end is some 300 times further out, which a process with a long run seldom needs."""
+
+
+class Size(NamedTuple):
+    states: float
+    """With a horizon, each of its times counts as a quarter of the states, since its solves are quick."""
+    bytes: float
+
+
+@dataclass(frozen=True)
+class GridPlan:
+    """A grid to solve on."""
+
+    resolution: Resolution
+    counts: Mapping[str, float]
+    """The gaps that were asked of each continuous axis, and the factors of the rest."""
+    is_cramped: bool
+    """Whether the memory budget held it back."""
 
 
 class Planner:
-    """Chooses the axes that are automatic or `opened` at an end, within `budget` bytes."""
+    """Chooses the axes that are automatic or `opened` at an end, within `budget` bytes.
+
+    It is the study's memory: `learn` takes in each solve, and moves the `ends` and the `spacings`.
+    """
 
     def __init__(self, problem: Problem, opened: Collection[End], hold: Hold, budget: float) -> None:
-        self.problem, self.hold, self.budget = problem, hold, budget
-        process, axes = hold(compile_process(problem)), {}
-        for name, axis in problem.grid.items():
-            low, high = (None if (name, way) in opened else axis.end(way) for way in (-1, 1))
-            if (free := Axis(low, high, None, axis.integer)).automatic and free.min < free.max:
-                axes[name] = free
-        self.reaches: dict[str, Reach] = {}
-        terrains = read_terrain(process, axes, problem.objective.pace)
-        self.cost_growth = CostGrowth(process, terrains, problem.objective.pace)
-        for name, terrain in terrains.items():
-            own = problem.grid[name]
-            least = {way: -way * math.inf if own.automatic else own.end(way) for way in (-1, 1)}
-            self.reaches[name] = Reach(
-                name, axes[name], least, terrain, self.cost_growth.first_ceilings(name)
-            )
-        self.ends = {name: reach.first() for name, reach in self.reaches.items()}
-        self.continuous = [name for name, axis in axes.items() if not axis.integer]
+        self.problem = problem
+        self.hold = hold
+        self.budget = budget
+        process = hold(compile_process(problem))
+        free_axes = _free_axes(problem, opened)
+        self.terrains = read_terrain(process, free_axes, problem.objective.pace)
+        self.cost_growth = CostGrowth(process, self.terrains, problem.objective.pace)
+        self.continuous = [name for name, axis in free_axes.items() if not axis.integer]
+
+        self.ends: dict[End, AxisEnd] = {}
+        self.ranges: dict[str, tuple[float, float]] = {}
+        """By axis: the ends of the next grid."""
+        for name, axis in free_axes.items():
+            for way in (-1, 1):
+                self.ends[name, way] = self._first_end(name, way, axis)
+            self.ranges[name] = (self.ends[name, -1].first(), self.ends[name, 1].first())
         self.spacings: dict[str, Spacing] = {}
-        self.counts: dict[str, float] = {}
-        """The steps that the last plan asked for."""
-        self.cramped = False
-        """Whether the memory budget held the last plan back."""
-        matter = set(self.continuous) & set().union(*axes_that_matter(process))
-        self.least_gaps = LEAST_GAPS[min(max(len(matter), 1), len(LEAST_GAPS)) - 1]
+        """By continuous axis: where the last solve wants the nodes."""
+
+        mattering = set(self.continuous) & set().union(*axes_that_matter(process))
+        dimensions = min(max(len(mattering), 1), len(LEAST_GAPS))
+        self.least_gaps = LEAST_GAPS[dimensions - 1]
+
+    def _first_end(self, name: str, way: int, free_axis: Axis) -> AxisEnd:
+        # An end that was written and then opened may move out, but not in.
+        own_axis = self.problem.grid[name]
+        least = -math.inf if own_axis.automatic else way * own_axis.end(way)
+        ceiling = self.cost_growth.first_ceiling(name, way)
+        return AxisEnd(name, way, free_axis, self.terrains[name], least, ceiling)
 
     @property
-    def growing(self) -> bool:
+    def is_growing(self) -> bool:
         """Whether some end should move out."""
-        return any(any(reach.pushes.values()) for reach in self.reaches.values())
+        return any(end.pushes for end in self.ends.values())
 
     @property
-    def crowded(self) -> bool:
+    def is_crowded(self) -> bool:
         """Whether some end must move out before the cost can be trusted."""
-        return any(reach.crowded for reach in self.reaches.values())
-
-    @property
-    def keeps_escaping(self) -> bool:
-        """Whether the process still crowds an end that has moved out three times running, or cannot move."""
-        reaches = self.reaches.values()
-        return self.runs_away and any(reach.blocked or max(reach.pushes.values()) >= 3 for reach in reaches)
+        return bool(self.ends_that_are(Standing.CROWDED))
 
     @property
     def runs_away(self) -> bool:
         """Whether the process reaches an open end that is not far enough, and perhaps cannot be."""
-        stuck = (reach.written.end(way) for reach in self.reaches.values() for way in reach.blocked)
-        return self.crowded or any(map(math.isinf, stuck))
+        return self.is_crowded or any(end.is_open for end in self.ends_that_are(Standing.BLOCKED))
+
+    @property
+    def keeps_escaping(self) -> bool:
+        """Whether the process still crowds an end that has moved out several times running, or cannot move."""
+        is_pushed = any(end.pushes >= ESCAPING_PUSHES for end in self.ends.values())
+        return self.runs_away and (is_pushed or bool(self.ends_that_are(Standing.BLOCKED)))
+
+    @property
+    def end_errors(self) -> dict[str, float]:
+        """By axis: what its ends may still change in the cost."""
+        return {
+            name: self.ends[name, -1].verdict.error + self.ends[name, 1].verdict.error for name in self.ranges
+        }
+
+    @property
+    def needs(self) -> dict[str, Need]:
+        """By continuous axis: how its error falls with its number of gaps."""
+        return {name: axis_spacing.need for name, axis_spacing in self.spacings.items()}
+
+    def ends_that_are(self, standing: Standing) -> list[AxisEnd]:
+        return [end for end in self.ends.values() if end.verdict.standing == standing]
 
     def first(self, factors: Mapping[str, float]) -> Resolution:
         """The grid to try before any solve."""
-        axes = {name: first_axis(self.ends[name], self.reaches[name].terrain) for name in self.continuous}
+        axes = {name: first_axis(self.ranges[name], self.terrains[name]) for name in self.continuous}
         return self._resolution(axes, factors)
 
-    def affordable(self, factors: Mapping[str, float]) -> dict[str, float]:
-        """The factors, with as many fewer control levels, or more phases, as suit a grid of the least size."""
-
-        def least_size() -> tuple[float, float]:
-            first = self.first(factors)
-            grid = {
-                name: axis.refined(self.least_gaps / axis.size)
-                for name, axis in first.grid.items()
-                if name in self.continuous
-            }
-            return self.size(replace(first, grid={**first.grid, **grid}).applied(self.problem))
-
-        factors, room = dict(factors), min(self.budget / 2, MOST_TABLE_BYTES)
-        while factors.get(CONTROLS, 0) > 1 / 64 and least_size()[1] > room:
+    def first_factors(self, discretised: Collection[str]) -> dict[str, float]:
+        """Factors of 1, but with as many fewer control levels, or more phases, as suit a grid of the least size."""
+        factors = dict.fromkeys(discretised, 1.0)
+        room = min(self.budget / 2, MOST_TABLE_BYTES)
+        while factors.get(CONTROLS, 0) > LEAST_LEVELS_FACTOR and self._least_size(factors).bytes > room:
             factors[CONTROLS] /= 2
         if PHASES in factors and self.problem.thresholds and len(self.continuous) == 1:
-            states, needed = least_size()
-            factors[PHASES] = max(math.floor(min(PHASED_STATES / states, room / needed, MOST_PHASES)), 1)
+            size = self._least_size(factors)
+            affordable = min(PHASED_STATES / size.states, room / size.bytes, MOST_PHASES)
+            factors[PHASES] = max(math.floor(affordable), 1)
         return factors
 
+    def _least_size(self, factors: Mapping[str, float]) -> Size:
+        first = self.first(factors)
+        grid = dict(first.grid)
+        for name in self.continuous:
+            grid[name] = grid[name].refined(self.least_gaps / grid[name].size)
+        return self.size(replace(first, grid=grid).applied(self.problem))
+
     def learn(
-        self,
-        solution: Solution,
-        profiles: Mapping[str, Profile],
-        accuracy: float,
-        allowed: float,
-        surveying: bool,
+        self, solution: Solution, profiles: Mapping[str, Profile], target: Target, surveying: bool
     ) -> None:
-        """Take in a solution's profiles, given the error `allowed`. After the survey, an end moves only if it must."""
-        chain = solution.chain
-        for name, reach in self.reaches.items():
+        """Take in a solution with its profiles."""
+        errors_before = self.end_errors
+        for (name, way), end in self.ends.items():
             if surveying:
-                reach.ceilings = self.cost_growth.ceilings(name, solution, accuracy, reach.error)
-            reach.revise(chain, profiles[name], allowed / 100, solution.cost)
-        for name, reach in self.reaches.items():
-            axis = chain.process.grid[name]
-            moves = surveying or reach.crowded or reach.error > allowed / 20
-            self.ends[name] = (
-                reach.next(axis, surveying and not self.crowded) if moves else (axis.min, axis.max)
-            )
-        self.spacings = {name: spacing(chain, name, profiles[name]) for name in self.continuous}
+                end.ceiling = self.cost_growth.ceiling(
+                    name, way, solution, target.accuracy, errors_before[name]
+                )
+            end.judge(solution, profiles[name], END_SHARE * target.allowed)
+
+        # While any end is too near, the policy says little about the others.
+        may_move_in = surveying and not self.is_crowded
+        for name, error in self.end_errors.items():
+            axis = solution.chain.process.grid[name]
+            low, high = self.ends[name, -1], self.ends[name, 1]
+            is_crowded = Standing.CROWDED in (low.verdict.standing, high.verdict.standing)
+            if surveying or is_crowded or error > TOLERATED_END_SHARE * target.allowed:
+                self.ranges[name] = (low.next(axis, may_move_in), high.next(axis, may_move_in))
+            else:
+                self.ranges[name] = (axis.min, axis.max)
+        self.spacings = {name: spacing(solution.chain, name, profiles[name]) for name in self.continuous}
 
     def plan(
         self,
@@ -142,45 +197,40 @@ class Planner:
         most_states: float,
         factors: Mapping[str, float],
         multiple: int = NESTING,
-    ) -> Resolution:
+    ) -> GridPlan:
         """The grid that should bring the error to `goal`, or the finest that fits.
 
-        `needs` covers each continuous axis, and those of the `factors` that may rise.
+        `needs` and their `least` counts cover each continuous axis, and those of the `factors` that may rise.
+        The gaps between two anchors are a `multiple`.
         """
-        most = {name: MOST_GAPS if name in self.continuous else MOST_FACTOR * least[name] for name in needs}
-        self.counts, self.cramped = share_out(needs, least, most, goal), False
+        most = {name: MOST_FACTOR * least[name] for name in needs} | dict.fromkeys(self.continuous, MOST_GAPS)
+        counts = share_out(needs, least, most, goal)
+        is_cramped = False
         while True:
-            axes = {
-                name: own.axis(
-                    self.ends[name], self.counts[name], self.reaches[name].terrain.anchors, multiple
-                )
-                for name, own in self.spacings.items()
-            }
-            resolution = self._resolution(
-                axes, {name: self.counts.get(name, now) for name, now in factors.items()}
-            )
+            resolution = self._with_counts(counts, factors, multiple)
             try:
-                states, needed = self.size(resolution.applied(self.problem))
+                size = self.size(resolution.applied(self.problem))
             except InputError:  # It has more control levels than can be built.
-                states = needed = math.inf
-            excess = max(needed / self.budget, states / most_states)
-            if excess > 1:
-                self.cramped = self.budget < needed < math.inf
-            shrink = min(max(excess, 1.2), 16) ** (1 / max(len(needs), 1))
-            # Only the memory budget may take an axis below its least count.
-            floor = {name: 4 if needed > self.budget and name in axes else least[name] for name in needs}
-            fewer = {
-                name: min(max(count / shrink, floor[name]), count) for name, count in self.counts.items()
-            }
-            if excess <= 1 or fewer == self.counts:
-                return resolution
-            self.counts = fewer
+                size = Size(math.inf, math.inf)
+            excess = max(size.bytes / self.budget, size.states / most_states)
+            if excess <= 1:
+                return GridPlan(resolution, counts, is_cramped)
 
-    def size(self, problem: Problem) -> tuple[float, float]:
-        """The states, with a quarter for each time of a horizon, and the bytes for them and all that is kept beside."""
+            is_cramped = self.budget < size.bytes < math.inf
+            floors = dict(least)
+            if size.bytes > self.budget:  # Only the memory budget may take an axis below its least count.
+                floors |= dict.fromkeys(self.continuous, FEWEST_GAPS)
+            fewer = _shrunk(counts, floors, excess)
+            if fewer == counts:
+                return GridPlan(resolution, counts, is_cramped)
+            counts = fewer
+
+    def size(self, problem: Problem) -> Size:
+        """What solving a problem on a written grid takes."""
         states, needed = bytes_needed(self.hold(compile_process(problem)), problem.objective)
-        times = problem.objective.time.size if problem.objective.criterion == "finite_horizon" else 0
-        return states * max(times / 4, 1), 1.3 * needed
+        if problem.objective.criterion == "finite_horizon":
+            return Size(states * max(problem.objective.time.size / 4, 1), MEMORY_MARGIN * needed)
+        return Size(states, MEMORY_MARGIN * needed)
 
     def can_search(self, problem: Problem) -> bool:
         """Whether continuous controls can be optimised between their levels on a grid.
@@ -189,20 +239,52 @@ class Planner:
         """
         if problem.limit or problem.objective.criterion == "finite_horizon":
             return False
-        process, room = self.hold(compile_process(problem)), min(self.budget, MOST_SEARCH_BYTES)
-        return has_ranges(process) and 1.3 * search_bytes(process, problem.objective) <= room
+        process = self.hold(compile_process(problem))
+        room = min(self.budget, MOST_SEARCH_BYTES)
+        return has_ranges(process) and MEMORY_MARGIN * search_bytes(process, problem.objective) <= room
 
     def require_room(self, problem: Problem) -> None:
-        states, needed = self.size(problem)
-        if needed > self.budget:
+        size = self.size(problem)
+        if size.bytes > self.budget:
             raise InputError(
-                f"even a rough grid of {states:,.0f} states needs about {needed:,.0f} bytes, and the budget is "
-                f"{self.budget:,.0f}. Raise it.",
+                f"even a rough grid of {size.states:,.0f} states needs about {size.bytes:,.0f} bytes, and the "
+                f"budget is {self.budget:,.0f}. Raise it.",
                 "memory",
             )
 
+    def _with_counts(
+        self, counts: Mapping[str, float], factors: Mapping[str, float], multiple: int
+    ) -> Resolution:
+        axes = {}
+        for name, axis_spacing in self.spacings.items():
+            axes[name] = axis_spacing.axis(
+                self.ranges[name], counts[name], self.terrains[name].anchors, multiple
+            )
+        return self._resolution(axes, {name: counts.get(name, factor) for name, factor in factors.items()})
+
     def _resolution(self, continuous: Mapping[str, Axis], factors: Mapping[str, float]) -> Resolution:
-        counted = {
-            name: Axis(*ends, integer=True) for name, ends in self.ends.items() if name not in continuous
-        }
-        return Resolution({**self.problem.grid, **counted, **continuous}, factors)
+        """The whole grid, given its continuous axes."""
+        grid = dict(self.problem.grid)
+        for name, (low, high) in self.ranges.items():
+            grid[name] = continuous[name] if name in continuous else Axis(low, high, integer=True)
+        return Resolution(grid, factors)
+
+
+def _free_axes(problem: Problem, opened: Collection[End]) -> dict[str, Axis]:
+    """The axes whose nodes or ends hjb may choose, each with only the ends that must stay."""
+    axes = {}
+    for name, axis in problem.grid.items():
+        low = None if (name, -1) in opened else axis.min
+        high = None if (name, 1) in opened else axis.max
+        free_axis = Axis(low, high, None, axis.integer)
+        if free_axis.automatic and free_axis.min < free_axis.max:
+            axes[name] = free_axis
+    return axes
+
+
+def _shrunk(counts: Mapping[str, float], floors: Mapping[str, float], excess: float) -> dict[str, float]:
+    """Counts whose product is about `excess` times less, but none below its floor."""
+    # At least a fifth, so that the loop ends soon; and at most 16 times, since tails keep their nodes anyway.
+    step = min(max(excess, 1.2), 16)
+    each = step ** (1 / max(len(counts), 1))
+    return {name: min(max(count / each, floors[name]), count) for name, count in counts.items()}

@@ -10,11 +10,24 @@ from hjb.engine.chain.build import Chain
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain
 
-FIRST_ORDER, LINE_FIRST_ORDER, SECOND_ORDER = 0.15, 0.3, 2.0
-"""How much of each kind of error ends up in the estimate. Extrapolation removes most of a first-order one."""
-BY_PRESENCE, BY_SWITCHES = 0.3, 0.25
-"""The shares of the nodes that go where the process lives and where its policy changes, whatever the error."""
+FIRST_ORDER_KEPT = 0.15
+"""The share of a first-order error that ends up in the estimate. Extrapolation removes the rest."""
+LINE_FIRST_ORDER_KEPT = 0.3
+"""The same on an axis of second order, where the first-order part comes and goes, and extrapolates less well."""
+SECOND_ORDER_KEPT = 2.0
+"""The estimate counts a second-order error about twice: once as itself, and once as a doubt about the order."""
+BY_PRESENCE = 0.3
+"""The share of the nodes that goes where the process lives, whatever the error, so that tables there are fine."""
+BY_SWITCHES = 0.25
+"""The share that is added where the policy changes, so that thresholds are sharp."""
+MOST_FOR_SWITCHES = 4
+"""A switch makes its gaps at most this many times shorter. It may be elsewhere on the next grid."""
 UNUSUAL = 0.002
+"""An axis's usual range, which plots show, leaves out this share of the time at each end."""
+PILES_UP = 0.01
+"""With this share of the long run on a cut end, the process runs away along the axis."""
+SINGULAR_SHARE = 0.1
+"""One gap with this share of an axis's error lies beside a point where a formula is singular."""
 
 
 def first_axis(ends: tuple[float, float], terrain: Terrain) -> Axis:
@@ -22,47 +35,97 @@ def first_axis(ends: tuple[float, float], terrain: Terrain) -> Axis:
     low, high = ends
     if low == high:
         return Axis(nodes=[low])
-    near = terrain.least_scale / 2
-    edges = np.unique(
-        np.clip([low, high, *(x + side for x in terrain.anchors for side in (-near, near))], low, high)
-    )
-    is_near = abs((edges[1:] + edges[:-1])[:, None] / 2 - terrain.anchors).min(axis=1) <= near
-    return graded(edges, np.minimum(np.where(is_near, near, np.inf), (high - low) / 10), terrain.anchors, 0.5)
+
+    # Cut the range into the stretches beside each anchor, and those between them.
+    fine_gap = terrain.least_scale / 2
+    anchors = np.array(terrain.anchors)
+    edges = np.concatenate([[low, high], anchors - fine_gap, anchors + fine_gap])
+    edges = np.unique(np.clip(edges, low, high))
+    middles = (edges[1:] + edges[:-1]) / 2
+    is_beside_anchor = abs(middles[:, None] - anchors).min(axis=1) <= fine_gap
+
+    coarse_gap = (high - low) / 10
+    gaps = np.where(is_beside_anchor, min(fine_gap, coarse_gap), coarse_gap)
+    return graded(edges, gaps, terrain.anchors, growth=0.5)
 
 
 def spacing(chain: Chain, name: str, profile: Profile) -> Spacing:
     """What a solution says about the nodes of one continuous axis."""
-    nodes, laws = chain.process.grid[name].nodes, chain.process.laws
+    nodes = chain.process.grid[name].nodes
     gaps = np.diff(nodes)
 
-    def by_gap(table: Array) -> Array:
-        return (table[1:] + table[:-1]) / 2
+    # The nodes that make the error least: the same error in every gap.
+    order = _order(chain, name)
+    first_order_kept = FIRST_ORDER_KEPT if order == 1 else LINE_FIRST_ORDER_KEPT
+    errors = _by_gap(first_order_kept * profile.first_order + SECOND_ORDER_KEPT * profile.second_order)
+    for_error = errors ** (1 / (order + 1))
 
-    def shares(weights: Array) -> Array:
-        return weights / (weights.sum() or 1)
+    # Those for where the process lives. The root keeps some for the tails.
+    presence = _presence(chain, name, profile)
+    for_presence = np.sqrt(_by_gap(presence) * gaps)
+    shares = _shares((1 - BY_PRESENCE) * _shares(for_error) + BY_PRESENCE * _shares(for_presence))
 
-    upwind = name != chain.line and any(name in law.drift and name not in law.noise for law in laws)
-    order = 1 if upwind or chain.process.scheme == "upwind" else 2
-    errors = (
-        FIRST_ORDER if order == 1 else LINE_FIRST_ORDER
-    ) * profile.first_order + SECOND_ORDER * profile.second_order
-    weights = by_gap(errors) ** (1 / (order + 1))
-    # A discounted process that runs away in the long run says nothing by where it ends up.
-    piles_up = any((name, way) in chain.cut and profile.long_run[-(way > 0)] > 0.01 for way in (-1, 1))
-    presence = profile.presence if piles_up else (profile.presence + profile.long_run) / 2
-    lives = np.sqrt(by_gap(presence) * gaps)
-    wanted = shares((1 - BY_PRESENCE) * shares(weights) + BY_PRESENCE * shares(lives))
-    switches = np.minimum(profile.switches[1:], profile.switches[:-1]) + 0.1 * by_gap(profile.switches)
-    wanted = np.minimum(wanted + BY_SWITCHES * shares(np.sqrt(switches * gaps)), 4 * wanted)
+    # A switch lies in the gap whose two nodes both see it. The gaps beside it get a tenth as much.
+    switches = np.minimum(profile.switches[1:], profile.switches[:-1]) + 0.1 * _by_gap(profile.switches)
+    for_switches = np.sqrt(switches * gaps)
+    shares = np.minimum(shares + BY_SWITCHES * _shares(for_switches), MOST_FOR_SWITCHES * shares)
 
-    below = np.cumsum(presence)
-    ranges = {
-        tail: nodes[(below >= tail * below[-1]) & (below - presence <= 1 - tail)] for tail in (UNUSUAL, 1e-8)
-    }
-    extent = next(filter(None, map(np.ptp, ranges.values())), np.ptp(nodes) / 10)
-    need = Need(1, float(weights.sum() ** (order + 1)) / (1 - BY_PRESENCE / 2) ** order, order)
-    # Ever shorter gaps gain nothing beside a point where the process rests, but they do where a formula is singular.
-    least_gaps = extent / 30 * np.where(shares(by_gap(errors)) > 0.1, 1e-3, 1)
+    # About half of the nodes that follow the process do nothing for the error.
+    error_with_one_gap = float(for_error.sum() ** (order + 1)) / (1 - BY_PRESENCE / 2) ** order
+    usual = _nodes_holding(nodes, presence, UNUSUAL)
     return Spacing(
-        nodes, wanted, least_gaps, need, float(lives.sum() ** 2), ranges[UNUSUAL][[0, -1]].tolist()
+        nodes,
+        shares,
+        _least_gaps(nodes, presence, errors),
+        Need(1, error_with_one_gap, order),
+        float(for_presence.sum() ** 2),
+        usual[[0, -1]].tolist(),
     )
+
+
+def _order(chain: Chain, name: str) -> int:
+    """The power of the gap with which an axis's error falls."""
+    if chain.process.scheme == "upwind":
+        return 1
+    drifts_without_noise = any(name in law.drift and name not in law.noise for law in chain.process.laws)
+    if drifts_without_noise and name != chain.line:
+        return 1
+    return 2
+
+
+def _presence(chain: Chain, name: str, profile: Profile) -> Array:
+    """The time at each node, for the cost and the long-run figures alike."""
+    for way, node in ((-1, 0), (1, -1)):
+        # A discounted process that runs away in the long run says nothing by where it ends up.
+        if (name, way) in chain.cut and profile.long_run[node] > PILES_UP:
+            return profile.presence
+    return (profile.presence + profile.long_run) / 2
+
+
+def _least_gaps(nodes: Array, presence: Array, errors: Array) -> Array:
+    """By gap: the shortest that is of use, times the number of gaps.
+
+    Ever shorter gaps gain nothing beside a point where the process rests, but they do where a formula is singular.
+    """
+    # If the process nearly always rests on one node, its rare trips give the length, or else a part of the range.
+    length = np.ptp(_nodes_holding(nodes, presence, UNUSUAL))
+    length = length or np.ptp(_nodes_holding(nodes, presence, 1e-8))
+    length = length or np.ptp(nodes) / 10
+    is_singular = _shares(errors) > SINGULAR_SHARE
+    # So gaps are up to 30 times shorter than even ones, and a thousand times more beside a singularity.
+    return length / 30 * np.where(is_singular, 1e-3, 1)
+
+
+def _nodes_holding(nodes: Array, presence: Array, left_out: float) -> Array:
+    """The nodes of the range that leaves out a share of the time on each side."""
+    time_up_to = np.cumsum(presence)
+    time_before = time_up_to - presence
+    return nodes[(time_up_to >= left_out * time_up_to[-1]) & (time_before <= 1 - left_out)]
+
+
+def _by_gap(by_node: Array) -> Array:
+    return (by_node[1:] + by_node[:-1]) / 2
+
+
+def _shares(weights: Array) -> Array:
+    return weights / (weights.sum() or 1)

@@ -6,18 +6,17 @@ discretised, or the process reaches an end at which the grid is cut.
 
 import math
 from dataclasses import replace
-from typing import Any
 
-from hjb.engine.solvers.solution import Solution
 from hjb.problem.definition import Problem
 from hjb.problem.process import Process
-from hjb.studies.adaptive.ends import RARE
+from hjb.studies.adaptive.ends import EFFECT_MARGIN
 from hjb.studies.adaptive.indicators import profiles
-from hjb.studies.adaptive.planner import Hold
-from hjb.studies.adaptive.study import Study
+from hjb.studies.adaptive.study import run_study
+from hjb.studies.adaptive.tails import RARE_AT_END
 from hjb.studies.adaptive.target import DEFAULT_ACCURACY
-from hjb.studies.runner import Runner, Solved
+from hjb.studies.runner import Hold, Runner, Solved
 from hjb.support.errors import ConvergenceError
+from policies.attrs.policy import Accuracy
 
 MOST_STATES_TO_CHECK = 100_000
 """On a larger chain, finding the time spent at a cut end would be a noticeable wait."""
@@ -25,9 +24,7 @@ MOST_STATES_TO_REFINE = 2_000
 """A study solves a dozen chains, which takes about a second at this size."""
 
 
-def counted_accuracy(
-    problem: Problem, outcome: Solved, runner: Runner, hold: Hold | None
-) -> dict[str, Any] | None:
+def counted_accuracy(problem: Problem, outcome: Solved, runner: Runner, hold: Hold) -> Accuracy | None:
     """The `accuracy` attribute of a written grid, or None where only `verify` can measure the error."""
     solution = outcome.solution
     if not all(axis.integer for axis in problem.grid.values()):
@@ -36,13 +33,14 @@ def counted_accuracy(
     if math.isinf(error_from_ends):
         return None
 
-    limit_of_costs, error = solution.cost, solution.error_bound + outcome.gap
+    limit_of_costs = solution.cost
+    error = solution.error_bound + outcome.gap
     is_discretised = _is_discretised(solution.chain.source)
     if is_discretised:
         if not problem.leaves_a_step_open or solution.chain.layout.states > MOST_STATES_TO_REFINE:
             return None
         refined = replace(problem, solver=replace(problem.solver, accuracy=DEFAULT_ACCURACY))
-        estimate = Study(refined, runner, hold=hold).run().estimate
+        estimate = run_study(refined, runner, hold=hold).estimate
         limit_of_costs = estimate.cost
         error = abs(solution.cost - estimate.cost) + estimate.error
 
@@ -66,7 +64,7 @@ def _is_discretised(process: Process) -> bool:
 
 def _error_from_cut_ends(outcome: Solved) -> float:
     """What the motion that is dropped at the cut ends may change. It is infinite unless they are seldom reached."""
-    solution: Solution = outcome.optimum
+    solution = outcome.optimum
     ends = solution.chain.cut
     if not ends:
         return 0.0
@@ -80,8 +78,7 @@ def _error_from_cut_ends(outcome: Solved) -> float:
     error = 0.0
     for name, way in ends:
         node = -1 if way > 0 else 0
-        if by_axis[name].presence[node] > RARE:
+        if by_axis[name].presence[node] > RARE_AT_END:
             return math.inf
-        # Twice the first-order effect, as for an end that hjb chooses.
-        error += 2 * float(by_axis[name].pull[node])
+        error += EFFECT_MARGIN * float(by_axis[name].cut_effect[node])
     return error

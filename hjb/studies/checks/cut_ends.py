@@ -6,9 +6,11 @@ occur on the way to it. All move together, since a policy that gains from one en
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
+from grids.arrays import Array
 from grids.interpolation import nearest
 from hjb.engine.chain.ends import End, end_key
 from hjb.engine.results.surfaces import Found, Surface, check_thresholds, find_surface
@@ -16,20 +18,68 @@ from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import occupation
 from hjb.problem.definition import Problem
 from hjb.problem.probing import stops_changing
-from hjb.studies.adaptive.ends import RARE
-from hjb.studies.adaptive.indicators import SLACK, profiles
+from hjb.studies.adaptive.indicators import ROUGH_SLACK, profiles
+from hjb.studies.adaptive.tails import RARE_AT_END
 from hjb.studies.adaptive.target import DEFAULT_ACCURACY, TIGHTEST, default_accuracy
 from hjb.studies.checks.small_copy import FAILURES, SmallCopy
 from policies.thresholds import Status
 from policies.wording.text import percent
 
-OFTEN, STUCK = 1e-3, 0.02
-"""Shares of the time at an end: above the first it is moved far, and above the second the process lives there."""
+OFTEN_AT_END = 1e-3
+"""With this share of the time at an end, a short move would not show its whole effect."""
+LIVES_AT_END = 0.02
+"""With this share, the process piles up there, instead of only straying so far."""
+CLEAR_NODES = 3
+"""A zone that begins within so many nodes of a moved end may be an artefact of that end."""
+
+
+@dataclass(frozen=True)
+class EndFindings:
+    thresholds: Mapping[str, Found]
+    """With "never" turned into "beyond the grid" wherever the zone begins past an end."""
+    warnings: list[str]
+    warned: Collection[End]
+
+
+def check_cut_ends(problem: Problem, copy: SmallCopy, thresholds: Mapping[str, Found]) -> EndFindings:
+    """Check the written ends of a solution's grid, and its thresholds that are said never to occur."""
+    solution = copy.solution
+    cut = [end for end in solution.chain.cut if end[0] in problem.grid]
+    unproved = _unproved_nevers(problem, solution, cut, thresholds)
+
+    reached: dict[End, float] = {}
+    effects: dict[End, str] = {}
+    lies_beyond: dict[str, Array] = {}
+    try:
+        reached = _reached_ends(copy, [end for end in cut if is_written(problem, end)])
+        to_move = {*reached, *((surface.along, surface.direction) for surface in unproved.values())}
+        if to_move:
+            moved = {end: copy.further(end, reached.get(end, 0) > OFTEN_AT_END) for end in sorted(to_move)}
+            effects = _effects(copy, list(reached), moved)
+            for name, surface in unproved.items():
+                lies_beyond[name] = _occurs_past_the_end(surface, copy, copy.widened(moved))
+    except FAILURES:
+        unknown = "The model fails on a wider grid, so the effect on the cost is not known"
+        effects = {end: unknown for end, share in reached.items() if share > OFTEN_AT_END}
+        lies_beyond = dict.fromkeys(unproved, np.array(True))
+
+    warnings = [cut_warning(problem, solution, end, reached[end], effect) for end, effect in effects.items()]
+    thresholds = dict(thresholds)
+    for name, surface in unproved.items():
+        status = thresholds[name].status
+        is_beyond = lies_beyond[name] & (status == Status.NEVER)
+        is_mostly_beyond = is_beyond.sum() > (status != Status.NOT_APPLICABLE).sum() / 2
+        if is_mostly_beyond and not problem.automatic:
+            key = end_key((surface.along, surface.direction))
+            warnings.append(f"{name} lies beyond the grid, past {key}. Move that end out to find it.")
+        thresholds[name] = _marked_beyond(problem, thresholds[name], surface, is_beyond)
+    return EndFindings(thresholds, warnings, effects.keys())
 
 
 def is_written(problem: Problem, end: End) -> bool:
     """Whether an end is where the user put it."""
-    return math.isfinite(problem.grid[end[0]].end(end[1])) and not problem.opens_cut_ends
+    name, way = end
+    return math.isfinite(problem.grid[name].end(way)) and not problem.opens_cut_ends
 
 
 def cut_warning(problem: Problem, solution: Solution, end: End, share: float, effect: str) -> str:
@@ -43,123 +93,105 @@ def cut_warning(problem: Problem, solution: Solution, end: End, share: float, ef
     )
 
 
-class EndCheck:
-    """Checks the written ends of a solution's grid, and its thresholds that are said never to occur."""
+def _reached_ends(copy: SmallCopy, ends: list[End]) -> dict[End, float]:
+    """Those of some ends that the process reaches and past which the model still changes, each with its share."""
+    if not ends:
+        return {}
+    reached = {}
+    for end, share in _shares_at(ends, copy.near, copy).items():
+        if share > RARE_AT_END and not stops_changing(copy.solution.chain.source, *end):
+            reached[end] = share
+    return reached
 
-    def __init__(self, problem: Problem, copy: SmallCopy, thresholds: Mapping[str, Found]) -> None:
-        solution = copy.solution
-        self.problem, self.solution, self.copy = problem, solution, copy
-        self.thresholds = dict(thresholds)
-        self.warnings: list[str] = []
-        self.warned: set[End] = set()
-        cut = [end for end in solution.chain.cut if end[0] in problem.grid]
-        self.written = [end for end in cut if is_written(problem, end)]
-        self.unproved = {
-            name: surface
-            for name, surface in check_thresholds(problem, solution.chain.process).items()
-            if (surface.along, surface.direction) in cut
-            and (thresholds[name].status == Status.NEVER).any()
-            and not stops_changing(solution.chain.source, surface.along, surface.direction)
-        }
-        self.shares: dict[End, float] = {}
 
-    def run(self) -> "EndCheck":
-        if not (self.written or self.unproved):
-            return self
-        try:
-            shares = self._shares(self.copy.near, self.written)
-            self.shares = {
-                end: share
-                for end, share in shares.items()
-                if share > RARE and not stops_changing(self.solution.chain.source, *end)
-            }
-            ends = {*self.shares, *((surface.along, surface.direction) for surface in self.unproved.values())}
-            if ends:
-                moved = {end: self.copy.further(end, self.shares.get(end, 0) > OFTEN) for end in sorted(ends)}
-                wide = self.copy.widened(moved)
-                self._judge(wide, moved)
-                for name, surface in self.unproved.items():
-                    self._doubt(name, self._occurs_past_the_end(surface, wide))
-        except FAILURES:
-            for name in self.unproved:
-                self._doubt(name, np.True_)
-            for end in (end for end, share in self.shares.items() if share > OFTEN):
-                self._warn(end, "The model fails on a wider grid, so the effect on the cost is not known")
-        return self
+def _shares_at(ends: list[End], solution: Solution, copy: SmallCopy) -> dict[End, float]:
+    """At each of some ends: the share of the time that the cost counts, in one of a copy's solutions."""
+    if not ends:
+        return {}
+    long_run = None
+    if copy.objective.criterion == "average":
+        long_run = occupation(solution.chain, solution.policy, slack=ROUGH_SLACK)
+    by_axis = profiles(solution, list({name for name, _ in ends}), long_run)
+    return {(name, way): float(by_axis[name].presence[-1 if way > 0 else 0]) for name, way in ends}
 
-    def _shares(self, solution: Solution, ends: Collection[End]) -> dict[End, float]:
-        """The share of the time that the cost counts, at some ends."""
-        if not ends:
-            return {}
-        average = self.copy.objective.criterion == "average"
-        long_run = occupation(solution.chain, solution.policy, slack=SLACK) if average else None
-        found = profiles(solution, list({name for name, _ in ends}), long_run)
-        return {(name, way): float(found[name].presence[-(way > 0)]) for name, way in ends}
 
-    def _judge(self, wide: Solution, moved: Mapping[End, float]) -> None:
-        """Warn of each end that the process still reaches once it is moved, or that changes the cost."""
-        still = self._shares(wide, self.shares)
-        stuck = [
-            end
-            for end, share in still.items()
-            if share > STUCK and not stops_changing(wide.chain.source, *end)
-        ]
-        for end in stuck:
-            self._warn(
-                end,
-                f"It still does with that end at {wide.chain.process.grid[end[0]].end(end[1]):.3g}, so the policy may "
-                "gain from the cut, and without it the cost may not be defined at all",
+def _effects(copy: SmallCopy, reached: list[End], moved: Mapping[End, float]) -> dict[End, str]:
+    """A clause for each end that the process still reaches once it is moved, or that changes the cost."""
+    wide = copy.widened(moved)
+    effects = {}
+    for (name, way), share in _shares_at(reached, wide, copy).items():
+        if share > LIVES_AT_END and not stops_changing(wide.chain.source, name, way):
+            effects[name, way] = (
+                f"It still does with that end at {wide.chain.process.grid[name].end(way):.3g}, so the policy may "
+                "gain from the cut, and without it the cost may not be defined at all"
             )
-        if self._matters(self.copy.near, wide):
-            free = [end for end in self.shares if end not in stuck]
-            others = {end: {other: far for other, far in moved.items() if other != end} for end in free}
-            guilty = [
-                e for e in free if len(self.shares) == 1 or self._matters(self.copy.widened(others[e]), wide)
-            ]
-            change = (
-                f"about {self.solution.cost + wide.cost - self.copy.near.cost:.5g}"
-                if self.copy.near.cost
-                else "higher"
-            )
-            for end in guilty or ([] if stuck else free):
-                self._warn(end, f"On a wider grid the cost is {change}")
+    if not _costs_differ(copy.near, wide):
+        return effects
 
-    def _matters(self, one: Solution, other: Solution) -> bool:
-        """Whether two costs differ by more than twice the default accuracy."""
-        change = abs(one.cost - other.cost) - 2 * (one.error_bound + other.error_bound)
-        size = 2 * max(abs(one.cost), abs(other.cost))
-        if not TIGHTEST * DEFAULT_ACCURACY * size < change <= DEFAULT_ACCURACY * size:
-            return change > DEFAULT_ACCURACY * size
-        return change > default_accuracy(one) * size
+    # An end is to blame if putting it back alone changes the cost. If none is, they act together.
+    suspects = [end for end in reached if end not in effects]
+    to_blame = []
+    for end in suspects:
+        others = {other: point for other, point in moved.items() if other != end}
+        if len(reached) == 1 or _costs_differ(copy.widened(others), wide):
+            to_blame.append(end)
+    if not to_blame and not effects:
+        to_blame = suspects
 
-    def _warn(self, end: End, effect: str) -> None:
-        self.warned.add(end)
-        self.warnings.append(cut_warning(self.problem, self.solution, end, self.shares[end], effect))
+    # The copy's own cost is rough, but the change in it holds for the result too.
+    wider_cost = copy.solution.cost + wide.cost - copy.near.cost
+    outcome = f"about {wider_cost:.5g}" if copy.near.cost else "higher"
+    return effects | dict.fromkeys(to_blame, f"On a wider grid the cost is {outcome}")
 
-    def _occurs_past_the_end(self, surface: Surface, wide: Solution) -> np.ndarray:
-        """For each of a threshold's lines: whether widening brings out its zone, clear of the new end."""
-        clear = wide.nodes[surface.along][:: surface.direction][-3:][0]
-        masks = []
-        for solution in (wide, self.copy.near):
-            levels, status, _ = find_surface(surface, solution)
-            occurs = np.isin(status, (Status.OK, Status.IRREGULAR)) & (
-                surface.direction * (clear - levels) > 0
-            )
-            others = (
-                nearest(solution.nodes[a], x) for a, x in self.solution.nodes.items() if a != surface.along
-            )
-            masks.append(occurs[np.ix_(np.arange(len(occurs)), *others)])
-        return masks[0] & ~masks[1]
 
-    def _doubt(self, name: str, mask: np.ndarray | np.bool_) -> None:
-        """Turn "never" into "beyond the grid" where `mask` holds. A written grid keeps its numbers, which are NaN."""
-        levels, status, errors = self.thresholds[name]
-        mask = mask & (status == Status.NEVER)
-        if mask.sum() > (status != Status.NOT_APPLICABLE).sum() / 2 and not self.problem.automatic:
-            end = end_key((self.unproved[name].along, self.unproved[name].direction))
-            self.warnings.append(f"{name} lies beyond the grid, past {end}. Move that end out to find it.")
-        self.thresholds[name] = Found(
-            np.where(mask & self.problem.automatic, self.unproved[name].direction * np.inf, levels),
-            np.where(mask, Status.BEYOND_GRID, status).astype(np.int8),
-            errors,
-        )
+def _costs_differ(one: Solution, other: Solution) -> bool:
+    """Whether two costs differ by more than twice the default accuracy."""
+    change = abs(one.cost - other.cost) - 2 * (one.error_bound + other.error_bound)
+    twice_the_cost = 2 * max(abs(one.cost), abs(other.cost))
+    # Working out the default accuracy takes time, and mostly its two extremes decide.
+    if change > DEFAULT_ACCURACY * twice_the_cost:
+        return True
+    if change <= TIGHTEST * DEFAULT_ACCURACY * twice_the_cost:
+        return False
+    return change > default_accuracy(one) * twice_the_cost
+
+
+def _unproved_nevers(
+    problem: Problem, solution: Solution, cut: list[End], thresholds: Mapping[str, Found]
+) -> dict[str, Surface]:
+    """The thresholds that are "never" somewhere, but whose zone might begin past a cut end."""
+    unproved = {}
+    for name, surface in check_thresholds(problem, solution.chain.process).items():
+        end = (surface.along, surface.direction)
+        says_never = (thresholds[name].status == Status.NEVER).any()
+        if end in cut and says_never and not stops_changing(solution.chain.source, *end):
+            unproved[name] = surface
+    return unproved
+
+
+def _occurs_past_the_end(surface: Surface, copy: SmallCopy, wide: Solution) -> Array:
+    """For each of a threshold's lines: whether widening brings out its zone, clear of the new end."""
+    outward_nodes = wide.nodes[surface.along][:: surface.direction]
+    last_clear_node = outward_nodes[-CLEAR_NODES:][0]
+
+    def occurs_in(solution: Solution) -> Array:
+        threshold = find_surface(surface, solution)
+        has_level = np.isin(threshold.status, (Status.OK, Status.IRREGULAR))
+        occurs = has_level & (surface.direction * (last_clear_node - threshold.levels) > 0)
+        # Each of the result's own lines takes the copy's nearest.
+        lines = [np.arange(len(occurs))]
+        for name, nodes in copy.solution.nodes.items():
+            if name != surface.along:
+                lines.append(nearest(solution.nodes[name], nodes))
+        return occurs[np.ix_(*lines)]
+
+    return occurs_in(wide) & ~occurs_in(copy.near)
+
+
+def _marked_beyond(problem: Problem, threshold: Found, surface: Surface, is_beyond: Array) -> Found:
+    """A threshold that is "beyond the grid" on some more lines. A written grid keeps its numbers, which are NaN."""
+    levels = threshold.levels
+    if problem.automatic:
+        levels = np.where(is_beyond, surface.direction * np.inf, levels)
+    status = np.where(is_beyond, Status.BEYOND_GRID, threshold.status).astype(np.int8)
+    return Found(levels, status, threshold.errors)

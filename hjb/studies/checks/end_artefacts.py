@@ -27,9 +27,10 @@ from hjb.problem.checking import compile_process
 from hjb.problem.probing import stops_changing
 from hjb.problem.process import Process
 from hjb.problem.settings import Solver
-from hjb.studies.adaptive.indicators import SLACK
+from hjb.studies.adaptive.indicators import ROUGH_SLACK
 from hjb.studies.adaptive.study import Study
 from hjb.studies.checks.small_copy import CHEAP_STATES, FAILURES
+from hjb.studies.runner import Runner
 
 MARGINS = (1, 1 / 2, 1 / 4, 1 / 8)
 """The widths to try for the margin, as shares of each axis's range."""
@@ -47,18 +48,18 @@ VISITED = 1e-6
 """A state is visited if it has this share of the time of the commonest one."""
 
 
-def without_end_artefacts(study: Study) -> Solution:
+def without_end_artefacts(study: Study, runner: Runner) -> Solution:
     """The finest grid's optimum, with the policy and value that it has once its open ends are further out.
 
     It stays as it is if no margin fits in memory, or the model fails on every one.
     """
-    solution = study.levels[-1].outcome.optimum
+    solution = study.finest.outcome.optimum
     ends = _chosen_ends(study)
     if not ends or not solution.chain.has_choices or study.planner.runs_away:
         return solution
     for margin in MARGINS:
         try:
-            freed = _freed(study, ends, margin)
+            freed = _freed(study, ends, margin, runner.aside().options)
         except FAILURES:
             continue  # Costs may lie too far apart out there, and a narrower margin may do.
         if freed:
@@ -66,9 +67,10 @@ def without_end_artefacts(study: Study) -> Solution:
     return solution
 
 
-def _freed(study: Study, ends: dict[End, float], margin: float) -> Solution | None:
+def _freed(study: Study, ends: dict[End, float], margin: float, options: Options) -> Solution | None:
     """The finest grid's part of the solution with a margin, or None if that margin will not do."""
-    solution, problem = study.levels[-1].outcome.optimum, study.levels[-1].problem
+    solution = study.finest.outcome.optimum
+    problem = study.finest.problem
     process = _with_margins(solution.chain.source, ends, margin)
     own_states = bytes_needed(solution.chain.source, problem.objective)[0]
     states, needed = bytes_needed(process, problem.objective)
@@ -79,14 +81,13 @@ def _freed(study: Study, ends: dict[End, float], margin: float) -> Solution | No
         return None
 
     solver = Solver(tolerance=problem.solver.tolerance, max_iterations=None if is_cheap else MOST_ITERATIONS)
-    options = Options(study.runner.options.threads)
 
     def solve(process: Process, guess: Guess | None) -> Solution:
         return solve_chain(build_chain(process), problem.objective, solver, options, guess)
 
     guess = Guess.from_solution(solution) if solution.times is None else None
     wide = solve(process, guess)
-    listed = study.hold(compile_process(problem))
+    listed = study.planner.hold(compile_process(problem))
     chain = solution.chain
     if is_cheap and has_ranges(listed) and not has_ranges(process):
         # The candidates of a searched control lie around its artefacts, so the search goes on from them,
@@ -117,13 +118,13 @@ def value_correction(freed: Solution, solution: Solution) -> Array:
 
 def _chosen_ends(study: Study) -> dict[End, float]:
     """The cut ends that hjb chose and that can matter, each with the furthest point at which the formulas hold."""
-    chain = study.levels[-1].outcome.optimum.chain
+    chain = study.finest.outcome.optimum.chain
     ends = {}
     for name, way in chain.cut:
-        reach = study.planner.reaches.get(name)
-        if reach is None or math.isfinite(reach.written.end(way)):
+        end = study.planner.ends.get((name, way))
+        if end is None or not end.is_open:
             continue
-        limit = reach.terrain.limits[way]
+        limit = end.terrain.limits[way]
         harmless = chain.flow[name] and stops_changing(chain.source, name, way)
         if not harmless and limit != chain.process.grid[name].end(way):
             ends[name, way] = limit
@@ -151,12 +152,14 @@ def _with_margins(process: Process, ends: dict[End, float], margin: float) -> Pr
 
 def _cropped(wide: Solution, solution: Solution) -> Solution:
     """A solution with the value and the policy that a wider one has at its nodes."""
-    layout, wide_layout = solution.chain.layout, wide.chain.layout
+    layout = solution.chain.layout
+    wide_layout = wide.chain.layout
     window: Window = ()
     for name, axis in layout.grid.items():
         first = int(abs(wide_layout.grid[name].nodes - axis.min).argmin())
         window += (slice(first, first + axis.size),)
-    value, policy = solution.value.copy(), solution.policy.copy()
+    value = solution.value.copy()
+    policy = solution.policy.copy()
     for mode in range(len(layout.shapes)):
         layout.view(mode, value)[...] = cut(wide_layout.view(mode, wide.value), window)
         layout.view(mode, policy)[...] = cut(wide_layout.view(mode, wide.policy), window)
@@ -165,6 +168,6 @@ def _cropped(wide: Solution, solution: Solution) -> Solution:
 
 def _keeping_visited(freed: Solution, solution: Solution) -> Solution:
     """Keep a solution's own actions wherever it goes. At a limit's price some tie, and only these keep the limit."""
-    shares = occupation(solution.long_run_chain, solution.policy, slack=SLACK).shares
+    shares = occupation(solution.long_run_chain, solution.policy, slack=ROUGH_SLACK).shares
     visited = shares > VISITED * shares.max()
     return replace(freed, policy=np.where(visited, solution.policy, freed.policy))

@@ -9,6 +9,7 @@ Where hjb chose the grid, such figures are left out. A written grid keeps its nu
 import contextlib
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from grids.arrays import Array
 from hjb.engine.chain.ends import End
@@ -20,7 +21,7 @@ from hjb.engine.solvers.stationary import RESTART, Occupation, occupation
 from hjb.problem.definition import Problem
 from hjb.problem.probing import stops_changing
 from hjb.problem.totals import COST, name_figures
-from hjb.studies.checks.cut_ends import OFTEN, STUCK, cut_warning, is_written
+from hjb.studies.checks.cut_ends import LIVES_AT_END, OFTEN_AT_END, cut_warning, is_written
 from hjb.studies.checks.small_copy import CHEAP_STATES, FAILURES, SmallCopy
 from hjb.studies.runner import Solved
 from hjb.support.errors import ConvergenceError
@@ -40,21 +41,24 @@ NEGLIGIBLE = 1e-6
 """A change in a figure that the summary would not show."""
 
 
-def check_long_run(problem: Problem, outcome: Solved, copy: SmallCopy, warned: Collection[End]) -> list[str]:
-    """Set `no_long_run` on an outcome whose means describe only an automatic grid, or return a written grid's warnings.
+def check_long_run(
+    problem: Problem, outcome: Solved, copy: SmallCopy, warned: Collection[End]
+) -> tuple[Solved, list[str]]:
+    """An outcome with `no_long_run` set if its means describe only an automatic grid, and a written grid's warnings.
 
     The ends that are `warned` of already need no second warning.
     """
     solution = outcome.solution
     if not outcome.means:
-        return []
+        return outcome, []
     chain = solution.long_run_chain
     try:
         shares = (outcome.occupied or occupation(chain, solution.policy)).shares
     except ConvergenceError:
-        return []
+        return outcome, []
     if not problem.automatic:
-        return _warnings(problem, solution, shares, copy, warned)
+        return outcome, _warnings(problem, solution, shares, copy, warned)
+
     reason = _reason_for_none(problem, solution, shares, copy)
     # On a large chain a second distribution takes seconds, and only noise gives rates high enough to need it.
     has_noise = any(law.noise for law in chain.process.laws)
@@ -63,20 +67,22 @@ def check_long_run(problem: Problem, outcome: Solved, copy: SmallCopy, warned: C
         with contextlib.suppress(ConvergenceError):
             sooner = occupation(chain, solution.policy, SOONER * RESTART * chain.slowest)
             reason = _still_spreading(problem, solution, shares - sooner.shares)
-            outcome.means |= dict.fromkeys(_passing_events(solution, outcome.means, sooner), 0.0)
+            passing = _passing_events(solution, outcome.means, sooner)
+            outcome = replace(outcome, means=outcome.means | dict.fromkeys(passing, 0.0))
     if reason:
-        outcome.no_long_run = f"No long-run figures are given, since {reason}."
-    return []
+        outcome = replace(outcome, no_long_run=f"No long-run figures are given, since {reason}.")
+    return outcome, []
 
 
 def _reason_for_none(problem: Problem, solution: Solution, shares: Array, copy: SmallCopy) -> str | None:
     """Why an automatic grid has no figures, as a clause, or None if it has some."""
-    if mode := final_mode(solution, shares):
+    mode = final_mode(solution, shares)
+    if mode:
         return f"the process ends for good in mode {mode}"
     for end, share in _crowded_ends(problem, solution, shares).items():
         name, way = end
         # Spread out to an end that hjb moved far, an axis that moves both ways has no distribution to settle in.
-        wanders_off = share > STUCK and not solution.chain.flow[name] and not is_written(problem, end)
+        wanders_off = share > LIVES_AT_END and not solution.chain.flow[name] and not is_written(problem, end)
         if wanders_off or _figures_depend_on(end, share, copy):
             last = number(solution.chain.process.grid[name].end(way))
             return (
@@ -149,7 +155,7 @@ def _crowded_ends(problem: Problem, solution: Solution, shares: Array) -> dict[E
             continue
         share = _share_at(solution, shares, end)
         # hjb aims far below either share, whereas a written end is often a little short on purpose.
-        if share > (STUCK if is_written(problem, end) else OFTEN):
+        if share > (LIVES_AT_END if is_written(problem, end) else OFTEN_AT_END):
             crowded[end] = share
     return crowded
 
@@ -177,9 +183,9 @@ def _figures_depend_on(end: End, share: float, copy: SmallCopy) -> bool:
     if chain.flow[name] and stops_changing(chain.source, name, way, figures=True):
         return False
     try:
-        wide = copy.widened({end: copy.further(end, crowded=share > STUCK)})
+        wide = copy.widened({end: copy.further(end, crowded=share > LIVES_AT_END)})
         if wide.chain.process.grid[name].end(way) == chain.process.grid[name].end(way):
-            return share > STUCK  # A formula leaves its range there, so the end cannot move.
+            return share > LIVES_AT_END  # A formula leaves its range there, so the end cannot move.
         return _differ(long_run_means(copy.near), long_run_means(wide))
     except FAILURES:
         return True

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from grids.axis import Axis
 from grids.errors import InputError
-from grids.grading import extended, halved
+from grids.grading import extended
 from hjb.engine.chain.build import build_chain
 from hjb.engine.chain.ends import End
 from hjb.engine.solvers.driver import solve_chain
@@ -16,6 +16,7 @@ from hjb.engine.solvers.solution import Solution
 from hjb.problem.process import Process
 from hjb.problem.settings import Objective, Solver
 from hjb.studies.adaptive.scales import read_terrain
+from hjb.studies.pricing import thinned_grid
 from hjb.support.errors import ConvergenceError
 
 SMALL = 20_000
@@ -24,6 +25,14 @@ CHEAP_STATES = 100_000
 """On up to so many states, a further solve of the problem itself is hardly noticed."""
 FEW_STEPS = 20
 """The most time steps of the copy."""
+FEWEST_NODES = 6
+"""On each axis of the copy."""
+TOLERANCE = 1e-4
+"""The copy shows only changes of cost that are several times this."""
+MOST_ITERATIONS = 200
+"""A copy that takes more is stalling, and the user is waiting for the result itself."""
+FAR_SPANS = 30
+"""An end that is crowded, or that the process only moves toward, goes this many times its axis's range."""
 FAILURES = (InputError, ConvergenceError, FloatingPointError)
 """What a model may raise on a grid other than its own."""
 
@@ -47,15 +56,12 @@ class SmallCopy:
         """
         process = self.solution.chain.source
         states = self.solution.chain.layout.states
+        # Each time step of a horizon is a solve of its own.
         most_states = SMALL if self.solution.times is None else SMALL / 4
-        grid = dict(process.grid)
-        while states > most_states:
-            name = max(grid, key=lambda name: 0 if grid[name].integer else grid[name].size)
-            if grid[name].integer or grid[name].size < 12:
-                break
-            grid[name] = halved(grid[name], process.start[name])
-            states //= 2
-        return process if grid == process.grid else replace(process, grid=grid, scheme="midpoint")
+        grid, _ = thinned_grid(process.grid, process.start, states, most_states, FEWEST_NODES)
+        if grid == process.grid:
+            return process
+        return replace(process, grid=grid, scheme="midpoint")
 
     @cached_property
     def near(self) -> Solution:
@@ -68,13 +74,16 @@ class SmallCopy:
         """Where to move an end to. It is `crowded` if the process is often there."""
         name, way = end
         axis = self.process.grid[name]
-        opened = Axis(axis.min if way > 0 else None, axis.max if way < 0 else None, None, axis.integer)
+        if way > 0:
+            opened = Axis(min=axis.min, step=None, integer=axis.integer)
+        else:
+            opened = Axis(max=axis.max, step=None, integer=axis.integer)
         terrain = read_terrain(self.process, {name: opened}, self.objective.pace)[name]
         span = axis.max - axis.min
-        if axis.integer:
+        if axis.integer:  # It gets a node for each number, so it cannot go as far.
             distance = max(2 * span, 8)
         elif crowded or self.solution.chain.flow[name]:
-            distance = max(30 * span, 4 * terrain.reach)
+            distance = max(FAR_SPANS * span, 4 * terrain.longest_length)
         else:  # Long gaps fatten the tail of an axis that moves both ways, so it gets them only if it must.
             distance = span
         return way * min(way * axis.end(way) + distance, way * terrain.limits[way])
@@ -91,5 +100,5 @@ class SmallCopy:
 
     def _solve(self, grid: Mapping[str, Axis], start: Solution) -> Solution:
         chain = build_chain(replace(self.process, grid=grid))
-        solver = Solver(tolerance=1e-4, max_iterations=200)
+        solver = Solver(tolerance=TOLERANCE, max_iterations=MOST_ITERATIONS)
         return solve_chain(chain, self.objective, solver, self.options, Guess.from_solution(start))

@@ -1,8 +1,9 @@
-"""A rule given in Python, read as a config's `policy` block is."""
+"""A rule as a user gives it: a config's `policy` block, formulas in Python, a stored result or a table."""
 
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TypeAlias, TypeGuard
 
 import xarray as xr
 
@@ -10,19 +11,40 @@ from grids.errors import InputError
 from hjb.config.document import Document
 from hjb.config.scope import Scope
 from hjb.config.tree import Budget, Node, from_python
-from hjb.engine.fixed_controls import follow, rule_from_formulas
+from hjb.engine.fixed_controls import follow, rule_from_formulas, rule_from_tables
+from hjb.engine.matching import require_match, with_phases_of
 from hjb.models.loading import Config, check
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, Formula, as_expr
 from hjb.problem.process import TIME, Process
-from policies.atomic import user_path
+from hjb.studies.rules.policy_tables import read_policy_table, settings_in
+from hjb.studies.runner import Hold
+from hjb.support.errors import NoChoiceError
+from policies.atomic import PathLike, user_path
+from policies.attrs.common import result_attrs
+from policies.attrs.rule import rule_attrs
 from policies.format import require_kind
 from policies.store import as_result, names_a_config
 
+Formulas: TypeAlias = Mapping[str, Formula | str]
+GivenRule: TypeAlias = Formulas | xr.Dataset | PathLike | None
+"""None stands for the config's own `policy` block, and a path for an exported table."""
 
-def as_policy(given: Any) -> Any:
+
+def is_formulas(rule: GivenRule) -> TypeGuard[Formulas]:
+    return isinstance(rule, Mapping) and not isinstance(rule, xr.Dataset)
+
+
+def is_function(setting: object) -> bool:
+    """Whether a rule's setting is a Python function or a formula tree, which a config cannot hold."""
+    return callable(setting) or isinstance(setting, Expr)
+
+
+def as_policy(given: GivenRule) -> GivenRule:
     """What is given to evaluate, with a stored result opened, and a rule-based result reduced to its rule."""
+    if given is None or is_formulas(given):
+        return given
     if isinstance(given, str | os.PathLike):
         if names_a_config(given):
             raise InputError(
@@ -30,50 +52,96 @@ def as_policy(given: Any) -> Any:
                 'or for its policy block, hjb.load(path).data["policy"].',
                 place=str(given),
             )
-        if not (os.path.isdir(user_path(given)) or os.fspath(given).endswith(".zarr")):
+        is_stored_result = os.path.isdir(user_path(given)) or os.fspath(given).endswith(".zarr")
+        if not is_stored_result:
             return given
-    elif given is None or (isinstance(given, Mapping) and not isinstance(given, xr.Dataset)):
-        return given
-    result = as_result(given)
+
+    result = as_result(given)  # type: ignore[arg-type]
     require_kind(result, "policy", "rule")
-    if result.attrs["kind"] == "policy":
+    if result_attrs(result)["kind"] == "policy":
         return result
-    if not result.attrs["decision"]:
+    decision = rule_attrs(result)["decision"]
+    if not decision:
         raise InputError("this result holds no feasible rule to evaluate.")
-    return {name: "inf" if number is None else number for name, number in result.attrs["decision"].items()}
+    return {name: "inf" if number is None else number for name, number in decision.items()}
 
 
-def is_function(setting: Any) -> bool:
-    """Whether a rule's setting is a Python function or a formula tree, which a config cannot hold."""
-    return callable(setting) or isinstance(setting, Expr)
-
-
-def with_policy(config: Config, rule: Mapping[str, Any]) -> Config:
+def with_policy(config: Config, rule: Formulas) -> Config:
     """The config with the rule in place of its own block. A function goes in as a formula that is already read."""
-    block, budget = {}, Budget()
+    block = {}
+    budget = Budget()
     for key, setting in rule.items():
         if is_function(setting):
-            formula: Any = as_expr(setting, f"policy.{key}")
-            block[str(key)] = Node(formula, "")
+            block[str(key)] = Node(as_expr(setting, f"policy.{key}"), "")  # type: ignore[arg-type]
         elif setting is not None:
             block[str(key)] = from_python(setting, ("policy", str(key)), "", budget)
     root = config.document.root
     return check(Document(Node(root.children() | {"policy": Node(block, "")}, root.place)))
 
 
-def sets_controls(problem: Problem, rule: Mapping[str, Any]) -> bool:
+def held_to(model: Config | Problem, problem: Problem, rule: GivenRule = None) -> tuple[Problem, Hold]:
+    """The problem that a rule applies to, and what holds its process to the rule."""
+    # Keys such as hedging_point are no controls, and only the config's model can read them.
+    if isinstance(model, Config) and is_formulas(rule) and not _sets_controls(problem, rule):
+        model = with_policy(model, rule)
+        rule = None
+    if rule is None:
+        own_rule = model.spec.rule() if isinstance(model, Config) else None
+        if not own_rule:
+            raise InputError("is missing. Add a rule to evaluate, or give a table.", "policy")
+        problem, rule = own_rule
+
+    if is_formulas(rule):
+        formulas = _with_text_read(rule, compile_process(problem))
+        return problem, lambda process: follow(process, rule_from_formulas(process, formulas))
+    table = _matching_table(problem, rule)  # type: ignore[arg-type]
+    return problem, lambda process: follow(process, rule_from_tables(process, settings_in(table, process)))
+
+
+@contextmanager
+def blaming_the_rule() -> Iterator[None]:
+    """A state with no admissible choice is the rule's fault, not the model's."""
+    try:
+        yield
+    except NoChoiceError as error:
+        raise NoChoiceError(
+            f"{error.message.split('. ')[0]}: there the rule leaves a control's range, or breaks a condition "
+            "of the model. Correct it there.",
+            "policy",
+        ) from None
+
+
+def _matching_table(problem: Problem, table: xr.Dataset | PathLike) -> xr.Dataset:
+    if problem.objective.criterion == "finite_horizon":
+        raise InputError(
+            "a table that changes with time cannot be evaluated. Simulate it instead.", "objective.criterion"
+        )
+    process = compile_process(problem)
+    if not isinstance(table, xr.Dataset):
+        table = read_policy_table(table, process, problem.automatic)
+    table = with_phases_of(process, table)
+    require_match(table, process)
+    return table
+
+
+def _sets_controls(problem: Problem, rule: Formulas) -> bool:
     """Whether the rule holds controls as it stands, with no help from the config."""
     process = compile_process(problem)
     try:
-        follow(process, rule_from_formulas(process, rule))
+        follow(process, rule_from_formulas(process, rule))  # type: ignore[arg-type]
     except InputError:
         return False
     return True
 
 
-def with_text_read(rule: Mapping[str, Any], process: Process) -> dict[str, Formula]:
+def _with_text_read(rule: Formulas, process: Process) -> dict[str, Formula]:
     """For a `Problem`, which has no parameters: text may use the axes and the controls."""
-    scope, formulas = Scope([*process.grid, *process.controls, *([TIME] if process.horizon else [])]), {}
+    names = [*process.grid, *process.controls]
+    if process.horizon:
+        names.append(TIME)
+    scope = Scope(names)
+
+    formulas = {}
     for key, setting in rule.items():
         try:
             formulas[key] = scope.read(setting) if isinstance(setting, str) else setting

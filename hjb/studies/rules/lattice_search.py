@@ -1,4 +1,4 @@
-"""The least of a costly function of a few numbers, each taken from a list."""
+"""The least of a costly function of a few numbers, each taken from a list. A point holds an index into each list."""
 
 import itertools
 import math
@@ -8,50 +8,84 @@ from functools import cache
 import numpy as np
 
 Point = tuple[int, ...]
-ALL_POINTS, SCAN_POINTS = 100, 9
-_NOISE = 2e-6
+Cost = Callable[[Point], float]
+
+FEW_POINTS = 100
+"""A lattice this small is tried in full, since a search would try about as many."""
+SCAN_POINTS = 9
+"""A scan tries this many points, so that the next can be four times as narrow."""
+FIRST_STEPS = 12
+"""A descent's first step is one part in so many of each list."""
+SOLVER_NOISE = 2e-6
 """A smaller share of the cost is no gain: two solves can differ by as much."""
 
 
-def lattice_minimum(cost: Callable[[Point], float], sizes: Sequence[int], start: Point) -> Point:
-    """A small lattice is tried in full. In a larger one, no scan along an axis and no neighbour beats the result."""
+def lattice_minimum(cost: Cost, sizes: Sequence[int], start: Point) -> Point:
+    """A point that no scan along an axis and no neighbour beats. The `start` may be far from it."""
     cost = cache(cost)
-    if math.prod(sizes) <= ALL_POINTS:
+    if math.prod(sizes) <= FEW_POINTS:
         return min(itertools.product(*map(range, sizes)), key=cost)
-    best, last = start, None
-    while best != last:
-        last = best
+
+    best = start
+    while True:
+        before = best
         for axis, size in enumerate(sizes):
-            low, high = 0, size - 1
-            while True:
-                scan = np.unique(np.linspace(low, high, SCAN_POINTS).round()).astype(int).tolist()
-                best = min([best, *((*best[:axis], index, *best[axis + 1 :]) for index in scan)], key=cost)
-                if (gap := math.ceil((high - low) / (SCAN_POINTS - 1))) <= 1:
-                    break
-                low, high = max(best[axis] - gap, 0), min(best[axis] + gap, size - 1)
-        if best == last:
-            around = [
-                range(max(index - 1, 0), min(index + 2, size))
-                for index, size in zip(best, sizes, strict=True)
-            ]
-            near = (p for p in itertools.product(*around) if sum(map(int.__ne__, p, last)) <= 2)
-            best = min([best, *near], key=cost)
-    return best
+            best = _best_along(cost, best, axis, size)
+        if best == before:
+            # A valley may run diagonally, where no scan can follow it.
+            best = min([best, *_neighbours(best, sizes)], key=cost)
+        if best == before:
+            return best
 
 
-def lattice_descent(cost: Callable[[Point], float], sizes: Sequence[int], start: Point, trials: int) -> Point:
+def lattice_descent(cost: Cost, sizes: Sequence[int], start: Point, trials: int) -> Point:
     """A point that beats a good `start`, by compass search. No round begins after so many `trials`."""
-    cost, best, steps = cache(cost), start, [max(size // 12, 1) for size in sizes]
+    cost = cache(cost)
+    best = start
+    steps = [max(size // FIRST_STEPS, 1) for size in sizes]
     while any(steps) and cost.cache_info().misses < trials:
-        for axis in (axis for axis, step in enumerate(steps) if step):
-            before = best
-            for way in (1, -1):
-                while 0 <= (index := best[axis] + way * steps[axis]) < sizes[axis]:
-                    trial = (*best[:axis], index, *best[axis + 1 :])
-                    if not cost(trial) + _NOISE * abs(cost(trial)) < cost(best):
-                        break
-                    best = trial
-                if best != before:
-                    break
-            steps[axis] = steps[axis] // 2 if best == before else max(steps[axis] // 2, 1)
+        for axis, step in enumerate(steps):
+            if not step:
+                continue
+            walked = _walk(cost, best, axis, step, sizes[axis])
+            if walked == best:
+                walked = _walk(cost, best, axis, -step, sizes[axis])
+            # An axis is done once a step of one gains nothing.
+            steps[axis] = step // 2 if walked == best else max(step // 2, 1)
+            best = walked
     return best
+
+
+def _moved(point: Point, axis: int, index: int) -> Point:
+    return (*point[:axis], index, *point[axis + 1 :])
+
+
+def _best_along(cost: Cost, best: Point, axis: int, size: int) -> Point:
+    """Scan one axis, and again around the best point, until the scan leaves no gaps."""
+    low, high = 0, size - 1
+    while True:
+        indices = np.unique(np.linspace(low, high, SCAN_POINTS).round()).astype(int).tolist()
+        best = min([best, *(_moved(best, axis, index) for index in indices)], key=cost)
+        gap = math.ceil((high - low) / (SCAN_POINTS - 1))
+        if gap <= 1:
+            return best
+        low = max(best[axis] - gap, 0)
+        high = min(best[axis] + gap, size - 1)
+
+
+def _neighbours(point: Point, sizes: Sequence[int]) -> list[Point]:
+    """The points that differ by one along at most two axes."""
+    around = [
+        range(max(index - 1, 0), min(index + 2, size)) for index, size in zip(point, sizes, strict=True)
+    ]
+    return [other for other in itertools.product(*around) if np.count_nonzero(np.subtract(other, point)) <= 2]
+
+
+def _walk(cost: Cost, point: Point, axis: int, step: int, size: int) -> Point:
+    """Take steps along one axis for as long as each gains."""
+    while 0 <= point[axis] + step < size:
+        trial = _moved(point, axis, point[axis] + step)
+        if not cost(trial) + SOLVER_NOISE * abs(cost(trial)) < cost(point):
+            break
+        point = trial
+    return point

@@ -1,0 +1,118 @@
+"""The points of an axis at which a formula bends or jumps. A grid needs a node on each, or its error is erratic."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from grids.arrays import Array
+from hjb.problem.expression import Expr, bend_of, evaluate, is_linear, walk
+from hjb.problem.probing import formulas
+from hjb.problem.process import ModeLaw, Process
+
+DISTANCES = 10.0 ** (np.arange(-72, 85) / 4)
+"""How far from the start the formulas are tried: from 1e-18 to 1e21, four to each power of ten."""
+MOST_KINKS = 8
+"""Each kink takes at least four gaps of the finest grid."""
+MOST_ROOTS = 4
+"""Of one formula. A periodic one has no end of them."""
+EVEN_POINTS = 1000
+"""A written range is also tried at so many even points, since a window in it may be narrow."""
+SECTIONS = 64
+"""A bracket is cut into this many parts at a time, as a formula costs no more on many points than on one."""
+ROOT_ROUNDS = 9
+"""Nine such cuts reach the last digit."""
+SAME_KINK = 1e-7
+"""Roots this close are one kink, which a comparison has blurred to allow for rounding."""
+
+
+def find_kinks(process: Process, name: str, limits: Mapping[int, float]) -> list[float]:
+    """The points at which a formula bends or jumps whatever the rest of the state, and at which resets land."""
+    low, high = limits[-1], limits[1]
+    roots = _bend_roots(process, name, low, high)
+    kinks: list[float] = []
+    for point in (*roots, *_fixed_landings(process, name)):
+        if not low <= point <= high:
+            continue
+        same = [root for root in roots if math.isclose(root, point, rel_tol=SAME_KINK)] or [point]
+        middle = (min(same) + max(same)) / 2
+        kink = float(f"{middle:.12g}")
+        if kink not in kinks:
+            kinks.append(kink)
+    return kinks[:MOST_KINKS]
+
+
+def _fixed_landings(process: Process, name: str) -> Iterator[float]:
+    """The numbers to which the axis is reset."""
+    for law in process.laws:
+        for move in law.moves:
+            if name not in move.reset:
+                continue
+            landing = move.reset[name].number
+            if landing is not None:
+                yield landing
+
+
+def _bend_roots(process: Process, name: str, low: float, high: float) -> list[float]:
+    start = process.start[name]
+    axis = process.grid[name]
+    points = np.concatenate([start - DISTANCES, [start], start + DISTANCES])
+    if math.isfinite(axis.min) and math.isfinite(axis.max):
+        points = np.append(points, np.linspace(low, high, EVEN_POINTS))
+
+    roots: list[float] = []
+    for law in process.laws:
+        for bend in _bends(law, name):
+            # One formula may change sign only between the kinks of another, so those are tried too.
+            tried = np.unique(np.clip(np.append(points, roots), low, high))
+            roots += _roots(bend, name, tried)
+    return roots
+
+
+def _bends(law: ModeLaw, name: str) -> Iterator[Expr]:
+    """Formulas of the one axis, at whose zeros something bends."""
+    yield from _bends_in(formulas(law), name)
+
+    candidates = []
+    for action_set in law.action_sets:
+        for row in action_set.rows:
+            candidates += [candidate for candidate in row if name in candidate.names]
+    # There may be hundreds of candidates, so only the bends that need no search count.
+    for bend in _bends_in(candidates, name):
+        if is_linear(bend, name):
+            yield bend
+
+
+def _bends_in(exprs: list[Expr], name: str) -> Iterator[Expr]:
+    for node in walk(*exprs):
+        if node.names != {name}:
+            continue
+        bend = bend_of(node)
+        if bend is not None:
+            yield bend
+
+
+def _roots(expr: Expr, name: str, points: Array) -> list[float]:
+    """The first few points at which a formula changes sign."""
+    if is_linear(expr, name):
+        offset = float(evaluate(expr, {name: 0.0}, lenient=True))
+        # Far from 0, so that a large offset does not swallow the slope.
+        far = max(abs(offset), 1)
+        slope = (float(evaluate(expr, {name: far}, lenient=True)) - offset) / far
+        if slope and math.isfinite(offset / slope):
+            return [-offset / slope + 0.0]
+
+    def signs(at: Array) -> Array:
+        return np.sign(evaluate(expr, {name: at}, lenient=True))
+
+    # The formula may jump across 0 or rest on it, which a root finder for continuous functions cannot take.
+    points = points[abs(signs(points)) == 1]
+    roots = []
+    for before in np.flatnonzero(np.diff(signs(points)))[:MOST_ROOTS]:
+        low, high = points[before : before + 2]
+        for _ in range(ROOT_ROUNDS):
+            tried = np.linspace(low, high, SECTIONS + 1)
+            first_changed = max(int(np.argmax(signs(tried) != signs(tried[0]))), 1)
+            low, high = tried[first_changed - 1 : first_changed + 1]
+        roots.append(float(high))
+    return roots

@@ -1,0 +1,88 @@
+"""The best numbers for a config's own rule."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from grids.errors import InputError, suggest
+from hjb.models.loading import Config
+from hjb.problem.definition import Problem
+from hjb.studies.adaptive.resolution import Resolution
+from hjb.studies.adaptive.survey import SURVEY_STATES
+from hjb.studies.configured import opened
+from hjb.studies.pricing import price
+from hjb.studies.rules.given_rules import held_to
+from hjb.studies.rules.lattice_search import Point, lattice_minimum
+from hjb.studies.runner import Runner
+from hjb.support.errors import NoChoiceError, UndefinedAverageError
+
+
+def trial_cost(config: Config, runner: Runner, grid: Resolution | None) -> float:
+    """The cost of a config's rule on some grid, or on its own. It is infinite if the rule is not allowed."""
+    with opened(config) as problem:
+        ruled, hold = held_to(config, problem)
+        try:
+            priced = price(ruled, runner, hold, on=grid)
+        except (NoChoiceError, UndefinedAverageError):
+            return math.inf
+    return priced.cost if priced.outcome.meets_limit else math.inf
+
+
+def best_rule(config: Config, runner: Runner, grid: Resolution | None = None) -> Config:
+    """The config with the numbers of its policy block, or the parameters that it searches, at their best.
+
+    All rules are tried on one grid: by default the written one, or else that which suits the optimum.
+    """
+    with opened(config) as problem:
+        grid = grid or _small_grid_of_optimum(problem, runner)
+        values = config.spec.search_values(grid.grid if grid else problem.grid)
+        keys = _dotted_keys(config, values)
+
+    def config_at(point: Point) -> Config:
+        return config.overridden(
+            {keys[name]: values[name][index] for name, index in zip(values, point, strict=True)}
+        )
+
+    def cost(point: Point) -> float:
+        return trial_cost(config_at(point), runner, grid)
+
+    start = tuple(_index_of_given(config, keys[name], tried) for name, tried in values.items())
+    sizes = [len(tried) for tried in values.values()]
+    return config_at(lattice_minimum(cost, sizes, start))
+
+
+def _small_grid_of_optimum(problem: Problem, runner: Runner) -> Resolution | None:
+    """The finest of a study's three grids that is small enough to solve on many times. A written grid needs none."""
+    study = price(problem, runner).study if problem.automatic else None
+    if not study:
+        return None
+    small = [level for level in study.levels if level.states <= SURVEY_STATES]
+    level = small[-1] if small else study.levels[0]
+    return Resolution(level.problem.grid, {})
+
+
+def _dotted_keys(config: Config, values: Mapping[str, list[float]]) -> dict[str, str]:
+    """Where in the config each number to tune stands."""
+    if not values:
+        raise InputError("is missing, so there is nothing to tune. Add {NAME: {min, max, step}}.", "search")
+    policy = config.data.get("policy", {})
+    keys = {}
+    for name in values:
+        if name in policy:
+            keys[name] = f"policy.{name}"
+        elif name in config.spec.parameters:
+            keys[name] = f"parameters.{name}"
+        else:
+            hint = suggest(name, [*policy, *config.spec.parameters])
+            raise InputError(f"is neither a key of policy nor a parameter. {hint}", f"search.{name}")
+    return keys
+
+
+def _index_of_given(config: Config, dotted_key: str, tried: list[float]) -> int:
+    """Where to start: at the value nearest the config's own, or if that is a formula, in the middle."""
+    block, _, name = dotted_key.partition(".")
+    given = config.data[block][name]
+    if isinstance(given, int | float):
+        return int(np.argmin(abs(np.array(tried) - given)))
+    return len(tried) // 2
