@@ -207,3 +207,11 @@ def test_a_regulator_is_linear_up_to_both_ends():
     gain = (np.sqrt(0.1**2 + 4) - 0.1) / 2  # The root of the Riccati equation
     assert ends["u"].values == pytest.approx(-gain * ends["x"].values, rel=5e-3)
     assert ends["value"].values == pytest.approx(gain * (ends["x"].values ** 2 + 1 / 0.1), rel=1e-3)
+
+
+def test_a_written_end_that_the_policy_keeps_to_leaves_the_figures():
+    """The stock is held at a full warehouse, so no motion is dropped there."""
+    result = hjb.solve(hjb.load("tests/cases/plants/filler.yaml", {"grid.stock": {"max": 10_000}}))
+    assert "no_long_run" not in result.attrs
+    assert result.kpis["average_cost"] == pytest.approx(result.cost, rel=1e-5)
+    assert 0 < result.kpis["mean_stock"] < 10_000

@@ -3,6 +3,7 @@
 import numpy as np
 
 from grids.arrays import Array, Window, along
+from grids.axis import ROUNDING
 from hjb.engine.results.fields import control_in, cut
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import ZERO, Expr, evaluate, symbol
@@ -63,6 +64,12 @@ def absorbing_point(solution: Solution, shares: Array, name: str) -> float | Non
     return None
 
 
+def time_pushing_past(solution: Solution, shares: Array, name: str, way: int) -> float:
+    """The share of time at the lower (-1) or upper (1) end of an axis in states whose motion the end drops."""
+    node = solution.chain.process.grid[name].size - 1 if way > 0 else 0
+    return _time_moving(solution, shares, name, node, node, way)
+
+
 def _time_moving(solution: Solution, shares: Array, name: str, node: int, moved_to: int, way: int) -> float:
     """The time at a `node` of an axis in states that, once `moved_to` another node, can move one way along it."""
     layout = solution.chain.layout
@@ -88,7 +95,9 @@ def _can_move(solution: Solution, mode: int, window: Window, name: str, way: int
     }
     values |= {control: control_in(solution, control, mode, window) for control in law.controls}
 
-    moves: Expr = (law.noise.get(name, ZERO) != 0) | (way * law.drift.get(name, ZERO) > 0)
+    # A rate that holds a stock level leaves a drift of rounding alone.
+    least_drift = ROUNDING * chain.rates[mode] * chain.process.grid[name].gaps(1).min()
+    moves: Expr = (law.noise.get(name, ZERO) != 0) | (way * law.drift.get(name, ZERO) > least_drift)
     events = [(jump, jump.rate) for jump in law.jumps]
     events += [(decision, symbol(decision.name)) for decision in law.decisions]
     for event, rate in events:

@@ -14,7 +14,7 @@ from dataclasses import replace
 from grids.arrays import Array
 from hjb.engine.chain.ends import End
 from hjb.engine.results.long_run import long_run_means
-from hjb.engine.results.resting import absorbing_point, final_mode, time_by_node
+from hjb.engine.results.resting import absorbing_point, final_mode, time_by_node, time_pushing_past
 from hjb.engine.results.visits import least_frequency
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import RESTART, Occupation, occupation
@@ -154,6 +154,9 @@ def _crowded_ends(problem: Problem, solution: Solution, shares: Array) -> dict[E
         if end[0] not in problem.grid:
             continue
         share = _share_at(solution, shares, end)
+        # A policy that keeps to a written end by itself, as to a full warehouse, loses no motion there.
+        if is_written(problem, end) and time_pushing_past(solution, shares, *end) < NEGLIGIBLE:
+            continue
         # hjb aims far below either share, whereas a written end is often a little short on purpose.
         if share > (LIVES_AT_END if is_written(problem, end) else OFTEN_AT_END):
             crowded[end] = share
