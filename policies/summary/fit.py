@@ -1,10 +1,18 @@
 """The summary of a fit to a plant's log."""
 
 import textwrap
-from typing import Any
 
 import xarray as xr
 
+from policies.attrs.fit import (
+    EffectEstimate,
+    FailureFit,
+    FittedPart,
+    LogReading,
+    ParameterEstimate,
+    fit_attrs,
+    fitted_parts,
+)
 from policies.wording.text import columns, number
 
 _HEADINGS = {
@@ -19,77 +27,122 @@ _EFFECTS = {
     "preventive_age_kept": "share of age kept by maintenance",
     "hazard_factor_per_failure": "hazard factor for each failure",
 }
+_LINE_WIDTH = 110
+_UNCLEAR_AIC_GAP = 2
+"""Within this of the best AIC, a fit prefers an exponential or Weibull law."""
 
 
 def fit_lines(dataset: xr.Dataset) -> list[str]:
-    lines = ["", *_reading_lines(dataset.attrs["reading"])] if "reading" in dataset.attrs else []
-    for name, heading in _HEADINGS.items():
-        if not (part := dataset.attrs.get(name)):
-            continue
-        rows = [[key, *_interval(found)] for key, found in part["estimates"].items()]
-        lines += ["", heading.format(**part), *columns([["", "estimate", "95% interval"], *rows])]
-        scores = {law: candidate["aic"] for law, candidate in part["candidates"].items()}
-        if len(scores) > 1:
-            best = min(scores, key=lambda law: scores[law])
-            gaps = ", ".join(f"{law} +{aic - scores[best]:.1f}" for law, aic in scores.items() if law != best)
-            lines += [f"  AIC, lower is better: {best} {scores[best]:.1f}, {gaps}"]
-            if best != part["law"] and scores[part["law"]] - scores[best] <= 2:
-                lines += [f"  The {part['law']} law is used, as the {best} law is not clearly better."]
-        weibull = part.get("as_good_as_new", part["candidates"]).get("weibull")
-        if weibull and name == "failure" and (part["law"] != "weibull" or "as_good_as_new" in part):
-            shape, scale = (number(weibull["parameters"][key]["estimate"], 5) for key in ("shape", "scale"))
-            how = ", if all work made the machine new" * ("as_good_as_new" in part)
-            lines += [f"  As a Weibull law{how}: shape {shape}, scale {scale}"]
-        if effects := part.get("effects"):
-            rows = [
-                [
-                    _EFFECTS[key],
-                    *_interval(found),
-                    _verdict(key, found),
-                ]
-                for key, found in effects.items()
-            ]
-            lines += [
-                "",
-                "From the order of the runs",
-                *columns([["", "estimate", "95% interval", ""], *rows]),
-            ]
-    return lines[1:]
+    """How the log was read, and then a paragraph for each part that was fitted."""
+    attrs = fit_attrs(dataset)
+    paragraphs = []
+    if "reading" in attrs:
+        paragraphs.append(_reading_lines(attrs["reading"]))
+    for name, part in fitted_parts(attrs).items():
+        paragraph = [_HEADINGS[name].format(**part), *_estimate_lines(part), *_ranking_lines(part)]
+        if name == "failure":
+            paragraph += _weibull_lines(attrs["failure"])
+            paragraph += _effect_lines(attrs["failure"])
+        paragraphs.append(paragraph)
+
+    lines: list[str] = []
+    for paragraph in paragraphs:
+        if lines:
+            lines.append("")
+        lines += paragraph
+    return lines
 
 
-def _verdict(name: str, effect: dict[str, Any]) -> str:
-    falls = name == "hazard_factor_per_failure" and effect["high"] < 1
-    return (
-        "written"
-        if effect["supported"]
-        else "no growth, so not written"
-        if falls
-        else "not shown by the data"
-    )
+def _estimate_lines(part: FittedPart) -> list[str]:
+    rows = [[name, *_interval_cells(estimate)] for name, estimate in part["estimates"].items()]
+    return columns([["", "estimate", "95% interval"], *rows])
 
 
-def _interval(found: dict[str, float]) -> list[str]:
-    return [number(found["estimate"], 4), f"{number(found['low'], 3)} to {number(found['high'], 3)}"]
+def _ranking_lines(part: FittedPart) -> list[str]:
+    """How the candidates compare, and why the best is not used, if it is not."""
+    aics = {law: candidate["aic"] for law, candidate in part["candidates"].items()}
+    if len(aics) < 2:
+        return []
+    best = min(aics, key=lambda law: aics[law])
+    gaps = {law: aic - aics[best] for law, aic in aics.items() if law != best}
+    others = ", ".join(f"{law} +{gap:.1f}" for law, gap in gaps.items())
+    lines = [f"  AIC, lower is better: {best} {aics[best]:.1f}, {others}"]
+    used = part["law"]
+    if used != best and gaps[used] <= _UNCLEAR_AIC_GAP:
+        lines.append(f"  The {used} law is used, as the {best} law is not clearly better.")
+    return lines
 
 
-def _reading_lines(reading: dict[str, Any]) -> list[str]:
+def _weibull_lines(failure: FailureFit) -> list[str]:
+    """The plain Weibull fit, to compare with other programs, unless that is the fit shown already."""
+    if "as_good_as_new" in failure:
+        weibull = failure["as_good_as_new"].get("weibull")
+        condition = ", if all work made the machine new"
+    elif failure["law"] != "weibull":
+        weibull = failure["candidates"].get("weibull")
+        condition = ""
+    else:
+        return []
+    if weibull is None:
+        return []
+    shape = number(weibull["parameters"]["shape"]["estimate"], 5)
+    scale = number(weibull["parameters"]["scale"]["estimate"], 5)
+    return [f"  As a Weibull law{condition}: shape {shape}, scale {scale}"]
+
+
+def _effect_lines(failure: FailureFit) -> list[str]:
+    effects = failure.get("effects")
+    if not effects:
+        return []
+    rows = [["", "estimate", "95% interval", ""]]
+    for name, effect in effects.items():
+        rows.append([_EFFECTS[name], *_interval_cells(effect), _verdict(name, effect)])
+    return ["", "From the order of the runs", *columns(rows)]
+
+
+def _verdict(name: str, effect: EffectEstimate) -> str:
+    """Whether an effect is in the fragment, and if not, why."""
+    if effect["supported"]:
+        return "written"
+    if name == "hazard_factor_per_failure" and effect["high"] < 1:
+        return "no growth, so not written"
+    return "not shown by the data"
+
+
+def _interval_cells(estimate: ParameterEstimate) -> list[str]:
+    low = number(estimate["low"], 3)
+    high = number(estimate["high"], 3)
+    return [number(estimate["estimate"], 4), f"{low} to {high}"]
+
+
+def _reading_lines(reading: LogReading) -> list[str]:
     """How the log was understood."""
     lines = [f"Read {reading['rows']:,} rows as {reading['layout']}"]
-    width = max(map(len, reading["columns"]), default=0)
+    name_width = max(map(len, reading["columns"]), default=0)
+    under_the_meaning = " " * (name_width + 4)
     for name, meaning in reading["columns"].items():
-        lines += textwrap.wrap(
-            f"{name:{width}}  {meaning}", 110, initial_indent="  ", subsequent_indent=" " * (width + 4)
-        )
-    found = f"Found {reading['failures']:,} failures and {reading['censored']:,} censored runs."
-    if reading["age_unit"]:
-        found += f" Ages are in {reading['age_unit']}."
-    elif reading["failures"]:
-        found += (
-            " Ages are times, in the log's own unit."
-            if reading["age_in"] == "time"
-            else " Ages are taken as parts made. If they are times, say --unit age=hours, or whichever unit."
-        )
-    ignored = [f"Ignored: {', '.join(reading['ignored'])}."] if reading["ignored"] else []
-    for text in (*ignored, *reading["notes"], found):
-        lines += textwrap.wrap(text, 110, initial_indent="  ", subsequent_indent="    ")
+        row = f"{name:{name_width}}  {meaning}"
+        lines += textwrap.wrap(row, _LINE_WIDTH, initial_indent="  ", subsequent_indent=under_the_meaning)
+
+    remarks = []
+    if reading["ignored"]:
+        remarks.append(f"Ignored: {', '.join(reading['ignored'])}.")
+    remarks += reading["notes"]
+    remarks.append(_runs_remark(reading))
+    for remark in remarks:
+        lines += textwrap.wrap(remark, _LINE_WIDTH, initial_indent="  ", subsequent_indent="    ")
     return lines
+
+
+def _runs_remark(reading: LogReading) -> str:
+    """How many runs were found, and what their ages count."""
+    counts = f"Found {reading['failures']:,} failures and {reading['censored']:,} censored runs."
+    if reading["age_unit"]:
+        return f"{counts} Ages are in {reading['age_unit']}."
+    if not reading["failures"]:
+        return counts
+    if reading["age_in"] == "time":
+        return f"{counts} Ages are times, in the log's own unit."
+    return (
+        f"{counts} Ages are taken as parts made. If they are times, say --unit age=hours, or whichever unit."
+    )
