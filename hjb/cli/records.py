@@ -1,7 +1,7 @@
 """Commands that lead to a config: from an example, or from a plant's log."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -9,7 +9,12 @@ import hjb
 from grids.errors import InputError
 from hjb.cli.common import AsJson, show, warn
 
-_FRAGMENT = "# Written by hjb fit"
+if TYPE_CHECKING:
+    from hjb.records.reading.options import Decimal, FirstRun
+    from hjb.records.tabular.dates import Order
+
+_FRAGMENT_MARK = "# Written by hjb fit"
+"""The start of a fragment, by which a later fit knows that it may replace the file."""
 
 
 def init(
@@ -30,9 +35,8 @@ def init(
     from hjb.models.starters import catalogue, write_starter
 
     if name is None:
-        print(
-            f"Name an example, as in: hjb init machine -o {shlex.quote(str(output or 'plant.yaml'))}\n\n{catalogue()}"
-        )
+        target = shlex.quote(str(output or "plant.yaml"))
+        print(f"Name an example, as in: hjb init machine -o {target}\n\n{catalogue()}")
         return
     path = write_starter(name, output, force)
     print(f"Wrote {path}. Edit it, then run: hjb solve {shlex.quote(str(path))} -o result.zarr")
@@ -104,49 +108,74 @@ def fit(
 
     Example: hjb fit configs/sample_log.csv -o fitted.yaml --plot fit.png
     """
-    from policies.atomic import atomic
+    from policies.attrs.fit import fit_attrs
     from policies.summary.fit import fit_lines
 
     if output:
         _check_fragment_path(output)
-    choices: dict[str, Any] = {"machine": machine, "component": component, "mode": mode}
-    choices |= {"dates": dates, "until": until, "first_run": first_run, "decimal": decimal}
-    choices["skip"] = _grouped(skip, "--skip")
+    skips = _grouped(skip, "--skip", keep_case=True)
+    # A unit that is given twice has its last value.
     units = {key: texts[-1] for key, texts in _grouped(unit, "--unit").items()}
     result = hjb.fit(
-        log, columns=_grouped(column, "--column"), codes=_grouped(code, "--code"), units=units, **choices
+        log,
+        columns=_grouped(column, "--column"),
+        codes=_grouped(code, "--code"),
+        units=units,
+        skip=skips,
+        machine=machine,
+        component=component,
+        mode=mode,
+        until=until,
+        # hjb.fit refuses a word that these three cannot take.
+        dates=cast("Order | None", dates),
+        first_run=cast("FirstRun | None", first_run),
+        decimal=cast("Decimal | None", decimal),
     )
+    attrs = fit_attrs(result)
+
     if plot:
         from policies.plots.files import save_figure
         from policies.plots.fit import plot_fit
 
         save_figure(plot_fit(result), plot)
+    next_step = "Add -o fitted.yaml to use it in a config."
     if output:
-        use = f"extends: [plant.yaml, {output.name}]"
-        with atomic(output) as draft:
-            text = f"{_FRAGMENT} from {log.name!r}. Lay it over a machine's config:\n#   {use}\n"
-            draft.write_text(text + result.attrs["fragment"], encoding="utf-8")
+        _write_fragment(attrs["fragment"], output, log)
+        next_step = f"Wrote {output}. Use it in a config with: {_extends_line(output)}"
+
     if as_json:
         show(result, None, as_json)
         return
-    after = (
-        f"Wrote {output}. Use it in a config with: {use}"
-        if output
-        else "Add -o fitted.yaml to use it in a config."
-    )
-    print(*fit_lines(result), "", after, sep="\n")
-    warn(result.attrs["warnings"])
+    print(*fit_lines(result), "", next_step, sep="\n")
+    warn(attrs["warnings"])
 
 
-def _grouped(settings: list[str] | None, flag: str) -> dict[str, list[str]]:
-    """The values of each key, from options of the form KEY=VALUE."""
-    found: dict[str, list[str]] = {}
+def _grouped(settings: list[str] | None, flag: str, keep_case: bool = False) -> dict[str, list[str]]:
+    """The values of each key, from options of the form KEY=VALUE. Keys are put in lower case unless `keep_case`."""
+    values: dict[str, list[str]] = {}
     for setting in settings or ():
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"needs the form KEY=VALUE, not '{setting}'. See hjb fit --help.", flag)
-        found.setdefault(key.strip() if flag == "--skip" else key.strip().lower(), []).append(value)
-    return found
+        if not keep_case:
+            key = key.lower()
+        values.setdefault(key.strip(), []).append(value)
+    return values
+
+
+def _extends_line(fragment_path: Path) -> str:
+    return f"extends: [plant.yaml, {fragment_path.name}]"
+
+
+def _write_fragment(fragment: str, path: Path, log: Path) -> None:
+    """Write a fragment under a comment that says where it came from, and how to use it."""
+    from policies.atomic import atomic
+
+    comment = (
+        f"{_FRAGMENT_MARK} from {log.name!r}. Lay it over a machine's config:\n#   {_extends_line(path)}\n"
+    )
+    with atomic(path) as draft:
+        draft.write_text(comment + fragment, encoding="utf-8")
 
 
 def _check_fragment_path(path: Path) -> None:
@@ -156,8 +185,10 @@ def _check_fragment_path(path: Path) -> None:
     if path.suffix.lower() not in (".yaml", ".yml"):
         raise InputError("a fragment is YAML. End its name in .yaml.", place=str(path))
     check_parent(path)
-    old = real_path(path).read_bytes() if real_path(path).is_file() else b""
-    if old and _FRAGMENT.encode() not in old:
+    if not real_path(path).is_file():
+        return
+    contents = real_path(path).read_bytes()
+    if contents and _FRAGMENT_MARK.encode() not in contents:
         raise InputError(
             "was not written by hjb fit, so it is left alone. Choose another name.", place=str(path)
         )

@@ -1,18 +1,26 @@
-"""From a plant's log to the laws of a machine. docs/records.md describes the log, and docs/fitting.md the fit."""
+"""From a plant's log to the laws of a machine. docs/records.md describes the log, and docs/fitting.md the fit.
+
+tabular/    Which cells does this file hold?
+reading/    What do those cells say? It gives the runs, work times and samples.
+fitting/    Which laws do those records follow?
+
+`events`, `runs` and `lives` are the records that reading hands to fitting. `fit`, below, puts the result together.
+"""
 
 import os
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
+from grids.arrays import Floats
 from grids.errors import InputError
 from hjb.records.fitting.fragment import age_blocks, as_yaml
-from hjb.records.fitting.parts import Part, TooLittle, Unfit, defect_part, duration_part, failure_part
+from hjb.records.fitting.parts import PartResult, TooLittle, Unfit, defect_part, duration_part, failure_part
 from hjb.records.reading.log import Log, read_log
-from hjb.records.reading.options import Decimal, FirstRun, Options, Pairs
+from hjb.records.reading.options import Decimal, FirstRun, LogOptions, Pairs
 from hjb.records.tabular.dates import Order
+from policies.attrs.fit import FitAttrs, FittedPart, FittedParts
 from policies.format import stamp
 
 
@@ -91,81 +99,107 @@ def fit(
     >>> failure["law"], round(failure["estimates"]["shape"]["estimate"], 1)
     ('weibull', 3.4)
     """
-    options = Options(
-        columns or {},
-        codes or {},
-        units or {},
-        skip or {},
-        machine,
-        component,
-        mode,
-        dates,
-        until,
-        first_run,
-        decimal,
+    options = LogOptions(
+        columns=columns or {},
+        codes=codes or {},
+        units=units or {},
+        skip=skip or {},
+        machine=machine,
+        component=component,
+        mode=mode,
+        dates=dates,
+        until=until,
+        first_run=first_run,
+        decimal=decimal,
     )
+    # Empty cells are NaN, and a search tries parameters at which a likelihood overflows.
     with np.errstate(all="ignore"):
         log = read_log(path, options)
-        parts, lacks = _fit_parts(log)
+        findings, parts, refusals = _fit_parts(log)
     if not parts:
-        raise InputError(_why_nothing(log, lacks), place=str(path))
-    notes = [*log.warnings, *(f"{lack} It is left out." for lack in lacks)]
-    if "failure" not in parts and not len(log.lives):
-        notes.append(
+        raise InputError(_why_nothing(log, refusals), place=str(path))
+
+    blocks = [part.blocks for part in parts]
+    if "failure" in findings:
+        blocks.insert(0, age_blocks(log.reading["age_in"], log.reading["age_unit"]))
+    attrs: FitAttrs = {
+        **stamp("fit"),
+        "title": "",
+        "reading": log.reading,
+        **findings,
+        "fragment": as_yaml(blocks),
+        "warnings": _warnings(log, parts, refusals),
+    }
+    variables = {name: variable for part in parts for name, variable in part.variables.items()}
+    return xr.Dataset(variables, {"bound": ["estimate", "low", "high"]}, attrs)
+
+
+def _fit_parts(log: Log) -> tuple[FittedParts, list[PartResult[FittedPart]], list[Unfit]]:
+    """Fit each part of which the log has records. Return their findings by name, the parts, and why any failed."""
+    findings: FittedParts = {}
+    parts: list[PartResult[FittedPart]] = []
+    refusals: list[Unfit] = []
+    entry_ages = None
+
+    if len(log.lives):
+        try:
+            failure, entry_ages = failure_part(log.lives, log.runs, log.reading["age_in"])
+            findings["failure"] = failure.findings
+            parts.append(failure)
+        except Unfit as refusal:
+            refusals.append(refusal)
+
+    for block, times in log.times.items():
+        if len(times):
+            try:
+                work = duration_part(block, times)
+                findings[block] = work.findings
+                parts.append(work)
+            except Unfit as refusal:
+                refusals.append(refusal)
+
+    if len(log.samples):
+        try:
+            defects = defect_part(_samples_by_age(log, entry_ages))
+            findings["defects"] = defects.findings
+            parts.append(defects)
+        except Unfit as refusal:
+            refusals.append(refusal)
+    return findings, parts, refusals
+
+
+def _samples_by_age(log: Log, entry_ages: Floats | None) -> Floats:
+    """The samples by rising age. Where work keeps some age, a sample's age counts on from its run's entry age."""
+    samples = log.samples.copy()
+    if entry_ages is not None:
+        samples[:, 0] += entry_ages[log.sample_runs]
+    return samples[np.argsort(samples[:, 0], kind="stable")]
+
+
+def _warnings(log: Log, parts: list[PartResult[FittedPart]], refusals: list[Unfit]) -> list[str]:
+    """The warnings from reading, then what was left out, then the warnings of each part."""
+    warnings = list(log.warnings)
+    warnings += [f"{refusal} It is left out." for refusal in refusals]
+    if not len(log.lives):
+        warnings.append(
             "No failure law is fitted, since no column gives an age. To name one, say --column age=NAME."
         )
-    aged = [age_blocks(log.reading["age_in"], log.reading["age_unit"])] * ("failure" in parts)
-    return xr.Dataset(
-        {key: variable for part in parts.values() for key, variable in part.variables.items()},
-        {"bound": ["estimate", "low", "high"]},
-        {
-            **stamp("fit"),
-            "title": "",
-            "reading": log.reading,
-            **{name: part.findings for name, part in parts.items()},
-            "fragment": as_yaml([*aged, *(part.blocks for part in parts.values())]),
-            "warnings": notes + [note for part in parts.values() for note in part.warnings],
-        },
-    )
+    for part in parts:
+        warnings += part.warnings
+    return warnings
 
 
-def _fit_parts(log: Log) -> tuple[dict[str, Part], list[Unfit]]:
-    """Each part of which the log has records, and the reasons why any could not be fitted."""
+def _why_nothing(log: Log, refusals: list[Unfit]) -> str:
+    """The error for a log of which no part could be fitted. It says how the log was read, as that may be why."""
+    sentences = [str(refusal) for refusal in refusals]
+    meanings = [f"'{name}' as {meaning}" for name, meaning in log.reading["columns"].items()]
+    if meanings:
+        sentences.append(f"It was read with {'; '.join(meanings)}.")
+    sentences += log.warnings
 
-    def defects() -> Part:
-        samples, entry = log.samples.copy(), parts["failure"].entry if "failure" in parts else None
-        if entry is not None:
-            samples[:, 0] += entry[log.sample_runs]
-        return defect_part(samples[np.argsort(samples[:, 0], kind="stable")])
-
-    fitters: dict[str, tuple[int, Callable[[], Part]]] = {
-        "failure": (len(log.lives), partial(failure_part, log.lives, log.runs, log.reading["age_in"])),
-        **{block: (len(times), partial(duration_part, block, times)) for block, times in log.times.items()},
-        "defects": (len(log.samples), defects),
-    }
-    parts: dict[str, Part] = {}
-    lacks = []
-    for name, (records, fitter) in fitters.items():
-        try:
-            parts |= {name: fitter()} if records else {}
-        except Unfit as lack:
-            lacks.append(lack)
-    return parts, lacks
-
-
-def _why_nothing(log: Log, lacks: list[Unfit]) -> str:
-    reading = log.reading
-    taken = "; ".join(f"'{name}' as {meaning}" for name, meaning in reading["columns"].items())
-    said = [*map(str, lacks), *([f"It was read with {taken}."] if taken else []), *log.warnings]
-    if lacks:
-        few = all(isinstance(lack, TooLittle) for lack in lacks)
-        return " ".join(
-            [
-                "has too little data to fit." if few else "cannot be fitted.",
-                *said,
-                *["Add more records."] * few,
-            ]
-        )
-    return " ".join(
-        ["has no ages, durations or samples.", *said, "Say what its columns hold, as in --column age=NAME."]
-    )
+    if not refusals:
+        advice = "Say what its columns hold, as in --column age=NAME."
+        return " ".join(["has no ages, durations or samples.", *sentences, advice])
+    if all(isinstance(refusal, TooLittle) for refusal in refusals):
+        return " ".join(["has too little data to fit.", *sentences, "Add more records."])
+    return " ".join(["cannot be fitted.", *sentences])

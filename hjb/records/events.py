@@ -2,6 +2,24 @@
 
 from enum import IntEnum
 
-Event = IntEnum("Event", "failure left repair maintenance replacement running inspection ignore")
-"""`left` is a failure at some age up to the one given."""
-FAILING = (Event.failure, Event.left, Event.repair)
+
+class LogEvent(IntEnum):
+    """The order matters: all that ends a run comes before `running`, and rows at one moment are sorted by it.
+
+    Arrays of events hold floats, so that NaN can stand for a row that gives none.
+    """
+
+    failure = 1
+    left = 2
+    """A failure at some age up to the one given, which is called left-censored."""
+    repair = 3
+    maintenance = 4
+    replacement = 5
+    running = 6
+    """The run had not ended when it was last seen."""
+    inspection = 7
+    ignore = 8
+
+
+FAILING = (LogEvent.failure, LogEvent.left, LogEvent.repair)
+"""The events that show that the machine has failed."""

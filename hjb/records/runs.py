@@ -14,7 +14,7 @@ class Runs:
     failed: Array
     """Whether it ended in a failure that counts."""
     after: Array
-    """The `Event` of the work before it, as repair, maintenance or replacement. A new machine has had the last."""
+    """The `LogEvent` of the work before it, as repair, maintenance or replacement. A new machine has had the last."""
     first: Array
     """Whether it is the first of its machine in the log."""
 

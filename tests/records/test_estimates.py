@@ -145,6 +145,6 @@ def test_the_survival_curve_is_scipys():
 def test_many_rows_give_the_same_law_as_a_search_on_all(monkeypatch):
     failures, censored = runs("weibull", 5000)
     whole = fit_laws(failures, censored)
-    monkeypatch.setattr("hjb.records.fitting.laws.MANY", 300)
+    monkeypatch.setattr("hjb.records.fitting.laws.SEARCH_ROWS", 300)
     for law, quick in zip(whole, fit_laws(failures, censored), strict=True):
         assert quick.logs == pytest.approx(law.logs, abs=2e-5)

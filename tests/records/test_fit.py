@@ -12,7 +12,7 @@ from scipy import stats
 import hjb
 from hjb.problem.expression import evaluate
 from hjb.records.reading.log import read_log
-from hjb.records.reading.options import Options
+from hjb.records.reading.options import LogOptions
 from policies.plots.fit import plot_fit
 
 SAMPLE = "configs/sample_log.csv"
@@ -35,7 +35,7 @@ def over_basic(found, folder):
     ],
 )
 def test_layouts_of_the_same_log(log, rows):
-    read = read_log(log(*rows.split()), Options())
+    read = read_log(log(*rows.split()), LogOptions())
     ages = [read.lives.lower[rows] for rows in (read.lives.failed, ~read.lives.failed)]
     parts = (*ages, read.times["repair"], read.times["preventive"])
     assert [part.tolist() for part in parts] == [[30, 50], [20, 70], [4], [2]]

@@ -9,7 +9,7 @@ import pytest
 
 import hjb
 from hjb.records.reading.log import read_log
-from hjb.records.reading.options import Options
+from hjb.records.reading.options import LogOptions
 from tests.records.fleets import history, work_orders
 
 ORDERS = work_orders(history(0, machines=2, jobs=8))
@@ -18,7 +18,7 @@ REPAIR, MAINTENANCE, GROWTH = "repair_age_kept", "preventive_age_kept", "hazard_
 
 def runs(path, **options):
     """Each run's length, with a minus sign if it is censored."""
-    found = read_log(path, Options(**options)).runs
+    found = read_log(path, LogOptions(**options)).runs
     return np.where(found.failed, found.length, -found.length).round(6).tolist()
 
 
@@ -99,7 +99,7 @@ def test_layouts_of_the_same_work_orders(log, layout):
         pd.DataFrame({"Asset ID": ORDERS.machine, "Work type": ORDERS.type, **LAYOUTS[layout](ORDERS)})
     )
     assert runs(path) == by_hand(ORDERS)
-    read, repairs = read_log(path, Options()), ORDERS[ORDERS.type == "Breakdown"]
+    read, repairs = read_log(path, LogOptions()), ORDERS[ORDERS.type == "Breakdown"]
     assert read.times["repair"] == pytest.approx(
         np.sort((repairs.end - repairs.start).dt.total_seconds() / 3600)
     )
@@ -203,7 +203,7 @@ def test_a_repair_follows_its_failure_and_a_sample_gets_its_age(log):
         "repair,2024-01-08,2024-01-10,,",
     ]
     path = log("type,start,end,inspected,defective", *rows, "pm,2024-01-20,2024-01-21,,")
-    read = read_log(path, Options(units={"time": "days"}))
+    read = read_log(path, LogOptions(units={"time": "days"}))
     assert runs(path, units={"time": "days"}) == [5, -10]
     assert read.times["repair"].tolist() == [2] and read.samples.tolist() == [[2, 50, 1]]
 
@@ -266,7 +266,7 @@ def test_the_intervals_cover_about_95_times_in_100(log):
 
 def test_a_long_history_is_searched_on_a_part_and_fitted_on_all(log, monkeypatch):
     whole, own = effects(log, 3, 10, 300, kept=(0.5, 0), due=np.inf)
-    monkeypatch.setattr("hjb.records.fitting.virtual_age.MANY", 2100)
+    monkeypatch.setattr("hjb.records.fitting.effects.SEARCH_ROWS", 2100)
     part, parts = effects(log, 3, 10, 300, kept=(0.5, 0), due=np.inf)
     assert parts[REPAIR] == pytest.approx(own[REPAIR], abs=0.005)
     assert part.failure["estimates"]["shape"] == pytest.approx(whole.failure["estimates"]["shape"], rel=0.005)

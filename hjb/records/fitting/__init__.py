@@ -4,9 +4,12 @@ Read in this order:
 
 families       the candidate distributions, and the likelihood of some lives under each
 laws           fitting and ranking them; `maxima` gives the curvature at a maximum
-survival       what the lives say without any law, and whether a fitted law agrees
-virtual_age    what work and failures do to the hazard, from the order of the runs
+survival       what the lives say without any law
+misfit         whether a fitted law agrees with them
+virtual_age    a model of what work and failures do to the hazard
+effects        which of those effects a history shows, and how surely
 defects        the defective share by age
 fragment       a fit as the lines of a config
+curves         a fit as curves to plot
 parts          all of these put together, for each part of a result
 """

@@ -6,6 +6,8 @@ Intervals come from the curvature of log L in the logarithms of the parameters, 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,16 +17,27 @@ from grids.arrays import Floats
 from hjb.records.fitting.families import FAMILIES, log_likelihood
 from hjb.records.fitting.maxima import covariance_at, polished
 from hjb.records.lives import Lives
+from policies.attrs.fit import ParameterEstimate
 
-CLEARLY = 2
-"""A smaller difference in AIC means little."""
-MANY = 10_000
+CLEAR_AIC_GAP = 2
+"""A smaller difference in AIC means little: it is the price of one parameter."""
+SEARCH_ROWS = 10_000
 """With more than twice as many rows, the search runs on some that stand for all, and its result is polished on all."""
+UPPER_TAIL = 0.975
+"""The quantile at the upper end of a 95% interval."""
+_MOST_LOG_WIDTH = 200
+"""The ends of an interval are within exp of this from its estimate, so that they stay finite."""
+_SLOPE_STEP = 1e-7
+"""A forward difference is most exact with a step near the square root of the rounding error."""
+_SEARCH_OPTIONS = {"xatol": 1e-8, "fatol": 1e-10, "maxfev": 2000}
+"""These are well below the six digits that a fragment is written with."""
+_RUNAWAY_LOG = 40
+"""A search that moves a logarithm this far from its start is following a likelihood with no maximum."""
 
 
-def around(estimate: float, log_error: float, quantile: float) -> dict[str, float]:
+def log_normal_interval(estimate: float, log_error: float, quantile: float) -> ParameterEstimate:
     """An estimate with its interval, given the standard error of its logarithm."""
-    factor = math.exp(min(quantile * log_error, 200))
+    factor = math.exp(min(quantile * log_error, _MOST_LOG_WIDTH))
     return {"estimate": float(estimate), "low": float(estimate / factor), "high": float(estimate * factor)}
 
 
@@ -43,31 +56,41 @@ class FittedDistribution:
 
     @property
     def aic(self) -> float:
-        return 2 * (len(self.logs) + self.effects) - 2 * self.log_likelihood
+        parameter_count = len(self.logs) + self.effects
+        return 2 * parameter_count - 2 * self.log_likelihood
+
+    @property
+    def has_shape(self) -> bool:
+        return len(self.logs) > 1
 
     @property
     def frozen(self) -> Any:
+        """The law as a frozen distribution of scipy.stats, which has no public type."""
         return self._at(self.logs)
 
-    def parameters(self) -> dict[str, dict[str, float]]:
-        names = ["shape", "scale"][-len(self.logs) :]
-        return {name: self._interval(lambda logs, n=n: logs[n]) for n, name in enumerate(names)}
+    def parameters(self) -> dict[str, ParameterEstimate]:
+        """Any shape, and the scale, with their intervals."""
+        names = ["shape", "scale"] if self.has_shape else ["scale"]
+        return {name: self._interval(itemgetter(place)) for place, name in enumerate(names)}
 
-    def mean(self) -> dict[str, float]:
+    def mean(self) -> ParameterEstimate:
+        """The mean with its interval."""
         return self._interval(lambda logs: np.log(self._at(logs).mean()))
 
     def _at(self, logs: Floats) -> Any:
         *shape, scale = np.exp(logs)
         return FAMILIES[self.name](*shape, scale=scale)
 
-    def _interval(self, logarithm: Callable[..., float]) -> dict[str, float]:
+    def _interval(self, logarithm: Callable[[Floats], float]) -> ParameterEstimate:
         """The estimate and 95% interval of a quantity, given its `logarithm` as a function of `logs`.
 
         This is the delta method. Student's quantile keeps the coverage near 95% in small samples.
         """
-        slope = optimize.approx_fprime(self.logs, logarithm, 1e-7)
-        error = math.sqrt(abs(slope @ self.covariance @ slope))
-        return around(np.exp(logarithm(self.logs)), error, stats.t.ppf(0.975, self.observed - 1))
+        slope = optimize.approx_fprime(self.logs, logarithm, _SLOPE_STEP)
+        variance = abs(slope @ self.covariance @ slope)
+        quantile = stats.t.ppf(UPPER_TAIL, self.observed - 1)
+        estimate = np.exp(logarithm(self.logs))
+        return log_normal_interval(estimate, math.sqrt(variance), quantile)
 
 
 def fit_laws(lives: Lives) -> list[FittedDistribution]:
@@ -81,29 +104,50 @@ def preferred(laws: Sequence[FittedDistribution]) -> list[FittedDistribution]:
 
     Where the data cannot tell them apart, the laws differ most past the oldest run, and a lognormal hazard falls there.
     """
-    return sorted(laws, key=lambda law: law.aic + CLEARLY * (law.name in ("gamma", "lognormal")))
+
+    def handicapped_aic(law: FittedDistribution) -> float:
+        if law.name in ("gamma", "lognormal"):
+            return law.aic + CLEAR_AIC_GAP
+        return law.aic
+
+    return sorted(laws, key=handicapped_aic)
 
 
 def fit_law(name: str, lives: Lives) -> FittedDistribution | None:
-    some, size = lives.thinned(MANY), 1 + FAMILIES[name].numargs
-    lasted = np.where(lives.failed, (lives.lower + lives.upper) / 2, lives.lower)
-    start = np.eye(size)[-1] * math.log((lives.weight * lasted).sum() / lives.failures)
+    """Fit one family, or return None if its likelihood has no maximum."""
+    searched = lives.thinned(SEARCH_ROWS)
+    on_searched = partial(log_likelihood, name, lives=searched)
+    on_all = partial(log_likelihood, name, lives=lives)
+
+    start = _starting_logs(name, lives)
+    # The first simplex changes each logarithm by a half, whatever the unit of the ages.
+    size = len(start)
     simplex = start + np.vstack([np.zeros(size), np.eye(size) / 2])
-    options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": 1e-10, "maxfev": 2000}
-    found = optimize.minimize(
-        lambda logs: -log_likelihood(name, logs, some) / lives.failures,
+    # The loss is by failure, so that one tolerance suits a log of any length.
+    failures = lives.failures
+    search = optimize.minimize(
+        lambda logs: -on_searched(logs) / failures,
         start,
         method="Nelder-Mead",
-        options=options,
+        options={"initial_simplex": simplex, **_SEARCH_OPTIONS},
     )
-    covariance = (
-        covariance_at(lambda logs: log_likelihood(name, logs, some), found.x) if found.success else None
-    )
-    if covariance is None or abs(found.x - start).max() > 40:
+    if not search.success or abs(search.x - start).max() > _RUNAWAY_LOG:
         return None
-    logs = (
-        found.x
-        if some is lives
-        else polished(lambda logs: log_likelihood(name, logs, lives), found.x, covariance)
-    )
-    return FittedDistribution(name, logs, covariance, log_likelihood(name, logs, lives), lives.failures)
+    covariance = covariance_at(on_searched, search.x)
+    if covariance is None:
+        return None
+
+    logs = search.x
+    if searched is not lives:
+        logs = polished(on_all, logs, covariance)
+    return FittedDistribution(name, logs, covariance, on_all(logs), failures)
+
+
+def _starting_logs(name: str, lives: Lives) -> Floats:
+    """A shape of 1, and for the scale the total running time over the number of failures."""
+    midpoints = (lives.lower + lives.upper) / 2
+    lasted = np.where(lives.failed, midpoints, lives.lower)
+    running_time = (lives.weight * lasted).sum()
+    logs = np.zeros(1 + FAMILIES[name].numargs)
+    logs[-1] = math.log(running_time / lives.failures)
+    return logs

@@ -3,32 +3,61 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import stats
 
 from grids.arrays import Floats
-from hjb.records.fitting.defects import DefectCurve, fit_defects, share_interval
-from hjb.records.fitting.fragment import Blocks, defect_blocks, duration_blocks, failure_blocks
-from hjb.records.fitting.laws import FittedDistribution, around, fit_laws, preferred
-from hjb.records.fitting.survival import misfit, survival
+from hjb.records.fitting.curves import (
+    Curves,
+    SampleGroups,
+    defect_curves,
+    group_samples,
+    paper_curves,
+    survival_curves,
+)
+from hjb.records.fitting.defects import DefectCurve, fit_defects
+from hjb.records.fitting.effects import fit_effects
+from hjb.records.fitting.fragment import Blocks, defect_blocks, duration_blocks, failure_lines
+from hjb.records.fitting.laws import UPPER_TAIL, FittedDistribution, fit_laws, log_normal_interval, preferred
+from hjb.records.fitting.misfit import MISFIT_CHANCE, Misfit, find_misfit
 from hjb.records.fitting.virtual_age import (
-    GROWTH,
+    HAZARD_GROWTH,
     MAINTENANCE,
-    MOST_COUNTED,
+    MOST_COUNTED_REPAIRS,
     REPAIR,
-    fit_effects,
     repairs_before,
 )
-from hjb.records.lives import Lives
+from hjb.records.lives import Lives, plain_count
 from hjb.records.runs import Runs
+from policies.attrs.fit import (
+    CandidateLaw,
+    DefectFit,
+    DurationFit,
+    FailureFit,
+    FittedPart,
+    HistoryFindings,
+    WorkBlock,
+)
 
-FEWEST_FAILURES, FEWEST, FEW = 3, 5, 20
-"""The fewest failures and the fewest times that are fitted at all, and the fewest of either without a warning."""
-FEWEST_PARTS = 30
-_WORK = {"repair": "repair", "preventive": "maintenance", "replacement": "replacement"}
-_POINTS, _GROUPS, _MOST_STEPS = 200, 20, 2000
+_FEWEST_FAILURES = 3
+"""A law with two parameters needs a third failure to say anything of its error."""
+_FEWEST_DURATIONS = 5
+"""The interval of the sd uses a kurtosis, which fewer times cannot give."""
+_FEWEST_PARTS = 30
+"""Even with no defect among this many, the share may be above 10%."""
+_FEWEST_WITHOUT_WARNING = 20
+"""With fewer failures or durations, even an exponential mean is unsure by more than 40%."""
+_FEWEST_SAMPLED_AGES = 4
+"""The simplest curve that rises has three parameters, and is fitted only to more ages than that."""
+_FIXED_TIME_SPREAD = 1e-6
+"""Times whose sd is below this share of their mean differ only by rounding."""
+_MOST_EXCESS_KURTOSIS = 6
+"""That of an exponential law. A fitted lognormal's can be huge, and would make an interval useless."""
+_WORK_NOUNS = {"repair": "repair", "preventive": "maintenance", "replacement": "replacement"}
+
+Findings_co = TypeVar("Findings_co", bound=FittedPart, covariant=True)
 
 
 class Unfit(Exception):
@@ -36,207 +65,224 @@ class Unfit(Exception):
 
 
 class TooLittle(Unfit):
-    """That is only because they are too few."""
+    """No law can be found only because the records are too few."""
 
 
 @dataclass(frozen=True)
-class Part:
-    findings: dict[str, Any]
-    variables: dict[str, Any]
+class PartResult(Generic[Findings_co]):
+    """What one part of a log adds to the result's attributes, variables, fragment and warnings."""
+
+    findings: Findings_co
+    variables: Curves
     blocks: Blocks
     warnings: list[str]
-    entry: Floats | None = None
-    """Where work keeps some age: the age at which each run of the history began."""
 
 
-def failure_part(lives: Lives, runs: Runs | None, age_in: str) -> Part:
-    """Fit the failure law, and from the `runs` of a history what work and failures do to it."""
-    failed, notes = lives[lives.failed], []
-    if lives.failures < FEWEST_FAILURES:
-        raise TooLittle(
-            f"The failure law needs {FEWEST_FAILURES} failures with an age, and the log has {lives.failures:g}."
-        )
-    if np.ptp(failed.lower) == np.ptp(failed.upper) == 0:
-        raise Unfit(f"The failure law needs failures at different ages, and all are at {failed.upper[0]:g}.")
-    if not (laws := preferred(fit_laws(lives))):
-        raise Unfit("No failure law has a greatest likelihood for these ages.")
-    findings: dict[str, Any] = {"failures": _count(lives.failures), "censored": _count(lives.censored)}
-    effects = runs and fit_effects(runs, laws)
-    written = (
-        {name: own["estimate"] for name, own in effects.found.items() if own["supported"]} if effects else {}
-    )
-    if effects:
-        findings["effects"] = effects.found
-        notes += ["Some machines fail more than others. Compare them with --machine."] * effects.unlike
-    if effects and written:
-        findings["as_good_as_new"], laws, lives = _candidates(laws), effects.laws, effects.lives
+def failure_part(
+    lives: Lives, runs: Runs | None, age_in: str
+) -> tuple[PartResult[FailureFit], Floats | None]:
+    """Fit the failure law, and from the `runs` of a history what work and failures do to it.
+
+    If the history shows an effect, also return the virtual age at which each run began.
+    """
+    laws = _failure_laws(lives)
+    failures = plain_count(lives.failures)
+    censored = plain_count(lives.censored)
+
+    warnings = []
+    from_history: HistoryFindings = {}
+    supported: dict[str, float] = {}
+    entry_ages = None
+    effects = None if runs is None else fit_effects(runs, laws)
+    if effects is not None:
+        from_history["effects"] = effects.estimates
+        supported = {
+            name: effect["estimate"] for name, effect in effects.estimates.items() if effect["supported"]
+        }
+        if effects.machines_differ:
+            warnings.append("Some machines fail more than others. Compare them with --machine.")
+        if supported:
+            # From here on, the ages are the virtual ones.
+            from_history["as_good_as_new"] = _candidates(laws)
+            laws = effects.laws
+            lives = effects.lives
+            entry_ages = lives.entry
+
     law = laws[0]
-    if lives.failures < FEW:
-        notes.append(f"The failure law rests on only {lives.failures:g} failures. Mind its intervals.")
-    if law.name in ("weibull", "gamma") and law.logs[0] < 0:
-        notes.append(
-            "The hazard falls with age, so maintenance would add failures. Does the log mix unlike machines?"
-        )
-    notes += _misfit_notes("failures", law, lives, findings)
-    findings = {
+    misfit = find_misfit(law, lives)
+    warnings += _failure_warnings(law, lives, misfit, grows=HAZARD_GROWTH in supported)
+    findings: FailureFit = {
         "law": law.name,
-        **findings,
+        "failures": failures,
+        "censored": censored,
+        **from_history,
+        "fits": misfit is None,
         "estimates": law.parameters() | {"mean": law.mean()},
         "candidates": _candidates(laws),
     }
+    variables = survival_curves("failure", laws, lives) | paper_curves(laws, lives)
+    blocks = _failure_blocks(law, lives, runs, age_in, supported)
+    return PartResult(findings, variables, blocks, warnings), entry_ages
 
-    blocks = dict(failure_blocks(law, age_in, float(lives.lower.max()), written.get(GROWTH)))
-    for name, block in ((REPAIR, "repair"), (MAINTENANCE, "preventive")):
-        if name in written:
-            blocks[block] = [f"age_kept: {written[name]:.4g}"]
-    if runs and GROWTH in written:
-        blocks["failure"] += [f"max_count: {min(repairs_before(runs).max(), MOST_COUNTED)}"]
-        notes.append(
+
+def _failure_laws(lives: Lives) -> list[FittedDistribution]:
+    """The laws that can be fitted if all work makes a machine new, with the one to use first."""
+    if lives.failures < _FEWEST_FAILURES:
+        raise TooLittle(
+            f"The failure law needs {_FEWEST_FAILURES} failures with an age, and the log has {lives.failures:g}."
+        )
+    failed = lives[lives.failed]
+    if np.ptp(failed.lower) == 0 and np.ptp(failed.upper) == 0:
+        raise Unfit(f"The failure law needs failures at different ages, and all are at {failed.upper[0]:g}.")
+    laws = fit_laws(lives)
+    if not laws:
+        raise Unfit("No failure law has a greatest likelihood for these ages.")
+    return preferred(laws)
+
+
+def _failure_warnings(law: FittedDistribution, lives: Lives, misfit: Misfit | None, grows: bool) -> list[str]:
+    warnings = []
+    if lives.failures < _FEWEST_WITHOUT_WARNING:
+        warnings.append(f"The failure law rests on only {lives.failures:g} failures. Mind its intervals.")
+    # The hazard of these two falls if their shape is below 1.
+    if law.name in ("weibull", "gamma") and law.logs[0] < 0:
+        warnings.append(
+            "The hazard falls with age, so maintenance would add failures. Does the log mix unlike machines?"
+        )
+    if misfit is not None:
+        warnings.append(
+            f"No candidate fits the failures. From {misfit.start:.4g} to {misfit.end:.4g} they come "
+            f"{misfit.factor:.2g} times as fast as under the best, the {law.name} law. See --plot; the log may mix "
+            "failure modes or unlike machines."
+        )
+    if grows:
+        warnings.append(
             "The hazard grows with the count of failures. Only a replacement clears that count, so the config should "
             "have a replacement block."
         )
-    variables = _survival("failure", laws, lives) | _paper(laws, lives)
-    return Part(findings, variables, blocks, notes, lives.entry if written else None)
+    return warnings
 
 
-def _count(number: float) -> float:
-    return round(number) if number == round(number) else number
+def _failure_blocks(
+    law: FittedDistribution, lives: Lives, runs: Runs | None, age_in: str, supported: dict[str, float]
+) -> Blocks:
+    """The config's lines for a law and the `supported` effects."""
+    oldest = float(lives.lower.max())
+    blocks = {"failure": failure_lines(law, age_in, oldest, supported.get(HAZARD_GROWTH))}
+    if runs is not None and HAZARD_GROWTH in supported:
+        max_count = min(repairs_before(runs).max(), MOST_COUNTED_REPAIRS)
+        blocks["failure"].append(f"max_count: {max_count}")
+    for effect, block in ((REPAIR, "repair"), (MAINTENANCE, "preventive")):
+        if effect in supported:
+            blocks[block] = [f"age_kept: {supported[effect]:.4g}"]
+    return blocks
 
 
-def _misfit_notes(what: str, law: FittedDistribution, lives: Lives, findings: dict[str, Any]) -> list[str]:
-    """A warning if even the best law does not fit. The `findings` are told either way."""
-    found = misfit(law, lives)
-    findings["fits"] = found is None
-    if found is None:
-        return []
-    return [
-        f"No candidate fits the {what}. From {found[0]:.4g} to {found[1]:.4g} they come {found[2]:.2g} times as "
-        f"fast as under the best, the {law.name} law. See --plot; the log may mix failure modes or unlike machines."
-    ]
-
-
-def duration_part(block: str, times: Floats) -> Part:
+def duration_part(block: WorkBlock, times: Floats) -> PartResult[DurationFit]:
     """Fit the times of one kind of work. The mean and sd are the sample's own, whichever law fits best."""
-    count, work = len(times), _WORK[block]
-    if count < FEWEST:
-        raise TooLittle(f"The {work} time needs {FEWEST} durations, and the log has {count}.")
-    mean, sd = times.mean(), times.std(ddof=1)
-    sd *= sd > 1e-6 * mean
+    count = len(times)
+    work = _WORK_NOUNS[block]
+    if count < _FEWEST_DURATIONS:
+        raise TooLittle(f"The {work} time needs {_FEWEST_DURATIONS} durations, and the log has {count}.")
+    mean = times.mean()
+    sd = times.std(ddof=1)
     lives = Lives.of(times, times)
-    laws = fit_laws(lives) if sd else []
-    law, quantile = laws[0].name if laws else "fixed", stats.t.ppf(0.975, count - 1)
-    # A small sample understates the kurtosis, so that is taken to be at least the fitted law's.
-    kurtosis = 3 + max(stats.kurtosis(times), min(laws[0].frozen.stats("k"), 6)) if laws else 1
-    estimates = {
-        "mean": around(mean, sd / mean / math.sqrt(count), quantile),
-        "sd": around(sd, math.sqrt((kurtosis - (count - 3) / (count - 1)) / (4 * count)), quantile),
+    laws = []
+    if sd > _FIXED_TIME_SPREAD * mean:
+        laws = fit_laws(lives)
+    else:
+        sd = 0.0
+    law = laws[0].name if laws else "fixed"
+
+    quantile = stats.t.ppf(UPPER_TAIL, count - 1)
+    findings: DurationFit = {
+        "law": law,
+        "count": count,
+        "estimates": {
+            "mean": log_normal_interval(mean, sd / mean / math.sqrt(count), quantile),
+            "sd": log_normal_interval(sd, _error_of_log_sd(times, laws), quantile),
+        },
+        "candidates": _candidates(laws),
     }
-    notes = []
-    if sd and count < FEW:
-        notes.append(f"The {work} time rests on only {count} durations. Mind its intervals.")
+    warnings = []
+    if sd > 0 and count < _FEWEST_WITHOUT_WARNING:
+        warnings.append(f"The {work} time rests on only {count} durations. Mind its intervals.")
     if block == "replacement":
-        notes.append(
+        warnings.append(
             "The fragment has a replacement block. The config must give its costs, and failure.max_count, the repairs "
             "after which a replacement is forced."
         )
-    findings = {"law": law, "count": count, "estimates": estimates, "candidates": _candidates(laws)}
-    return Part(findings, _survival(block, laws, lives), duration_blocks(block, law, mean, sd), notes)
+    return PartResult(
+        findings, survival_curves(block, laws, lives), duration_blocks(block, law, mean, sd), warnings
+    )
 
 
-def defect_part(samples: Floats) -> Part:
+def _error_of_log_sd(times: Floats, laws: list[FittedDistribution]) -> float:
+    """The standard error of the logarithm of a sample's sd, which grows with the kurtosis."""
+    count = len(times)
+    kurtosis = 1.0  # The least that any law has.
+    if laws:
+        # A small sample understates the kurtosis, so that is taken to be at least the fitted law's.
+        excess_of_law = min(laws[0].frozen.stats("k"), _MOST_EXCESS_KURTOSIS)
+        kurtosis = 3 + max(stats.kurtosis(times), excess_of_law)
+    variance = (kurtosis - (count - 3) / (count - 1)) / (4 * count)
+    return math.sqrt(variance)
+
+
+def defect_part(samples: Floats) -> PartResult[DefectFit]:
+    """Fit the defective share to rows of age, parts inspected and parts defective, which are sorted by age."""
     age, inspected, defective = samples.T
-    if inspected.sum() < FEWEST_PARTS:
+    if inspected.sum() < _FEWEST_PARTS:
         raise TooLittle(
-            f"The defect curve needs {FEWEST_PARTS} inspected parts, and the log has {inspected.sum():g}."
+            f"The defect curve needs {_FEWEST_PARTS} inspected parts, and the log has {inspected.sum():g}."
         )
     curves = fit_defects(samples)
-    best, distinct = curves[0], np.unique(age)
-    notes = []
-    if not defective.any():
-        notes.append("No inspected part was defective, so the share is taken as 0. Mind its interval.")
-    elif len(distinct) < 4:
-        notes.append(
-            f"A defect curve needs samples at 4 ages, and the log has {len(distinct)}. A constant is used."
-        )
-    if best.name == "rising":
-        notes.append(
-            f"The defective share shows no ceiling. Past the age of {age.max():g} its curve is a guess."
-        )
-    starts = np.searchsorted(
-        age, [group[0] for group in np.array_split(distinct, min(len(distinct), _GROUPS))]
-    )
-    total, bad, expected, moment = np.add.reduceat(
-        [inspected, defective, inspected * best.share(age), inspected * age], starts, axis=1
-    )
-    scatter = ((bad - expected) ** 2 / (expected * (1 - expected / total))).sum()
-    if stats.chi2.sf(scatter, len(starts) - len(best.parameters)) < 0.001:
-        notes.append(
-            "The samples stray from the defect curve by more than chance, so its intervals are too narrow."
-        )
-    findings = {
+    best = curves[0]
+    groups = group_samples(samples, best)
+    findings: DefectFit = {
         "law": best.name,
         "inspected": int(inspected.sum()),
         "defective": int(defective.sum()),
         "estimates": best.parameters,
         "candidates": _candidates(curves),
     }
-    ages = np.linspace(0, 1.1 * age.max(), _POINTS)
-    fitted = {curve.name: curve.share(ages) for curve in curves}
-    variables = _variables(
-        "defects", ages, fitted, moment / total, [bad / total, *share_interval(bad, total)]
-    )
-    return Part(findings, variables, defect_blocks(best), notes)
+    variables = defect_curves(curves, groups, oldest=age.max())
+    return PartResult(findings, variables, defect_blocks(best), _defect_warnings(best, age, groups))
 
 
-def _candidates(fits: Sequence[FittedDistribution | DefectCurve]) -> dict[str, Any]:
-    return {
-        fit.name: {
+def _defect_warnings(curve: DefectCurve, age: Floats, groups: SampleGroups) -> list[str]:
+    warnings = []
+    distinct_ages = len(np.unique(age))
+    if not groups.defective.any():
+        warnings.append("No inspected part was defective, so the share is taken as 0. Mind its interval.")
+    elif distinct_ages < _FEWEST_SAMPLED_AGES:
+        warnings.append(
+            f"A defect curve needs samples at {_FEWEST_SAMPLED_AGES} ages, and the log has {distinct_ages}. "
+            "A constant is used."
+        )
+    if curve.name == "rising":
+        warnings.append(
+            f"The defective share shows no ceiling. Past the age of {age.max():g} its curve is a guess."
+        )
+
+    # This is Pearson's test of the groups against the binomial scatter around the curve.
+    variance = groups.expected * (1 - groups.expected / groups.inspected)
+    chi_squared = ((groups.defective - groups.expected) ** 2 / variance).sum()
+    freedom = len(groups.age) - len(curve.parameters)
+    if stats.chi2.sf(chi_squared, freedom) < MISFIT_CHANCE:
+        warnings.append(
+            "The samples stray from the defect curve by more than chance, so its intervals are too narrow."
+        )
+    return warnings
+
+
+def _candidates(fits: Sequence[FittedDistribution | DefectCurve]) -> dict[str, CandidateLaw]:
+    candidates: dict[str, CandidateLaw] = {}
+    for fit in fits:
+        parameters = fit.parameters() if isinstance(fit, FittedDistribution) else fit.parameters
+        candidates[fit.name] = {
             "aic": fit.aic,
             "log_likelihood": fit.log_likelihood,
-            "parameters": fit.parameters() if isinstance(fit, FittedDistribution) else fit.parameters,
+            "parameters": parameters,
         }
-        for fit in fits
-    }
-
-
-def _survival(part: str, laws: list[FittedDistribution], lives: Lives) -> dict[str, Any]:
-    """The curves to plot: the estimate of survival that needs no law, and that of each fitted law.
-
-    No run shows what happens before the first entry, so the best law stands in for that part.
-    """
-    ages, rows = survival(lives)
-    shown = np.unique(np.linspace(0, len(ages) - 1, _MOST_STEPS).round().astype(int))
-    last, before = max(ages[-1], lives.lower.max()), laws[0].frozen.sf(lives.entry.min()) if laws else 1
-    steps = before * np.column_stack([np.ones(3), rows[:, shown], rows[:, -1]])
-    at = np.r_[lives.entry.min(), ages[shown], last]
-    times, count = np.linspace(0, 1.1 * last, _POINTS), len(at) - (last == ages[-1])
-    fitted = {law.name: law.frozen.sf(times) for law in laws}
-    return _variables(part, times, fitted, at[:count], list(steps[:, :count]))
-
-
-def _paper(laws: list[FittedDistribution], lives: Lives) -> dict[str, Any]:
-    """Each law's share failed, at ages that are even on a logarithmic scale, for a probability plot."""
-    ends = lives.upper[lives.failed]
-    between = (lives.lower[lives.failed] < ends).any()
-    ages = np.geomspace(ends.min() / 1.2, 1.2 * ends.max(), _POINTS // 4)
-    shares = [law.frozen.cdf(ages) for law in laws]
-    return {
-        "failure_paper_at": ages,
-        "failure_paper": (
-            ("failure_law", "failure_paper_at"),
-            np.array(shares),
-            {"estimate": "Turnbull" if between else "Kaplan-Meier"},
-        ),
-    }
-
-
-def _variables(
-    part: str, at: Floats, fitted: dict[str, Floats], seen_at: Floats, seen: list[Floats]
-) -> dict[str, Any]:
-    return {
-        f"{part}_law": np.array(list(fitted), str),
-        f"{part}_at": at,
-        f"{part}_fitted": ((f"{part}_law", f"{part}_at"), np.reshape(list(fitted.values()), (-1, len(at)))),
-        f"{part}_observed_at": seen_at,
-        f"{part}_observed": (("bound", f"{part}_observed_at"), np.array(seen)),
-    }
+    return candidates

@@ -1,94 +1,83 @@
-"""What the runs say without any law, and whether a fitted law agrees."""
+"""What the runs say without any law: the Kaplan-Meier estimate of survival, with late entry.
+
+    survival past an age = product, over the ages of failure up to it, of 1 - failures there / runs at risk there
+
+A failure between two ages is shared among the ages in between until that is self-consistent (Turnbull). The interval
+is Greenwood's, on the log-log scale, and ignores that sharing.
+"""
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import stats
 
-from grids.arrays import Floats
-from hjb.records.fitting.families import cumulative_hazard
-from hjb.records.fitting.laws import MANY, FittedDistribution
+from grids.arrays import Array, Floats
+from hjb.records.fitting.laws import SEARCH_ROWS, UPPER_TAIL
 from hjb.records.lives import Lives
 
-_BANDS = 8
-UNLIKELY, NOTABLE = 0.001, 1.25
-"""A law does not fit if its misfit has a smaller chance than the first, and its hazard is off by the second factor."""
+_MOST_ROUNDS = 2000
+"""Turnbull's iteration can be slow, and its result is only plotted, so it is cut off."""
+_SETTLED_MASS = 1e-9
+"""It has settled once no age's chance of failure changes by this much."""
+_LEAST_MASS = 1e-10
+"""Each age keeps this chance, since one that fell to 0 could never get a share again."""
+_TINY = 1e-300
+"""This keeps a division from being by 0."""
+_ROUNDING = 1e-9
+"""Runs at risk and failures that are this close are equal, so that no run survives."""
 
 
 @np.errstate(all="ignore")
 def survival(lives: Lives) -> tuple[Floats, Floats]:
-    """The ages of failure, and the share that survives each, with its 95% interval, as three rows.
-
-    This is the Kaplan-Meier estimate with late entry, and Greenwood's interval on the log-log scale. A failure between
-    two ages is shared among the ages in between until that is self-consistent (Turnbull), which the interval ignores.
-    """
-    lives = lives.thinned(MANY)
-    failed, censored = lives[lives.failed], lives[~lives.failed]
+    """The ages of failure, and the share that survives each, with its 95% interval, as three rows."""
+    lives = lives.thinned(SEARCH_ROWS)
+    failed = lives[lives.failed]
+    censored = lives[~lives.failed]
+    # Each failure lies at one of the ages from its `first` to its `last`.
     ages, last = np.unique(failed.upper, return_inverse=True)
     first = np.minimum(np.searchsorted(ages, failed.lower, "right"), last)
 
-    def up_to(index: np.ndarray, weights: Floats) -> Floats:
-        return np.cumsum(np.bincount(index, weights, len(ages) + 1), dtype=float)[:-1]
+    def total_from(start: Array, weights: Floats) -> Floats:
+        """By age, the total of the weights that start at or before it."""
+        return np.cumsum(np.bincount(start, weights, len(ages) + 1), dtype=float)[:-1]
 
-    def present(own: Lives, since: Floats) -> Floats:
-        return up_to(np.searchsorted(ages, since, "right"), own.weight * own.factor)
+    def total_covering(weights: Floats) -> Floats:
+        """By age, the total of the weights of the failures that may lie there."""
+        return total_from(first, weights) - total_from(last + 1, weights)
 
-    watched = present(lives, lives.entry) - present(censored, censored.lower)
+    # A run with twice the hazard counts as two at risk.
+    entered = total_from(np.searchsorted(ages, lives.entry, "right"), lives.weight * lives.factor)
+    withdrawn = total_from(np.searchsorted(ages, censored.lower, "right"), censored.weight * censored.factor)
+    watched = entered - withdrawn
+
     masses = np.ones(len(ages)) / len(ages)
-    for _ in range(1 if (first == last).all() else 2000):
-        total = np.r_[0, np.cumsum(masses)]
-        shares = failed.weight / np.maximum(total[last + 1] - total[first], 1e-300)
-        deaths, leaving = (
-            masses * (up_to(first, w) - up_to(last + 1, w)) for w in (shares, shares * failed.factor)
-        )
-        at_risk = np.maximum(watched - np.cumsum(leaving) + leaving, deaths)
-        left = np.cumprod(np.where(at_risk > deaths * (1 + 1e-9), 1 - deaths / at_risk, at_risk == 0))
-        masses, before = -np.diff(left, prepend=1) + 1e-10, masses
-        if abs(masses - before).max() < 1e-9:
+    rounds = 1 if (first == last).all() else _MOST_ROUNDS
+    for _ in range(rounds):
+        # Share each failure among its ages, in proportion to their masses.
+        cumulative = np.r_[0, np.cumsum(masses)]
+        window_mass = np.maximum(cumulative[last + 1] - cumulative[first], _TINY)
+        weight_per_mass = failed.weight / window_mass
+        failures = masses * total_covering(weight_per_mass)
+        leaving = masses * total_covering(weight_per_mass * failed.factor)
+
+        # Take the Kaplan-Meier estimate of those, and its steps as the new masses.
+        at_risk = np.maximum(watched - np.cumsum(leaving) + leaving, failures)
+        surviving = _product_limit(failures, at_risk)
+        previous_masses = masses
+        masses = -np.diff(surviving, prepend=1) + _LEAST_MASS
+        if abs(masses - previous_masses).max() < _SETTLED_MASS:
             break
-    spread = (
-        stats.norm.ppf(0.975) * np.sqrt(np.cumsum(deaths / (at_risk * (at_risk - deaths)))) / -np.log(left)
-    )
-    return ages, np.array([left, left ** np.exp(spread), left ** np.exp(-spread)])
+    return ages, _with_interval(surviving, failures, at_risk)
 
 
-def misfit(law: FittedDistribution, lives: Lives) -> tuple[float, float, float] | None:
-    """If a law does not fit: the band of ages in which it is furthest off, and how many times its hazard is seen there.
+def _product_limit(failures: Floats, at_risk: Floats) -> Floats:
+    some_survive = at_risk > failures * (1 + _ROUNDING)
+    steps = np.where(some_survive, 1 - failures / at_risk, 0.0)
+    steps[at_risk == 0] = 1
+    return np.cumprod(steps, dtype=np.float64)
 
-    The law is tested, by the likelihood ratio, against itself with its hazard times a free factor in each band.
-    """
-    lives = lives.thinned(MANY)
-    failed = lives[lives.failed]
-    ages, which = np.unique(failed.upper, return_inverse=True)
-    count = min(_BANDS, int(lives.failures / 8), len(ages))
-    below = np.cumsum(np.bincount(which, failed.weight))
-    cuts = np.unique(np.searchsorted(below, below[-1] * np.arange(1, count) / count))
-    cuts = cuts[cuts < len(ages) - 1]
-    if (freedom := len(cuts) + 1 - len(law.logs)) < 1:
-        return None
-    exact = failed.lower == failed.upper
-    edges = np.r_[0, (ages[cuts] + ages[cuts + 1]) / 2 if exact.all() else ages[cuts], np.inf]
-    reached = np.r_[cumulative_hazard(law.name, law.logs, edges[:-1]), np.inf]
 
-    def exposure(own: Lives, since: Floats, until: Floats) -> Floats:
-        start, end = (cumulative_hazard(law.name, law.logs, x)[:, None] for x in (since, until))
-        return own.factor[:, None] * np.maximum(
-            np.minimum(end, reached[1:]) - np.maximum(start, reached[:-1]), 0
-        )
-
-    expected, between = lives.weight @ exposure(lives, lives.entry, lives.lower), failed[~exact]
-    seen = np.bincount(np.searchsorted(edges, failed.upper[exact]) - 1, failed.weight[exact], len(expected))
-    windows = exposure(between, between.lower, between.upper)
-
-    def loss(logs: Floats) -> float:
-        chances = -np.expm1(-windows @ np.exp(logs))
-        return float(expected @ np.exp(logs) - seen @ logs - between.weight @ np.log(chances))
-
-    none = np.zeros(len(expected))
-    best = optimize.minimize(loss, none, method="L-BFGS-B", bounds=[(-10, 10)] * len(none))
-    worst = int(np.argmax(abs(best.x)))
-    if stats.chi2.sf(2 * (loss(none) - best.fun), freedom) > UNLIKELY or abs(best.x[worst]) < np.log(NOTABLE):
-        return None
-    return (
-        float(edges[worst]),
-        float(min(edges[worst + 1], max(ages[-1], lives.lower.max()))),
-        float(np.exp(best.x[worst])),
-    )
+def _with_interval(surviving: Floats, failures: Floats, at_risk: Floats) -> Floats:
+    variance_of_log = np.cumsum(failures / (at_risk * (at_risk - failures)))
+    half_width = stats.norm.ppf(UPPER_TAIL) * np.sqrt(variance_of_log) / -np.log(surviving)
+    low = surviving ** np.exp(half_width)
+    high = surviving ** np.exp(-half_width)
+    return np.array([surviving, low, high])

@@ -1,4 +1,4 @@
-"""A log's columns under their roles, read as amounts, times and dates, with a record of how each was understood."""
+"""A log's columns under their roles, read as amounts, with a record of how each was understood."""
 
 import os
 import re
@@ -9,97 +9,129 @@ import numpy as np
 
 from grids.arrays import Array, Floats
 from grids.errors import InputError, suggest
-from hjb.records.reading.options import Options, pairs, require_one_of
-from hjb.records.reading.roles import could_be_a_name, find_roles, flag, named_column
-from hjb.records.reading.units import HOURS, TIME, UNITS, unit_in
+from hjb.records.reading.names import Rank
+from hjb.records.reading.options import LogOptions, column_flag, pairs, require_one_of
+from hjb.records.reading.roles import Roles, could_be_a_name, find_roles, named_column
+from hjb.records.reading.units import BARE_TIME, HOURS, UNITS, unit_in
 from hjb.records.tabular import preview, read_table
-from hjb.records.tabular.dates import Order, clock_hours, date_hours, is_date, settled_order, span_hours
-from hjb.records.tabular.numbers import AmbiguousNumberError, Cell, is_number
+from hjb.records.tabular.dates import Order, settled_order, span_hours
+from hjb.records.tabular.numbers import AmbiguousNumberError, Cell
 from hjb.records.tabular.table import Table
 
-_LARGEST = 1e15
-_SHEET_DAYS = (15_000, 80_000)
-"""A bare number in this range, in a column of dates, is a spreadsheet's count of days: from 1941 to 2119."""
+_LARGEST_AMOUNT = 1e15
+"""No real age, time or count is above this, or positive and below its inverse."""
+MOST_SUGGESTED_FROM = 1000
+"""A misspelt text is compared with only so many of a column's, which keeps the refusal quick."""
 
 
 class Reading:
-    """A log that is being read. `table` has its columns by role.
+    """A log that is being read. `role in log` says whether some column has that role.
 
-    `columns` says what each role's column was taken for, and `notes` what else was done.
+    Attributes
+    ----------
+    options
+        What the user said.
+    first_cells
+        By name, the first cells of every column that are not blank.
+    names, ranks
+        By role, the name of its column, and how sure that is.
+    table
+        The columns by role, with only the rows that still count.
+    units
+        The units that the user gave.
+    meanings
+        By role, what its column was taken for, in words. A role gets one when its column is read.
+    ignored, notes, warnings
+        The columns that are not read, what else was done, and what may be wrong.
     """
 
-    def __init__(self, path: str | os.PathLike[str], options: Options) -> None:
-        self.options, self.samples = options, preview(path, partial(could_be_a_name, options=options))
-        try:
-            roles = find_roles(self.samples, options)
-        except InputError as error:
-            error.place = str(path)
-            raise
-        if not any(self.samples.values()):
-            raise InputError(
-                "has no ages, durations or samples: there is no row under its header.", place=str(path)
-            )
-        if not roles.names:
-            listed = ", ".join(f"'{name}'" for name in self.samples)
-            example = flag("age", next(iter(self.samples)))
-            raise InputError(
-                f"none of the columns {listed} is known. Say what they hold, as in {example}.",
-                place=str(path),
-            )
-        self.names, self.ranks, self.ignored, self.warnings = (
-            roles.names,
-            roles.ranks,
-            roles.ignored,
-            roles.warnings,
-        )
-        self.columns, self.notes = dict[str, str](), list[str]()
-        skips = [
-            (named_column(name, self.samples, "--skip"), text)
-            for name, text in pairs(options.skip, options.skip, "--skip")
-        ]
-        table = self._without(read_table(path, sorted({*self.names.values(), *dict(skips)})), skips)
-        counts = self.samples.get(self.names.get("count", ""), [])
-        if options.decimal:
-            table = replace(table, decimal={"point": ".", "comma": ","}[options.decimal])
-        elif counts and all(re.fullmatch(r"\d+\.000", str(cell).strip()) for cell in counts):
-            table = replace(table, decimal=".")
-            self.notes.append("Every count ends in .000, so a point is taken as the decimal mark.")
-        self.table = replace(
-            table, columns={role: table.columns[n] for role, n in self.names.items()}, headings=self.names
-        )
-        self.units = {
-            require_one_of(key, ("age", "duration", TIME), "--unit"): UNITS.get(word.lower(), word.lower())
-            for key, word in options.units.items()
-        }
-        for key in self.units.keys() - {"age"}:
-            require_one_of(self.units[key], HOURS, "--unit")
+    def __init__(self, path: str | os.PathLike[str], options: LogOptions) -> None:
+        self.options = options
+        self.first_cells = preview(path, partial(could_be_a_name, options=options))
+        roles = _required_roles(self.first_cells, options, str(path))
+        self.names = roles.names
+        self.ranks = roles.ranks
+        self.ignored = roles.ignored
+        self.warnings = roles.warnings
+        self.meanings: dict[str, str] = {}
+        self.notes: list[str] = []
+        self.table = self._load_table(path)
+        self.units = _said_units(options)
 
-    def _without(self, table: Table, skips: list[tuple[str, str]]) -> Table:
-        """The table without the rows that have some texts in some columns."""
+    def _load_table(self, path: str | os.PathLike[str]) -> Table:
+        """Read the whole file, without the rows that are skipped, and put its columns under their roles."""
+        skips = []
+        for name, text in pairs(self.options.skip, self.options.skip, "--skip"):
+            skips.append((named_column(name, self.first_cells, "--skip"), text))
+        needed = {*self.names.values(), *(name for name, _ in skips)}
+        table = read_table(path, sorted(needed))
         for name, text in skips:
-            codes, labels = table.labels(name)
-            if not (found := [n for n, label in enumerate(labels) if label.lower() == text.strip().lower()]):
-                raise InputError(f"'{name}' has no '{text}'. {suggest(text, labels[:1000])}", "--skip")
-            self.notes.append(f"Rows whose {name} is '{text}' are skipped: {np.isin(codes, found).sum():,}.")
-            table = table.rows(~np.isin(codes, found))
-        return table
+            table = self._without_rows(table, name, text)
+        by_role = {role: table.columns[name] for role, name in self.names.items()}
+        return replace(table, columns=by_role, headings=self.names, decimal=self._decimal_mark())
+
+    def _without_rows(self, table: Table, name: str, text: str) -> Table:
+        """The table without the rows that have a text in a column."""
+        codes, labels = table.labels(name)
+        matching = matching_labels(labels, text)
+        if not matching:
+            raise InputError(
+                f"'{name}' has no '{text}'. {suggest(text, labels[:MOST_SUGGESTED_FROM])}", "--skip"
+            )
+        skipped = np.isin(codes, matching)
+        self.notes.append(f"Rows whose {name} is '{text}' are skipped: {skipped.sum():,}.")
+        return table.rows(~skipped)
+
+    def _decimal_mark(self) -> str:
+        """The decimal mark if it is known for sure, and otherwise an empty text."""
+        if self.options.decimal:
+            return {"point": ".", "comma": ","}[self.options.decimal]
+        counts = self.cells("count") if "count" in self else []
+        if counts and all(re.fullmatch(r"\d+\.000", str(cell).strip()) for cell in counts):
+            self.notes.append("Every count ends in .000, so a point is taken as the decimal mark.")
+            return "."
+        return ""
 
     def __contains__(self, role: str) -> bool:
         return role in self.names
 
-    def recast(self, role: str, new: str) -> None:
+    def has_any(self, *roles: str) -> bool:
+        """Whether the log has a column for any of some roles."""
+        return any(role in self for role in roles)
+
+    def is_guessed(self, role: str) -> bool:
+        """Whether the log has a column for a role, which was guessed and not said by the user."""
+        return role in self and self.ranks[role] != Rank.SAID
+
+    def cells(self, role: str) -> list[Cell]:
+        """The first cells of a role's column that are not blank."""
+        return self.first_cells[self.names[role]]
+
+    def recast(self, role: str, new_role: str) -> None:
         """Give a column another role."""
-        for table in (self.names, self.ranks, self.table.columns):
-            table[new] = table.pop(role)  # type: ignore[assignment]
+        self.names[new_role] = self.names.pop(role)
+        self.ranks[new_role] = self.ranks.pop(role)
+        self.table.columns[new_role] = self.table.columns.pop(role)
+
+    def ignore(self, role: str) -> None:
+        """Take a column's role away, so that it is not read."""
+        self.ignored.append(self.names.pop(role))
 
     def unit(self, role: str) -> str | None:
         """The unit of a column of ages or of durations: as the user says, or as its name or its cells do."""
         if role not in self:
             return None
         said = self.units.get(_unit_key(role))
-        named, cells = unit_in(self.names[role]), self.samples[self.names[role]]
-        spelt = cells and all(span_hours(cell) is not None for cell in cells)
-        return said or ("hours" if spelt and named not in HOURS else named)
+        if said:
+            return said
+        named = unit_in(self.names[role])
+        if named in HOURS:
+            return named
+        # Cells such as 1:30 carry their own unit.
+        cells = self.cells(role)
+        if cells and all(span_hours(cell) is not None for cell in cells):
+            return "hours"
+        return named
 
     def amounts(self, role: str, unit: str | None = None) -> Floats:
         """A column of numbers from 0 up. A length of time such as 1:30 is converted to the column's `unit`."""
@@ -110,7 +142,8 @@ class Reading:
             except AmbiguousNumberError as error:
                 raise InputError(f"{error.message} Or say --decimal point or --decimal comma.") from None
             except InputError:
-                if (hours := span_hours(cell)) is None:
+                hours = span_hours(cell)
+                if hours is None:
                     raise
             if unit not in HOURS:
                 raise InputError(
@@ -119,94 +152,103 @@ class Reading:
                 )
             return hours / HOURS[unit]
 
-        table, numbers = self.table, self.table.read(role, read)
-        table.refuse(numbers < 0, role, lambda cell: f"cannot be negative, but is {cell}. Correct it.")
-        extreme = (numbers > _LARGEST) | ((numbers > 0) & (numbers < 1 / _LARGEST))
-        table.refuse(extreme, role, lambda cell: f"{cell} is outside 1e-15 to 1e15. Correct it.")
+        numbers = self.table.read(role, read)
+        self.table.refuse(numbers < 0, role, lambda cell: f"cannot be negative, but is {cell}. Correct it.")
+        huge = numbers > _LARGEST_AMOUNT
+        tiny = (numbers > 0) & (numbers < 1 / _LARGEST_AMOUNT)
+        self.table.refuse(huge | tiny, role, lambda cell: f"{cell} is outside 1e-15 to 1e15. Correct it.")
         return numbers
 
     def converted(self, role: str, unit: str | None, meaning: str) -> Floats:
-        """A column of ages or times, in `unit` if both that and its own are units of time."""
-        own = self.unit(role)
-        converts = own in HOURS and unit in HOURS and own != unit
+        """A column of ages or times, in `unit` if both that and the column's are units of time."""
+        column_unit = self.unit(role)
+        if column_unit and column_unit != BARE_TIME:
+            meaning += f", in {column_unit}"
+        factor = 1.0
+        if column_unit in HOURS and unit in HOURS and column_unit != unit:
+            meaning += f", converted to {unit}"
+            factor = HOURS[column_unit] / HOURS[unit]
         if role in self:
-            self.columns[role] = (
-                meaning + (f", in {own}" if own and own != TIME else "") + f", converted to {unit}" * converts
-            )
-        return self.amounts(role, own) * (HOURS[str(own)] / HOURS[str(unit)] if converts else 1)
-
-    def is_dated(self, role: str) -> bool:
-        """Whether a column holds dates, and not the readings of a clock."""
-        if role not in self:
-            return False
-        cells = self.samples[self.names[role]]
-        if not cells or not all(map(is_number, cells)) or all(map(is_date, cells)):
-            return True
-        numbers = self.table.numbers(role)
-        inside = _SHEET_DAYS[0] < np.nanmin(numbers) and np.nanmax(numbers) < _SHEET_DAYS[1]
-        return bool(inside) and unit_in(self.names[role]) in (None, TIME)
-
-    def hours(self, role: str) -> Floats:
-        """A column of dates in hours, with the times of day beside it. An end with no date is within a day."""
-
-        def read(cell: Cell) -> float:
-            try:
-                return date_hours(cell, order)
-            except InputError:
-                if is_number(cell) and _SHEET_DAYS[0] < (days := self.table.number(cell)) < _SHEET_DAYS[1]:
-                    return round(24 * 3600 * days) / 3600
-                raise
-
-        order, clock = self.order, f"{role}_time"
-        dates = self.table.read(role if role in self or clock not in self else "start", read)
-        if clock not in self:
-            return dates
-        self.columns[clock] = f"the time of day of each {role}"
-        times = self.table.read(clock, clock_hours)
-        hours = np.where(np.isnan(times), dates, dates - dates % 24 + times)
-        if role in self:
-            return hours
-        return np.where(np.isnan(times), np.nan, hours + 24 * (hours < self.hours("start")))
+            self.meanings[role] = meaning
+        return self.amounts(role, column_unit) * factor
 
     @cached_property
-    def order(self) -> Order:
+    def date_order(self) -> Order:
         """The order of day and month, as the user says or as the dates of all columns show."""
         if self.options.dates:
             return self.options.dates
         roles = [role for role in ("start", "end", "installed") if role in self]
-        cells = (cell for role in roles for cell in self.table.columns[role].distinct)
+        days: dict[Cell, None] = {}
+        for role in roles:
+            days |= dict.fromkeys(map(_without_iso_time, self.table.columns[role].distinct))
         try:
-            days = (str(cell)[:10] if str(cell)[4:5] == "-" else cell for cell in cells)
-            return settled_order(dict.fromkeys(days))
+            return settled_order(days)
         except InputError as error:
             raise InputError(error.message, self.names[roles[0]], self.table.path) from None
 
-    def date_style(self, role: str) -> str:
-        """How a column's dates were read, where there was a choice."""
-        cells = [str(cell) for cell in self.samples[self.names[role]]]
-        if cells and is_number(cells[0]) and not is_date(cells[0]):
-            return ", as a spreadsheet's days"
-        return (
-            f", {self.order.replace('-', ' ')}"
-            if any(re.match(r"\d\d?\W\d\d?\W", cell) for cell in cells)
-            else ""
-        )
-
-    def doubt_extreme(self, values: Floats, what: str, spread: bool) -> None:
-        """Warn of one value far above all others: many times the next, or further from it than their whole `spread`."""
-        known = np.sort(values[~np.isnan(values)])
-        if len(known) >= 10 and (
-            known[-1] - known[-2] > known[-2] - known[0] if spread else known[-1] > 8 * known[-2]
-        ):
-            self.warnings.append(
-                f"One {what} is far past all the others, and sways the fit. Check {self.lines(values == known[-1])}."
-            )
+    def machine_numbers(self) -> Array:
+        """By row, a number for what has a life of its own: a machine, or a component of one."""
+        machine, machines = self.table.labels("machine")
+        component, components = self.table.labels("component")
+        if len(machines) > 1 and "" in machines:
+            unnamed = machine == machines.index("")
+            self.table.refuse(unnamed, "machine", "is empty. Say which machine the row is of.")
+        # With one component chosen, work on the whole machine belongs to the same history.
+        if self.options.component:
+            return machine
+        return machine * len(components) + component
 
     def lines(self, rows: Array) -> str:
         """Where some rows are, in words."""
         lines = np.sort(self.table.lines[rows])
-        return f"line {lines[0]}" + (f" and {len(lines) - 1:,} more" if len(lines) > 1 else "")
+        if len(lines) == 1:
+            return f"line {lines[0]}"
+        return f"line {lines[0]} and {len(lines) - 1:,} more"
+
+
+def matching_labels(labels: list[str], text: str) -> list[int]:
+    """The places of the labels that are a text that the user typed, whatever its letter case."""
+    wanted = text.strip().lower()
+    return [place for place, label in enumerate(labels) if label.lower() == wanted]
+
+
+def _required_roles(first_cells: dict[str, list[Cell]], options: LogOptions, path: str) -> Roles:
+    """The roles of a log's columns. A log with no rows, or with no column that is known, is refused."""
+    try:
+        roles = find_roles(first_cells, options)
+    except InputError as error:
+        error.place = path
+        raise
+    if not any(first_cells.values()):
+        raise InputError("has no ages, durations or samples: there is no row under its header.", place=path)
+    if not roles.names:
+        listed = ", ".join(f"'{name}'" for name in first_cells)
+        example = column_flag("age", next(iter(first_cells)))
+        raise InputError(
+            f"none of the columns {listed} is known. Say what they hold, as in {example}.", place=path
+        )
+    return roles
+
+
+def _said_units(options: LogOptions) -> dict[str, str]:
+    """The units that the user gave, in their usual spelling. Only an age may be in one that is not of time."""
+    units = {}
+    for key, word in options.units.items():
+        require_one_of(key, ("age", "duration", "time"), "--unit")
+        units[key] = UNITS.get(word.lower(), word.lower())
+    for key in units.keys() - {"age"}:
+        require_one_of(units[key], HOURS, "--unit")
+    return units
 
 
 def _unit_key(role: str) -> str:
+    """The key under which --unit gives the unit of a role."""
     return "duration" if role.endswith(("duration", "_time")) else "age"
+
+
+def _without_iso_time(cell: Cell) -> Cell:
+    """Cut a moment such as 2024-01-31 08:30 to its day, so that far fewer distinct cells are left to look at."""
+    text = str(cell)
+    if text[4:5] == "-":
+        return text[: len("2024-01-31")]
+    return cell

@@ -1,4 +1,8 @@
-"""From the events of some machines, in order, to the runs between them."""
+"""From the events of some machines, in order, to the runs between them.
+
+Rows of work with no running time between them form one job. A run lasts from the end of one job to the start of the
+next, or to the end of the machine's record.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,26 +10,65 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.arrays import Array, Floats
-from hjb.records.events import FAILING, Event
+from hjb.records.events import FAILING, LogEvent
 from hjb.records.runs import Runs
 
-_WORK = (*FAILING, Event.maintenance, Event.replacement)
-LONG_BEFORE, ENOUGH = 3, 5
-"""A meter began before its log if its first reading is this many times the longest run, given enough runs."""
+_WORK = (*FAILING, LogEvent.maintenance, LogEvent.replacement)
+_OLD_METER_RATIO = 3
+"""A first reading of more than this many times the longest run is no single run, so the meter is older than the log."""
+_FEWEST_RUNS_TO_COMPARE = 5
+"""With fewer runs between jobs, the longest says too little about how long a run can be."""
 
 
 @dataclass(frozen=True)
 class History:
+    """The runs of a log, and where its rows lie in them."""
+
     runs: Runs
-    places: tuple[Array, Floats]
-    """By row: the run in which it lies, or -1 if it lies in none, and how far into it."""
+    run_of_row: Array
+    """The run in which each row lies, or -1 if it lies in none."""
+    age_of_row: Floats
+    """How far into that run it lies."""
     joined: Array
     """The rows that came with no running time since the work before, and count as part of it."""
     from_zero: bool
+    """Whether the time from 0 to each machine's first job counts as a run."""
+
+
+@dataclass(frozen=True)
+class _Jobs:
+    """The jobs of each machine in turn."""
+
+    machine: Array
+    start: Floats
+    end: Floats
+    kind: Array
+    """The `LogEvent` of repair, maintenance or replacement."""
+    began_failed: Array
+    """Whether a failure that counts ended the run before it."""
+
+    @property
+    def is_first(self) -> Array:
+        return _starts_machine(self.machine)
+
+    @property
+    def is_last(self) -> Array:
+        return np.diff(self.machine, append=-1) != 0
+
+
+@dataclass(frozen=True)
+class _Spells:
+    """Stretches of running, of which some may have no length. The fields are as in `Runs`."""
+
+    machine: Array
+    begin: Floats
+    length: Floats
+    failed: Array
+    after: Array
 
 
 def runs_of(
-    unit: Array,
+    machine: Array,
     event: Floats,
     counted: Array,
     start: Floats,
@@ -38,75 +81,130 @@ def runs_of(
     A failure that is not `counted` ends a run as censored. A clock runs on to `until`, or if that is NaN, to its last
     row. Unless `from_zero` says, a meter counts from a new machine if its first reading makes that likely.
     """
-    order = np.lexsort((event, start, unit))
-    unit, event, counted, start, end = (column[order] for column in (unit, event, counted, start, end))
-    work = np.flatnonzero(np.isin(event, _WORK))
-    closing = np.maximum.reduceat(end, np.flatnonzero(np.diff(unit, prepend=-1)))
-    closing = closing if np.isnan(until) else np.full(len(closing), until)
-    unit = np.cumsum(np.diff(unit, prepend=-1) != 0) - 1
+    # Sort the rows, and number the machines from 0 without gaps.
+    order = np.lexsort((event, start, machine))
+    event, counted, start, end = (column[order] for column in (event, counted, start, end))
+    starts_machine = _starts_machine(machine[order])
+    machine = np.cumsum(starts_machine) - 1
 
-    # A row joins the job before it if no time has run since, or if it is the work that a bare failure called for.
-    same: Array = np.diff(unit[work], prepend=-1) == 0
-    ends = _running_maximum(end[work], unit[work])
-    instant: Array = same & (start[work] <= np.roll(ends, 1))
-    bare: Array = np.roll((event[work] == Event.failure) & (end[work] == start[work]), 1)
-    follows = same & bare & (event[work] == Event.repair) & math.isfinite(until)
-    jobs = np.flatnonzero(~(instant | follows))
+    record_end = np.maximum.reduceat(end, np.flatnonzero(starts_machine))
+    on_a_calendar = math.isfinite(until)
+    if on_a_calendar:
+        record_end = np.full(len(record_end), until)
+
+    work = np.flatnonzero(np.isin(event, _WORK))
+    jobs, joined = _group_into_jobs(
+        machine[work], event[work], counted[work], start[work], end[work], on_a_calendar
+    )
+    spells = _spells_after(jobs, record_end)
+    if from_zero is None:
+        from_zero = _meters_began_new(jobs, spells)
+    if from_zero:
+        spells = _with_first_spells(spells, jobs, record_end)
+
+    # The runs are the spells that have a length, by machine.
+    kept = np.flatnonzero(spells.length > 0)
+    kept = kept[np.argsort(spells.machine[kept], kind="stable")]
+    run_machine = spells.machine[kept]
+    runs = Runs(spells.length[kept], spells.failed[kept], spells.after[kept], _starts_machine(run_machine))
+
+    run_of_row, age_of_row = _place_rows(machine, start, run_machine, spells.begin[kept])
+    file_order = np.argsort(order)
+    return History(runs, run_of_row[file_order], age_of_row[file_order], order[work[joined]], from_zero)
+
+
+def _starts_machine(machine: Array) -> Array:
+    """Mark the first entry of each machine, in an array that is sorted by machine."""
+    return np.diff(machine, prepend=-1) != 0
+
+
+def _previous(values: Array) -> Array:
+    """The entry before each. That before the first is meaningless."""
+    return np.roll(values, 1)
+
+
+def _by_machine(machine: Array, moment: Floats) -> Array:
+    """Keys that sort by machine and then by moment, since complex numbers are ordered by their real part first."""
+    return machine + 1j * moment
+
+
+def _group_into_jobs(
+    machine: Array, event: Floats, counted: Array, start: Floats, end: Floats, on_a_calendar: bool
+) -> tuple[_Jobs, Array]:
+    """Group the sorted rows of work into jobs. Also mark the rows whose joining a job the user should hear of."""
+    same_machine = ~_starts_machine(machine)
+    latest_end = np.maximum.accumulate(_by_machine(machine, end)).imag
+    no_time_ran = same_machine & (start <= _previous(latest_end))
+    # A failure logged as a bare moment waits for its repair. On a calendar, that wait is no run.
+    after_bare_failure = _previous((event == LogEvent.failure) & (end == start))
+    joins = no_time_ran
+    if on_a_calendar:
+        joins = joins | (same_machine & after_bare_failure & (event == LogEvent.repair))
+    first_rows = np.flatnonzero(~joins)
+    job_of_row = np.cumsum(~joins) - 1
 
     def any_in_job(rows: Array) -> Array:
-        return np.logical_or.reduceat(rows[work], jobs) if len(jobs) else np.zeros(0, bool)
+        return np.logical_or.reduceat(rows, first_rows)
 
-    failing: Array = np.isin(event, FAILING)
-    began_failed = any_in_job(failing & counted & _at_start_of_job(start, work, jobs))
+    failing = np.isin(event, FAILING)
+    job_start = start[first_rows]
+    # A failure that was found during maintenance ended no run.
+    ended_run = failing & counted & (start == job_start[job_of_row])
     kind = np.select(
-        [any_in_job(event == Event.replacement), any_in_job(failing)],
-        [Event.replacement, Event.repair],
-        Event.maintenance,
+        [any_in_job(event == LogEvent.replacement), any_in_job(failing)],
+        [LogEvent.replacement, LogEvent.repair],
+        LogEvent.maintenance,
     )
-    job_unit, job_start = unit[work][jobs], start[work][jobs]
-    job_end = np.maximum.reduceat(ends, jobs) if len(jobs) else job_start
-    is_first, is_last = np.diff(job_unit, prepend=-1) != 0, np.diff(job_unit, append=-1) != 0
-    lengths = np.where(is_last, closing[job_unit], np.roll(job_start, -1)) - job_end
-    failed = np.roll(began_failed, -1) & ~is_last
+    job_end = np.maximum.reduceat(latest_end, first_rows)
+    jobs = _Jobs(machine[first_rows], job_start, job_end, kind, any_in_job(ended_run))
 
-    opening, opens_failed = closing.copy(), np.zeros(len(closing), bool)
-    opening[job_unit[is_first]], opens_failed[job_unit[is_first]] = (
-        job_start[is_first],
-        began_failed[is_first],
+    # A failure and its repair at one moment are usual. A repeated event or overlapping work may be a mistake.
+    repeats = event == _previous(event)
+    overlaps = (start > _previous(start)) & ~after_bare_failure
+    return jobs, no_time_ran & (repeats | overlaps)
+
+
+def _spells_after(jobs: _Jobs, record_end: Floats) -> _Spells:
+    """The spell after each job: up to the next job, or to the end of the machine's record."""
+    next_start = np.roll(jobs.start, -1)
+    next_began_failed = np.roll(jobs.began_failed, -1)
+    spell_end = np.where(jobs.is_last, record_end[jobs.machine], next_start)
+    failed = next_began_failed & ~jobs.is_last
+    return _Spells(jobs.machine, jobs.end, spell_end - jobs.end, failed, jobs.kind)
+
+
+def _meters_began_new(jobs: _Jobs, spells: _Spells) -> bool:
+    """Whether each machine's first reading could be the length of one run."""
+    runs_between_jobs = np.count_nonzero(~jobs.is_last)
+    if runs_between_jobs < _FEWEST_RUNS_TO_COMPARE:
+        return True
+    highest_first_reading = jobs.start[jobs.is_first].max()
+    return bool(highest_first_reading <= _OLD_METER_RATIO * spells.length.max())
+
+
+def _with_first_spells(later: _Spells, jobs: _Jobs, record_end: Floats) -> _Spells:
+    """Add each machine's spell from new: up to its first job, or if it had none, to the end of its record."""
+    count = len(record_end)
+    first = jobs.is_first
+    length = record_end.copy()
+    length[jobs.machine[first]] = jobs.start[first]
+    failed = np.zeros(count, bool)
+    failed[jobs.machine[first]] = jobs.began_failed[first]
+    return _Spells(
+        machine=np.r_[np.arange(count), later.machine],
+        begin=np.r_[np.zeros(count), later.begin],
+        length=np.r_[length, later.length],
+        failed=np.r_[failed, later.failed],
+        after=np.r_[np.full(count, LogEvent.replacement), later.after],
     )
-    if from_zero is None:
-        from_zero = (~is_last).sum() < ENOUGH or bool(
-            job_start[is_first].max() <= LONG_BEFORE * lengths.max()
-        )
-    new = np.arange(len(closing) if from_zero else 0)
-    units, begins = np.r_[new, job_unit], np.r_[np.zeros(len(new)), job_end]
-    runs = Runs(
-        np.r_[opening[new], lengths],
-        np.r_[opens_failed[new], failed],
-        np.r_[np.full(len(new), Event.replacement), kind],
-        units,
-    )
-    kept = np.flatnonzero(runs.length > 0)
-    kept = kept[np.argsort(units[kept], kind="stable")]
-    runs = Runs(runs.length[kept], runs.failed[kept], runs.after[kept], np.diff(units[kept], prepend=-1) != 0)
-    run = np.searchsorted(units[kept] + 1j * begins[kept], unit + 1j * start, "right") - 1
-    inside = (run >= 0) & (np.r_[units[kept], -1][run] == unit)
-    back = np.argsort(order)
-    places = np.where(inside, run, -1)[back], (start - np.r_[begins[kept], 0][run])[back]
-    repeated = (
-        instant & (event[work] == np.roll(event[work], 1))
-        | instant & (start[work] > np.roll(start[work], 1)) & ~bare
-    )
-    return History(runs, places, order[work[repeated]], from_zero)
 
 
-def _running_maximum(values: Floats, unit: Array) -> Floats:
-    """The greatest value so far within each unit. Complex numbers are ordered by their real part first."""
-    return np.maximum.accumulate(unit + 1j * values).imag
-
-
-def _at_start_of_job(start: Floats, work: Array, jobs: Array) -> Array:
-    """By row: whether it is work that begins when its job does. A failure found during maintenance ended no run."""
-    found = np.zeros(len(start), bool)
-    found[work] = start[work] == np.repeat(start[work][jobs], np.diff(jobs, append=len(work)))
-    return found
+def _place_rows(
+    machine: Array, moment: Floats, run_machine: Array, run_begin: Floats
+) -> tuple[Array, Floats]:
+    """By row: the last run of its machine that had begun by then, or -1, and the time since that run began."""
+    run = np.searchsorted(_by_machine(run_machine, run_begin), _by_machine(machine, moment), "right") - 1
+    # A row before all runs has the index -1, and so reads the entry that is appended here.
+    in_a_run = np.append(run_machine, -1)[run] == machine
+    age = moment - np.append(run_begin, 0)[run]
+    return np.where(in_a_run, run, -1), age

@@ -1,158 +1,240 @@
-"""Which layout a log has: life data with an age in each row, or a history on a meter or a calendar."""
+"""Which layout a log has: life data with an age in each row, or a history on a meter or a calendar.
+
+The layout follows from the column that the ages come from, which is called the log's clock. The first of these that
+the log has is its clock:
+
+    column                 ages                                 layout
+    age, upper or lower    as written                           life data
+    meter                  from one reading to the next         a history
+    installed              from that date to the run's end      life data
+    start, or else end     from one job's end to the next job   a history
+
+A history is called work orders if its dates give the time of the work, and otherwise an event history. A log with
+none of these columns is life data with no ages; it may still have durations or samples.
+
+A column's name can mislead, so before the clock is chosen, a role that was only guessed is checked against the cells.
+A role that the user gave is never doubted.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from grids.arrays import Array, Floats
+from grids.arrays import Floats
 from grids.errors import InputError
-from hjb.records.events import Event
+from hjb.records.events import LogEvent
 from hjb.records.reading.columns import Reading
-from hjb.records.reading.meters import meter_or_ages
-from hjb.records.reading.roles import flag
-from hjb.records.reading.units import TIME, words_of
+from hjb.records.reading.dating import is_dated, read_dates
+from hjb.records.reading.meters import MeterVerdict, meter_or_ages
+from hjb.records.reading.names import Rank
+from hjb.records.reading.options import column_flag
+from hjb.records.reading.units import BARE_TIME, words_of
+from policies.attrs.fit import LogLayout
+
+_AGE_WORDS = {"age", "life", "lifetime", "ttf", "tbf", "failure", "run", "between"}
+"""A name with one of these words speaks of single runs, which "hours" alone does not."""
 
 
 @dataclass(frozen=True)
 class Clock:
-    """What a log counts age by: the `role` of that column, if any, and its `unit`."""
+    """What a log counts age by."""
 
     role: str | None
+    """The role of the column that the ages come from, or None if there is none."""
     unit: str | None
-    dated: bool
+    dated: bool = False
     """Whether the log has dates that are read."""
-    dated_work: bool
+    dated_work: bool = False
     """Whether those give the time of the work."""
 
     @property
     def is_history(self) -> bool:
+        """Whether the rows are events in a machine's life, with the runs between them."""
         return self.role in ("meter", "start")
 
     @property
-    def layout(self) -> str:
-        return (
-            "life data" if not self.is_history else "work orders" if self.dated_work else "an event history"
-        )
+    def is_calendar(self) -> bool:
+        """Whether an age is the time between the dates of two jobs."""
+        return self.role == "start" and self.dated
+
+    @property
+    def layout(self) -> LogLayout:
+        if not self.is_history:
+            return "life data"
+        if self.dated_work:
+            return "work orders"
+        return "an event history"
 
 
 def settle_layout(log: Reading, event: Floats) -> Clock:
-    """Settle what the doubtful columns hold, and so how the ages are to be found."""
-    _numbers_as_start_and_end(log, event)
-    ages = [role for role in ("age", "upper", "lower") if role in log]
-    dated, ended = log.is_dated("start"), "end" in log or "end_time" in log
-    if not (ages or "meter" in log or "start" in log or "installed" in log):
-        _duration_as_life(log, event)
-    elif ages == ["age"] and "meter" not in log and log.ranks["age"]:
-        _age_or_meter(log, event, dated, ended)
-    if "meter" in log and "age" in log and not log.ranks["meter"]:
-        log.ignored.append(log.names.pop("age"))
+    """Correct the roles of the doubtful columns, and then choose the column that the ages come from."""
+    _check_numeric_start(log, event)
+    dated = is_dated(log, "start")
+    if not log.has_any("age", "upper", "lower", "meter", "start", "installed"):
+        _check_duration_for_life(log, event)
+    elif log.is_guessed("age") and not log.has_any("upper", "lower", "meter"):
+        _check_guessed_age(log, event, dated)
+    # An age would go before a meter, but not before one that the user named.
+    if "age" in log and "meter" in log and not log.is_guessed("meter"):
+        log.ignore("age")
+    return _choose_clock(log, dated)
 
-    if role := next((role for role in ("age", "upper", "lower", "meter") if role in log), None):
-        timed = dated and ended and (role == "meter" or not log.ranks["start"])
-        if dated and ended and not (timed or "duration" in log or "repair_time" in log):
-            log.warnings.append(
-                f"The dates are not read. If they are those of the work, say {flag('start', log.names['start'])}. If "
-                f"'{log.names[role]}' is not the age of each run, say {flag('ignore', log.names[role])}."
-            )
-        return Clock(role, log.unit(role), dated and (timed or role == "meter"), timed)
+
+def _choose_clock(log: Reading, dated: bool) -> Clock:
+    """Go down the table at the head of this module. `dated` says whether there is a start that holds dates."""
+    for role in ("age", "upper", "lower"):
+        if role in log:
+            return _clock_of_written_ages(log, role, dated)
+    if "meter" in log:
+        return Clock("meter", log.unit("meter"), dated, dated_work=dated and _has_end(log))
     if "installed" in log:
-        return Clock("installed", "hours", True, False)
-    if "start" not in log and "end" in log:
-        log.recast("end", "start")
-        dated, ended = log.is_dated("start"), False
+        return Clock("installed", "hours", dated=True)
     if "start" in log:
-        return Clock("start", "hours" if dated else log.unit("start") or TIME, dated, dated and ended)
-    return Clock(None, None, False, False)
+        return _clock_of_starts(log, dated, _has_end(log))
+    if "end" in log:
+        # One moment for each job orders the history, whichever end of the job it is.
+        log.recast("end", "start")
+        return _clock_of_starts(log, is_dated(log, "start"), has_end=False)
+    return Clock(role=None, unit=None)
 
 
-def machines(log: Reading) -> Array:
-    """By row, a number for what has a life of its own: a machine, or a component of one."""
-    (machine, names), (component, parts) = (log.table.labels(role) for role in ("machine", "component"))
-    if len(names) > 1 and "" in names:
-        log.table.refuse(machine == names.index(""), "machine", "is empty. Say which machine the row is of.")
-    return machine if log.options.component else machine * len(parts) + component
+def _has_end(log: Reading) -> bool:
+    return log.has_any("end", "end_time")
 
 
-def _numbers_as_start_and_end(log: Reading, event: Floats) -> None:
-    """Numbers under these names may be the clock of the work, the ages at entry and exit, or two inspections."""
-    if "start" not in log or log.is_dated("start") or not log.ranks["start"]:
+def _clock_of_written_ages(log: Reading, role: str, dated: bool) -> Clock:
+    """Beside ages, two dates may bound the run or the work after it, so they are read only if the user says so."""
+    has_two_dates = dated and _has_end(log)
+    if has_two_dates and not log.is_guessed("start"):
+        return Clock(role, log.unit(role), dated=True, dated_work=True)
+    if has_two_dates and not log.has_any("duration", "repair_time"):
+        as_work = column_flag("start", log.names["start"])
+        name = log.names[role]
+        log.warnings.append(
+            f"The dates are not read. If they are those of the work, say {as_work}. If "
+            f"'{name}' is not the age of each run, say {column_flag('ignore', name)}."
+        )
+    return Clock(role, log.unit(role))
+
+
+def _clock_of_starts(log: Reading, dated: bool, has_end: bool) -> Clock:
+    if dated:
+        return Clock("start", "hours", dated=True, dated_work=has_end)
+    return Clock("start", log.unit("start") or BARE_TIME)
+
+
+def _check_numeric_start(log: Reading, event: Floats) -> None:
+    """Numbers under "start" and "end" may be the clock of the work, the ages at entry and exit, or two inspections."""
+    if "start" not in log or is_dated(log, "start") or not log.is_guessed("start"):
         return
     start = log.names["start"]
-    if "end" in log and not np.isin(event, (Event.maintenance, Event.repair)).any() and "age" not in log:
-        end = log.names["end"]
-        raise InputError(
-            f"'{start}' and '{end}' hold numbers, which can be read in three ways. For ages at entry and exit say "
-            f"{flag('entry', start)} {flag('age', end)}; for two inspections {flag('lower', start)} "
-            f"{flag('upper', end)}; for the start and end of the work {flag('start', start)} {flag('end', end)}.",
-            place=log.table.path,
-        )
     if "age" in log:
         log.warnings.append(
-            f"The column '{start}' is not read. If it is the age at entry, say {flag('entry', start)}."
+            f"The column '{start}' is not read. If it is the age at entry, say {column_flag('entry', start)}."
+        )
+        return
+    # Rows of maintenance or repair show that the numbers are the clock of the work.
+    has_work = np.isin(event, (LogEvent.maintenance, LogEvent.repair)).any()
+    if "end" in log and not has_work:
+        end = log.names["end"]
+        as_ages = f"{column_flag('entry', start)} {column_flag('age', end)}"
+        as_inspections = f"{column_flag('lower', start)} {column_flag('upper', end)}"
+        as_work = f"{column_flag('start', start)} {column_flag('end', end)}"
+        raise InputError(
+            f"'{start}' and '{end}' hold numbers, which can be read in three ways. For ages at entry and exit say "
+            f"{as_ages}; for two inspections {as_inspections}; for the start and end of the work {as_work}.",
+            place=log.table.path,
         )
 
 
-def _duration_as_life(log: Reading, event: Floats) -> None:
+def _check_duration_for_life(log: Reading, event: Floats) -> None:
     """Survival software calls a life its duration. Beside censored rows, and with no other age, it is one."""
-    if (
-        "duration" not in log
-        or not log.ranks["duration"]
-        or "duration" not in words_of(name := log.names["duration"])
-    ):
+    if not log.is_guessed("duration"):
         return
-    if (event == Event.running).any() and not (event == Event.maintenance).any():
+    name = log.names["duration"]
+    # "Downtime" is never a life, and nor is a duration in a log of maintenance.
+    if "duration" not in words_of(name) or (event == LogEvent.maintenance).any():
+        return
+    if (event == LogEvent.running).any():
         log.recast("duration", "age")
         log.warnings.append(
-            f"'{name}' is taken as the life. If it is the time of the work, say {flag('duration', name)}."
+            f"'{name}' is taken as the life. If it is the time of the work, say {column_flag('duration', name)}."
         )
-    elif not (event == Event.maintenance).any():
+    else:
         log.warnings.append(
-            f"'{name}' is taken as the time of the repair. If it is the life, say {flag('age', name)}."
+            f"'{name}' is taken as the time of the repair. If it is the life, say {column_flag('age', name)}."
         )
 
 
-def _age_or_meter(log: Reading, event: Floats, dated: bool, ended: bool) -> None:
-    name = log.names["age"]
-    as_meter, as_age = flag("meter", name), flag("age", name)
-    plainly_age = bool(
-        {"age", "life", "lifetime", "ttf", "tbf", "failure", "run", "between"}.intersection(words_of(name))
-    )
-    if "count" in log or "entry" in log:
+def _check_guessed_age(log: Reading, event: Floats, dated: bool) -> None:
+    """A column such as "hours" may hold the age of each run, a running meter, or the time of the work."""
+    # Only life data has counts or entry ages.
+    if log.has_any("count", "entry"):
         return
-    try:
-        dates = log.hours("start") if dated else None
-        units = machines(log)
-    except InputError:  # The dates and machines of life data need not be readable.
-        dates, units = None, log.table.labels("machine")[0]
-    found = meter_or_ages(
-        log.amounts("age", log.unit("age")), np.nan_to_num(event, nan=Event.failure), units, dates
-    )
-    if found == "meter" and not (plainly_age and dates is not None):
-        log.recast("age", "meter")
-        log.notes.append(
-            f"'{name}' only rises, so it is taken as a running meter. If it holds ages, say {as_age}."
-        )
-    elif found == "likely" and not plainly_age:
+    name = log.names["age"]
+    verdict = _judge_age_column(log, event, dated)
+    if _AGE_WORDS.intersection(words_of(name)):
+        # Such a name gives way only to the surest sign. Beside dates, even that is just worth a warning.
+        if verdict == MeterVerdict.UNDATED_METER:
+            _take_as_meter(log)
+        elif verdict in (MeterVerdict.DATED_METER, MeterVerdict.LIKELY_METER):
+            _warn_of_rising_ages(log)
+    elif verdict in (MeterVerdict.UNDATED_METER, MeterVerdict.DATED_METER):
+        _take_as_meter(log)
+    elif verdict == MeterVerdict.LIKELY_METER:
         raise InputError(
-            f"only rises, as a running total does. If it is one, say {as_meter}. If it holds sorted ages, "
-            f"say {as_age}.",
+            f"only rises, as a running total does. If it is one, say {column_flag('meter', name)}. If it holds "
+            f"sorted ages, say {column_flag('age', name)}.",
             name,
             log.table.path,
         )
-    elif found in ("meter", "likely") or (found == "possible" and not plainly_age):
-        log.warnings.append(
-            f"'{name}' only rises, and is taken as sorted ages. If it is a running total, say {as_meter}."
+    elif verdict == MeterVerdict.POSSIBLE_METER:
+        _warn_of_rising_ages(log)
+    elif dated and log.ranks["age"] == Rank.HINT:
+        _check_age_for_work_time(log)
+
+
+def _judge_age_column(log: Reading, event: Floats, dated: bool) -> MeterVerdict:
+    """What the cells of the column of ages look like, whatever its name."""
+    try:
+        dates = read_dates(log, "start") if dated else None
+        machine = log.machine_numbers()
+    except InputError:
+        # The dates and machines of life data need not be readable.
+        dates = None
+        machine, _ = log.table.labels("machine")
+    values = log.amounts("age", log.unit("age"))
+    return meter_or_ages(values, np.nan_to_num(event, nan=LogEvent.failure), machine, dates)
+
+
+def _take_as_meter(log: Reading) -> None:
+    name = log.names["age"]
+    log.recast("age", "meter")
+    log.notes.append(
+        f"'{name}' only rises, so it is taken as a running meter. If it holds ages, say {column_flag('age', name)}."
+    )
+
+
+def _warn_of_rising_ages(log: Reading) -> None:
+    name = log.names["age"]
+    as_meter = column_flag("meter", name)
+    log.warnings.append(
+        f"'{name}' only rises, and is taken as sorted ages. If it is a running total, say {as_meter}."
+    )
+
+
+def _check_age_for_work_time(log: Reading) -> None:
+    """In a dated log, bare "hours" may well be those of the work."""
+    name = log.names["age"]
+    as_age = column_flag("age", name)
+    if _has_end(log):
+        # The dates give both the ages and the times of the work.
+        log.ignore("age")
+        log.warnings.append(f"The column '{name}' is not read. If it is the age of each run, say {as_age}.")
+    elif "duration" not in log:
+        as_work = column_flag("duration", name)
+        raise InputError(
+            f"could be the age of each run, or the time of the work. Say {as_age} or {as_work}.",
+            name,
+            log.table.path,
         )
-    elif dated and log.ranks["age"] > 3 and not plainly_age:
-        as_work = flag("duration", name)
-        if ended:
-            log.ignored.append(log.names.pop("age"))
-            log.warnings.append(
-                f"The column '{name}' is not read. If it is the age of each run, say {as_age}."
-            )
-        elif "duration" not in log:
-            raise InputError(
-                f"could be the age of each run, or the time of the work. Say {as_age} or {as_work}.",
-                name,
-                log.table.path,
-            )

@@ -14,7 +14,7 @@ Pairs: TypeAlias = Mapping[str, str | Sequence[str]]
 
 
 @dataclass(frozen=True)
-class Options:
+class LogOptions:
     """The keyword arguments of `hjb.fit`. Errors name each by its flag."""
 
     columns: Pairs = field(default_factory=dict)
@@ -30,25 +30,33 @@ class Options:
     decimal: Decimal | None = None
 
     def __post_init__(self) -> None:
-        for flag, given, kind in (
-            ("--dates", self.dates, Order),
-            ("--first-run", self.first_run, FirstRun),
-            ("--decimal", self.decimal, Decimal),
-        ):
-            if given is not None:
-                require_one_of(given, get_args(kind), flag)
+        if self.dates is not None:
+            require_one_of(self.dates, get_args(Order), "--dates")
+        if self.first_run is not None:
+            require_one_of(self.first_run, get_args(FirstRun), "--first-run")
+        if self.decimal is not None:
+            require_one_of(self.decimal, get_args(Decimal), "--decimal")
 
 
 def pairs(given: Pairs, valid: Collection[str], flag: str) -> list[tuple[str, str]]:
-    """Each key, which must be `valid`, with each of its texts."""
-    return [
-        (require_one_of(key, valid, flag), str(text))
-        for key, texts in given.items()
-        for text in (texts if isinstance(texts, list | tuple) else [texts])
-    ]
+    """Pair each key, which must be `valid`, with each of its texts."""
+    flattened = []
+    for key, value in given.items():
+        texts = value if isinstance(value, list | tuple) else [value]
+        for text in texts:
+            require_one_of(key, valid, flag)
+            flattened.append((key, str(text)))
+    return flattened
 
 
-def require_one_of(word: str, valid: Collection[str], flag: str) -> str:
+def require_one_of(word: str, valid: Collection[str], flag: str) -> None:
+    """Refuse a word that an option cannot take."""
     if word not in valid:
         raise InputError(f"cannot take '{word}'. {suggest(str(word), valid)}", flag)
-    return word
+
+
+def column_flag(role: str, name: str) -> str:
+    """The option that gives a column a role, as it is typed."""
+    if name.isidentifier():
+        return f"--column {role}={name}"
+    return f'--column "{role}={name}"'

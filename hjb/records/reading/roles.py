@@ -1,133 +1,118 @@
-"""Giving each role one column, by what the user says and what the columns seem, and doubting the rest."""
+"""Giving each role one column, by what the user says and what the columns seem."""
 
-import difflib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from grids.errors import InputError, suggest
 from hjb.records.reading.codes import is_event
-from hjb.records.reading.names import HARMLESS, ROLES, guess_role, is_known_name, mostly, numbers_the_rows
-from hjb.records.reading.options import Options, pairs
-from hjb.records.reading.units import words_of
-from hjb.records.tabular.dates import is_date
+from hjb.records.reading.names import IGNORE, ROLES, Rank, guess_role, is_known_name
+from hjb.records.reading.options import LogOptions, column_flag, pairs
+from hjb.records.reading.unread import unread_warning
 from hjb.records.tabular.header import simplified
-from hjb.records.tabular.numbers import Cell, is_number, tidy
+from hjb.records.tabular.numbers import Cell, tidy
 
-IGNORE = "ignore"
-_MOST_GROUPS = 20
-_NOT_DONE = {
-    "can",
-    "cancelled",
-    "canceled",
-    "void",
-    "rejected",
-    "deleted",
-    "duplicate",
-    "open",
-    "wappr",
-    "pending",
-}
+_SPARE_BESIDE_AGES = ("start", "end", "machine", "mode", "component")
+"""The roles that a log can do without, if a column plainly holds its ages."""
 
 
 @dataclass(frozen=True)
 class Roles:
+    """Which column has which role."""
+
     names: dict[str, str]
-    """The name of the column that has each role."""
-    ranks: dict[str, int]
-    """By role: 0 if the user gave it, 1 or 2 if the whole name did, and more if one word did."""
+    """By role, the name of its column."""
+    ranks: dict[str, Rank]
+    """By role, how sure that is."""
     ignored: list[str]
+    """The names of the other columns."""
     warnings: list[str]
 
 
-def could_be_a_name(cell: str, options: Options) -> bool:
+class _Claim(NamedTuple):
+    """A column that may have some role."""
+
+    rank: Rank
+    name: str
+
+
+def could_be_a_name(cell: str, options: LogOptions) -> bool:
     """Whether a cell could be the name of a column, which is how the header is found."""
-    return is_known_name(cell) or any(simplified(cell) == simplified(name) for _, name in _said(options))
+    if is_known_name(cell):
+        return True
+    return any(simplified(cell) == simplified(name) for _, name in _said_roles(options))
 
 
-def _said(options: Options) -> list[tuple[str, str]]:
+def find_roles(first_cells: dict[str, list[Cell]], options: LogOptions) -> Roles:
+    """The roles of some columns, given the first cells of each that are not blank."""
+    said = {}
+    for role, name in _said_roles(options):
+        said[named_column(name, first_cells, "--column")] = role
+    claims = _claims_by_role(first_cells, said)
+    _prefer_the_type_of_work(claims, first_cells)
+    winners = _surest_claims(claims)
+
+    names = {role: claim.name for role, claim in winners.items()}
+    ranks = {role: claim.rank for role, claim in winners.items()}
+    ignored = [name for name in first_cells if name not in names.values()]
+    # The user has seen a column that an option names, so it needs no warning.
+    mentioned = [*said, *(named_column(name, first_cells, "--skip") for name in options.skip)]
+    warnings = [unread_warning(name, first_cells[name], names) for name in ignored if name not in mentioned]
+    return Roles(names, ranks, ignored, list(filter(None, warnings)))
+
+
+def named_column(name: str, first_cells: dict[str, list[Cell]], option: str) -> str:
+    """The column that the user means by a name: as it is spelt, or else in any case, or else loosely."""
+    for spelling in (str, str.lower, simplified):
+        wanted = spelling(tidy(name))
+        matches = [column for column in first_cells if spelling(column) == wanted]
+        if len(matches) == 1:
+            return matches[0]
+    raise InputError(f"the log has no column '{name}'. {suggest(name, first_cells)}", option)
+
+
+def _said_roles(options: LogOptions) -> list[tuple[str, str]]:
     return pairs(options.columns, [*ROLES, IGNORE], "--column")
 
 
-def find_roles(samples: dict[str, list[Cell]], options: Options) -> Roles:
-    """The roles of some columns, given the first cells of each that are not blank."""
-    claims: dict[str, list[tuple[int, str]]] = {}
-    said = {named_column(name, samples, "--column"): role for role, name in _said(options)}
-    for name, cells in samples.items():
-        role, rank = (said[name], 0) if name in said else guess_role(name, cells) or (IGNORE, 0)
-        claims.setdefault(role, []).append((rank, name))
+def _claims_by_role(first_cells: dict[str, list[Cell]], said: dict[str, str]) -> dict[str, list[_Claim]]:
+    """For each role, the columns that may have it. `said` has the roles that the user gave, by column."""
+    claims: dict[str, list[_Claim]] = {}
+    for name, cells in first_cells.items():
+        if name in said:
+            claims.setdefault(said[name], []).append(_Claim(Rank.SAID, name))
+            continue
+        guess = guess_role(name, cells)
+        if guess is not None:
+            claims.setdefault(guess.role, []).append(_Claim(guess.rank, name))
     claims.pop(IGNORE, None)
-    _prefer_the_type_of_work(claims, samples)
-    names, ranks = {}, {}
-    for role, own in claims.items():
-        (rank, name), *others = sorted(own, key=lambda claim: claim[0])
-        if others and others[0][0] == rank:
-            if (
-                role in ("start", "end", "machine", "mode", "component")
-                and min(claims.get("age", [(9, "")]))[0] < 3
-            ):
-                continue
+    return claims
+
+
+def _prefer_the_type_of_work(claims: dict[str, list[_Claim]], first_cells: dict[str, list[Cell]]) -> None:
+    """Of several columns that may hold the event, drop those in which no cell is one, as in a work order's status."""
+    rivals = claims.get("event", [])
+    if len(rivals) < 2:
+        return
+    credible = []
+    for claim in rivals:
+        if claim.rank == Rank.SAID or any(map(is_event, first_cells[claim.name])):
+            credible.append(claim)
+    if credible:
+        claims["event"] = credible
+
+
+def _surest_claims(claims: dict[str, list[_Claim]]) -> dict[str, _Claim]:
+    """For each role, the column of the best rank. A tie is refused, unless the log can do without the role."""
+    has_plain_ages = any(claim.rank <= Rank.USUAL_NAME for claim in claims.get("age", []))
+    winners = {}
+    for role, rivals in claims.items():
+        best, *others = sorted(rivals, key=lambda claim: claim.rank)
+        if not others or others[0].rank > best.rank:
+            winners[role] = best
+        elif not (has_plain_ages and role in _SPARE_BESIDE_AGES):
             raise InputError(
-                f"is given twice, as '{name}' and '{others[0][1]}'. Choose one, as in {flag(role, name)}.",
+                f"is given twice, as '{best.name}' and '{others[0].name}'. Choose one, as in "
+                f"{column_flag(role, best.name)}.",
                 role,
             )
-        names[role], ranks[role] = name, rank
-    ignored = [name for name in samples if name not in names.values()]
-    skipping = [named_column(name, samples, "--skip") for name in options.skip]
-    doubts = (_doubt(name, samples[name], names) for name in ignored if name not in (*said, *skipping))
-    return Roles(names, ranks, ignored, [doubt for doubt in doubts if doubt])
-
-
-def flag(role: str, name: str) -> str:
-    """The option that gives a column a role, as it is typed."""
-    return f"--column {role}={name}" if name.isidentifier() else f'--column "{role}={name}"'
-
-
-def named_column(name: str, samples: dict[str, list[Cell]], option: str) -> str:
-    """The column that the user means by a name."""
-    for same in (str, str.lower, simplified):
-        if len(found := [other for other in samples if same(other) == same(tidy(name))]) == 1:
-            return found[0]
-    raise InputError(f"the log has no column '{name}'. {suggest(name, samples)}", option)
-
-
-def _prefer_the_type_of_work(
-    claims: dict[str, list[tuple[int, str]]], samples: dict[str, list[Cell]]
-) -> None:
-    """Of several columns that may hold the event, drop those in which no cell is one, as in a work order's status."""
-    own = claims.get("event", [])
-    if len(own) > 1 and (
-        known := [claim for claim in own if not claim[0] or any(map(is_event, samples[claim[1]]))]
-    ):
-        claims["event"] = known
-
-
-def _doubt(name: str, cells: list[Cell], names: dict[str, str]) -> str | None:
-    """A warning for a column that is not read, if it could change the answer."""
-    distinct, unread = set(map(tidy, cells)), f"The column '{name}' is not read."
-    if close := difflib.get_close_matches(simplified(name), ROLES.keys() - names.keys(), 1, 0.75):
-        doubt = f"{unread} If it is the {close[0]}, say {flag(close[0], name)}."
-    elif undone := sorted(text for text in distinct if text.lower() in _NOT_DONE):
-        doubt = f'{unread} To leave out the work that was not done, say --skip "{name}={undone[0]}".'
-    elif (
-        HARMLESS.intersection(words_of(name))
-        or not cells
-        or numbers_the_rows(cells)
-        or mostly(cells, is_date)
-    ):
-        return None
-    elif not names.keys() & {"event", "failed", "censored"} and mostly(cells, is_event):
-        doubt = f"{unread} If 1 or yes means a failure, say {flag('failed', name)}, and if it means none, "
-        doubt += f"{flag('censored', name)}. For other codes, say {flag('event', name)}."
-    elif mostly(cells, is_number):
-        doubt = f"The column '{name}' holds numbers, and is not read. If they are counts, entry ages or a meter, say "
-        doubt += f"so, as in {flag('count', name)}."
-    elif "machine" not in names and names.keys() & {"start", "meter"} and 1 < len(distinct) <= len(cells) / 2:
-        doubt = (
-            f"{unread} If it names the machines, the ages are wrong until you say {flag('machine', name)}."
-        )
-    elif 1 < len(distinct) <= min(_MOST_GROUPS, len(cells) / 2):
-        role = "mode" if "machine" in names else "machine"
-        doubt = f"The {len(distinct)} groups in the column '{name}' are fitted as one. To fit one alone, say "
-        doubt += f"{flag(role, name)} --{role} NAME."
-    else:
-        return None
-    return f"{doubt} If it does not matter, say {flag(IGNORE, name)}."
+    return winners

@@ -4,48 +4,30 @@ import numpy as np
 
 from grids.arrays import Array, Floats
 from grids.errors import InputError
-from hjb.records.events import Event
+from hjb.records.events import LogEvent
 from hjb.records.reading.columns import Reading
 from hjb.records.reading.histories import History, runs_of
-from hjb.records.reading.layouts import Clock, machines
-from hjb.records.reading.roles import flag
-from hjb.records.reading.units import HOURS
-from hjb.records.tabular.dates import date_hours
+from hjb.records.reading.layouts import Clock
+from hjb.records.reading.names import Rank
+from hjb.records.reading.options import column_flag
+from hjb.records.reading.outliers import warn_of_extreme_moment
+
+_MOST_WORK_PER_RUNNING_TIME = 2
+"""A machine that seems to be down for more than twice as long as it runs more likely has a row for each run."""
 
 
-def work_dates(log: Reading, clock: Clock, unit: str | None) -> tuple[Floats, Floats]:
-    """The start and the end of each row's work, in `unit`. An end that is not given is NaN."""
-    if clock.dated:
-        start, end = (log.hours(role) / HOURS[unit or "hours"] for role in ("start", "end"))
-        for role in (role for role in ("start", "end") if role in log):
-            log.columns[role] = f"the date on which the work {role}ed{log.date_style(role)}"
-    else:
-        start, end = (
-            log.converted(role, unit, f"the {role} of the work on a running clock")
-            for role in ("start", "end")
+def history_events(log: Reading, event: Floats) -> Floats:
+    """The events of a history, in which every row needs one."""
+    if np.isnan(event).all():
+        log.warnings.append(
+            "The log has no column for the event, so every row is taken as a failure. If it has one, name it with "
+            "--column event=NAME."
         )
-    log.table.refuse(end < start, "end", "is before the start. Correct it.")
-    return start, end
-
-
-def end_of_the_log(log: Reading, hours: Floats) -> float:
-    """The date, in hours, up to which the machines were watched: as the user says, or the last of some dates."""
-    last = float(np.nanmax(hours, initial=0))
-    if log.options.until is None:
-        day = np.datetime64("1899-12-30") + np.timedelta64(int(last // 24), "D")
-        log.notes.append(
-            f"Runs that had not ended are censored at the log's last date, {day}. To change that, say --until DATE."
-        )
-        return last
-    try:
-        until = date_hours(str(log.options.until), log.order)
-    except InputError as error:
-        raise InputError(error.message, "--until") from None
-    if until < last - last % 24:
-        raise InputError(
-            "is before the log's last date. Give a later one, or remove the later rows.", "--until"
-        )
-    return max(until, last)
+        return np.full(len(event), LogEvent.failure, float)
+    log.table.refuse(
+        np.isnan(event), "event", "is missing. Say what happened: a failure, maintenance or a replacement."
+    )
+    return event
 
 
 def read_history(
@@ -53,60 +35,25 @@ def read_history(
     clock: Clock,
     event: Floats,
     counted: Array,
-    work: tuple[Floats, Floats],
+    start: Floats,
+    end: Floats,
     unit: str | None,
     until: float,
 ) -> History:
-    """The runs between the rows. `work` has the dates of each, and `until` that of the log's end."""
-    table, first_run = log.table, log.options.first_run
-    if np.isnan(event).all():
-        event[:] = Event.failure
-        log.warnings.append(
-            "The log has no column for the event, so every row is taken as a failure. If it has one, name it with "
-            "--column event=NAME."
-        )
-    table.refuse(
-        np.isnan(event), "event", "is missing. Say what happened: a failure, maintenance or a replacement."
-    )
-    start, end = work
+    """The runs between the rows. `start` and `end` are those of each row's work, and `until` is the log's end."""
     if clock.role == "meter":
-        reading = log.converted("meter", unit, "a running meter")
-        table.refuse(np.isnan(reading), "meter", "is empty. Fill it in, or remove the row.")
-        _require_rising(log, reading, start)
-        start = end = reading
+        # A meter stands still during the work.
+        start = end = _read_meter(log, unit, dates=start)
     else:
-        table.refuse(
+        log.table.refuse(
             np.isnan(start), "start", "is empty. Fill it in, or leave such rows out with --skip COLUMN=TEXT."
         )
-    log.doubt_extreme(start, "date" if clock.role == "start" and clock.dated else "reading", spread=True)
-    on_a_calendar = clock.role == "start" and clock.dated
-    from_zero = False if on_a_calendar else None if first_run is None else first_run == "from-zero"
-    history = runs_of(machines(log), event, counted, start, np.fmax(start, end), until, from_zero)
+    warn_of_extreme_moment(log, start, "date" if clock.is_calendar else "reading")
+    from_zero = _counts_from_zero(log, clock)
+    history = runs_of(log.machine_numbers(), event, counted, start, np.fmax(start, end), until, from_zero)
 
-    if (
-        "end" in log
-        and log.ranks["start"]
-        and len(start) > 2
-        and np.nansum(end - start) > 2 * history.runs.length.sum()
-    ):
-        name = log.names["start"]
-        raise InputError(
-            f"the rows last longer than the time between them. If each is a run, say {flag('installed', name)}. If "
-            f"they are work, say {flag('start', name)}.",
-            place=table.path,
-        )
-    if on_a_calendar:
-        log.notes.append(
-            "An age is the calendar time since the last work ended, idle time included. The run before a machine's "
-            "first row is of unknown length, and is left out."
-        )
-    elif history.from_zero:
-        log.notes.append("Each meter is taken to have been 0 on a new machine. If not, say --first-run skip.")
-    else:
-        (log.notes if first_run else log.warnings).append(
-            "The run before a machine's first row is left out, since its meter seems older than the log. To count "
-            "it from 0, say --first-run from-zero."
-        )
+    _refuse_rows_that_are_runs(log, end - start, history)
+    _describe_first_runs(log, clock, history)
     if len(history.joined):
         log.warnings.append(
             f"Rows with no running time since the work before them count as part of that work: "
@@ -119,14 +66,22 @@ def read_history(
     return history
 
 
-def _require_rising(log: Reading, reading: Floats, dates: Floats) -> None:
-    """A meter that falls as the dates go on was reset or mistyped. Without dates, the rows may be in any order."""
-    if np.isnan(dates).any():
-        return
-    unit = machines(log)
-    order = np.lexsort((reading, dates, unit))
+def _read_meter(log: Reading, unit: str | None, dates: Floats) -> Floats:
+    readings = log.converted("meter", unit, "a running meter")
+    log.table.refuse(np.isnan(readings), "meter", "is empty. Fill it in, or remove the row.")
+    # Without dates, the rows may be in any order.
+    if not np.isnan(dates).any():
+        _require_rising(log, readings, dates)
+    return readings
+
+
+def _require_rising(log: Reading, readings: Floats, dates: Floats) -> None:
+    """Refuse a meter that falls as the dates go on. It was reset or mistyped."""
+    machine = log.machine_numbers()
+    order = np.lexsort((readings, dates, machine))
+    same_machine = np.diff(machine[order]) == 0
     falls = np.zeros(len(order), bool)
-    falls[order[1:]] = (np.diff(reading[order]) < 0) & (np.diff(unit[order]) == 0)
+    falls[order[1:]] = same_machine & (np.diff(readings[order]) < 0)
     log.table.refuse(
         falls,
         "meter",
@@ -134,3 +89,47 @@ def _require_rising(log: Reading, reading: Floats, dates: Floats) -> None:
             f"falls to {cell}. Correct it; if the meter was reset, add its old reading from here on."
         ),
     )
+
+
+def _counts_from_zero(log: Reading, clock: Clock) -> bool | None:
+    """Whether the clock was 0 on a new machine, or None if the readings must show that."""
+    if clock.is_calendar:
+        return False
+    if log.options.first_run is None:
+        return None
+    return log.options.first_run == "from-zero"
+
+
+def _refuse_rows_that_are_runs(log: Reading, row_lengths: Floats, history: History) -> None:
+    """Refuse a log whose start and end seem to bound the runs, and not the work between them."""
+    # Two rows have only one gap between them, which shows nothing.
+    if "end" not in log or log.ranks["start"] == Rank.SAID or len(row_lengths) <= 2:
+        return
+    if np.nansum(row_lengths) > _MOST_WORK_PER_RUNNING_TIME * history.runs.length.sum():
+        name = log.names["start"]
+        raise InputError(
+            "the rows last longer than the time between them. If each is a run, say "
+            f"{column_flag('installed', name)}. If they are work, say {column_flag('start', name)}.",
+            place=log.table.path,
+        )
+
+
+def _describe_first_runs(log: Reading, clock: Clock, history: History) -> None:
+    """Say what became of the time before each machine's first row."""
+    if clock.is_calendar:
+        log.notes.append(
+            "An age is the calendar time since the last work ended, idle time included. The run before a machine's "
+            "first row is of unknown length, and is left out."
+        )
+        return
+    if history.from_zero:
+        log.notes.append("Each meter is taken to have been 0 on a new machine. If not, say --first-run skip.")
+        return
+    left_out = (
+        "The run before a machine's first row is left out, since its meter seems older than the log. To count "
+        "it from 0, say --first-run from-zero."
+    )
+    if log.options.first_run:
+        log.notes.append(left_out)
+    else:
+        log.warnings.append(left_out)

@@ -1,19 +1,35 @@
-"""Reading a table as people and spreadsheets save it. docs/records.md lists the forms."""
+"""Which cells does this file hold? It reads a table as people and spreadsheets save it, and knows nothing of logs.
+
+docs/records.md lists the forms. Start with `read_table` below, and then read:
+
+sources           the rows of a text or of a workbook
+splitting         how the lines of a text split into cells
+header            which row names the columns
+table             the columns that come out, whose faults are refused by file and line
+numbers, dates    what one cell says
+"""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from grids.arrays import Array
 from grids.errors import InputError
 from hjb.records.tabular.header import AllColumns, Wanted, simplified
 from hjb.records.tabular.numbers import Cell, is_blank, tidy
-from hjb.records.tabular.sources import Rows, text_rows, workbook_rows
+from hjb.records.tabular.sources import RawRows, text_rows, workbook_rows
 from hjb.records.tabular.table import Column, Table
 from policies.atomic import user_path
 
 PREVIEW_ROWS = 2000
-TOTALS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
+"""A preview reads only so many rows, so that it is quick for a file of any length."""
+TOTAL_LABELS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
+"""The labels of a row that sums up the others."""
+_OLD_WORKBOOK_SIGNATURE = b"\xd0\xcf\x11\xe0"
+"""The first bytes of an xls file, and of an xlsx file with a password."""
+_ZIP_SIGNATURE = b"PK\x03\x04"
+"""The first bytes of any other xlsx file."""
 
 
 def read_table(
@@ -26,8 +42,12 @@ def read_table(
 def preview(path: str | os.PathLike[str], known: Callable[[str], bool]) -> dict[str, list[Cell]]:
     """The first cells of each column that are not blank. The header is the row with most names that are `known`."""
     table = _read(path, AllColumns([], {}, known), PREVIEW_ROWS)
-    cells = {name: [column.distinct[code] for code in column.codes] for name, column in table.columns.items()}
-    return {name: [cell for cell in cells[name] if not is_blank(cell)] for name in reversed(cells)}
+    first_cells = {}
+    # `AllColumns` lists the columns from the last to the first.
+    for name, column in reversed(table.columns.items()):
+        cells = [column.distinct[code] for code in column.codes]
+        first_cells[name] = [cell for cell in cells if not is_blank(cell)]
+    return first_cells
 
 
 def _read(path: str | os.PathLike[str], wanted: Wanted, most: int | None = None) -> Table:
@@ -36,43 +56,60 @@ def _read(path: str | os.PathLike[str], wanted: Wanted, most: int | None = None)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}. Check the path.", place=str(path)) from None
     try:
-        if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        if raw.startswith(_OLD_WORKBOOK_SIGNATURE):
             raise InputError("is an old or locked workbook. Save it as xlsx without a password, or as CSV.")
-        read = workbook_rows if raw.startswith(b"PK\x03\x04") else text_rows
-        return _table(read(raw, str(path), wanted, most), str(path))
+        read_rows = workbook_rows if raw.startswith(_ZIP_SIGNATURE) else text_rows
+        rows = read_rows(raw, str(path), wanted, most)
+        return _table(rows, str(path))
     except InputError as error:
         error.place = error.place or str(path)
         raise
 
 
-def _table(rows: Rows, path: str) -> Table:
-    """The rows as a `Table`, without empty rows, comments and repeats of the header."""
-    names, width = rows.header.cells, len(rows.header.cells)
-    columns = {n: Column.of(cells) for n, cells in rows.cells.items()}
+def _table(rows: RawRows, path: str) -> Table:
+    """The records among some rows, as a `Table`. A row of the wrong width, or of totals, is refused."""
+    columns = {position: Column.of(cells) for position, cells in rows.cells.items()}
+    kept = _is_record(rows, columns)
     wanted = rows.positions.values()
-    blank = {n: column.map(is_blank, bool) for n, column in columns.items()}
-    comment = columns[0].map(lambda cell: tidy(cell).startswith("#"), bool)
-    comment &= (rows.widths != width) | np.all([blank[n] for n in wanted if n], axis=0)
-    repeat = np.all([columns[n].map(tidy, object) == names[n] for n in list(wanted)[:2]], axis=0)
-    kept = ~(comment | repeat | np.all([blank[n] for n in wanted], axis=0))
     table = Table(
         path,
         rows.lines[kept],
-        {name: Column(columns[n].codes[kept], columns[n].distinct) for name, n in rows.positions.items()},
-        [name for n, name in enumerate(names) if name and n not in wanted],
+        columns={name: columns[position].rows(kept) for name, position in rows.positions.items()},
+        ignored=[name for position, name in enumerate(rows.header.cells) if name and position not in wanted],
         comma_separated=rows.separator == ",",
     )
+
+    width = len(rows.header.cells)
+    widths = rows.widths[kept]
     table.refuse(
-        rows.widths[kept] > width,
+        widths > width,
         "",
         f"has more cells than the header's {width}. Look for a decimal comma or a stray separator.",
     )
-    table.refuse(
-        (rows.widths[kept] < width) & rows.gapped,
-        "",
-        "has too few cells for its aligned columns. Write - in an empty one.",
-    )
+    if rows.gapped:
+        table.refuse(
+            widths < width, "", "has too few cells for its aligned columns. Write - in an empty one."
+        )
+    # The label of a total stands in the first column, where nobody would see it if that is not wanted.
     if 0 not in wanted:
-        totals = columns[0].map(lambda cell: simplified(cell) in TOTALS, bool)
+        totals = columns[0].map(lambda cell: simplified(cell) in TOTAL_LABELS, bool)
         table.refuse(totals[kept], "", "is a total, not a record. Remove the row.")
     return table
+
+
+def _is_record(rows: RawRows, columns: dict[int, Column]) -> Array:
+    """Mark the rows that are not empty, not comments and not repeats of the header."""
+    names = rows.header.cells
+    wanted = list(rows.positions.values())
+    blank = {position: columns[position].map(is_blank, bool) for position in wanted}
+    empty = np.all(list(blank.values()), axis=0)
+
+    # A full row that begins with a label such as #12 is a record.
+    begins_with_hash = columns[0].map(lambda cell: tidy(cell).startswith("#"), bool)
+    rest_is_blank = np.all([blank[position] for position in wanted if position > 0], axis=0)
+    comment = begins_with_hash & (rest_is_blank | (rows.widths != len(names)))
+
+    # Two columns are enough to know the header again.
+    repeats_name = [columns[position].map(tidy, object) == names[position] for position in wanted[:2]]
+    repeats_header = np.all(repeats_name, axis=0)
+    return ~(empty | comment | repeats_header)

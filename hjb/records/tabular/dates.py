@@ -7,82 +7,134 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from grids.errors import InputError
-from hjb.records.tabular.numbers import Cell, tidy
+from hjb.records.tabular.numbers import QUOTED_LENGTH, Cell, tidy
 
 Order: TypeAlias = Literal["day-first", "month-first", "year-first"]
+SHEET_ORIGIN = date(1899, 12, 30)
+"""The day 0 of spreadsheets."""
+# Spreadsheets' counts of days between these are likely to be dates, even where nothing else says so.
+_DAY_IN_1995 = 34_700
+_DAY_IN_2050 = 54_800
+_FIRST_YEAR_IN_1900S = 69
+"""A year of two digits is from 1969 to 2068, as in POSIX."""
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = r"(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(?=\s*[ap]))\s*(?:([ap])\.?m\.?)?"
-_ZONE = r"\s*(?:z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
+_HOURS_BY_INITIAL = {"d": 24, "h": 1, "m": 1 / 60, "s": 1 / 3600}
+
+# All the patterns match text in lower case.
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+_AFTER_FIELD = r"(?:st|nd|rd|th)?[-/., ]+"
 _DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
-    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{4}|\d\d?)(?!\d)"
-    r"\.?(?:(?:t|,?\s+(?:at\s+)?)(.+))?"
+    _WEEKDAY
+    + rf"(?P<first>\d{{1,4}}|[a-z]{{3,9}}){_AFTER_FIELD}"
+    + rf"(?P<second>\d{{1,2}}|[a-z]{{3,9}}){_AFTER_FIELD}"
+    + r"(?P<third>\d{4}|\d\d?)(?!\d)\.?"
+    + r"(?:(?:t|,?\s+(?:at\s+)?)(?P<time>.+))?"
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?z?|\s+(.+))?")
-_TIME = re.compile(_CLOCK + _ZONE)
-_SPAN = re.compile(r"(?:(\d+) days?,? *|1900-01-(\d\d) )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
-_PART = r"(\d+(?:[.,]\d{1,2})?) *(d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?)\.? *"
-_HOURS = {"d": 24, "h": 1, "m": 1 / 60, "s": 1 / 3600}
-_SHEET_ORIGIN = date(1899, 12, 30).toordinal()
+"""Such as 2024-01-31t08:30, 31.1.24 or wed, jan 31st, 2024 at 8 am."""
+_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?z?|\s+(.+))?")
+"""Such as 20240131, 20240131t0830 or 20240131 08:30. The groups after the third are the parts of its time."""
+_TIME_OF_DAY = re.compile(
+    r"(?P<hours>\d{1,2})"
+    r"(?:[:.h](?P<minutes>\d\d)(?:[:.](?P<seconds>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]))"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s*(?:z|utc|gmt)?"
+    r"\s*(?:(?P<zone_sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
+)
+"""Such as 08:30, 8h30, 8 pm or 08:30:15+01:00."""
+_COLON_SPAN = re.compile(
+    r"(?:(?P<days>\d+) days?,? *|1900-01-(?P<sheet_days>\d\d) )?"
+    r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
+)
+"""Such as 1:30 or 2 days, 1:30:00. A spreadsheet may save a time of over a day as a date in January 1900."""
+_SPAN_TERM = r"(\d+(?:[.,]\d{1,2})?) *(d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?)\.? *"
+"""A number and its unit, such as 15 min."""
 
 
 def is_date(cell: Cell) -> bool:
     """Whether a cell is written as a date. A spreadsheet's bare number of days is not."""
-    return _fields(cell) is not None
+    return _date_fields(cell) is not None
 
 
 def is_sheet_day(cell: Cell) -> bool:
     """Whether a cell is a number that, as a spreadsheet's count of days, falls between 1995 and 2050."""
     whole = re.match(r"\d{5}(?!\d)", tidy(cell))
-    return bool(whole and 34_700 < int(whole[0]) < 54_800)
+    return whole is not None and _DAY_IN_1995 < int(whole[0]) < _DAY_IN_2050
 
 
 def is_clock(cell: Cell) -> bool:
-    """Whether a cell is written as a time of day."""
+    """Whether a cell is written as a time of day. 8.30 could be one, but is more likely a number."""
     text = tidy(cell).lower()
-    return bool(_TIME.fullmatch(text) and re.search("[:ap]", text))
+    return bool(_TIME_OF_DAY.fullmatch(text) and re.search("[:ap]", text))
 
 
 def settled_order(cells: Iterable[Cell]) -> Order:
     """The order of day and month in some dates. It is refused unless a day past the 12th shows it, or it is moot."""
-    days = {found[:3]: tidy(cell) for cell in cells if (found := _fields(cell))}
-    numeric = {
-        tuple(map(int, key)): text for key, text in days.items() if "".join(key).isdigit() and len(key[0]) < 3
-    }
-    shown: dict[Order, list[str]] = {
-        "day-first": [text for (first, _, _), text in numeric.items() if first > 12],
-        "month-first": [text for (_, second, _), text in numeric.items() if second > 12],
-    }
-    if all(shown.values()):
+    dates = _dates_of_open_order(cells)
+    day_first = [text for (first, _, _), text in dates.items() if first > len(_MONTHS)]
+    month_first = [text for (_, second, _), text in dates.items() if second > len(_MONTHS)]
+    if day_first and month_first:
         raise InputError(
-            f"'{shown['day-first'][0]}' has its day first, but '{shown['month-first'][0]}' its month. Correct one."
+            f"'{day_first[0]}' has its day first, but '{month_first[0]}' its month. Correct one."
         )
-    short = [key for key in numeric if key[2] < 100]
-    if len({key[2] for key in short}) > max(len({key[0] for key in short}), 2):
+    _refuse_leading_years(dates)
+    if month_first:
+        return "month-first"
+    if not day_first:
+        _refuse_unclear_dates(dates)
+    return "day-first"
+
+
+def _dates_of_open_order(cells: Iterable[Cell]) -> dict[tuple[int, ...], str]:
+    """By its three numbers, the text of each date that has neither a month's name nor a full year at its start."""
+    texts = {}
+    for cell in cells:
+        fields = _date_fields(cell)
+        if fields is not None:
+            texts[fields[:3]] = tidy(cell)
+    dates = {}
+    for day, text in texts.items():
+        if "".join(day).isdigit() and len(day[0]) <= 2:
+            dates[tuple(map(int, day))] = text
+    return dates
+
+
+def _refuse_leading_years(dates: dict[tuple[int, ...], str]) -> None:
+    """A log has more distinct days than years. So if the last of three short numbers varies more, it may be the day."""
+    short = [numbers for numbers in dates if numbers[2] < 100]
+    firsts = {first for first, _, _ in short}
+    lasts = {last for _, _, last in short}
+    # Even the shortest log may span the turn of a year.
+    if len(lasts) > max(len(firsts), 2):
         raise InputError(
-            f"'{numeric[short[0]]}' may begin with its year. Say --dates year-first, day-first or month-first."
+            f"'{dates[short[0]]}' may begin with its year. Say --dates year-first, day-first or month-first."
         )
-    unclear = [text for (first, second, _), text in numeric.items() if first != second]
-    if unclear and not any(shown.values()):
-        raise InputError(
-            f"'{unclear[0]}' could have its day or its month first, and no other date shows which. Say --dates "
-            "day-first or --dates month-first."
-        )
-    return "month-first" if shown["month-first"] else "day-first"
+
+
+def _refuse_unclear_dates(dates: dict[tuple[int, ...], str]) -> None:
+    for (first, second, _), text in dates.items():
+        if first != second:
+            raise InputError(
+                f"'{text}' could have its day or its month first, and no other date shows which. Say --dates "
+                "day-first or --dates month-first."
+            )
 
 
 def date_hours(cell: Cell, order: Order) -> float:
     """A date, with its time if it has one, in hours since the day 0 of spreadsheets."""
-    if not (found := _fields(cell)):
-        raise InputError(f"{tidy(cell)[:60]!r} is not a date. Write it as 2024-01-31 08:30.")
+    fields = _date_fields(cell)
+    if fields is None:
+        raise InputError(f"{tidy(cell)[:QUOTED_LENGTH]!r} is not a date. Write it as 2024-01-31 08:30.")
+    first, second, third, time = fields
     try:
-        return 24 * _day(*found[:3], order) + (clock_hours(found[3]) if found[3] else 0)
+        midnight = 24 * _sheet_day(first, second, third, order)
+        return midnight + clock_hours(time) if time else midnight
     except ValueError:
         raise InputError(f"there is no such date as {tidy(cell)!r}, read {order}. Correct it.") from None
 
 
 def clock_hours(cell: Cell) -> float:
     """A time of day in hours, less the offset of its time zone if it has one."""
+    # A workbook may hold a time as a fraction of a day.
     if isinstance(cell, float) and 0 <= cell < 1:
         return 24 * cell
     return _clock_hours(tidy(cell).lower())
@@ -91,50 +143,85 @@ def clock_hours(cell: Cell) -> float:
 def span_hours(cell: Cell) -> float | None:
     """A length of time in hours if it is written as one, such as 1:30 or 2 h 15 min. A bare number gives None."""
     text = tidy(cell).lower()
-    if match := _SPAN.fullmatch(text):
-        return 24 * int(match[1] or match[2] or 0) + _sum_hours(*match.groups()[2:])
-    if text[-1:] not in "0123456789" and re.fullmatch(f"(?:{_PART})+", text):
-        return sum(
-            float(number.replace(",", ".")) * _HOURS[unit[0]] for number, unit in re.findall(_PART, text)
-        )
-    return None
+    match = _COLON_SPAN.fullmatch(text)
+    if match:
+        days = int(match["days"] or match["sheet_days"] or 0)
+        return 24 * days + _sum_hours(match["hours"], match["minutes"], match["seconds"])
+    # Most cells end in a digit, which is quicker to see than that the pattern fails.
+    if text[-1:] in "0123456789" or not re.fullmatch(f"(?:{_SPAN_TERM})+", text):
+        return None
+    terms = re.findall(_SPAN_TERM, text)
+    return sum(float(number.replace(",", ".")) * _HOURS_BY_INITIAL[unit[0]] for number, unit in terms)
 
 
-def _fields(cell: Cell) -> tuple[str, str, str, str] | None:
-    """A date's three fields as they stand, and its time."""
+def _date_fields(cell: Cell) -> tuple[str, str, str, str] | None:
+    """A date's three fields as they stand, and its time, which may be empty."""
     text = tidy(cell).lower()
-    if match := _DATE.fullmatch(text):
-        words = [field for field in match.groups()[:2] if field.isalpha()]
-        if len(words) < 2 and all(word[:3] in _MONTHS for word in words):
-            return match[1], match[2], match[3], match[4] or ""
-    elif match := _COMPACT.fullmatch(text):
-        return match[1], match[2], match[3], ":".join(filter(None, match.groups()[3:]))
+    match = _DATE.fullmatch(text)
+    if match:
+        first, second, third, time = match.groups("")
+        # At most one field is a word, and that must be a month.
+        words = [field for field in (first, second) if field.isalpha()]
+        if len(words) > 1 or (words and words[0][:3] not in _MONTHS):
+            return None
+        return first, second, third, time
+    match = _COMPACT_DATE.fullmatch(text)
+    if match:
+        year, month, day, *time_parts = match.groups()
+        return year, month, day, ":".join(filter(None, time_parts))
     return None
 
 
-@lru_cache(2**16)
-def _day(first: str, second: str, third: str, order: Order) -> int:
-    if first.isalpha() or (order == "month-first" and second.isdigit() and len(first) < 3):
+@lru_cache(2**16)  # Room for every day of more than a century.
+def _sheet_day(first: str, second: str, third: str, order: Order) -> int:
+    """The days since `SHEET_ORIGIN`. A month's name or a full year at the start overrules the `order`."""
+    if first.isalpha():
         month, day, year = first, second, third
     elif len(first) > 2 or order == "year-first":
         year, month, day = first, second, third
+    elif order == "month-first" and second.isdigit():
+        month, day, year = first, second, third
     else:
         day, month, year = first, second, third
-    century = 0 if len(year) > 2 else 2000 if int(year) < 69 else 1900
-    number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-    return date(century + int(year), number, int(day)).toordinal() - _SHEET_ORIGIN
+    month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+    return (date(_full_year(year), month_number, int(day)) - SHEET_ORIGIN).days
 
 
-@lru_cache(2**17)
+def _full_year(text: str) -> int:
+    year = int(text)
+    if len(text) > 2:
+        return year
+    if year < _FIRST_YEAR_IN_1900S:
+        return 2000 + year
+    return 1900 + year
+
+
+@lru_cache(2**17)  # Room for every second of a day.
 def _clock_hours(text: str) -> float:
-    match = _TIME.fullmatch(text)
-    hours = _sum_hours(*match.groups()[:3]) if match else 0
-    if not match or int(match[2] or 0) > 59 or hours >= (13 if match[4] else 24 + 1e-9):
-        raise InputError(f"{text[:60]!r} is not a time of day. Write it as 08:30.")
-    if match[4]:
-        hours = hours % 12 + 12 * (match[4] == "p")
-    return hours - (int(f"{match[5]}1") * _sum_hours(match[6], match[7], None) if match[5] else 0)
+    match = _TIME_OF_DAY.fullmatch(text)
+    if match is None or not _is_on_the_dial(match):
+        raise InputError(f"{text[:QUOTED_LENGTH]!r} is not a time of day. Write it as 08:30.")
+    hours = _sum_hours(match["hours"], match["minutes"], match["seconds"])
+    if match["half"]:
+        hours %= 12
+    if match["half"] == "p":
+        hours += 12
+    if match["zone_sign"]:
+        offset = _sum_hours(match["zone_hours"], match["zone_minutes"], None)
+        hours -= offset if match["zone_sign"] == "+" else -offset
+    return hours
+
+
+def _is_on_the_dial(time: re.Match[str]) -> bool:
+    """Whether a time exists: up to 12:59 with am or pm, and otherwise up to 24:00, but for rounding."""
+    if int(time["minutes"] or 0) >= 60:
+        return False
+    hours = _sum_hours(time["hours"], time["minutes"], time["seconds"])
+    if time["half"]:
+        return hours < 13
+    return hours < 24 + 1e-9
 
 
 def _sum_hours(hours: str, minutes: str | None, seconds: str | None) -> float:
-    return int(hours) + int(minutes or 0) / 60 + float((seconds or "0").replace(",", ".")) / 3600
+    second_count = float((seconds or "0").replace(",", "."))
+    return int(hours) + int(minutes or 0) / 60 + second_count / 3600

@@ -8,15 +8,20 @@ from grids.errors import InputError
 from hjb.records.tabular.numbers import Cell, is_number, tidy
 
 HEADER_ROWS = 50
+"""The header is sought in so many rows, which leaves room for a report's title and remarks above it."""
 
 
 def simplified(cell: Cell) -> str:
     """A name without its letter case, punctuation, or a unit in brackets."""
-    return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=.)[(\[].*[)\]]", "", tidy(cell)).lower()))
+    without_unit = re.sub(r"(?<=.)[(\[].*[)\]]", "", tidy(cell))
+    words = re.findall(r"[^\W_]+", without_unit.lower())
+    return "_".join(words)
 
 
 @dataclass(frozen=True)
-class Header:
+class HeaderRow:
+    """A row, taken as the names of the columns."""
+
     line: int
     cells: list[str]
     positions: dict[str, list[int]]
@@ -25,42 +30,53 @@ class Header:
 
 @dataclass(frozen=True)
 class Wanted:
+    """The columns that a caller asks for."""
+
     required: Sequence[str]
     optional: Mapping[str, Sequence[str]]
     """The optional columns, each with its aliases."""
 
-    def find(self, rows: Sequence[Sequence[Cell]]) -> Header:
+    def find(self, rows: Sequence[Sequence[Cell]]) -> HeaderRow:
         """The header: the row that names the most wanted columns, or the first such row in a tie."""
         headers = [self._header(line, row) for line, row in enumerate(rows, 1)]
-        return max(headers, key=lambda header: len(header.positions), default=Header(1, [], {}))
+        return max(headers, key=lambda header: len(header.positions), default=HeaderRow(1, [], {}))
 
-    def missing(self, header: Header) -> list[str]:
+    def missing(self, header: HeaderRow) -> list[str]:
+        """The required columns that a header lacks."""
         return [name for name in self.required if name not in header.positions]
 
-    def check(self, header: Header, path: str) -> dict[str, int]:
+    def check(self, header: HeaderRow, path: str) -> dict[str, int]:
         """The position of each wanted column. A column that is required but missing, or given twice, is refused."""
         place = f"{path}:{header.line}"
         if not header.positions:
             names = ", ".join([*self.required, *self.optional])
             raise InputError(f"has no header. Add a row that names the columns: {names}.", place=path)
-        if missing := self.missing(header):
+        missing = self.missing(header)
+        if missing:
             raise InputError(f"has no column {', '.join(missing)}. Add it.", place=place)
-        for name, (first, *others) in header.positions.items():
-            if others:
-                both = " and ".join(f"'{header.cells[n]}' (column {n + 1})" for n in (first, others[0]))
-                raise InputError(f"is given twice, as {both}. Rename one.", name, place)
+        for name, positions in header.positions.items():
+            if len(positions) > 1:
+                one, other = (f"'{header.cells[at]}' (column {at + 1})" for at in positions[:2])
+                raise InputError(f"is given twice, as {one} and {other}. Rename one.", name, place)
         return {name: positions[0] for name, positions in header.positions.items()}
 
-    def _header(self, line: int, row: Sequence[Cell]) -> Header:
+    def _header(self, line: int, row: Sequence[Cell]) -> HeaderRow:
         """Read a row as a header. A column's exact name wins over a loose spelling, and that over an alias."""
-        cells, plain = [tidy(cell) for cell in row], [simplified(cell) for cell in row]
-        positions = {
-            name: [n for n, cell in enumerate(cells) if cell == name]
-            or [n for n, cell in enumerate(plain) if cell == simplified(name)]
-            or [n for n, cell in enumerate(plain) if cell in self.optional.get(name, ())]
-            for name in (*self.required, *self.optional)
-        }
-        return Header(line, cells, {name: found for name, found in positions.items() if found})
+        cells = [tidy(cell) for cell in row]
+        loose_cells = [simplified(cell) for cell in row]
+        positions = {}
+        for name in (*self.required, *self.optional):
+            exact = _positions_of([name], cells)
+            loose = _positions_of([simplified(name)], loose_cells)
+            aliased = _positions_of(self.optional.get(name, ()), loose_cells)
+            best = exact or loose or aliased
+            if best:
+                positions[name] = best
+        return HeaderRow(line, cells, positions)
+
+
+def _positions_of(names: Sequence[str], cells: list[str]) -> list[int]:
+    return [position for position, cell in enumerate(cells) if cell in names]
 
 
 @dataclass(frozen=True)
@@ -69,24 +85,28 @@ class AllColumns(Wanted):
 
     known: Callable[[str], bool]
 
-    def find(self, rows: Sequence[Sequence[Cell]]) -> Header:
+    def find(self, rows: Sequence[Sequence[Cell]]) -> HeaderRow:
         """A row with numbers is data. Where no name is known, the header is the first widest row of words."""
         headers = [self._header(line, row) for line, row in enumerate(rows, 1)]
-        worded = [header for header in headers if not any(map(is_number, filter(None, header.cells)))]
-        return max(worded, key=score, default=Header(1, [], {}))
+        worded = [header for header in headers if not any(map(is_number, header.cells))]
+        return max(worded, key=score, default=HeaderRow(1, [], {}))
 
-    def check(self, header: Header, path: str) -> dict[str, int]:
+    def check(self, header: HeaderRow, path: str) -> dict[str, int]:
         if not any(header.cells):
             raise InputError(
                 "has no header. Add a row that names the columns, such as: age, event.", place=path
             )
-        return {name: n for n, name in reversed(list(enumerate(header.cells))) if name}
+        # Going backwards, the first of two columns with one name is the one that stays.
+        backwards = reversed(list(enumerate(header.cells)))
+        return {name: position for position, name in backwards if name}
 
-    def _header(self, line: int, row: Sequence[Cell]) -> Header:
+    def _header(self, line: int, row: Sequence[Cell]) -> HeaderRow:
         cells = [tidy(cell) for cell in row]
-        return Header(line, cells, {name: [n] for n, name in enumerate(cells) if name and self.known(name)})
+        positions = {name: [position] for position, name in enumerate(cells) if name and self.known(name)}
+        return HeaderRow(line, cells, positions)
 
 
-def score(header: Header) -> tuple[int, int]:
+def score(header: HeaderRow) -> tuple[int, int]:
     """The better header names more wanted columns, or else has more names."""
-    return len(header.positions), sum(map(bool, header.cells))
+    names = [cell for cell in header.cells if cell]
+    return len(header.positions), len(names)

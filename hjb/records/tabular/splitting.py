@@ -2,13 +2,14 @@
 
 import csv
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-from hjb.records.tabular.header import Header, Wanted, score
+from hjb.records.tabular.header import HeaderRow, Wanted, score
 
-_GAPS = (r" *\t[ \t]*| {2,}", r"[ \t]+")
-"""The gaps between aligned columns: where a cell may hold a space, and where it may not."""
+_SEPARATORS = ",;\t|"
+_WIDE_GAP = r" *\t[ \t]*| {2,}"
+"""The gap between aligned columns whose cells may hold a space."""
+_ANY_GAP = r"[ \t]+"
 
 
 @dataclass(frozen=True)
@@ -20,63 +21,112 @@ class Split:
     cuts: tuple[int, ...] = ()
 
     def separated(self, text: str) -> str:
-        """The text with its `separator` between cells. A line that does not keep to the cuts gets a cell too many."""
+        """The text with its `separator` between cells."""
         if self.cuts:
-            spans = list(zip((0, *self.cuts), (*self.cuts, None), strict=True))
-            return "\n".join(
-                "\t".join(line[start:end].strip() for start, end in spans)
-                + "\t" * (any(line[cut : cut + 1].strip() for cut in self.cuts) and not line.startswith("#"))
-                for line in text.split("\n")
-            )
-        if not self.gap:
-            return text
+            return self._separated_at_cuts(text)
+        if self.gap:
+            return self._separated_at_gaps(text)
+        return text
+
+    def _separated_at_cuts(self, text: str) -> str:
+        spans = list(zip((0, *self.cuts), (*self.cuts, None), strict=True))
+        lines = []
+        for line in text.split("\n"):
+            cells = [line[start:end].strip() for start, end in spans]
+            # A line that does not keep to the cuts gets a cell too many, so that it is refused later.
+            crosses_a_cut = not all(_is_blank_at(line, cut) for cut in self.cuts)
+            if crosses_a_cut and not line.startswith("#"):
+                cells.append("")
+            lines.append("\t".join(cells))
+        return "\n".join(lines)
+
+    def _separated_at_gaps(self, text: str) -> str:
         trimmed = "\n".join(line.strip(" \t") for line in text.split("\n"))
         if '"' not in text:
             return re.sub(self.gap, "\t", trimmed)
+        # A quoted cell is matched whole and put back, so that gaps inside it stay.
         return re.sub(f'("[^"\\n]*")|{self.gap}', lambda match: match[1] or "\t", trimmed)
 
 
-def best_split(top: list[str], wanted: Wanted) -> tuple[Split, Header]:
+@dataclass(frozen=True)
+class _Trial:
+    """What a split makes of a text's first lines."""
+
+    split: Split
+    header: HeaderRow
+    even: bool
+    """Whether all the rows under the header are as wide as it is."""
+
+    @property
+    def has_columns(self) -> bool:
+        return len(self.header.cells) > 1
+
+
+def best_split(top: list[str], wanted: Wanted) -> tuple[Split, HeaderRow]:
     """The split of a text's first lines under which the header names most columns, and the rows fit it best."""
-    return max(_splits(top, wanted), key=lambda found: found[0])[1:]
+    trials = [_try(Split(separator), top, wanted) for separator in _SEPARATORS]
+    if not any(map(_is_plainly_separated, trials)):
+        aligned = [_try_wide_gaps(top, wanted), _try(Split(gap=_ANY_GAP), top, wanted)]
+        # A gap marks no empty cell, so a short row could not be told from a shifted one.
+        trials += [trial for trial in aligned if trial.even]
+    best = max(trials, key=lambda trial: (score(trial.header), trial.even))
+    return best.split, best.header
 
 
-def _splits(top: list[str], wanted: Wanted) -> Iterator[tuple[tuple[int, int, bool], Split, Header]]:
-    def tried(split: Split) -> tuple[Header, bool]:
-        lines = split.separated("\n".join(top)).split("\n")
-        rows = [next(csv.reader([line], delimiter=split.separator, skipinitialspace=True)) for line in lines]
-        header = wanted.find(rows)
-        widths = {len(row) for row in rows[header.line :] if any(row) and not row[0].startswith("#")}
-        return header, widths == {len(header.cells)}
+def _try(split: Split, top: list[str], wanted: Wanted) -> _Trial:
+    lines = split.separated("\n".join(top)).split("\n")
+    # Each line is read alone, so that a stray quote in a title cannot swallow the header.
+    rows = [next(csv.reader([line], delimiter=split.separator, skipinitialspace=True)) for line in lines]
+    header = wanted.find(rows)
+    records = [row for row in rows[header.line :] if any(row) and not row[0].startswith("#")]
+    widths = {len(row) for row in records}
+    return _Trial(split, header, even=widths == {len(header.cells)})
 
-    parted = False
-    for split in map(Split, ",;\t|"):
-        header, even = tried(split)
-        yield (*score(header), even), split, header
-        parted |= even and len(header.cells) > 1 and bool(header.positions) and split.separator != "\t"
-    for split in () if parted else (Split(gap=gap) for gap in _GAPS):
-        header, even = tried(split)
-        if (
-            not even
-            and split.gap == _GAPS[0]
-            and len(header.cells) > 1
-            and (cuts := _cuts(top[header.line - 1 :], header.cells))
-        ):
-            header, even = tried(split := Split(cuts=cuts))
-        if even:  # A gap marks no empty cell, so a short row could not be told from a shifted one.
-            yield (*score(header), even), split, header
+
+def _is_plainly_separated(trial: _Trial) -> bool:
+    """Whether a separator leaves no doubt. Tabs do leave some, as they may only be there to align the columns."""
+    if trial.split.separator == "\t":
+        return False
+    return trial.even and trial.has_columns and bool(trial.header.positions)
+
+
+def _try_wide_gaps(top: list[str], wanted: Wanted) -> _Trial:
+    """Split at wide gaps. If that leaves rows uneven, as empty cells do, split at fixed places instead."""
+    trial = _try(Split(gap=_WIDE_GAP), top, wanted)
+    if trial.even or not trial.has_columns:
+        return trial
+    cuts = _cuts(top[trial.header.line - 1 :], trial.header.cells)
+    if not cuts:
+        return trial
+    return _try(Split(cuts=cuts), top, wanted)
 
 
 def _cuts(lines: list[str], names: list[str]) -> tuple[int, ...]:
-    """Between each two names of a header, the middle of the places that are blank in every line. None if one lacks."""
-    lines, cuts, end = [line for line in lines if not line.startswith("#")], list[int](), 0
+    """Between each two names of a header, the middle of the places that are blank in every line.
+
+    The header is the first of the lines. If two names have no such place between them, there are no cuts.
+    """
+    lines = [line for line in lines if not line.startswith("#")]
     if not lines or any("\t" in line for line in lines):
         return ()
+    cuts = []
+    previous_end = 0
     for name in names:
-        if (start := lines[0].find(name, end)) < 0:
+        start = lines[0].find(name, previous_end)
+        if start < 0:
             return ()
-        blank = [at for at in range(end, start) if not any(line[at : at + 1].strip() for line in lines)]
-        if end and not blank:
-            return ()
-        cuts, end = cuts + blank[len(blank) // 2 :][: bool(end)], start + len(name)
+        if previous_end > 0:
+            blank = _blank_places(lines, range(previous_end, start))
+            if not blank:
+                return ()
+            cuts.append(blank[len(blank) // 2])
+        previous_end = start + len(name)
     return tuple(cuts)
+
+
+def _blank_places(lines: list[str], places: range) -> list[int]:
+    return [place for place in places if all(_is_blank_at(line, place) for line in lines)]
+
+
+def _is_blank_at(line: str, place: int) -> bool:
+    return not line[place : place + 1].strip()

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from grids.arrays import Array
 from grids.errors import InputError
 from hjb.records.tabular.numbers import Cell, decimal_marks, is_blank, tidy, to_number
 
@@ -21,6 +22,7 @@ class Column:
     """A column of cells. Each distinct cell is kept and read once, which makes millions of rows quick."""
 
     codes: NDArray[np.intp]
+    """By row, the place of its cell in `distinct`."""
     distinct: list[Cell]
 
     @classmethod
@@ -28,7 +30,12 @@ class Column:
         codes, distinct = pd.factorize(cells)
         return cls(codes, list(distinct))
 
-    def map(self, read: Callable[[Cell], Any], dtype: type) -> NDArray[Any]:
+    def rows(self, kept: NDArray[np.bool_]) -> Self:
+        """The column with only some rows."""
+        return replace(self, codes=self.codes[kept])
+
+    def map(self, read: Callable[[Cell], object], dtype: type) -> Array:
+        """By row, what a function gives for its cell."""
         return np.array([read(cell) for cell in self.distinct], dtype)[self.codes]
 
 
@@ -52,25 +59,36 @@ class Table:
 
     def rows(self, kept: NDArray[np.bool_]) -> Self:
         """The table with only some rows."""
-        columns = {name: Column(own.codes[kept], own.distinct) for name, own in self.columns.items()}
+        columns = {name: column.rows(kept) for name, column in self.columns.items()}
         return replace(self, lines=self.lines[kept], columns=columns)
 
     def labels(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
         """A number for each row's text, whatever its letter case, and the texts. An absent column has one, empty."""
         if column not in self:
             return np.zeros(len(self.lines), np.intp), [""]
-        own, first = self.columns[column], dict[str, tuple[int, str]]()
-        texts = ["" if is_blank(cell) else tidy(cell) for cell in own.distinct]
-        numbers = np.array([first.setdefault(text.lower(), (len(first), text))[0] for text in texts], np.intp)
-        used, codes = np.unique(numbers[own.codes], return_inverse=True)
-        spellings = [text for _, text in first.values()]
+        cells = self.columns[column]
+        # Number the texts, each under its first spelling.
+        spellings: list[str] = []
+        number_of_text: dict[str, int] = {}
+        number_of_cell = []
+        for cell in cells.distinct:
+            text = "" if is_blank(cell) else tidy(cell)
+            lowered = text.lower()
+            if lowered not in number_of_text:
+                number_of_text[lowered] = len(spellings)
+                spellings.append(text)
+            number_of_cell.append(number_of_text[lowered])
+        # Number them again without those whose rows are gone.
+        number_of_row = np.array(number_of_cell, np.intp)[cells.codes]
+        used, codes = np.unique(number_of_row, return_inverse=True)
         return codes, [spellings[number] for number in used]
 
     def read(self, column: str, read: Callable[[Cell], float]) -> NDArray[np.float64]:
         """A number for each cell, or NaN for a blank one. `read` may raise `InputError`."""
         if column not in self:
             return np.full(len(self.lines), math.nan)
-        cells, faults = self.columns[column], {}
+        cells = self.columns[column]
+        faults = {}
         numbers = np.full(len(cells.distinct), math.nan)
         for code, cell in enumerate(cells.distinct):
             try:
@@ -78,8 +96,11 @@ class Table:
             except InputError as error:
                 if not is_blank(cell):
                     faults[code] = error.message
-        if (faulty := np.isin(cells.codes, list(faults))).any():
-            self.refuse(faulty, column, faults[cells.codes[faulty.argmax()]])
+        # A faulty cell matters only if a row that is left has it.
+        faulty = np.isin(cells.codes, list(faults))
+        if faulty.any():
+            first_code = cells.codes[faulty.argmax()]
+            self.refuse(faulty, column, faults[first_code])
         return numbers[cells.codes]
 
     def numbers(self, column: str, *, yes_no: bool = False) -> NDArray[np.float64]:
@@ -87,24 +108,33 @@ class Table:
 
         def read(cell: Cell) -> float:
             word = tidy(cell).lower()
-            return _TRUTH[word] if yes_no and word in _TRUTH else self.number(cell)
+            if yes_no and word in _TRUTH:
+                return _TRUTH[word]
+            return self.number(cell)
 
         return self.read(column, read)
 
     def number(self, cell: Cell) -> float:
         """A cell as a number, under the table's decimal mark."""
-        return to_number(cell, {self.decimal} if self.decimal else self._marks, sure=bool(self.decimal))
+        if self.decimal:
+            return to_number(cell, {self.decimal}, sure=True)
+        return to_number(cell, self._marks)
 
     def refuse(self, faulty: NDArray[np.bool_], column: str, message: str | Callable[[str], str]) -> None:
         """Raise an error at the first faulty row, if there is one. A `message` function gets its cell."""
-        if faulty.any():
-            row = int(faulty.argmax())
-            if not isinstance(message, str):
-                cells = self.columns[column]
-                message = message(tidy(cells.distinct[cells.codes[row]]))
-            raise InputError(message, self.headings.get(column, column), f"{self.path}:{self.lines[row]}")
+        if not faulty.any():
+            return
+        row = int(faulty.argmax())
+        if not isinstance(message, str):
+            cells = self.columns[column]
+            message = message(tidy(cells.distinct[cells.codes[row]]))
+        heading = self.headings.get(column, column)
+        raise InputError(message, heading, f"{self.path}:{self.lines[row]}")
 
     @cached_property
     def _marks(self) -> set[str]:
+        """The decimal marks that the cells show. If they show none, commas between cells imply a point."""
         marks = decimal_marks(cell for column in self.columns.values() for cell in column.distinct)
-        return marks or ({"."} if self.comma_separated else set())
+        if not marks and self.comma_separated:
+            return {"."}
+        return marks

@@ -1,0 +1,113 @@
+"""When the work of each row began and ended, how long it took, and the unit of time that all of it is in."""
+
+import numpy as np
+
+from grids.arrays import Array, Floats
+from grids.errors import InputError
+from hjb.records.events import FAILING, LogEvent
+from hjb.records.reading.columns import Reading
+from hjb.records.reading.dating import date_style, read_dates
+from hjb.records.reading.layouts import Clock
+from hjb.records.reading.units import BARE_TIME, HOURS
+from policies.attrs.fit import WorkBlock
+
+_MOST_REPEATS = 1000
+"""A row's time is repeated for each run that the row stands for, but a huge count must not fill the memory."""
+_KINDS_OF_WORK: dict[WorkBlock, tuple[tuple[LogEvent, ...], str | None]] = {
+    "repair": (FAILING, "repair_time"),
+    "preventive": ((LogEvent.maintenance,), "maintenance_time"),
+    "replacement": ((LogEvent.replacement,), None),
+}
+"""For each block of a config: the events whose duration is its time, and any role that gives that time itself."""
+
+
+def settle_time_unit(log: Reading, clock: Clock) -> str | None:
+    """The one unit of time: as the user says, or that of the ages, or that of the work."""
+    ages_lack_unit = clock.unit == BARE_TIME
+    durations_lack_unit = "duration" in log and log.unit("duration") not in HOURS
+    if "time" in log.units and (ages_lack_unit or durations_lack_unit):
+        key = "age" if ages_lack_unit else "duration"
+        raise InputError(
+            f"cannot convert the {key}, whose own unit is not known. Say it, as in --unit {key}=hours.",
+            "--unit",
+        )
+
+    unit = _first_unit_of_time(log, clock)
+    if ages_lack_unit and unit:
+        log.warnings.append(
+            f"The work is timed in {unit}, and the ages are taken to be too. If not, say --unit age=UNIT."
+        )
+    if durations_lack_unit and clock.unit in HOURS:
+        log.notes.append(
+            f"The work is taken to be timed in {unit} too. If it is not, say --unit duration=UNIT."
+        )
+    return unit
+
+
+def _first_unit_of_time(log: Reading, clock: Clock) -> str | None:
+    work_units = [log.unit(role) for role in ("duration", "repair_time", "maintenance_time")]
+    for unit in (log.units.get("time"), clock.unit, *work_units):
+        if unit in HOURS:
+            return unit
+    return "hours" if clock.dated_work else None
+
+
+def read_work(log: Reading, clock: Clock, unit: str | None) -> tuple[Floats, Floats, Floats]:
+    """The start, the end and the duration of each row's work, in `unit`. What the log does not tell is NaN."""
+    duration = _read_durations(log, "duration", unit, "the time of the work")
+    if clock.role == "installed" or not (clock.dated or clock.role == "start"):
+        unknown = np.full(len(duration), np.nan)
+        return unknown, unknown, duration
+
+    if clock.dated:
+        start, end = _work_dates(log, unit or "hours")
+    else:
+        start = log.converted("start", unit, "the start of the work on a running clock")
+        end = log.converted("end", unit, "the end of the work on a running clock")
+    log.table.refuse(end < start, "end", "is before the start. Correct it.")
+    # With the start, either of the other two gives the third.
+    filled_end = np.where(np.isnan(end), start + duration, end)
+    filled_duration = np.where(np.isnan(duration), end - start, duration)
+    return start, filled_end, filled_duration
+
+
+def _work_dates(log: Reading, unit: str) -> tuple[Floats, Floats]:
+    start = read_dates(log, "start") / HOURS[unit]
+    end = read_dates(log, "end") / HOURS[unit]
+    for role, verb in (("start", "started"), ("end", "ended")):
+        if role in log:
+            log.meanings[role] = f"the date on which the work {verb}{date_style(log, role)}"
+    return start, end
+
+
+def _read_durations(log: Reading, role: str, unit: str | None, meaning: str) -> Floats:
+    times = log.converted(role, unit, meaning)
+    # In a history, a row may mark a bare moment. In life data, 0 more likely stands for "not known".
+    if "age" in log or not log.has_any("start", "meter"):
+        log.table.refuse(times == 0, role, "must be above 0. If it is not known, leave the cell empty.")
+    return times
+
+
+def times_by_kind(
+    log: Reading, event: Floats, counted: Array, duration: Floats, weight: Floats, unit: str | None
+) -> dict[WorkBlock, Floats]:
+    """The sorted times of each kind of work, in the `counted` rows. Each row stands for `weight` runs."""
+    times_by_block = {}
+    timed = duration > 0
+    for block, (events, role) in _KINDS_OF_WORK.items():
+        of_this_kind = np.isin(event, events)
+        times = np.where(of_this_kind, duration, np.nan)
+        if role is not None:
+            stated = _read_durations(log, role, unit, "the " + role.replace("_", " "))
+            if "duration" in log:
+                given_twice = of_this_kind & timed & (stated > 0)
+                log.table.refuse(given_twice, role, "is given beside a duration. Keep one of them.")
+            times = np.where(stated > 0, stated, times)
+        kept = (times > 0) & counted
+        repeats = weight[kept].clip(1, _MOST_REPEATS).astype(int)
+        times_by_block[block] = np.sort(np.repeat(times[kept], repeats))
+
+    instant = (duration == 0) & (event < LogEvent.running)
+    if instant.any() and timed.any():
+        log.notes.append(f"Work that took no time is left out of the times: {log.lines(instant)}.")
+    return times_by_block
