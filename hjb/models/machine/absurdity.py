@@ -1,13 +1,18 @@
 """Whether a machine's best policy gives up on its demand, or on running at all, and the likely cause."""
 
-from collections.abc import Mapping
-
 from hjb.models.machine.plant import Plant
 from hjb.problem.expression import Expr, evaluate
 from policies.wording.text import percent
 
 ALMOST_NONE = 0.2
 """A policy that makes less than this share of what is demanded, and of what it could make, has given up."""
+_NOTHING = 1e-6
+"""A smaller share of the demand is called nothing."""
+_OWING_MARGIN = 1.5
+"""Discounting is blamed if owing a part for ever costs under this many times its unit cost.
+
+It is above 1 because making a part also wears the machine.
+"""
 
 
 def giving_up(plant: Plant, lowest_stock: float, made: float, demanded: float, margin: float) -> list[str]:
@@ -17,11 +22,10 @@ def giving_up(plant: Plant, lowest_stock: float, made: float, demanded: float, m
     """
     if not made < ALMOST_NONE * min(demanded, demanded + margin):
         return []
-    what = (
-        "makes nothing"
-        if made < 1e-6 * demanded
-        else f"makes only {percent(made / demanded)} of what is demanded"
-    )
+    if made < _NOTHING * demanded:
+        what = "makes nothing"
+    else:
+        what = f"makes only {percent(made / demanded)} of what is demanded"
     return [f"In the long run the best policy {what}. {_cause(plant, lowest_stock, demanded)}"]
 
 
@@ -38,35 +42,35 @@ def standing_still(availability: float) -> list[str]:
 
 def _cause(plant: Plant, lowest_stock: float, demanded: float) -> str:
     """The likely reason for giving up, judged by the costs of a new machine at its full rate."""
-    new: Mapping[str, float] = dict.fromkeys(plant.grid, 0.0)
-
-    def value(expr: Expr) -> float:
-        rate = evaluate(plant.full_rate("production"), new, lenient=True)
-        return float(evaluate(expr, {**new, "production_rate": rate}, lenient=True))
-
-    making, owing, losing = (
-        value(plant.cost(key))
-        for key in ("production.unit_cost", "stock.backlog_cost", "stock.lost_sale_cost")
-    )
+    unit_cost = _when_new(plant, plant.cost("production.unit_cost"))
+    backlog_cost = _when_new(plant, plant.cost("stock.backlog_cost"))
+    lost_sale_cost = _when_new(plant, plant.cost("stock.lost_sale_cost"))
     discount = plant.spec.objective.build().discount
-    if discount and owing and owing / discount < 1.5 * making:
+    if discount and backlog_cost and backlog_cost / discount < _OWING_MARGIN * unit_cost:
         return (
-            f"At a discount rate of {discount:g}, owing a part for ever costs {owing / discount:.3g}, and making it "
-            f"{making:.3g}. If that rate is for a year and the model's unit of time is shorter, divide "
+            f"At a discount rate of {discount:g}, owing a part for ever costs {backlog_cost / discount:.3g}, and "
+            f"making it {unit_cost:.3g}. If that rate is for a year and the model's unit of time is shorter, divide "
             "objective.discount_rate by the units in a year."
         )
-    if plant.loses_sales and losing < making:
+    if plant.loses_sales and lost_sale_cost < unit_cost:
         return (
-            f"A lost sale costs less than making the part: {losing:g} against {making:g}. "
+            f"A lost sale costs less than making the part: {lost_sale_cost:g} against {unit_cost:g}. "
             "stock.lost_sale_cost should hold the whole price that is lost, not only the margin."
         )
     if not plant.loses_sales and not plant.grid["stock"].automatic:
         return (
             f"The backlog is cut at grid.stock.min ({lowest_stock:g}), so owing never costs more than "
-            f"{-owing * lowest_stock:.4g} per unit of time, while making the parts costs {making * demanded:.4g} "
-            "and more. Leave the grid out, or move that end far out."
+            f"{-backlog_cost * lowest_stock:.4g} per unit of time, while making the parts costs "
+            f"{unit_cost * demanded:.4g} and more. Leave the grid out, or move that end far out."
         )
     return (
         "With its failures and defects, running the machine costs more than the shortage does. "
         "Check the units of those costs, and of the discount rate."
     )
+
+
+def _when_new(plant: Plant, formula: Expr) -> float:
+    """A formula's value for a new machine that runs at its full rate, with nothing in stock."""
+    state = dict.fromkeys(plant.grid, 0.0)
+    full_rate = evaluate(plant.full_rate("production"), state, lenient=True)
+    return float(evaluate(formula, {**state, "production_rate": full_rate}, lenient=True))

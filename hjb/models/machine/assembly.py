@@ -1,47 +1,63 @@
-"""A machine as a `Problem`: its modes, jumps and costs. docs/machine.md gives the equations."""
+"""A machine as a `Problem`: its modes, jumps and costs. docs/machine.md gives the equations.
+
+A mode's name has two parts. The `state` says what the first machine is doing. The `suffix` is `DOWN` while the
+second, remanufacturing machine is down, and otherwise empty.
+"""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.candidates import candidates
 from hjb.models.machine.maintenance import maintenance_choices
-from hjb.models.machine.names import AWAITING, DOWN
-from hjb.models.machine.outputs import curves, kpis, labels, thresholds, units
+from hjb.models.machine.names import AWAITING, DOWN, RUNNING
+from hjb.models.machine.outputs import curves, kpis, labels, units
 from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, STOCK, Flows, Plant, by_demand_level
+from hjb.models.machine.thresholds import thresholds
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Decision, Duration, EdgeCost, Jump, Mode
 from hjb.problem.expression import ZERO, Expr, maximum, minimum, symbol, where
 from hjb.problem.reporting import Limit
 
 _AWAITED = {AWAITING + work: work for work in ("repair", "replacement")}
+"""The work that each state of waiting leads to."""
 
 
 def machine_problem(plant: Plant) -> Problem:
-    spec, states = plant.spec, _states(plant)
-    lasting = [state for state in states if not (state == "failed" and _chooses_at_failure(plant))]
-    twins = ["", DOWN] if spec.remanufacturing else [""]
+    """The controlled process that a machine's config describes."""
+    spec = plant.spec
+    states = _states(plant)
+    lasting_states = list(states)
+    if _chooses_at_failure(plant):
+        lasting_states.remove("failed")
+    suffixes = ["", DOWN] if spec.remanufacturing else [""]
+
     lost_sales = EdgeCost("stock", "min", plant.cost("stock.lost_sale_cost"))
-    flows = {state + twin: _flows(plant, state, twin) for twin in twins for state in lasting}
-    limited = spec.quality and spec.quality.enforce == "average"
+    limit = None
+    if spec.quality and spec.quality.enforce == "average":
+        limit = Limit("aoq", plant.aoql.payload)
+
+    flows = {}
+    modes = {}
+    for suffix in suffixes:
+        for state in states:
+            name = state + suffix
+            if state in lasting_states:
+                flows[name] = _flows(plant, state, suffix)
+                modes[name] = _lasting_mode(plant, state, suffix, flows[name])
+            else:
+                modes[name] = _choice_at_failure(plant, suffix)
+
     problem = Problem(
         title=spec.title,
         grid=plant.grid,
-        modes={
-            state + twin: _mode(plant, state, twin, flows[state + twin])
-            if state in lasting
-            else _choice_at_failure(plant, twin)
-            for twin in twins
-            for state in states
-        },
+        modes=modes,
         objective=spec.objective.build(),
         solver=spec.solver.build(),
         edge_costs={"lost_sales": lost_sales} if plant.loses_sales else {},
-        thresholds=thresholds(plant, lasting),
+        thresholds=thresholds(plant, lasting_states),
         curves=curves(plant),
         kpis=kpis(plant, flows),
-        limit=Limit("aoq", plant.aoql.payload) if limited else None,
+        limit=limit,
         labels=labels(plant),
         start=spec.start_state,
     )
@@ -51,7 +67,7 @@ def machine_problem(plant: Plant) -> Problem:
 def _states(plant: Plant) -> list[str]:
     """What the first machine may be doing."""
     spec = plant.spec
-    states = ["operational", "repair", *spec.options]
+    states = [RUNNING, "repair", *spec.options]
     if spec.replacement:
         states.append("replacement")
     if spec.replacement or _waits(plant, "repair"):
@@ -62,150 +78,197 @@ def _states(plant: Plant) -> list[str]:
 
 
 def _waits(plant: Plant, work: str) -> bool:
+    """Whether a repair or a replacement starts only after a wait."""
     return plant.given(f"{work}.start_rate") is not None
 
 
 def _chooses_at_failure(plant: Plant) -> bool:
     """Whether repair or replacement is chosen once, at the failure. If both wait, the choice stays open meanwhile."""
-    return bool(plant.spec.replacement) and not (_waits(plant, "repair") and _waits(plant, "replacement"))
+    if not plant.spec.replacement:
+        return False
+    return not (_waits(plant, "repair") and _waits(plant, "replacement"))
 
 
-def _choice_at_failure(plant: Plant, twin: str) -> Mode:
+def _can_be_repaired(plant: Plant) -> Expr:
+    """Where a machine that could be replaced has repairs left."""
+    return plant.spec.failure.max_count > FAILURES
+
+
+def _choice_at_failure(plant: Plant, suffix: str) -> Mode:
     """A failed mode in which no time passes. Its decisions bear the names of the work, as its figures do."""
     replacing = symbol("replace")
-    chosen = {"repair": ~replacing & (plant.spec.failure.max_count > FAILURES), "replacement": replacing}
-    return Mode(
-        controls={"replace": [False, True]},
-        admissible=False,
-        decisions={
-            work: Decision(AWAITING + work + twin, when=when)
-            if _waits(plant, work)
-            else Decision(work + twin, cost=plant.cost(f"{work}.fixed_cost"), when=when)
-            for work, when in chosen.items()
-        },
-    )
+    conditions = {"repair": ~replacing & _can_be_repaired(plant), "replacement": replacing}
+    decisions = {}
+    for work, when in conditions.items():
+        if _waits(plant, work):
+            decisions[work] = Decision(AWAITING + work + suffix, when=when)
+        else:
+            decisions[work] = Decision(work + suffix, cost=plant.cost(f"{work}.fixed_cost"), when=when)
+    # Staying is not admissible, so one of the decisions must be taken.
+    return Mode(controls={"replace": [False, True]}, admissible=False, decisions=decisions)
 
 
-def _open_flows(plant: Plant, state: str, twin: str) -> dict[str, bool]:
-    """Which of the controls of the flow of parts are open in a mode."""
-    return {
-        "production_rate": state == "operational" and plant.spec.stock is not None,
-        "inspection_rate": state == "operational" and plant.spec.inspection is not None,
-        "remanufacturing_rate": plant.spec.remanufacturing is not None and not twin,
-    }
+def _flow_controls(plant: Plant, state: str, suffix: str) -> tuple[str, ...]:
+    """The controls of the flow of parts that can be set in a mode."""
+    names = []
+    if state == RUNNING and plant.spec.stock:
+        names.append("production_rate")
+    if state == RUNNING and plant.spec.inspection:
+        names.append("inspection_rate")
+    if suffix != DOWN and plant.spec.remanufacturing:
+        names.append("remanufacturing_rate")
+    return tuple(names)
 
 
-def _flows(plant: Plant, state: str, twin: str) -> Flows:
-    _, share, wanted = (
-        symbol(name) if opened else ZERO for name, opened in _open_flows(plant, state, twin).items()
-    )
-    rate = plant.running_rate if state == "operational" else ZERO
-    return plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted))
+def _flows(plant: Plant, state: str, suffix: str) -> Flows:
+    """The flows of parts in a mode, as formulas of its controls."""
+    rate = ZERO
+    share = ZERO
+    if state == RUNNING:
+        rate = plant.running_rate
+        share = plant.running_share
+    remanufactured = ZERO
+    if "remanufacturing_rate" in _flow_controls(plant, state, suffix):
+        remanufactured = plant.cut_to_inflow(rate, share, symbol("remanufacturing_rate"))
+    return plant.flows(rate, share, remanufactured)
 
 
-def _mode(plant: Plant, state: str, twin: str, flows: Flows) -> Mode:
-    spec, operational, is_open = plant.spec, state == "operational", _open_flows(plant, state, twin)
-    controls: dict[Any, Any] = {}
-    if names := tuple(name for name, opened in is_open.items() if opened):
-        rows = candidates(plant, operational, is_open["remanufacturing_rate"])
-        controls[names] = [
-            [cell for cell, opened in zip(row, is_open.values(), strict=True) if opened] for row in rows
-        ]
-    drift = {"stock": flows.out - plant.demand} if spec.stock else {}
-    if operational:
-        drift["age"] = plant.ageing_speed()
-    if spec.remanufacturing:
-        drift["recovery"] = flows.recovered - flows.remanufactured
-    if operational:
-        own = _operational(plant, twin, flows)
-    elif state == "failed":
-        own = _failed(plant, twin)
-    elif work := _AWAITED.get(state):
-        own = Mode(jumps=[Jump(work + twin, plant.rate(f"{work}.start_rate"))])
-    else:
-        own = Mode(jumps=[_finish(plant, state, twin)])
+def _lasting_mode(plant: Plant, state: str, suffix: str, flows: Flows) -> Mode:
+    """A mode in which time passes."""
+    names = _flow_controls(plant, state, suffix)
+    rows = []
+    if names:
+        for setting in candidates(plant, state == RUNNING, "remanufacturing_rate" in names):
+            rows.append([getattr(setting, name) for name in names])
+    drift = _drift(plant, state, flows)
+
+    mode = _ways_out(plant, state, suffix, flows)
+    if names:
+        # These controls are chosen together, as one row of values.
+        mode = replace(mode, controls={names: rows, **mode.controls})
     return replace(
-        own,
-        controls={**controls, **own.controls},
+        mode,
         drift=drift,
-        jumps=[*own.jumps, *_outside_jumps(plant, state, twin)],
-        running_cost=_costs(plant, state, twin, flows),
+        jumps=[*mode.jumps, *_outside_jumps(plant, state, suffix)],
+        running_cost=_costs(plant, state, suffix, flows),
     )
 
 
-def _start(plant: Plant, work: str, twin: str, rate: Expr) -> Jump:
-    return Jump(work + twin, rate, cost=plant.cost(f"{work}.fixed_cost"), name=work)
+def _drift(plant: Plant, state: str, flows: Flows) -> dict[str, Expr]:
+    drift = {}
+    if plant.spec.stock:
+        drift["stock"] = flows.out - plant.demand
+    if state == RUNNING:
+        drift["age"] = plant.ageing_speed()
+    if plant.spec.remanufacturing:
+        drift["recovery"] = flows.recovered - flows.remanufactured
+    return drift
 
 
-def _operational(plant: Plant, twin: str, flows: Flows) -> Mode:
+def _ways_out(plant: Plant, state: str, suffix: str, flows: Flows) -> Mode:
+    """The part of a mode by which the first machine leaves its state: jumps, decisions and their controls."""
+    if state == RUNNING:
+        return _operational(plant, suffix, flows)
+    if state == "failed":
+        return _failed(plant, suffix)
+    if state in _AWAITED:
+        work = _AWAITED[state]
+        return Mode(jumps=[Jump(work + suffix, plant.rate(f"{work}.start_rate"))])
+    return Mode(jumps=[_finish(plant, state, suffix)])
+
+
+def _start(plant: Plant, work: str, suffix: str, rate: Expr) -> Jump:
+    """The start of a repair or a replacement."""
+    return Jump(work + suffix, rate, cost=plant.cost(f"{work}.fixed_cost"), name=work)
+
+
+def _operational(plant: Plant, suffix: str, flows: Flows) -> Mode:
     """The failure, the choice of maintenance, and any limit on the quality of the moment."""
-    quality, failing, choices = plant.spec.quality, plant.failure_rate(), maintenance_choices(plant, twin)
-    failure = (
-        Jump("failed" + twin, failing, name="failure")
-        if "failed" in _states(plant)
-        else _start(plant, "repair", twin, failing)
-    )
-    admissible = [~plant.over_limit(flows)] if quality and quality.enforce == "instant" else []
-    if len(choices.controls) > 1:  # One request at a time.
-        admissible.append(sum(map(symbol, choices.controls), ZERO) <= 1)
-    return replace(choices, admissible=admissible, jumps=[failure, *choices.jumps])
+    failure_rate = plant.failure_rate()
+    maintenance = maintenance_choices(plant, suffix)
+    if "failed" in _states(plant):
+        failure = Jump("failed" + suffix, failure_rate, name="failure")
+    else:
+        failure = _start(plant, "repair", suffix, failure_rate)
+
+    admissible = []
+    if plant.given("quality.enforce") == "instant":
+        admissible.append(~plant.over_limit(flows))
+    if len(maintenance.controls) > 1:
+        # Only one kind of maintenance can be requested at a time.
+        requests = sum(map(symbol, maintenance.controls), ZERO)
+        admissible.append(requests <= 1)
+    return replace(maintenance, admissible=admissible, jumps=[failure, *maintenance.jumps])
 
 
-def _failed(plant: Plant, twin: str) -> Mode:
+def _failed(plant: Plant, suffix: str) -> Mode:
     """The wait for repair, or for whichever of repair and replacement is asked for."""
-    repair_rate, replacing = plant.rate("repair.start_rate"), symbol("replace")
+    repair_rate = plant.rate("repair.start_rate")
     if not plant.spec.replacement:
-        return Mode(jumps=[_start(plant, "repair", twin, repair_rate)])
+        return Mode(jumps=[_start(plant, "repair", suffix, repair_rate)])
+    # The switch is 0 or 1, so only the work that is asked for has a rate.
+    replacing = symbol("replace")
     return Mode(
         controls={"replace": [False, True]},
-        admissible=[replacing | (plant.spec.failure.max_count > FAILURES)],
+        admissible=[replacing | _can_be_repaired(plant)],
         jumps=[
-            _start(plant, "repair", twin, (1 - replacing) * repair_rate),
-            _start(plant, "replacement", twin, replacing * plant.rate("replacement.start_rate")),
+            _start(plant, "repair", suffix, (1 - replacing) * repair_rate),
+            _start(plant, "replacement", suffix, replacing * plant.rate("replacement.start_rate")),
         ],
     )
 
 
-def _finish(plant: Plant, work: str, twin: str) -> Jump:
+def _finish(plant: Plant, work: str, suffix: str) -> Jump:
     """The end of a repair, a replacement or a maintenance."""
-    key = partial(plant.work_key, work)
+
+    def key(name: str) -> str:
+        return plant.work_key(work, name)
+
     reset = {"age": AGE * plant.share(key("age_kept"))}
     if work == "repair":
         reset["failures"] = minimum(FAILURES + 1, plant.spec.failure.max_count)
     elif work == "replacement":
         reset["failures"] = ZERO
-    mean = plant.time(key("mean_time"))
+
+    mean_time = plant.time(key("mean_time"))
     if plant.given(key("sd_time")) is None:
-        return Jump("operational" + twin, 1 / mean, reset=reset)
+        return Jump(RUNNING + suffix, 1 / mean_time, reset=reset)
+    # A named clock keeps running when the second machine fails or is mended, which changes the mode.
     duration = Duration(
-        mean,
+        mean_time,
         plant.rate(key("sd_time")),
         distribution=plant.given(key("distribution")),
         max_phases=plant.given(key("max_phases")),
         clock="phase",
     )
-    return Jump("operational" + twin, duration=duration, reset=reset)
+    return Jump(RUNNING + suffix, duration=duration, reset=reset)
 
 
-def _outside_jumps(plant: Plant, state: str, twin: str) -> list[Jump]:
+def _outside_jumps(plant: Plant, state: str, suffix: str) -> list[Jump]:
     """The jumps of the second machine and of the demand, which happen whatever the first machine is doing."""
     jumps = []
-    if twin:
+    if suffix == DOWN:
         jumps.append(Jump(state, 1 / plant.time("remanufacturing.mean_repair_time")))
     elif plant.spec.remanufacturing:
         jumps.append(Jump(state + DOWN, plant.rate("remanufacturing.failure_rate")))
-    if isinstance(demand := plant.given("stock.demand"), SwitchingDemand):
+
+    demand = plant.given("stock.demand")
+    if isinstance(demand, SwitchingDemand):
         for level in range(len(demand.levels)):
-            rates = [0 if source == level else row[level] for source, row in enumerate(demand.switch_rates)]
-            jumps.append(Jump(rate=by_demand_level(rates), reset={"demand_level": level}))
+            rates_into_level = [row[level] for row in demand.switch_rates]
+            rates_into_level[level] = 0
+            jumps.append(Jump(rate=by_demand_level(rates_into_level), reset={"demand_level": level}))
     return jumps
 
 
-def _costs(plant: Plant, state: str, twin: str, flows: Flows) -> dict[str, Expr]:
-    cost, aoq = plant.cost, flows.aoq
-    over = plant.over_limit(flows)
-    charge = where(over, cost("quality.penalty") * aoq, cost("quality.incentive") * (aoq - plant.aoql))
-    scrapped = plant.scrap * flows.remanufactured if plant.spec.remanufacturing else flows.removed
+def _costs(plant: Plant, state: str, suffix: str, flows: Flows) -> dict[str, Expr]:
+    """The running costs in a mode, by cause. Those of a block that is left out are 0."""
+    cost = plant.cost
+    quality_charge = _quality_charge(plant, flows)
+    # With a second machine, the parts removed go to it, and only its own failures are thrown away.
+    scrapped = flows.removed
+    if plant.spec.remanufacturing:
+        scrapped = plant.scrap * flows.remanufactured
     costs = {
         "holding": cost("stock.holding_cost") * maximum(STOCK, 0),
         "backlog": cost("stock.backlog_cost") * maximum(-STOCK, 0),
@@ -213,14 +276,30 @@ def _costs(plant: Plant, state: str, twin: str, flows: Flows) -> dict[str, Expr]
         "inspection": cost("inspection.unit_cost") * flows.inspected,
         "rectification": cost("rectification.unit_cost") * flows.rectified,
         "disposal": cost("inspection.disposal_cost") * scrapped,
-        "remanufacturing": cost("remanufacturing.unit_cost") * flows.remanufactured
-        + cost("remanufacturing.holding_cost") * RECOVERY
-        + cost("remanufacturing.repair_cost_rate") * bool(twin),
+        "remanufacturing": _remanufacturing_cost(plant, suffix, flows),
         state: cost(plant.work_key(state, "cost_rate")),
     }
-    if work := _AWAITED.get(state):
+    if state in _AWAITED:
         # The decision has counted this work, so its fixed cost is charged at the rate at which it falls due.
+        work = _AWAITED[state]
         costs[work] = cost(f"{work}.fixed_cost") * plant.rate(f"{work}.start_rate")
     if plant.spec.quality:
-        costs["quality"] = flows.made * charge + cost("quality.defect_cost") * flows.defects_sold
+        costs["quality"] = flows.made * quality_charge + cost("quality.defect_cost") * flows.defects_sold
     return costs
+
+
+def _quality_charge(plant: Plant, flows: Flows) -> Expr:
+    """The charge per part made: a penalty while the AOQ is over its limit, and otherwise a (negative) incentive."""
+    aoq = flows.aoq
+    penalty = plant.cost("quality.penalty") * aoq
+    incentive = plant.cost("quality.incentive") * (aoq - plant.aoql)
+    return where(plant.over_limit(flows), penalty, incentive)
+
+
+def _remanufacturing_cost(plant: Plant, suffix: str, flows: Flows) -> Expr:
+    making = plant.cost("remanufacturing.unit_cost") * flows.remanufactured
+    holding = plant.cost("remanufacturing.holding_cost") * RECOVERY
+    repairing = plant.cost("remanufacturing.repair_cost_rate")
+    if suffix == DOWN:
+        return making + holding + repairing
+    return making + holding

@@ -1,6 +1,9 @@
-"""The blocks of a machine's config. Unless its type says otherwise, a key may be a formula of the state."""
+"""The blocks of a machine's config. Unless its type says otherwise, a key may be a formula of the state.
 
-from typing import Annotated, Any, Literal, Self
+The docstrings of these classes and their keys are what an editor shows: `hjb.models.json_schema` copies them.
+"""
+
+from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
@@ -10,6 +13,7 @@ from hjb.problem.dynamics import Distribution
 from hjb.problem.expression import ONE, ZERO, Expr, symbol
 
 NOMINAL = symbol("nominal")
+"""Stands in a rule for the least inspected share that meets the AOQL."""
 LEAST_SHAPE = 0.05
 """Below this, nearly all of a Weibull life's failures fall before the first node of any grid."""
 Levels = Annotated[list[Formula], Field(min_length=1)]
@@ -88,12 +92,10 @@ class Failure(Block):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        first, *others = [key for key in ("rate", "hazard", "weibull") if getattr(self, key) is not None] or [
-            ""
-        ]
-        if others:
+        given = [key for key in ("rate", "hazard", "weibull") if getattr(self, key) is not None]
+        if len(given) > 1:
             raise InputError(
-                f"cannot go with failure.{first}. Remove one of them, or set it to null.", others[0]
+                f"cannot go with failure.{given[0]}. Remove one of them, or set it to null.", given[1]
             )
         return self
 
@@ -232,14 +234,16 @@ class Policy(Block):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
+    def _refuse_unknown_keys(cls, data: object) -> object:
         """Left to the whole config, which knows the names of the options."""
         return data
 
     @field_validator("inspection_rate", mode="wrap")
     @classmethod
-    def _nominal(cls, value: Any, read: ValidatorFunctionWrapHandler) -> Expr:
-        return NOMINAL if isinstance(value, str) and value.strip().lower() == "nominal" else read(value)
+    def _nominal(cls, value: object, read: ValidatorFunctionWrapHandler) -> Expr:
+        if isinstance(value, str) and value.strip().lower() == "nominal":
+            return NOMINAL
+        return read(value)
 
 
 class Grid(Block):

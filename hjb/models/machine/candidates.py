@@ -8,7 +8,7 @@ Where age is running time, the equation also jumps at a rate of 0, so the rates 
 """
 
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hjb.models.machine.blocks import NOMINAL
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Plant
@@ -22,107 +22,219 @@ CRAWL = 1e-6
 """The share of the capacity that stands for the rates just above 0."""
 
 
+class Setting(NamedTuple):
+    """A value for each control of the flow of parts, under the control's name."""
+
+    production_rate: Expr
+    inspection_rate: Expr
+    remanufacturing_rate: Expr
+
+
+class _Plane(NamedTuple):
+    """A linear equation in the parts made, inspected and remanufactured: the factor of each, and their total."""
+
+    made: Expr | float = 0
+    inspected: Expr | float = 0
+    remanufactured: Expr | float = 0
+    total: Expr | float = 0
+
+
 class _Choice(NamedTuple):
-    """One way to fix a control, as a linear equation: the factors of made, inspected and remanufactured,
-    then the right-hand side.
-    """
+    """One way to fix a control."""
 
-    plane: tuple[Any, ...]
+    plane: _Plane
     level: Expr | None = None
+    """The control's value, if that is known without intersecting the planes."""
 
 
-def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[tuple[Expr, Expr, Expr]]:
-    """Rows of (production rate, inspected share, remanufacturing rate), idle ones first."""
-    hold_stock = _Choice((1, -plant.rejected * plant.unrectifiable, 1 - plant.scrap, plant.demand))
-    by_rate = _rates(plant, hold_stock) if operational else [_Choice((1, 0, 0, 0), ZERO)]
-    by_share = (
-        _shares(plant, hold_stock) if operational and plant.spec.inspection else [_Choice((0, 1, 0, 0), ZERO)]
+def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[Setting]:
+    """The settings for a mode in which either machine may be up, with the idle ones first."""
+    # The stock stands still where the parts that go out equal the demand.
+    hold_stock = _Choice(
+        _Plane(
+            made=1,
+            inspected=-plant.rejected * plant.unrectifiable,
+            remanufactured=1 - plant.scrap,
+            total=plant.demand,
+        )
     )
-    by_reman = _remanufacturing(plant, hold_stock) if remanufacturing else [_Choice((0, 0, 1, 0), ZERO)]
-    hedges = operational and plant.policy.hedging_point is not None
-    rows = []
-    for u, g, w in itertools.product(by_rate, by_share, by_reman):
-        idle = u.level is not None and u.level.number == 0
-        if (idle and g is not by_share[0]) or hedges + sum(choice is hold_stock for choice in (u, g, w)) > 1:
+    productions = [_produce_at(ZERO)]
+    inspections = [_Choice(_Plane(inspected=1), ZERO)]
+    remanufacturings = [_Choice(_Plane(remanufactured=1), ZERO)]
+    if operational:
+        productions = _production_choices(plant, hold_stock)
+    if operational and plant.spec.inspection:
+        inspections = _inspection_choices(plant, hold_stock)
+    if remanufacturing:
+        remanufacturings = _remanufacturing_choices(plant, hold_stock)
+
+    rule_holds_stock = operational and plant.policy.hedging_point is not None
+    settings = []
+    for choices in itertools.product(productions, inspections, remanufacturings):
+        production, inspection, _ = choices
+        # With nothing made, all inspected shares come to the same.
+        idle = production.level is not None and production.level.number == 0
+        if idle and inspection is not inspections[0]:
             continue
-        made, inspected, remade = _intersect([u.plane, g.plane, w.plane])
-        share = clip(where(made > 0, inspected / made, 0), 0, 1) if g.level is None else g.level
-        if plant.policy.inspection_rate is NOMINAL and (plant.automatic or plant.inspection_errs):
-            # The share may have been clipped, and a rule has no other candidate to hold the stock with.
-            made, _, remade = _intersect([u.plane, (-share, 1, 0, 0), w.plane])
-        rate = clip(made, 0, plant.rate("production.max_rate")) if u.level is None else u.level
-        share = where(rate > 0, share, 0)
-        wanted = clip(remade, 0, plant.rate("remanufacturing.max_rate")) if w.level is None else w.level
-        rows.append((rate, share, plant.cut_to_inflow(rate, share, wanted)))
-    return rows
+        # Only one control can hold the stock, since the same plane taken twice fixes no point.
+        holders = [choice for choice in choices if choice is hold_stock]
+        if len(holders) > 1 or (holders and rule_holds_stock):
+            continue
+        settings.append(_setting(plant, *choices))
+    return settings
 
 
-def _rates(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
+def _setting(plant: Plant, production: _Choice, inspection: _Choice, remanufacturing: _Choice) -> Setting:
+    """The point at which three choices meet, with each control kept within its range."""
+    made, inspected, remanufactured = _intersect(production.plane, inspection.plane, remanufacturing.plane)
+    share = inspection.level
+    if share is None:
+        share = clip(where(made > 0, inspected / made, 0), 0, 1)
+    if plant.policy.inspection_rate is NOMINAL and (plant.automatic or plant.inspection_errs):
+        # The share may have been clipped, and a rule has no other candidate to hold the stock with.
+        at_share = _inspect_at(share).plane
+        made, _, remanufactured = _intersect(production.plane, at_share, remanufacturing.plane)
+
+    rate = production.level
+    if rate is None:
+        rate = clip(made, 0, plant.rate("production.max_rate"))
+    share = where(rate > 0, share, 0)
+    wanted = remanufacturing.level
+    if wanted is None:
+        wanted = clip(remanufactured, 0, plant.rate("remanufacturing.max_rate"))
+    return Setting(rate, share, plant.cut_to_inflow(rate, share, wanted))
+
+
+def _produce_at(rate: Expr) -> _Choice:
+    return _Choice(_Plane(made=1, total=rate), rate)
+
+
+def _inspect_at(share: Expr) -> _Choice:
+    return _Choice(_Plane(made=-share, inspected=1), share)
+
+
+def _production_choices(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
     if not plant.spec.stock:
-        return [_Choice((1, 0, 0, plant.running_rate), plant.running_rate)]
-    top = plant.rate("production.max_rate")
-    if (point := plant.policy.hedging_point) is not None:
-        # An even grid holds the stock at the first node from the point up. Any other has a node on the point.
-        step = None if plant.automatic else plant.grid["stock"].step
-        slack = ROUNDING * (abs(point) if step is None else step)
-        held = STOCK <= point + slack if step is None else STOCK < point + step - slack
-        beyond = _either(held, hold_stock.plane, (1, 0, 0, 0))
-        return [_Choice(_either(STOCK < point - slack, (1, 0, 0, plant.full_rate("production")), beyond))]
-    if listed := plant.held("production_rate", top) or plant.levels("production.rates", top):
-        return [_Choice((1, 0, 0, rate), rate) for rate in listed]
-    count = _rate_steps(plant)
-    idle, *others = (_Choice((1, 0, 0, rate), rate) for rate in (top * i / count for i in range(count + 1)))
-    crawl = [_Choice((1, 0, 0, CRAWL * top), CRAWL * top)] if plant.age_in_time else []
-    return [idle, *crawl, hold_stock, *others]
+        return [_produce_at(plant.running_rate)]
+    capacity = plant.rate("production.max_rate")
+    if plant.policy.hedging_point is not None:
+        return [_hedge_at(plant, plant.policy.hedging_point, hold_stock)]
+    listed = plant.held("production_rate", capacity) or plant.levels("production.rates", capacity)
+    if listed:
+        return [_produce_at(rate) for rate in listed]
+
+    steps = _rate_steps(plant)
+    idle, *running = [_produce_at(capacity * step / steps) for step in range(steps + 1)]
+    if plant.age_in_time:
+        return [idle, _produce_at(CRAWL * capacity), hold_stock, *running]
+    return [idle, hold_stock, *running]
+
+
+def _hedge_at(plant: Plant, point: Expr, hold_stock: _Choice) -> _Choice:
+    """The rule that produces at the full rate below a stock, holds the stock there, and stops above it."""
+    step = None if plant.automatic else plant.grid["stock"].step
+    if step is None:
+        # Any grid but an even one has a node on the point.
+        slack = ROUNDING * abs(point)
+        not_above = STOCK <= point + slack
+        below = STOCK < point - slack
+    else:
+        # An even grid holds the stock at the first node from the point up.
+        not_above = STOCK < point + step - ROUNDING * step
+        below = STOCK < point - ROUNDING * step
+    full_rate = _Plane(made=1, total=plant.full_rate("production"))
+    stopped = _Plane(made=1, total=0)
+    from_point_up = _either(not_above, hold_stock.plane, stopped)
+    return _Choice(_either(below, full_rate, from_point_up))
 
 
 def _rate_steps(plant: Plant) -> int:
-    """In how many steps to try the production rate."""
+    """In how many steps to try the production rate. One is enough where the Bellman equation is linear in it."""
+    failure_rate = plant.rate("failure.rate")
+    unit_cost = plant.rate("production.unit_cost")
+    ageing = plant.rate("production.ageing")
+    if not plant.automatic:
+        names = failure_rate.names | unit_cost.names | ageing.names
+        return INNER_RATES if "production_rate" in names else 1
+
     rate = symbol("production_rate")
-    formulas = [plant.rate(key) for key in ("failure.rate", "production.unit_cost", "production.ageing")]
-    failing, unit_cost, ageing = formulas
-    totals = (failing, unit_cost * rate, ageing if plant.age_in_time else ageing * rate)
-    if plant.automatic:
-        return 1 if all(is_linear(total, "production_rate") for total in totals) else FINE_RATES
-    return INNER_RATES if any("production_rate" in formula.names for formula in formulas) else 1
+    ageing_speed = ageing if plant.age_in_time else ageing * rate
+    per_unit_of_time = (failure_rate, unit_cost * rate, ageing_speed)
+    if all(is_linear(formula, "production_rate") for formula in per_unit_of_time):
+        return 1
+    return FINE_RATES
 
 
-def _shares(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
-    bad, limit = plant.defect_share, plant.aoql
-    per_inspected = limit * plant.rejected * plant.unrectifiable - bad * plant.caught
-    meet_limit = _Choice((bad - limit, per_inspected, -limit * (1 - plant.scrap), 0))
+def _inspection_choices(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
+    # The AOQ is at its limit where: defects sold - AOQL * parts that go out = 0.
+    aoql = plant.aoql
+    meet_limit = _Choice(
+        _Plane(
+            made=plant.defect_share - aoql,
+            inspected=aoql * plant.rejected * plant.unrectifiable - plant.defect_share * plant.caught,
+            remanufactured=-aoql * (1 - plant.scrap),
+        )
+    )
     if plant.policy.inspection_rate is NOMINAL:
         return [meet_limit]
     listed = plant.held("inspection_rate", ONE) or plant.levels("inspection.levels", ONE)
-    choices = [_Choice((-share, 1, 0, 0), share) for share in listed or [ZERO, ONE]]
-    inner = [meet_limit, hold_stock] if plant.spec.stock else [meet_limit]
-    return choices if listed else [choices[0], *inner, choices[1]]
+    if listed:
+        return [_inspect_at(share) for share in listed]
+    if plant.spec.stock:
+        return [_inspect_at(ZERO), meet_limit, hold_stock, _inspect_at(ONE)]
+    return [_inspect_at(ZERO), meet_limit, _inspect_at(ONE)]
 
 
-def _remanufacturing(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
-    top = plant.rate("remanufacturing.max_rate")
-    hold_recovery = _Choice((0, -plant.rejected * plant.unrectifiable, 1, plant.returns))
-    listed = plant.held("remanufacturing_rate", top) or plant.levels("remanufacturing.rates", top)
-    if (threshold := plant.policy.remanufacturing_threshold) is not None:
+def _remanufacturing_choices(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
+    capacity = plant.rate("remanufacturing.max_rate")
+    # The recovery stock stands still where the parts remanufactured equal the returns and the parts removed.
+    hold_recovery = _Choice(
+        _Plane(inspected=-plant.rejected * plant.unrectifiable, remanufactured=1, total=plant.returns)
+    )
+
+    def remanufacture_at(rate: Expr) -> _Choice:
+        starved = (RECOVERY <= 0) & (rate > plant.returns)
+        plane = _either(starved, hold_recovery.plane, _Plane(remanufactured=1, total=rate))
+        return _Choice(plane, rate)
+
+    listed = plant.held("remanufacturing_rate", capacity) or plant.levels("remanufacturing.rates", capacity)
+    threshold = plant.policy.remanufacturing_threshold
+    if threshold is not None:
+        # As a formula, a condition is 1 where it holds and 0 elsewhere.
         listed = [(STOCK < threshold) * plant.full_rate("remanufacturing")]
-    choices = [
-        _Choice(_either((RECOVERY <= 0) & (rate > plant.returns), hold_recovery.plane, (0, 0, 1, rate)), rate)
-        for rate in listed or [ZERO, top]
+    if listed:
+        return [remanufacture_at(rate) for rate in listed]
+    return [remanufacture_at(ZERO), hold_recovery, hold_stock, remanufacture_at(capacity)]
+
+
+def _either(condition: Expr, plane: _Plane, otherwise: _Plane) -> _Plane:
+    """One plane in the states where a condition holds, and another elsewhere."""
+    pairs = zip(plane, otherwise, strict=True)
+    return _Plane(*(where(condition, first, second) for first, second in pairs))
+
+
+def _intersect(*planes: _Plane) -> list[Expr]:
+    """The parts made, inspected and remanufactured where three planes meet, by Cramer's rule.
+
+    All are 0 if the planes do not meet in one point.
+    """
+    made = [as_expr(plane.made) for plane in planes]
+    inspected = [as_expr(plane.inspected) for plane in planes]
+    remanufactured = [as_expr(plane.remanufactured) for plane in planes]
+    totals = [as_expr(plane.total) for plane in planes]
+    denominator = _determinant(made, inspected, remanufactured)
+    numerators = [
+        _determinant(totals, inspected, remanufactured),
+        _determinant(made, totals, remanufactured),
+        _determinant(made, inspected, totals),
     ]
-    return choices if listed else [choices[0], hold_recovery, hold_stock, choices[1]]
+    return [where(denominator != 0, numerator / denominator, 0) for numerator in numerators]
 
 
-def _either(condition: Expr, plane: tuple[Any, ...], otherwise: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(where(condition, a, b) for a, b in zip(plane, otherwise, strict=True))
-
-
-def _intersect(planes: list[tuple[Any, ...]]) -> list[Expr]:
-    """The point where three planes meet, by Cramer's rule; 0 if they do not meet in one point."""
-    columns = [[as_expr(plane[i]) for plane in planes] for i in range(4)]
-    whole = _determinant(*columns[:3])
-    parts = [_determinant(*(columns[3 if j == i else j] for j in range(3))) for i in range(3)]
-    return [where(whole != 0, part / whole, 0) for part in parts]
-
-
-def _determinant(a: list[Expr], b: list[Expr], c: list[Expr]) -> Expr:
-    return sum((a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3)), constant(0))
+def _determinant(first: list[Expr], second: list[Expr], third: list[Expr]) -> Expr:
+    """The determinant of three columns, expanded along the first."""
+    determinant = constant(0)
+    for row, below, above in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        cofactor = second[below] * third[above] - second[above] * third[below]
+        determinant = determinant + first[row] * cofactor
+    return determinant

@@ -25,79 +25,105 @@ from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.plant import Plant
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
-from hjb.problem.expression import ONE, ZERO, Expr, minimum, symbol
+from hjb.problem.dynamics import Mode
+from hjb.problem.expression import ONE, ZERO, Expr, minimum
 from hjb.problem.process import Process
 from hjb.problem.settings import Objective, Solver
 from hjb.support.errors import ConvergenceError
 from policies.wording.text import number
 
-# The widest error bound, as a share of the demand or the margin, with which a margin is still given.
 _PRECISION = 0.01
+"""The widest error bound, as a share of the demand or the margin, with which a margin is still given."""
+_TOLERANCE = 1e-4
+"""The solver's tolerance. A warning gives the margin to three digits."""
+_LONGER_AGE_AXIS = 30
+"""Run for output alone, a machine may grow far older than its best policy lets it: up to this many times, here."""
 _UNKNOWN = "Whether the plant can meet demand could not be worked out: its rates lie too far apart."
 
 
 def feasibility(spec: MachineKeys, grid: Mapping[str, Axis]) -> Findings:
     """The feasibility margin on the age nodes of `grid`, with a warning if it is negative."""
     plant = Plant(spec)
-    left_out = ["remanufacturing", "start"]
-    if not _must_scrap(plant):
-        left_out += ["quality", "inspection", "rectification"]
-    alone = Plant(spec.model_copy(update=dict.fromkeys(left_out)))
-    bare = machine_problem(alone)
-    share = symbol("inspection_rate") if alone.spec.inspection else ZERO
-    held = {
-        name: axis.node(axis.origin) for name, axis in plant.grid.items() if name in ("stock", "recovery")
-    }
-    problem = Problem(
-        grid=plant.grid | {"age": grid["age"]} | {name: Axis(at, at) for name, at in held.items()},
-        modes={
-            name: replace(
-                mode,
-                running_cost=0,
-                jumps=[replace(jump, cost=0) for jump in mode.jumps],
-                decisions={key: replace(decision, cost=0) for key, decision in mode.decisions.items()},
-            )
-            for name, mode in bare.modes.items()
-        },
-        running_cost=plant.demand - alone.flows(alone.running_rate, share, ZERO).out - _remanufactured(plant),
-        kpis=bare.kpis if bare.limit else {},
-        limit=bare.limit,
-        objective=Objective(criterion="average"),
-        solver=Solver(tolerance=1e-4, scheme=compile_process(bare).scheme),
-    )
-    problems = [problem]
-    if plant.automatic:  # Run for output alone, the machine may grow older than its best policy lets it.
-        older = extended(grid["age"], 1, 30 * grid["age"].max)
-        problems.insert(0, replace(problem, grid={**problem.grid, "age": older}))
-    doubts = []
-    for problem in problems:
+    warnings = []
+    for problem in _problems_to_try(plant, grid["age"]):
         try:
             shortage, error = _least_shortage(problem)
         except InputError:
+            # The config's formulas need not hold at ages that its best policy never reaches.
             continue
         except (ConvergenceError, FloatingPointError):
-            doubts = [_UNKNOWN]
+            warnings = [_UNKNOWN]
             continue
-        if error <= _PRECISION * max(abs(shortage), plant.demand.number or 0):
-            break
-        doubts = [_UNKNOWN]
+        scale = max(abs(shortage), plant.demand.number or 0)
+        if error <= _PRECISION * scale:
+            return _margin_findings(plant, shortage, error)
+        warnings = [_UNKNOWN]
+    return Findings(warnings=warnings)
+
+
+def _margin_findings(plant: Plant, shortage: float, error: float) -> Findings:
+    facts = {"feasibility_margin": -shortage}
+    if shortage <= error:
+        return Findings(facts)
+    amount = number(shortage, 3)
+    if plant.loses_sales:
+        warning = f"The plant cannot meet demand: at best it loses {amount} sales per unit of time."
     else:
-        return Findings({}, doubts)
-    margin = -shortage
-    warning = (
-        f"The plant cannot meet demand: at best it supplies {number(-margin, 3)} parts per unit of time too few. "
-        "Backlog then grows without end, and the cost depends on where the stock axis is cut off."
-        if not plant.loses_sales
-        else f"The plant cannot meet demand: at best it loses {number(-margin, 3)} sales per unit of time."
+        warning = (
+            f"The plant cannot meet demand: at best it supplies {amount} parts per unit of time too few. "
+            "Backlog then grows without end, and the cost depends on where the stock axis is cut off."
+        )
+    return Findings(facts, [warning])
+
+
+def _problems_to_try(plant: Plant, ages: Axis) -> list[Problem]:
+    """The problem of the least shortage. On an automatic grid, one with a longer age axis comes first."""
+    problem = _shortage_problem(plant, ages)
+    if not plant.automatic:
+        return [problem]
+    more_ages = extended(ages, 1, _LONGER_AGE_AXIS * ages.max)
+    return [replace(problem, grid={**problem.grid, "age": more_ages}), problem]
+
+
+def _shortage_problem(plant: Plant, ages: Axis) -> Problem:
+    """The first machine alone, whose only cost is the demand less the output."""
+    left_out = ["remanufacturing", "start"]
+    if not _must_scrap(plant):
+        left_out += ["quality", "inspection", "rectification"]
+    alone = Plant(plant.spec.model_copy(update=dict.fromkeys(left_out)))
+    machine = machine_problem(alone)
+
+    # The stocks do not matter for output, so each is held at one node.
+    grid = {**plant.grid, "age": ages}
+    for name in ("stock", "recovery"):
+        if name in grid:
+            level = grid[name].node(grid[name].origin)
+            grid[name] = Axis(level, level)
+
+    output = alone.flows(alone.running_rate, alone.running_share, ZERO).out
+    return Problem(
+        grid=grid,
+        modes={name: _without_costs(mode) for name, mode in machine.modes.items()},
+        running_cost=plant.demand - output - _remanufactured(plant),
+        kpis=machine.kpis if machine.limit else {},
+        limit=machine.limit,
+        objective=Objective(criterion="average"),
+        solver=Solver(tolerance=_TOLERANCE, scheme=compile_process(machine).scheme),
     )
-    return Findings({"feasibility_margin": margin}, [warning] if margin < -error else [])
+
+
+def _without_costs(mode: Mode) -> Mode:
+    jumps = [replace(jump, cost=0) for jump in mode.jumps]
+    decisions = {name: replace(decision, cost=0) for name, decision in mode.decisions.items()}
+    return replace(mode, running_cost=0, jumps=jumps, decisions=decisions)
 
 
 def _must_scrap(plant: Plant) -> bool:
     """Whether imperfect inspection is forced, by a hard limit or by its levels, and its rejects are lost."""
     levels = plant.levels("inspection.levels", ONE) or [ZERO]
-    forced = plant.given("quality.enforce") or all(level.number != 0 for level in levels)
-    return bool(forced) and plant.inspection_errs and not plant.spec.remanufacturing
+    can_skip = any(level.number == 0 for level in levels)
+    forced = bool(plant.given("quality.enforce")) or not can_skip
+    return forced and plant.inspection_errs and not plant.spec.remanufacturing
 
 
 def _least_shortage(problem: Problem) -> tuple[float, float]:
@@ -110,13 +136,22 @@ def _least_shortage(problem: Problem) -> tuple[float, float]:
     if not problem.limit:
         solution = solve(compile_process(problem))
         return solution.cost, solution.error_bound
-    found = solve_limited(compile_process(problem), problem.limit, solve)
-    least = found.solution.cost if found.lower_bound is None else found.lower_bound
-    return least, math.inf if found.price is None else found.solution.error_bound
+
+    limited = solve_limited(compile_process(problem), problem.limit, solve)
+    least = limited.lower_bound
+    if least is None:
+        least = limited.solution.cost
+    if limited.price is None:
+        return least, math.inf
+    return least, limited.solution.error_bound
 
 
 def _remanufactured(plant: Plant) -> Expr:
+    """The most good parts per unit of time that the second machine can make of the returns."""
     if not plant.spec.remanufacturing:
         return ZERO
-    up = 1 / (1 + plant.rate("remanufacturing.failure_rate") * plant.time("remanufacturing.mean_repair_time"))
-    return (1 - plant.scrap) * minimum(plant.full_rate("remanufacturing") * up, plant.returns)
+    failure_rate = plant.rate("remanufacturing.failure_rate")
+    repair_time = plant.time("remanufacturing.mean_repair_time")
+    availability = 1 / (1 + failure_rate * repair_time)
+    capacity = plant.full_rate("remanufacturing") * availability
+    return (1 - plant.scrap) * minimum(capacity, plant.returns)

@@ -16,6 +16,7 @@ from hjb.models.machine import blocks
 from hjb.models.machine.missing import NO_BACKLOG_COST, missing_keys, without_idle_production, written
 from hjb.models.machine.names import THRESHOLD_OF, age_name, check_option_names
 from hjb.problem.expression import Expr
+from policies.attrs.common import ConfigData
 
 
 class MachineKeys(GridSpec):
@@ -43,37 +44,47 @@ class MachineKeys(GridSpec):
             names.add("production_rate")
         if data.get("remanufacturing") is not None:
             names.add("recovery")
-        if isinstance(stock := data.get("stock"), Mapping) and isinstance(stock.get("demand"), Mapping):
+        if isinstance(written(data, "stock.demand"), Mapping):
             names.add("demand_level")
         return names
 
     @classmethod
     def missing_keys(cls, data: Mapping[str, Any]) -> Iterator[InputError]:
         """The keys that other keys make necessary, for `missing_keys_together`."""
-        return missing_keys(data)
+        return missing_keys(dict(data))
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_policy_keys(cls, data: Any) -> Any:
-        if isinstance(policy := written(data, "policy"), Mapping):
-            valid = list(blocks.Policy.model_fields)
-            if isinstance(options := written(data, "preventive.options"), Mapping):
-                valid += [*map(age_name, options), *options]
-            for key in policy:
-                if key not in valid:
-                    error = unknown_key(key, valid)
-                    error.key = f"policy.{key}"
-                    raise error
+    def _refuse_unknown_policy_keys(cls, data: ConfigData) -> ConfigData:
+        policy = written(data, "policy")
+        if not isinstance(policy, Mapping):
+            return data
+        valid = list(blocks.Policy.model_fields)
+        options = written(data, "preventive.options")
+        if isinstance(options, Mapping):
+            valid += [*map(age_name, options), *options]
+        for key in policy:
+            if key not in valid:
+                error = unknown_key(key, valid)
+                error.key = f"policy.{key}"
+                raise error
         return data
 
     @model_validator(mode="before")
     @classmethod
-    def _drop_idle_production(cls, data: Any) -> Any:
+    def _drop_idle_production(cls, data: ConfigData) -> ConfigData:
         return without_idle_production(data)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         axes = self.axes()
+        self._check_blocks_agree(axes)
+        _check_plain_axes(axes)
+        check_option_names(self.options)
+        self._check_each_control_fixed_once()
+        return self
+
+    def _check_blocks_agree(self, axes: Mapping[str, Axis]) -> None:
         if self.remanufacturing and axes["recovery"].min != 0:
             raise InputError("must be 0: the recovery stock can run empty.", "grid.recovery.min")
         if self.quality and self.quality.enforce == "average" and self.quality.aoql.number is None:
@@ -86,28 +97,27 @@ class MachineKeys(GridSpec):
                 "times, fit it again with --unit age=hours.",
                 "failure.age_in",
             )
-        for name, axis in axes.items():
-            if axis.integer:
-                raise InputError("cannot be set: this axis is continuous. Remove it.", f"grid.{name}.integer")
-            if axis.periodic:
-                raise InputError("cannot be set: this axis has two ends. Remove it.", f"grid.{name}.periodic")
-        check_option_names(self.options)
+
+    def _check_each_control_fixed_once(self) -> None:
         for threshold, control in self.rule_thresholds.items():
             if threshold in self.rule_keys and control in self.rule_keys:
                 raise InputError(
                     f"fixes the same control as {threshold}. Remove one of them.", f"policy.{control}"
                 )
-        return self
 
     @property
     def options(self) -> list[str]:
         """The names of the kinds of maintenance. Without `preventive.options`, the one kind is `preventive`."""
-        return list(self.preventive.options or ["preventive"]) if self.preventive else []
+        if not self.preventive:
+            return []
+        return list(self.preventive.options or ["preventive"])
 
     @property
     def rule_keys(self) -> dict[str, Expr]:
         """The keys that the `policy` block gives."""
-        return {key: formula for key, formula in self.policy or () if formula is not None}
+        if not self.policy:
+            return {}
+        return {key: formula for key, formula in self.policy if formula is not None}
 
     @property
     def rule_thresholds(self) -> dict[str, str]:
@@ -116,13 +126,30 @@ class MachineKeys(GridSpec):
 
     def axes(self) -> dict[str, Axis]:
         """The continuous axes. Unless a lower end is written, it is 0, or open for a stock with backlog."""
-        owes = self.stock and (self.stock.backlog_cost is not None or self.stock.lost_sale_cost is None)
+        grid = blocks.Grid() if self.grid == "auto" else self.grid
         present = {"stock": self.stock, "recovery": self.remanufacturing, "age": True}
         axes = {}
-        for name, given in blocks.Grid() if self.grid == "auto" else self.grid:
+        for name, given in grid:
+            # A written axis is checked even if this machine does not have it.
             axis = Axis() if given == "auto" else given.axis()
-            if axis.min == -math.inf and not (name == "stock" and owes):
+            may_be_negative = name == "stock" and self._may_owe_parts()
+            if axis.min == -math.inf and not may_be_negative:
                 axis = replace(axis, min=0)
             if present[name]:
                 axes[name] = axis
         return axes
+
+    def _may_owe_parts(self) -> bool:
+        """Whether there is a stock that can go below 0. It cannot if only lost sales have a cost."""
+        if not self.stock:
+            return False
+        return self.stock.backlog_cost is not None or self.stock.lost_sale_cost is None
+
+
+def _check_plain_axes(axes: Mapping[str, Axis]) -> None:
+    """Refuse the kinds of axis that only a custom model can have."""
+    for name, axis in axes.items():
+        if axis.integer:
+            raise InputError("cannot be set: this axis is continuous. Remove it.", f"grid.{name}.integer")
+        if axis.periodic:
+            raise InputError("cannot be set: this axis has two ends. Remove it.", f"grid.{name}.periodic")

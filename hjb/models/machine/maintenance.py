@@ -1,48 +1,68 @@
 """How preventive maintenance starts: the choice among its options, and what a rule fixes of that choice."""
 
-from functools import reduce
-from operator import or_
-
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import AGE, Plant
 from hjb.problem.dynamics import Decision, Jump, Mode
 from hjb.problem.expression import ZERO, Expr, symbol, where
 
 
-def maintenance_choices(plant: Plant, twin: str) -> Mode:
-    """The part of the operational mode that starts maintenance.
+def maintenance_choices(plant: Plant, suffix: str) -> Mode:
+    """The part of the operational mode that starts maintenance. The modes that it leads to end in `suffix`.
 
-    An option with a request rate is a switch, and any other a decision.
+    An option that starts at once is a decision. Any other is a switch, which raises the rate at which it starts.
     """
     fixed = fixed_options(plant)
-    free = ~reduce(or_, fixed.values(), ZERO)
-    requests, jumps, decisions = [], [], {}
-    for name in plant.spec.options:
-        cost, key = plant.cost(plant.work_key(name, "fixed_cost")), plant.work_key(name, "request_rate")
-        if plant.starts_at_once(name):
-            decisions[name] = Decision(name + twin, cost=cost, when=True if name in fixed else free)
+    rule_starts_one = ZERO
+    for starts in fixed.values():
+        rule_starts_one = rule_starts_one | starts
+
+    requests = []
+    jumps = []
+    decisions = {}
+    for option in plant.spec.options:
+        cost = plant.cost(plant.work_key(option, "fixed_cost"))
+        if plant.starts_at_once(option):
+            # An option that the rule leaves free must not take the place of one that it starts.
+            is_open = True if option in fixed else ~rule_starts_one
+            decisions[option] = Decision(option + suffix, cost=cost, when=is_open)
         else:
-            slow, fast = plant.rate(f"{key}.min"), plant.rate(f"{key}.max")
-            requests.append(name)
-            jumps.append(Jump(name + twin, where(symbol(name), fast, slow), cost=cost, name=name))
-    return Mode(
-        controls={name: [False, True] for name in requests},
-        jumps=jumps,
-        decisions=decisions,
-    )
+            requests.append(option)
+            jumps.append(Jump(option + suffix, _start_rate(plant, option), cost=cost, name=option))
+    return Mode(controls={option: [False, True] for option in requests}, jumps=jumps, decisions=decisions)
+
+
+def _start_rate(plant: Plant, option: str) -> Expr:
+    """The rate at which an option starts, which depends on whether it is requested."""
+    key = plant.work_key(option, "request_rate")
+    unrequested = plant.rate(f"{key}.min")
+    requested = plant.rate(f"{key}.max")
+    return where(symbol(option), requested, unrequested)
 
 
 def fixed_options(plant: Plant) -> dict[str, Expr]:
-    """Where the plant's policy starts each option that it fixes.
+    """Where the plant's policy starts each option that it fixes, by a condition or by an age."""
+    rule = dict(plant.policy)
+    starts = {}
+    ages = {}
+    for option in plant.spec.options:
+        if rule.get(option) is not None:
+            starts[option] = rule[option] != 0
+        if rule.get(age_name(option)) is not None:
+            ages[option] = rule[age_name(option)]
+    for option in ages:
+        starts[option] = _starts_by_age(option, ages)
+    return starts
 
-    Of the options whose age has been reached, it starts that with the highest age, and of equals the last listed.
-    """
-    given, options = dict(plant.policy), plant.spec.options
-    ages = {name: age for name in options if (age := given.get(age_name(name))) is not None}
-    fixed = {name: given[name] != 0 for name in options if given.get(name) is not None}
-    for name, age in ages.items():
-        fixed[name] = AGE >= age
-        for other in (other for other in ages if other != name):
-            outranks = ages[other] >= age if options.index(other) > options.index(name) else ages[other] > age
-            fixed[name] &= ~(outranks & (AGE >= ages[other]))
-    return fixed
+
+def _starts_by_age(option: str, ages: dict[str, Expr]) -> Expr:
+    """Where an option starts: of those whose age is reached, that with the highest age, or of equals the last."""
+    listed = list(ages)
+    age = ages[option]
+    starts = AGE >= age
+    for rival, rival_age in ages.items():
+        if rival == option:
+            continue
+        wins_a_tie = listed.index(rival) > listed.index(option)
+        outranks = rival_age >= age if wins_a_tie else rival_age > age
+        starts &= ~(outranks & (AGE >= rival_age))
+    return starts

@@ -4,10 +4,10 @@ They are found in the data as written, so that they can be reported together wit
 """
 
 from collections.abc import Iterator, Mapping
-from functools import reduce
 from typing import Any
 
 from grids.errors import InputError
+from policies.attrs.common import ConfigData
 
 NO_BACKLOG_COST = "is missing. Add it, or give stock.lost_sale_cost and set grid.stock.min to 0."
 _NEEDS = {
@@ -17,63 +17,100 @@ _NEEDS = {
     "inspection": "quality",
     "rectification": "inspection",
 }
+"""The block without which each of these keys has no meaning."""
 
 
-def written(data: Mapping[str, Any], key: str) -> Any:
-    """What the data holds under a dotted key, or None."""
-    found: Any = data
-    return reduce(lambda at, name: at.get(name) if isinstance(at, Mapping) else None, key.split("."), found)
+def written(data: object, key: str) -> Any:
+    """What the data holds under a dotted key, or None. The data is not yet checked, so it may be of any shape."""
+    for name in key.split("."):
+        if not isinstance(data, Mapping):
+            return None
+        data = data.get(name)
+    return data
 
 
-def without_idle_production(data: Any) -> Any:
+def without_idle_production(data: ConfigData) -> ConfigData:
     """The data without a `production` block that only says `ageing: 1` of a machine that has no stock.
 
     A fitted fragment says so, to suit any machine. One that makes nothing ages at that rate anyway.
     """
-    idle = written(data, "production") == {"ageing": 1} and written(data, "stock") is None
-    return {key: block for key, block in data.items() if key != "production"} if idle else data
+    if written(data, "production") != {"ageing": 1} or _has(data, "stock"):
+        return data
+    return {key: block for key, block in data.items() if key != "production"}
 
 
-def missing_keys(data: Mapping[str, Any]) -> Iterator[InputError]:
+def missing_keys(data: ConfigData) -> Iterator[InputError]:
+    """An error for each missing key, in the order in which they are reported."""
     data = without_idle_production(data)
+    yield from _missing_in_objective(data)
+    yield from _missing_for_stock(data)
+    yield from _missing_in_failure(data)
+    yield from _missing_in_preventive(data)
+    yield from _missing_blocks(data)
 
-    def has(key: str) -> bool:
-        return written(data, key) is not None
 
-    def lacks(block: str, *keys: str) -> bool:
-        return isinstance(written(data, block), Mapping) and not any(has(f"{block}.{key}") for key in keys)
+def _has(data: ConfigData, key: str) -> bool:
+    return written(data, key) is not None
 
-    if lacks("objective", "discount_rate", "horizon") and written(data, "objective.criterion") in (
-        None,
-        "discounted",
-    ):
+
+def _lacks(data: ConfigData, block: str, *keys: str) -> bool:
+    """Whether a block is written, but with none of these keys."""
+    if not isinstance(written(data, block), Mapping):
+        return False
+    return not any(_has(data, f"{block}.{key}") for key in keys)
+
+
+def _missing_in_objective(data: ConfigData) -> Iterator[InputError]:
+    may_be_discounted = written(data, "objective.criterion") in (None, "discounted")
+    if may_be_discounted and _lacks(data, "objective", "discount_rate", "horizon"):
         yield InputError("is missing. Add it, or write criterion: average.", "objective.discount_rate")
-    if lacks("stock", "backlog_cost"):
-        nodes = written(data, "grid.stock.nodes")
-        lowest = nodes[0] if isinstance(nodes, list) and nodes else written(data, "grid.stock.min")
-        if lowest is None and not has("stock.lost_sale_cost"):
+
+
+def _missing_for_stock(data: ConfigData) -> Iterator[InputError]:
+    if _lacks(data, "stock", "backlog_cost"):
+        lowest = _lowest_stock(data)
+        if lowest is None and not _has(data, "stock.lost_sale_cost"):
             yield InputError(
                 "is missing. Add it, or give stock.lost_sale_cost for lost sales.", "stock.backlog_cost"
             )
         elif isinstance(lowest, int | float) and lowest < 0:
             yield InputError(NO_BACKLOG_COST, "stock.backlog_cost")
-    if has("stock") and not has("production"):
+    if _has(data, "stock") and not _has(data, "production"):
         yield InputError("is missing. Add it, with max_rate: the stock must be filled.", "production")
-    if lacks("failure", "rate", "hazard", "weibull"):
+
+
+def _lowest_stock(data: ConfigData) -> object:
+    """The lower end of the stock axis as it is written, or None."""
+    nodes = written(data, "grid.stock.nodes")
+    if isinstance(nodes, list) and nodes:
+        return nodes[0]
+    return written(data, "grid.stock.min")
+
+
+def _missing_in_failure(data: ConfigData) -> Iterator[InputError]:
+    if _lacks(data, "failure", "rate", "hazard", "weibull"):
         yield InputError("is missing. Add it, or give failure.weibull.", "failure.rate")
-    if lacks("failure.weibull", "scale", "mean"):
+    if _lacks(data, "failure.weibull", "scale", "mean"):
         yield InputError("is missing. Add it, or give the mean life as mean.", "failure.weibull.scale")
-    if lacks("preventive", "mean_time", "options"):
+
+
+def _missing_in_preventive(data: ConfigData) -> Iterator[InputError]:
+    if not _lacks(data, "preventive", "mean_time"):
+        return
+    options = written(data, "preventive.options")
+    if options is None:
         yield InputError("is missing. Add it.", "preventive.mean_time")
-    if lacks("preventive", "mean_time") and isinstance(
-        options := written(data, "preventive.options"), Mapping
-    ):
+    elif isinstance(options, Mapping):
         for name, option in options.items():
             if isinstance(option, Mapping) and "mean_time" not in option:
                 yield InputError(
                     "is missing. Add it here, or beside options for all of them.",
                     f"preventive.options.{name}.mean_time",
                 )
+
+
+def _missing_blocks(data: ConfigData) -> Iterator[InputError]:
     for key, block in _NEEDS.items():
-        if has(key) and not has(block) and not (block == "production" and has("stock")):
+        already_reported = block == "production" and _has(data, "stock")
+        if _has(data, key) and not _has(data, block) and not already_reported:
             yield InputError(f"needs the {block} block. Add that, or remove this one.", key)

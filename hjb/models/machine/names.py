@@ -6,6 +6,8 @@ from grids.errors import InputError
 from hjb.config.tokens import is_name
 from policies.format import error_name, status_name
 
+RUNNING = "operational"
+"""The mode in which the machine can make parts."""
 DOWN = "_reman_down"
 """Ends the name of each mode in which the second machine is down."""
 AWAITING = "awaiting_"
@@ -18,7 +20,7 @@ THRESHOLD_OF = {
 """The keys of `policy` that fix a control, apart from those of maintenance."""
 _THRESHOLDS = (*THRESHOLD_OF, "replacement_stock", "inspection_age")
 _TAKEN = {
-    "a mode": ("operational", "repair", "replacement", "failed", AWAITING + "repair", AWAITING + "replacement"),
+    "a mode": (RUNNING, "repair", "replacement", "failed", AWAITING + "repair", AWAITING + "replacement"),
     "an axis": ("mode", "stock", "recovery", "age", "failures", "demand_level", "phase", "time"),
     "a control": (*THRESHOLD_OF.values(), "inspection_rate"),
     "a threshold": (*_THRESHOLDS, *map(status_name, _THRESHOLDS), *map(error_name, _THRESHOLDS)),
@@ -29,6 +31,7 @@ _TAKEN = {
         "remanufacturing", "quality",
     ),
 }  # fmt: skip
+"""The names that a maintenance option cannot have, by what has them already."""
 
 
 def age_name(option: str) -> str:
@@ -40,15 +43,16 @@ def check_option_names(options: Collection[str]) -> None:
     """Refuse an option whose name, or whose threshold's, is not a name or belongs to something else."""
     taken = {name: what for what, names in _TAKEN.items() for name in names}
     for option in options:
-        key, age = f"preventive.options.{option}", age_name(option)
+        key = f"preventive.options.{option}"
         if not (option.isidentifier() and is_name(option)) or option.startswith("_"):
             raise InputError(
                 "must be a name of letters, digits and _, starting with a letter. Rename it.", key
             )
         if option.endswith(DOWN):
             raise InputError(f"names that end in {DOWN} are kept for the second machine. Rename it.", key)
-        own = (option, age, status_name(age), error_name(age))
-        for name in own:
+        threshold = age_name(option)
+        needed = (option, threshold, status_name(threshold), error_name(threshold))
+        for name in needed:
             if name in taken:
                 raise InputError(f"the name '{name}' is taken by {taken[name]}. Rename the option.", key)
-        taken |= dict.fromkeys(own, f"the option '{option}'")
+        taken |= dict.fromkeys(needed, f"the option '{option}'")

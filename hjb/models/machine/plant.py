@@ -8,15 +8,20 @@ from typing import Any
 
 from grids.axis import Axis
 from grids.errors import InputError
-from hjb.models.machine.blocks import Policy, SwitchingDemand
+from hjb.models.machine.blocks import Policy, SwitchingDemand, Weibull
 from hjb.models.machine.keys import MachineKeys
-from hjb.problem.expression import ONE, Expr, constant, maximum, minimum, substitute, symbol, where
+from hjb.problem.expression import ONE, ZERO, Expr, constant, maximum, minimum, substitute, symbol, where
 
-STOCK, RECOVERY, AGE, FAILURES, DEMAND_LEVEL = map(
-    symbol, ("stock", "recovery", "age", "failures", "demand_level")
-)
+STOCK = symbol("stock")
+RECOVERY = symbol("recovery")
+AGE = symbol("age")
+FAILURES = symbol("failures")
+DEMAND_LEVEL = symbol("demand_level")
+
 ROUNDING = 1e-9
 """Rates and shares are compared to this relative tolerance."""
+_AOQ_ROUNDING = ROUNDING**1.5
+"""The AOQ also has this absolute tolerance, since a limit of 0 leaves no room for a relative one."""
 _MAY_USE_RATE = ("failure.rate", "production.unit_cost", "production.ageing")
 
 
@@ -27,14 +32,19 @@ class Flows:
     made: Expr
     inspected: Expr
     rectified: Expr
+    """Rejected, and then mended."""
     removed: Expr
+    """Rejected, and beyond mending."""
     remanufactured: Expr
     defects_sold: Expr
     out: Expr
+    """All that goes into the stock of finished parts."""
     recovered: Expr
+    """All that goes into the recovery stock."""
 
     @property
     def aoq(self) -> Expr:
+        """The average outgoing quality: the defective share of the parts that go out."""
         return where(self.out > 0, self.defects_sold / self.out, 0)
 
 
@@ -45,76 +55,108 @@ class Plant:
     """
 
     def __init__(self, spec: MachineKeys, policy: Policy | None = None) -> None:
-        self.spec, self.policy = spec, policy or Policy()
+        self.spec = spec
+        self.policy = policy or Policy()
+
+        # Quality
         self.defect_share = self.share("quality.defect_share")
         self.aoql = self.share("quality.aoql", absent=1)
         self.unrectifiable = self.share("rectification.unrectifiable_share", absent=1)
-        # Of the parts inspected: the share of the defective ones that is caught, and the shares of all that are
-        # rejected wrongly, and rejected at all.
+        # Of the defective parts inspected, the share that is caught.
         self.caught = 1 - self.share("inspection.miss_share")
+        # Of all parts inspected, the shares that are rejected though good, and that are rejected at all.
         self.wrongly_rejected = (1 - self.defect_share) * self.share("inspection.false_reject_share")
         self.rejected = self.defect_share * self.caught + self.wrongly_rejected
         self.inspection_errs = self.caught.number != 1 or self.wrongly_rejected.number != 0
         self.scrap = self.share("remanufacturing.scrap_share")
-        self.grid = spec.axes() | {"failures": Axis(0, spec.failure.max_count, integer=True)}
-        self.automatic = spec.solver.accuracy is not None or any(a.automatic for a in self.grid.values())
-        if isinstance(demand := self.given("stock.demand"), SwitchingDemand):
+
+        # The axes of the state
+        self.grid = spec.axes()
+        self.grid["failures"] = Axis(0, spec.failure.max_count, integer=True)
+        has_automatic_axis = any(axis.automatic for axis in self.grid.values())
+        self.automatic = spec.solver.accuracy is not None or has_automatic_axis
+        self.age_in_time = spec.failure.age_in == "time"
+
+        # Demand
+        demand = self.given("stock.demand")
+        if isinstance(demand, SwitchingDemand):
             self.grid["demand_level"] = Axis(0, len(demand.levels) - 1, integer=True)
             self.demand = by_demand_level(demand.levels)
         else:
             self.demand = self.rate("stock.demand")
-        priced = spec.stock and (spec.stock.lost_sale_cost is not None or spec.stock.backlog_cost is None)
-        self.loses_sales = bool(priced) and math.isfinite(self.grid["stock"].min)
+        self.loses_sales = _loses_sales(spec, self.grid)
         self.returns = self.share("remanufacturing.return_share") * self.demand
-        self.age_in_time = spec.failure.age_in == "time"
-        # The production rate while operational: a control if there is a stock, and otherwise the full rate.
+
+        # The production rate and the inspected share while operational. Each is a control only with its block.
         self.running_rate = symbol("production_rate") if spec.stock else self.full_rate("production")
+        self.running_share = symbol("inspection_rate") if spec.inspection else ZERO
 
     def given(self, key: str) -> Any:
-        found: Any = self.spec
+        """Whatever the checked config holds under a dotted key, or None."""
+        value: Any = self.spec
         for name in key.split("."):
-            found = found.get(name) if isinstance(found, Mapping) else getattr(found, name, None)
-        return found
+            value = value.get(name) if isinstance(value, Mapping) else getattr(value, name, None)
+        return value
 
     def work_key(self, work: str, name: str) -> str:
         """Where a key of repair, replacement or a maintenance option is given. An option may leave it to its block."""
         if work not in self.spec.options:
             return f"{work}.{name}"
-        option = self.given(block := f"preventive.options.{work}")
-        return f"{block if option and name in option.model_fields_set else 'preventive'}.{name}"
+        option_key = f"preventive.options.{work}"
+        option = self.given(option_key)
+        if option and name in option.model_fields_set:
+            return f"{option_key}.{name}"
+        return f"preventive.{name}"
 
     def starts_at_once(self, option: str) -> bool:
         """Whether a maintenance option starts the moment that it is chosen."""
         return self.given(self.work_key(option, "request_rate")) is None
 
     def rate(self, key: str) -> Expr:
-        return self._read(key, self.given(key), low=0)
+        """A key that must not be negative."""
+        return self._checked(key, self.given(key))
 
     def cost(self, key: str) -> Expr:
-        return self._read(key, self.given(key), low=0)
+        """A cost, which must not be negative either."""
+        return self._checked(key, self.given(key))
 
     def time(self, key: str) -> Expr:
-        return self._read(key, self.given(key), low=0, strict=True)
+        """A key that must be above 0."""
+        return self._checked(key, self.given(key), positive=True)
 
     def share(self, key: str, absent: float = 0) -> Expr:
-        return constant(absent) if (expr := self.given(key)) is None else self._read(key, expr, low=0, high=1)
+        """A key that must lie between 0 and 1."""
+        formula = self.given(key)
+        if formula is None:
+            return constant(absent)
+        return self._checked(key, formula, high=1)
 
     def levels(self, key: str, most: Expr) -> list[Expr] | None:
-        """A control's listed levels, in order and without repeats; None if it is continuous."""
-        if (listed := self.given(key)) is None:
+        """A control's listed levels: the numbers in order and without repeats, then any formulas.
+
+        None if the control is continuous.
+        """
+        listed = self.given(key)
+        if listed is None:
             return None
-        levels = [self._level(f"{key}.{i}", level, most) for i, level in enumerate(listed)]
+        levels = [self._level(f"{key}.{index}", level, most) for index, level in enumerate(listed)]
         numbers = sorted({level.number for level in levels if level.number is not None})
-        return [*map(constant, numbers), *(level for level in levels if level.number is None)]
+        formulas = [level for level in levels if level.number is None]
+        return [*map(constant, numbers), *formulas]
 
     def held(self, control: str, most: Expr) -> list[Expr] | None:
         """The one level to which the policy holds a control, if it does."""
         level = getattr(self.policy, control)
-        return None if level is None else [self._level(f"policy.{control}", level, most)]
+        if level is None:
+            return None
+        return [self._level(f"policy.{control}", level, most)]
 
     def _level(self, key: str, level: Expr, most: Expr) -> Expr:
-        high = math.inf if most.number is None else most.number * (1 + ROUNDING)
-        return minimum(self._read(key, level, low=0, high=high), most)
+        """A level of a control. It is refused above a constant maximum, and cut to one that varies."""
+        high = math.inf
+        if most.number is not None:
+            high = most.number * (1 + ROUNDING)
+        return minimum(self._checked(key, level, high=high), most)
 
     def full_rate(self, block: str) -> Expr:
         """The highest rate that the production or remanufacturing block allows."""
@@ -125,24 +167,36 @@ class Plant:
         """The age gained per unit of time while operational."""
         if not self.spec.production:
             return ONE
-        return self.rate("production.ageing") * (
-            self.running_rate > 0 if self.age_in_time else self.running_rate
-        )
+        ageing = self.rate("production.ageing")
+        if self.age_in_time:
+            # As a formula, a condition is 1 where it holds and 0 elsewhere.
+            return ageing * (self.running_rate > 0)
+        return ageing * self.running_rate
 
     def failure_rate(self) -> Expr:
         """Failures per unit of time while operational."""
-        if self.spec.failure.hazard is not None:
+        failure = self.spec.failure
+        if failure.hazard is not None:
             return self.rate("failure.hazard") * self.ageing_speed()
-        if (life := self.spec.failure.weibull) is None:
-            return self.rate("failure.rate")
+        if failure.weibull is not None:
+            return self._weibull_hazard(failure.weibull) * self.ageing_speed()
+        return self.rate("failure.rate")
+
+    def failure_rate_at_full_rate(self) -> Expr:
+        """The failure rate of a machine that produces all it can, as a formula of the axes alone."""
+        return substitute(self.failure_rate(), {"production_rate": self.full_rate("production")})
+
+    def _weibull_hazard(self, life: Weibull) -> Expr:
+        """Failures per unit of age."""
         if life.scale is None:
             scale = self.time("failure.weibull.mean") / math.gamma(1 + 1 / life.shape)
         else:
             scale = self.time("failure.weibull.scale")
         hazard = life.shape / scale * (ONE if life.shape == 1 else (AGE / scale) ** (life.shape - 1))
-        return hazard.within("failure.weibull", low=0) * self.ageing_speed()
+        return hazard.within("failure.weibull", low=0)
 
     def flows(self, rate: Expr, share: Expr, remanufactured: Expr) -> Flows:
+        """The flows at a production rate, an inspected share and a remanufacturing rate."""
         rejected = share * rate * self.rejected
         removed = rejected * self.unrectifiable
         return Flows(
@@ -157,24 +211,41 @@ class Plant:
         )
 
     def over_limit(self, flows: Flows) -> Expr:
-        return flows.aoq > self.aoql * (1 + ROUNDING) + ROUNDING**1.5
+        """Whether the AOQ is over its limit by more than rounding."""
+        return flows.aoq > self.aoql * (1 + ROUNDING) + _AOQ_ROUNDING
 
     def cut_to_inflow(self, rate: Expr, share: Expr, wanted: Expr) -> Expr:
         """The remanufacturing rate `wanted`, capped where the recovery stock is empty at what flows into it."""
         if wanted.number == 0:
             return wanted
-        return where(RECOVERY <= 0, minimum(wanted, self.flows(rate, share, wanted).recovered), wanted)
+        inflow = self.flows(rate, share, wanted).recovered
+        return where(RECOVERY <= 0, minimum(wanted, inflow), wanted)
 
-    def _read(self, key: str, expr: Expr | None, **limits: Any) -> Expr:
-        if expr is None:
+    def _checked(
+        self, key: str, formula: Expr | None, high: float = math.inf, positive: bool = False
+    ) -> Expr:
+        """A formula that is refused under its key wherever it is below 0 or above `high`. An absent one is 0."""
+        if formula is None:
             return constant(0)
-        if "production_rate" in expr.names and key not in _MAY_USE_RATE:
-            raise InputError(f"cannot use production_rate. Only {', '.join(_MAY_USE_RATE)} can.", key)
-        if "production_rate" in expr.names and not self.spec.stock:
-            expr = substitute(expr, {"production_rate": self.running_rate})
-        return expr.within(key, **limits)
+        if "production_rate" in formula.names:
+            if key not in _MAY_USE_RATE:
+                raise InputError(f"cannot use production_rate. Only {', '.join(_MAY_USE_RATE)} can.", key)
+            if not self.spec.stock:
+                formula = substitute(formula, {"production_rate": self.running_rate})
+        return formula.within(key, low=0, high=high, strict=positive)
+
+
+def _loses_sales(spec: MachineKeys, grid: Mapping[str, Axis]) -> bool:
+    """Whether the lower end of the stock axis is a real one, past which demand is lost."""
+    if not spec.stock:
+        return False
+    all_demand_waits = spec.stock.backlog_cost is not None and spec.stock.lost_sale_cost is None
+    return not all_demand_waits and math.isfinite(grid["stock"].min)
 
 
 def by_demand_level(numbers: list[float]) -> Expr:
-    terms: list[Expr] = [(DEMAND_LEVEL == level) * number for level, number in enumerate(numbers)]
-    return sum(terms, constant(0))
+    """A formula that is the first number at demand level 0, the second at level 1, and so on."""
+    formula = constant(0)
+    for level, number in enumerate(numbers):
+        formula = formula + (DEMAND_LEVEL == level) * number
+    return formula

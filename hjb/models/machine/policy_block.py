@@ -19,6 +19,9 @@ _BLOCK_OF = {
     "remanufacturing_rate": "remanufacturing",
     "replace": "replacement",
 }
+"""The block of the config that each control needs. Any other control is a maintenance option."""
+_SHARE_STEPS = 100
+"""The search tries the inspected share in whole percents."""
 
 
 def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
@@ -28,18 +31,22 @@ def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
     """
     _check_rule(spec)
     plant = Plant(spec, spec.policy)
-    policy, switches = plant.policy, fixed_options(plant)
-    if (count := policy.replacement_failures) is not None or policy.replace is not None:
-        switches["replace"] = (FAILURES >= spec.failure.max_count) | (
-            policy.replace if count is None else FAILURES >= count
-        )
+    switches = fixed_options(plant)
+    replacing = plant.policy.replace
+    if plant.policy.replacement_failures is not None:
+        replacing = FAILURES >= plant.policy.replacement_failures
+    if replacing is not None:
+        # At the last failure count there is no repair, whatever the rule says.
+        switches["replace"] = (FAILURES >= spec.failure.max_count) | replacing
     return machine_problem(plant), switches
 
 
 def _check_rule(spec: MachineKeys) -> None:
+    """Refuse a key of the `policy` block that fixes something which this machine does not have."""
     for key, formula in spec.rule_keys.items():
         control = spec.rule_thresholds.get(key, key)
-        if not getattr(spec, block := _BLOCK_OF.get(control, "preventive")):
+        block = _BLOCK_OF.get(control, "preventive")
+        if not getattr(spec, block):
             raise InputError(f"needs the {block} block. Add that, or remove this key.", f"policy.{key}")
         if block == "preventive" and control not in spec.options:
             ages = ", ".join(map(age_name, spec.options))
@@ -51,15 +58,23 @@ def _check_rule(spec: MachineKeys) -> None:
 def rule_values(spec: MachineKeys, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
     """The values to try for each key that the policy gives as a number: grid nodes, or shares for inspection."""
     _check_rule(spec)
-    stocks = grid["stock"].nodes.tolist() if spec.stock else []
-    values = {
-        "hedging_point": stocks,
-        "remanufacturing_threshold": stocks,
-        **{age_name(name): [*grid["age"].nodes[1:].tolist(), math.inf] for name in spec.options},
-        "replacement_failures": grid["failures"].nodes.tolist(),
-        "inspection_rate": [share / 100 for share in range(101)],
-    }
+    values = {}
+    if spec.stock:
+        stocks = grid["stock"].nodes.tolist()
+        values["hedging_point"] = stocks
+        values["remanufacturing_threshold"] = stocks
+    for option in spec.options:
+        # At the first node, a new machine would be maintained. Infinity stands for never.
+        ages = grid["age"].nodes[1:].tolist()
+        values[age_name(option)] = [*ages, math.inf]
+    values["replacement_failures"] = grid["failures"].nodes.tolist()
+    values["inspection_rate"] = _shares_to_try(spec)
+
+    given_as_numbers = [key for key, formula in spec.rule_keys.items() if formula.number is not None]
+    return {key: tried for key, tried in values.items() if key in given_as_numbers and tried}
+
+
+def _shares_to_try(spec: MachineKeys) -> list[float]:
     if spec.inspection and spec.inspection.levels:
-        values["inspection_rate"] = sorted({g.number for g in spec.inspection.levels if g.number is not None})
-    numbers = [key for key, formula in spec.rule_keys.items() if formula.number is not None]
-    return {key: tried for key, tried in values.items() if key in numbers and tried}
+        return sorted({level.number for level in spec.inspection.levels if level.number is not None})
+    return [step / _SHARE_STEPS for step in range(_SHARE_STEPS + 1)]
