@@ -1,4 +1,7 @@
-"""`model: custom`: a `Problem` written in YAML, key for key."""
+"""`model: custom`: a `Problem` written in YAML, key for key.
+
+The docstrings of these classes and their keys are what an editor shows: `hjb.models.json_schema` copies them.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -11,10 +14,12 @@ from hjb.config.schema import AxisOrAuto, BoolOrFormula, ByShape, Count, Formula
 from hjb.models.grid_spec import GridSpec, Part, arguments, mapping_at
 from hjb.problem import draws, dynamics, reporting
 from hjb.problem.definition import Problem
+from hjb.problem.expression import Expr
 from hjb.problem.process import MOST_ACTIONS
 
 Formulas = dict[str, Formula]
 Costs = Annotated[Formula | Formulas, ByShape]
+Candidates = Annotated[list[BoolOrFormula], Field(min_length=1)]
 
 
 class Range(Part):
@@ -32,10 +37,11 @@ class Range(Part):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        # Building refuses a bad range now, while the error can still be given this block's key.
         self.build()
         return self
 
-    def build(self) -> dynamics.Range | list[Any]:
+    def build(self) -> dynamics.Range | list[float | Expr]:
         if self.step is None:
             return super().build()
         if self.levels is not None or self.min.number is None or self.max.number is None:
@@ -121,9 +127,7 @@ class Decision(Part):
 
 class Mode(Part):
     builds = dynamics.Mode
-    controls: (
-        dict[str, Annotated[Annotated[list[BoolOrFormula], Field(min_length=1)] | Range, ByShape]] | None
-    ) = None
+    controls: dict[str, Annotated[Candidates | Range, ByShape]] | None = None
     """Each a list of candidates or a range, which may use the axes and the controls before it."""
     admissible: Annotated[Formula | list[Formula] | None, ByShape] = None
     """Conditions that a choice of controls must meet."""
@@ -217,12 +221,10 @@ class CustomSpec(GridSpec):
     def variables(cls, data: Mapping[str, Any]) -> set[str]:
         names = {*mapping_at(data, "grid"), *cls.time_variable(data)}
         for mode in mapping_at(data, "modes").values():
-            decisions = mapping_at(mode, "decisions")
-            jumps = mode.get("jumps") if isinstance(mode, Mapping) else None
-            moves = [*decisions.values(), *(jumps if isinstance(jumps, list) else [])]
-            names.update(
-                mapping_at(mode, "controls"), decisions, *(mapping_at(move, "draw") for move in moves)
-            )
+            names.update(mapping_at(mode, "controls"))
+            names.update(mapping_at(mode, "decisions"))
+            for move in _written_moves(mode):
+                names.update(mapping_at(move, "draw"))
         return names
 
     def build(self) -> Problem:
@@ -230,4 +232,14 @@ class CustomSpec(GridSpec):
         return Problem(**given, start=self.start_state, units=self.units.given)
 
     def rule(self) -> tuple[Problem, Formulas] | None:
-        return (self.problem, self.policy) if self.policy else None
+        if not self.policy:
+            return None
+        return self.problem, self.policy
+
+
+def _written_moves(mode: object) -> list[object]:
+    """The decisions and jumps of a mode that is not yet checked, as far as they have the right shape."""
+    moves = list(mapping_at(mode, "decisions").values())
+    if isinstance(mode, Mapping) and isinstance(mode.get("jumps"), list):
+        moves += mode["jumps"]
+    return moves

@@ -25,6 +25,7 @@ from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from hjb.problem.process import TIME
 from hjb.problem.settings import Criterion, Objective, Solver, Treatment
+from policies.attrs.policy import CardPage, PolicyBlock
 from policies.visits import Visits
 
 
@@ -39,28 +40,32 @@ class Part(Block):
 
 def arguments(block: Block, but: Collection[str] = ()) -> dict[str, Any]:
     """A block's given keys as keyword arguments, except those in `but`. Nested blocks are built."""
-
-    def built(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: built(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [built(item) for item in value]
-        return (
-            value.build()
-            if isinstance(value, Part)
-            else value.axis()
-            if isinstance(value, AxisSpec)
-            else value
-        )
-
-    given = {key: getattr(block, key) for key, info in type(block).model_fields.items() if not info.exclude}
-    return {key: built(value) for key, value in given.items() if value is not None and key not in but}
+    given = {}
+    for key, key_info in type(block).model_fields.items():
+        value = getattr(block, key)
+        if value is not None and not key_info.exclude and key not in but:
+            given[key] = _built(value)
+    return given
 
 
-def mapping_at(block: Any, key: str) -> Mapping[str, Any]:
+def _built(value: object) -> object:
+    """The value of a key, with each block in it replaced by what that block builds."""
+    if isinstance(value, dict):
+        return {key: _built(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_built(item) for item in value]
+    if isinstance(value, Part):
+        return value.build()
+    if isinstance(value, AxisSpec):
+        return value.axis()
+    return value
+
+
+def mapping_at(block: object, key: str) -> Mapping[str, Any]:
     """The mapping under a key of a config's data that is not yet checked. It is empty if there is none."""
-    found = block.get(key) if isinstance(block, Mapping) else None
-    return found if isinstance(found, Mapping) else {}
+    if isinstance(block, Mapping) and isinstance(block.get(key), Mapping):
+        return block[key]
+    return {}
 
 
 class ObjectiveSpec(Part):
@@ -123,10 +128,11 @@ class SimpleRule(Protocol):
     """A rule of a few `numbers`, which a person can follow."""
 
     @property
-    def numbers(self) -> list[float]: ...
+    def numbers(self) -> list[float]:
+        """The numbers that tuning may change."""
 
     @property
-    def block(self) -> dict[str, Any]:
+    def block(self) -> PolicyBlock:
         """The rule as a config's `policy` block."""
 
     @property
@@ -134,18 +140,22 @@ class SimpleRule(Protocol):
         """The rule as a phrase."""
 
     @property
-    def page(self) -> dict[str, Any]:
+    def page(self) -> CardPage:
         """The `tables` and `notes` of an operator's card."""
 
     def choices(self, grid: Mapping[str, Axis]) -> list[list[float]]:
         """The values to try for each number, in rising order."""
 
-    def with_numbers(self, numbers: Sequence[float]) -> Self: ...
+    def with_numbers(self, numbers: Sequence[float]) -> Self:
+        """The same rule with other numbers."""
 
-    def in_round_numbers(self) -> Self: ...
+    def in_round_numbers(self) -> Self:
+        """The same rule in numbers that are easy to remember."""
 
 
 class GridSpec(Spec):
+    """A model that is solved on a grid. It must give `build` and `rule`; the other methods add to its result."""
+
     is_plant: ClassVar[bool] = False
     """Whether the costs are money, even if the config names no currency."""
 
@@ -158,22 +168,27 @@ class GridSpec(Spec):
     @classmethod
     def time_variable(cls, data: Mapping[str, Any]) -> set[str]:
         """The name `time` under a finite horizon, unless a parameter has taken it."""
-        objective, parameters = mapping_at(data, "objective"), mapping_at(data, "parameters")
-        finite = (
-            objective.get("criterion") in (None, "finite_horizon") and objective.get("horizon") is not None
-        )
-        return {TIME} if finite and TIME not in parameters else set()
+        objective = mapping_at(data, "objective")
+        has_horizon = objective.get("horizon") is not None
+        uses_horizon = objective.get("criterion") in (None, "finite_horizon")
+        if has_horizon and uses_horizon and TIME not in mapping_at(data, "parameters"):
+            return {TIME}
+        return set()
 
     @cached_property
     def problem(self) -> Problem:
+        """What `build` gives, built only once."""
         return self.build()
 
     @property
-    def start_state(self) -> dict[str, Any]:
+    def start_state(self) -> dict[str, float | str]:
         """The mode and axes of the start state, as far as the config gives them."""
-        return {key: value for key, value in self.start or () if value is not None}
+        if not self.start:
+            return {}
+        return {key: value for key, value in self.start if value is not None}
 
     def build(self) -> Problem:
+        """The controlled process that the config describes."""
         raise NotImplementedError
 
     def rule(self) -> tuple[Problem, Mapping[str, Expr]] | None:
@@ -188,7 +203,7 @@ class GridSpec(Spec):
         """The model's own facts and warnings, given the grid solved on and any long-run means of the best policy."""
         return Findings()
 
-    def cycle(self, visits: Visits, findings: Findings) -> dict[str, Any]:
+    def cycle(self, visits: Visits, findings: Findings) -> Mapping[str, object]:
         """The usual cycle in the model's own `sentences`, with the figures that they state, if it has any."""
         return {}
 

@@ -1,7 +1,6 @@
 """Whether a discount rate is absurd as an interest, given the unit of time, and what was likely meant."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from policies.wording.text import number
 from policies.wording.units import Units
@@ -12,6 +11,8 @@ LEAST_INTEREST = 0.005
 """A lower rate was hardly meant for a year."""
 USUAL_INTEREST = 0.08
 """The example to give where the rate itself suggests none."""
+_FORESIGHT = 3
+"""A cost that lies this many times 1 / rate ahead is discounted to exp(-3), or 5%, and hardly counts."""
 _IN_A_YEAR = {
     ("s", "sec", "second"): 31_536_000,
     ("min", "minute"): 525_600,
@@ -26,7 +27,7 @@ _IN_A_YEAR = {
 """How many of each unit a calendar year has."""
 
 
-def interest_query(rate: float, given_units: Mapping[str, Any]) -> list[str]:
+def interest_query(rate: float, given_units: Mapping[str, float | str]) -> list[str]:
     """A question about an absurd discount `rate`, as a list of one; otherwise an empty list."""
     units = Units(given_units)
     year = units.year or _calendar_year(units.time)
@@ -35,21 +36,28 @@ def interest_query(rate: float, given_units: Mapping[str, Any]) -> list[str]:
     # A high rate for a whole year cannot be a slip in the unit of time, only one of a missing percent sign.
     if year <= 1 and rate < 1:
         return []
-    if rate >= 1 and rate / 100 <= ABSURD_INTEREST:
-        slip = f"If you meant {rate:g}% a year"
-        meant = rate / 100
-    elif LEAST_INTEREST <= rate <= ABSURD_INTEREST:
-        slip = f"If you meant {100 * rate:g}% a year"
-        meant = rate
-    else:
-        slip = f"For {100 * USUAL_INTEREST:g}% a year, say"
-        meant = USUAL_INTEREST
-    setting = f"{100 * meant:g}%" if year == 1 else f"{100 * meant:g}% / {year:.10g}"
-    yearly = "" if year == 1 else f"That is {number(100 * rate * year, 3)}% a year. "
+
+    meant, suggestion = _likely_yearly_rate(rate)
+    setting = f"{100 * meant:g}%"
+    per_year = ""
+    if year != 1:
+        setting += f" / {year:.10g}"
+        per_year = f"That is {number(100 * rate * year, 3)}% a year. "
+    foresight = units.duration(_FORESIGHT / rate)
     return [
-        f"Is the interest really {100 * rate:.3g}% per {units.time}? {yearly}Costs more than about "
-        f"{units.duration(3 / rate)} ahead then hardly count. {slip}, write objective.discount_rate: {setting}."
+        f"Is the interest really {100 * rate:.3g}% per {units.time}? {per_year}Costs more than about "
+        f"{foresight} ahead then hardly count. {suggestion}, write objective.discount_rate: {setting}."
     ]
+
+
+def _likely_yearly_rate(rate: float) -> tuple[float, str]:
+    """The yearly interest that an absurd rate may stand for, and the words that suggest it."""
+    lacks_percent_sign = rate >= 1 and rate / 100 <= ABSURD_INTEREST
+    if lacks_percent_sign:
+        return rate / 100, f"If you meant {rate:g}% a year"
+    if LEAST_INTEREST <= rate <= ABSURD_INTEREST:
+        return rate, f"If you meant {100 * rate:g}% a year"
+    return USUAL_INTEREST, f"For {100 * USUAL_INTEREST:g}% a year, say"
 
 
 def _calendar_year(unit: str) -> float | None:
@@ -57,4 +65,7 @@ def _calendar_year(unit: str) -> float | None:
     *before, word = unit.lower().split() or [""]
     if any(character.isdigit() for character in "".join(before)):
         return None  # Such as "1000 hours"
-    return next((count for names, count in _IN_A_YEAR.items() if word in names), None)
+    for names, count in _IN_A_YEAR.items():
+        if word in names:
+            return count
+    return None

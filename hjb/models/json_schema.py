@@ -10,7 +10,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from hjb.models.loading import MODELS
-from hjb.models.starters import SCHEMA
+from hjb.models.starters import SCHEMA, SchemaNode
 from hjb.problem.expression import Expr
 
 _EXTENDS = {
@@ -21,61 +21,83 @@ _EXTENDS = {
 
 
 class _Generator(GenerateJsonSchema):
-    def encode_default(self, dft: Any) -> Any:
-        return dft.number if isinstance(dft, Expr) else super().encode_default(dft)
+    """Pydantic's generator, made to write what an editor needs. The names of the methods are pydantic's."""
 
-    def generate_inner(self, schema: Any) -> dict[str, Any]:
+    def encode_default(self, dft: Any) -> Any:
+        if isinstance(dft, Expr):
+            return dft.number
+        return super().encode_default(dft)
+
+    def generate_inner(self, schema: Any) -> SchemaNode:
         # A copy, because pydantic 2.10 writes one field's default into the schema that all formulas share.
         return dict(super().generate_inner(schema))
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
-    def tagged_union_schema(self, schema: Any) -> dict[str, Any]:
+    def tagged_union_schema(self, schema: Any) -> SchemaNode:
+        # A value may fit several choices, which the usual oneOf would refuse.
         return {"anyOf": [self.generate_inner(choice) for choice in schema["choices"].values()]}
 
-    def sort(self, value: dict[str, Any], parent_key: str | None = None) -> dict[str, Any]:
+    def sort(self, value: SchemaNode, parent_key: str | None = None) -> SchemaNode:
+        # Keys stay in the order in which their class lists them.
         return value
 
 
 def schema_text() -> str:
-    specs = {name: pkgutil.resolve_name(home) for name, home in MODELS.items()}
-    found, shared = models_json_schema(
+    """The schema of all models, as the text of its file."""
+    specs = {model: pkgutil.resolve_name(home) for model, home in MODELS.items()}
+    references_by_spec, shared = models_json_schema(
         [(spec, "validation") for spec in specs.values()],
         ref_template="#/definitions/{model}",
         schema_generator=_Generator,
     )
     definitions = {name: _optional(block) for name, block in sorted(shared["$defs"].items())}
-    models = {name: found[spec, "validation"] for name, spec in specs.items()}
-    for name, reference in models.items():
-        keys = definitions[reference["$ref"].rpartition("/")[2]]["properties"]
-        keys |= {"model": {"const": name}, "extends": _EXTENDS}
+    references = {model: references_by_spec[spec, "validation"] for model, spec in specs.items()}
+    for model, reference in references.items():
+        class_name = reference["$ref"].rpartition("/")[2]
+        keys = definitions[class_name]["properties"]
+        keys["model"] = {"const": model}
+        keys["extends"] = _EXTENDS
     schema = {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "hjb config",
         "type": "object",
-        "properties": {"model": {"description": "The kind of model.", "enum": list(models)}},
-        "allOf": [
-            *(
-                {"if": {"required": ["model"], "properties": {"model": {"const": name}}}, "then": reference}
-                for name, reference in models.items()
-            ),
-            {"if": {"not": {"required": ["model"]}}, "then": {"anyOf": list(models.values())}},
-        ],
+        "properties": {"model": {"description": "The kind of model.", "enum": list(references)}},
+        "allOf": _choice_of_model(references),
         "definitions": definitions,
     }
     return json.dumps(schema, indent=1, allow_nan=False) + "\n"
 
 
-def _optional(schema: dict[str, Any]) -> dict[str, Any]:
+def _choice_of_model(references: dict[str, SchemaNode]) -> list[SchemaNode]:
+    """The conditions that hold a file to the model that it names. One that names none may fit any."""
+    conditions: list[SchemaNode] = []
+    for model, reference in references.items():
+        names_model = {"required": ["model"], "properties": {"model": {"const": model}}}
+        conditions.append({"if": names_model, "then": reference})
+    names_none = {"not": {"required": ["model"]}}
+    conditions.append({"if": names_none, "then": {"anyOf": list(references.values())}})
+    return conditions
+
+
+def _optional(schema: SchemaNode) -> SchemaNode:
     """The schema with nothing required, and null allowed."""
-    schema = {
-        key: value for key, value in schema.items() if key not in ("required", "title") and value is not None
-    }
-    if options := [_optional(option) for option in schema.pop("anyOf", []) if option != {"type": "null"}]:
-        return schema | (options[0] if len(options) == 1 else {"anyOf": options})
-    if kinds := schema.get("type"):
-        schema["type"] = [*([kinds] if isinstance(kinds, str) else kinds), "null"]
+    dropped = ("required", "title")
+    schema = {key: value for key, value in schema.items() if key not in dropped and value is not None}
+
+    # Each choice comes to allow null, so null is no longer needed as a choice of its own.
+    choices = [_optional(choice) for choice in schema.pop("anyOf", []) if choice != {"type": "null"}]
+    if len(choices) == 1:
+        return schema | choices[0]
+    if choices:
+        return schema | {"anyOf": choices}
+
+    types = schema.get("type")
+    if isinstance(types, str):
+        schema["type"] = [types, "null"]
+    elif types:
+        schema["type"] = [*types, "null"]
     if "enum" in schema:
         schema["enum"] = [*schema["enum"], None]
     if "properties" in schema:

@@ -132,6 +132,7 @@ def refuse_result(source: Source) -> None:
 
 
 def check(document: Document) -> Config:
+    """A document as a config of the model that it names, or an `InputError` that says what is wrong and where."""
     model = document.data.get("model")
     if not isinstance(model, str) or model not in MODELS:
         fault = "is missing." if model is None else f"there is no model '{model}'."
@@ -139,6 +140,11 @@ def check(document: Document) -> Config:
     schema: type[Spec] = pkgutil.resolve_name(MODELS[model])
     with missing_keys_together(schema, document):
         config = Config(document, validate(schema, document))
+
+    # Some faults show only once the model is built. The results of these calls are not needed yet.
     with document.located():
-        compile_process(config.spec.problem) if config.has_grid else config.spec.searched()
+        if config.has_grid:
+            compile_process(config.spec.problem)
+        else:
+            config.spec.searched()
     return config
