@@ -149,7 +149,7 @@ def test_late_entry_gives_back_the_law_and_its_survival(log):
 
 def test_dates_of_installation_give_the_ages(log):
     day = np.datetime64("2024-03-01")
-    rows = [f"{day - age},{day if failed else ''}" for age, failed in LIVES]
+    rows = [f"{day - np.timedelta64(age, 'D')},{day if failed else ''}" for age, failed in LIVES]
     found = hjb.fit(log("Installed,Date failed", *rows), units={"time": "days"})
     assert weibull(found) == PLAIN and "age_in: time" in found.fragment
 

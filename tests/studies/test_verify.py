@@ -116,4 +116,5 @@ def test_a_rough_look_that_leaves_a_doubt_is_followed_by_the_whole_simulation(mo
     monkeypatch.setattr("hjb.studies.accuracy.cross_check.SIMULATOR_BIAS", 0)
     steps = steps_simulated(monkeypatch)
     hjb.verify(hjb.load("tests/cases/models/many_levels.yaml", {"objective.discount_rate": 0.5}))
-    assert steps[-1] > 2 * max(steps[:-1])
+    *earlier, whole, _with_longer_steps = steps
+    assert whole > 2 * max(earlier)
