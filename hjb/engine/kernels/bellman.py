@@ -3,26 +3,34 @@
 With the value written as gain / discount + bias, the residual of an action is
 
     cost + source + sum of rate * (bias_there - bias) - discount * bias - gain.
+
+Groups of controls share no term, so the least residual is a sum of one minimum for each group. An immediate decision
+takes no time, so it has a gap instead of a residual:
+
+    cost + sum of chance * (bias_there - bias).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from grids.arrays import Floats
 from hjb.engine.chain.layout import LANES
 from hjb.engine.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, SPREAD, UP, Blend, Tables
+from hjb.engine.kernels.arrays import Actions, Flags, Singles
 from hjb.engine.kernels.jit import helper, kernel
-from hjb.engine.kernels.midpoint import add_local, minimise_blended, only_if_kept
+from hjb.engine.kernels.local_terms import add_local, only_if_kept
+from hjb.engine.kernels.midpoint import BLENDED_GROUPS, minimise_blended
 from hjb.engine.kernels.simd import fma, greatest_lane, if_less, least_lane, load, repeat, store
 from hjb.engine.kernels.spreads import mean_there
+from hjb.engine.kernels.threads import BLOCK
 
-BLOCK = 4096
-"""Threads take turns at runs of lines with about this many states."""
 NO_DECISION = -1
+"""In a policy: no immediate decision is taken, or no action has been chosen yet."""
 SWING = 5
 """A threshold that moves this many nodes or more may be overshooting."""
+PEAK_RATIO = 2
+"""A move counts as an overshoot only if it gains over this many times more in its middle than at its ends."""
 
 
 class Terms(NamedTuple):
@@ -54,33 +62,56 @@ def improve(
     terms: Terms,
     bias: Floats,
     source: Floats,
-    policy: NDArray[np.int16],
-    residual: NDArray[np.float32],
-    changed: NDArray[np.bool_],
+    policy: Actions,
+    residual: Singles,
+    changed: Flags,
     rank: int,
     size: int,
 ) -> tuple[float, float, float]:
-    """Write the best actions and their residual, and mark the lines whose actions changed.
+    """Write into `policy` the actions with the least residual, and into `residual` that least, over `terms.unit`.
 
-    Returns the least residual, the greatest where time passes, and the most by which a state that
-    decides at once differs from where that takes it. An empty `source` counts as zero.
+    `bias`, `source` and `residual` are by state. `source` is a further running cost, and counts as zero if it is
+    empty. `changed` is by line, and is set where an action changed. This thread is number `rank` of `size`.
+
+    Returns the least residual, the greatest where time passes, and the largest gap of a decision that is taken.
     """
-    length, width, lines = tables.length, tables.width, len(tables.mode_of)
-    changes = np.ones(tables.link.shape[1] * width + 1)
-    row, leaves = np.zeros(width + 2), np.zeros(tables.link.shape[1])
-    best, gaps = np.empty(width), np.empty(width)
-    actions, offers = np.empty((tables.groups.shape[1], width), np.int16), np.empty(width, np.int16)
-    kept = np.zeros(actions.shape)
-    low, high, gap = repeat(np.inf), repeat(-np.inf), 0.0
+    length = tables.length
+    width = tables.width
+    lines = len(tables.mode_of)
+    channels = tables.link.shape[1]
+
+    # Room for the line in hand.
+    changes = np.ones(channels * width + 1)  # By channel and node. The plain cost's channel keeps its ones.
+    row = np.zeros(width + 2)  # By node, with a margin of one at each end.
+    leaves = np.zeros(channels)
+    best = np.empty(width)  # By node: the least residual.
+    actions = np.empty((tables.groups.shape[1], width), np.int16)  # By group and node: what gives it.
+    kept = np.zeros(actions.shape)  # Likewise: the present actions, if they are to be kept.
+    gaps = np.empty(width)  # By node: the least gap of a decision.
+    offers = np.empty(width, np.int16)  # By node: the decision that gives it.
+
+    lowest = repeat(np.inf)
+    highest = repeat(-np.inf)
+    largest_gap = 0.0
     run = max(BLOCK // width, 1)
-    for first in range(rank * run, lines, size * run):
-        for line in range(first, min(first + run, lines)):
-            mode, here = tables.mode_of[line], line * width
-            _fill_channels(tables, bias, line, row, changes)
+    for first_line in range(rank * run, lines, size * run):
+        for line in range(first_line, min(first_line + run, lines)):
+            mode = tables.mode_of[line]
+            here = line * width
+            groups = np.int64(tables.modes[mode].groups)
+            decides = tables.modes[mode].decides
+            decisions_at = (groups - 1) * len(bias) + here
+
+            # Begin with the part of the residual that no action changes.
             for i in range(0, width, LANES):
                 pack = fma(load(bias, here + i), repeat(-terms.discount), repeat(-terms.gain))
-                store(best, i, pack + load(source, here + i) if len(source) else pack)
-            groups, blended = tables.modes[mode].groups, 0
+                if len(source):
+                    pack = pack + load(source, here + i)
+                store(best, i, pack)
+
+            # Add the least that each group can add.
+            _fill_channels(tables, bias, line, row, changes)
+            first_plain_group = 0
             if blend is not None:
                 if terms.keeps:
                     for group in range(1, groups):
@@ -88,56 +119,78 @@ def improve(
                             kept[group, i] = policy[(group - 1) * len(bias) + here + i]
                 if blend.drifts[mode].term >= 0:
                     minimise_blended(
-                        tables, blend, terms, line, changes, row, leaves, kept[1], best, actions[1]
-                    )
-                    blended = 2
-            for group in range(blended, groups):
+                        tables, blend, terms.discount, terms.tie, terms.keeps, line,
+                        changes, row, leaves, kept[1], best, actions[1],
+                    )  # fmt: skip
+                    first_plain_group = BLENDED_GROUPS
+            for group in range(first_plain_group, groups):
                 _minimise(
                     tables, blend, terms, line, group, changes, terms.tie, kept[group], best, actions[group]
                 )
             if blend is not None:  # noqa: SIM102 (numba leaves out only a branch on None alone.)
                 if terms.keeps:
-                    decisions = policy[(groups - 1) * len(bias) + here :][
-                        : length * tables.modes[mode].decides
-                    ]
-                    _drop_unknown(best, decisions)
-            best[length:] = best[0]
+                    _drop_unknown(best, policy[decisions_at:], length, decides)
+
+            # The lower bound must hold for every action, so it counts waiting even where a decision is taken.
+            _pad(best, length)
             for i in range(0, width, LANES):
                 pack = load(best, i)
-                low = if_less(pack, low, pack, low)
+                lowest = if_less(pack, lowest, pack, lowest)
                 store(residual, here + i, pack * repeat(1 / terms.unit))
-            if tables.modes[mode].decides and not terms.keeps:
-                gaps[:] = residual[here + length : here + width] = 0
-                _minimise(tables, None, terms, line, groups, changes, terms.decision_tie, row, gaps, offers)
+
+            if decides and not terms.keeps:
                 for i in range(width):
-                    actions[groups, i] = policy[(groups - 1) * len(bias) + here + i]
-                gap = max(gap, _decide(terms, length, gaps, offers, best, actions[groups], residual[here:]))
-                best[length:] = best[0]
+                    gaps[i] = 0
+                    actions[groups, i] = policy[decisions_at + i]
+                for i in range(length, width):
+                    residual[here + i] = 0
+                _minimise(tables, None, terms, line, groups, changes, terms.decision_tie, row, gaps, offers)
+                gap = _decide(terms, length, gaps, offers, best, actions[groups], residual[here:])
+                largest_gap = max(largest_gap, gap)
+                _pad(best, length)
+
+            # The upper bound counts only states where time passes. The others now hold minus infinity.
             for i in range(0, width, LANES):
                 pack = load(best, i)
-                high = if_less(high, pack, pack, high)
-            for group in range(1, 0 if terms.keeps else groups + tables.modes[mode].decides):
+                highest = if_less(highest, pack, pack, highest)
+
+            # Write the new actions into the policy.
+            if terms.keeps:
+                continue
+            for group in range(1, groups + decides):
                 present = policy[(group - 1) * len(bias) + here :][:length]
-                if _differs(actions[group], present):
-                    tie = 0.0
-                    if terms.cautious and group < groups:
-                        _hold_back(actions[group], present, best, residual[here:])
-                        tie = 2 * groups * terms.tie
-                    if _adopt(actions[group], present, best, tie):
-                        changed[line] = True
-    return least_lane(low), greatest_lane(high), gap
+                if not _differs(actions[group], present):
+                    continue
+                tie = 0.0
+                if terms.cautious and group < groups:
+                    _hold_back(actions[group], present, best, residual[here:])
+                    tie = 2 * groups * terms.tie  # Each group may be off by a tie, either way.
+                if _adopt(actions[group], present, best, tie):
+                    changed[line] = True
+    return least_lane(lowest), greatest_lane(highest), largest_gap
 
 
 @helper
 def _fill_channels(tables: Tables, bias: Floats, line: int, row: Floats, changes: Floats) -> None:
-    """For each channel of a line, what its terms multiply."""
-    length, width, mode = tables.length, tables.width, tables.mode_of[line]
+    """Write into `changes`, by channel and node, what the terms of a line multiply.
+
+    For a move that is `bias_there - bias`, and for a weighted cost it is the weight. `row` is room to work in.
+    """
+    length = tables.length
+    width = tables.width
+    mode = tables.mode_of[line]
     here = line * width
+
+    # Copy the line with each end repeated, so that a step off the line changes nothing.
     for i in range(0, width, LANES):
         store(row, i + 1, load(bias, here + i))
-    row[0], row[length + 1] = bias[here], bias[here + length - 1]
+    row[0] = bias[here]
+    row[length + 1] = bias[here + length - 1]
+
     for channel in range(FIXED_CHANNELS, tables.modes[mode].channels):
-        kind, link, out = tables.channels[mode, channel].kind, tables.link[line, channel], channel * width
+        kind = tables.channels[mode, channel].kind
+        link = tables.link[line, channel]
+        out = channel * width
         if kind == ACROSS:
             for i in range(0, width, LANES):
                 store(changes, out + i, load(bias, link + i) - load(bias, here + i))
@@ -147,13 +200,14 @@ def _fill_channels(tables: Tables, bias: Floats, line: int, row: Floats, changes
         elif kind >= SPREAD:
             for i in range(length):
                 changes[out + i] = mean_there(tables, kind, link + i, bias) - bias[here + i]
-        else:
+        else:  # A weighted cost.
             for i in range(0, width, LANES):
                 store(changes, out + i, load(tables.data, link + i))
+
     for i in range(0, width, LANES):
-        own = load(bias, here + i)
-        store(changes, UP * width + i, load(row, i + 2) - own)
-        store(changes, DOWN * width + i, load(row, i) - own)
+        bias_here = load(bias, here + i)
+        store(changes, UP * width + i, load(row, i + 2) - bias_here)
+        store(changes, DOWN * width + i, load(row, i) - bias_here)
 
 
 @helper
@@ -162,73 +216,143 @@ def _minimise(
     blend: Blend | None,
     terms: Terms,
     line: int,
-    group: int,
+    group: int | np.int64,
     changes: Floats,
     tie: float,
     kept: Floats,
     sums: Floats,
-    actions: NDArray[np.int16],
+    actions: Actions,
 ) -> None:
-    """Add to `sums` the least total of a group's terms, and write the actions that give it."""
-    width, mode = tables.width, tables.mode_of[line]
-    record, start, channel_of = tables.groups[mode, group], tables.start[line], tables.channel_of[mode]
+    """Add to `sums` the least total of a group's terms, and write the `actions` that give it. Both are by node.
+
+    An action must beat those listed before it by `tie`. If `terms.keeps`, only the action in `kept` is open.
+    """
+    width = tables.width
+    mode = tables.mode_of[line]
+    record = tables.groups[mode, group]
+    start = tables.start[line]
+    channel_of = tables.channel_of[mode]
     for i in range(0, width, LANES):
-        least, chosen = repeat(np.inf), repeat(0.0)
+        least = repeat(np.inf)
+        chosen = repeat(0.0)
         for action in range(record.size):
-            pack = add_local(record, start, channel_of, tables.data, changes, width, action, i, repeat(tie))
-            if blend is not None:
-                pack = only_if_kept(pack, action, kept, i) if terms.keeps else pack
-            chosen = if_less(pack, least, repeat(float(action)), chosen)
-            least = if_less(pack, least, pack - repeat(tie), least)
+            # The sum starts from the tie, as a handicap that the winner gets back.
+            total = add_local(record, start, channel_of, tables.data, changes, width, action, i, repeat(tie))
+            if blend is not None:  # noqa: SIM102 (numba leaves out only a branch on None alone.)
+                if terms.keeps:
+                    total = only_if_kept(total, action, kept, i)
+            chosen = if_less(total, least, repeat(float(action)), chosen)
+            least = if_less(total, least, total - repeat(tie), least)
         store(sums, i, load(sums, i) + least)
         store(actions, i, chosen)
 
 
 @helper
-def _drop_unknown(best: Floats, decisions: Any) -> None:
+def _pad(best: Floats, length: int) -> None:
+    """Fill a line's padding with its first number, which leaves its least and its greatest as they are."""
+    first = best[0]
+    for i in range(length, len(best)):
+        best[np.uint64(i)] = first
+
+
+@helper
+def _drop_unknown(best: Floats, decisions: Actions, length: int, decides: int) -> None:
     """Leave no residual where a kept action is not admissible, or a decision is taken at once."""
-    for i in range(len(best)):
-        if best[i] == np.inf or (i < len(decisions) and decisions[i] != NO_DECISION):
+    for i in range(length):
+        if best[i] == np.inf or (decides and decisions[i] != NO_DECISION):
             best[i] = 0
 
 
 @helper
-def _differs(actions: Any, present: Any) -> bool:
-    differences = 0
-    for i in range(len(present)):
-        differences |= present[i] ^ actions[i]
-    return differences != 0
+def _decide(
+    terms: Terms,
+    length: int,
+    gaps: Floats,
+    offers: Actions,
+    best: Floats,
+    decisions: Actions,
+    residual: Singles,
+) -> float:
+    """Take a decision where it lowers the value, and keep one until waiting is better. Returns the largest gap.
+
+    All arrays are by node. `offers` holds the best decision and `gaps` its gap, and `best` the residual of waiting.
+    Where a decision is taken, `best` becomes minus infinity, and `residual` that of a jump at the penalty rate.
+
+    A decision already taken has no gap, so one that only ties is never added and they cannot cycle.
+    """
+    largest_gap = 0.0
+    for i in range(length):
+        is_taken = decisions[i] != NO_DECISION
+        lowers_value = gaps[i] < -terms.decision_tie
+        cannot_wait = best[i] == np.inf
+        if lowers_value or (cannot_wait and not is_taken):
+            decisions[i] = offers[i]
+            gap = gaps[i]
+        elif is_taken and best[i] >= -terms.tie:
+            gap = 0.0
+        else:
+            decisions[i] = NO_DECISION
+            continue
+        residual[i] = gap * terms.penalty_rate / terms.unit
+        best[i] = -np.inf
+        largest_gap = max(largest_gap, abs(gap))
+    return largest_gap
 
 
 @helper
-def _hold_back(actions: Any, present: Any, best: Floats, residual: Any) -> None:
-    """Move a threshold only as far as the node that gains most.
+def _differs(actions: Actions, present: Actions) -> bool:
+    """Whether any action differs from the present one. Most lines have none, so the loop has no branch."""
+    differing_bits = 0
+    for i in range(len(present)):
+        differing_bits |= present[i] ^ actions[i]
+    return differing_bits != 0
+
+
+@helper
+def _hold_back(actions: Actions, present: Actions, best: Floats, residual: Singles) -> None:
+    """Move a threshold only as far as the node that gains most. All arrays are by node.
 
     At a hedging point the value is flat wherever the point lies. The greedy step then lands as far
     beyond the best place as it started short of it, and the swings die down by one node a time.
-    The gain peaks halfway.
+    The gain peaks halfway. A gain is a negative residual in `best`.
     """
-    first, length = 0, len(present)
-    while first < length:
-        end, peak = first, first
-        while end < length and actions[end] != present[end]:
-            peak, end = end if best[end] < best[peak] else peak, end + 1
-        inside = 0 < first <= end - SWING and end < length
-        if (
-            inside
-            and abs(2 * peak + 1 - first - end) < (end - first) / 3
-            and -np.inf < best[peak] < 2 * min(best[first], best[end - 1])
-        ):
-            upward = actions[peak] == present[first - 1]
-            if upward != (actions[peak] == present[end]):
-                for i in range(peak + 1, end) if upward else range(first, peak):
-                    actions[i], residual[i] = present[i], 0
+    length = len(present)
+    end = -1
+    while end + 1 < length:
+        # Find the next run of nodes whose actions change, and its node that gains most.
         first = end + 1
+        end = first
+        peak = first
+        while end < length and actions[end] != present[end]:
+            if best[end] < best[peak]:
+                peak = end
+            end += 1
+
+        # A swing is a long run inside the line, with a clear peak in its middle third.
+        if first == 0 or end == length or end - first < SWING:
+            continue
+        is_central = abs(2 * peak + 1 - first - end) < (end - first) / 3
+        is_peaked = -np.inf < best[peak] < PEAK_RATIO * min(best[first], best[end - 1])
+        if not (is_central and is_peaked):
+            continue
+
+        # The threshold comes from the side that has the new action already. Undo the changes beyond the peak.
+        moves_up = actions[peak] == present[first - 1]
+        moves_down = actions[peak] == present[end]
+        if moves_up == moves_down:
+            continue
+        if moves_up:
+            beyond_peak = range(peak + 1, end)
+        else:
+            beyond_peak = range(first, peak)
+        for i in beyond_peak:
+            actions[i] = present[i]
+            residual[i] = 0
 
 
 @helper
-def _adopt(actions: Any, present: Any, best: Floats, tie: float) -> bool:
-    """Take up the best actions, except where they have no residual either, to within `tie`. Says if any changed.
+def _adopt(actions: Actions, present: Actions, best: Floats, tie: float) -> bool:
+    """Copy the best `actions` into `present`, except where their residual is within `tie` of 0. Says if any changed.
 
     Policy iteration ends because every change is a gain. The first listed of two tied actions may be worse by
     rounding. If it also stays in its state for long, that loss adds up to more than a tie, and the two take turns.
@@ -242,25 +366,3 @@ def _adopt(actions: Any, present: Any, best: Floats, tie: float) -> bool:
         present[i] = actions[i]
         changed = True
     return changed
-
-
-@helper
-def _decide(
-    terms: Terms, length: int, gaps: Floats, offers: Any, best: Floats, actions: Any, residual: Any
-) -> float:
-    """Take a decision where it lowers the value, and keep one until waiting is better.
-
-    A decision already taken has no gap, so one that only ties is never added and they cannot cycle.
-    """
-    largest = 0.0
-    for i in range(length):
-        if gaps[i] < -terms.decision_tie or (best[i] == np.inf and actions[i] == NO_DECISION):
-            actions[i], gap = offers[i], gaps[i]
-        elif actions[i] != NO_DECISION and best[i] >= -terms.tie:
-            gap = 0.0
-        else:
-            actions[i] = NO_DECISION
-            continue
-        residual[i], best[i] = gap * terms.penalty_rate / terms.unit, -np.inf
-        largest = max(largest, abs(gap))
-    return largest

@@ -21,6 +21,7 @@ else:
 
 _ENGINE = Path(__file__).parents[1]
 _SHARED = [*sorted(_ENGINE.glob("kernels/*.py")), _ENGINE / "chain/tables.py", _ENGINE / "chain/layout.py"]
+"""The files whose helpers and constants a kernel in any folder may inline."""
 
 _cached_kernels: dict[Callable[..., Any], bool] = {}
 """Each kernel, and whether it has a cache on disk."""
@@ -37,7 +38,9 @@ def options(**hints: bool) -> dict[str, Any]:
 
 def kernel(function: Callable[..., Any], **hints: bool) -> Callable[..., Any]:
     """Compile on first use, releasing the GIL, and cache on disk if there is anywhere to write."""
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    # The cache is filed under the function's name, so the name must tell apart all that may be compiled from it.
+    folder = Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_digest(folder)}"
     if not TUNED:
         function.__qualname__ += "_plain"
     try:
@@ -64,28 +67,35 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 @cache
 def _digest(folder: Path) -> str:
     """numba's cache notices edits only to a kernel's own file, so its name has a digest of all that it inlines."""
-    files = dict.fromkeys([*_SHARED, *sorted(folder.glob("*.py"))])
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
+    neighbours = sorted(folder.glob("*.py"))
+    digest = hashlib.sha256()
+    for path in dict.fromkeys([*_SHARED, *neighbours]):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:8]
 
 
 class _Announcer(event.Listener):
     """Says what a run waits for, when numba begins to compile a kernel that it could not load."""
 
-    def on_start(self, compiling: Any) -> None:
+    def on_start(self, compiling: event.Event) -> None:
         compiled = compiling.data.get("dispatcher")
         if compiled not in _cached_kernels:
             return
-        _announce_compiling("simulator" if ".simulation." in compiled.__module__ else "solver")
+        if ".simulation." in compiled.__module__:
+            _announce_compiling("simulator")
+        else:
+            _announce_compiling("solver")
         if not _cached_kernels[compiled]:
             _announce_no_cache()
 
-    def on_end(self, compiling: Any) -> None:
+    def on_end(self, compiling: event.Event) -> None:
         """The end of the wait needs no word."""
 
 
 event.register("numba:compile", _Announcer())
 
 
+# These two are cached so that each message is given once in a run.
 @cache
 def _announce_compiling(part: str) -> None:
     logging.getLogger("hjb").warning(f"Compiling the {part}, or a part of it that is new to this computer.")

@@ -3,11 +3,16 @@
 Lines are short, so the loops that a compiler vectorises by itself spend most of their time starting
 and stopping. Packs do arithmetic like numbers; LLVM maps them onto whatever vector
 unit the machine has. Loads and stores take a flat array and are not bounds-checked.
+
+Each operation is a numba *intrinsic*. A kernel calls it without its first argument. numba calls it while compiling,
+with the types of the other arguments, and gets back a signature and a function that generates the instructions.
 """
 
+from __future__ import annotations
+
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -16,194 +21,271 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from hjb.engine.chain.layout import LANES
 
-_INDEX = ir.IntType(32)
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.datamodel import DataModelManager
+    from numba.core.typing import Context, Signature
+
+Values: TypeAlias = Sequence[ir.Value]
+Definition: TypeAlias = "tuple[Signature, Callable[..., ir.Value | None]]"
+"""What an intrinsic gives to numba: its signature, and the function that generates its instructions."""
+
+_INT32 = ir.IntType(32)
+_FROM_SECOND = LANES
+"""In a shuffle of two packs, this lane number stands for the first lane of the second."""
 
 
-class Pack(types.Type):
+class PackType(types.Type):
     """The numba type of `LANES` floats in vector registers."""
 
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: types.Float) -> None:
         self.dtype = dtype
         super().__init__(f"Pack({dtype})")
 
 
-@register_model(Pack)
+@register_model(PackType)
 class _PackModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, pack: Pack) -> None:
-        super().__init__(manager, pack, ir.VectorType(manager.lookup(pack.dtype).get_value_type(), LANES))
+    """Tells numba that a pack is an LLVM vector."""
+
+    def __init__(self, manager: DataModelManager, pack: PackType) -> None:
+        element = manager.lookup(pack.dtype).get_value_type()
+        super().__init__(manager, pack, ir.VectorType(element, LANES))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: list[int]) -> ir.Value:
+    """A pack of the listed lanes. Those of the second pack are numbered after those of the first."""
+    mask = ir.Constant(ir.VectorType(_INT32, LANES), lanes)
+    return builder.shuffle_vector(first, second, mask)
 
 
-def _repeat(builder: Any, number: Any) -> Any:
-    pack = builder.insert_element(ir.Constant(ir.VectorType(number.type, LANES), None), number, _INDEX(0))
+def _repeat(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
+    blank = ir.Constant(ir.VectorType(number.type, LANES), None)
+    pack = builder.insert_element(blank, number, _INT32(0))
     return _shuffle(builder, pack, pack, [0] * LANES)
 
 
-def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
-    suffix = f"v{LANES}f{32 if args[-1].type.element == ir.FloatType() else 64}"
-    signature = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), args
-    )
+def _fma(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
+    bits = 32 if a.type.element == ir.FloatType() else 64
+    function_type = ir.FunctionType(a.type, [a.type, b.type, c.type])
+    function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.fmuladd.v{LANES}f{bits}")
+    return builder.call(function, (a, b, c))
 
 
-def _fma(builder: Any, *args: Any) -> Any:
-    return _call(builder, "fmuladd", args[0].type, *args)
+def _element_address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+) -> ir.Value:
+    """The address of `array[at]`, for a call whose first two arguments are `array` and `at`."""
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, args[0])
+    index = context.cast(builder, args[1], index_type, types.intp)
+    return builder.gep(array.data, [index])
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """The address of the pack at `args[1]` in the array `args[0]`."""
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    element = builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
-    vector = ir.VectorType(context.get_value_type(signature.args[0].dtype), LANES)
-    return builder.bitcast(element, vector.as_pointer()), vector
+def _pack_address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+) -> tuple[ir.Value, ir.VectorType]:
+    """The same address as that of a pack, and the LLVM type of that pack."""
+    element = _element_address(context, builder, signature, args)
+    vector_type = ir.VectorType(context.get_value_type(signature.args[0].dtype), LANES)
+    return builder.bitcast(element, vector_type.as_pointer()), vector_type
 
 
 @intrinsic
-def load(typing: Any, array: Any, at: Any) -> Any:
+def load(typing: Context, array: types.Array, at: types.Integer) -> Definition:
     """`array[at : at + LANES]`"""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, vector = _address(context, builder, signature, args)
-        return builder.load(address, typ=vector, align=1)
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        address, vector_type = _pack_address(context, builder, signature, args)
+        return builder.load(address, typ=vector_type, align=1)
 
-    return Pack(array.dtype)(array, at), generate
-
-
-@intrinsic
-def load_double(typing: Any, array: Any, at: Any) -> Any:
-    """The same, in double precision."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, vector = _address(context, builder, signature, args)
-        pack = builder.load(address, typ=vector, align=1)
-        return (
-            pack
-            if array.dtype == types.float64
-            else builder.fpext(pack, ir.VectorType(ir.DoubleType(), LANES))
-        )
-
-    return Pack(types.float64)(array, at), generate
+    return PackType(array.dtype)(array, at), generate
 
 
 @intrinsic
-def store(typing: Any, array: Any, at: Any, pack: Any) -> Any:
+def load_double(typing: Context, array: types.Array, at: types.Integer) -> Definition:
+    """`array[at : at + LANES]`, converted to double precision."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        address, vector_type = _pack_address(context, builder, signature, args)
+        pack = builder.load(address, typ=vector_type, align=1)
+        if array.dtype == types.float64:
+            return pack
+        return builder.fpext(pack, ir.VectorType(ir.DoubleType(), LANES))
+
+    return PackType(types.float64)(array, at), generate
+
+
+@intrinsic
+def store(typing: Context, array: types.Array, at: types.Integer, pack: PackType) -> Definition:
     """`array[at : at + LANES] = pack`, converted to the array's type."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address, vector = _address(context, builder, signature, args)
-        convert = builder.fptosi if isinstance(array.dtype, types.Integer) else builder.fptrunc
-        builder.store(args[2] if array.dtype == pack.dtype else convert(args[2], vector), address, align=1)
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
+        address, vector_type = _pack_address(context, builder, signature, args)
+        numbers = args[2]
+        if isinstance(array.dtype, types.Integer):
+            numbers = builder.fptosi(numbers, vector_type)
+        elif array.dtype != pack.dtype:
+            numbers = builder.fptrunc(numbers, vector_type)
+        builder.store(numbers, address, align=1)
 
     return types.void(array, at, pack), generate
 
 
 @intrinsic
-def prefetch(typing: Any, array: Any, at: Any) -> Any:
+def prefetch(typing: Context, array: types.Array, at: types.Integer) -> Definition:
     """Begin to bring `array[at]` into the cache. Any address is harmless."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        element = builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
+        element = _element_address(context, builder, signature, args)
         address = builder.bitcast(element, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # To read, to keep, as data.
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # To read, to keep, as data.
 
     return types.void(array, at), generate
 
 
 @intrinsic
-def repeat(typing: Any, number: Any) -> Any:
-    """A float in every lane."""
-    return Pack(number)(number), lambda context, builder, signature, args: _repeat(builder, args[0])
+def repeat(typing: Context, number: types.Float) -> Definition:
+    """A pack with one float in every lane."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return _repeat(builder, args[0])
+
+    return PackType(number)(number), generate
 
 
 @intrinsic
-def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """`a * b + c`"""
-    return a(a, a, a), lambda context, builder, signature, args: _fma(builder, *args)
+def fma(typing: Context, a: PackType, b: PackType, c: PackType) -> Definition:
+    """`a * b + c`, with one rounding where the processor can do that."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return _fma(builder, *args)
+
+    return a(a, a, a), generate
 
 
 @intrinsic
-def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+def if_less(typing: Context, a: PackType, b: PackType, then: PackType, otherwise: PackType) -> Definition:
     """`then` in the lanes where `a < b`, and `otherwise` in the rest."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        is_less = builder.fcmp_ordered("<", args[0], args[1])
+        return builder.select(is_less, args[2], args[3])
 
     return a(a, a, a, a), generate
 
 
-def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
-    """A function of a pack that combines its lanes into one number, by halving."""
+def _reduction(combine: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> Callable[..., float]:
+    """Make a function of a pack that combines its lanes into one number, by folding it in half again and again."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pack, half = args[0], LANES
-        while half := half // 2:
-            pack = combine(
-                builder, pack, _shuffle(builder, pack, pack, [(i + half) % LANES for i in range(LANES)])
-            )
-        return builder.extract_element(pack, _INDEX(0))
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        pack = args[0]
+        half = LANES // 2
+        while half:
+            rotated = _shuffle(builder, pack, pack, [(i + half) % LANES for i in range(LANES)])
+            pack = combine(builder, pack, rotated)
+            half //= 2
+        return builder.extract_element(pack, _INT32(0))
 
-    return intrinsic(lambda typing, pack: (pack.dtype(pack), generate))
+    @intrinsic
+    def reduce_lanes(typing: Context, pack: PackType) -> Definition:
+        return pack.dtype(pack), generate
 
-
-total = _reduction(lambda builder, a, b: builder.fadd(a, b))
-least_lane = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-greatest_lane = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-
-
-def _slide(direction: int) -> Any:
-    """Each lane gets the value of the next one in a direction, and the last lane gets `number`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = [i + direction if 0 <= i + direction < LANES else LANES for i in range(LANES)]
-        return _shuffle(builder, args[0], _repeat(builder, args[1]), lanes)
-
-    return intrinsic(lambda typing, pack, number: (pack(pack, pack.dtype), generate))
+    return reduce_lanes
 
 
-next_up, next_down = _slide(1), _slide(-1)
+def _lesser(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-def _recurrence(direction: int) -> Any:
-    """Solve y[i] = b[i] + a[i] * y[i - direction] by doubling, going on from the pack `before`."""
+def _greater(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+
+total = _reduction(ir.IRBuilder.fadd)
+least_lane = _reduction(_lesser)
+greatest_lane = _reduction(_greater)
+
+
+def _shifted(builder: ir.IRBuilder, pack: ir.Value, shift: int, filler: ir.Value) -> ir.Value:
+    """A pack whose lane i holds `pack[i + shift]`, or the first lane of `filler` where that lies outside."""
+    lanes = [i + shift if 0 <= i + shift < LANES else _FROM_SECOND for i in range(LANES)]
+    return _shuffle(builder, pack, filler, lanes)
+
+
+def _slide(direction: int) -> Callable[..., Any]:
+    """Make a function of a pack and a number. Each lane gets the next one in a direction, and the last the number."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        pack, number = args
+        return _shifted(builder, pack, direction, _repeat(builder, number))
+
+    @intrinsic
+    def slide(typing: Context, pack: PackType, number: types.Float) -> Definition:
+        return pack(pack, pack.dtype), generate
+
+    return slide
+
+
+next_up = _slide(1)
+next_down = _slide(-1)
+
+
+def _recurrence(direction: int) -> Callable[..., Any]:
+    """Make a function of packs a, b and `before` that solves y[i] = b[i] + a[i] * y[i - direction].
+
+    `before` is the y of the previous pack, from which this one goes on.
+    """
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         a, b, before = args
-        zeros, ones = (_repeat(builder, a.type.element(number)) for number in (0, 1))
+        zeros = _repeat(builder, a.type.element(0))
+        ones = _repeat(builder, a.type.element(1))
+
+        # Recursive doubling: put each lane's equation into that `reach` lanes on, until all reach back past the pack.
         reach = 1
         while reach < LANES:
-            sources = [i - direction * reach for i in range(LANES)]
-            lanes = [source if 0 <= source < LANES else LANES for source in sources]
-            b = _fma(builder, a, _shuffle(builder, b, zeros, lanes), b)
-            a = builder.fmul(a, _shuffle(builder, a, ones, lanes))
+            earlier_b = _shifted(builder, b, -direction * reach, zeros)
+            b = _fma(builder, a, earlier_b, b)
+            earlier_a = _shifted(builder, a, -direction * reach, ones)
+            a = builder.fmul(a, earlier_a)
             reach *= 2
-        return _fma(
-            builder, a, _shuffle(builder, before, before, [LANES - 1 if direction > 0 else 0] * LANES), b
-        )
 
-    return intrinsic(lambda typing, a, b, before: (a(a, a, a), generate))
+        adjoining_lane = LANES - 1 if direction > 0 else 0
+        carried = _shuffle(builder, before, before, [adjoining_lane] * LANES)
+        return _fma(builder, a, carried, b)
 
-
-recur_up, recur_down = _recurrence(1), _recurrence(-1)
-
-
-def _define(operation: Callable[..., Any], instruction: str) -> None:
     @intrinsic
-    def lanewise(typing: Any, a: Any, b: Any) -> Any:
-        return a(a, a), lambda context, builder, signature, args: getattr(builder, instruction)(*args)
+    def recur(typing: Context, a: PackType, b: PackType, before: PackType) -> Definition:
+        return a(a, a, a), generate
 
-    overload(operation)(
-        lambda a, b: (lambda a, b: lanewise(a, b)) if isinstance(a, Pack) and a == b else None
-    )
+    return recur
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+recur_up = _recurrence(1)
+recur_down = _recurrence(-1)
+
+
+def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
+    """Let a Python operator work on two packs of one type, by an LLVM instruction."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return getattr(builder, instruction)(*args)
+
+    @intrinsic
+    def lanewise(typing: Context, a: PackType, b: PackType) -> Definition:
+        return a(a, a), generate
+
+    # numba wants an overload and what it returns to have the same annotations, and a lambda can have none.
+    @overload(operation)
+    def for_packs(a, b):  # type: ignore[no-untyped-def]
+        if isinstance(a, PackType) and a == b:
+            return lambda a, b: lanewise(a, b)
+        return None
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

@@ -4,12 +4,14 @@ These are plain Python threads in kernels that release the GIL. They end with th
 process can fork afterwards, and they pass from stage to stage far quicker than a parallel loop can start.
 """
 
+from __future__ import annotations
+
 import math
 import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -21,9 +23,25 @@ from grids.errors import InputError
 from hjb.engine.kernels.jit import helper
 from hjb.support.cgroups import cpu_quota
 
-_SPINS = 2000
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.typing import Context, Signature
+
+    from hjb.engine.kernels.simd import Definition, Values
+
+BLOCK = 4096
+"""Threads take turns at runs of about this many states. Sums are kept by block, so it bears on their last bits."""
+MOST_DEFAULT_THREADS = 8
+"""A sweep cuts a layer into at most this many parts, so more threads would only wait."""
+MOST_THREADS = 256
+"""A larger count is taken for a mistake."""
+
+_SPINS_BEFORE_YIELDING = 2000
+"""A thread that has waited this many turns offers its core, in case the thread that it waits for has lost its own."""
 _FINISHED = 8
-"""The count of finished tasks has a cache line of its own."""
+"""The place of the count of finished tasks: a cache line away from that of claimed ones, which is at 0."""
+
+_Result = TypeVar("_Result")
 _yield_processor = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
 )
@@ -32,13 +50,23 @@ _yield_processor = types.ExternalFunction(
 def thread_count(asked: int | None, useful: int) -> int:
     """The threads asked for, or else one for each core within any CPU quota, up to the number that is `useful`."""
     if asked is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        if (quota := cpu_quota()) is not None:
-            cores = min(cores, math.ceil(quota))
-        return max(min(cores, useful, 8), 1)
-    if not 1 <= asked <= 256:
-        raise InputError(f"must be from 1 to 256, not {asked}.", "threads")
+        threads = min(_usable_cores(), useful, MOST_DEFAULT_THREADS)
+        return max(threads, 1)
+    if not 1 <= asked <= MOST_THREADS:
+        raise InputError(f"must be from 1 to {MOST_THREADS}, not {asked}.", "threads")
     return asked
+
+
+def _usable_cores() -> int:
+    """The cores that this process may run on, within any CPU quota of its container."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    quota = cpu_quota()
+    if quota is None:
+        return cores
+    return min(cores, math.ceil(quota))
 
 
 class Team:
@@ -49,25 +77,31 @@ class Team:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self.arrivals = np.zeros(16, np.int64)
+        self.arrivals = np.zeros(2 * _FINISHED, np.int64)
         """The counts of tasks claimed and finished, for the kernels that work in stages."""
         self._pool = ThreadPoolExecutor(size)
 
-    def __enter__(self) -> "Team":
+    def __enter__(self) -> Team:
         return self
 
     def __exit__(self, *error: object) -> None:
         self._pool.shutdown()
 
-    def run(self, kernel: Callable[..., Any], *args: Any) -> list[Any]:
+    def run(self, kernel: Callable[..., _Result], *args: object) -> list[_Result]:
+        """Run a kernel on every thread, and return each one's result. The calling thread has rank 0."""
         self.arrivals.fill(0)
         others = [self._pool.submit(kernel, *args, rank, self.size) for rank in range(1, self.size)]
-        return [kernel(*args, 0, self.size), *(other.result() for other in others)]
+        results = [kernel(*args, 0, self.size)]
+        for other in others:
+            results.append(other.result())
+        return results
 
 
 @intrinsic
-def _increase(typing: Any, counter: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+def _increase(typing: Context, counter: types.Array) -> Definition:
+    """Add 1 to `counter[0]`, in one step that no other thread can come between."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
         data = context.make_array(counter)(context, builder, args[0]).data
         builder.atomic_rmw("add", data, ir.IntType(64)(1), "acq_rel")
 
@@ -75,22 +109,24 @@ def _increase(typing: Any, counter: Any) -> Any:
 
 
 @intrinsic
-def _increase_from(typing: Any, counter: Any, seen: Any) -> Any:
+def _increase_from(typing: Context, counter: types.Array, seen: types.Integer) -> Definition:
     """Add 1 to `counter[0]` if it is still what was `seen`, and return whether it was."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         data = context.make_array(counter)(context, builder, args[0]).data
-        swapped = builder.cmpxchg(data, args[1], builder.add(args[1], args[1].type(1)), "acq_rel", "acquire")
-        return builder.extract_value(swapped, 1)
+        expected = args[1]
+        increased = builder.add(expected, expected.type(1))
+        old_and_success = builder.cmpxchg(data, expected, increased, "acq_rel", "acquire")
+        return builder.extract_value(old_and_success, 1)
 
     return types.boolean(counter, types.int64), generate
 
 
 @intrinsic
-def read_shared(typing: Any, counter: Any) -> Any:
+def read_shared(typing: Context, counter: types.Array) -> Definition:
     """`counter[0]`, which another thread may be changing."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         data = context.make_array(counter)(context, builder, args[0]).data
         return builder.load_atomic(data, "acquire", 8, typ=ir.IntType(64))
 
@@ -98,11 +134,14 @@ def read_shared(typing: Any, counter: Any) -> Any:
 
 
 @helper
-def claim_task(counts: NDArray[np.int64], stages: Any, stage: int) -> tuple[int, int]:
+def claim_task(counts: NDArray[np.int64], stages: NDArray[np.int64], stage: int) -> tuple[int, int]:
     """The next task once all earlier stages are finished, and its stage; or the number of tasks, if none is left.
 
-    `stages` has each stage's first task. Any thread may take any task, so one that has lost its core to another
-    process holds up the others only while it is in the middle of one.
+    `counts` is a team's `arrivals`. `stages` has each stage's first task, and lastly the number of tasks. `stage` is
+    that of this thread's last task.
+
+    Any thread may take any task, so one that has lost its core to another process
+    holds up the others only while it is in the middle of one.
     """
     spins = 0
     while True:
@@ -111,13 +150,15 @@ def claim_task(counts: NDArray[np.int64], stages: Any, stage: int) -> tuple[int,
             return task, stage
         while task >= stages[stage + 1]:
             stage += 1
-        if read_shared(counts[_FINISHED:]) >= stages[stage] and _increase_from(counts, task):
+        stage_is_open = read_shared(counts[_FINISHED:]) >= stages[stage]
+        if stage_is_open and _increase_from(counts, task):
             return task, stage
         spins += 1
-        if spins > _SPINS:
+        if spins > _SPINS_BEFORE_YIELDING:
             _yield_processor()
 
 
 @helper
 def finish_task(counts: NDArray[np.int64]) -> None:
+    """Count one more task as finished, which may open the next stage."""
     _increase(counts[_FINISHED:])

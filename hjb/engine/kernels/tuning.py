@@ -16,8 +16,14 @@ from numba.core.runtime import rtsys
 from numba.core.typed_passes import NativeLowering
 
 _NEEDLESS = {
-    *("NopythonRewrites", "InlineOverloads", "InlineClosureLikes", "InlineInlinables", "AnnotateTypes"),
-    *("LiteralUnroll", "LiteralPropagationSubPipelinePass", "FindLiterallyCalls"),
+    "NopythonRewrites",
+    "InlineOverloads",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "AnnotateTypes",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+    "FindLiterallyCalls",
 }
 """numba's passes for array expressions, closures and literals, none of which the kernels use."""
 
@@ -37,6 +43,8 @@ class _SmallCode(Lower):
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _SmallLowering(NativeLowering):
+    """numba's pass that generates the instructions, with each function marked to be optimised for size."""
+
     _name = "hjb_small_lowering"
     lowering_class = _SmallCode
 
@@ -46,11 +54,13 @@ class _ShortPipeline(CompilerBase):
 
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [
-            (_SmallLowering if step is NativeLowering else step, text)
-            for step, text in pipeline.passes
-            if step.__name__ not in _NEEDLESS
-        ]
+        passes = []
+        for step, description in pipeline.passes:
+            if step is NativeLowering:
+                passes.append((_SmallLowering, description))
+            elif step.__name__ not in _NEEDLESS:
+                passes.append((step, description))
+        pipeline.passes = passes
         pipeline.finalize()
         return [pipeline]
 
@@ -81,6 +91,7 @@ class QuickCache(FunctionCache):
         self._on_unsaved = on_unsaved
 
     def load_overload(self, *args: Any, **kwargs: Any) -> Any:
+        """The compiled kernel from the cache, or None to have it compiled."""
         for load in (self._load_without_compiler, super().load_overload):
             try:
                 return load(*args, **kwargs)

@@ -16,7 +16,7 @@ from grids.arrays import Floats
 from hjb.engine.chain.build import Chain
 from hjb.engine.chain.layout import LANES
 from hjb.engine.chain.tables import ACROSS, LOWER, PACKED, PIVOT, SCATTERED, SPREAD, TILT, UPPER
-from hjb.engine.kernels import lines
+from hjb.engine.kernels import factors
 from hjb.support.errors import ConvergenceError
 
 DIRECT_STATES = 400_000
@@ -25,13 +25,13 @@ DIRECT_STATES = 400_000
 def frozen_exactly(
     chain: Chain, policy: NDArray[np.int16], chain_discount: float, discount: float, penalty_rate: float
 ) -> Floats:
-    """A policy's rates and factors, as `lines.freeze` writes them, in double precision."""
+    """A policy's rates and factors, as `factors.freeze` writes them, in double precision."""
     frozen = np.empty(chain.frozen_shape)
     numbers, changed = (
         (float(chain_discount), float(discount), float(penalty_rate)),
         np.ones(len(frozen), bool),
     )
-    lines.freeze(chain.tables, chain.blend, policy.ravel(), *numbers, changed, frozen, 0, 1)
+    factors.freeze(chain.tables, chain.blend, policy.ravel(), *numbers, changed, frozen, 0, 1)
     return frozen
 
 

@@ -15,8 +15,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hjb.engine.kernels import lines, vectors
-from hjb.engine.kernels.bellman import BLOCK
+from hjb.engine.kernels import factors, lines, vectors
+from hjb.engine.kernels.threads import BLOCK
 from hjb.engine.solvers.iterate import PENALTY_FACTOR, Iterate
 
 BASIS_BYTES = 2e9
@@ -91,7 +91,7 @@ class Evaluator:
         if not iterate.changed.any():
             return
         iterate.team.run(
-            lines.freeze, iterate.chain.tables, iterate.chain.blend, iterate.policy, float(iterate.discount),
+            factors.freeze, iterate.chain.tables, iterate.chain.blend, iterate.policy, float(iterate.discount),
             float(self.discount), PENALTY_FACTOR * iterate.speed, iterate.changed, self.frozen,
         )  # fmt: skip
         # Old times cost a little speed and no accuracy, unless a new policy makes them far longer.
