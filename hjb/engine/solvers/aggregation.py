@@ -1,6 +1,9 @@
-"""A smaller chain from a larger one, by lumping states that move quickly to one another."""
+"""A smaller chain from a larger one, by lumping states that move quickly to one another.
 
-from typing import NamedTuple
+The states are paired, and the pairs are paired again, so an *aggregate* has about four states.
+"""
+
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,17 +12,29 @@ from scipy.sparse import csr_array
 from grids.arrays import Floats
 from hjb.engine.kernels.jit import kernel
 
-Indices = NDArray[np.uint32]
+Indices: TypeAlias = NDArray[np.uint32]
 
-STRONG = 0.25
+STRONG_SHARE = 0.25
 """A move is strong if it has this share of the rate of its state's fastest. States pair only along those."""
-EXCESS = 0.4
+CLEARLY_FASTER = 1.2
+"""A later partner must be this many times faster. Near ties go to the first, so an even grid's pairs stay in step."""
+EXCESS_DIFFUSION = 0.4
 """The share of a lumped chain's diffusion that is taken out. A half is right on average, but may overshoot."""
-SETTLING_STEPS, WEIGHT_RANGE = 8, 1e3
+SETTLING_STEPS = 8
+"""The weights need be right only between neighbours, so a few steps of the chain are enough."""
+MOVING_SHARE = 0.7
+"""The share of a state's mass that moves in one such step. Were it all, the mass could swing to and fro."""
+STAYING_SHARE = 0.3
+"""The remainder. It is written out, since 1 - 0.7 rounds to another number."""
+WEIGHT_RANGE = 1e3
+"""No weight is further from 1 than this factor, so that no state drops out of its aggregate."""
 
 
 class Moves(NamedTuple):
-    """The rates between distinct states, as compressed sparse rows. Kernels read unsigned indices fastest."""
+    """The rates between distinct states, as compressed sparse rows. Kernels read unsigned indices fastest.
+
+    The moves of state i are those from `starts[i]` up to `starts[i + 1]` in `targets` and `rates`.
+    """
 
     starts: Indices
     targets: Indices
@@ -39,23 +54,39 @@ class Aggregates(NamedTuple):
 
 
 def aggregate(rates: csr_array, leaks: Floats, diagonal: Floats) -> Aggregates:
-    """Lump the states about four at a time. `diagonal` is each one's leak plus its total rate.
+    """Lump the states about four at a time. `diagonal` is each one's leak plus its total rate."""
+    weights = _settled_mass(rates, leaks, diagonal)
+    pair_of_state, between_pairs = _halve(Moves.of(rates), weights)
+    pair_count = len(between_pairs.starts) - 1
+    group_of_pair, between_groups = _halve(between_pairs, np.ones(pair_count))
+    groups = group_of_pair[pair_of_state]
 
-    A state is weighted by the mass that it holds a few steps after an even start. Mass piles up where a
-    drift meets a wall, as at an empty queue, and equal weights there can reverse the drift along the wall.
+    # Scale the weights to a mean of 1 in each aggregate, and with them the rates out of it.
+    mean_weights = np.bincount(groups, weights) / np.bincount(groups)
+    starts, targets, sums = between_groups
+    scaled_sums = sums / np.repeat(mean_weights, np.diff(starts))
+    count = len(mean_weights)
+    lumped = csr_array((scaled_sums, targets.astype(np.int32), starts.astype(np.int32)), shape=(count, count))
+
+    lumped = lumped - EXCESS_DIFFUSION * _diffusion(lumped)
+    return Aggregates(groups, weights / mean_weights[groups], lumped)
+
+
+def _settled_mass(rates: csr_array, leaks: Floats, diagonal: Floats) -> Floats:
+    """The mass that each state holds a few steps after an even start, which is its weight in its aggregate.
+
+    Mass piles up where a drift meets a wall, as at an empty queue, and equal weights there can reverse the drift
+    along the wall.
     """
-    weights, inverse = np.ones(len(leaks)), 1 / diagonal
-    staying, moving, inflow = 0.3 + 0.7 * leaks * inverse, 0.7 * inverse, rates.T
+    holding_times = 1 / diagonal
+    staying = STAYING_SHARE + MOVING_SHARE * leaks * holding_times
+    moving = MOVING_SHARE * holding_times
+    inflow = rates.T
+    mass = np.ones(len(leaks))
     for _ in range(SETTLING_STEPS):
-        weights = staying * weights + moving * (inflow @ weights)
-        weights.clip(1 / WEIGHT_RANGE, WEIGHT_RANGE, out=weights)
-    pairs, halved = _halve(Moves.of(rates), weights)
-    fours, (starts, targets, sums) = _halve(halved, np.ones(len(halved.starts) - 1))
-    groups = fours[pairs]
-    means = np.bincount(groups, weights) / np.bincount(groups)
-    parts = sums / np.repeat(means, np.diff(starts)), targets.astype(np.int32), starts.astype(np.int32)
-    lumped = csr_array(parts, shape=(len(means), len(means)))
-    return Aggregates(groups, weights / means[groups], lumped - EXCESS * _diffusion(lumped))
+        mass = staying * mass + moving * (inflow @ mass)
+        mass.clip(1 / WEIGHT_RANGE, WEIGHT_RANGE, out=mass)
+    return mass
 
 
 def _diffusion(rates: csr_array) -> csr_array:
@@ -65,52 +96,71 @@ def _diffusion(rates: csr_array) -> csr_array:
     Left in, that compounds from level to level. Weak moves were not lumped along, and are right as they are.
     """
     matched = rates.minimum(rates.T.tocsr())
+    # The appended 0 gives a last state with no moves something to read.
     fastest = np.maximum.reduceat(np.append(rates.data, 0), rates.indptr[:-1])
-    lesser = np.minimum(np.repeat(fastest, np.diff(matched.indptr)), fastest[matched.indices])
-    matched.data *= matched.data >= STRONG * lesser
+    fastest_at_source = np.repeat(fastest, np.diff(matched.indptr))
+    fastest_at_target = fastest[matched.indices]
+    is_weak = matched.data < STRONG_SHARE * np.minimum(fastest_at_source, fastest_at_target)
+    matched.data[is_weak] = 0
     return matched
 
 
 def _halve(moves: Moves, weights: Floats) -> tuple[Indices, Moves]:
-    size, entries = len(weights), len(moves.rates)
-    groups = np.full(size, size, np.uint32)
+    """Pair the states. Returns each one's group, and the weighted rates between the groups."""
+    states = len(weights)
+    groups = np.full(states, states, np.uint32)
     count = _pair(moves, groups, groups.copy())
-    starts, targets, rates = np.zeros(count + 1, np.uint32), np.empty(entries, np.uint32), np.empty(entries)
+
+    # Lumping never adds a move, so there is room enough in as many as there are now.
+    room = len(moves.rates)
+    lumped = Moves(np.zeros(count + 1, np.uint32), np.empty(room, np.uint32), np.empty(room))
     members = np.argsort(groups, kind="stable")
-    _lump(moves, weights, groups, members, np.full(count, -1, np.int64), Moves(starts, targets, rates))
-    return groups, Moves(starts, targets[: starts[-1]], rates[: starts[-1]])
+    places = np.full(count, -1, np.int64)
+    _lump(moves, weights, groups, members, places, lumped)
+    used = lumped.starts[-1]
+    return groups, Moves(lumped.starts, lumped.targets[:used], lumped.rates[:used])
 
 
 @kernel
 def _pair(moves: Moves, groups: Indices, fastest: Indices) -> int:
     """Pair each state with the free one that it moves to fastest, and return the number of groups.
 
-    A state left over joins the pair that it moves to fastest. Those that never move form one group.
-    Both arrays come filled with the number of states, which stands for none.
+    By state, `groups` gets its group and `fastest` the target of its fastest move. Both come filled with the number
+    of states, which stands for none.
     """
     starts, targets, rates = moves
-    none, count = len(groups), 0
-    for state in range(none):
+    states = len(groups)
+    none = states
+    pairs = 0
+    for state in range(states):
         if groups[state] != none:
             continue
-        most, best, partner = 0.0, 0.0, np.int64(none)
+        fastest_rate = 0.0
+        partner_rate = 0.0
+        partner = np.int64(none)
         for at in range(starts[state], starts[state + 1]):
-            if rates[at] > most:
-                most, fastest[state] = rates[at], targets[at]
-            # Near ties go to the first, which keeps the pairs of an even grid in step.
-            if rates[at] > 1.2 * best and groups[targets[at]] == none:
-                best, partner = rates[at], np.int64(targets[at])
-        if best > STRONG * most:
-            groups[state] = groups[partner] = count
-            count += 1
-    still = 0
-    for state in range(none):
-        if groups[state] == none:
-            if fastest[state] == none:
-                groups[state], still = count, 1
-            else:
-                groups[state] = groups[fastest[state]]
-    return count + still
+            if rates[at] > fastest_rate:
+                fastest_rate = rates[at]
+                fastest[state] = targets[at]
+            if rates[at] > CLEARLY_FASTER * partner_rate and groups[targets[at]] == none:
+                partner_rate = rates[at]
+                partner = np.int64(targets[at])
+        if partner_rate > STRONG_SHARE * fastest_rate:
+            groups[state] = pairs
+            groups[partner] = pairs
+            pairs += 1
+
+    # A state left over joins the pair that it moves to fastest. Those that never move form one more group.
+    count = pairs
+    for state in range(states):
+        if groups[state] != none:
+            continue
+        if fastest[state] == none:
+            groups[state] = pairs
+            count = pairs + 1
+        else:
+            groups[state] = groups[fastest[state]]
+    return count
 
 
 @kernel
@@ -122,18 +172,24 @@ def _lump(
     places: NDArray[np.int64],
     lumped: Moves,
 ) -> None:
-    """Sum the weighted rates between groups into `lumped`. `members` lists the states by group."""
+    """Write into `lumped` the rates between distinct groups: the sum of `weight * rate` over their states' moves.
+
+    `weights` and `groups` are by state, and `members` lists the states in the order of their groups. `places` comes
+    filled with -1, and holds for each group the place in `lumped` of the latest move to it.
+    """
     starts, targets, rates = moves
-    firsts, others, sums = lumped
+    lumped_starts, lumped_targets, lumped_rates = lumped
     end = 0
     for state in members:
         group = groups[state]
         for at in range(starts[state], starts[state + 1]):
-            other = groups[targets[at]]
-            if other == group:
+            target_group = groups[targets[at]]
+            if target_group == group:
                 continue
-            if places[other] < firsts[group]:
-                places[other], others[end], sums[end] = end, other, 0.0
+            if places[target_group] < lumped_starts[group]:  # This group's row has no such move yet.
+                places[target_group] = end
+                lumped_targets[end] = target_group
+                lumped_rates[end] = 0.0
                 end += 1
-            sums[places[other]] += weights[state] * rates[at]
-        firsts[group + 1] = end
+            lumped_rates[places[target_group]] += weights[state] * rates[at]
+        lumped_starts[group + 1] = end

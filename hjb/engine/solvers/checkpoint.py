@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from grids.arrays import Array
 from grids.errors import InputError
 from policies.atomic import PathLike, atomic, check_parent, real_path
 
+SECONDS_PER_SECOND_SAVING = 10
+"""A slow save puts off the next, so that saving takes at most a tenth of the time."""
 _KEY = "hjb_checkpoint"
+_HEAD_BYTES = 100
+"""The key is saved first, so its name stands within this many bytes of the start, in the zip file's first header."""
 
 
 class Checkpoint:
@@ -31,41 +36,49 @@ class Checkpoint:
             )
 
     def _is_ours(self) -> bool:
+        """Whether the file begins as a checkpoint does. That holds even for one that was cut short."""
         try:
             with self.path.open("rb") as file:
-                return _KEY.encode() in file.read(100)
+                return _KEY.encode() in file.read(_HEAD_BYTES)
         except OSError:
             return False
 
-    def load(self, key: str) -> dict[str, Any] | None:
+    def load(self, key: str) -> dict[str, Array] | None:
         """What an earlier run saved under this key, once. A run of many solves never gets its own saves back."""
         if self.resumed or not self._holds_earlier_run:
             return None
         try:
             with self.path.open("rb") as file, np.load(file) as saved:
-                arrays = dict(saved) if saved[_KEY] == key else None
+                if saved[_KEY] != key:
+                    return None
+                arrays = dict(saved)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
-        self.resumed = arrays is not None
+        self.resumed = True
         return arrays
 
-    def save_if_due(self, key: str, **arrays: Any) -> None:
-        """Save the arrays if it is time. A slow save puts off the next, so saving takes at most a tenth of the time."""
-        if (began := time.monotonic()) >= self.due:
-            with atomic(self.path) as draft, draft.open("wb") as file:
-                np.savez(file, **{_KEY: key, **arrays})
-            self._holds_earlier_run = False
-            self.due = began + max(self.seconds, 10 * (time.monotonic() - began))
+    def save_if_due(self, key: str, **arrays: Array | float) -> None:
+        """Save the arrays under this key, if it is time."""
+        began = time.monotonic()
+        if began < self.due:
+            return
+        contents: dict[str, Any] = {_KEY: key, **arrays}
+        with atomic(self.path) as draft, draft.open("wb") as file:
+            np.savez(file, **contents)
+        self._holds_earlier_run = False
+        seconds_saving = time.monotonic() - began
+        self.due = began + max(self.seconds, SECONDS_PER_SECOND_SAVING * seconds_saving)
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)
 
 
-def fingerprint(*parts: Any) -> str:
+def fingerprint(*parts: object) -> str:
     """A digest of some arrays and other values, which tells one problem from another."""
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(
-            np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else repr(part).encode()
-        )
+        if isinstance(part, np.ndarray):
+            digest.update(np.ascontiguousarray(part).data)
+        else:
+            digest.update(repr(part).encode())
     return digest.hexdigest()

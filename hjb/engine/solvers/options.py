@@ -7,6 +7,9 @@ from typing import TypeAlias
 from hjb.engine.kernels.threads import thread_count
 from hjb.engine.solvers.checkpoint import Checkpoint
 
+THREADED_STATES = 200_000
+"""Each thread needs this many states to gain more than it costs."""
+
 Progress: TypeAlias = Callable[[int, int, float], None]
 """Told the number of states, the iteration and the relative error bound, after every iteration."""
 

@@ -37,27 +37,30 @@ class Solution:
     def nodes(self) -> dict[str, NDArray[np.float64]]:
         """The nodes of each axis, and lastly the times."""
         nodes = {name: axis.nodes for name, axis in self.chain.process.grid.items()}
-        return nodes if self.times is None else nodes | {"time": self.times}
+        if self.times is not None:
+            nodes["time"] = self.times
+        return nodes
 
     def step(self, number: int) -> "Solution":
         """One step of a horizon, with the chain of its time."""
         assert self.times is not None
-        chain, policy = self.chain.at(self.times[number]), np.ascontiguousarray(self.policy[:, number])
+        chain = self.chain.at(self.times[number])
+        policy = np.ascontiguousarray(self.policy[:, number])  # The kernels read it as one flat array.
         return replace(self, chain=chain, value=self.value[number], policy=policy, times=None)
 
     @cached_property
     def long_run_chain(self) -> Chain:
-        """The chain to follow in the long run: that without the discount which the rates of a sojourn hold."""
+        """The chain to follow in the long run. The rates of a sojourn hold the discount, which is here left out."""
         source = self.chain.source
-        discounts = source.sojourns and source.discount
-        return build_chain(replace(source, discount=0), self.chain.layout) if discounts else self.chain
+        if source.sojourns and source.discount:
+            return build_chain(replace(source, discount=0), self.chain.layout)
+        return self.chain
 
 
 def value_at_start(chain: Chain, value: NDArray[np.float64]) -> float:
     """A value at the start state, interpolated if that lies between nodes."""
     process = chain.process
-    nodes, start = (
-        [axis.nodes for axis in process.grid.values()],
-        [np.array([x]) for x in process.start.values()],
-    )
-    return float(regrid(chain.layout.view(process.start_mode, value), nodes, start).item())
+    nodes = [axis.nodes for axis in process.grid.values()]
+    start = [np.array([coordinate]) for coordinate in process.start.values()]
+    values_in_mode = chain.layout.view(process.start_mode, value)
+    return float(regrid(values_in_mode, nodes, start).item())

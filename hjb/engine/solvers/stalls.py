@@ -9,9 +9,12 @@ from hjb.support.errors import ConvergenceError
 SETBACKS = 4
 """After this many steps that leave the bound no lower, a chain may be treated as stiff. Most solves have fewer."""
 STIFF_RATIO = 1e3
-"""Of the fastest rate to the rarest. With less, setbacks come from thresholds on the move, and pass."""
+"""A stiff chain's fastest rate is over this many times its rarest. Other setbacks come from moving thresholds."""
 MOST_REPEATS = 50
-"""Steps in a row that bring back a policy, with no lower a bound. By then the damping can fall no further."""
+"""A solve ends after this many steps in a row that bring back an old policy with no lower a bound.
+
+By then the damping can fall no further.
+"""
 
 
 class StallWatch:
@@ -21,15 +24,19 @@ class StallWatch:
         self.iterate = iterate
         self.stiff = False
         """Whether the chain's rates lie far apart, and the bound has often failed to fall."""
-        self.restart()
+        self.least_width = math.inf
+        """The half-width of the closest bounds so far."""
+        self.setbacks = 0
+        self.repeats = 0
+        self.policy_widths: dict[int, float] = {}
+        """The closest bounds of each policy met in a setback, by its checksum."""
 
     def restart(self) -> None:
         """Begin on a new goal, or new costs. A chain that was stiff stays so."""
         self.least_width = math.inf
         self.setbacks = 0
         self.repeats = 0
-        self.policy_widths: dict[int, float] = {}
-        """The closest bounds of each policy met in a setback, by its checksum."""
+        self.policy_widths.clear()
 
     def has_gained(self, bounds: Bounds) -> bool:
         """Note the bounds of a step, and say if they are the closest yet. Raises if more steps are of no use."""
@@ -45,7 +52,10 @@ class StallWatch:
         return False
 
     def _count_repeats(self, bounds: Bounds) -> None:
-        """A threshold may move for hundreds of steps before the bound falls, but each of its policies is new."""
+        """Count the steps that only bring back an old policy, and raise after too many.
+
+        A threshold may move for hundreds of steps before the bound falls, but each of its policies is new.
+        """
         checksum = zlib.crc32(self.iterate.policy.data)
         if bounds.half_width < self.policy_widths.get(checksum, math.inf):
             self.policy_widths[checksum] = bounds.half_width
