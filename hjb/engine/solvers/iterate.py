@@ -185,11 +185,16 @@ class Iterate:
         if not self.chain.most_decisions:
             return
         longest_run = min(self.chain.most_decisions, len(self.bias))
+        last_change = math.inf
         for _ in range(longest_run + SPARE_SETTLING_PASSES):
             change = decisions.settle(self.chain.tables, self.bias, self.policy)
-            rounding = 2 * EPSILON * np.abs(self.bias).max()
-            if change <= rounding:
+            rounding = EPSILON * np.abs(self.bias).max()
+            if change <= 2 * rounding:
                 return
+            # A landing between nodes is a sum of rounded terms, whose last few bits may flicker for ever.
+            if last_change <= change <= FLOOR_DECISION_ROUNDINGS * rounding:
+                return
+            last_change = change
         raise InputError(_ENDLESS, "modes")
 
     def relative_error(self, bounds: Bounds) -> float:
