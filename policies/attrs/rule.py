@@ -29,6 +29,14 @@ class RuleAttrs(ResultAttrs, Variant):
     solve_seconds: float
     optimised: NotRequired[bool]
 
+    # Only where the goal is simulated
+    trials: NotRequired[list[dict[str, float]]]
+    """The decisions that the search compared, each with its `cost`."""
+    kpi_half_widths: NotRequired[Figures]
+    runs: NotRequired[int]
+    time: NotRequired[float]
+    """The length of each run."""
+
 
 class ComparisonAttrs(ResultAttrs):
     goal: Goal

@@ -46,6 +46,19 @@ class ThresholdAttrs(VariableAttrs):
 class CurveAttrs(VariableAttrs):
     reference_for: NotRequired[str]
     """A control to compare it with."""
+    limit: NotRequired[float]
+    """The most that the curve may be."""
+
+
+class ObjectiveAttrs(VariableAttrs):
+    """The goal of a rule-based model, over some of the rule's numbers."""
+
+    feasible: str
+    """The variable that says where the rule is feasible."""
+
+
+class FeasibleAttrs(TypedDict):
+    role: str
 
 
 class VisitsAttrs(VariableAttrs):

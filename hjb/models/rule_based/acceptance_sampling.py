@@ -8,9 +8,12 @@ from hjb.models.rule_based.batch_line import BatchLine
 from hjb.models.rule_based.sampling_search import best_plan
 from hjb.models.rule_based.spec import Best
 
+_MOST_THREADS = 8
+"""The most threads that the search uses."""
+
 
 class AcceptanceSampling(BatchLine):
     """A lot size, a stock threshold, a sampling plan and an overhaul threshold."""
 
     def optimise(self, threads: int | None) -> Best:
-        return best_plan(self, thread_count(threads, 8))
+        return best_plan(self, thread_count(threads, _MOST_THREADS))

@@ -8,17 +8,25 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hjb.models.rule_based.distributions import Array
+from grids.arrays import Array
 
 CYCLES = 50_000
-Totals = dict[str, Array]
+"""The cycles that are drawn at a time, and all those of a run that is given no length."""
 
 
-def sum_cycles(cycles: Callable[[int], Totals], time: float | None) -> Totals:
-    """The totals of `CYCLES` cycles, or of the cycles that start before `time`."""
-    sums: Totals = {"length": 0.0}
-    while not sums["length"] or (time and sums["length"] < time):
-        batch = cycles(CYCLES) | {"cycles": np.ones(CYCLES)}
-        count = np.searchsorted(sums["length"] + np.cumsum(batch["length"]), time) + 1 if time else CYCLES
-        sums = {name: sums.get(name, 0) + values[:count].sum() for name, values in batch.items()}
-    return sums
+def sum_cycles(draw_cycles: Callable[[int], dict[str, Array]], time: float | None) -> dict[str, float]:
+    """The totals of `CYCLES` cycles, or of the cycles that start before `time`, with their count as `cycles`.
+
+    `draw_cycles` gives the amounts in each of so many cycles, by name. One of them must be the `length`.
+    """
+    totals = {"length": 0.0}
+    while not totals["length"] or (time and totals["length"] < time):
+        amounts = draw_cycles(CYCLES)
+        amounts["cycles"] = np.ones(CYCLES)
+        count = CYCLES
+        if time:
+            ends = totals["length"] + np.cumsum(amounts["length"])
+            count = int(np.searchsorted(ends, time)) + 1
+        for name, values in amounts.items():
+            totals[name] = totals.get(name, 0) + values[:count].sum()
+    return totals

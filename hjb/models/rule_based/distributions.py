@@ -1,4 +1,4 @@
-"""Lives and durations, and the law by which the defective share grows with age."""
+"""A life or a duration, as a block of a config."""
 
 import math
 from functools import cached_property
@@ -8,12 +8,11 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special, stats
 
+from grids.arrays import Array
 from grids.errors import InputError
-from hjb.config.schema import Block, NonNegative, Positive, Share
+from hjb.config.schema import Block, Positive
 from hjb.problem.distributions import weibull_shape
 
-Array = Any
-"""A number or a numpy array."""
 _WAYS = {
     "exponential": ("mean", "scale"),
     "fixed": ("mean",),
@@ -68,7 +67,7 @@ class Distribution(Block):
     def average(self) -> float:
         return self.mean or float(self.frozen.mean())
 
-    def limited(self, x: Array, power: int = 1) -> Array:
+    def limited(self, x: Array | float, power: int = 1) -> Array:
         """The limited moment E[min(T, x) ^ power] of this time T, in closed form."""
         if self.distribution == "fixed":
             return np.minimum(x, self.average) ** power
@@ -91,43 +90,3 @@ class Distribution(Block):
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         return self.frozen.rvs(count, random_state=random)
-
-
-class Wear(Block):
-    """A Weibull law of age: its cumulative hazard is rate * age ^ shape."""
-
-    rate: NonNegative
-    shape: Positive
-
-    def hazard(self, age: Array) -> Array:
-        return self.rate * age**self.shape
-
-    def age_at(self, hazard: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.divide(hazard, self.rate) ** (1 / self.shape)
-
-
-class Defects(Wear):
-    """The defective share at an age is initial + rise * (1 - exp(-rate * age ^ shape))."""
-
-    initial: Share
-    rise: Share
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.initial + self.rise > 1:
-            raise InputError("takes the defective share above 1. Lower it, or `initial`.", "rise")
-        return self
-
-    def share(self, age: Array) -> Array:
-        return self.initial - self.rise * np.expm1(-self.hazard(age))
-
-
-def gauss_points(breaks: Array) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes and weights for the intervals between `breaks`, along its last dimension."""
-    low, width = breaks[..., :-1, None], np.diff(breaks)[..., None]
-    shape = (*breaks.shape[:-1], -1)
-    return (low + width * (_NODES + 1) / 2).reshape(shape), (width * _WEIGHTS / 2).reshape(shape)
-
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)

@@ -10,22 +10,33 @@ form. docs/models/quality-shift.md gives each term.
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from grids.arrays import Array
 from grids.errors import InputError
 from hjb.config.schema import Block, NonNegative, Share
-from hjb.models.rule_based.cycles import Totals, sum_cycles
-from hjb.models.rule_based.distributions import Array, Distribution
-from hjb.models.rule_based.search import Score, Span
-from hjb.models.rule_based.spec import Decision, Samples, StockAndAge, StockSpec
+from hjb.models.rule_based.cycles import sum_cycles
+from hjb.models.rule_based.decisions import RuleNumbers, Score, Span
+from hjb.models.rule_based.distributions import Distribution
+from hjb.models.rule_based.spec import (
+    STOCK_HEADROOM,
+    STOCK_TAIL,
+    Samples,
+    StockAndAge,
+    StockSpec,
+    maintenance_age_span,
+)
+from policies.attrs.common import ConfigData
 
 RAREST_SHIFT = 1e-12
 """A shift that maintenance rules out altogether is given this chance, so that a cycle still ends."""
-MOST_ACTIONS = 20_000
-"""A simulation is refused if 20 average cycles would hold more maintenance actions than about this."""
+RAREST_SIMULATED_SHIFT = 1e-3
+"""A simulation draws each period of maintenance, so it is refused if a cycle holds over about 1,000 of them."""
+_SERIES_BELOW = 1e-4
+"""With fewer expected shifts than this, a closed form cancels to rounding, and its Taylor series is used."""
 
 
 class Costs(Block):
@@ -67,23 +78,33 @@ class QualityShift(StockSpec):
         return self
 
     @property
+    def rise_in_control(self) -> float:
+        """How fast the stock rises at the full rate, while all parts are good."""
+        return self.max_rate - self.demand
+
+    @property
     def rise_out_of_control(self) -> float:
+        """How fast it rises after the shift."""
         return self.max_rate * (1 - self.defect_share) - self.demand
 
     def spans(self) -> dict[str, Span]:
-        delay_stock, life = self.logistic_delay * self.rise_out_of_control, self.in_control_time
-        most = 1.01 * self.demand * self.restoration_time.frozen.isf(1e-5) + 2 * delay_stock
-        low, high = {"I": (0, 0), "II": (0, delay_stock), "III": (delay_stock, most), None: (0, most)}[
-            self.sub_policy
-        ]
+        built_in_delay = self.logistic_delay * self.rise_out_of_control
+        longest_restoration = self.restoration_time.frozen.isf(STOCK_TAIL)
+        most = STOCK_HEADROOM * self.demand * longest_restoration + 2 * built_in_delay
+        range_by_sub_policy = {
+            "I": (0, 0),
+            "II": (0, built_in_delay),
+            "III": (built_in_delay, most),
+            None: (0, most),
+        }
+        low, high = range_by_sub_policy[self.sub_policy]
+        life = self.in_control_time
         return {
-            "safety_stock": Span(low, high, most / 10, open=high == most),
-            "preventive_age": Span(
-                1e-4 * life.average, life.frozen.isf(1e-9), life.average / 20, never=True, open=False
-            ),
+            "safety_stock": Span(low, high, scale=most / 10, open=high == most),
+            "preventive_age": maintenance_age_span(life, scale=life.average / 20),
         }
 
-    def variants(self) -> dict[str, dict[str, Any]]:
+    def variants(self) -> dict[str, ConfigData]:
         return {
             "any stock": {"sub_policy": None},
             "I: no stock": {"sub_policy": "I"},
@@ -93,95 +114,95 @@ class QualityShift(StockSpec):
         }
 
     def score(self, decision: Mapping[str, Array]) -> Score:
-        stock, age = decision["safety_stock"], decision["preventive_age"]
-        demand, costs, bad, delay = self.demand, self.costs, self.defect_share, self.logistic_delay
-        rise, slow_rise = self.max_rate - demand, self.rise_out_of_control
-        shifts = np.maximum(self.in_control_time.frozen.cdf(age), RAREST_SHIFT)
-        in_control, filling = self.in_control_time.limited(age) / shifts, stock / rise
+        stock = decision["safety_stock"]
+        age = decision["preventive_age"]
+        demand = self.demand
+        rise = self.rise_in_control
+        slow_rise = self.rise_out_of_control
 
-        # The moments of t1, the time for which stock is built in control, give those of the rest.
-        t1, t1_squared = self._limited_shift_time(filling, age, shifts)
-        late = np.maximum(filling - delay * slow_rise / rise, 0)
-        building = (filling - t1) * rise / slow_rise
-        waiting = (
-            delay - building + (late - self._limited_shift_time(late, age, shifts)[0]) * rise / slow_rise
-        )
-        area = rise * t1_squared / 2 + (stock**2 - rise**2 * t1_squared) / (2 * slow_rise)
-        area += stock * (in_control - t1 + waiting) + stock**2 / (2 * demand)
+        # In control. Each period of maintenance starts afresh, and ends in a shift with the same chance.
+        shift_chance = np.maximum(self.in_control_time.frozen.cdf(age), RAREST_SHIFT)
+        in_control = self.in_control_time.limited(age) / shift_chance
+        actions = (1 - shift_chance) / shift_chance
+        time_to_fill = stock / rise
+        filling, filling_squared = self._limited_shift_time(time_to_fill, age, shift_chance)
 
+        # Out of control. The rest of the stock is built more slowly, and then held for what is left of the delay.
+        building = (time_to_fill - filling) * rise / slow_rise
+        # After a shift before this time, building outlasts the delay.
+        early_shift = np.maximum(time_to_fill - self.logistic_delay * slow_rise / rise, 0)
+        until_early_shift, _ = self._limited_shift_time(early_shift, age, shift_chance)
+        past_delay = (early_shift - until_early_shift) * rise / slow_rise
+        waiting = self.logistic_delay - building + past_delay
+        defects = self.defect_share * (self.max_rate * building + demand * waiting)
+
+        # Restoration. The stock runs down, and any demand after that is lost.
         lost = demand * self.restoration_time.excess(stock / demand)
         length = in_control + building + waiting + (stock + lost) / demand
-        defects, actions = bad * (self.max_rate * building + demand * waiting), (1 - shifts) / shifts
-        cost = costs.setup + costs.restoration + costs.holding * area + costs.lost_sale * lost
-        cost += (
-            costs.preventive * actions
-            + costs.raw_material * defects
-            + costs.operating * bad * (building + waiting / (1 + bad))
-        )
-        kpis = {"cycle_length": length, "mean_stock": area / length, "lost_per_cycle": lost}
-        return Score(cost / length, kpis | {"defects_per_cycle": defects, "preventive_per_cycle": actions})
 
-    def _limited_shift_time(self, limit: Array, age: Array, shifts: Array) -> tuple[Array, Array]:
-        """E[min(shift time, limit)] and E[min(shift time, limit)^2], summed over the periods of maintenance."""
-        life, age = self.in_control_time, np.minimum(age, 2 * limit + self.in_control_time.average)
+        # The integral of the stock over each of these stages.
+        while_filling = rise * filling_squared / 2
+        while_building = (stock**2 - rise**2 * filling_squared) / (2 * slow_rise)
+        while_full = stock * (in_control - filling + waiting)
+        while_running_down = stock**2 / (2 * demand)
+        held = (while_filling + while_building) + (while_full + while_running_down)
+
+        costs = self.costs
+        operating = costs.operating * self.defect_share * (building + waiting / (1 + self.defect_share))
+        cost = costs.setup + costs.restoration + costs.holding * held + costs.lost_sale * lost
+        cost += costs.preventive * actions + costs.raw_material * defects + operating
+        kpis = {
+            "cycle_length": length,
+            "mean_stock": held / length,
+            "lost_per_cycle": lost,
+            "defects_per_cycle": defects,
+            "preventive_per_cycle": actions,
+        }
+        return Score(cost / length, kpis)
+
+    def _limited_shift_time(self, limit: Array, age: Array, shift_chance: Array) -> tuple[Array, Array]:
+        """E[min(shift time, limit)] and E[min(shift time, limit)^2], summed over the periods of maintenance.
+
+        With q = 1 - shift_chance, period k starts at the time k * age, and is reached with the chance q^k.
+        """
+        life = self.in_control_time
+        # Any age above the limit gives the same, and an infinite one would give 0 * inf.
+        age = np.minimum(age, 2 * limit + life.average)
         periods = np.floor(limit / age)
-        with np.errstate(all="ignore"):
-            log_lasting = np.where(periods > 0, periods * np.log1p(-shifts), 0)
-        lasting, started = np.exp(log_lasting), -np.expm1(log_lasting) / shifts
-        series = periods * (periods - 1) * (1 / 2 - shifts * (2 * periods - 1) / 6)
-        weighted = np.where(
-            periods * shifts < 1e-4, series, ((1 - shifts) * started - periods * lasting) / shifts
-        )
-        whole, rest = life.limited(age), life.limited(limit - periods * age)
-        square = started * life.limited(age, 2) + 2 * age * (weighted * whole + lasting * periods * rest)
-        return started * whole + lasting * rest, square + lasting * life.limited(limit - periods * age, 2)
+        remainder = limit - periods * age
 
-    def sample(self, decision: Decision, random: np.random.Generator, time: float | None) -> Samples:
+        # The chance of lasting through all whole periods, and the sums of q^k and of k q^k over them.
+        with np.errstate(all="ignore"):
+            log_lasting = np.where(periods > 0, periods * np.log1p(-shift_chance), 0)
+        lasting = np.exp(log_lasting)
+        reached = -np.expm1(log_lasting) / shift_chance
+        closed_form = ((1 - shift_chance) * reached - periods * lasting) / shift_chance
+        series = periods * (periods - 1) * (1 / 2 - shift_chance * (2 * periods - 1) / 6)
+        reached_by_index = np.where(periods * shift_chance < _SERIES_BELOW, series, closed_form)
+
+        in_period = life.limited(age)
+        in_remainder = life.limited(remainder)
+        mean = reached * in_period + lasting * in_remainder
+        cross_terms = 2 * age * (reached_by_index * in_period + lasting * periods * in_remainder)
+        square = reached * life.limited(age, 2) + cross_terms + lasting * life.limited(remainder, 2)
+        return mean, square
+
+    def sample(self, decision: RuleNumbers, random: np.random.Generator, time: float | None) -> Samples:
         return _simulate_cycles(self, decision, random, time)
 
 
 def _simulate_cycles(
-    spec: QualityShift, decision: Decision, random: np.random.Generator, time: float | None
+    spec: QualityShift, decision: RuleNumbers, random: np.random.Generator, time: float | None
 ) -> Samples:
     """Simulate one run, cycle by cycle, with none of the expectations that `score` uses."""
-    demand, costs, bad = spec.demand, spec.costs, spec.defect_share
-    target, age = decision["safety_stock"], decision["preventive_age"]
-    if spec.in_control_time.frozen.cdf(age) < 20 / MOST_ACTIONS:
+    if spec.in_control_time.frozen.cdf(decision["preventive_age"]) < RAREST_SIMULATED_SHIFT:
         raise InputError("makes a shift too rare to simulate. Raise it.", "policy.preventive_age")
+    total = sum_cycles(lambda count: _draw_cycles(spec, decision, random, count), time)
 
-    def cycles(count: int) -> Totals:
-        shift, actions, running = np.zeros(count), np.zeros(count), np.arange(count)
-        while len(running):
-            lasted = spec.in_control_time.draw(random, len(running))
-            shift[running] += np.minimum(lasted, age)
-            running = running[lasted > age]
-            actions[running] += 1
-        filling = np.minimum(shift, target / (spec.max_rate - demand))
-        stock = filling * (spec.max_rate - demand)
-        building = (target - stock) / spec.rise_out_of_control
-        waiting = np.maximum(spec.logistic_delay - building, 0)
-        restoring = spec.restoration_time.draw(random, count)
-        phases = [
-            (filling, stock / 2),
-            (shift - filling, target),
-            (building, (stock + target) / 2),
-            (waiting, target),
-        ]
-        return {
-            "length": shift + building + waiting + np.maximum(restoring, target / demand),
-            "held": sum(duration * level for duration, level in phases) + target**2 / (2 * demand),
-            "lost": np.maximum(demand * restoring - target, 0),
-            "defects": bad * (spec.max_rate * building + demand * waiting),
-            "wasted": bad * building + bad / (1 + bad) * waiting,
-            "actions": actions,
-        }
-
-    total = sum_cycles(cycles, time)
-    cost = (
-        (costs.setup + costs.restoration) * total["cycles"]
-        + costs.holding * total["held"]
-        + costs.lost_sale * total["lost"]
-    )
+    costs = spec.costs
+    cost = (costs.setup + costs.restoration) * total["cycles"]
+    cost += costs.holding * total["held"]
+    cost += costs.lost_sale * total["lost"]
     cost += (
         costs.preventive * total["actions"]
         + costs.raw_material * total["defects"]
@@ -195,3 +216,49 @@ def _simulate_cycles(
         "defects_per_cycle": (total["defects"], total["cycles"]),
         "preventive_per_cycle": (total["actions"], total["cycles"]),
     }
+
+
+def _draw_cycles(
+    spec: QualityShift, decision: RuleNumbers, random: np.random.Generator, count: int
+) -> dict[str, Array]:
+    """The length of each of some random cycles, and the amounts in it."""
+    target = decision["safety_stock"]
+    demand = spec.demand
+    defect_share = spec.defect_share
+    shift_time, actions = _draw_shifts(spec.in_control_time, decision["preventive_age"], random, count)
+
+    filling = np.minimum(shift_time, target / spec.rise_in_control)
+    stock_at_shift = filling * spec.rise_in_control
+    building = (target - stock_at_shift) / spec.rise_out_of_control
+    waiting = np.maximum(spec.logistic_delay - building, 0)
+    restoring = spec.restoration_time.draw(random, count)
+
+    # The integral of the stock: each stage's time, times its mean stock.
+    held = filling * (stock_at_shift / 2)
+    held += (shift_time - filling) * target
+    held += building * ((stock_at_shift + target) / 2)
+    held += waiting * target
+    held += target**2 / (2 * demand)
+    return {
+        "length": shift_time + building + waiting + np.maximum(restoring, target / demand),
+        "held": held,
+        "lost": np.maximum(demand * restoring - target, 0),
+        "defects": defect_share * (spec.max_rate * building + demand * waiting),
+        "wasted": defect_share * building + defect_share / (1 + defect_share) * waiting,
+        "actions": actions,
+    }
+
+
+def _draw_shifts(
+    life: Distribution, age: float, random: np.random.Generator, count: int
+) -> tuple[Array, Array]:
+    """The time of the shift in each of some cycles, and the maintenance actions before it."""
+    shift_time = np.zeros(count)
+    actions = np.zeros(count)
+    in_control = np.arange(count)
+    while len(in_control):
+        lives = life.draw(random, len(in_control))
+        shift_time[in_control] += np.minimum(lives, age)
+        in_control = in_control[lives > age]
+        actions[in_control] += 1
+    return shift_time, actions

@@ -6,16 +6,44 @@ the centre moves to that surface's least point within the design's box, until it
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from hjb.models.rule_based.distributions import Array
+from grids.arrays import Array
 
-WIDEST, NARROWEST, MOST_ROUNDS = 0.3, 0.15, 12
-"""The half-widths of the box, as shares of the centre."""
+WIDEST = 0.3
+"""The half-width of the first box, as a share of the centre. A wide box lets the centre travel."""
+NARROWEST = 0.15
+"""The half-width once the least point is near. A quadratic fits a narrow box better."""
+MOST_ROUNDS = 12
+"""Noise can keep the centre moving for ever, so the search gives up after this many designs."""
 SETTLED = 3e-4
 """A surface that promises a smaller share of the cost than this has settled."""
+_NEARLY_SETTLED = 10 * SETTLED
+"""Below this promised gain, the box narrows even if the centre is still moving."""
+_FULL_MOVE = 0.99
+"""A move of less than this share of the half-width was not stopped by the box."""
+_SLACK_ROUNDING = 1e-6
+"""SLSQP ends on a constraint only to within rounding, so one that is broken by this much counts as kept."""
+_LEAST_COST = 1e-300
+"""Stands for a cost of 0, which has no logarithm."""
+
+
+class _Box(NamedTuple):
+    """The box of one design. In coded units, each free factor runs from -1 to 1 across it."""
+
+    middle: Array
+    half_widths: Array
+    free: Array
+    """Whether each factor may move."""
+
+    def points(self, coded: Array) -> Array:
+        return self.middle + coded @ np.diag(self.half_widths)[self.free]
+
+    def coded(self, point: Array) -> Array:
+        return (point - self.middle)[self.free] / self.half_widths[self.free]
 
 
 def box_behnken(factors: int) -> Array:
@@ -24,15 +52,20 @@ def box_behnken(factors: int) -> Array:
     With under three factors it is the full three-level design.
     """
     if factors < 3:
-        return np.array(sorted(itertools.product((-1, 0, 1), repeat=factors), key=np.count_nonzero), float)
-    unit = np.eye(factors)
-    pairs = itertools.combinations(unit, 2)
-    return np.array([np.zeros(factors), *(s * a + t * b for a, b in pairs for s in (-1, 1) for t in (-1, 1))])
+        all_levels = itertools.product((-1, 0, 1), repeat=factors)
+        return np.array(sorted(all_levels, key=np.count_nonzero), float)
+    points = [np.zeros(factors)]
+    for first, second in itertools.combinations(np.eye(factors), 2):
+        for first_level, second_level in itertools.product((-1, 1), repeat=2):
+            points.append(first_level * first + second_level * second)
+    return np.array(points)
 
 
 def quadratic_terms(points: Array) -> Array:
+    """For each row of `points`: 1, each factor, and each product of two factors."""
     columns = [np.ones(len(points)), *points.T]
-    return np.transpose([a * b for a, b in itertools.combinations_with_replacement(columns, 2)])
+    pairs = itertools.combinations_with_replacement(columns, 2)
+    return np.transpose([first * second for first, second in pairs])
 
 
 def settle(
@@ -49,33 +82,51 @@ def settle(
     half-widths are shares of the centre, or of `least` if that is larger. A factor whose `low` equals its
     `high` stays there.
     """
-    free, width = low < high, WIDEST
+    free = low < high
+    if not free.any():
+        return centre, True
     design = box_behnken(int(free.sum()))
-    for _ in range(MOST_ROUNDS if free.any() else 0):
-        reach = np.minimum(width * np.maximum(centre, least), (high - low) / 2)
-        middle = np.clip(centre, low + reach, high - reach)
-        basis = np.diag(reach)[free]
-        fitted = np.linalg.lstsq(
-            quadratic_terms(design), np.log(np.maximum(costs(middle + design @ basis), 1e-300))
-        )[0]
+    width = WIDEST
+    for _ in range(MOST_ROUNDS):
+        # Near a bound, the box shifts inwards and the centre is no longer its middle.
+        half_widths = np.minimum(width * np.maximum(centre, least), (high - low) / 2)
+        box = _Box(np.clip(centre, low + half_widths, high - half_widths), half_widths, free)
 
-        def surface(z: Array, fitted: Array = fitted) -> float:
-            return float(quadratic_terms(z[None])[0] @ fitted)
+        surface = _fitted_surface(design, costs(box.points(design)))
+        start = box.coded(centre)
+        best = _least_point(surface, slack, box, start)
+        gain = surface(start) - surface(best)
+        was_feasible = slack(centre).min() >= -_SLACK_ROUNDING
+        centre = box.points(best)
 
-        start = (centre - middle)[free] / reach[free]
-        limit = {"type": "ineq", "fun": lambda z, middle=middle, basis=basis: slack(middle + z @ basis)}
-        best = minimize(
-            surface,
-            start,
-            method="SLSQP",
-            bounds=[(-1, 1)] * len(start),
-            constraints=[limit],
-            options={"ftol": 1e-9},
-        ).x
-        gain, feasible = surface(start) - surface(best), slack(centre).min() >= -1e-6
-        centre = middle + best @ basis
-        if feasible and gain < SETTLED and width == NARROWEST:
+        if was_feasible and gain < SETTLED and width == NARROWEST:
             return centre, True
-        if abs(best - start).max() < 0.99 or gain < 10 * SETTLED:
+        if abs(best - start).max() < _FULL_MOVE or gain < _NEARLY_SETTLED:
             width = NARROWEST
-    return centre, not free.any()
+    return centre, False
+
+
+def _fitted_surface(design: Array, costs: Array) -> Callable[[Array], float]:
+    """The least-squares quadratic through the logarithms of a design's costs, as a function of a coded point."""
+    log_costs = np.log(np.maximum(costs, _LEAST_COST))
+    coefficients = np.linalg.lstsq(quadratic_terms(design), log_costs)[0]
+
+    def surface(coded: Array) -> float:
+        return float(quadratic_terms(coded[None])[0] @ coefficients)
+
+    return surface
+
+
+def _least_point(
+    surface: Callable[[Array], float], slack: Callable[[Array], Array], box: _Box, start: Array
+) -> Array:
+    """The feasible point of the box at which a surface is least, in coded units."""
+    search = minimize(
+        surface,
+        start,
+        method="SLSQP",
+        bounds=[(-1, 1)] * len(start),
+        constraints=[{"type": "ineq", "fun": lambda coded: slack(box.points(coded))}],
+        options={"ftol": 1e-9},
+    )
+    return search.x

@@ -3,237 +3,302 @@
 A small lattice is tried in full. Otherwise a Sobol sample covers the bounds, the best points that lie
 apart from each other are each polished by SLSQP, and the best of those wins. Several basins are thereby
 compared at their own lowest points.
+
+The sample and SLSQP work in the unit cube: a point holds each number's share of the way along its span.
 """
 
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from hjb.models.rule_based.distributions import Array
+from grids.arrays import Array
+from hjb.models.rule_based.decisions import STEP_ROUNDING, RuleNumbers, Score, Span, as_vectors
 
-SAMPLE, STARTS, APART = 1024, 8, 0.1
-MOST_BATCHES = 40
+Scorer: TypeAlias = Callable[[Mapping[str, Array]], Score]
+
 WHOLE_LATTICE = 200_000
+"""Up to this many combinations of steps are all scored, in one call."""
+SAMPLE = 1024
+"""The points of the Sobol sample, which is even only for a power of 2."""
+STARTS = 8
+"""The most points of the sample that are polished."""
+_INFEASIBLE_STARTS = 2
+"""An infeasible point is polished only to make up this many."""
+APART = 0.1
+"""The least distance between two starts, so that they are likely to lie in different basins."""
+_SAME_MINIMUM = APART / 20
+"""A local search that comes this near to an earlier one's end would only find that again."""
+MOST_BATCHES = 40
+"""The most calls of the score in one local search."""
 FEASIBLE = 1e-7
+"""SLSQP ends on a constraint only to within rounding, so one that is broken by this share counts as kept."""
+_TIE = 1e-9
+"""Goals that differ by this share are equally good."""
+_AT_THE_END = 0.999
+"""A number above this share of its span's upper end is taken to be stopped by that end."""
+_ON_LOWER_BOUND = 1e-9
+"""A smaller share of a span is rounding, and is taken as 0."""
+_DIFFERENCE_STEP = 1e-7
+"""The step of the finite differences: near the square root of the rounding of a double."""
+_HUGE = 1e30
+"""Stands for an infinite or undefined score, which SLSQP cannot work with."""
+_LATTICE_MOVES = np.array([-128, -64, -32, -16, *range(-8, 9), 16, 32, 64, 128])
+"""The moves tried on a lattice, in steps: all the short ones, and a few long ones to cross a flat stretch."""
 
 
-@dataclass(frozen=True)
-class Score:
-    """The goal, long-run figures and constraint violations of some decisions.
+class _Optimum(NamedTuple):
+    """The best decision of some part of the search."""
 
-    `excess` maps the words for each violation to its relative size; at 0 or less the constraint is kept.
-    """
-
-    goal: Array
-    kpis: dict[str, Array] = field(default_factory=dict)
-    excess: dict[str, Array] = field(default_factory=dict)
-
-    @property
-    def worst(self) -> Array:
-        worst = np.max(np.broadcast_arrays(0 * self.goal, *self.excess.values()), axis=0)
-        return np.where(np.isfinite(worst), worst, np.inf)
+    excess: float
+    """Its largest violation, or 0 if it is feasible."""
+    goal: float
+    decision: RuleNumbers
 
 
-@dataclass(frozen=True)
-class Span:
-    """Where to look for one number: evenly up to about `scale`, and by ratios above it.
-
-    It takes multiples of `step` if that is not 0, and infinity too if it may be `never`. An `open` span
-    goes on in principle past `high`.
-    """
-
-    low: float
-    high: float
-    scale: float
-    step: float = 0
-    never: bool = False
-    open: bool = True
-
-    def at(self, share: Array) -> Array:
-        if self.low == self.high:
-            return np.full_like(share, self.low)
-        return self.low + self.scale * np.sinh(share * np.arcsinh((self.high - self.low) / self.scale))
-
-    def steps(self) -> range:
-        return range(math.ceil(self.low / self.step - 1e-9), math.floor(self.high / self.step + 1e-9) + 1)
-
-    def has_a_value(self) -> bool:
-        return not self.step or bool(self.steps())
-
-    def fixed(self, number: float) -> "Span":
-        return replace(self, low=number, high=number, step=0, never=False, open=False)
-
-    def around(self, number: float, count: int = 41) -> Array:
-        """About `count` values that cover the neighbourhood of `number`, for a plot."""
-        high = min(max(2.5 * number, 2 * self.scale), max(self.high, number))
-        points = np.linspace(min(max(self.low, number / 20 if self.never else 0), number), high, count)
-        return np.unique(np.round(points / self.step) * self.step) if self.step else points
-
-
-Scorer = Callable[[Mapping[str, Array]], Score]
-Found = tuple[tuple[float, float], dict[str, float]]
-"""(how infeasible, the goal to minimise), and the decision."""
+def _rank(optimum: _Optimum) -> tuple[float, float]:
+    """Feasibility comes first, and the goal second."""
+    return optimum.excess, optimum.goal
 
 
 def global_search(
     score: Scorer, spans: Mapping[str, Span], maximise: bool
-) -> tuple[dict[str, float] | None, list[str]]:
+) -> tuple[RuleNumbers | None, list[str]]:
     """The best feasible decision, or None, with what the user should know about it."""
 
-    def signed(decision: Mapping[str, Array]) -> Score:
+    def to_minimise(decisions: Mapping[str, Array]) -> Score:
         with np.errstate(all="ignore"):
-            found = score(decision)
-        return replace(found, goal=-found.goal if maximise else found.goal)
+            scored = score(decisions)
+        if maximise:
+            return replace(scored, goal=-scored.goal)
+        return scored
 
-    options = [[span.fixed(math.inf), span] if span.never else [span] for span in spans.values()]
-    results = [
-        _search(signed, dict(zip(spans, choice, strict=True))) for choice in itertools.product(*options)
-    ]
-    (broken, least), best = min(results, key=lambda result: result[0])
-    # An age that is as good as "never" is reported as that.
-    best = next(
-        found for (excess, goal), found in results if excess == broken and goal <= least + 1e-9 * abs(least)
-    )
-    if broken:
-        excess = signed({name: np.array([number]) for name, number in best.items()}).excess
-        faults = "; ".join(fault for fault, share in excess.items() if not share[0] <= FEASIBLE)
-        return None, [f"No rule is feasible. Even at the closest, {faults or 'the result is not finite'}."]
-    return best, [
-        f"The best {name} lies at the end of its search, {span.high:.6g}. Set search.{name}.max to look further."
-        for name, span in spans.items()
-        if span.open and span.low < span.high and 0.999 * span.high <= best[name] < math.inf
-    ]
+    optima = [_search(to_minimise, case) for case in _cases_of_never(spans)]
+    least = min(optima, key=_rank)
+    # The cases with "never" come first, so an age that is as good as never is reported as that.
+    good_enough = least.goal + _TIE * abs(least.goal)
+    best = next(each for each in optima if each.excess == least.excess and each.goal <= good_enough)
+    if best.excess:
+        return None, [_why_infeasible(to_minimise, best.decision)]
+    return best.decision, _warnings_at_ends(spans, best.decision)
 
 
-def _search(score: Scorer, spans: dict[str, Span]) -> Found:
-    free = [span for span in spans.values() if span.low < span.high]
-    if all(span.step for span in free) and math.prod(len(span.steps()) for span in free) <= WHOLE_LATTICE:
-        values = [np.array(span.steps()) * span.step if span.step else [span.low] for span in spans.values()]
-        return _best_of(score, dict(zip(spans, np.meshgrid(*values, indexing="ij"), strict=True)))
+def _cases_of_never(spans: Mapping[str, Span]) -> Iterable[dict[str, Span]]:
+    """The spans, with each number that may be "never" first fixed at infinity and then left to vary."""
+    alternatives = []
+    for span in spans.values():
+        alternatives.append([span.fixed(math.inf), span] if span.never else [span])
+    for case in itertools.product(*alternatives):
+        yield dict(zip(spans, case, strict=True))
 
-    shares = qmc.Sobol(len(spans), rng=0).random(SAMPLE) * [span.low < span.high for span in spans.values()]
-    sampled = score(_at(spans, shares))
-    excess = sampled.worst * (sampled.worst > FEASIBLE)
+
+def _why_infeasible(score: Scorer, closest: RuleNumbers) -> str:
+    excess = score(as_vectors(closest)).excess
+    # A NaN counts as a violation.
+    faults = "; ".join(fault for fault, share in excess.items() if not share[0] <= FEASIBLE)
+    return f"No rule is feasible. Even at the closest, {faults or 'the result is not finite'}."
+
+
+def _warnings_at_ends(spans: Mapping[str, Span], decision: RuleNumbers) -> list[str]:
+    warnings = []
+    for name, span in spans.items():
+        at_the_end = _AT_THE_END * span.high <= decision[name] < math.inf
+        if span.open and span.is_free and at_the_end:
+            warnings.append(
+                f"The best {name} lies at the end of its search, {span.high:.6g}. "
+                f"Set search.{name}.max to look further."
+            )
+    return warnings
+
+
+def _search(score: Scorer, spans: dict[str, Span]) -> _Optimum:
+    """The best decision between the spans' ends."""
+    free = [span for span in spans.values() if span.is_free]
+    if _is_small_lattice(free):
+        return _best_on_whole_lattice(score, spans)
+
+    optima: list[_Optimum] = []
+    for start in _starts(score, spans):
+        known = [_point_of(spans, optimum.decision) for optimum in optima]
+        optima.append(_polish(score, spans, start, known))
+    optima.sort(key=_rank)
+
+    # So far, numbers that have a step were treated as continuous.
+    if not any(span.step for span in free):
+        return optima[0]
+    onto_lattice = _walk_lattice if all(span.step for span in free) else _round_and_polish
+    return min((onto_lattice(score, spans, optimum.decision) for optimum in optima), key=_rank)
+
+
+def _is_small_lattice(spans: Sequence[Span]) -> bool:
+    if not all(span.step for span in spans):
+        return False
+    return math.prod(len(span.steps()) for span in spans) <= WHOLE_LATTICE
+
+
+def _best_on_whole_lattice(score: Scorer, spans: dict[str, Span]) -> _Optimum:
+    values = [span.multiples() if span.step else np.array([span.low]) for span in spans.values()]
+    combinations = np.meshgrid(*values, indexing="ij")
+    return _best_of(score, dict(zip(spans, combinations, strict=True)))
+
+
+def _starts(score: Scorer, spans: dict[str, Span]) -> list[Array]:
+    """The best points of a Sobol sample that lie apart from each other."""
+    points = qmc.Sobol(len(spans), rng=0).random(SAMPLE)
+    # A fixed number must not make two points seem apart.
+    points[:, [not span.is_free for span in spans.values()]] = 0
+    sampled = score(_decisions_at(spans, points))
+    excess = _violation(sampled)
+
     starts: list[Array] = []
     for index in np.lexsort((sampled.goal, excess)):
-        if all(np.linalg.norm(shares[index] - start) > APART for start in starts):
-            starts.append(shares[index])
-            if len(starts) >= (2 if excess[index] else STARTS):
+        if all(np.linalg.norm(points[index] - start) > APART for start in starts):
+            starts.append(points[index])
+            enough = _INFEASIBLE_STARTS if excess[index] else STARTS
+            if len(starts) >= enough:
                 break
-    polished: list[Found] = []
-    for start in starts:
-        polished.append(_polish(score, spans, start, [_shares(spans, found) for _, found in polished]))
-    polished.sort(key=lambda result: result[0])
-    if not any(span.step for span in free):
-        return polished[0]
-    return min(
-        (_to_lattice(score, spans, decision) for _, decision in polished), key=lambda result: result[0]
-    )
+    return starts
 
 
-def _at(spans: Mapping[str, Span], shares: Array) -> dict[str, Array]:
-    return {name: span.at(column) for (name, span), column in zip(spans.items(), shares.T, strict=True)}
+def _decisions_at(spans: Mapping[str, Span], points: Array) -> dict[str, Array]:
+    """The decisions at rows of points of the unit cube."""
+    return {name: spans[name].at(shares) for name, shares in zip(spans, points.T, strict=True)}
 
 
-def _best_of(score: Scorer, decisions: Mapping[str, Array]) -> Found:
+def _point_of(spans: Mapping[str, Span], decision: RuleNumbers) -> Array:
+    """The point of the unit cube at which a decision lies."""
+    shares = [span.share_of(decision[name]) for name, span in spans.items()]
+    return np.array(shares).clip(0, 1)
+
+
+def _violation(scored: Score) -> Array:
+    """Each decision's largest violation, which is exactly 0 for all that count as feasible."""
+    worst = scored.worst
+    return np.where(worst > FEASIBLE, worst, 0)
+
+
+def _best_of(score: Scorer, decisions: Mapping[str, Array]) -> _Optimum:
     decisions = {name: np.ravel(values).astype(float) for name, values in decisions.items()}
-    found = score(decisions)
-    excess = found.worst * (found.worst > FEASIBLE)
-    best = np.lexsort((found.goal, excess))[0]
-    goal = found.goal[best] if np.isfinite(found.goal[best]) else math.inf
-    return (float(excess[best]), float(goal)), {
-        name: float(values[best]) for name, values in decisions.items()
-    }
+    scored = score(decisions)
+    excess = _violation(scored)
+    best = np.lexsort((scored.goal, excess))[0]
+    goal = float(scored.goal[best])
+    if not math.isfinite(goal):
+        goal = math.inf
+    decision = {name: float(values[best]) for name, values in decisions.items()}
+    return _Optimum(float(excess[best]), goal, decision)
 
 
 class _Enough(Exception):
     """Raised to stop a local search early."""
 
 
-def _polish(score: Scorer, spans: dict[str, Span], start: Array, known: Sequence[Array] = ()) -> Found:
+class _Linearisation(NamedTuple):
+    """The goal and the violations at a point, each with its finite-difference slopes."""
+
+    goal: float
+    goal_slopes: Array
+    excess: Array
+    excess_slopes: Array
+
+
+def _linearise(score: Scorer, spans: dict[str, Span], point: Array) -> _Linearisation:
+    """Score a point and its neighbour along each number, all in one call."""
+    # Each step points to the middle of the cube, so that it stays inside.
+    steps = np.where(point < 0.5, _DIFFERENCE_STEP, -_DIFFERENCE_STEP)
+    points = np.vstack([point, point + np.diag(steps)])
+    scored = score(_decisions_at(spans, points))
+
+    # A row for the goal and for each violation, and a column for each point.
+    table = np.array(np.broadcast_arrays(scored.goal, *scored.excess.values()))
+    table = np.nan_to_num(table, nan=_HUGE).clip(-_HUGE, _HUGE)
+    values = table[:, 0]
+    slopes = (table[:, 1:] - table[:, :1]) / steps
+    return _Linearisation(values[0], slopes[0], values[1:], slopes[1:])
+
+
+def _polish(score: Scorer, spans: dict[str, Span], start: Array, known: Sequence[Array] = ()) -> _Optimum:
     """Search locally from `start` by SLSQP, and return the best point visited.
 
-    It stops early on nearing a minimum already `known`. One call of `score` gives the goal, the constraints
-    and all their finite-difference slopes.
+    It stops early on nearing a minimum that is already `known`.
     """
-    visited: dict[tuple[float, ...], tuple[Array, Array]] = {}
+    visited: dict[tuple[float, ...], _Linearisation] = {}
 
-    def local(x: Array) -> tuple[Array, Array]:
-        point = np.where(x < 1e-9, 0, x)
-        if tuple(point) not in visited:
-            if len(visited) >= MOST_BATCHES or (
-                visited and any(abs(point - other).max() < APART / 20 for other in known)
-            ):
+    def at(point: Array) -> _Linearisation:
+        point = np.where(point < _ON_LOWER_BOUND, 0, point)
+        key = tuple(point)
+        if key not in visited:
+            nears_known = any(abs(point - minimum).max() < _SAME_MINIMUM for minimum in known)
+            if len(visited) >= MOST_BATCHES or (visited and nears_known):
                 raise _Enough
-            steps = np.where(point < 0.5, 1e-7, -1e-7)
-            found = score(_at(spans, np.vstack([point, point + np.diag(steps)])))
-            table = np.array(np.broadcast_arrays(found.goal, *found.excess.values()))
-            table = np.nan_to_num(table, nan=1e30).clip(-1e30, 1e30)
-            visited[tuple(point)] = table[:, 0], (table[:, 1:] - table[:, :1]) / steps
-        return visited[tuple(point)]
+            visited[key] = _linearise(score, spans, point)
+        return visited[key]
 
-    first = local(start)[0]
-    size = abs(first[0]) or 1
-    limits = {"type": "ineq", "fun": lambda x: -local(x)[0][1:], "jac": lambda x: -local(x)[1][1:]}
+    # SLSQP's tolerance is absolute, so it is given the goal as a share of that at the start.
+    first = at(start)
+    size = abs(first.goal) or 1
+
+    def relative_goal(point: Array) -> tuple[float, Array]:
+        here = at(point)
+        return here.goal / size, here.goal_slopes / size
+
+    constraints = []
+    if first.excess.size:
+        # SLSQP keeps a constraint at 0 or above.
+        constraints.append(
+            {
+                "type": "ineq",
+                "fun": lambda point: -at(point).excess,
+                "jac": lambda point: -at(point).excess_slopes,
+            }
+        )
     with contextlib.suppress(_Enough):
         minimize(
-            lambda x: (local(x)[0][0] / size, local(x)[1][0] / size),
+            relative_goal,
             start,
             jac=True,
             method="SLSQP",
             bounds=[(0, 1)] * len(start),
-            constraints=[limits] if len(first) > 1 else [],
+            constraints=constraints,
             options={"ftol": 1e-11},
         )
-    return _best_of(score, _at(spans, np.array(list(visited))))
+    return _best_of(score, _decisions_at(spans, np.array(list(visited))))
 
 
-def _to_lattice(score: Scorer, spans: dict[str, Span], decision: dict[str, float]) -> Found:
-    """The best multiples of the steps near a decision. With other numbers free, those are searched afresh."""
+def _round_and_polish(score: Scorer, spans: dict[str, Span], decision: RuleNumbers) -> _Optimum:
+    """Round each number that has a step down and up, and search the other numbers afresh for each way."""
+    stepped = [name for name, span in spans.items() if span.step]
+    down_and_up = [_multiples_near(spans[name], decision[name], np.array([0, 1])) for name in stepped]
+    start = _point_of(spans, decision)
+    optima = []
+    for corner in itertools.product(*down_and_up):
+        held = {name: spans[name].fixed(number) for name, number in zip(stepped, corner, strict=True)}
+        optima.append(_polish(score, spans | held, start))
+    return min(optima, key=_rank)
 
-    def nearby(name: str, offsets: Array) -> Array:
-        span = spans[name]
-        if not span.step:
-            return [decision[name]]
-        counts = np.clip(
-            math.floor(decision[name] / span.step + 1e-9) + offsets, span.steps()[0], span.steps()[-1]
-        )
-        return np.round(np.unique(counts) * span.step, 12)
 
-    if any(not span.step and span.low < span.high for span in spans.values()):
-        stepped = [name for name, span in spans.items() if span.step]
-        corners = itertools.product(*(nearby(name, np.arange(2)) for name in stepped))
-        held = (
-            {name: spans[name].fixed(at) for name, at in zip(stepped, corner, strict=True)}
-            for corner in corners
-        )
-        return min(
-            (_polish(score, spans | fixed, _shares(spans, decision)) for fixed in held),
-            key=lambda result: result[0],
-        )
-    offsets = np.concatenate([np.arange(-8, 9), 2 ** np.arange(4, 8), -(2 ** np.arange(4, 8))])
+def _walk_lattice(score: Scorer, spans: dict[str, Span], decision: RuleNumbers) -> _Optimum:
+    """Move to the best multiples of the steps nearby, until that is where the search already stands."""
     while True:
-        found = _best_of(
-            score, dict(zip(spans, np.meshgrid(*(nearby(name, offsets) for name in spans)), strict=True))
-        )
-        if found[1] == decision:
-            return found
-        decision = found[1]
+        nearby = [_multiples_near(span, decision[name], _LATTICE_MOVES) for name, span in spans.items()]
+        best = _best_of(score, dict(zip(spans, np.meshgrid(*nearby), strict=True)))
+        if best.decision == decision:
+            return best
+        decision = best.decision
 
 
-def _shares(spans: Mapping[str, Span], decision: Mapping[str, float]) -> Array:
-    return np.array(
-        [
-            np.arcsinh((decision[name] - span.low) / span.scale)
-            / np.arcsinh((span.high - span.low) / span.scale)
-            if span.low < span.high
-            else 0
-            for name, span in spans.items()
-        ]
-    ).clip(0, 1)
+def _multiples_near(span: Span, number: float, moves: Array) -> Array:
+    """The multiples of a span's step that lie some `moves` from the one below a number. Without a step, the number."""
+    if not span.step:
+        return np.array([number])
+    below = math.floor(number / span.step + STEP_ROUNDING)
+    allowed = span.steps()
+    multipliers = np.unique(np.clip(below + moves, allowed[0], allowed[-1]))
+    # Rounding turns 3 * 0.1 into 0.3.
+    return np.round(multipliers * span.step, 12)

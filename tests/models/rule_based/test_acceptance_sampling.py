@@ -104,9 +104,9 @@ def test_common_random_numbers_steady_a_difference():
     spec = load({}).spec
     first = spec.given()
     second = first | {"stock_threshold": first["stock_threshold"] + 100}
-    lucks = [spec.luck(np.random.default_rng(seed)) for seed in range(12)]
+    runs = [spec.random_inputs(np.random.default_rng(seed)) for seed in range(12)]
     a, b = (
-        np.array([np.divide(*spec.run(rule, luck, 50_000)["cost"]) for luck in lucks])
+        np.array([np.divide(*spec.run(rule, inputs, 50_000)["cost"]) for inputs in runs])
         for rule in (first, second)
     )
     assert np.std(a - b) < np.std(a - np.roll(b, 1)) / 3

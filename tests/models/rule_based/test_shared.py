@@ -8,8 +8,9 @@ import pytest
 from scipy import integrate
 
 import hjb
+from hjb.models.rule_based.decisions import Score, Span
 from hjb.models.rule_based.distributions import Distribution
-from hjb.models.rule_based.search import Score, Span, global_search
+from hjb.models.rule_based.search import global_search
 
 FAMILIES = ["exponential", "weibull", "gamma", "lognormal", "fixed"]
 
