@@ -14,7 +14,7 @@ from hjb.engine.fixed_controls import follow, rule_from_tables
 from hjb.engine.results.fields import control_in
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.solvers.solution import Solution
-from hjb.problem.process import Process
+from hjb.problem.process import Process, RunningCost
 from hjb.problem.reporting import Limit
 from hjb.problem.totals import COST, PER
 
@@ -58,7 +58,7 @@ def solve_limited(process: Process, limit: Limit, solve: Solve) -> Limited:
         for law in process.laws:
             mean, per = law.kpis[limit.kpi]
             charge = price * (mean - limit.max * (1 if per is None else per))
-            laws.append(replace(law, costs=[*law.costs, ("limit", "limit", charge)]))
+            laws.append(replace(law, costs=[*law.costs, RunningCost("limit", "limit", charge)]))
         solution = solve(replace(process, laws=laws), start.solution if start else None)
         means = long_run_means(solution, source=process)
         allowed = limit.max * means.get(PER + limit.kpi, 1)

@@ -11,7 +11,7 @@ from hjb.problem.draws import LISTED, Amount
 from hjb.problem.expression import COMPARISONS, ONE, ZERO, Expr, bend_of, is_linear, substitute, symbol, walk
 from hjb.problem.probing import formulas
 from hjb.problem.process import ModeLaw, Process, Transition
-from hjb.problem.spread import Columns, Outcomes, Spread, at_columns, computed
+from hjb.problem.spread import Columns, Outcomes, RandomLanding, at_columns, computed
 
 MOST_CUTS = 6
 
@@ -71,7 +71,7 @@ def _averaged(move: Transition, process: Process, borders: Mapping[str, Sequence
         for axis, expr in move.reset.items()
         if not expr.names.isdisjoint(move.draws)
     }
-    spread = Spread(needs, outcomes, borders)
+    spread = RandomLanding(needs, outcomes, borders)
     return replace(
         move,
         reset={axis: spread.mean(axis) if axis in needs else expr for axis, expr in move.reset.items()},

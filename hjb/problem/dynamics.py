@@ -10,10 +10,19 @@ from hjb.problem.expression import Formula
 Costs: TypeAlias = Formula | Mapping[str, Formula]
 """A cost per unit of time: one formula, or one for each named cause."""
 Distribution: TypeAlias = Literal["gamma", "lognormal", "weibull"]
+ControlNames: TypeAlias = str | tuple[str, ...]
+"""A key of `Mode.controls`: one control, or several whose candidates go together."""
+Candidates: TypeAlias = "Sequence[Any] | Range"
+"""What a key of `Mode.controls` may be set to. A list has formulas for one name, and tuples of them for several."""
 
 
 class _DefaultCount(int):
     """A number that hjb filled in, which can be told from the same number written out."""
+
+
+def control_names(names: ControlNames) -> tuple[str, ...]:
+    """The controls that one key of `Mode.controls` names."""
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 def has_default_levels(control: object) -> bool:
@@ -271,8 +280,8 @@ class EdgeCost:
     ...     edge_costs={"lost_sales": hjb.EdgeCost("stock", "min", 30)},
     ...     objective=hjb.Objective(criterion="average"),
     ... )
-    >>> found = hjb.solve(problem).attrs
-    >>> round(found["kpis"]["lost_sales"]), round(found["cost"])
+    >>> attrs = hjb.solve(problem).attrs
+    >>> round(attrs["kpis"]["lost_sales"]), round(attrs["cost"])
     (2, 60)
     """
 

@@ -3,19 +3,38 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from grids.axis import Axis
 from grids.schemes import Scheme
 from hjb.problem.draws import Amount
 from hjb.problem.expression import Expr, constant, symbol
 from hjb.problem.phases import Timer
-from hjb.problem.spread import Spread
+from hjb.problem.spread import RandomLanding
 
 MOST_ACTIONS = 2**15 - 1
 """The policy is stored in 16 bits for each group of controls that act together."""
 STOPPED = "(stopped)"
 """The last mode of a process that can stop. Nothing happens in it, and a result leaves it out."""
 TIME = "time"
+"""The variable by which formulas read the time of a finite horizon."""
+UNNAMED_CAUSE = "jumps"
+"""The cause under which the cost of a jump without a name is reported."""
+
+
+class RunningCost(NamedTuple):
+    """One part of a mode's cost per unit of time, with the config key that gave it."""
+
+    cause: str
+    key: str
+    formula: Expr
+
+
+class KpiFormulas(NamedTuple):
+    """A long-run figure in one mode: what to average, and by the average of what to divide that."""
+
+    mean: Expr
+    per: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -37,27 +56,31 @@ class ActionSet:
 
 @dataclass(frozen=True)
 class Transition:
-    """A jump, or an immediate decision, for which `rate` is 1 wherever it is open.
-
-    `charges` holds its lump costs by cause, and `spills` how far its reset goes past each real edge.
-    A duration gives a jump with its `timer` that `finishes` it, and if it has phases, one to the next phase.
+    """A jump, or an immediate decision.
 
     The formulas of an event with random amounts use their names, which `draws` defines. In a `Process` such an event
     is replaced by one with the means of those formulas and the `spread` of its landing, which keeps it as `drawn`.
     """
 
     key: str
+    """The config key under which its faults are reported."""
     name: str
     target: int
+    """The number of the mode that follows."""
     rate: Expr
+    """How often a jump happens. For a decision it is 1 wherever that is open."""
     reset: Mapping[str, Expr]
     charges: Mapping[str, Expr]
+    """Its lump costs, by cause."""
     spills: Mapping[str, Expr]
+    """How far its reset goes past each real edge."""
     timer: Timer | None = None
+    """The duration that it ends, or moves on by a phase."""
     finishes: bool = False
+    """Whether it ends that duration."""
     draws: Mapping[str, Amount] = field(default_factory=dict)
     drawn: "Transition | None" = None
-    spread: Spread | None = None
+    spread: RandomLanding | None = None
 
     @cached_property
     def cost(self) -> Expr:
@@ -65,16 +88,15 @@ class Transition:
 
     def furthest(self, axis: str, direction: int) -> Expr:
         """The lowest (-1) or highest (1) point to which an axis is reset."""
-        return (
-            self.spread.furthest(axis, direction)
-            if self.spread and axis in self.spread.needs
-            else self.reset[axis]
-        )
+        if self.spread and axis in self.spread.needs:
+            return self.spread.furthest(axis, direction)
+        return self.reset[axis]
 
     def distance(self, axis: str) -> Expr:
         """How far its reset moves an axis on average, either way."""
-        random = self.spread and axis in self.spread.needs
-        return self.spread.distance(axis) if self.spread and random else abs(self.reset[axis] - symbol(axis))
+        if self.spread and axis in self.spread.needs:
+            return self.spread.distance(axis)
+        return abs(self.reset[axis] - symbol(axis))
 
 
 @dataclass(frozen=True)
@@ -89,7 +111,7 @@ class Edge:
 
 @dataclass(frozen=True)
 class ModeLaw:
-    """All that happens in one mode. `costs` maps each cause to its config key and its formula."""
+    """All that happens in one mode."""
 
     name: str
     action_sets: Sequence[ActionSet]
@@ -98,11 +120,10 @@ class ModeLaw:
     noise: Mapping[str, Expr]
     jumps: Sequence[Transition]
     decisions: Sequence[Transition]
-    costs: Sequence[tuple[str, str, Expr]]
+    costs: Sequence[RunningCost]
     edges: Sequence[Edge]
     terminal_cost: Expr
-    kpis: Mapping[str, tuple[Expr, Expr | None]]
-    """For each figure, what to average and what to divide that by."""
+    kpis: Mapping[str, KpiFormulas]
     periodic: frozenset[str] = frozenset()
     """The axes whose two ends are one point. Resets of these are already wrapped."""
     time: float | None = None
@@ -120,35 +141,43 @@ class ModeLaw:
     @property
     def sojourn(self) -> Timer | None:
         """The mode's one duration, if it has no phases. All that the mode offers is then chosen on entering it."""
-        return next((jump.timer for jump in self.jumps if jump.timer and jump.timer.exact), None)
+        for jump in self.jumps:
+            if jump.timer and jump.timer.exact:
+                return jump.timer
+        return None
 
     @property
     def controls(self) -> list[str]:
         """The names of all that is chosen here, decisions included."""
-        return [name for action_set in self.action_sets for name in action_set.names] + [
-            d.name for d in self.decisions
-        ]
+        controls = [name for action_set in self.action_sets for name in action_set.names]
+        return controls + [decision.name for decision in self.decisions]
+
+    @property
+    def kpi_formulas(self) -> list[Expr]:
+        """All the formulas that the long-run figures average."""
+        return [expr for kpi in self.kpis.values() for expr in kpi if expr is not None]
 
 
 @dataclass(frozen=True)
 class Process:
-    """The laws of all modes. `controls` maps each control and decision to its type, float or bool.
-
-    `grid` ends with the axes of the phases. `fits` says, by mode, how each duration is carried.
-    `start` has a point on each axis, which may lie between nodes. Sojourns are integrated over at the
-    rate `discount`, and with about as many `points` as random amounts are.
-    """
+    """The laws of all modes, on their grid."""
 
     grid: Mapping[str, Axis]
+    """The problem's axes, and then those that count phases."""
     laws: Sequence[ModeLaw]
     controls: Mapping[str, type]
+    """The type of each control and decision: float or bool."""
     fits: Mapping[str, Mapping[str, float]]
+    """By mode, how each duration is carried in phases."""
     scheme: Scheme
     start_mode: int
     start: Mapping[str, float]
+    """A point on each axis, which may lie between nodes."""
     discount: float
+    """The rate at which costs are discounted, during a sojourn too."""
     horizon: float | None
     points: int
+    """About how many quadrature points stand for a sojourn or a random amount."""
 
     @property
     def modes(self) -> list[str]:
@@ -170,4 +199,6 @@ class Process:
 
     def at(self, time: float) -> "Process":
         """The process with its formulas read at a time."""
-        return replace(self, laws=[replace(law, time=time) for law in self.laws]) if self.uses_time else self
+        if not self.uses_time:
+            return self
+        return replace(self, laws=[replace(law, time=time) for law in self.laws])

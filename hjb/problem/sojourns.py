@@ -12,19 +12,22 @@ Its value at x is then the true one on entering, and without a discount so is it
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from grids.arrays import Floats
+from grids.arrays import Array, Floats
 from hjb.problem.averaging import find_borders, points_each
 from hjb.problem.distributions import weighted_points
-from hjb.problem.drifting import follow_drift
-from hjb.problem.expression import Expr, symbol
-from hjb.problem.process import Edge, ModeLaw, Process, Transition
-from hjb.problem.spread import Columns, Outcomes, Spread, at_columns, computed
+from hjb.problem.drifting import Path, follow_drift
+from hjb.problem.expression import ZERO, Expr, symbol
+from hjb.problem.process import Edge, KpiFormulas, ModeLaw, Process, RunningCost, Transition
+from hjb.problem.spread import Columns, Outcomes, RandomLanding, at_columns, computed
 
 RECENT_STAYS = 3
-"""Each formula of a mode asks for the stays from the same states, so the last few are kept."""
+"""Each formula of a mode asks for the stays from the same states, so this many are kept beside the newest."""
+NEGLIGIBLE_DECAY = 1e-12
+"""Over a step with less decay than this, W counts as constant. The exact mean is 0 / 0 with no decay."""
 
 
 def with_sojourns_integrated(process: Process) -> Process:
@@ -32,10 +35,12 @@ def with_sojourns_integrated(process: Process) -> Process:
     if not process.sojourns:
         return process
     borders = find_borders(process.laws, process.grid)
-    return replace(
-        process,
-        laws=[_Sojourn(law, process, borders).equivalent() if law.sojourn else law for law in process.laws],
-    )
+    laws = []
+    for law in process.laws:
+        if law.sojourn:
+            law = _Sojourn(law, process, borders).equivalent()
+        laws.append(law)
+    return replace(process, laws=laws)
 
 
 @dataclass(frozen=True)
@@ -44,55 +49,94 @@ class _Stay:
 
     during: Columns
     """The variables in the middle of each step."""
-    times: Floats
+    time_spent: Floats
     """The integral of W over each step."""
-    ending: Columns
-    """The variables at each end."""
-    chances: Floats
-    """The discounted chance of each end."""
+    at_ends: Columns
+    """The variables at each time at which the duration may end."""
+    end_chances: Floats
+    """The discounted chance that the duration ends the stay at each of those times."""
 
-    def of(self, jump: Transition) -> tuple[Floats, Columns]:
+    def ended_by(self, jump: Transition) -> tuple[Floats, Columns]:
         """The discounted chance that a jump ends the stay at each of some times, and the variables then."""
         if jump.timer:
-            return self.chances, self.ending
-        return self.times * at_columns(jump.rate, self.during), self.during
+            return self.end_chances, self.at_ends
+        return self.time_spent * at_columns(jump.rate, self.during), self.during
+
+
+@dataclass(frozen=True)
+class _Timeline:
+    """The nodes in time at which a stay is followed, with a row for each state or one for all."""
+
+    times: Floats
+    """The nodes, rising from 0."""
+    still_running: Floats
+    """For each step between nodes, the chance that the duration lasts through it."""
+    end_nodes: Array
+    """The numbers of the nodes at which the duration may end."""
+    end_chances: Floats
+    """The chance that it ends at each of those."""
+
+    def at_ends(self, by_node: Floats) -> Floats:
+        """The entries of a table at the nodes at which the duration may end."""
+        return np.take_along_axis(by_node, self.end_nodes, axis=1)
 
 
 class _Sojourn:
+    """Builds the equivalent of one mode. Its formulas work out the stays when they are evaluated."""
+
     def __init__(self, law: ModeLaw, process: Process, borders: Mapping[str, Sequence[Expr]]) -> None:
         assert law.sojourn
-        self.law, self.timer, self.process, self.borders = law, law.sojourn, process, borders
-        self.hazard = sum((jump.rate for jump in law.jumps if not jump.timer), 0 * self.timer.mean)
-        self.edges = {_push(edge): edge for edge in law.edges if edge.axis in law.drift}
-        self.moving = {*law.drift, *self.edges}
-        self._recent: dict[object, _Stay] = {}
-        self.points = points_each(process.points, 1 + any(jump.spread for jump in law.jumps))
+        self.law = law
+        self.timer = law.sojourn
+        self.process = process
+        self.borders = borders
+
+        # The rate at which another jump cuts the duration short.
+        self.hazard = sum((jump.rate for jump in law.jumps if not jump.timer), ZERO)
+        # The rate at which the drift pushes past an edge is one more variable that changes during the stay.
+        self.edges_by_push = {f"push past {edge.name}": edge for edge in law.edges if edge.axis in law.drift}
+        self.moving = {*law.drift, *self.edges_by_push}
+
+        # A random amount at the end of the stay is integrated over together with its length.
+        has_draws = any(jump.spread for jump in law.jumps)
+        self.points = points_each(process.points, amounts=2 if has_draws else 1)
+        self._recent_stays: dict[object, _Stay] = {}
 
     def equivalent(self) -> ModeLaw:
-        law, pushes = self.law, [(edge, symbol(name)) for name, edge in self.edges.items()]
-        costs = [
-            *law.costs,
-            *((edge.name, f"edge_costs.{edge.name}.cost", edge.cost * push) for edge, push in pushes),
-        ]
-        kpis = {**law.kpis, **{edge.name: (push, None) for edge, push in pushes}}
-        return replace(
-            law,
-            drift={},
-            jumps=[self._jump(jump) for jump in law.jumps],
-            costs=[(cause, key, self._mean(cost)) for cause, key, cost in costs if cost.number != 0],
-            kpis={
-                name: (self._mean(mean), None if per is None else self._mean(per))
-                for name, (mean, per) in kpis.items()
-            },
-        )
+        """The mode with no drift and no duration that has the same value on entering."""
+        # Without drift the chain sees no push past an edge, so each becomes a running cost and a figure.
+        costs = list(self.law.costs)
+        kpis = dict(self.law.kpis)
+        for push_name, edge in self.edges_by_push.items():
+            push = symbol(push_name)
+            costs.append(RunningCost(edge.name, f"edge_costs.{edge.name}.cost", edge.cost * push))
+            kpis[edge.name] = KpiFormulas(push)
 
-    def _needs(self, *names: Collection[str]) -> frozenset[str]:
-        """The variables on entering that settle a stay, and the course of some others during it."""
-        wanted = {*self.timer.mean.names, *self.timer.cv.names, *self.hazard.names}.union(*names)
-        wanted = {self.edges[name].axis if name in self.edges else name for name in wanted}
+        jumps = [self._equivalent_jump(jump) for jump in self.law.jumps]
+        mean_costs = [
+            RunningCost(cause, key, self._mean(cost)) for cause, key, cost in costs if cost.number != 0
+        ]
+        mean_kpis = {}
+        for name, (mean, per) in kpis.items():
+            mean_per = None if per is None else self._mean(per)
+            mean_kpis[name] = KpiFormulas(self._mean(mean), mean_per)
+        return replace(self.law, drift={}, jumps=jumps, costs=mean_costs, kpis=mean_kpis)
+
+    def _needs(self, followed: Collection[str] = ()) -> frozenset[str]:
+        """The variables on entering that settle a stay, and the course of the `followed` ones during it."""
+        needed = set()
+        for name in (*self.timer.mean.names, *self.timer.cv.names, *self.hazard.names, *followed):
+            if name in self.edges_by_push:
+                needed.add(self.edges_by_push[name].axis)
+            else:
+                needed.add(name)
+
+        # One drift may use another drifting axis, and no such chain is longer than the number of drifts.
         for _ in self.law.drift:
-            wanted.update(*(drift.names for axis, drift in self.law.drift.items() if axis in wanted))
-        return frozenset(wanted)
+            for axis, drift in self.law.drift.items():
+                if axis in needed:
+                    needed |= drift.names
+        return frozenset(needed)
 
     def _mean(self, expr: Expr, jump: Transition | None = None) -> Expr:
         """A formula's mean over the stay, or at the moment of a jump."""
@@ -101,104 +145,185 @@ class _Sojourn:
 
         def mean(columns: Columns) -> Floats:
             stay = self._stay(columns)
-            weights, values = stay.of(jump) if jump else (stay.times, stay.during)
-            return (_shares(weights) * at_columns(expr, values)).sum(1)
+            if jump:
+                weights, variables = stay.ended_by(jump)
+            else:
+                weights = stay.time_spent
+                variables = stay.during
+            return (_shares(weights) * at_columns(expr, variables)).sum(axis=1)
 
         return computed(mean, self._needs(expr.names))
 
-    def _jump(self, jump: Transition) -> Transition:
-        def rate(columns: Columns) -> Floats:
-            stay = self._stay(columns)
-            return stay.of(jump)[0].sum(1) / stay.times.sum(1)
-
+    def _equivalent_jump(self, jump: Transition) -> Transition:
+        """A jump that does at once what the drift did meanwhile, and then what `jump` does."""
+        # An axis that drifts and is not reset lands wherever it has got to.
         reset = {axis: symbol(axis) for axis in self.law.drift} | dict(jump.reset)
-        timed = {axis for axis, expr in reset.items() if not expr.names.isdisjoint(self.moving)}
+        timed_axes = [axis for axis, expr in reset.items() if not expr.names.isdisjoint(self.moving)]
 
-        def outcomes(columns: Columns, axes: Collection[str]) -> Outcomes:
-            drawn = [axis for axis in axes if jump.spread and axis in jump.spread.needs]
-            weights, values = (
-                self._stay(columns).of(jump) if timed.intersection(axes) else (np.ones((1, 1)), columns)
-            )
-            points = {axis: at_columns(reset[axis], values) for axis in axes if axis not in drawn}
-            if not (jump.spread and drawn):
-                return _shares(weights), points
-            shape = np.broadcast_shapes(weights.shape, *(table.shape for table in values.values()))
-            flat = {name: np.broadcast_to(table, shape).reshape(-1, 1) for name, table in values.items()}
-            chances, landed = jump.spread.outcomes(flat, drawn)
+        needs = dict(jump.spread.needs) if jump.spread else {}
+        for axis in timed_axes:
+            needs[axis] = self._needs(reset[axis].names)
+        landing = RandomLanding(needs, partial(self._outcomes, jump, reset, timed_axes), self.borders)
+        mean_landings = {axis: landing.mean(axis) for axis in timed_axes}
 
-            def joined(table: Floats) -> Floats:
-                return np.broadcast_to(table, (shape[0] * shape[1], chances.shape[1])).reshape(shape[0], -1)
-
-            def repeated(table: Floats) -> Floats:
-                return joined(np.broadcast_to(table, shape).reshape(-1, 1))
-
-            landed = {axis: joined(table) for axis, table in landed.items()}
-            return repeated(_shares(weights)) * joined(chances), landed | {
-                a: repeated(t) for a, t in points.items()
-            }
-
-        needs = {
-            **(jump.spread.needs if jump.spread else {}),
-            **{a: self._needs(reset[a].names) for a in timed},
-        }
-        spread = Spread(needs, outcomes, self.borders)
         return replace(
             jump,
-            rate=computed(rate, self._needs()) if jump.timer else self._mean(jump.rate),
-            reset=reset | {axis: spread.mean(axis) for axis in timed},
+            rate=self._equivalent_rate(jump),
+            reset=reset | mean_landings,
             charges={cause: self._mean(cost, jump) for cause, cost in jump.charges.items()},
             spills={edge: self._mean(amount, jump) for edge, amount in jump.spills.items()},
-            spread=spread if needs else None,
+            spread=landing if needs else None,
             timer=None,
         )
 
+    def _equivalent_rate(self, jump: Transition) -> Expr:
+        """The discounted chance that a jump ends the stay, over the integral of W."""
+        if not jump.timer:
+            return self._mean(jump.rate)
+
+        def finishing_rate(columns: Columns) -> Floats:
+            stay = self._stay(columns)
+            return stay.end_chances.sum(axis=1) / stay.time_spent.sum(axis=1)
+
+        return computed(finishing_rate, self._needs())
+
+    def _outcomes(
+        self,
+        jump: Transition,
+        reset: Mapping[str, Expr],
+        timed_axes: Collection[str],
+        columns: Columns,
+        axes: Collection[str],
+    ) -> Outcomes:
+        """Where a jump puts some `axes`. The landing of the `timed_axes` depends on when it happens."""
+        if any(axis in timed_axes for axis in axes):
+            weights, variables = self._stay(columns).ended_by(jump)
+        else:
+            weights = np.ones((1, 1))
+            variables = columns
+
+        drawn_axes = [axis for axis in axes if jump.spread and axis in jump.spread.needs]
+        points = {axis: at_columns(reset[axis], variables) for axis in axes if axis not in drawn_axes}
+        by_time = _shares(weights), points
+        if jump.spread and drawn_axes:
+            return _with_draws(by_time, variables, jump.spread, drawn_axes)
+        return by_time
+
     def _stay(self, columns: Columns) -> _Stay:
-        """A stay from some states. If the drift reaches an end meanwhile, the duration's cells are cut at that time."""
+        """The stay from some states, which is worked out unless it was asked for lately."""
         key = tuple((name, column.tobytes()) for name, column in columns.items())
-        if key not in self._recent:
-            stay, arrivals = self._stay_with(columns, [])
-            if arrivals and stay.chances.shape[1] > 1:
-                stay, _ = self._stay_with(columns, arrivals)
-            self._recent = dict([*self._recent.items()][-RECENT_STAYS:]) | {key: stay}
-        return self._recent[key]
+        if key not in self._recent_stays:
+            stay = self._new_stay(columns)
+            kept = list(self._recent_stays.items())[-RECENT_STAYS:]
+            self._recent_stays = dict(kept) | {key: stay}
+        return self._recent_stays[key]
 
-    def _stay_with(self, columns: Columns, cuts: Sequence[Floats]) -> tuple[_Stay, list[Floats]]:
-        """Each time at which the duration may end is a node in time, and so are even steps up to its mean."""
-        mean, cv = (at_columns(expr, columns) for expr in (self.timer.mean, self.timer.cv))
-        chances, ends = weighted_points(
-            self.timer.distribution, np.ones((1, 1)), cv, self.points, [cut / mean for cut in cuts]
-        )
+    def _new_stay(self, columns: Columns) -> _Stay:
+        # An axis that is not among the columns does not matter to the formula that asks.
         drift = {axis: expr for axis, expr in self.law.drift.items() if axis in columns}
-        steps = (self.points if ends.shape[1] == 1 else self.points // 2) if drift else 1
-        even = np.broadcast_to(np.arange(steps) / steps, (len(ends), steps))
-        order = np.argsort(nodes := np.hstack([even, ends]), axis=1, kind="stable")
-        places = np.argsort(order, axis=1)[:, steps:]
-        ended = np.take_along_axis(np.hstack([0 * even, np.broadcast_to(chances, ends.shape)]), order, 1)
-        lasting = np.cumsum(ended[:, ::-1], axis=1)[:, -2::-1]
-        times = mean * np.take_along_axis(nodes, order, 1)
 
-        path = follow_drift(drift, columns, times, self.process.grid, self.law.periodic)
-        lengths = np.diff(times)
-        during = {**columns, **path.middles} | {
-            name: np.nan_to_num(np.maximum(edge.direction * path.pushes[edge.axis], 0) / lengths, posinf=0)
-            for name, edge in self.edges.items()
-            if edge.axis in drift
-        }
+        def follow(cuts: Sequence[Floats]) -> tuple[_Timeline, Path]:
+            timeline = self._timeline(columns, cuts, drifts=bool(drift))
+            path = follow_drift(drift, columns, timeline.times, self.process.grid, self.law.periodic)
+            return timeline, path
+
+        timeline, path = follow(cuts=[])
+
+        # The path bends where it reaches an end of its axis, so the duration's cells are cut at that time.
+        arrivals = path.arrivals(timeline.times)
+        length_is_random = timeline.end_chances.shape[1] > 1
+        if arrivals and length_is_random:
+            timeline, path = follow(cuts=arrivals)
+        return self._stay_along(path, timeline, columns)
+
+    def _timeline(self, columns: Columns, cuts: Sequence[Floats], drifts: bool) -> _Timeline:
+        """The nodes in time: even steps up to the duration's mean, and each time at which it may end."""
+        mean = at_columns(self.timer.mean, columns)
+        cv = at_columns(self.timer.cv, columns)
+
+        # Until the last line, times are in units of the mean.
+        unit_cuts = [cut / mean for cut in cuts]
+        chances, ends = weighted_points(self.timer.distribution, np.ones((1, 1)), cv, self.points, unit_cuts)
+        if not drifts:
+            even_count = 1
+        elif ends.shape[1] == 1:
+            # A fixed length has one end, so the even steps alone must follow the path.
+            even_count = self.points
+        else:
+            even_count = self.points // 2
+        even_nodes = np.broadcast_to(np.arange(even_count) / even_count, (len(ends), even_count))
+
+        nodes = np.hstack([even_nodes, ends])
+        node_chances = np.hstack([np.zeros(even_nodes.shape), np.broadcast_to(chances, ends.shape)])
+        order = np.argsort(nodes, axis=1, kind="stable")
+        end_nodes = np.argsort(order, axis=1)[:, even_count:]
+        nodes = np.take_along_axis(nodes, order, axis=1)
+        node_chances = np.take_along_axis(node_chances, order, axis=1)
+
+        # The duration lasts through a step if it ends at any later node.
+        from_each_node_on = np.cumsum(node_chances[:, ::-1], axis=1)[:, ::-1]
+        still_running = from_each_node_on[:, 1:]
+        return _Timeline(mean * nodes, still_running, end_nodes, chances)
+
+    def _stay_along(self, path: Path, timeline: _Timeline, columns: Columns) -> _Stay:
+        """Weigh a path by W. Within a step, the discount and the other jumps make W decay at a steady rate."""
+        lengths = np.diff(timeline.times)
+        during = {**columns, **path.middles}
+        for push_name, edge in self.edges_by_push.items():
+            if edge.axis in path.pushes:
+                during[push_name] = _push_rate(edge, path, lengths)
+
         decay = lengths * (self.process.discount + at_columns(self.hazard, during))
-        left = np.exp(-np.cumsum(np.pad(decay, ((0, 0), (1, 0))), axis=1))
-        spent = lasting * left[:, :-1] * lengths * np.where(decay > 1e-12, -np.expm1(-decay) / decay, 1)
-        ending = {**columns, **{axis: np.take_along_axis(x, places, 1) for axis, x in path.points.items()}}
-        return _Stay(during, spent, ending, chances * np.take_along_axis(left, places, 1)), path.arrivals(
-            times
-        )
+        decay_by_node = np.cumsum(np.pad(decay, ((0, 0), (1, 0))), axis=1)
+        undecayed = np.exp(-decay_by_node)
+        weight_at_start = timeline.still_running * undecayed[:, :-1]
+        # The mean of exp(-decay * s) for s from 0 to 1.
+        mean_over_step = np.where(decay > NEGLIGIBLE_DECAY, -np.expm1(-decay) / decay, 1)
+        time_spent = weight_at_start * lengths * mean_over_step
+
+        at_ends = dict(columns)
+        for axis, points in path.points.items():
+            at_ends[axis] = timeline.at_ends(points)
+        end_chances = timeline.end_chances * timeline.at_ends(undecayed)
+        return _Stay(during, time_spent, at_ends, end_chances)
 
 
-def _push(edge: Edge) -> str:
-    """The name of the rate at which the drift pushes past an edge."""
-    return f"push past {edge.name}"
+def _push_rate(edge: Edge, path: Path, lengths: Floats) -> Floats:
+    """How fast the drift pushes past an edge in each step. It is 0 in a step that takes no time."""
+    pushed = np.maximum(edge.direction * path.pushes[edge.axis], 0)
+    return np.nan_to_num(pushed / lengths, posinf=0)
+
+
+def _with_draws(
+    by_time: Outcomes, variables: Columns, landing: RandomLanding, drawn_axes: Collection[str]
+) -> Outcomes:
+    """Split each time at which a jump may happen by the amounts that it then draws.
+
+    `by_time` and the `variables` have a column for each time. The result has one for each pair of time and draw.
+    """
+    time_chances, timed_points = by_time
+    states, times = np.broadcast_shapes(time_chances.shape, *(table.shape for table in variables.values()))
+
+    def as_column(table: Floats) -> Floats:
+        """A table by state and time, with a row for each pair of those."""
+        return np.broadcast_to(table, (states, times)).reshape(-1, 1)
+
+    columns = {name: as_column(table) for name, table in variables.items()}
+    draw_chances, drawn_points = landing.outcomes(columns, drawn_axes)
+    draws = draw_chances.shape[1]
+
+    def by_state(table: Floats) -> Floats:
+        """A table with a row for each pair of state and time, with a row for each state again."""
+        return np.broadcast_to(table, (states * times, draws)).reshape(states, -1)
+
+    chances = by_state(as_column(time_chances)) * by_state(draw_chances)
+    points = {axis: by_state(table) for axis, table in drawn_points.items()}
+    for axis, table in timed_points.items():
+        points[axis] = by_state(as_column(table))
+    return chances, points
 
 
 def _shares(weights: Floats) -> Floats:
     """Each row as shares of its sum. A row of an event that cannot happen gets equal ones."""
-    total = weights.sum(1, keepdims=True)
+    total = weights.sum(axis=1, keepdims=True)
     return np.where(total > 0, weights / total, 1 / weights.shape[1])

@@ -10,9 +10,13 @@ from hjb.problem.expression import Expr, constant, maximum, symbol
 from hjb.problem.process import Edge, ModeLaw, Process, Transition
 
 COST = "average_cost"
+"""The total of all costs."""
+COST_PREFIX = "cost_"
+"""Marks the total of the costs of one cause."""
+FREQUENCY_SUFFIX = "_frequency"
+"""Marks the count of a named jump or decision."""
 PER = "per "
 """Marks the total by which a figure is divided."""
-
 PRIVATE = "private "
 """Marks a total that is only for hjb's own checks."""
 
@@ -29,8 +33,10 @@ def running_totals(process: Process, law: ModeLaw) -> Totals:
     for cause, _, cost in law.costs:
         add(totals, _charge(cause, cost))
     for edge in law.edges:
-        push = maximum(edge.direction * law.drift.get(edge.axis, constant(0)), 0)
-        add(totals, edge_totals(edge), at_end(process, edge.axis, edge.direction) * push)
+        drift = law.drift.get(edge.axis, constant(0))
+        outward_drift = maximum(edge.direction * drift, 0)
+        push = at_end(process, edge.axis, edge.direction) * outward_drift
+        add(totals, edge_totals(edge), push)
     return totals
 
 
@@ -39,7 +45,7 @@ def event_totals(move: Transition) -> Totals:
     totals = new_totals()
     add(totals, move.spills)
     if move.name:
-        totals[f"{move.name}_frequency"] = constant(1)
+        totals[move.name + FREQUENCY_SUFFIX] = constant(1)
     for cause, cost in move.charges.items():
         add(totals, _charge(cause, cost))
     return totals
@@ -70,11 +76,19 @@ def name_figures(means: Mapping[str, float]) -> dict[str, float | None]:
     """The figures, given the mean of each total: the model's own, then events, then costs. 0 / 0 is None."""
 
     def place(name: str) -> tuple[bool, bool, bool]:
-        return name == COST, name.startswith("cost_"), name.endswith("_frequency")
+        # False sorts first, so the whole cost comes last.
+        return name == COST, name.startswith(COST_PREFIX), name.endswith(FREQUENCY_SUFFIX)
 
-    names = sorted((name for name in means if not name.startswith((PER, PRIVATE))), key=place)
-    return {name: means[name] / per if (per := means.get(PER + name, 1)) else None for name in names}
+    reported = [name for name in means if not name.startswith((PER, PRIVATE))]
+    figures: dict[str, float | None] = {}
+    for name in sorted(reported, key=place):
+        divisor = means.get(PER + name, 1)
+        figures[name] = means[name] / divisor if divisor else None
+    return figures
 
 
 def _charge(cause: str, cost: Expr) -> Totals:
-    return {COST: cost, f"cost_{cause}": cost} if cost.number != 0 else {}
+    """A cost counts toward the whole, and toward its cause."""
+    if cost.number == 0:
+        return {}
+    return {COST: cost, f"{COST_PREFIX}{cause}": cost}

@@ -13,7 +13,7 @@ from grids.axis import Axis
 from grids.errors import InputError
 from grids.interpolation import bracket
 from hjb.problem.expression import Expr, evaluate
-from hjb.problem.spread import Spread, in_batches
+from hjb.problem.spread import RandomLanding, in_batches
 
 NEGLIGIBLE = 1e-15
 
@@ -38,7 +38,7 @@ class Scatter:
 
 
 def scatter(
-    spread: Spread, axes: Sequence[str], values: Mapping[str, Array], grid: Mapping[str, Axis], key: str
+    spread: RandomLanding, axes: Sequence[str], values: Mapping[str, Array], grid: Mapping[str, Axis], key: str
 ) -> Scatter:
     """Share out each outcome between the nodes around it, from the states at which the variables have `values`."""
     sizes, parts = [grid[axis].size for axis in axes], []
