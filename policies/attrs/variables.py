@@ -61,6 +61,12 @@ class FeasibleAttrs(TypedDict):
     role: str
 
 
+class InUseAttrs(VariableAttrs):
+    """In a sweep: the level at which the process meets a threshold, or that level's error."""
+
+    threshold: str
+
+
 class VisitsAttrs(VariableAttrs):
     idle: list[str]
     """The axes that matter in no mode."""
@@ -84,6 +90,10 @@ def threshold_attrs(dataset: xr.Dataset, name: Hashable) -> ThresholdAttrs:
 
 def curve_attrs(dataset: xr.Dataset, name: Hashable) -> CurveAttrs:
     return cast(CurveAttrs, dataset.variables[name].attrs)
+
+
+def in_use_attrs(dataset: xr.Dataset, name: Hashable) -> InUseAttrs:
+    return cast(InUseAttrs, dataset.variables[name].attrs)
 
 
 def visits_attrs(dataset: xr.Dataset, name: Hashable) -> VisitsAttrs:

@@ -4,11 +4,13 @@ import textwrap
 
 import xarray as xr
 
+from policies.attrs.common import result_attrs
 from policies.summary.fit import fit_lines
-from policies.summary.policy import policy_lines
+from policies.summary.policy import WIDTH, policy_lines
 from policies.summary.rules import comparison_lines, rule_lines
-from policies.summary.studies import simulation_lines, verification_lines
+from policies.summary.simulation import simulation_lines
 from policies.summary.sweep import sweep_lines
+from policies.summary.verification import verification_lines
 
 _LINES = {
     "policy": policy_lines,
@@ -22,10 +24,12 @@ _LINES = {
 
 
 def summarise(dataset: xr.Dataset) -> str:
-    title = [dataset.attrs["title"], ""] if dataset.attrs["title"] else []
-    alerts = [
-        line
-        for alert in dataset.attrs.get("alerts", [])
-        for line in (*textwrap.wrap(f"Warning: {alert}", 100), "")
-    ]
-    return "\n".join(title + alerts + _LINES[dataset.attrs["kind"]](dataset))
+    """A result of any kind as text: its title, its alerts, and then what it says."""
+    attrs = result_attrs(dataset)
+    lines = []
+    if attrs["title"]:
+        lines += [attrs["title"], ""]
+    for alert in attrs.get("alerts", []):
+        lines += [*textwrap.wrap(f"Warning: {alert}", WIDTH), ""]
+    lines += _LINES[attrs["kind"]](dataset)
+    return "\n".join(lines)

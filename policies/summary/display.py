@@ -7,11 +7,12 @@ from importlib.resources import files
 import xarray as xr
 
 from policies.atomic import PathLike
+from policies.attrs.common import result_attrs
 from policies.format import require_result
 from policies.store import as_result
 from policies.summary import summarise
 from policies.summary.html import parts_html
-from policies.summary.outline import OUTLINES, outline
+from policies.summary.outline import OUTLINES, Outline, outline
 
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 """Without these classes, a notebook would set the text between two dollar signs as a formula."""
@@ -83,31 +84,46 @@ def summary(result: xr.Dataset | PathLike) -> Summary:
 
 def _text(dataset: xr.Dataset) -> str:
     """The summary, which opens with the alerts, and then the other warnings."""
-    alerts = dataset.attrs.get("alerts", [])
-    others = [f"Warning: {warning}" for warning in dataset.attrs["warnings"] if warning not in alerts]
-    return "\n".join([summarise(dataset), *(["", *others] if others else [])])
+    attrs = result_attrs(dataset)
+    alerts = attrs.get("alerts", [])
+    others = [f"Warning: {warning}" for warning in attrs["warnings"] if warning not in alerts]
+    lines = [summarise(dataset)]
+    if others:
+        lines += ["", *others]
+    return "\n".join(lines)
 
 
 def _html(dataset: xr.Dataset) -> str:
-    title, warnings = dataset.attrs["title"], dataset.attrs["warnings"]
-    if dataset.attrs["kind"] in OUTLINES:
+    attrs = result_attrs(dataset)
+    title = attrs["title"]
+    if attrs["kind"] in OUTLINES:
         content = outline(dataset)
         title = title or content.subject
-        blocks = [
-            f'<div class="heading">{escape(heading)}</div>{parts_html(parts)}'
-            for heading, parts in content.sections.items()
-            if parts
-        ]
-        cards = "".join(
-            f"<div>{escape(label)}<b>{escape(figure)}</b>{escape(note)}</div>"
-            for label, figure, note in content.headlines
-        )
-        blocks.insert(1, f'<div class="headlines">{cards}</div>')
+        body = _outline_html(content)
     else:
-        blocks = [f"<pre>{escape(summarise(dataset.assign_attrs(title='', alerts=[])))}</pre>"]
-    head = [f'<div class="title">{escape(title)}</div>'] if title else []
-    head += [f'<div class="caution"><b>Warning:</b> {escape(warning)}</div>' for warning in warnings]
+        # The title and the warnings are set above the text, so it must not repeat them.
+        text = summarise(dataset.assign_attrs(title="", alerts=[]))
+        body = [f"<pre>{escape(text)}</pre>"]
+
     style = files(__package__).joinpath("display.css").read_text(encoding="utf-8")
-    return "\n".join(
-        [f'<div class="hjb-summary {_NO_MATHS}"><style>{style}</style>', *head, *blocks, "</div>"]
+    lines = [f'<div class="hjb-summary {_NO_MATHS}"><style>{style}</style>']
+    if title:
+        lines.append(f'<div class="title">{escape(title)}</div>')
+    for warning in attrs["warnings"]:
+        lines.append(f'<div class="caution"><b>Warning:</b> {escape(warning)}</div>')
+    return "\n".join([*lines, *body, "</div>"])
+
+
+def _outline_html(content: Outline) -> list[str]:
+    """A block for each section, with the headlines after the first."""
+    blocks = [
+        f'<div class="heading">{escape(heading)}</div>{parts_html(parts)}'
+        for heading, parts in content.sections.items()
+        if parts
+    ]
+    headlines = "".join(
+        f"<div>{escape(label)}<b>{escape(figure)}</b>{escape(note)}</div>"
+        for label, figure, note in content.headlines
     )
+    blocks.insert(1, f'<div class="headlines">{headlines}</div>')
+    return blocks

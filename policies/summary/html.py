@@ -6,30 +6,49 @@ from html import escape
 
 from policies.summary.parts import Listing, Part
 
-_RARE = ' class="rare"'
-"""Fades a cell that is in brackets."""
+_MOST_NARROW_COLUMNS = 3
+"""A table with more columns is marked as wide, for the style sheet to give it room."""
 
 
 def parts_html(parts: Sequence[Part]) -> str:
     """Sentences as paragraphs, and tables that follow each other side by side."""
-    html = []
-    for listed, run in itertools.groupby(parts, lambda part: isinstance(part, Listing)):
-        items = "\n".join(
-            table_html(part) if isinstance(part, Listing) else f"<p>{escape(part)}</p>" for part in run
-        )
-        html.append(f'<div class="{"tables" if listed else "notes"}">{items}</div>')
-    return "\n".join(html)
+    blocks = []
+    for are_tables, run in itertools.groupby(parts, lambda part: isinstance(part, Listing)):
+        css_class = "tables" if are_tables else "notes"
+        items = "\n".join(map(_part_html, run))
+        blocks.append(f'<div class="{css_class}">{items}</div>')
+    return "\n".join(blocks)
+
+
+def _part_html(part: Part) -> str:
+    if isinstance(part, Listing):
+        return table_html(part)
+    return f"<p>{escape(part)}</p>"
 
 
 def table_html(listing: Listing) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        rest = "".join(f"<{tag}{_RARE * cell.startswith('(')}>{escape(cell)}</{tag}>" for cell in cells[1:])
-        return f"<tr><th>{escape(cells[0])}</th>{rest}</tr>"
+    """A table as a figure, with its caption in bold up to the first colon."""
+    content = ""
+    if listing.caption:
+        name, colon, meaning = map(escape, listing.caption.partition(":"))
+        content += f"<figcaption><b>{name}{colon}</b>{meaning}</figcaption>"
+    if listing.rows:
+        head = ""
+        body_rows = listing.rows
+        if listing.headed:
+            head = f"<thead>{_row_html(listing.rows[0], 'th')}</thead>"
+            body_rows = listing.rows[1:]
+        body = "".join(_row_html(cells, "td") for cells in body_rows)
+        content += f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>'
+    if any(len(row) > _MOST_NARROW_COLUMNS for row in listing.rows):
+        return f'<figure class="wide">{content}</figure>'
+    return f"<figure>{content}</figure>"
 
-    head = f"<thead>{row(listing.rows[0], 'th')}</thead>" if listing.headed and listing.rows else ""
-    body = "".join(row(cells, "td") for cells in listing.rows[bool(head) :])
-    name, colon, meaning = map(escape, listing.caption.partition(":"))
-    caption = f"<figcaption><b>{name}{colon}</b>{meaning}</figcaption>" if listing.caption else ""
-    wide = ' class="wide"' if max(map(len, listing.rows), default=0) > 3 else ""
-    table = f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>' if listing.rows else ""
-    return f"<figure{wide}>{caption}{table}</figure>"
+
+def _row_html(cells: Sequence[str], tag: str) -> str:
+    html = f"<th>{escape(cells[0])}</th>"
+    for cell in cells[1:]:
+        # Brackets mark a state that the process rarely visits, and the class fades it.
+        fading = ' class="rare"' if cell.startswith("(") else ""
+        html += f"<{tag}{fading}>{escape(cell)}</{tag}>"
+    return f"<tr>{html}</tr>"

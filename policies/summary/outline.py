@@ -7,11 +7,22 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from policies.cases import Cases
+from policies.attrs.common import Figures, result_attrs
+from policies.attrs.policy import policy_attrs
+from policies.attrs.rule import comparison_attrs, rule_attrs
+from policies.cases import Case, Cases
 from policies.summary import policy, rules
 from policies.summary.card import card_parts
-from policies.summary.figures import COSTS, EVENTS, LEVELS, Figures, figure_group, figure_text, shown_figures
-from policies.summary.opening import UNMEASURED, cost_error, cost_meaning, cycle_sentences, is_exact, opening
+from policies.summary.figures import COSTS, EVENTS, LEVELS, figure_group, figure_text, shown_figures
+from policies.summary.opening import (
+    UNMEASURED,
+    cost_error,
+    cost_meaning,
+    cycle_sentences,
+    is_evaluated,
+    is_exact,
+    opening,
+)
 from policies.summary.parts import Listing, Part, Rows
 from policies.summary.sweep import change_notes, change_rows
 from policies.summary.thresholds import error_text, supported_digits
@@ -20,10 +31,14 @@ from policies.wording.text import number, percent, rounded, sentence
 from policies.wording.units import Units, units_of
 
 CARD_HEADING = "The operator's card"
+_FIGURES_HEADING = "Costs and long-run figures"
 _MOST_NODES = 12
+"""A longer list of nodes would swamp the table of inputs, so only its count and ends are shown."""
 
 
 class Headline(NamedTuple):
+    """A figure that a page shows large, with a label above it and a note below."""
+
     label: str
     figure: str
     note: str
@@ -31,6 +46,8 @@ class Headline(NamedTuple):
 
 @dataclass(frozen=True)
 class Outline:
+    """What a result says, before it is laid out. A section without parts is not shown."""
+
     subject: str
     headlines: list[Headline]
     sections: dict[str, list[Part]]
@@ -39,7 +56,8 @@ class Outline:
 
 
 def outline(dataset: xr.Dataset) -> Outline:
-    return OUTLINES[dataset.attrs["kind"]](dataset)
+    """The outline of a result whose kind is in `OUTLINES`."""
+    return OUTLINES[result_attrs(dataset)["kind"]](dataset)
 
 
 def input_rows(settings: Any, key: str = "") -> Iterator[tuple[str, Any]]:
@@ -61,140 +79,211 @@ def input_rows(settings: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def input_text(setting: Any) -> str:
-    return setting if isinstance(setting, str) else "null" if setting is None else policy.grid_text(setting)
+    """One setting of a config as text."""
+    if isinstance(setting, str):
+        return setting
+    if setting is None:
+        return "null"
+    return policy.grid_text(setting)
 
 
-def _policy(dataset: xr.Dataset) -> Outline:
-    attrs, evaluated = dataset.attrs, "saving" in dataset.attrs
-    units, visits = units_of(dataset), visits_of(dataset)
-    sets = {"rule": attrs["kpis"], "optimum": attrs["optimal_kpis"]} if evaluated else {"": attrs["kpis"]}
+def _policy_outline(dataset: xr.Dataset) -> Outline:
+    attrs = policy_attrs(dataset)
+    visits = visits_of(dataset)
+    if is_evaluated(dataset):
+        subject = "A rule against the optimum"
+        figure_sets = {"rule": attrs["kpis"], "optimum": attrs["optimal_kpis"]}
+    else:
+        subject = "The best policy"
+        figure_sets = {"": attrs["kpis"]}
+    has_card = "card" in attrs
+    rule_heading = "The rule in full" if has_card else "The rule"
     sections: dict[str, list[Part]] = {
         "In short": [*opening(dataset, visits)],
-        CARD_HEADING: card_parts(dataset) if "card" in attrs else [],
-        "The rule in full" if "card" in attrs else "The rule": policy.rule_parts(dataset, visits),
-        "Costs and long-run figures": [*_figures(units, sets), *policy.fact_lines(dataset)],
+        CARD_HEADING: card_parts(dataset) if has_card else [],
+        rule_heading: policy.rule_parts(dataset, visits),
+        _FIGURES_HEADING: [*_figure_tables(units_of(dataset), figure_sets), *policy.fact_lines(dataset)],
         "Accuracy": [*policy.accuracy_lines(dataset)],
     }
-    subject = "A rule against the optimum" if evaluated else "The best policy"
-    return Outline(subject, _headlines(dataset), sections, " ".join(cycle_sentences(dataset, visits)))
+    lead = " ".join(cycle_sentences(dataset, visits))
+    return Outline(subject, _policy_headlines(dataset), sections, lead)
 
 
-def _headlines(dataset: xr.Dataset) -> list[Headline]:
-    attrs, units, error = dataset.attrs, units_of(dataset), cost_error(dataset)
+def _policy_headlines(dataset: xr.Dataset) -> list[Headline]:
+    attrs = policy_attrs(dataset)
+    units = units_of(dataset)
+    cost = units.money(supported_digits(attrs["cost"], cost_error(dataset)))
     meaning = cost_meaning(dataset).removeprefix(",").strip()
-    found = [Headline("Cost", units.money(supported_digits(attrs["cost"], error)), meaning)]
-    if "accuracy" not in attrs:
-        found.append(Headline("The grid's error", "Not measured", "hjb verify measures it"))
-    elif is_exact(dataset):
-        found.append(Headline("Error", "None", "nothing is approximated"))
-    elif math.isfinite(error):
-        text = error_text(error) if error else "0"
-        found.append(
-            Headline("Error", f"± {units.money(text)}", "in the cost, estimated with the grid's own")
-        )
-    else:
-        found.append(Headline("Error", "Not known", "see the warnings"))
-    if units.year and (rate := attrs["kpis"].get("average_cost")) is not None:
-        found.append(Headline("Each year", units.yearly(rate).removesuffix(" a year"), "in the long run"))
-    if "saving" in attrs:
+    headlines = [Headline("Cost", cost, meaning), _error_headline(dataset)]
+
+    average_cost = attrs["kpis"].get("average_cost")
+    if units.year and average_cost is not None:
+        yearly_cost = units.yearly(average_cost).removesuffix(" a year")
+        headlines.append(Headline("Each year", yearly_cost, "in the long run"))
+    if is_evaluated(dataset):
+        saving = units.money(number(attrs["saving"], 4))
         share = f"{percent(attrs['saving_share'], 3)} of the rule's cost"
-        found.append(Headline("The optimum saves", units.money(number(attrs["saving"], 4)), share))
-    return found
+        headlines.append(Headline("The optimum saves", saving, share))
+    return headlines
 
 
-def _figures(units: Units, sets: Mapping[str, Figures]) -> list[Listing]:
-    """A table for each group of long-run figures, with a column for each named set. One set's costs are also yearly."""
-    head = [["", *sets]] if any(sets) else []
-    yearly = units.year if units.year and not head else 0
-    groups: dict[str, Rows] = {COSTS: [], LEVELS: [], EVENTS: []}
-    for name, row in shown_figures(units, *sets.values()).items():
-        group, short = figure_group(name)
-        cells = [number(x, 4) if group == COSTS else figure_text(units, name, x) for x in row]
-        cells += [number(rounded(yearly * (row[0] or 0), 3), 3)] if yearly and group == COSTS else []
-        groups[group].append([short, *cells])
-    costs = f"Cost in {units.currency}" if units.currency else "Cost"
-    captions = {
-        COSTS: costs + f" per {units.time}" * (not yearly),
-        LEVELS: "In the long run",
-        EVENTS: "How often",
+def _error_headline(dataset: xr.Dataset) -> Headline:
+    if "accuracy" not in policy_attrs(dataset):
+        return Headline("The grid's error", "Not measured", "hjb verify measures it")
+    if is_exact(dataset):
+        return Headline("Error", "None", "nothing is approximated")
+    error = cost_error(dataset)
+    if not math.isfinite(error):
+        return Headline("Error", "Not known", "see the warnings")
+    amount = units_of(dataset).money(error_text(error) if error else "0")
+    return Headline("Error", f"± {amount}", "in the cost, estimated with the grid's own")
+
+
+def _figure_tables(units: Units, figure_sets: Mapping[str, Figures]) -> list[Part]:
+    """A table for each group of long-run figures, with a column for each set.
+
+    A lone set has the name "". Its tables need no head, and its costs are also given for a year.
+    """
+    are_named = any(figure_sets)
+    year = None if are_named else units.year
+
+    rows: dict[str, Rows] = {COSTS: [], LEVELS: [], EVENTS: []}
+    for name, figures in shown_figures(units, *figure_sets.values()).items():
+        group, title = figure_group(name)
+        if group == COSTS:
+            cells = _cost_cells(figures, year)
+        else:
+            cells = [figure_text(units, name, figure) for figure in figures]
+        rows[group].append([title, *cells])
+
+    head = [["", *figure_sets]] if are_named else []
+    cost_head = head
+    cost_caption = f"Cost in {units.currency}" if units.currency else "Cost"
+    if year:
+        cost_head = [["", f"per {units.time}", "a year"]]
+    else:
+        cost_caption += f" per {units.time}"
+    tables = {
+        COSTS: Listing(cost_caption, cost_head + rows[COSTS], headed=bool(cost_head)),
+        LEVELS: Listing("In the long run", head + rows[LEVELS], headed=are_named),
+        EVENTS: Listing("How often", head + rows[EVENTS], headed=are_named),
     }
-    heads = {COSTS: [["", f"per {units.time}", "a year"]]} if yearly else {}
-    return [
-        Listing(captions[group], heads.get(group, head) + rows, headed=bool(heads.get(group, head)))
-        for group, rows in groups.items()
-        if rows
-    ]
+    return [table for group, table in tables.items() if rows[group]]
 
 
-def _rule(dataset: xr.Dataset) -> Outline:
-    attrs = dataset.attrs
+def _cost_cells(rates: list[float | None], year: float | None) -> list[str]:
+    """Costs for each unit of time, and then the first of them over a `year`, if one is given."""
+    cells = [number(rate, 4) for rate in rates]
+    if year:
+        yearly_cost = year * (rates[0] or 0)
+        cells.append(number(rounded(yearly_cost, 3), 3))
+    return cells
+
+
+def _rule_outline(dataset: xr.Dataset) -> Outline:
+    attrs = rule_attrs(dataset)
     subject = "The best rule" if attrs["optimised"] else "A given rule"
     if not attrs["decision"]:
         return Outline(subject, [], {"The rule": [*rules.rule_lines(dataset)]})
-    kept = "keeps every constraint" if attrs["feasible"] else "breaks a constraint"
+
     units = units_of(dataset)
-    headlines = [
-        Headline(sentence(attrs["goal"]), units.money(number(attrs[attrs["goal"]])), f"per {units.time}")
-    ]
-    headlines.append(Headline("Feasible", "Yes" if attrs["feasible"] else "No", kept))
-    source = "The figures come from the model's equations, not from a simulation."
+    goal = attrs["goal"]
+    headlines = [Headline(sentence(goal), units.money(number(attrs[goal])), f"per {units.time}")]
+    if attrs["feasible"]:
+        headlines.append(Headline("Feasible", "Yes", "keeps every constraint"))
+    else:
+        headlines.append(Headline("Feasible", "No", "breaks a constraint"))
+
+    if "half_width" in attrs:
+        accuracy = rules.goal_line(dataset)
+    else:
+        accuracy = "The figures come from the model's equations, not from a simulation."
     sections: dict[str, list[Part]] = {
         "The rule": [Listing("", rules.decision_rows(dataset))],
-        "Costs and long-run figures": [*_figures(units, {"": attrs["kpis"]})],
-        "Accuracy": [rules.goal_line(dataset) if "half_width" in attrs else source],
+        _FIGURES_HEADING: _figure_tables(units, {"": attrs["kpis"]}),
+        "Accuracy": [accuracy],
     }
     return Outline(subject, headlines, sections)
 
 
-def _comparison(dataset: xr.Dataset) -> Outline:
-    goal, units = dataset.attrs["goal"], units_of(dataset)
-    feasible = {name: row for name, row in dataset.attrs["variants"].items() if row["feasible"]}
+def _comparison_outline(dataset: xr.Dataset) -> Outline:
+    attrs = comparison_attrs(dataset)
+    units = units_of(dataset)
+    goal = attrs["goal"]
+    feasible = {name: variant for name, variant in attrs["variants"].items() if variant["feasible"]}
+    headlines = []
     sections: dict[str, list[Part]] = {
         "The best rule of each variant": [Listing("", rules.variant_rows(dataset), headed=True)]
     }
-    headlines = []
-    if feasible:
-        best = (max if goal == "profit" else min)(feasible, key=lambda name: feasible[name][goal])
-        headlines = [
-            Headline("The best variant", best, f"{goal} {units.money_rate(number(feasible[best][goal]))}")
-        ]
-        sets = {name: row["kpis"] for name, row in feasible.items()}
-        sections["Costs and long-run figures"] = [*_figures(units, sets)]
+    best = rules.best_variant(dataset)
+    if best is not None:
+        best_rate = units.money_rate(number(feasible[best][goal]))
+        headlines.append(Headline("The best variant", best, f"{goal} {best_rate}"))
+        figure_sets = {name: variant["kpis"] for name, variant in feasible.items()}
+        sections[_FIGURES_HEADING] = _figure_tables(units, figure_sets)
     sections["Accuracy"] = [
-        f"{name}: the {goal} is simulated, to within {number(row['half_width'], 2)} (95%)."
-        for name, row in feasible.items()
-        if "half_width" in row
+        f"{name}: the {goal} is simulated, to within {number(variant['half_width'], 2)} (95%)."
+        for name, variant in feasible.items()
+        if "half_width" in variant
     ]
     return Outline("A comparison of variants", headlines, sections)
 
 
-def _sweep(dataset: xr.Dataset) -> Outline:
+def _sweep_outline(dataset: xr.Dataset) -> Outline:
     cases = Cases(dataset)
-    solved = [case for case in cases.all if cases.entry("status", case) == "ok"]
+    solved = [case for case in cases.all if cases.is_solved(case)]
+    sections: dict[str, list[Part]] = {
+        "What changes": [Listing("", change_rows(dataset), headed=True), *change_notes(dataset)],
+        "Accuracy": _sweep_accuracy(cases, solved),
+    }
+    return Outline("A sensitivity study", _sweep_headlines(cases, solved), sections)
+
+
+def _sweep_headlines(cases: Cases, solved: list[Case]) -> list[Headline]:
+    """The number of cases, and those with the lowest and the highest cost or profit."""
+
+    def headline(end: str, case: Case) -> Headline:
+        return Headline(f"{end} {cases.goal}", number(cases.entry(cases.goal, case)), cases.name(case))
+
     ranked = sorted(solved, key=lambda case: cases.entry(cases.goal, case))
     headlines = [Headline("Cases", str(len(cases.all)), f"{len(solved)} with an answer")]
-    headlines += [
-        Headline(f"{end} {cases.goal}", number(cases.entry(cases.goal, case)), cases.name(case))
-        for end, case in zip(("Lowest", "Highest"), ranked[:1] + ranked[1:][-1:], strict=False)
-    ]
-    changes: list[Part] = [Listing("", change_rows(dataset), headed=True)]
-    changes += change_notes(dataset)
-    accuracy: list[Part] = []
-    if "error_bound" in dataset and solved:
+    if ranked:
+        headlines.append(headline("Lowest", ranked[0]))
+    if len(ranked) > 1:
+        headlines.append(headline("Highest", ranked[-1]))
+    return headlines
+
+
+def _sweep_accuracy(cases: Cases, solved: list[Case]) -> list[Part]:
+    """A sentence for each source of error, with its largest size in any solved case."""
+    if not solved:
+        return []
+    sentences: list[Part] = []
+    if "error_bound" in cases.dataset:
         bound = max(cases.entry("error_bound", case) for case in solved)
-        accuracy = [f"In each case, the solver's error is at most {number(bound, 2)}."]
-        errors = [cases.entry("error_estimate", case) for case in solved if "error_estimate" in dataset]
-        if known := [error for error in errors if math.isfinite(error)]:
-            where = "each case" if len(known) == len(solved) else "the cases that have an estimate"
-            accuracy.append(
-                f"With the grid's, the error in {where} is estimated at {number(max(known), 2)} or less."
-            )
-        else:
-            accuracy.append("The grids' errors are not known. See the warnings." if errors else UNMEASURED)
-    if "half_width" in dataset and solved:
-        width = number(float(dataset["half_width"].max()), 2)
-        accuracy.append(f"The {cases.goal} is simulated, in each case to within {width} (95%).")
-    return Outline("A sensitivity study", headlines, {"What changes": changes, "Accuracy": accuracy})
+        sentences.append(f"In each case, the solver's error is at most {number(bound, 2)}.")
+        sentences.append(_grid_error_sentence(cases, solved))
+    if "half_width" in cases.dataset:
+        width = number(float(cases.dataset["half_width"].max()), 2)
+        sentences.append(f"The {cases.goal} is simulated, in each case to within {width} (95%).")
+    return sentences
 
 
-OUTLINES = {"policy": _policy, "rule": _rule, "comparison": _comparison, "sweep": _sweep}
+def _grid_error_sentence(cases: Cases, solved: list[Case]) -> str:
+    if not cases.has_estimates:
+        return UNMEASURED
+    errors = [cases.entry("error_estimate", case) for case in solved]
+    known = [error for error in errors if math.isfinite(error)]
+    if not known:
+        return "The grids' errors are not known. See the warnings."
+    where = "each case" if len(known) == len(solved) else "the cases that have an estimate"
+    return f"With the grid's, the error in {where} is estimated at {number(max(known), 2)} or less."
+
+
+OUTLINES = {
+    "policy": _policy_outline,
+    "rule": _rule_outline,
+    "comparison": _comparison_outline,
+    "sweep": _sweep_outline,
+}
+"""The kinds of result that have an outline, each with the function that draws it up."""

@@ -5,6 +5,8 @@ import textwrap
 
 import xarray as xr
 
+from policies.attrs.policy import policy_attrs
+from policies.attrs.variables import axis_attrs
 from policies.format import state_dims, with_role
 from policies.summary.figures import (
     COSTS,
@@ -15,7 +17,7 @@ from policies.summary.figures import (
     figure_text,
     shown_figures,
 )
-from policies.summary.opening import opening
+from policies.summary.opening import is_evaluated, is_fully_solved, opening
 from policies.summary.parts import Listing, Part
 from policies.summary.tables import threshold_table
 from policies.summary.thresholds import MARKS
@@ -24,57 +26,92 @@ from policies.wording.text import columns, number, rounded, sentence, words
 from policies.wording.units import label, units_of
 
 WIDTH = 100
+"""The most characters on a line of text."""
+_UNBROKEN_SPACE = "\0"
+"""Stands for a space at which `wrapped` must not break the line."""
 
 
 def policy_lines(dataset: xr.Dataset) -> list[str]:
-    visits, evaluated = visits_of(dataset), "saving" in dataset.attrs
+    """The opening paragraphs, the long-run figures, the rule's tables, and how it was solved."""
+    attrs = policy_attrs(dataset)
+    visits = visits_of(dataset)
     paragraphs = opening(dataset, visits)
-    if "cycle" in dataset.attrs and not (evaluated or "assessed" in dataset.attrs):
+    if "cycle" in attrs and "assessed" not in attrs and not is_evaluated(dataset):
         paragraphs[-1] += " hjb report also prices the best simple rule."
-    lines = [line for paragraph in paragraphs for line in (*wrapped(paragraph), "")]
-    if dataset.attrs["kpis"] and evaluated:
-        rows = figure_rows(units_of(dataset), dataset.attrs["kpis"], dataset.attrs["optimal_kpis"])
-        lines += ["In the long run", *columns([["", "rule", "optimum"], *rows]), ""]
-    elif figures := _in_brief(dataset):
+
+    lines = []
+    for paragraph in paragraphs:
+        lines += [*wrapped(paragraph), ""]
+    figures = _long_run_lines(dataset)
+    if figures:
         lines += ["In the long run", *figures, ""]
-    for part in [] if evaluated or not with_role(dataset, "threshold") else rule_parts(dataset, visits):
-        lines += (
-            [part]
-            if isinstance(part, str)
-            else ["", *wrapped(part.caption, later="    "), *columns(part.rows), ""]
-        )
-    lines = [line for line, last in zip([*lines, ""], ["", *lines], strict=True) if line or last]
-    return lines + [
-        line for text in (*fact_lines(dataset), *accuracy_lines(dataset)) for line in wrapped(text)
-    ]
+    if with_role(dataset, "threshold") and not is_evaluated(dataset):
+        lines += _rule_lines(dataset, visits)
+    lines = _single_spaced([*lines, ""])
+    for text in fact_lines(dataset) + accuracy_lines(dataset):
+        lines += wrapped(text)
+    return lines
+
+
+def _single_spaced(lines: list[str]) -> list[str]:
+    """The lines without any blank one that comes first or follows another."""
+    kept = []
+    previous = ""
+    for line in lines:
+        if line or previous:
+            kept.append(line)
+        previous = line
+    return kept
 
 
 def wrapped(text: str, first: str = "", later: str = "") -> list[str]:
-    """A paragraph as lines, with no break at a NUL, which becomes a space, or around a +/-."""
+    """A paragraph as lines, never broken around a +/-. The `first` and `later` lines have their own indents."""
     wrapper = textwrap.TextWrapper(WIDTH, first, later, break_on_hyphens=False, break_long_words=False)
-    return [line.replace("\0", " ") for line in wrapper.wrap(text.replace(" +/- ", "\0+/-\0"))]
+    text = text.replace(" +/- ", f"{_UNBROKEN_SPACE}+/-{_UNBROKEN_SPACE}")
+    return [line.replace(_UNBROKEN_SPACE, " ") for line in wrapper.wrap(text)]
+
+
+def _rule_lines(dataset: xr.Dataset, visits: Visits | None) -> list[str]:
+    lines = []
+    for part in rule_parts(dataset, visits):
+        if isinstance(part, str):
+            lines.append(part)
+        else:
+            lines += ["", *wrapped(part.caption, later="    "), *columns(part.rows), ""]
+    return lines
 
 
 def rule_parts(dataset: xr.Dataset, visits: Visits | None) -> list[Part]:
     """A table for each threshold, then what each mark in them means."""
-    tables = [threshold_table(dataset, name, visits) for name in with_role(dataset, "threshold")]
-    if not tables:
+    names = with_role(dataset, "threshold")
+    if not names:
         return ["This model names no thresholds, so the policy is an action for each state."]
-    cells = [cell for _, rows in tables for row in rows[1:] for cell in row[1:]]
-    cells += [heading.rpartition(": ")[2] for heading, rows in tables if not rows]
-    notes = [note for mark, note in MARKS.items() if any(re.search(mark, cell) for cell in cells)]
-    return [*(Listing(heading, rows, headed=True) for heading, rows in tables), *notes]
+    parts: list[Part] = []
+    cells = []
+    for name in names:
+        heading, rows = threshold_table(dataset, name, visits)
+        parts.append(Listing(heading, rows, headed=True))
+        for row in rows[1:]:
+            cells += row[1:]
+        if not rows:  # A single number ends the heading.
+            cells.append(heading.rpartition(": ")[2])
+    for mark, explanation in MARKS.items():
+        if any(re.search(mark, cell) for cell in cells):
+            parts.append(explanation)
+    return parts
 
 
 def fact_lines(dataset: xr.Dataset) -> list[str]:
     """The facts that the model reports of itself."""
-    units, lines = units_of(dataset), []
-    for name, fact in dataset.attrs["facts"].items():
+    units = units_of(dataset)
+    lines = []
+    for name, fact in policy_attrs(dataset)["facts"].items():
         if name == "feasibility_margin":
-            rate = f"{number(rounded(abs(fact), 3), 3)} {units.parts} per {units.time}"
+            margin = number(rounded(abs(fact), 3), 3)
+            way = "more" if fact >= 0 else "less"
             lines.append(
-                f"Spare capacity: run for output alone, the plant could supply {rate} "
-                f"{'more' if fact >= 0 else 'less'} than the demand."
+                "Spare capacity: run for output alone, the plant could supply "
+                f"{margin} {units.parts} per {units.time} {way} than the demand."
             )
         else:
             lines.append(f"{sentence(words(name))} {number(fact, 3)}")
@@ -82,47 +119,68 @@ def fact_lines(dataset: xr.Dataset) -> list[str]:
 
 
 def accuracy_lines(dataset: xr.Dataset) -> list[str]:
-    attrs, found, units = dataset.attrs, dataset.attrs.get("accuracy"), units_of(dataset)
-    slight = attrs["error_bound"] <= 1e-6 * abs(attrs["cost"])
-    bound = "negligible" if slight else f"at most {number(attrs['error_bound'], 2)}"
-    more = attrs.get("long_run_seconds")
-    figures = f", and {number(more, 2)} s for the long-run figures" if more else ""
-    lines = [
-        f"Solved on {attrs['states']:,} states in {number(attrs['solve_seconds'], 2)} s{figures}. "
-        f"The solver's error on this grid is {bound}."
-    ]
+    """How the policy was solved: the work, the grid that hjb chose, and the phases of durations."""
+    attrs = policy_attrs(dataset)
+    is_measured = bool(attrs.get("accuracy"))
+    lines = [_solver_line(dataset)]
     if attrs.get("resumed"):
         lines.append("It went on from a checkpoint.")
-    spans = [
-        f"{label(dataset, dim)} from {number(nodes[0])} to {units.figure(dim, nodes[-1], 6)} on {len(nodes):,} nodes"
-        for dim in state_dims(dataset)[1:]
-        for nodes in [dataset[dim].values]
-        if found and "usual" in dataset[dim].attrs
-    ]
-    lines += [f"hjb chose the grid: {'; '.join(spans)}."] if spans else []
-    return lines + [
-        f"The duration in mode {mode} is carried in {fit['phases']} phases, with the exact mean and a spread "
-        f"(sd / mean) of {fit['fitted_cv']:.3g}."
-        for mode, fit in attrs["durations"].items()
-        if "scheme" not in attrs or not found
-    ]
+    automatic_axes = [dim for dim in state_dims(dataset)[1:] if "usual" in axis_attrs(dataset, dim)]
+    if is_measured and automatic_axes:
+        spans = "; ".join(_axis_text(dataset, dim) for dim in automatic_axes)
+        lines.append(f"hjb chose the grid: {spans}.")
+    if "scheme" not in attrs or not is_measured:
+        for mode, fit in attrs["durations"].items():
+            lines.append(
+                f"The duration in mode {mode} is carried in {fit['phases']} phases, with the exact mean and a "
+                f"spread (sd / mean) of {fit['fitted_cv']:.3g}."
+            )
+    return lines
 
 
-def _in_brief(dataset: xr.Dataset) -> list[str]:
-    """The long-run figures as wrapped lines of text, with a paragraph for each group."""
+def _solver_line(dataset: xr.Dataset) -> str:
+    attrs = policy_attrs(dataset)
+    timing = f"{number(attrs['solve_seconds'], 2)} s"
+    if attrs.get("long_run_seconds"):
+        timing += f", and {number(attrs['long_run_seconds'], 2)} s for the long-run figures"
+    bound = "negligible" if is_fully_solved(dataset) else f"at most {number(attrs['error_bound'], 2)}"
+    return f"Solved on {attrs['states']:,} states in {timing}. The solver's error on this grid is {bound}."
+
+
+def _axis_text(dataset: xr.Dataset, dim: str) -> str:
+    nodes = dataset[dim].values
+    last = units_of(dataset).figure(dim, nodes[-1], 6)
+    return f"{label(dataset, dim)} from {number(nodes[0])} to {last} on {len(nodes):,} nodes"
+
+
+def _long_run_lines(dataset: xr.Dataset) -> list[str]:
+    """The long-run figures: a table beside the optimum's for a rule, or else a paragraph for each group."""
+    attrs = policy_attrs(dataset)
     units = units_of(dataset)
-    parts: dict[str, list[str]] = {LEVELS: [], EVENTS: [], COSTS: []}
-    for name, (figure,) in shown_figures(units, dataset.attrs["kpis"]).items():
-        group, short = figure_group(name)
+    if attrs["kpis"] and is_evaluated(dataset):
+        rows = figure_rows(units, attrs["kpis"], attrs["optimal_kpis"])
+        return columns([["", "rule", "optimum"], *rows])
+
+    phrases: dict[str, list[str]] = {LEVELS: [], EVENTS: [], COSTS: []}
+    for name, (figure,) in shown_figures(units, attrs["kpis"]).items():
+        group, title = figure_group(name)
         text = number(figure, 4) if group == COSTS else figure_text(units, name, figure)
-        parts[group].append(f"{short} {text}".replace(" ", "\0"))
-    starts = {COSTS: f"{units.money_rate('cost in' if units.currency else 'cost')}: "}
-    texts = [starts.get(group, "") + ", ".join(items) for group, items in parts.items() if items]
-    return [line for text in texts for line in wrapped(text, "  ", "    ")]
+        phrases[group].append(f"{title} {text}".replace(" ", _UNBROKEN_SPACE))
+    lines = []
+    for group, items in phrases.items():
+        paragraph = ", ".join(items)
+        if items and group == COSTS:  # The costs share one unit, which is said once.
+            unit = units.money_rate("cost in" if units.currency else "cost")
+            paragraph = f"{unit}: {paragraph}"
+        lines += wrapped(paragraph, "  ", "    ")
+    return lines
 
 
 def grid_text(setting: object) -> str:
     """Format a setting as the option `--set` takes it."""
     if isinstance(setting, dict):
-        return "{" + ", ".join(f"{key}: {grid_text(item)}" for key, item in setting.items()) + "}"
-    return f"{setting:.15g}" if isinstance(setting, float) else str(setting).lower()
+        entries = [f"{key}: {grid_text(item)}" for key, item in setting.items()]
+        return "{" + ", ".join(entries) + "}"
+    if isinstance(setting, float):
+        return f"{setting:.15g}"
+    return str(setting).lower()

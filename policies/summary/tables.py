@@ -8,8 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from grids.interpolation import nearest
+from policies.attrs.variables import axis_attrs, threshold_attrs
 from policies.format import error_name, is_integer, status_name
 from policies.states import is_hidden, is_single, node_index, usual_node, usual_nodes
+from policies.summary.parts import Rows
 from policies.summary.thresholds import (
     NOT_REACHED,
     error_text,
@@ -21,169 +23,262 @@ from policies.summary.thresholds import (
 )
 from policies.thresholds import Status, threshold_at
 from policies.visits import RARE, Visits, quantiles
-from policies.wording.text import equal_runs
+from policies.wording.text import equal_runs, rounded
 from policies.wording.units import label, titled, units_of
 
-_ROWS, _COUNTS, _COLUMNS = 3, 6, 8
-"""The most rows for a continuous axis and for a count, and the most columns."""
+_MOST_ROWS = 3
+"""For a continuous axis: a low, a middle and a high point."""
+_MOST_COUNT_ROWS = 6
+"""A count gets more rows, since each number may have a rule of its own."""
+_MOST_COLUMNS = 8
+"""About as many as fit on a line of text."""
+_TABLE_QUANTILES = (0.01, 0.99)
+"""A table spans these quantiles of an axis, so that it spends no columns on the tails."""
+_ROUND_STEPS = (1, 2, 2.5, 4, 5, 10, 20)
+"""Steps that give round numbers, as multiples of a power of ten."""
+_OVERHANG = 0.25
+"""A round point may lie outside its range by this share of a step."""
 
 
-def threshold_table(
-    dataset: xr.Dataset, name: str, visits: Visits | None = None
-) -> tuple[str, list[list[str]]]:
-    """A heading that states the slice, and the rows of that slice."""
-    attrs, heading, units = dataset[name].attrs, threshold_heading(dataset, name), units_of(dataset)
-    if not np.isin(dataset["mode"].values, attrs["modes"]).any():
+def threshold_table(dataset: xr.Dataset, name: str, visits: Visits | None = None) -> tuple[str, Rows]:
+    """A heading that states the slice, and the rows of that slice. A single number ends the heading instead."""
+    heading = threshold_heading(dataset, name)
+    if not np.isin(dataset["mode"].values, threshold_attrs(dataset, name)["modes"]).any():
         return f"{heading}: in no mode", []
-    if visits and not visits.is_used(name) and not is_single(dataset, name):
-        return f"{heading}: not needed in the usual states", []
-    cut = _Slice(dataset, name, visits if visits and visits.is_used(name) else None)
-    cells, errors = cut.cells()
-    notes = [", ".join(cut.held)] if cut.held else []
-    known = [
-        error for text, error in zip(cells.ravel(), errors.ravel(), strict=True) if has_error(text, error)
+    if visits and not visits.is_used(name):
+        if not is_single(dataset, name):
+            return f"{heading}: not needed in the usual states", []
+        visits = None
+
+    table = _Slice(dataset, name, visits)
+    cells, errors = table.cells()
+    notes = _heading_notes(table, cells, errors)
+    if notes:
+        heading += f" ({'; '.join(notes)})"
+    if table.over:
+        return heading, _table_rows(table, cells)
+    level = cells[0, 0].replace("off grid", "beyond the grid")
+    return f"{heading}: {units_of(dataset).with_unit(name, level)}", []
+
+
+def _heading_notes(table: "_Slice", cells: NDArray[Any], errors: NDArray[np.float64]) -> list[str]:
+    """The cells' unit, where the other axes are held, and the cells' typical error."""
+    dataset = table.dataset
+    notes = []
+    unit = units_of(dataset).of(table.name)
+    if table.over and unit:
+        notes.append(f"in {unit}")
+    held = [
+        f"{label(dataset, dim)} {node_text(dataset[dim], table.points[dim][0])}"
+        for dim in table.dims
+        if dim not in table.over and not is_hidden(dataset, dim)
     ]
-    if cut.over and known:
-        notes.append(f"typical error +/- {error_text(float(np.median(known)))}")
-    notes = [f"in {units.of(name)}", *notes] if cut.over and units.of(name) else notes
-    heading += f" ({'; '.join(notes)})" if notes else ""
-    if not cut.over:
-        return f"{heading}: {units.with_unit(name, cells[0, 0].replace('off grid', 'beyond the grid'))}", []
-    over, ticks = (
-        cut.over,
-        [[node_text(dataset[dim], point) for point in cut.points[dim]] for dim in cut.over],
-    )
-    if len(over) == 2 and over[0] != "mode" and (cells == cells[:, :1]).all():
-        over, ticks, cells = over[::-1], ticks[::-1], cells.T
-    rows = (
-        [[label(dataset, attrs["along"]), *cells[0]]]
-        if len(over) == 1
-        else _merged(label(dataset, over[0]), ticks[0], cells.tolist())
-    )
-    return heading, [[titled(dataset, over[-1]), *ticks[-1]], *rows]
+    if held:
+        notes.append(", ".join(held))
+    known_errors = [
+        error for text, error in zip(cells.flat, errors.flat, strict=True) if has_error(text, error)
+    ]
+    if table.over and known_errors:
+        typical_error = float(np.median(known_errors))
+        notes.append(f"typical error +/- {error_text(typical_error)}")
+    return notes
+
+
+def _table_rows(table: "_Slice", cells: NDArray[Any]) -> Rows:
+    dataset = table.dataset
+    ticks = {dim: [node_text(dataset[dim], point) for point in table.points[dim]] for dim in table.over}
+    if len(table.over) == 1:
+        column_dim = table.over[0]
+        along = threshold_attrs(dataset, table.name)["along"]
+        body = [[label(dataset, along), *cells[0]]]
+    else:
+        row_dim, column_dim = table.over
+        # Equal columns are turned into rows, which merge into one.
+        if row_dim != "mode" and (cells == cells[:, :1]).all():
+            row_dim, column_dim = column_dim, row_dim
+            cells = cells.T
+        body = _merged_rows(label(dataset, row_dim), ticks[row_dim], cells.tolist())
+    head = [titled(dataset, column_dim), *ticks[column_dim]]
+    return [head, *body]
 
 
 class _Slice:
-    """The `points` of a threshold to tabulate: several on the dimensions `over`, and one on each other."""
+    """The `points` of a threshold to tabulate: several on the dimensions `over`, and one on each other.
+
+    `over` has at most two dimensions, of which the last runs along the columns.
+    """
 
     def __init__(self, dataset: xr.Dataset, name: str, visits: Visits | None) -> None:
-        self.dataset, self.name, self.visits = dataset, name, visits
-        attrs, self.dims = dataset[name].attrs, list(map(str, dataset[name].dims))
-        self.weights = None
-        if visits:  # The time on a line, and the use of its threshold, count equally.
-            self.weights = sum(part / (part.sum() or 1) for part in (visits.lines(name), visits.uses(name)))
-        modes = np.flatnonzero(np.isin(dataset["mode"].values, attrs["modes"]))
-        if visits:
-            modes = np.array(
-                sorted(modes[self._along("mode")[modes] > RARE], key=lambda m: -self._along("mode")[m])
-            )
-        self.over = [
-            axis for axis in attrs["over"] if "default" in dataset[axis].attrs or not is_hidden(dataset, axis)
-        ][:2]
-        self.over.sort(key=lambda dim: not is_integer(dataset, dim))
-        by_mode = len(self.over) < 2 and len(modes) > 1
-        self.points = {"mode": dataset["mode"].values[modes if by_mode else modes[:1]]}
-        rows = _COUNTS if self.over and is_integer(dataset, self.over[0]) else _ROWS
-        most = dict(zip(reversed(self.over), (_COLUMNS, rows), strict=False))
-        self.points |= {dim: self._some_points(dim, most.get(dim, 1)) for dim in self.dims[1:]}
-        if self.over and "period" in dataset[self.over[-1]].attrs:
-            self._follow_window(self.over[-1])
-        self.over = ["mode", *self.over] if by_mode else self.over
-        self.held = [
-            f"{label(dataset, dim)} {node_text(dataset[dim], self.points[dim][0])}"
-            for dim in self.dims
-            if dim not in self.over and not is_hidden(dataset, dim)
+        self.dataset = dataset
+        self.name = name
+        self.visits = visits
+        self.attrs = threshold_attrs(dataset, name)
+        self.dims = [str(dim) for dim in dataset[name].dims]
+        self.weights = self._line_weights()
+
+        modes = self._shown_modes()
+        axes = self._table_axes()
+        if len(axes) < 2 and len(modes) > 1:
+            self.over = ["mode", *axes]
+        else:
+            self.over = axes
+            modes = modes[:1]
+        self.points = {"mode": dataset["mode"].values[modes]}
+        for dim in self.dims[1:]:
+            self.points[dim] = self._some_points(dim, self._most_points(dim))
+        if axes and "period" in axis_attrs(dataset, axes[-1]):
+            self.points[axes[-1]] = self._window_points(axes[-1])
+
+    def _line_weights(self) -> NDArray[np.float64]:
+        """How much each line of the threshold matters. The time on it and the use of its threshold count equally."""
+        if not self.visits:
+            return np.empty(0)
+        time = self.visits.lines(self.name)
+        use = self.visits.uses(self.name)
+        return time / (time.sum() or 1) + use / (use.sum() or 1)
+
+    def _shown_modes(self) -> NDArray[np.intp]:
+        """The indices of the threshold's modes. If the visits are known: those in use, the commonest first."""
+        modes = np.flatnonzero(np.isin(self.dataset["mode"].values, self.attrs["modes"]))
+        if not self.visits:
+            return modes
+        weights = self._weights_along("mode")
+        modes = modes[weights[modes] > RARE]
+        return modes[np.argsort(-weights[modes], kind="stable")]
+
+    def _table_axes(self) -> list[str]:
+        """At most two axes to tabulate over. A count comes first, so that it gives the rows."""
+        shown = [
+            axis
+            for axis in self.attrs["over"]
+            if "default" in axis_attrs(self.dataset, axis) or not is_hidden(self.dataset, axis)
         ]
+        return sorted(shown[:2], key=lambda axis: not is_integer(self.dataset, axis))
+
+    def _most_points(self, dim: str) -> int:
+        if dim not in self.over:
+            return 1
+        if dim == self.over[-1]:
+            return _MOST_COLUMNS
+        return _MOST_COUNT_ROWS if is_integer(self.dataset, dim) else _MOST_ROWS
 
     def cells(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
         """The text and the error of each cell. One that the process rarely sees is in brackets."""
-        dataset, name = self.dataset, self.name
-        between = {dim: points for dim, points in self.points.items() if self._is_interpolated(dim)}
-        picks = {dim: node_index(dataset, dim, x) for dim, x in self.points.items() if dim not in between}
-        found = threshold_at(dataset.isel(picks), name, between)
-        levels, status, errors = (
-            self._laid_out(found.get(part, np.full(found[name].shape, np.nan)))
-            for part in (name, status_name(name), error_name(name))
-        )
+        levels, status, errors = self._figures()
+        # A table states one typical error in its heading, and a single number has its own.
         write = threshold_text if self.over else threshold_with_error
         cells = np.empty(levels.shape, object)
         for at in np.ndindex(cells.shape):
-            cells[at] = write(dataset, name, float(levels[at]), int(status[at]), float(errors[at]))
+            cells[at] = write(self.dataset, self.name, float(levels[at]), int(status[at]), float(errors[at]))
         if self.visits and self.over:
-            along, above = dataset[name].attrs["along"], dataset[name].attrs["side"] == "above"
-            (low, high), met = self.visits.extent(along), self.visits.meets(name, levels)
-            cells[~met & np.isfinite(levels)] = "any"
-            unseen = ~met & ((status == Status.BEYOND_GRID) | ((levels > high) if above else (levels < low)))
-            cells[unseen | (status == Status.NEVER) * unseen.any()] = NOT_REACHED
-            rare = self._binned() < RARE
-            cells[rare] = [f"({text})" if text.rstrip("*")[-1:].isdigit() else text for text in cells[rare]]
+            self._mark_unmet(cells, levels, status, self.visits)
+            is_rare = self._cell_weights() < RARE
+            cells[is_rare] = [_bracketed(text) for text in cells[is_rare]]
         return cells, errors
 
+    def _figures(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """The threshold's level, status and error in each cell."""
+        between_nodes = {}
+        on_nodes = {}
+        for dim, points in self.points.items():
+            if self._is_interpolated(dim):
+                between_nodes[dim] = points
+            else:
+                on_nodes[dim] = node_index(self.dataset, dim, points)
+        parts = threshold_at(self.dataset.isel(on_nodes), self.name, between_nodes)
+        levels = parts[self.name]
+        status = parts[status_name(self.name)]
+        errors = parts.get(error_name(self.name), np.full(levels.shape, np.nan))
+        return self._laid_out(levels), self._laid_out(status), self._laid_out(errors)
+
+    def _mark_unmet(
+        self, cells: NDArray[Any], levels: NDArray[Any], status: NDArray[Any], visits: Visits
+    ) -> None:
+        """Put words in place of the levels that the process does not meet, since those numbers mean little."""
+        is_unmet = ~visits.meets(self.name, levels)
+        cells[is_unmet & np.isfinite(levels)] = "any"
+        low, high = visits.extent(self.attrs["along"])
+        starts_further_out = levels > high if self.attrs["side"] == "above" else levels < low
+        not_reached = is_unmet & (starts_further_out | (status == Status.BEYOND_GRID))
+        if not_reached.any():
+            # To the process "never" is the same thing, so the table has one word for both.
+            cells[not_reached | (status == Status.NEVER)] = NOT_REACHED
+
     def _laid_out(self, table: NDArray[Any]) -> NDArray[Any]:
-        order = [self.dims.index(dim) for dim in (*self.over, *(d for d in self.dims if d not in self.over))]
-        return table.transpose(order).reshape(-1, len(self.points[self.over[-1]]) if self.over else 1)
+        """An array over the threshold's dimensions as rows and columns."""
+        held = [dim for dim in self.dims if dim not in self.over]
+        order = [self.dims.index(dim) for dim in self.over + held]
+        column_count = len(self.points[self.over[-1]]) if self.over else 1
+        return table.transpose(order).reshape(-1, column_count)
 
-    def _along(self, dim: str) -> NDArray[np.float64]:
-        return np.sum(np.asarray(self.weights), tuple(d for d, own in enumerate(self.dims) if own != dim))
+    def _weights_along(self, dim: str) -> NDArray[np.float64]:
+        other_axes = tuple(axis for axis, other in enumerate(self.dims) if other != dim)
+        return np.sum(self.weights, other_axes)
 
-    def _binned(self) -> NDArray[np.float64]:
+    def _cell_weights(self) -> NDArray[np.float64]:
         """The weight of the lines that lie nearest each cell."""
-        table = np.asarray(self.weights)
-        for d, dim in enumerate(self.dims):
-            nodes, points = self.dataset[dim].values, self.points[dim]
-            if dim == "mode" and dim in self.over:
+        table = self.weights
+        for axis, dim in enumerate(self.dims):
+            nodes = self.dataset[dim].values
+            points = self.points[dim]
+            # A row for each point, which says which nodes count towards it.
+            if dim not in self.over:
+                members = np.ones((len(points), len(nodes)), bool)
+            elif dim == "mode":
                 members = points[:, None] == nodes
             else:
-                members = np.arange(len(points))[:, None] == (
-                    nearest(points, nodes) if dim in self.over else [0] * len(nodes)
-                )
-            table = np.moveaxis(np.tensordot(members, table, (1, d)), 0, d)
+                members = np.arange(len(points))[:, None] == nearest(points, nodes)
+            summed = np.tensordot(members, table, (1, axis))
+            table = np.moveaxis(summed, 0, axis)
         return self._laid_out(table)
 
     def _is_interpolated(self, dim: str) -> bool:
-        axis = self.dataset[dim]
-        return (
-            bool(self.visits)
-            and "usual" in axis.attrs
-            and "period" not in axis.attrs
-            and axis.dtype.kind == "f"
-        )
+        """Whether an axis is tabulated at round numbers, since the nodes that hjb chose mean nothing to a user."""
+        attrs = axis_attrs(self.dataset, dim)
+        is_continuous = self.dataset[dim].dtype.kind == "f"
+        return bool(self.visits) and is_continuous and "usual" in attrs and "period" not in attrs
 
     def _some_points(self, dim: str, most: int) -> NDArray[Any]:
         """At most `most` points over the visited part of an axis: round numbers where hjb chose the nodes."""
         axis = self.dataset[dim]
-        if "default" in axis.attrs and most == 1:
-            return axis.values[:1]
+        nodes = axis.values
+        if most == 1 and "default" in axis_attrs(self.dataset, dim):
+            return nodes[:1]
         if not self.visits:
-            return axis.values[_usual_picks(axis, most)]
-        weights = self._along(dim)
+            return nodes[_usual_picks(axis, most)]
+        weights = self._weights_along(dim)
         if most == 1:
-            return (
-                quantiles(axis.values, weights, [0.5])
-                if axis.dtype.kind == "f"
-                else axis.values[[weights.argmax()]]
-            )
-        low, high = quantiles(axis.values, weights, [0.01, 0.99])
-        nodes = axis.values[(axis.values >= low) & (axis.values <= high)]
+            if axis.dtype.kind == "f":
+                return quantiles(nodes, weights, [0.5])
+            return nodes[[weights.argmax()]]
+        low, high = quantiles(nodes, weights, _TABLE_QUANTILES)
         if self._is_interpolated(dim) and low < high:
-            return _round_points(low, high, most).clip(*axis.values[[0, -1]])
-        return nodes[np.unique(np.linspace(0, len(nodes) - 1, most).round().astype(int))]
+            return _round_points(low, high, most).clip(nodes[0], nodes[-1])
+        visited = nodes[(nodes >= low) & (nodes <= high)]
+        return visited[_even_picks(len(visited), most)]
 
-    def _follow_window(self, dim: str) -> None:
-        """If the zone occurs in only part of a period, tabulate a spread over that, and one node on each side.
+    def _window_points(self, dim: str) -> NDArray[Any]:
+        """The points of a periodic axis: where the zone occurs, if that is only a window, and a node on each side.
 
         The window's first and last nodes are among them, since a last chance often has a threshold of its own.
         """
-        picks = {key: node_index(self.dataset, key, x) for key, x in self.points.items() if key != dim}
-        row = self.dataset[status_name(self.name)].isel(picks)
-        occurs = row.isin([Status.OK, Status.IRREGULAR]).any(set(row.dims) - {dim}).values
-        inside, outside = np.flatnonzero(occurs), np.flatnonzero(~occurs)
-        if inside.size and outside.size and occurs.size > _COLUMNS:
-            spread = inside[np.linspace(0, inside.size - 1, _COLUMNS - 2).round().astype(int)]
-            beside = outside[
-                occurs[np.maximum(outside - 1, 0)] | occurs[np.minimum(outside + 1, occurs.size - 1)]
-            ]
-            self.points[dim] = self.dataset[dim].values[np.union1d(spread, beside[[0, -1]])]
+        picks = {
+            other: node_index(self.dataset, other, points)
+            for other, points in self.points.items()
+            if other != dim
+        }
+        status = self.dataset[status_name(self.name)].isel(picks)
+        is_number = status.isin([Status.OK, Status.IRREGULAR])
+        occurs = is_number.any(set(status.dims) - {dim}).values
+        inside = np.flatnonzero(occurs)
+        outside = np.flatnonzero(~occurs)
+        if not (inside.size and outside.size and occurs.size > _MOST_COLUMNS):
+            return self.points[dim]
+        within = inside[_even_picks(inside.size, _MOST_COLUMNS - 2)]
+        follows_window = occurs[np.maximum(outside - 1, 0)]
+        precedes_window = occurs[np.minimum(outside + 1, occurs.size - 1)]
+        beside = outside[follows_window | precedes_window]
+        return self.dataset[dim].values[np.union1d(within, beside[[0, -1]])]
 
 
 def _usual_picks(axis: xr.DataArray, most: int) -> list[int]:
@@ -193,29 +288,53 @@ def _usual_picks(axis: xr.DataArray, most: int) -> list[int]:
     of the far end.
     """
     origin = usual_node(axis, 0)
-    if most == 1 or axis.size <= most:
-        return [origin] if most == 1 else list(range(axis.size))
+    if most == 1:
+        return [origin]
+    if axis.size <= most:
+        return list(range(axis.size))
     first, last = usual_nodes(axis)
-    first = origin if last - origin >= most else first
+    if last - origin >= most:
+        first = origin
+    # A written axis stops a step short, since its end distorts the policy. A usual range is already clear of it.
     steps = most - 1 if "usual" in axis.attrs else most
-    return np.unique((first + np.arange(most) * ((last - first) / steps)).round()).astype(int).tolist()
+    positions = first + np.arange(most) * ((last - first) / steps)
+    return np.unique(positions.round()).astype(int).tolist()
+
+
+def _even_picks(size: int, most: int) -> NDArray[np.intp]:
+    """At most `most` evenly spaced indices, from the first to the last of `size`."""
+    positions = np.linspace(0, size - 1, most)
+    return np.unique(positions.round().astype(int))
 
 
 def _round_points(low: float, high: float, most: int) -> NDArray[np.float64]:
     """At most `most` multiples of a round step, from about `low` to about `high`."""
-    unit = 10.0 ** math.floor(math.log10((high - low) / most))
-    for step in unit * np.array([1, 2, 2.5, 4, 5, 10, 20]):
-        counts = np.arange(math.ceil(low / step - 0.25), math.floor(high / step + 0.25) + 1)
-        if len(counts) <= most:
+    power_of_ten = 10.0 ** math.floor(math.log10((high - low) / most))
+    for step in power_of_ten * np.array(_ROUND_STEPS):
+        first = math.ceil(low / step - _OVERHANG)
+        last = math.floor(high / step + _OVERHANG)
+        multiples = np.arange(first, last + 1)
+        if len(multiples) <= most:
             break
-    return np.array([float(f"{count * step:.12g}") for count in counts])
+    # Rounding makes 3 * 0.1 read as 0.3.
+    return np.array([rounded(multiple * step, 12) for multiple in multiples])
 
 
-def _merged(name: str, ticks: list[str], cells: list[list[str]]) -> list[list[str]]:
+def _bracketed(text: str) -> str:
+    """A cell in brackets if it is a number. A word stays as it is."""
+    is_number = text.rstrip("*")[-1:].isdigit()
+    return f"({text})" if is_number else text
+
+
+def _merged_rows(name: str, ticks: list[str], cells: Rows) -> Rows:
     """A row for each tick, or one for a run of ticks whose cells are the same."""
-    return [
-        [f"{name} {ticks[first]}" + f" to {ticks[last]}" * (last > first), *cells[first]]
-        if name != "mode"
-        else [f"{name} {', '.join(ticks[first : last + 1])}", *cells[first]]
-        for first, last in equal_runs(cells)
-    ]
+    rows = []
+    for first, last in equal_runs(cells):
+        if name == "mode":
+            span = ", ".join(ticks[first : last + 1])
+        elif last > first:
+            span = f"{ticks[first]} to {ticks[last]}"
+        else:
+            span = ticks[first]
+        rows.append([f"{name} {span}", *cells[first]])
+    return rows

@@ -2,36 +2,56 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import xarray as xr
 
+from policies.attrs.common import UnitsByName, result_attrs
+from policies.attrs.policy import policy_attrs
+from policies.attrs.variables import axis_attrs, threshold_attrs
+from policies.format import with_role
 from policies.wording.text import number, percent, rounded, words
 
 SHARE = "%"
 """The unit of a figure that is stored as a share, and shown as a percentage."""
-_SHORT = {"min", "sec", "msec", "hrs", "pcs", "mol", "gal", "rpm", "psi", "bar", "kwh"}
+_MOST_SHARE_DIGITS = 3
+"""A percentage is read to a tenth, as in 97.3%."""
+_NEAR_ZERO = 1e-3
+"""An end of a range that is this small beside the other end is shown as 0."""
+_ABBREVIATIONS = {"min", "sec", "msec", "hrs", "pcs", "mol", "gal", "rpm", "psi", "bar", "kwh"}
 _IRREGULAR = {"foot": "feet", "loaf": "loaves", "shelf": "shelves", "half": "halves", "die": "dies"}
 
 
 def plural(word: str) -> str:
     """The plural of an English word for a unit. A symbol or an abbreviation, such as kg or EUR, has none."""
-    start, _, last = singular(word).rpartition(" ")
-    if not re.fullmatch("[a-z]{3,}", last) or last in _SHORT or not re.search("[aeiouy]", last):
+    start, _, noun = singular(word).rpartition(" ")
+    looks_like_word = re.fullmatch("[a-z]{3,}", noun) and re.search("[aeiouy]", noun)
+    if not looks_like_word or noun in _ABBREVIATIONS:
         return word
-    many = re.sub("(?<=[^aeiou])y$", "ie", last) + ("es" if re.search("(s|x|ch|sh)$", last) else "s")
-    return f"{start} {_IRREGULAR.get(last, many)}".strip()
+    if noun in _IRREGULAR:
+        noun = _IRREGULAR[noun]
+    elif noun.endswith(("s", "x", "ch", "sh")):
+        noun += "es"
+    else:
+        noun = re.sub("(?<=[^aeiou])y$", "ie", noun) + "s"
+    return f"{start} {noun}".strip()
 
 
 def singular(word: str) -> str:
     """A unit's word without the ending of a plural, if it was given as one."""
-    start, _, last = word.rpartition(" ")
-    if re.fullmatch("[a-z]{3,}[^sui]s|[a-z]{2}[^sui]s", last) and last not in _SHORT:
-        last = re.sub("(?<=[^aeiou]{2})ies$|(?<=[aeiou][^aeiou])ies$", "y", last)
-        last = re.sub("((?<=ss)|(?<=x)|(?<=ch)|(?<=sh))es$|s$", "", last)
-    last = next((one for one, many in _IRREGULAR.items() if many == word.rpartition(" ")[2]), last)
-    return f"{start} {last}".strip()
+    start, _, noun = word.rpartition(" ")
+    irregular_singulars = {many: one for one, many in _IRREGULAR.items()}
+    # Such words as gas, glass, bus and chassis end in s without being plurals.
+    looks_plural = re.fullmatch("[a-z]{2,}[^sui]s", noun) and noun not in _ABBREVIATIONS
+    if noun in irregular_singulars:
+        noun = irregular_singulars[noun]
+    elif looks_plural:
+        # Batteries and assemblies end in y, but pies do not.
+        noun = re.sub("(?<=[^aeiou]{2})ies$|(?<=[aeiou][^aeiou])ies$", "y", noun)
+        # Boxes and batches lose es, and the others only s.
+        noun = re.sub("((?<=ss)|(?<=x)|(?<=ch)|(?<=sh))es$|s$", "", noun)
+    return f"{start} {noun}".strip()
 
 
 class Units:
@@ -39,51 +59,70 @@ class Units:
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.given = given
-        self.time = singular(given["time"]) if given.get("time") else "unit of time"
-        self.times = plural(given["time"]) if given.get("time") else "units of time"
-        self.part, self.parts = (form(given.get("part") or "part") for form in (singular, plural))
+        time = given.get("time")
+        self.time = singular(time) if time else "unit of time"
+        self.times = plural(time) if time else "units of time"
+        part = given.get("part") or "part"
+        self.part = singular(part)
+        self.parts = plural(part)
         self.currency: str = given.get("money") or ""
         self.year: float | None = given.get("year")
         """The working time in a year."""
 
-    def filled(self, patterns: Mapping[str, str]) -> dict[str, Any]:
+    def filled(self, patterns: Mapping[str, str]) -> UnitsByName:
         """The given units, and for other names those of a model, such as "{parts} per {time}"."""
-        own = {
-            name: pattern.format_map(vars(self))
-            for name, pattern in patterns.items()
-            if name not in self.given
-        }
-        return {**self.given, **own}
+        units = dict(self.given)
+        for name, pattern in patterns.items():
+            if name not in units:
+                units[name] = pattern.format_map(vars(self))
+        return units
 
     def of(self, name: str) -> str:
         """The unit of an axis, control, curve, threshold or long-run figure, or nothing."""
-        unit = self.times if name == "time" and self.given.get("time") else self.given.get(name, "")
-        return unit if isinstance(unit, str) else ""
+        if name == "time" and self.given.get("time"):
+            return self.times
+        unit = self.given.get(name, "")
+        return unit if isinstance(unit, str) else ""  # Under `year` there is a number.
 
     def figure(self, name: str, figure: float | None, digits: int = 4) -> str:
         """A figure with the unit of `name`, such as "17,809 bottles" or "97.3%"."""
         if figure is not None and self.of(name) == SHARE:
-            return percent(figure, min(digits, 3))
+            return percent(figure, min(digits, _MOST_SHARE_DIGITS))
         return self.with_unit(name, number(figure, digits))
 
     def about(self, name: str, figure: float, digits: int = 2) -> str:
-        """The same, rounded to a few digits."""
-        return self.figure(name, figure if self.of(name) == SHARE else rounded(figure, digits), digits)
+        """A figure with its unit and even its whole part rounded, such as "18,000 bottles"."""
+        if self.of(name) != SHARE:
+            figure = rounded(figure, digits)
+        return self.figure(name, figure, digits)
 
     def between(self, name: str, low: float, high: float, link: str) -> str:
         """A range, such as "680,000 to 850,000 bottles", with just enough digits to tell its ends apart."""
         size = max(abs(low), abs(high))
-        digits = 2 + max(math.floor(math.log10(size / (high - low) / 5)) + 1, 0) if low < high else 2
-        first, last = (self.about(name, end if abs(end) > 1e-3 * size else 0, digits) for end in (low, high))
-        return f"{first if self.of(name) == SHARE else first.split()[0]} {link} {last}"
+        digits = 2
+        if low < high:
+            # One more digit once the range is a fifth of its larger end, and another at each tenth of that.
+            narrowness = size / (high - low) / 5
+            digits += max(math.floor(math.log10(narrowness)) + 1, 0)
+        ends = [end if abs(end) > _NEAR_ZERO * size else 0 for end in (low, high)]
+        first, last = (self.about(name, end, digits) for end in ends)
+        if self.of(name) != SHARE:
+            first = first.split()[0]  # The unit is said once, at the end.
+        return f"{first} {link} {last}"
 
     def with_unit(self, name: str, text: str) -> str:
-        unit = "" if self.of(name) == SHARE or not text[-1:].isdigit() else self.of(name)
-        return f"{text} {singular(unit) if text == '1' else unit}".strip()
+        """A formatted number with the unit of `name`. A word, such as "never", gets none."""
+        unit = self.of(name)
+        if unit == SHARE or not text[-1:].isdigit():
+            return text.strip()
+        if text == "1":
+            unit = singular(unit)
+        return f"{text} {unit}".strip()
 
     def titled(self, label: str, name: str) -> str:
         """The title of an axis or a column, such as "stock (bottles)"."""
-        return f"{label} ({unit})" if (unit := self.of(name)) else label
+        unit = self.of(name)
+        return f"{label} ({unit})" if unit else label
 
     def money(self, text: str) -> str:
         """An amount with its currency, such as "478.24 +/- 0.02 EUR"."""
@@ -94,7 +133,10 @@ class Units:
 
     def yearly(self, rate: float, digits: int = 3) -> str:
         """A cost for each unit of time as a yearly total, or nothing if the year's length is not known."""
-        return f"{self.money(number(rounded(rate * self.year, digits), digits))} a year" if self.year else ""
+        if not self.year:
+            return ""
+        total = rounded(rate * self.year, digits)
+        return f"{self.money(number(total, digits))} a year"
 
     def duration(self, length: float, digits: int = 2) -> str:
         text = number(rounded(length, digits), digits)
@@ -107,23 +149,27 @@ class Units:
 
 def units_of(dataset: xr.Dataset) -> Units:
     """A result's units. A threshold has that of its axis."""
-    given = dict(dataset.attrs.get("units", {}))
+    given = dict(result_attrs(dataset).get("units", {}))
     units = Units(given)
-    for name, variable in dataset.variables.items():
-        if variable.attrs.get("role") == "threshold":
-            given.setdefault(str(name), units.of(variable.attrs["along"]))
+    for name in with_role(dataset, "threshold"):
+        along = threshold_attrs(dataset, name)["along"]
+        given.setdefault(name, units.of(along))
     return units
 
 
 def with_money(dataset: xr.Dataset, text: str) -> str:
     """An amount with the unit of a result's cost, which under the average criterion is a rate."""
     units = units_of(dataset)
-    return (units.money_rate if dataset.attrs.get("criterion") == "average" else units.money)(text).strip()
+    if policy_attrs(dataset).get("criterion") == "average":
+        return units.money_rate(text).strip()
+    return units.money(text)
 
 
-def label(dataset: xr.Dataset, name: Any) -> str:
+def label(dataset: xr.Dataset, name: Hashable) -> str:
     """The plant's word for an axis or a variable."""
-    return dataset[name].attrs.get("long_name", words(name))
+    if name not in dataset.variables:  # A dimension need not have a coordinate.
+        return words(str(name))
+    return axis_attrs(dataset, name).get("long_name", words(str(name)))
 
 
 def titled(dataset: xr.Dataset, name: str) -> str:
