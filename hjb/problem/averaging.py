@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from grids.arrays import Floats
-from hjb.problem.distributions import weighted_points
 from hjb.problem.draws import LISTED, Amount
 from hjb.problem.expression import COMPARISONS, ONE, ZERO, Expr, bend_of, is_linear, substitute, symbol, walk
+from hjb.problem.points import weighted_points
 from hjb.problem.probing import formulas
 from hjb.problem.process import ModeLaw, Process, Transition
 from hjb.problem.spread import Columns, Outcomes, RandomLanding, at_columns, computed

@@ -6,7 +6,8 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import Literal, TypeAlias, get_args
 
 from grids.errors import InputError, suggest
-from hjb.problem.expression import ONE, ZERO, Expr, Formula, apply, maximum, where
+from hjb.problem.expression import ONE, ZERO, Expr, Formula, apply, where
+from hjb.problem.special import weibull_moments
 
 DrawnFrom: TypeAlias = Literal["exponential", "gamma", "weibull", "lognormal", "normal", "uniform", "poisson"]
 LISTED = "listed"
@@ -124,12 +125,6 @@ def read_draw(draw: Draw, key: str, read: Callable[[Formula, str], Expr]) -> Amo
             sd <= 0
         )
     return Amount(law, (mean, sd))
-
-
-def weibull_moments(shape: Expr) -> tuple[Expr, Expr]:
-    """The mean and the standard deviation of a Weibull distribution of scale 1."""
-    first, second = (apply("exp", apply("gammaln", 1 + n / shape)) for n in (1, 2))
-    return first, apply("sqrt", maximum(second - first * first, 0))
 
 
 def _distribution(draw: Draw, given: set[str], key: str) -> str:

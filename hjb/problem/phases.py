@@ -17,6 +17,7 @@ import numpy as np
 
 from grids.axis import ROUNDING, Axis
 from grids.errors import InputError
+from hjb.problem.distributions import third_moment
 from hjb.problem.expression import (
     ONE,
     ZERO,
@@ -30,7 +31,7 @@ from hjb.problem.expression import (
     symbol,
     where,
 )
-from hjb.problem.shapes import fitted_phases, third_moment
+from hjb.problem.shapes import fitted_phases
 from hjb.support.memory import require_memory
 
 SKEW_TOLERANCE = 0.01

@@ -10,24 +10,14 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.special import gammaln
 
 from grids.arrays import Floats
-from hjb.problem.distributions import weibull_shape, weighted_points
+from hjb.problem.distributions import third_moment
+from hjb.problem.points import weighted_points
 
 _FREQUENCIES = np.geomspace(0.03, 12, 40)
 _HELD = 1e4
 """The weight of the conditions on the total chance, the mean and the spread."""
-
-
-def third_moment(distribution: str, cv: float) -> float:
-    """The third moment of a distribution with mean 1 and this coefficient of variation."""
-    if distribution == "gamma":
-        return (1 + cv**2) * (1 + 2 * cv**2)
-    if distribution == "lognormal":
-        return (1 + cv**2) ** 3
-    power = 1 / float(weibull_shape(cv))
-    return math.exp(gammaln(1 + 3 * power) - 3 * gammaln(1 + power))
 
 
 @cache

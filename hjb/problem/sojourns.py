@@ -18,9 +18,9 @@ import numpy as np
 
 from grids.arrays import Array, Floats
 from hjb.problem.averaging import find_borders, points_each
-from hjb.problem.distributions import weighted_points
 from hjb.problem.drifting import Path, follow_drift
 from hjb.problem.expression import ZERO, Expr, symbol
+from hjb.problem.points import weighted_points
 from hjb.problem.process import Edge, KpiFormulas, ModeLaw, Process, RunningCost, Transition
 from hjb.problem.spread import Columns, Outcomes, RandomLanding, at_columns, computed
 

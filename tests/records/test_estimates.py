@@ -5,12 +5,17 @@ import pytest
 from scipy import stats
 
 from hjb.records.fitting.defects import fit_defects
-from hjb.records.fitting.families import FAMILIES
 from hjb.records.fitting.laws import fit_laws as fit_lives
 from hjb.records.fitting.parts import duration_part
 from hjb.records.fitting.survival import survival
 from hjb.records.lives import Lives
 
+FAMILIES = {
+    "exponential": stats.expon,
+    "weibull": stats.weibull_min,
+    "gamma": stats.gamma,
+    "lognormal": stats.lognorm,
+}
 TRUTH = {"exponential": {"scale": 90}, "weibull": {"shape": 2.5, "scale": 90}}
 TRUTH |= {"gamma": {"shape": 3, "scale": 30}, "lognormal": {"shape": 0.8, "scale": 70}}
 

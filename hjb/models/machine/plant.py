@@ -10,7 +10,9 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.blocks import Policy, SwitchingDemand, Weibull
 from hjb.models.machine.keys import MachineKeys
+from hjb.problem.distributions import ScaledLaw
 from hjb.problem.expression import ONE, ZERO, Expr, constant, maximum, minimum, substitute, symbol, where
+from hjb.problem.special import weibull_hazard
 
 STOCK = symbol("stock")
 RECOVERY = symbol("recovery")
@@ -189,10 +191,12 @@ class Plant:
     def _weibull_hazard(self, life: Weibull) -> Expr:
         """Failures per unit of age."""
         if life.scale is None:
-            scale = self.time("failure.weibull.mean") / math.gamma(1 + 1 / life.shape)
+            mean_at_scale_1 = float(ScaledLaw("weibull", life.shape).moment(1))
+            scale = self.time("failure.weibull.mean") / mean_at_scale_1
         else:
             scale = self.time("failure.weibull.scale")
-        hazard = life.shape / scale * (ONE if life.shape == 1 else (AGE / scale) ** (life.shape - 1))
+        # With a shape of 1 the formula must not name the age, so that this axis can be dropped.
+        hazard = 1 / scale if life.shape == 1 else weibull_hazard(AGE / scale, life.shape, scale)
         return hazard.within("failure.weibull", low=0)
 
     def flows(self, rate: Expr, share: Expr, remanufactured: Expr) -> Flows:

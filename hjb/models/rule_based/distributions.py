@@ -6,12 +6,12 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
-from scipy import special, stats
+from scipy import stats
 
 from grids.arrays import Array
 from grids.errors import InputError
 from hjb.config.schema import Block, Positive
-from hjb.problem.distributions import weibull_shape
+from hjb.problem.distributions import ScaledLaw
 
 _WAYS = {
     "exponential": ("mean", "scale"),
@@ -20,6 +20,12 @@ _WAYS = {
     "gamma": ("shape scale", "shape mean", "mean sd"),
     "lognormal": ("mean sd", "shape scale", "shape mean"),
 }
+"""The sets of keys that settle each distribution."""
+_LEAST_CV = 1e-6
+_MOST_CV = 1e6
+"""The coefficient of variation is held between these, so that the shape stays finite and above 0."""
+_FIXED_WIDTH = 1e-12
+"""scipy.stats has no fixed time, so that is a uniform one whose width is this share of it."""
 
 
 class Distribution(Block):
@@ -43,46 +49,34 @@ class Distribution(Block):
         return self
 
     @cached_property
-    def frozen(self) -> Any:
-        """The frozen scipy.stats distribution. A fixed time is a uniform one of negligible width."""
-        if self.distribution == "fixed":
-            return stats.uniform(self.mean, 1e-12 * (self.mean or 1))
-        family = {"weibull": stats.weibull_min, "lognormal": stats.lognorm}.get(
-            self.distribution, stats.gamma
-        )
+    def law(self) -> ScaledLaw:
+        """The shape and scale, however they were given. They mean nothing for a fixed time."""
+        # An exponential time is drawn as a gamma one of shape 1.
+        family = "gamma" if self.distribution == "exponential" else self.distribution
         with np.errstate(all="ignore"):
-            return family(self.form, scale=self.scale or self.mean / family.mean(self.form))
+            if self.mean is None:
+                return ScaledLaw(family, self.shape or 1, self.scale or 1)
+            if self.sd is None:
+                return ScaledLaw.with_mean(family, self.mean, self.shape or 1)
+            cv = min(max(self.sd / self.mean, _LEAST_CV), _MOST_CV)
+            return ScaledLaw.with_cv(family, self.mean, cv)
 
     @cached_property
-    def form(self) -> float:
-        """The shape parameter: as given, or worked out from the mean and sd."""
-        if not (self.sd and self.mean):
-            return self.shape or 1
-        cv = min(max(self.sd / self.mean, 1e-6), 1e6)
-        if self.distribution == "weibull":
-            return float(weibull_shape(cv))
-        return cv**-2 if self.distribution == "gamma" else math.sqrt(math.log1p(cv**2))
+    def frozen(self) -> Any:
+        """The frozen scipy.stats distribution, which has no public type."""
+        if self.distribution == "fixed":
+            return stats.uniform(self.average, _FIXED_WIDTH * self.average)
+        return self.law.frozen()
 
     @cached_property
     def average(self) -> float:
-        return self.mean or float(self.frozen.mean())
+        return self.mean or float(self.law.moment(1))
 
     def limited(self, x: Array | float, power: int = 1) -> Array:
-        """The limited moment E[min(T, x) ^ power] of this time T, in closed form."""
+        """The limited moment E[min(T, x) ^ power] of this time T."""
         if self.distribution == "fixed":
             return np.minimum(x, self.average) ** power
-        scale, shape = self.frozen.kwds["scale"], self.form
-        with np.errstate(all="ignore"):
-            z = np.asarray(x, float) / scale
-            if self.distribution == "weibull":
-                below = special.gamma(1 + power / shape) * special.gammainc(1 + power / shape, z**shape)
-            elif self.distribution == "lognormal":
-                below = np.exp((power * shape) ** 2 / 2) * special.ndtr(np.log(z) / shape - power * shape)
-            else:
-                below = special.poch(shape, power) * special.gammainc(shape + power, z)
-            return np.float64(scale) ** power * (
-                below + np.where(np.isinf(z), 0, z**power * self.frozen.sf(x))
-            )
+        return self.law.limited_moment(x, power)
 
     def excess(self, x: Array) -> Array:
         """The expected excess E[max(T - x, 0)] of this time T over `x`."""

@@ -91,7 +91,7 @@ class ImperfectPm(RuleSpec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.life.distribution != "lognormal" and self.life.form <= 1:
+        if self.life.distribution != "lognormal" and self.life.law.shape <= 1:
             raise InputError(
                 "must wear out from a hazard of 0. Use a Weibull or gamma shape above 1, or a lognormal.",
                 "life",

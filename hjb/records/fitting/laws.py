@@ -14,7 +14,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from grids.arrays import Floats
-from hjb.records.fitting.families import FAMILIES, log_likelihood
+from hjb.problem.distributions import FAMILIES, ScaledLaw
+from hjb.records.fitting.families import log_likelihood
 from hjb.records.fitting.maxima import covariance_at, polished
 from hjb.records.lives import Lives
 from policies.attrs.fit import ParameterEstimate
@@ -78,8 +79,9 @@ class FittedDistribution:
         return self._interval(lambda logs: np.log(self._at(logs).mean()))
 
     def _at(self, logs: Floats) -> Any:
-        *shape, scale = np.exp(logs)
-        return FAMILIES[self.name](*shape, scale=scale)
+        parameters = np.exp(logs)
+        shape = parameters[0] if self.has_shape else 1
+        return ScaledLaw(self.name, shape, scale=parameters[-1]).frozen()
 
     def _interval(self, logarithm: Callable[[Floats], float]) -> ParameterEstimate:
         """The estimate and 95% interval of a quantity, given its `logarithm` as a function of `logs`.
@@ -148,6 +150,6 @@ def _starting_logs(name: str, lives: Lives) -> Floats:
     midpoints = (lives.lower + lives.upper) / 2
     lasted = np.where(lives.failed, midpoints, lives.lower)
     running_time = (lives.weight * lasted).sum()
-    logs = np.zeros(1 + FAMILIES[name].numargs)
+    logs = np.zeros(1 if name == "exponential" else 2)
     logs[-1] = math.log(running_time / lives.failures)
     return logs

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from grids.arrays import Floats
-from hjb.records.fitting.families import cumulative_hazard
+from hjb.problem.distributions import cumulative_hazard
 from hjb.records.fitting.laws import SEARCH_ROWS, FittedDistribution
 from hjb.records.lives import Lives
 

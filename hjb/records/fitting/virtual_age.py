@@ -17,8 +17,9 @@ from scipy import optimize, special
 from scipy.linalg import solve_banded
 
 from grids.arrays import Array, Floats
+from hjb.problem.distributions import cumulative_hazard
 from hjb.records.events import LogEvent
-from hjb.records.fitting.families import cumulative_hazard, log_likelihood
+from hjb.records.fitting.families import log_likelihood
 from hjb.records.lives import Lives
 from hjb.records.runs import Runs
 
