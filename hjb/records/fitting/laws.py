@@ -15,7 +15,7 @@ from scipy import optimize, stats
 
 from grids.arrays import Floats
 from hjb.problem.distributions import FAMILIES, ScaledLaw
-from hjb.records.fitting.families import log_likelihood
+from hjb.records.fitting.likelihood import log_likelihood
 from hjb.records.fitting.maxima import covariance_at, polished
 from hjb.records.lives import Lives
 from policies.attrs.fit import ParameterEstimate

@@ -19,7 +19,7 @@ from scipy.linalg import solve_banded
 from grids.arrays import Array, Floats
 from hjb.problem.distributions import cumulative_hazard
 from hjb.records.events import LogEvent
-from hjb.records.fitting.families import log_likelihood
+from hjb.records.fitting.likelihood import log_likelihood
 from hjb.records.lives import Lives
 from hjb.records.runs import Runs
 
