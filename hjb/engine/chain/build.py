@@ -11,11 +11,12 @@ from grids.arrays import Array
 from hjb.engine.chain.ends import End, cut_ends
 from hjb.engine.chain.groups import Group, group_terms
 from hjb.engine.chain.layout import Layout, choose_layout, flow_directions
+from hjb.engine.chain.moves import chance_of_leaving, moves_made
 from hjb.engine.chain.schedule import Schedule, plan_sweep
 from hjb.engine.chain.size import estimate_size
 from hjb.engine.chain.tables import FACTORS, Blend, Tables, pack
 from hjb.engine.chain.tabulator import Tabulator
-from hjb.engine.chain.terms import Role, Term, chance_of_leaving, mode_terms, moves_made
+from hjb.engine.chain.terms import Role, Term, mode_terms
 from hjb.problem.probing import formulas
 from hjb.problem.process import Process
 from hjb.problem.relevance import axes_that_matter

@@ -14,7 +14,7 @@ import numpy as np
 
 from grids.arrays import Array, along
 from grids.axis import Axis
-from hjb.engine.chain.terms import Move
+from hjb.engine.chain.moves import Move
 from hjb.problem.process import Process
 
 LANES = 16

@@ -15,8 +15,9 @@ from grids.arrays import Array
 from grids.schemes import inner_gaps
 from hjb.engine.chain.groups import Group
 from hjb.engine.chain.layout import LANES, Layout
+from hjb.engine.chain.moves import Move
 from hjb.engine.chain.spreads import EntryPool
-from hjb.engine.chain.terms import Move, Role, Term
+from hjb.engine.chain.terms import Role, Term
 
 UP, DOWN, COST = 0, 1, 2
 """The channels that every mode has: a step up or down the line, and a plain cost."""
