@@ -112,12 +112,17 @@ class Problem:
     @property
     def automatic(self) -> bool:
         """Whether hjb chooses the grid. Where all axes count, that is the time step and the control levels."""
-        axes = self.grid.values()
-        if self.solver.accuracy is not None or any(axis.automatic for axis in axes):
+        if self.solver.accuracy is not None or self.has_automatic_axis:
             return True
+        axes = self.grid.values()
         all_count = all(axis.integer for axis in axes)
         written_out = all(axis.step_is_given for axis in axes)
         return all_count and not written_out and self.leaves_a_step_open
+
+    @property
+    def has_automatic_axis(self) -> bool:
+        """Whether the nodes of any axis are left to hjb."""
+        return any(axis.automatic for axis in self.grid.values())
 
     @property
     def leaves_a_step_open(self) -> bool:
@@ -130,4 +135,4 @@ class Problem:
     @property
     def opens_cut_ends(self) -> bool:
         """Whether written ends may move out: only where an accuracy is asked of a grid that has no automatic axis."""
-        return self.solver.accuracy is not None and not any(axis.automatic for axis in self.grid.values())
+        return self.solver.accuracy is not None and not self.has_automatic_axis

@@ -7,41 +7,71 @@ Comparisons and logic give 1 and 0.
 
 import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from grids.arrays import Floats
 from grids.errors import InputError
 from hjb.problem.distributions import gamma_hazard
 
-Values: TypeAlias = Mapping[str, Any]
+Values: TypeAlias = Mapping[str, ArrayLike]
+"""The value of each variable, as numbers or arrays that broadcast."""
+Operand: TypeAlias = "Expr | float"
 
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    name: getattr(np, name)
-    for names in (
-        ("add", "subtract", "multiply", "divide", "power", "remainder", "minimum", "maximum"),
-        ("negative", "absolute", "sign", "floor", "ceil", "sqrt", "exp", "expm1", "log", "log1p"),
-        ("log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
-        ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
-        ("logical_and", "logical_or", "logical_not", "where"),
-    )
-    for name in names
-}
-OPERATIONS |= {
-    name: getattr(special, name)
-    for name in ("gamma", "gammaln", "gammainc", "gammaincc", "erf", "erfc", "erfcx", "ndtr")
-}
-OPERATIONS["gamma_hazard"] = gamma_hazard
 COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+_FROM_NUMPY = (
+    *("add", "subtract", "multiply", "divide", "power", "remainder", "minimum", "maximum"),
+    *("negative", "absolute", "sign", "floor", "ceil", "sqrt", "exp", "expm1", "log", "log1p"),
+    *("log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *COMPARISONS,
+    *("logical_and", "logical_or", "logical_not", "where"),
+)
+_FROM_SCIPY = ("gamma", "gammaln", "gammainc", "gammaincc", "erf", "erfc", "erfcx", "ndtr")
+
+OPERATIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _FROM_NUMPY}
+OPERATIONS |= {name: getattr(special, name) for name in _FROM_SCIPY}
+OPERATIONS["gamma_hazard"] = gamma_hazard
 
 
-def _operator(op: str, reflected: bool = False) -> Callable[["Expr", Any], "Expr"]:
-    return lambda self, other: apply(op, other, self) if reflected else apply(op, self, other)
+class Bounds(NamedTuple):
+    """The range in which a formula must lie, and the config key under which it is refused if it does not."""
+
+    low: float
+    high: float
+    strict: bool
+    """Whether `low` itself is barred."""
+    key: str
+
+    def contain(self, table: Floats) -> NDArray[np.bool_]:
+        """Where a table is finite and in range."""
+        above_low = table > self.low if self.strict else table >= self.low
+        return np.isfinite(table) & above_low & (table <= self.high)
+
+    def in_words(self) -> str:
+        """The range, to follow "must be"."""
+        if math.isfinite(self.high):
+            return f"between {self.low:g} and {self.high:g}"
+        if not math.isfinite(self.low):
+            return "a finite number"
+        if self.strict:
+            return f"finite and above {self.low:g}"
+        return f"finite and at least {self.low:g}"
+
+
+def _operator(op: str) -> Callable[["Expr", Operand], "Expr"]:
+    """The method for `formula op other`."""
+    return lambda self, other: apply(op, self, other)
+
+
+def _reflected(op: str) -> Callable[["Expr", Operand], "Expr"]:
+    """The method for `number op formula`."""
+    return lambda self, other: apply(op, other, self)
 
 
 class Expr:
@@ -50,16 +80,22 @@ class Expr:
     `op` is a key of `OPERATIONS`, or one of
       "constant"  `payload` is the number;
       "symbol"    `payload` is the name;
-      "within"    its one argument, checked against `payload` = (low, high, strict, key);
+      "within"    its one argument, checked against the `Bounds` in `payload`;
       "call"      `payload` is a numpy function of the arguments that could not be traced.
+
+    `names` holds all the variables that the node uses. Since `==` builds a formula, nodes are hashed by identity.
     """
 
     __slots__ = ("args", "names", "op", "payload")
 
     def __init__(self, op: str, args: tuple["Expr", ...] = (), payload: Any = None) -> None:
-        self.op, self.args, self.payload = op, args, payload
-        own = [payload] if op == "symbol" else []
-        self.names: frozenset[str] = frozenset(own).union(*(arg.names for arg in args))
+        self.op = op
+        self.args = args
+        self.payload = payload
+        if op == "symbol":
+            self.names: frozenset[str] = frozenset([payload])
+        else:
+            self.names = frozenset().union(*(arg.names for arg in args))
 
     @property
     def number(self) -> float | None:
@@ -70,20 +106,32 @@ class Expr:
         self, key: str, low: float = -math.inf, high: float = math.inf, strict: bool = False
     ) -> "Expr":
         """This formula, refused under `key` wherever it is not finite and in range. `strict` bars `low`."""
-        checked = Expr("within", (self,), (low, high, strict, key))
-        return checked if self.names else constant(float(evaluate(checked, {})))
+        checked = Expr("within", (self,), Bounds(low, high, strict, key))
+        if self.names:
+            return checked
+        # A number can be checked at once.
+        return constant(float(evaluate(checked, {})))
 
-    __add__, __radd__ = _operator("add"), _operator("add", True)
-    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
-    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", True)
-    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
-    __pow__, __rpow__ = _operator("power"), _operator("power", True)
-    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", True)
+    __add__ = _operator("add")
+    __radd__ = _reflected("add")
+    __sub__ = _operator("subtract")
+    __rsub__ = _reflected("subtract")
+    __mul__ = _operator("multiply")
+    __rmul__ = _reflected("multiply")
+    __truediv__ = _operator("divide")
+    __rtruediv__ = _reflected("divide")
+    __pow__ = _operator("power")
+    __rpow__ = _reflected("power")
+    __mod__ = _operator("remainder")
+    __rmod__ = _reflected("remainder")
     __and__ = __rand__ = _operator("logical_and")
     __or__ = __ror__ = _operator("logical_or")
-    __lt__, __le__ = _operator("less"), _operator("less_equal")
-    __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
-    __eq__, __ne__ = _operator("equal"), _operator("not_equal")  # type: ignore[assignment]
+    __lt__ = _operator("less")
+    __le__ = _operator("less_equal")
+    __gt__ = _operator("greater")
+    __ge__ = _operator("greater_equal")
+    __eq__ = _operator("equal")  # type: ignore[assignment]
+    __ne__ = _operator("not_equal")  # type: ignore[assignment]
     __hash__ = object.__hash__
 
     def __neg__(self) -> "Expr":
@@ -95,25 +143,34 @@ class Expr:
     def __invert__(self) -> "Expr":
         return apply("logical_not", self)
 
+    # Tracing calls a user's function on formulas. What a tree cannot hold raises TypeError, here or in numpy after
+    # NotImplemented, and `as_expr` then keeps the function whole.
+
     def __bool__(self) -> bool:
         raise TypeError("a formula has no single truth value")
 
-    def __array__(self, *args: Any, **options: Any) -> NDArray[Any]:
+    def __array__(self, *args: object, **options: object) -> Floats:
         raise TypeError("a formula is not an array")
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Operand, **options: object) -> object:
         if method != "__call__" or options:
             return NotImplemented
         if ufunc is np.square:
             return self * self
-        return apply(ufunc.__name__, *args) if ufunc.__name__ in OPERATIONS else NotImplemented
+        if ufunc.__name__ in OPERATIONS:
+            return apply(ufunc.__name__, *args)
+        return NotImplemented
 
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+    def __array_function__(
+        self, function: object, types: object, args: Sequence[Operand], options: Mapping[str, object]
+    ) -> object:
         if options or len(args) != 3:
             return NotImplemented
         if function is np.clip:
             return clip(*args)
-        return where(*args) if function is np.where else NotImplemented
+        if function is np.where:
+            return where(*args)
+        return NotImplemented
 
 
 Formula: TypeAlias = float | Expr | Callable[..., Any]
@@ -130,8 +187,8 @@ def symbol(name: str) -> Expr:
     return Expr("symbol", payload=name)
 
 
-def apply(op: str, *operands: Any) -> Expr:
-    """An operation on formulas and numbers. Constants fold, and `0 * x` no longer depends on x."""
+def apply(op: str, *operands: Operand) -> Expr:
+    """An operation on formulas and numbers. Constants fold, and `0 * x` does not depend on x."""
     if not all(isinstance(operand, Expr | Real | np.bool_) for operand in operands):
         raise TypeError("a formula takes only numbers and other formulas")
     args = tuple(arg if isinstance(arg, Expr) else constant(arg) for arg in operands)
@@ -139,6 +196,8 @@ def apply(op: str, *operands: Any) -> Expr:
     if None not in numbers:
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[op](*numbers))
+
+    # Drop what a constant makes needless. In these patterns an argument that is no constant is None.
     match op, numbers:
         case ("multiply" | "logical_and", [0, _] | [_, 0]) | ("divide", [0, _]):
             return constant(0)
@@ -153,19 +212,19 @@ def apply(op: str, *operands: Any) -> Expr:
     return Expr(op, args)
 
 
-def where(condition: Any, then: Any, otherwise: Any) -> Expr:
+def where(condition: Operand, then: Operand, otherwise: Operand) -> Expr:
     return apply("where", condition, then, otherwise)
 
 
-def minimum(first: Any, second: Any) -> Expr:
+def minimum(first: Operand, second: Operand) -> Expr:
     return apply("minimum", first, second)
 
 
-def maximum(first: Any, second: Any) -> Expr:
+def maximum(first: Operand, second: Operand) -> Expr:
     return apply("maximum", first, second)
 
 
-def clip(value: Any, low: Any, high: Any) -> Expr:
+def clip(value: Operand, low: Operand, high: Operand) -> Expr:
     return minimum(maximum(value, low), high)
 
 
@@ -177,20 +236,23 @@ def as_expr(formula: Formula, key: str = "") -> Expr:
         return constant(float(formula))
     if not callable(formula):
         raise InputError(f"must be a number or a function, not {formula!r}.", key)
+
     parameters = inspect.signature(formula).parameters.values()
     names = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
     symbols = tuple(symbol(name) for name in names)
 
-    def call(*args: Any) -> Any:
+    def call(*args: object) -> Any:
         return formula(**dict(zip(names, args, strict=True)))
 
     try:
+        # Adding 0 turns a plain number into a formula, and raises TypeError for anything else.
         return apply("add", call(*symbols), 0)
     except (TypeError, AttributeError, IndexError, ValueError):
         return Expr("call", symbols, partial(_call_on_arrays, call, key))
 
 
-def _call_on_arrays(function: Callable[..., Any], key: str, *args: Any) -> Any:
+def _call_on_arrays(function: Callable[..., ArrayLike], key: str, *args: Floats) -> ArrayLike:
+    """Call a function that could not be traced, and report its failure under `key`."""
     try:
         return function(*args)
     except (TypeError, ValueError) as error:
@@ -200,15 +262,16 @@ def _call_on_arrays(function: Callable[..., Any], key: str, *args: Any) -> Any:
         ) from error
 
 
-def walk(*roots: Expr, known: Mapping[Expr, Any] | None = None) -> Iterator[Expr]:
+def walk(*roots: Expr, known: Container[Expr] = frozenset()) -> Iterator[Expr]:
     """Each node once, after its arguments, leaving out what is `known`."""
+    # A long sum is a deep tree, so this keeps a stack of its own instead of recursing.
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(roots)]
     while stack:
-        node, ready = stack.pop()
-        if ready:
+        node, arguments_done = stack.pop()
+        if arguments_done:
             yield node
-        elif node not in seen and not (known and node in known):
+        elif node not in seen and node not in known:
             seen.add(node)
             stack.append((node, True))
             stack.extend((arg, False) for arg in reversed(node.args))
@@ -216,83 +279,97 @@ def walk(*roots: Expr, known: Mapping[Expr, Any] | None = None) -> Iterator[Expr
 
 def is_linear(expr: Expr, name: str) -> bool:
     """Whether a formula is plainly a + b * variable, where neither a nor b uses the variable."""
-    uses = [name in arg.names for arg in expr.args]
-    if expr.op == "multiply":
-        plain = not all(uses)
-    elif expr.op in ("divide", "where"):
-        plain = not uses[expr.op == "divide"]
-    else:
-        plain = expr.op in ("add", "subtract", "negative", "within")
-    return not any(uses) or (plain and all(is_linear(arg, name) for arg in expr.args))
+    uses_variable = [name in arg.names for arg in expr.args]
+    if not any(uses_variable):
+        return True
+    match expr.op, uses_variable:
+        case "add" | "subtract" | "negative" | "within", _:
+            keeps_linearity = True
+        case "multiply", [in_first, in_second]:
+            keeps_linearity = not (in_first and in_second)
+        case "divide", [_, in_divisor]:
+            keeps_linearity = not in_divisor
+        case "where", [in_condition, _, _]:
+            keeps_linearity = not in_condition
+        case _:
+            keeps_linearity = False
+    return keeps_linearity and all(is_linear(arg, name) for arg in expr.args)
 
 
 def bend_of(node: Expr) -> Expr | None:
     """If a node jumps or bends, the formula at whose zeros it does."""
-    if node.op not in (*COMPARISONS, "absolute", "sign", "minimum", "maximum"):
-        return None
-    return node.args[0] - node.args[1] if len(node.args) > 1 else node.args[0]
+    if node.op in ("absolute", "sign"):
+        return node.args[0]
+    if node.op in (*COMPARISONS, "minimum", "maximum"):
+        return node.args[0] - node.args[1]
+    return None
 
 
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     """The formula with some of its variables replaced."""
-    new: dict[Expr, Expr] = {}
+    rewritten: dict[Expr, Expr] = {}
     for node in walk(expr):
-        args = tuple(new[arg] for arg in node.args)
+        args = tuple(rewritten[arg] for arg in node.args)
         if node.names.isdisjoint(replacements):
-            new[node] = node
+            rewritten[node] = node
         elif node.op == "symbol":
-            new[node] = replacements[node.payload]
+            rewritten[node] = replacements[node.payload]
+        elif node.op in OPERATIONS:
+            rewritten[node] = apply(node.op, *args)
         else:
-            new[node] = apply(node.op, *args) if node.op in OPERATIONS else Expr(node.op, args, node.payload)
-    return new[expr]
+            rewritten[node] = Expr(node.op, args, node.payload)
+    return rewritten[expr]
 
 
 def evaluate(
-    expr: Expr, values: Values, memo: dict[Expr, Any] | None = None, lenient: bool = False
-) -> NDArray[np.float64]:
+    expr: Expr, values: Values, memo: dict[Expr, Floats] | None = None, lenient: bool = False
+) -> Floats:
     """The formula at `values`, which broadcast. Calls with the same values may share a `memo`.
 
     A part that leaves its range is refused, or with `lenient` is NaN there.
     """
-    memo = {} if memo is None else memo
+    if memo is None:
+        memo = {}
+    # Both branches of a `where` are worked out everywhere, so numpy's warnings would mean nothing.
     with np.errstate(all="ignore"):
         for node in walk(expr, known=memo):
             args = [memo[arg] for arg in node.args]
-            if node.op == "constant":
-                result = node.payload
-            elif node.op == "symbol":
-                result = values[node.payload]
-            elif node.op == "within" and lenient:
-                result = np.where(_in_range(args[0], *node.payload[:3]), args[0], np.nan)
-            elif node.op == "within":
-                result = args[0]
-                require(result, {name: values[name] for name in values if name in node.names}, *node.payload)
-            else:
-                result = (node.payload if node.op == "call" else OPERATIONS[node.op])(*args)
+            result = _evaluate_node(node, args, values, lenient)
             memo[node] = np.asarray(result, dtype=np.float64)
     return memo[expr]
 
 
-def _in_range(table: NDArray[np.float64], low: float, high: float, strict: bool) -> NDArray[np.bool_]:
-    return np.isfinite(table) & ((table > low) if strict else (table >= low)) & (table <= high)
+def _evaluate_node(node: Expr, args: Sequence[Floats], values: Values, lenient: bool) -> ArrayLike:
+    """One node's value, given those of its arguments."""
+    match node.op:
+        case "constant":
+            return node.payload
+        case "symbol":
+            return values[node.payload]
+        case "call":
+            return node.payload(*args)
+        case "within" if lenient:
+            return np.where(node.payload.contain(args[0]), args[0], np.nan)
+        case "within":
+            state = {name: values[name] for name in values if name in node.names}
+            require(args[0], state, *node.payload)
+            return args[0]
+        case _:
+            return OPERATIONS[node.op](*args)
 
 
-def require(
-    table: NDArray[np.float64], state: Values, low: float, high: float, strict: bool, key: str
-) -> None:
+def require(table: Floats, state: Values, low: float, high: float, strict: bool, key: str) -> None:
     """Refuse a table that leaves its range, naming the first state at which it does."""
-    good = _in_range(table, low, high, strict)
-    if good.all():
+    bounds = Bounds(low, high, strict, key)
+    is_inside = bounds.contain(table)
+    if is_inside.all():
         return
-    if math.isfinite(high):
-        wanted = f"between {low:g} and {high:g}"
-    elif math.isfinite(low):
-        wanted = f"finite and above {low:g}" if strict else f"finite and at least {low:g}"
-    else:
-        wanted = "a finite number"
-    at = first_state(~good, state)
-    remedy = "Correct the formula, or keep the grid clear of that state." if at else "Correct the number."
-    raise InputError(f"must be {wanted}, but is {table[~good].flat[0]:g}{at and ' at ' + at}. {remedy}", key)
+    is_outside = ~is_inside
+    fault = f"must be {bounds.in_words()}, but is {table[is_outside].flat[0]:g}"
+    place = first_state(is_outside, state)
+    if not place:
+        raise InputError(f"{fault}. Correct the number.", key)
+    raise InputError(f"{fault} at {place}. Correct the formula, or keep the grid clear of that state.", key)
 
 
 def first_state(mask: NDArray[np.bool_], state: Values) -> str:
@@ -302,4 +379,5 @@ def first_state(mask: NDArray[np.bool_], state: Values) -> str:
     return ", ".join(f"{name}={column[index]:g}" for name, column in zip(state, columns, strict=True))
 
 
-ZERO, ONE = constant(0), constant(1)
+ZERO = constant(0)
+ONE = constant(1)

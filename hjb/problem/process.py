@@ -1,6 +1,6 @@
 """A `Problem` after checking: every name resolved, and every formula a tree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -156,6 +156,12 @@ class ModeLaw:
     def kpi_formulas(self) -> list[Expr]:
         """All the formulas that the long-run figures average."""
         return [expr for kpi in self.kpis.values() for expr in kpi if expr is not None]
+
+    def with_each_move(self, change: Callable[[Transition], Transition]) -> "ModeLaw":
+        """The law with a change made to every jump and decision."""
+        jumps = [change(jump) for jump in self.jumps]
+        decisions = [change(decision) for decision in self.decisions]
+        return replace(self, jumps=jumps, decisions=decisions)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Which axes can matter in each mode. The others are dropped there, and broadcast on output."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from hjb.problem.expression import Expr
 from hjb.problem.process import ModeLaw, Process
@@ -9,6 +9,7 @@ from hjb.problem.process import ModeLaw, Process
 def variables_used(law: ModeLaw, exprs: Iterable[Expr]) -> set[str]:
     """The names in some formulas, and in the candidates of the controls among them."""
     names = set().union(*(expr.names for expr in exprs))
+    # Candidates may use the controls before them, so the last control is looked at first.
     for action_set in reversed(law.action_sets):
         for column, name in enumerate(action_set.names):
             if name in names:
@@ -18,41 +19,58 @@ def variables_used(law: ModeLaw, exprs: Iterable[Expr]) -> set[str]:
 
 def axes_that_matter(process: Process) -> list[set[str]]:
     """For each mode, the axes on which its future costs or long-run figures depend."""
-
-    def axes(law: ModeLaw, exprs: Iterable[Expr]) -> set[str]:
-        return variables_used(law, exprs).intersection(process.grid)
-
-    needed = []
-    for law in process.laws:
-        observed = [expr for kpi in law.kpis.values() for expr in kpi if expr is not None]
-        edges = [edge for edge in law.edges if edge.axis in law.drift or edge.axis in law.noise]
-        direct = [
-            *observed,
-            law.terminal_cost,
-            *law.admissible,
-            *(cost for _, _, cost in law.costs),
-            *(e.cost for e in edges),
-        ]
-        direct += [
-            expr
-            for move in (*law.jumps, *law.decisions)
-            for expr in (move.rate, move.cost, *move.spills.values())
-        ]
-        direct += [law.sojourn.cv] if law.sojourn else []
-        direct += [expr for action_set in law.action_sets for row in action_set.rows for expr in row]
-        needed.append(axes(law, direct) | {edge.axis for edge in edges})
+    axes = set(process.grid)
+    needed = [_axes_read_directly(law, axes) for law in process.laws]
 
     # An axis that steers its own motion stands for a resource, even if nothing else depends on it.
-    for name in set(process.grid).difference(*needed):
-        for law, own in zip(process.laws, needed, strict=True):
-            own |= {name} & axes(law, [motion[name] for motion in (law.drift, law.noise) if name in motion])
+    for axis in axes.difference(*needed):
+        for law, needed_in_mode in zip(process.laws, needed, strict=True):
+            if axis in variables_used(law, _motion_of(law, [axis])):
+                needed_in_mode.add(axis)
 
-    size = -1
-    while size != (size := sum(map(len, needed))):
-        for law, own in zip(process.laws, needed, strict=True):
-            moved = [motion[axis] for motion in (law.drift, law.noise) for axis in own if axis in motion]
-            for move in (*law.jumps, *law.decisions):
-                moved += [move.reset[axis] for axis in needed[move.target] if axis in move.reset]
-                own |= needed[move.target].difference(move.reset)
-            own |= axes(law, moved)
-    return needed
+    # An axis that leads to one that matters does too, so add those until no mode gains any.
+    while True:
+        widened = [
+            needed[mode] | (axes & _variables_leading_to(needed, mode, law))
+            for mode, law in enumerate(process.laws)
+        ]
+        if widened == needed:
+            return needed
+        needed = widened
+
+
+def _axes_read_directly(law: ModeLaw, axes: set[str]) -> set[str]:
+    """The axes on which a mode's own costs, figures, choices and rates depend."""
+    exprs = [*law.kpi_formulas, law.terminal_cost, *law.admissible]
+    exprs += [cost.formula for cost in law.costs]
+    for move in law.moves:
+        exprs += [move.rate, move.cost, *move.spills.values()]
+    if law.sojourn:
+        exprs.append(law.sojourn.cv)
+    for action_set in law.action_sets:
+        for row in action_set.rows:
+            exprs += row
+
+    # An edge counts only where its axis moves, and then it matters whether the axis is at that end.
+    edges = [edge for edge in law.edges if edge.axis in law.drift or edge.axis in law.noise]
+    exprs += [edge.cost for edge in edges]
+    return (axes & variables_used(law, exprs)) | {edge.axis for edge in edges}
+
+
+def _variables_leading_to(needed: Sequence[set[str]], mode: int, law: ModeLaw) -> set[str]:
+    """The variables of one mode that decide the later values of the axes `needed` in each mode."""
+    exprs = _motion_of(law, needed[mode])
+    carried_over = set()
+    for move in law.moves:
+        for axis in needed[move.target]:
+            if axis in move.reset:
+                exprs.append(move.reset[axis])
+            else:
+                carried_over.add(axis)
+    return carried_over | variables_used(law, exprs)
+
+
+def _motion_of(law: ModeLaw, axes: Collection[str]) -> list[Expr]:
+    """The formulas of some axes' drift and noise."""
+    motion = [*law.drift.items(), *law.noise.items()]
+    return [expr for axis, expr in motion if axis in axes]

@@ -12,7 +12,13 @@ from hjb.problem.reporting import ByMode
 
 Criterion: TypeAlias = Literal["discounted", "average", "finite_horizon", "total"]
 Treatment: TypeAlias = Literal["exact", "phases"]
+
+FEWEST_POINTS = 8
+"""Fewer quadrature points would be too coarse to stand for a distribution."""
 MOST_POINTS = 4096
+"""Every state has a row of quadrature points, so this bounds the work and the memory."""
+DEFAULT_TIME_STEPS = 100
+"""The steps into which a horizon is cut. More take longer, and leave a smaller error."""
 
 
 def _require_one_of(name: str, valid: Sequence[str], key: str) -> None:
@@ -21,6 +27,7 @@ def _require_one_of(name: str, valid: Sequence[str], key: str) -> None:
 
 
 def check_accuracy(accuracy: float | None, key: str) -> None:
+    """Refuse, under `key`, an accuracy that is given and is not a share."""
     if accuracy is not None and not 0 < accuracy < 1:
         raise InputError(f"must be a share between 0 and 1, such as 1%, not {accuracy:g}.", key)
 
@@ -69,15 +76,19 @@ class Objective:
     terminal_cost: ByMode = 0
 
     def __post_init__(self) -> None:
-        criterion = self.criterion or ("discounted" if self.horizon is None else "finite_horizon")
+        default = "discounted" if self.horizon is None else "finite_horizon"
+        criterion = self.criterion or default
         _require_one_of(criterion, get_args(Criterion), "objective.criterion")
         object.__setattr__(self, "criterion", criterion)
-        if not 0 <= self.discount < math.inf or (criterion == "discounted" and not self.discount):
+
+        lacks_discount = criterion == "discounted" and self.discount == 0
+        if lacks_discount or not 0 <= self.discount < math.inf:
             raise InputError(
                 f"must be above 0, not {self.discount_rate:g}. For no discounting, use criterion: average.",
                 "objective.discount_rate",
             )
         if criterion == "finite_horizon":
+            # Building the times checks the horizon and its step.
             _ = self.time
 
     @property
@@ -88,7 +99,9 @@ class Objective:
     @property
     def pace(self) -> float:
         """One over the time that the cost looks ahead, or 0 if nothing limits that."""
-        return self.discount + (1 / self.time.max if self.criterion == "finite_horizon" else 0)
+        if self.criterion == "finite_horizon":
+            return self.discount + 1 / self.time.max
+        return self.discount
 
     @property
     def step(self) -> float:
@@ -100,8 +113,11 @@ class Objective:
         """The times of a finite horizon."""
         if not (self.horizon and 0 < self.horizon < math.inf):
             raise InputError("must be given, as a time above 0.", "objective.horizon")
+        step = self.time_step
+        if step is None:
+            step = self.horizon / DEFAULT_TIME_STEPS
         try:
-            return Axis(0, self.horizon, self.horizon / 100 if self.time_step is None else self.time_step)
+            return Axis(0, self.horizon, step)
         except InputError as error:
             raise InputError(error.message.replace("set max", "set horizon"), "objective.time_step") from None
 
@@ -149,8 +165,8 @@ class Solver:
     ...     objective=hjb.Objective(discount_rate=0.1),
     ...     solver=hjb.Solver(method="value_iteration", tolerance=1e-4),
     ... )
-    >>> found = hjb.solve(problem).attrs
-    >>> found["method"], round(found["cost"])
+    >>> attrs = hjb.solve(problem).attrs
+    >>> attrs["method"], round(attrs["cost"])
     ('value_iteration', 20)
     """
 
@@ -167,9 +183,9 @@ class Solver:
         _require_one_of(self.scheme or "upwind", get_args(Scheme), "solver.scheme")
         _require_one_of(self.durations or "exact", get_args(Treatment), "solver.durations")
         check_accuracy(self.accuracy, "solver.accuracy")
-        if not 8 <= self.quadrature_points <= MOST_POINTS:
+        if not FEWEST_POINTS <= self.quadrature_points <= MOST_POINTS:
             raise InputError(
-                f"must be from 8 to {MOST_POINTS:,}, not {self.quadrature_points}. Try 64.",
+                f"must be from {FEWEST_POINTS} to {MOST_POINTS:,}, not {self.quadrature_points}. Try 64.",
                 "solver.quadrature_points",
             )
         _require_one_of(self.method, ("policy_iteration", "value_iteration"), "solver.method")
