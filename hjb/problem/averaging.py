@@ -1,19 +1,37 @@
-"""A jump or decision with random amounts, as the chain needs it: its mean costs, and the spread of its landing."""
+"""A jump or decision with random amounts, as the chain needs it: its mean costs, and where it may land."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from grids.arrays import Floats
 from hjb.problem.draws import LISTED, Amount
-from hjb.problem.expression import COMPARISONS, ONE, ZERO, Expr, bend_of, is_linear, substitute, symbol, walk
+from hjb.problem.expression import (
+    COMPARISONS,
+    ONE,
+    ZERO,
+    Expr,
+    bend_of,
+    is_linear,
+    names_in,
+    substitute,
+    symbol,
+    walk,
+)
 from hjb.problem.points import weighted_points
 from hjb.problem.probing import formulas
 from hjb.problem.process import ModeLaw, Process, Transition
 from hjb.problem.spread import Columns, Outcomes, RandomLanding, at_columns, computed
 
 MOST_CUTS = 6
+"""Each cut adds a cell to an amount's quadrature. Bends beyond this many are left inside their cells."""
+POINTS_TRADE_OFF = 1.25
+"""Sets how fast the points for each amount fall as amounts are added, and so trades accuracy for work.
+
+At 0 all combinations together would be as few as the points for one amount. A large value would leave each its own.
+"""
 
 
 def with_draws_averaged(process: Process) -> Process:
@@ -21,113 +39,153 @@ def with_draws_averaged(process: Process) -> Process:
     if not any(move.draws for law in process.laws for move in law.moves):
         return process
     borders = find_borders(process.laws, process.grid)
-
-    def averaged(move: Transition) -> Transition:
-        return _averaged(move, process, borders) if move.draws else move
-
-    laws = [
-        replace(law, jumps=list(map(averaged, law.jumps)), decisions=list(map(averaged, law.decisions)))
-        for law in process.laws
-    ]
-    return replace(process, laws=laws)
+    averaged = partial(_averaged, process=process, borders=borders)
+    return replace(process, laws=[law.with_each_move(averaged) for law in process.laws])
 
 
 def find_borders(laws: Sequence[ModeLaw], axes: Iterable[str]) -> dict[str, list[Expr]]:
     """For each axis, the comparisons that use it alone. Across these the cost to come may jump."""
-    nodes = [node for law in laws for node in walk(*formulas(law)) if node.op in COMPARISONS]
-    return {axis: [node for node in nodes if node.names == {axis}] for axis in axes}
+    comparisons = []
+    for law in laws:
+        comparisons += [node for node in walk(*formulas(law)) if node.op in COMPARISONS]
+    return {axis: [node for node in comparisons if node.names == {axis}] for axis in axes}
 
 
 def points_each(points: int, amounts: int) -> int:
-    """The points for each of some amounts that are integrated over together."""
-    return round(points ** (2.25 / (1.25 + amounts)))
+    """The points for each of some amounts that are integrated over together. One amount gets them all."""
+    exponent = (POINTS_TRADE_OFF + 1) / (POINTS_TRADE_OFF + amounts)
+    return round(points**exponent)
 
 
 def _averaged(move: Transition, process: Process, borders: Mapping[str, Sequence[Expr]]) -> Transition:
-    def mean(expr: Expr) -> Expr:
-        if expr.names.isdisjoint(move.draws):
-            return expr
-        sample = _Sample(move.draws, [expr], process.points)
+    """A jump or decision with the mean of each formula that uses a random amount."""
+    if not move.draws:
+        return move
 
-        def total(columns: Columns) -> Floats:
-            chances, (values,) = sample.at(columns)
-            return np.where(chances > 0, chances * values, 0).sum(1)
+    needs = {}
+    for axis, expr in move.reset.items():
+        if not expr.names.isdisjoint(move.draws):
+            needs[axis] = _Quadrature(move.draws, [expr], process.points).needs
+    landing = RandomLanding(needs, partial(_outcomes, move, process, borders), borders)
+    mean_landings = {axis: landing.mean(axis) for axis in needs}
 
-        return computed(total, sample.names)
-
-    def outcomes(columns: Columns, axes: Collection[str]) -> Outcomes:
-        bends = []
-        for axis in axes:
-            ends = [end for end in (process.grid[axis].min, process.grid[axis].max) if np.isfinite(end)]
-            limits = [*borders[axis], *(symbol(axis) > end for end in ends)]
-            bends += [substitute(limit, {axis: move.reset[axis]}) for limit in limits]
-        chances, points = _Sample(move.draws, [move.reset[axis] for axis in axes], process.points, bends).at(
-            columns
-        )
-        return chances, dict(zip(axes, points, strict=True))
-
-    needs = {
-        axis: _Sample(move.draws, [expr], process.points).names
-        for axis, expr in move.reset.items()
-        if not expr.names.isdisjoint(move.draws)
-    }
-    spread = RandomLanding(needs, outcomes, borders)
+    mean = partial(_mean, draws=move.draws, points=process.points)
     return replace(
         move,
-        reset={axis: spread.mean(axis) if axis in needs else expr for axis, expr in move.reset.items()},
+        reset={**move.reset, **mean_landings},
         charges={cause: mean(cost) for cause, cost in move.charges.items()},
         spills={edge: mean(amount) for edge, amount in move.spills.items()},
         draws={},
         drawn=move,
-        spread=spread if needs else None,
+        spread=landing if needs else None,
     )
 
 
-class _Sample:
+def _mean(expr: Expr, draws: Mapping[str, Amount], points: int) -> Expr:
+    """A formula's mean over the random amounts that it uses."""
+    if expr.names.isdisjoint(draws):
+        return expr
+    quadrature = _Quadrature(draws, [expr], points)
+
+    def weighted_sum(columns: Columns) -> Floats:
+        chances, (values,) = quadrature.at(columns)
+        # A point that cannot occur must not count, even if the formula is not finite there.
+        return np.where(chances > 0, chances * values, 0).sum(axis=1)
+
+    return computed(weighted_sum, quadrature.needs)
+
+
+def _outcomes(
+    move: Transition,
+    process: Process,
+    borders: Mapping[str, Sequence[Expr]],
+    columns: Columns,
+    axes: Collection[str],
+) -> Outcomes:
+    """Where the random amounts of a jump or decision put some axes."""
+    # The cost to come jumps or bends where the landing crosses a border, or an end of its axis.
+    crossings = []
+    for axis in axes:
+        ends = (process.grid[axis].min, process.grid[axis].max)
+        past_ends = [symbol(axis) > end for end in ends if np.isfinite(end)]
+        for comparison in (*borders[axis], *past_ends):
+            crossings.append(substitute(comparison, {axis: move.reset[axis]}))
+
+    resets = [move.reset[axis] for axis in axes]
+    chances, points = _Quadrature(move.draws, resets, process.points, crossings).at(columns)
+    return chances, dict(zip(axes, points, strict=True))
+
+
+class _Quadrature:
     """Some formulas at weighted points of the amounts that they use.
 
-    An amount's cells are cut where those formulas, or the further ones in `bends`, jump or bend.
+    An amount's cells are cut where those formulas, or the further ones in `crossings`, jump or bend. `needs` holds
+    the variables that settle the result.
     """
 
     def __init__(
-        self, draws: Mapping[str, Amount], exprs: Sequence[Expr], points: int, bends: Sequence[Expr] = ()
+        self, draws: Mapping[str, Amount], exprs: Sequence[Expr], points: int, crossings: Sequence[Expr] = ()
     ) -> None:
-        used = frozenset[str]().union(*(expr.names for expr in exprs))
+        self.exprs = exprs
+        self.crossings = crossings
+        used = names_in(exprs)
         self.draws = {name: amount for name, amount in draws.items() if name in used}
-        self.exprs, self.bends = exprs, [*exprs, *bends]
-        self.names = used.difference(draws).union(*(amount.names for amount in self.draws.values()))
-        self.points = points_each(
-            points, sum(amount.distribution != LISTED for amount in self.draws.values()) or 1
-        )
+        parameter_names = [amount.names for amount in self.draws.values()]
+        self.needs = used.difference(draws).union(*parameter_names)
+
+        # A listed amount brings its own points, and takes no share of these.
+        unlisted = [amount for amount in self.draws.values() if amount.distribution != LISTED]
+        self.points = points_each(points, max(len(unlisted), 1))
 
     def at(self, columns: Columns) -> tuple[Floats, list[Floats]]:
         """The chance of each combination of the amounts, and each formula there."""
-        chances, drawn = np.ones((1, 1)), dict[str, Floats]()
+        chances = np.ones((1, 1))
+        drawn: dict[str, Floats] = {}
         for name, amount in self.draws.items():
-            weights, points = self._points(name, amount, columns)
-            before, count = chances.shape[1], points.shape[1]
-            drawn = {other: np.repeat(own, count, 1) for other, own in drawn.items()} | {
-                name: np.tile(points, before)
-            }
-            chances = np.repeat(chances, count, 1) * np.tile(weights, before)
+            # Pair each combination so far with each point of this amount. The amounts are independent.
+            weights, points = self._weighted_points(name, amount, columns)
+            combinations = chances.shape[1]
+            point_count = points.shape[1]
+            drawn = {earlier: np.repeat(table, point_count, axis=1) for earlier, table in drawn.items()}
+            drawn[name] = np.tile(points, combinations)
+            chances = np.repeat(chances, point_count, axis=1) * np.tile(weights, combinations)
+
         values = [at_columns(expr, {**columns, **drawn}) for expr in self.exprs]
         chances, *values = np.broadcast_arrays(chances, *values)
         return chances, values
 
-    def _points(self, name: str, amount: Amount, columns: Columns) -> tuple[Floats, Floats]:
+    def _weighted_points(self, name: str, amount: Amount, columns: Columns) -> tuple[Floats, Floats]:
+        """The weights and the points of one amount. The points are NaN at a state whose parameters are invalid."""
         parameters = [at_columns(parameter, columns) for parameter in amount.parameters]
         if amount.distribution == LISTED:
-            points, weights = np.hsplit(np.hstack(np.broadcast_arrays(*parameters)), 2)
+            values_and_chances = np.hstack(np.broadcast_arrays(*parameters))
+            points, weights = np.hsplit(values_and_chances, 2)
             return weights, points
-        (mean, sd), cuts = parameters, list[Floats]()
-        for node in walk(*self.bends):
-            bend = bend_of(node) if node.names & self.draws.keys() == {name} else None
-            if bend is not None and is_linear(bend, name) and len(cuts) < MOST_CUTS:
-                at_0, at_1 = (at_columns(substitute(bend, {name: x}), columns) for x in (ZERO, ONE))
-                cut = at_0 / (at_0 - at_1)
-                cuts += [] if any(np.array_equal(cut, other) for other in cuts) else [cut]
-        valid = np.isfinite(mean + sd)
+
+        mean, sd = parameters
+        is_valid = np.isfinite(mean + sd)
+        mean = np.where(is_valid, mean, 0)
+        sd = np.where(is_valid, sd, 0)
         weights, points = weighted_points(
-            amount.distribution, np.where(valid, mean, 0), np.where(valid, sd, 0), self.points, cuts
+            amount.distribution, mean, sd, self.points, self._cuts(name, columns)
         )
-        return weights, np.where(valid, points, np.nan)
+        return weights, np.where(is_valid, points, np.nan)
+
+    def _cuts(self, name: str, columns: Columns) -> list[Floats]:
+        """The values of one amount at which a formula jumps or bends, where a linear equation gives them."""
+        cuts: list[Floats] = []
+        for node in walk(*self.exprs, *self.crossings):
+            if len(cuts) == MOST_CUTS:
+                break
+            if node.names.intersection(self.draws) != {name}:
+                continue
+            bend = bend_of(node)
+            if bend is None or not is_linear(bend, name):
+                continue
+            # The zero of the line through its values at 0 and 1.
+            at_0 = at_columns(substitute(bend, {name: ZERO}), columns)
+            at_1 = at_columns(substitute(bend, {name: ONE}), columns)
+            cut = at_0 / (at_0 - at_1)
+            if not any(np.array_equal(cut, earlier) for earlier in cuts):
+                cuts.append(cut)
+        return cuts

@@ -7,7 +7,7 @@ Comparisons and logic give 1 and 0.
 
 import inspect
 import math
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
@@ -260,6 +260,11 @@ def _call_on_arrays(function: Callable[..., ArrayLike], key: str, *args: Floats)
             f"failed on arrays: {error} Use np.maximum, np.where, & and | in place of max, if, and and or.",
             key,
         ) from error
+
+
+def names_in(exprs: Iterable[Expr]) -> frozenset[str]:
+    """The variables that any of some formulas uses."""
+    return frozenset[str]().union(*(expr.names for expr in exprs))
 
 
 def walk(*roots: Expr, known: Container[Expr] = frozenset()) -> Iterator[Expr]:

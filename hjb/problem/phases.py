@@ -38,7 +38,7 @@ from hjb.support.memory import require_memory
 SKEW_TOLERANCE = 0.01
 """The share by which the third moment of the phases may differ from that of the true distribution."""
 NARROWEST_SHAPED_CV = 0.1
-"""A narrower duration keeps its plain phases. It has over 100 of them already, and a shaped run would have twice that."""
+"""A narrower duration keeps its plain phases. Following its shape would take over 200."""
 PHASES_AT_NARROWEST = 101
 """Enough plain phases to match that cv: one more than 1 / cv^2."""
 POINTS_PER_SHAPED_PHASE = 8

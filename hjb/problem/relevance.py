@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from hjb.problem.expression import Expr
+from hjb.problem.expression import Expr, names_in
 from hjb.problem.process import ModeLaw, Process
 
 
 def variables_used(law: ModeLaw, exprs: Iterable[Expr]) -> set[str]:
     """The names in some formulas, and in the candidates of the controls among them."""
-    names = set().union(*(expr.names for expr in exprs))
+    names = set(names_in(exprs))
     # Candidates may use the controls before them, so the last control is looked at first.
     for action_set in reversed(law.action_sets):
         for column, name in enumerate(action_set.names):
