@@ -19,6 +19,12 @@ from grids.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_FLUSH_THREADS = 16
+"""A disk commits waiting files together, so a folder's files are flushed many at a time."""
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+"""Linux's codes for "relative to the working folder" and "swap the two paths", as in renameat2(2)."""
+
 
 def user_path(path: PathLike) -> Path:
     """A path as a user gave it, with `~` for the home folder. Every path from outside goes through this."""
@@ -62,8 +68,9 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
     with _draft(target) as draft:
         draft.mkdir()
         yield draft
-        with ThreadPoolExecutor(16) as pool:  # A disk commits waiting files together.
-            list(pool.map(_flush, filter(Path.is_file, draft.rglob("*"))))
+        with ThreadPoolExecutor(_FLUSH_THREADS) as pool:
+            files = filter(Path.is_file, draft.rglob("*"))
+            list(pool.map(_flush, files))  # Reading the results raises any error.
         if target.exists():
             # Only a folder that its owner may write in can be moved.
             draft.chmod(target.stat().st_mode | stat.S_IRWXU)
@@ -83,11 +90,10 @@ def set_aside(target: Path) -> Path:
 def _draft(target: Path) -> Iterator[Path]:
     """A path in a hidden folder beside the target. Also clears the drafts of killed processes."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    prefix = f".hjb-draft-{zlib.crc32(os.fsencode(platform.node() + target.name)):08x}-"
-    for stale in target.parent.glob(f"{prefix}*"):
-        writer = stale.name.removeprefix(prefix).partition("-")[0]
-        if writer.isdecimal() and not psutil.pid_exists(int(writer)):
-            shutil.rmtree(stale, ignore_errors=True)
+    # A process id means something only on its own computer, so each computer has its own prefix.
+    tag = zlib.crc32(os.fsencode(platform.node() + target.name))
+    prefix = f".hjb-draft-{tag:08x}-"
+    _remove_stale_drafts(target.parent, prefix)
     # The folders of `tempfile` are private, and on Windows a file made in one stays so after it is moved out.
     folder = target.with_name(f"{prefix}{os.getpid()}-{secrets.token_hex(4)}")
     replaces_private = target.exists() and not target.stat().st_mode & stat.S_IROTH
@@ -98,6 +104,14 @@ def _draft(target: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def _remove_stale_drafts(parent: Path, prefix: str) -> None:
+    """Remove each draft whose writer has ended. In a draft's name, the writer's process id follows `prefix`."""
+    for draft in parent.glob(f"{prefix}*"):
+        process_id = draft.name.removeprefix(prefix).partition("-")[0]
+        if process_id.isdecimal() and not psutil.pid_exists(int(process_id)):
+            shutil.rmtree(draft, ignore_errors=True)
+
+
 def _flush(file: Path) -> None:
     with file.open("rb+") as stream:
         os.fsync(stream.fileno())
@@ -105,13 +119,16 @@ def _flush(file: Path) -> None:
 
 def _exchange(first: Path, second: Path) -> bool:
     """Swap two paths in one step, if the system and the file system can."""
-    if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "renameat2"):
+    if sys.platform != "linux":
         return False
-    at_fdcwd, rename_exchange = -100, 2
-    return libc.renameat2(at_fdcwd, bytes(first), at_fdcwd, bytes(second), rename_exchange) == 0
+    libc = ctypes.CDLL(None)
+    if not hasattr(libc, "renameat2"):
+        return False
+    return libc.renameat2(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE) == 0
 
 
 def _replace_in_two_steps(draft: Path, target: Path) -> None:
+    """Set the target aside and move the draft in. If that fails, put the target back."""
     old = set_aside(target)
     shutil.rmtree(old, ignore_errors=True)
     try:

@@ -13,16 +13,20 @@ def block_shape(shape: Sequence[int]) -> tuple[int, ...]:
     lengths: list[int] = []
     room = BLOCK_CELLS
     for size in reversed(shape):
-        length = math.ceil(size / math.ceil(size / room)) if size else 1
+        length = 1
+        if size:
+            pieces = math.ceil(size / room)
+            length = math.ceil(size / pieces)
         lengths.insert(0, length)
+        # Once a dimension is cut, a block takes only one node of each dimension before it.
         room = room // length if length >= size else 1
     return tuple(lengths)
 
 
 def blocks(shape: Sequence[int]) -> Iterator[tuple[slice, ...]]:
     """The index of each block, in row order."""
-    cuts = [
-        [slice(start, min(start + length, size)) for start in range(0, size, length)]
-        for size, length in zip(shape, block_shape(shape), strict=True)
-    ]
+    cuts = []
+    for size, length in zip(shape, block_shape(shape), strict=True):
+        starts = range(0, size, length)
+        cuts.append([slice(start, min(start + length, size)) for start in starts])
     return itertools.product(*cuts)

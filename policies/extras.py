@@ -1,12 +1,12 @@
 """Libraries that only some users need."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from grids.errors import InputError
 
 
-def require_extra(module: str, extra: str, purpose: str) -> Any:
+def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """The module, or an error that says how to install the extra that brings it."""
     try:
         return importlib.import_module(module)

@@ -34,7 +34,8 @@ def require_result(dataset: xr.Dataset) -> None:
 def require_kind(dataset: xr.Dataset, *kinds: str) -> None:
     """Refuse a dataset that is not a result of one of these kinds."""
     require_result(dataset)
-    if (kind := dataset.attrs.get("kind")) not in kinds:
+    kind = dataset.attrs.get("kind")
+    if kind not in kinds:
         raise InputError(f"This result holds a {kind}. Give one that holds a {' or a '.join(kinds)}.")
 
 

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from grids.errors import InputError
 from grids.interpolation import bracket
 from policies.atomic import PathLike
+from policies.attrs.variables import axis_attrs
 from policies.blocks import block_shape
 from policies.format import require_kind, state_dims, with_role
 from policies.states import check_names, checked, node_index, valid_range
@@ -19,6 +20,24 @@ from policies.store import as_result
 from policies.switching import acting_nodes
 
 Indices = NDArray[np.intp]
+
+
+class _Bracket(NamedTuple):
+    """On one dimension: the nodes on either side of each point, and the weight of the upper one."""
+
+    below: Indices
+    above: Indices
+    weight: NDArray[np.float64]
+
+
+class _Box(NamedTuple):
+    """The part of a variable that some of the points need."""
+
+    members: Indices
+    """Which of the points it serves."""
+    corner: list[int]
+    """The index of its first node on each dimension."""
+    values: NDArray[Any]
 
 
 def lookup(dataset: xr.Dataset | PathLike, /, *, clamp: bool = False, **state: ArrayLike) -> xr.Dataset:
@@ -76,93 +95,123 @@ def lookup(dataset: xr.Dataset | PathLike, /, *, clamp: bool = False, **state: A
     dims = state_dims(dataset)
     given = {dim: state[dim] if dim in state else _default(dataset, dim) for dim in dims}
     points = {dim: checked(dataset, dim, given[dim], clamp) for dim in dims}
-    query = _label(given, points)
+    query = _as_coordinates(given, points)
+
     sizes = dict(query.sizes)
-    flat = {dim: query[dim].variable.set_dims(sizes).values.ravel() for dim in dims}
-    nearest = {dim: node_index(dataset, dim, flat[dim]) for dim in dims}
-
-    brackets = [
-        (nearest[dim], nearest[dim], np.zeros(len(flat[dim])))
-        if dim == "mode"
-        else bracket(dataset[dim].values, flat[dim])
-        for dim in dims
-    ]
-    found = {"value": _interpolate(dataset["value"].variable, *zip(*brackets, strict=True))}
-    acting = dict(
-        zip(dims, acting_nodes(dataset, nearest["mode"], {dim: flat[dim] for dim in dims[1:]}), strict=True)
-    )
-    for name in with_role(dataset, "control", "threshold", "status", "threshold_error"):
-        variable = dataset[name].variable
-        found[name] = _gather(variable, [acting[str(dim)] for dim in variable.dims])
+    flat_points = {dim: query[dim].variable.set_dims(sizes).values.ravel() for dim in dims}
     shape = tuple(sizes.values())
-    return query.assign(
-        {name: (tuple(sizes), values.reshape(shape), dataset[name].attrs) for name, values in found.items()}
-    )
+    variables = {}
+    for name, values in _read_at(dataset, flat_points).items():
+        variables[name] = (tuple(sizes), values.reshape(shape), dataset[name].attrs)
+    return query.assign(variables)
 
 
-def _default(dataset: xr.Dataset, dim: str) -> Any:
-    if "default" in dataset[dim].attrs:
-        return dataset[dim].attrs["default"]
+def _default(dataset: xr.Dataset, dim: str) -> float | str:
+    """What stands in for a dimension that the state leaves out."""
+    attrs = axis_attrs(dataset, dim)
+    if "default" in attrs:
+        return attrs["default"]
     if dataset.sizes[dim] == 1:
         return dataset[dim].item()
     raise InputError(f"is missing from the state. Give {valid_range(dataset, dim)}.", dim)
 
 
-def _label(given: dict[str, Any], points: dict[str, NDArray[Any]]) -> xr.Dataset:
-    """The states as the coordinates of an empty dataset, which has the dimensions of the answer."""
+def _as_coordinates(given: Mapping[str, ArrayLike], points: Mapping[str, NDArray[Any]]) -> xr.Dataset:
+    """The states as the coordinates of an empty dataset, which has the dimensions of the answer.
+
+    `points` holds the checked values of what was `given`, without any labels.
+    """
     labelled = {dim: array for dim, array in given.items() if isinstance(array, xr.DataArray) and array.ndim}
-    plain = {dim: array for dim, array in points.items() if dim not in labelled}
     try:
-        frame = xr.broadcast(*xr.align(*labelled.values(), join="exact"))[0] if labelled else xr.DataArray()
-        shape = frame.shape or np.broadcast_shapes(*(array.shape for array in plain.values()))
-        names = frame.dims or (["point"] if len(shape) == 1 else [f"point_{n}" for n in range(len(shape))])
-        coords: dict[Any, Any] = {name: frame[name].variable for name in names if name in frame.coords}
+        frame = _labelled_frame(labelled) if labelled else _plain_frame(points)
+        coords: dict[Hashable, object] = {
+            name: frame[name].variable for name in frame.dims if name in frame.coords
+        }
         for dim, array in points.items():
             if dim in labelled:
                 coords[dim] = (labelled[dim].dims, array)
+            elif array.ndim:
+                coords[dim] = (frame.dims, np.broadcast_to(array, frame.shape))
             else:
-                coords[dim] = (names, np.broadcast_to(array, shape)) if array.ndim else array
+                coords[dim] = array
         return xr.Dataset(coords=coords)
     except ValueError:
         shapes = ", ".join(f"{dim} {array.shape}" for dim, array in points.items() if array.ndim)
         raise InputError(f"The arrays do not broadcast: {shapes}. Match their shapes and labels.") from None
 
 
-def _boxes(
-    variable: xr.Variable, low: Sequence[Indices], high: Sequence[Indices]
-) -> Iterator[tuple[Indices, list[int], NDArray[Any]]]:
-    """Yield, for each block that holds points, their indices and the corner and data of their bounding box."""
+def _labelled_frame(arrays: Mapping[str, xr.DataArray]) -> xr.DataArray:
+    """An array with the dimensions and labels that the arrays broadcast to, by name."""
+    aligned = xr.align(*arrays.values(), join="exact")
+    return xr.broadcast(*aligned)[0]
+
+
+def _plain_frame(arrays: Mapping[str, NDArray[Any]]) -> xr.DataArray:
+    """An array with the shape that the arrays broadcast to, as in numpy."""
+    shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    dims = ["point"] if len(shape) == 1 else [f"point_{axis}" for axis in range(len(shape))]
+    return xr.DataArray(np.broadcast_to(0, shape), dims=dims)
+
+
+def _read_at(dataset: xr.Dataset, points: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """The value, controls and thresholds at some states, given as one flat array for each dimension."""
+    modes = node_index(dataset, "mode", points["mode"])
+    axis_points = {dim: array for dim, array in points.items() if dim != "mode"}
+
+    brackets = [_Bracket(modes, modes, np.zeros(len(modes)))]  # Nothing lies between two modes.
+    brackets += [_Bracket(*bracket(dataset[dim].values, array)) for dim, array in axis_points.items()]
+    answers = {"value": _interpolate(dataset["value"].variable, brackets)}
+
+    acting = dict(zip(points, acting_nodes(dataset, modes, axis_points), strict=True))
+    for name in with_role(dataset, "control", "threshold", "status", "threshold_error"):
+        variable = dataset[name].variable
+        answers[name] = _gather(variable, [acting[str(dim)] for dim in variable.dims])
+    return answers
+
+
+def _boxes(variable: xr.Variable, low: Sequence[Indices], high: Sequence[Indices]) -> Iterator[_Box]:
+    """For each block that holds points, read the smallest box that has their nodes from `low` to `high`."""
     lengths = block_shape(variable.shape)
-    block = np.ravel_multi_index(
-        [index // length for index, length in zip(low, lengths, strict=True)], variable.shape
-    )
-    order = np.argsort(block, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if order.size else []:
+    block_indices = [index // length for index, length in zip(low, lengths, strict=True)]
+    block_of_point = np.ravel_multi_index(block_indices, variable.shape)
+    if not block_of_point.size:
+        return
+    order = np.argsort(block_of_point, kind="stable")
+    block_starts = np.flatnonzero(np.diff(block_of_point[order])) + 1
+    for members in np.split(order, block_starts):
         corner = [int(index[members].min()) for index in low]
-        box = [slice(start, int(index[members].max()) + 1) for start, index in zip(corner, high, strict=True)]
-        yield members, corner, variable[tuple(box)].values
+        stops = [int(index[members].max()) + 1 for index in high]
+        slices = tuple(map(slice, corner, stops))
+        yield _Box(members, corner, variable[slices].values)
 
 
 def _gather(variable: xr.Variable, nodes: Sequence[Indices]) -> NDArray[Any]:
     """Read a variable at the given nodes, one block at a time."""
-    found = np.empty(len(nodes[0]), dtype=variable.dtype)
-    for members, corner, box in _boxes(variable, nodes, nodes):
-        found[members] = box[tuple(index[members] - at for index, at in zip(nodes, corner, strict=True))]
-    return found
+    gathered = np.empty(len(nodes[0]), dtype=variable.dtype)
+    for box in _boxes(variable, nodes, nodes):
+        in_box = tuple(index[box.members] - start for index, start in zip(nodes, box.corner, strict=True))
+        gathered[box.members] = box.values[in_box]
+    return gathered
 
 
-def _interpolate(
-    variable: xr.Variable, below: Sequence[Indices], above: Sequence[Indices], weights: Sequence[NDArray[Any]]
-) -> NDArray[np.float64]:
-    """Interpolate a variable multilinearly between the nodes `below` and `above`, one block at a time."""
-    found = np.zeros(len(below[0]))
-    for members, corner, box in _boxes(variable, below, above):
-        sides = []
-        for low, high, weight, at in zip(below, above, weights, corner, strict=True):
-            share = weight[members]
-            pair = [(low[members] - at, 1 - share), (high[members] - at, share)]
-            sides.append(pair if share.any() else [(pair[0][0], 1.0)])
-        for vertex in itertools.product(*sides):
-            index, shares = zip(*vertex, strict=True)
-            found[members] += box[index] * math.prod(shares)
-    return found
+def _interpolate(variable: xr.Variable, brackets: Sequence[_Bracket]) -> NDArray[np.float64]:
+    """Interpolate a variable multilinearly, one block at a time.
+
+    That is a sum over the vertices of each point's cell: the variable there, times a weight for each dimension.
+    """
+    lower_nodes = [below for below, _, _ in brackets]
+    upper_nodes = [above for _, above, _ in brackets]
+    interpolated = np.zeros(len(lower_nodes[0]))
+    for box in _boxes(variable, lower_nodes, upper_nodes):
+        sides_by_dim = []
+        for (below, above, weight), start in zip(brackets, box.corner, strict=True):
+            upper_weight = weight[box.members]
+            sides = [(below[box.members] - start, 1 - upper_weight)]
+            # Where every point lies on a node, leaving out the upper side halves the vertices.
+            if upper_weight.any():
+                sides.append((above[box.members] - start, upper_weight))
+            sides_by_dim.append(sides)
+        for vertex in itertools.product(*sides_by_dim):
+            index, weights = zip(*vertex, strict=True)
+            interpolated[box.members] += box.values[index] * math.prod(weights)
+    return interpolated

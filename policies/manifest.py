@@ -80,10 +80,9 @@ class CheckedStore(Store):
         self.manifest = manifest
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, CheckedStore) and (self.folder, self.manifest) == (
-            other.folder,
-            other.manifest,
-        )
+        if not isinstance(other, CheckedStore):
+            return False
+        return self.folder == other.folder and self.manifest == other.manifest
 
     def _read(self, key: str) -> bytes | None:
         """A whole file, checked; or None if the result never had it."""

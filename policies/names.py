@@ -3,18 +3,26 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+_LONGEST_FILE_NAME = 255
+"""The limit of the common file systems."""
 
-def unique_names(names: Iterable[str], longest: int = 255, taken: Iterable[str] = ()) -> list[str]:
+
+def unique_names(
+    names: Iterable[str], longest: int = _LONGEST_FILE_NAME, taken: Iterable[str] = ()
+) -> list[str]:
     """The names cut to a length, and numbered where they would clash in any letter case."""
-    seen, found = set(map(_folded, taken)), []
+    seen = set(map(_folded, taken))
+    unique = []
     for name in names:
-        candidate, count = name[:longest], 1
+        candidate = name[:longest]
+        count = 1
         while _folded(candidate) in seen:
             count += 1
-            candidate = f"{name[: longest - len(str(count)) - 1]}_{count}"
+            suffix = f"_{count}"
+            candidate = name[: longest - len(suffix)] + suffix
         seen.add(_folded(candidate))
-        found.append(candidate)
-    return found
+        unique.append(candidate)
+    return unique
 
 
 def file_names(names: Sequence[str], avoid: Iterable[str] = ()) -> list[str]:
@@ -23,10 +31,17 @@ def file_names(names: Sequence[str], avoid: Iterable[str] = ()) -> list[str]:
     Of names that clash, the first stays. The others get a number that makes them differ from every name
     in `names` and `avoid`.
     """
-    first = {_folded(name): n for n, name in reversed(list(enumerate(names)))}
-    later = [n for n, name in enumerate(names) if first[_folded(name)] != n]
-    numbered = dict(zip(later, unique_names((names[n] for n in later), taken=[*names, *avoid]), strict=True))
-    return [numbered.get(n, name) for n, name in enumerate(names)]
+    seen = set()
+    taken = [*names, *avoid]
+    distinct: list[str] = []
+    for name in names:
+        if _folded(name) in seen:
+            (numbered,) = unique_names([name], taken=[*taken, *distinct])
+            distinct.append(numbered)
+        else:
+            seen.add(_folded(name))
+            distinct.append(name)
+    return distinct
 
 
 def _folded(name: str) -> str:

@@ -10,7 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from grids.axis import ROUNDING
 from grids.errors import InputError, suggest
 from grids.interpolation import nearest
+from policies.attrs.variables import axis_attrs, threshold_attrs, visits_attrs
 from policies.format import is_integer, state_dims, with_role
+
+_EVEN_TOLERANCE = 1e-6
+"""Steps that differ by no more than this share count as equal."""
 
 
 def check_names(dataset: xr.Dataset, names: Iterable[str]) -> None:
@@ -26,7 +30,8 @@ def valid_range(dataset: xr.Dataset, dim: str) -> str:
     nodes = dataset[dim].values
     if dim == "mode":
         return f"one of {', '.join(nodes)}"
-    return f"a {'whole ' if is_integer(dataset, dim) else ''}number from {nodes[0]:.12g} to {nodes[-1]:.12g}"
+    kind = "whole number" if is_integer(dataset, dim) else "number"
+    return f"a {kind} from {nodes[0]:.12g} to {nodes[-1]:.12g}"
 
 
 def checked(dataset: xr.Dataset, dim: str, given: ArrayLike, clamp: bool | None = None) -> NDArray[Any]:
@@ -38,27 +43,42 @@ def checked(dataset: xr.Dataset, dim: str, given: ArrayLike, clamp: bool | None 
     remedy = f"Give {valid_range(dataset, dim)}"
     if dim == "mode":
         names = np.asarray(given, dtype=str)
-        if (unknown := names[~np.isin(names, nodes.tolist())]).size:
+        unknown = names[~np.isin(names, nodes.tolist())]
+        if unknown.size:
             raise InputError(f"there is no mode '{unknown[0]}'. {remedy}.", dim)
         return names
 
-    try:
-        points = np.asarray(given.replace("\N{MINUS SIGN}", "-") if isinstance(given, str) else given, float)
-    except (TypeError, ValueError, OverflowError):
-        comma = " Use a point, not a decimal comma." if isinstance(given, str) and "," in given else ""
-        raise InputError(f"{given!r:.60} is not a number.{comma} {remedy}.", dim) from None
-    if np.isnan(points).any():
-        raise InputError(f"NaN is not a state. {remedy}.", dim)
-    if is_integer(dataset, dim) and (broken := points[points != np.floor(points)]).size:
-        raise InputError(f"{broken[0]:.12g} is not a whole number. {remedy}.", dim)
-    if (period := dataset[dim].attrs.get("period")) and np.isfinite(points).all():
+    points = _as_numbers(given, dim, remedy)
+    fractional = points[points != np.floor(points)]
+    if is_integer(dataset, dim) and fractional.size:
+        raise InputError(f"{fractional[0]:.12g} is not a whole number. {remedy}.", dim)
+    period = axis_attrs(dataset, dim).get("period")
+    if period and np.isfinite(points).all():
         points = nodes[0] + (points - nodes[0]) % period
-    inside = np.clip(points, nodes[0], nodes[-1])
-    slack = ROUNDING * (np.diff(nodes).max() if len(nodes) > 1 else abs(nodes[0]))
-    if not clamp and (outside := points[abs(points - inside) > slack]).size:
+
+    clamped = np.clip(points, nodes[0], nodes[-1])
+    # A point that only rounding has put past an end is on the grid.
+    scale = np.diff(nodes).max() if len(nodes) > 1 else abs(nodes[0])
+    outside = points[abs(points - clamped) > ROUNDING * scale]
+    if outside.size and not clamp:
         option = "" if clamp is None else ", or clamp it to the nearest end (--clamp, or clamp=True)"
         raise InputError(f"{outside[0]:.12g} is off the grid. {remedy}{option}.", dim)
-    return np.asarray(inside, dtype=nodes.dtype if is_integer(dataset, dim) else float)
+    return np.asarray(clamped, dtype=nodes.dtype if is_integer(dataset, dim) else float)
+
+
+def _as_numbers(given: ArrayLike, dim: str, remedy: str) -> NDArray[np.float64]:
+    """Points as floats, none of which is NaN. One point may be given as text."""
+    plain = given.replace("\N{MINUS SIGN}", "-") if isinstance(given, str) else given
+    try:
+        points = np.asarray(plain, float)
+    except (TypeError, ValueError, OverflowError):
+        fault = f"{given!r:.60} is not a number."
+        if isinstance(given, str) and "," in given:
+            fault += " Use a point, not a decimal comma."
+        raise InputError(f"{fault} {remedy}.", dim) from None
+    if np.isnan(points).any():
+        raise InputError(f"NaN is not a state. {remedy}.", dim)
+    return points
 
 
 def node_index(dataset: xr.Dataset, dim: str, points: ArrayLike) -> NDArray[np.intp]:
@@ -72,8 +92,11 @@ def node_index(dataset: xr.Dataset, dim: str, points: ArrayLike) -> NDArray[np.i
 
 def is_even(axis: xr.DataArray | xr.Variable) -> bool:
     """Whether an axis is written, with one step throughout."""
-    gaps = np.diff(axis.values)
-    return "usual" not in axis.attrs and bool((abs(gaps - gaps[:1]) <= 1e-6 * abs(gaps[:1])).all())
+    if "usual" in axis.attrs:  # Only an automatic axis has a usual range.
+        return False
+    steps = np.diff(axis.values)
+    first_step = steps[:1]  # An axis of one node has none.
+    return bool((abs(steps - first_step) <= _EVEN_TOLERANCE * abs(first_step)).all())
 
 
 def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:
@@ -81,8 +104,11 @@ def usual_nodes(axis: xr.DataArray) -> tuple[int, int]:
     if "usual" not in axis.attrs:
         return 0, axis.size - 1
     low, high = axis.attrs["usual"]
-    first, last = np.searchsorted(axis.values, low), np.searchsorted(axis.values, high, "right") - 1
-    return (int(first), int(last)) if first <= last else (int(nearest(axis.values, low)),) * 2
+    first = int(np.searchsorted(axis.values, low))
+    last = int(np.searchsorted(axis.values, high, "right")) - 1
+    if first > last:  # The range lies between two nodes.
+        first = last = int(nearest(axis.values, low))
+    return first, last
 
 
 def usual_node(axis: xr.DataArray, point: float) -> int:
@@ -92,11 +118,14 @@ def usual_node(axis: xr.DataArray, point: float) -> int:
 
 def is_hidden(dataset: xr.Dataset, dim: str) -> bool:
     """Whether people need not see an axis: it has one node, is a duration's phase, or nothing depends on it."""
-    idle = (dataset[name].attrs["idle"] for name in with_role(dataset, "visits"))
-    return dataset.sizes[dim] == 1 or "default" in dataset[dim].attrs or any(dim in axes for axes in idle)
+    if dataset.sizes[dim] == 1 or "default" in axis_attrs(dataset, dim):
+        return True
+    return any(dim in visits_attrs(dataset, name)["idle"] for name in with_role(dataset, "visits"))
 
 
 def is_single(dataset: xr.Dataset, name: str) -> bool:
     """Whether a threshold is a single number: it has one mode, and all its other axes are hidden."""
-    surface = dataset[name]
-    return len(surface.attrs["modes"]) == 1 and all(is_hidden(dataset, str(dim)) for dim in surface.dims[1:])
+    if len(threshold_attrs(dataset, name)["modes"]) != 1:
+        return False
+    other_axes = dataset[name].dims[1:]
+    return all(is_hidden(dataset, str(dim)) for dim in other_axes)

@@ -36,22 +36,25 @@ def check_target(path: PathLike) -> None:
     """Refuse a path at which `save` would fail, or would delete anything but an older result."""
     check_parent(path)
     target = real_path(path)
-    if not target.exists():
-        return
+    fault = _why_not_replaceable(target) if target.exists() else None
+    if fault:
+        raise InputError(
+            f"{fault}. Choose another path, such as a new name ending in .zarr.", place=str(path)
+        )
+
+
+def _why_not_replaceable(target: Path) -> str | None:
+    """Why a result must not take the place of what is at `target`, or None if it may."""
     if not target.is_dir():
-        fault = "is a file, and a result is a folder"
-    elif any(target.iterdir()) and not is_stored_result(target):
-        fault = "is a folder that is not an hjb result, so it is left alone"
-    elif Path.cwd().is_relative_to(target):
-        fault = "holds the working folder, which saving would replace"
-    elif other := next(
-        (file for file in target.rglob("*") if not file.is_dir() and not _DISPOSABLE.fullmatch(file.name)),
-        None,
-    ):
-        fault = f"holds {other.relative_to(target)}, which is not part of the result and would be lost"
-    else:
-        return
-    raise InputError(f"{fault}. Choose another path, such as a new name ending in .zarr.", place=str(path))
+        return "is a file, and a result is a folder"
+    if any(target.iterdir()) and not is_stored_result(target):
+        return "is a folder that is not an hjb result, so it is left alone"
+    if Path.cwd().is_relative_to(target):
+        return "holds the working folder, which saving would replace"
+    for file in target.rglob("*"):
+        if not file.is_dir() and not _DISPOSABLE.fullmatch(file.name):
+            return f"holds {file.relative_to(target)}, which is not part of the result and would be lost"
+    return None
 
 
 def save(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
@@ -138,8 +141,22 @@ def open(path: PathLike) -> xr.Dataset:
     >>> stored["hedging_point"].sel(mode="operational", failures=0).values.tolist()
     [0.0, 6.0, 6.0, 6.0]
     """
+    folder = _result_folder(path)
+    _check_version(folder, path)
+    manifest = Manifest.read(folder)
+    store = CheckedStore(folder, manifest)
+    dataset = xr.open_zarr(store, chunks=None, consolidated=True, zarr_format=2, decode_times=False)
+    dataset = _with_true_names(dataset)
+    if set(manifest.variables) != set(dataset.variables):
+        raise damaged(folder, "its list of variables is wrong")
+    return dataset[manifest.variables]
+
+
+def _result_folder(path: PathLike) -> Path:
+    """The folder that holds the result at a path. Refuses a path that has none."""
     folder = real_path(path)
     if not folder.exists():
+        # A save that was killed between its two renames leaves the older result set aside.
         if not set_aside(folder).exists():
             raise InputError("there is no such result. Check the path, or run hjb solve.", place=str(path))
         folder = set_aside(folder)
@@ -150,6 +167,11 @@ def open(path: PathLike) -> xr.Dataset:
         )
     if not is_stored_result(folder):
         raise InputError("is not an hjb result. Give the folder that hjb solve wrote.", place=str(path))
+    return folder
+
+
+def _check_version(folder: Path, path: PathLike) -> None:
+    """Refuse a result whose format is newer than this hjb reads. `path` is the folder as the user gave it."""
     attributes = _root_attributes(folder)
     version = attributes.get("format_version")
     if not isinstance(version, int):
@@ -160,13 +182,6 @@ def open(path: PathLike) -> xr.Dataset:
             f"This hjb reads format {FORMAT_VERSION}: upgrade it.",
             place=str(path),
         )
-    manifest = Manifest.read(folder)
-    store = CheckedStore(folder, manifest)
-    dataset = xr.open_zarr(store, chunks=None, consolidated=True, zarr_format=2, decode_times=False)
-    dataset = _with_true_names(dataset)
-    if set(manifest.variables) != set(dataset.variables):
-        raise damaged(folder, "its list of variables is wrong")
-    return dataset[manifest.variables]
 
 
 def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
@@ -235,13 +250,13 @@ def _write(dataset: xr.Dataset, folder: Path) -> None:
     manifest = Manifest(_names(dataset))
     dataset = _with_stored_names(dataset)
     attributes = _plain(dataset.attrs)
-    if labels := [str(name) for name in dataset.coords if name not in dataset.dims]:
-        attributes["coordinates"] = " ".join(labels)
+    labels = [str(name) for name in dataset.coords if name not in dataset.dims]
+    if labels:
+        attributes["coordinates"] = " ".join(labels)  # By this, xarray tells them from data variables.
     group = zarr.create_group(store, zarr_format=2, attributes=attributes)
+
     for name in _names(dataset):
-        variable = dataset.variables[name]
-        if variable.dtype.kind in "OT":
-            variable = variable.to_base_variable().copy(data=np.array(variable.values.tolist(), dtype=str))
+        variable = _with_fixed_width_text(dataset.variables[name])
         array = group.create_array(
             name,
             shape=variable.shape,
@@ -252,6 +267,7 @@ def _write(dataset: xr.Dataset, folder: Path) -> None:
             attributes=_plain({**variable.attrs, "_ARRAY_DIMENSIONS": variable.dims}),
             config={"write_empty_chunks": True},
         )
+        # Each chunk leaves memory as soon as it is encoded. The metadata stays, to be consolidated.
         metadata = set(encoded)
         for block in blocks(variable.shape):
             array[block] = variable[block].values
@@ -261,6 +277,14 @@ def _write(dataset: xr.Dataset, folder: Path) -> None:
     for key, content in encoded.items():
         manifest.add(folder, key, content.to_bytes())
     manifest.write(folder)
+
+
+def _with_fixed_width_text(variable: xr.Variable) -> xr.Variable:
+    """A variable of Python strings, or of strings of any length, as one of a fixed width. Others are unchanged."""
+    if variable.dtype.kind not in "OT":
+        return variable
+    texts = np.array(variable.values.tolist(), dtype=str)
+    return variable.to_base_variable().copy(data=texts)
 
 
 def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
