@@ -28,8 +28,6 @@ class RuleAttrs(ResultAttrs, Variant):
     goal: Goal
     solve_seconds: float
     optimised: NotRequired[bool]
-    runs: NotRequired[int]
-    """Only where the goal is simulated."""
 
     # Only where the goal is simulated
     trials: NotRequired[list[dict[str, float]]]
