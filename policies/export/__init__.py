@@ -35,7 +35,11 @@ def export(
     thresholds: bool = False,
     assessed: Callable[[xr.Dataset], xr.Dataset] = lambda dataset: dataset,
 ) -> None:
-    """Do the work of `hjb.export`. A workbook is for people too, so it holds the result as `assessed`."""
+    """Write a result to `path`, for `hjb.export`. A failure leaves an older file whole.
+
+    People read a workbook, so that format alone gets the result through `assessed`, which adds what
+    the summary and the card need.
+    """
     require_kind(dataset, *CONTENTS)
     write = WRITERS.get(Path(path).suffix.lower())
     if write is None:
@@ -43,4 +47,6 @@ def export(
             f"the suffix sets the format. End the name in {', '.join(WRITERS)}.", place=str(path)
         )
     with atomic(path) as draft:
-        write(Job(assessed(dataset) if write is write_xlsx else dataset, thresholds), draft)
+        if write is write_xlsx:
+            dataset = assessed(dataset)
+        write(Job(dataset, compact=thresholds), draft)

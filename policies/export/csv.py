@@ -18,14 +18,15 @@ def write_csv(job: Job, path: Path) -> None:
 def _write(table: ExportTable, path: Path, encoding: str) -> None:
     with path.open("w", encoding=encoding, newline="") as file:
         file.write(",".join(map(_cell, table.columns)) + "\n")
-        for rows in row_batches(table, _cell, ""):
-            file.write("\n".join(map(",".join, rows)) + "\n")
+        for rows in row_batches(table, _cell, missing=""):
+            lines = map(",".join, rows)
+            file.write("\n".join(lines) + "\n")
 
 
 def _cell(entry: str | float) -> str:
     """An entry as CSV text. What a spreadsheet would run as a formula gets a leading apostrophe."""
     if not isinstance(entry, str):
-        return str(entry).lower()
+        return str(entry).lower()  # Booleans are written true and false.
     if entry.lstrip().startswith(("=", "+", "-", "@")):
         entry = f"'{entry}"
     if any(mark in entry for mark in ',;"\t\r\n'):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from policies.attrs.common import result_attrs
 from policies.export.rule_tables import decision_table, surface_table, variant_table
 from policies.export.sweep_tables import case_table, sweep_threshold_table
 from policies.export.tables import ExportTable, state_table, threshold_names, threshold_table
@@ -13,6 +14,8 @@ from policies.format import threshold_parts
 
 
 class Content(NamedTuple):
+    """The name of a table, and the function that makes it from a result."""
+
     name: str
     table: Callable[[xr.Dataset], ExportTable]
 
@@ -34,18 +37,24 @@ class Job:
     compact: bool
 
     @property
+    def _content(self) -> Content:
+        full, compact = CONTENTS[result_attrs(self.dataset)["kind"]]
+        return compact if self.compact else full
+
+    @property
     def name(self) -> str:
         """What the table holds, such as "states"."""
-        return CONTENTS[self.dataset.attrs["kind"]][self.compact].name
+        return self._content.name
 
     def table(self) -> ExportTable:
-        return CONTENTS[self.dataset.attrs["kind"]][self.compact].table(self.dataset)
+        """A fresh table, to be read once."""
+        return self._content.table(self.dataset)
 
     def arrays(self) -> xr.Dataset:
         """The result, or only its threshold surfaces. None of it is read yet."""
         if self.name != "thresholds":
             return self.dataset
-        kept = {
-            part for name in threshold_names(self.dataset) for part in threshold_parts(self.dataset, name)
-        }
+        kept: set[str] = set()
+        for name in threshold_names(self.dataset):
+            kept.update(threshold_parts(self.dataset, name))
         return self.dataset.drop_vars(self.dataset.data_vars.keys() - kept)

@@ -12,11 +12,16 @@ def write_json(job: Job, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(f'{{"attributes": {json_text(job.dataset.attrs)},\n')
         file.write(f'"columns": {json_text(table.columns)},\n"rows": [')
-        for count, rows in enumerate(row_batches(table, _cell, "null")):
-            file.write((",\n[" if count else "\n[") + "],\n[".join(map(",".join, rows)) + "]")
+        separator = "\n"
+        for rows in row_batches(table, _cell, missing="null"):
+            lines = map(",".join, rows)
+            file.write(separator + "[" + "],\n[".join(lines) + "]")
+            separator = ",\n"
         file.write("\n]}\n")
 
 
 def _cell(entry: str | float) -> str:
     """An entry as JSON text. Floats, the most common entries, use `repr`, which is far quicker."""
-    return repr(entry) if type(entry) is float and math.isfinite(entry) else json_text(entry)
+    if type(entry) is float and math.isfinite(entry):
+        return repr(entry)
+    return json_text(entry)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from policies.names import unique_names
 MOST_BYTES = 2**31 - 2**10
 """MATLAB's limit on one variable, less room for its header."""
 _LONGEST_NAME = 63
+"""MATLAB's `namelengthmax`."""
 _KEYWORDS = re.compile(
     "break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor|persistent|"
     "return|spmd|switch|try|while"
@@ -27,27 +28,31 @@ def write_matlab(job: Job, path: Path) -> None:
     from scipy.io import savemat
 
     dataset = job.arrays()
+    _require_small_variables(dataset, job.compact)
+    names = _matlab_names([*dataset.variables, *dataset.dims], taken=("attributes", "variables"))
+    descriptions = {}
+    for name, variable in dataset.variables.items():
+        dimensions = [names[dim] for dim in variable.dims]
+        descriptions[names[name]] = {"dimensions": dimensions, **variable.attrs}
+    structs = {"attributes": _struct(plain(dataset.attrs)), "variables": _struct(plain(descriptions))}
+
+    options = {"long_field_names": True, "do_compression": True, "oned_as": "column"}
+    with path.open("wb") as file:
+        savemat(file, structs, **options)
+        # Each call appends to the file, so only one variable is in memory at a time.
+        for name, variable in dataset.variables.items():
+            savemat(file, {names[name]: _array(variable)}, **options)
+
+
+def _require_small_variables(dataset: xr.Dataset, compact: bool) -> None:
+    """Raise `InputError` if a variable is larger than the format allows."""
     for name, variable in dataset.variables.items():
         if variable.nbytes > MOST_BYTES:
             raise InputError(
                 f"'{name}' takes {variable.nbytes / 2**30:.1f} GB, and a .mat file holds at most 2 GB in a variable. "
                 "Export to .nc, which MATLAB reads with ncread"
-                + ("." if job.compact else ", or use --thresholds.")
+                + ("." if compact else ", or use --thresholds.")
             )
-    names = _names([*dataset.variables, *dataset.dims], taken=("attributes", "variables"))
-    about = {
-        names[name]: {"dimensions": [names[dim] for dim in variable.dims], **variable.attrs}
-        for name, variable in dataset.variables.items()
-    }
-    options = {"long_field_names": True, "do_compression": True, "oned_as": "column"}
-    with path.open("wb") as file:
-        savemat(
-            file,
-            {"attributes": _struct(plain(dataset.attrs)), "variables": _struct(plain(about))},
-            **options,
-        )
-        for name, variable in dataset.variables.items():
-            savemat(file, {names[name]: _array(variable)}, **options)
 
 
 def _array(variable: xr.Variable) -> np.ndarray:
@@ -61,19 +66,29 @@ def _array(variable: xr.Variable) -> np.ndarray:
 def _struct(item: Any) -> Any:
     """Convert an attribute for MATLAB: mappings to structs, lists to vectors or cell arrays, None to []."""
     if isinstance(item, Mapping):
-        return {name: _struct(item[key]) for key, name in _names(item).items()}
+        return {name: _struct(item[key]) for key, name in _matlab_names(item).items()}
     if isinstance(item, list):
         if all(type(entry) in (int, float) for entry in item):
             return np.array(item, float)
         return np.fromiter(map(_struct, item), dtype=object)
-    return np.empty((0, 0)) if item is None else float(item) if type(item) is int else item
+    if item is None:
+        return np.empty((0, 0))
+    if type(item) is int:  # Not isinstance, since a boolean stays one.
+        return float(item)
+    return item
 
 
-def _names(given: Iterable[Any], taken: Iterable[str] = ()) -> dict[Any, str]:
-    def valid(name: Any) -> str:
-        letters = unicodedata.normalize("NFKD", str(name)).encode("ascii", "ignore").decode()
-        word = re.sub(r"\W", "_", letters)
-        return word if word[:1].isalpha() and not _KEYWORDS.fullmatch(word) else f"x_{word}"
+def _matlab_names(keys: Iterable[Hashable], taken: Iterable[str] = ()) -> dict[Hashable, str]:
+    """For each key, a valid MATLAB name that differs from the others and from those `taken`."""
+    distinct_keys = list(dict.fromkeys(keys))
+    names = unique_names(map(_identifier, distinct_keys), _LONGEST_NAME, taken)
+    return dict(zip(distinct_keys, names, strict=True))
 
-    keys = list(dict.fromkeys(given))
-    return dict(zip(keys, unique_names(map(valid, keys), _LONGEST_NAME, taken), strict=True))
+
+def _identifier(key: Hashable) -> str:
+    """A key in ASCII letters, digits and underscores. It starts with a letter and is no keyword."""
+    unaccented = unicodedata.normalize("NFKD", str(key)).encode("ascii", "ignore").decode()
+    word = re.sub(r"\W", "_", unaccented)
+    if word[:1].isalpha() and not _KEYWORDS.fullmatch(word):
+        return word
+    return f"x_{word}"

@@ -1,7 +1,7 @@
 """A table as Parquet, a row group to a block."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,19 +9,23 @@ from policies.export.job import Job
 from policies.export.plain import json_text
 from policies.extras import require_extra
 
+if TYPE_CHECKING:
+    import pyarrow
+
 
 def write_parquet(job: Job, path: Path) -> None:
-    arrow, parquet = (require_extra(name, "parquet", "Parquet") for name in ("pyarrow", "pyarrow.parquet"))
+    arrow = require_extra("pyarrow", "parquet", "Parquet")
+    parquet = require_extra("pyarrow.parquet", "parquet", "Parquet")
 
-    def converted(block: pd.DataFrame) -> Any:
+    def to_arrow(block: pd.DataFrame) -> "pyarrow.Table":
         # Plain text, whose type is the same in every block, empty or not.
         texts = {name: "string" for name, column in block.items() if column.dtype.kind == "O"}
         return arrow.Table.from_pandas(block.astype(texts), preserve_index=False)
 
-    first, table = job.table().peek()
-    # Pandas reads its key into `DataFrame.attrs`.
-    about = json_text(job.dataset.attrs)
-    schema = converted(first).schema.with_metadata({"hjb": about, "PANDAS_ATTRS": about})
+    first_block, table = job.table().peek()
+    attributes = json_text(job.dataset.attrs)
+    # Pandas reads the second key into `DataFrame.attrs`.
+    schema = to_arrow(first_block).schema.with_metadata({"hjb": attributes, "PANDAS_ATTRS": attributes})
     with path.open("wb") as file, parquet.ParquetWriter(file, schema, compression="zstd") as writer:
         for block in table.blocks:
-            writer.write_table(converted(block).cast(schema))
+            writer.write_table(to_arrow(block).cast(schema))

@@ -11,22 +11,28 @@ import pandas as pd
 from policies.export.tables import ExportTable
 
 _ROWS_AT_ONCE = 2**16
+"""A batch is held as Python objects. A larger one takes more memory, and converts repeated entries less often."""
 
 
 def row_batches(
-    table: ExportTable, convert: Callable[[Any], Any], missing: Any
+    table: ExportTable, convert: Callable[[Any], Any] = lambda entry: entry, missing: str | None = None
 ) -> Iterator[Iterator[tuple[Any, ...]]]:
-    """The rows, some thousands at a time. Each distinct entry of a column is converted only once."""
+    """The rows, some thousands at a time, with each entry passed through `convert`.
+
+    Each distinct entry of a batch's column is converted only once. An empty one becomes `missing`.
+    """
 
     def cells(column: pd.Series) -> list[Any]:
         codes, distinct = pd.factorize(column)
-        # A missing entry has the code -1.
-        return np.array([*map(convert, distinct.tolist()), missing], dtype=object)[codes].tolist()
+        # A missing entry has the code -1, which picks the last of these.
+        converted = np.array([*map(convert, distinct.tolist()), missing], dtype=object)
+        return converted[codes].tolist()
 
     for block in table.blocks:
         for start in range(0, len(block), _ROWS_AT_ONCE):
-            part = block.iloc[start : start + _ROWS_AT_ONCE]
-            yield zip(*(cells(column) for _, column in part.items()), strict=True)
+            batch = block.iloc[start : start + _ROWS_AT_ONCE]
+            columns = [cells(column) for _, column in batch.items()]
+            yield zip(*columns, strict=True)
 
 
 def plain(item: Any, *, finite: bool = False) -> Any:

@@ -4,12 +4,14 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from grids.errors import InputError
+from policies.attrs.common import result_attrs
+from policies.attrs.variables import threshold_attrs, variable_attrs
 from policies.export.job import Job
 from policies.export.plain import row_batches
 from policies.format import error_name, status_name, with_role
@@ -23,15 +25,31 @@ from policies.wording.text import sentence
 from policies.wording.units import label, units_of
 
 MOST_ROWS = 2**20
+"""Excel's limit on one sheet."""
 _MOST_ACROSS = 256
 """A longer axis runs down the rows of a threshold's sheet."""
 
+# Widths of columns, in characters.
+_CARD_WIDTHS = [26, *[22] * 3, *[13] * 5]
+_SUMMARY_WIDTHS = [34, *[17] * 12]
+_INPUT_WIDTHS = [44, 70]
+_MARGIN = 3
+_LEAST_TEXT_WIDTH = 24
+_LEAST_NUMBER_WIDTH = 11
+_LEAST_THRESHOLD_WIDTH = 10
 
-class Title(list[Any]):
+_UNUSED_MARKS = ("^any$", NOT_REACHED, r"^\(")
+"""The marks of the summary's tables that a threshold's sheet does not explain."""
+
+Entry: TypeAlias = str | float | None
+Row: TypeAlias = Sequence[Entry]
+
+
+class Title(list[Entry]):
     """A row in bold."""
 
 
-class Header(list[Any]):
+class Header(list[Entry]):
     """A row that names columns."""
 
 
@@ -40,7 +58,7 @@ class Sheet:
     """One sheet of a workbook. `frozen` counts the rows and the columns that stay in view."""
 
     name: str
-    rows: Iterable[Sequence[Any]]
+    rows: Iterable[Row]
     widths: list[int]
     frozen: tuple[int, int] = (0, 0)
     for_reading: bool = True
@@ -49,48 +67,59 @@ class Sheet:
 
 def sheets(job: Job) -> list[Sheet]:
     """The sheets of a workbook, whose rows are made as they are read. Refuses a sheet that is too long."""
-    dataset, policy = job.dataset, job.dataset.attrs["kind"] == "policy"
-    table = [] if policy and job.compact else [_table(job)]
-    surfaces = [
-        _threshold(dataset, name, shown)
-        for name in with_role(job.arrays(), "threshold")
-        for shown in (name, error_name(name))
-        if policy and shown in dataset
-    ]
-    inputs = [Header(["key", "value"]), *input_rows(dataset.attrs.get("config", {}))]
-    return [
-        *([Sheet("Card", _card(dataset), [26, *[22] * 3, *[13] * 5])] if policy and surfaces else []),
-        Sheet("Summary", _summary(dataset), [34, *[17] * 12]),
-        *surfaces,
-        *([Sheet("Inputs", inputs, [44, 70], (1, 0))] if inputs[1:] else []),
-        *table,
-    ]
+    dataset = job.dataset
+    attrs = result_attrs(dataset)
+    is_policy = attrs["kind"] == "policy"
+    # A policy's thresholds have sheets of their own, so its compact table would repeat them.
+    table = None if is_policy and job.compact else _table_sheet(job)
+    surfaces = _threshold_sheets(job) if is_policy else []
+    inputs = list(input_rows(attrs.get("config", {})))
+
+    workbook = []
+    if surfaces:
+        workbook.append(Sheet("Card", _card_rows(dataset), _CARD_WIDTHS))
+    workbook.append(Sheet("Summary", _summary_rows(dataset), _SUMMARY_WIDTHS))
+    workbook += surfaces
+    if inputs:
+        workbook.append(Sheet("Inputs", [Header(["key", "value"]), *inputs], _INPUT_WIDTHS, frozen=(1, 0)))
+    if table is not None:
+        workbook.append(table)
+    return workbook
 
 
-def _card(dataset: xr.Dataset) -> Iterator[Sequence[Any]]:
-    yield Title([": ".join(filter(None, [dataset.attrs["title"], "Operator's card"]))])
+def _card_rows(dataset: xr.Dataset) -> Iterator[Row]:
+    attrs = result_attrs(dataset)
+    title = attrs["title"]
+    yield Title([f"{title}: Operator's card" if title else "Operator's card"])
     yield []
-    yield from _part_rows([*(f"Warning: {text}" for text in dataset.attrs["warnings"]), *card_parts(dataset)])
+    yield from _part_rows(f"Warning: {text}" for text in attrs["warnings"])
+    yield from _part_rows(card_parts(dataset))
 
 
-def _summary(dataset: xr.Dataset) -> Iterator[Sequence[Any]]:
+def _summary_rows(dataset: xr.Dataset) -> Iterator[Row]:
+    attrs = result_attrs(dataset)
     content = outline(dataset)
-    yield Title([dataset.attrs["title"] or content.subject])
-    yield from ([name, _number(figure), f"  {note:20}"] for name, figure, note in content.headlines)
-    for heading, parts in {"Warnings": dataset.attrs["warnings"], **content.sections}.items():
-        if parts and heading != CARD_HEADING:
-            yield from [[], Title([heading]), *_part_rows(parts)]
+    yield Title([attrs["title"] or content.subject])
+    for name, figure, note in content.headlines:
+        yield [name, _number(figure), f"  {note:20}"]
+    sections: dict[str, Sequence[Part]] = {"Warnings": attrs["warnings"], **content.sections}
+    for heading, parts in sections.items():
+        if parts and heading != CARD_HEADING:  # The card has its own sheet.
+            yield []
+            yield Title([heading])
+            yield from _part_rows(parts)
 
 
-def _part_rows(parts: Iterable[Part]) -> Iterator[Sequence[Any]]:
+def _part_rows(parts: Iterable[Part]) -> Iterator[Row]:
     """Tables as they are, and sentences as lines short enough to read without scrolling."""
     for part in parts:
         if not isinstance(part, Listing):
             yield from ([line] for line in wrapped(part))
             continue
         yield from ([line] for line in wrapped(part.caption))
-        for count, (name, *cells) in enumerate(part.rows):
-            yield (Header if part.headed and not count else list)([name, *map(_number, cells)])
+        for index, (name, *cells) in enumerate(part.rows):
+            row: list[Entry] = [name, *map(_number, cells)]
+            yield Header(row) if part.headed and index == 0 else row
         yield []
 
 
@@ -102,71 +131,111 @@ def _number(text: str) -> str | float:
         return text
 
 
-def _table(job: Job) -> Sheet:
-    rows = 1
-    for block in job.table().blocks:
-        if (rows := rows + len(block)) > MOST_ROWS:
-            raise _too_long(
-                f"The table of {job.name}", "" if job.compact else "Use --thresholds to leave it out. "
-            )
+def _table_sheet(job: Job) -> Sheet:
+    """The table that the formats of rows hold, as a sheet."""
+    _require_short_table(job)
     table = job.table()
-    body = itertools.chain.from_iterable(row_batches(table, lambda entry: entry, None))
-    widths = [max(len(name) + 3, 24 if name in ("mode", "variant") else 11) for name in table.columns]
-    return Sheet(
-        sentence(job.name), itertools.chain([Header(table.columns)], body), widths, (1, 0), for_reading=False
-    )
+    body = itertools.chain.from_iterable(row_batches(table))
+    rows = itertools.chain([Header(table.columns)], body)
+    widths = []
+    for name in table.columns:
+        least_width = _LEAST_TEXT_WIDTH if name in ("mode", "variant") else _LEAST_NUMBER_WIDTH
+        widths.append(max(len(name) + _MARGIN, least_width))
+    return Sheet(sentence(job.name), rows, widths, frozen=(1, 0), for_reading=False)
 
 
-def _threshold(dataset: xr.Dataset, name: str, shown: str) -> Sheet:
-    """A threshold's sheet: a column per node of one axis, and a row per open mode and node of the others.
+def _require_short_table(job: Job) -> None:
+    """Count the table's rows before any is written, and raise `InputError` if a sheet cannot hold them."""
+    row_count = 1  # The header.
+    for block in job.table().blocks:
+        row_count += len(block)
+        if row_count > MOST_ROWS:
+            remedy = "" if job.compact else "Use --thresholds to leave it out. "
+            raise _too_long(f"The table of {job.name}", remedy)
 
-    `shown` names the variable in the cells: the threshold itself, or its error.
-    """
-    attrs = dataset[name].attrs
+
+def _threshold_sheets(job: Job) -> list[Sheet]:
+    """A sheet for each threshold, followed by one for its error where that is known."""
+    surfaces = []
+    for name in with_role(job.arrays(), "threshold"):
+        surfaces.append(_threshold_sheet(job.dataset, name, of_error=False))
+        if error_name(name) in job.dataset:
+            surfaces.append(_threshold_sheet(job.dataset, name, of_error=True))
+    return surfaces
+
+
+def _threshold_sheet(dataset: xr.Dataset, name: str, of_error: bool) -> Sheet:
+    """A threshold, or its error: a column per node of one axis, and a row per open mode and node of the others."""
+    attrs = threshold_attrs(dataset, name)
+    shown = error_name(name) if of_error else name
     surface = dataset[[shown, status_name(name)]].sel(mode=attrs["modes"])
-    across = [axis for axis in attrs["over"] if 1 < dataset.sizes[axis] <= _MOST_ACROSS][-1:]
-    others = [str(dim) for dim in surface[shown].dims if dim not in across]
-    down = sorted(others, key=attrs["over"].__contains__)
-    titles = [
-        f"{label(dataset, axis)} {node_text(dataset[axis], node)}"
-        for axis in across
-        for node in dataset[axis].values
-    ]
-    heading, unit = threshold_heading(dataset, name), units_of(dataset).of(name)
-    notes = " ".join(note for mark, note in MARKS.items() if mark not in ("^any$", NOT_REACHED, r"^\("))
-    sheet_name = sentence(attrs["long_name"])
-    namesakes = {dataset[other].attrs["long_name"] for other in with_role(dataset, "threshold")}
-    if sum(sentence(other) == sheet_name for other in namesakes) > 1:  # A capital would turn t into T.
-        heading, sheet_name = attrs["long_name"] + heading.removeprefix(sheet_name), attrs["long_name"]
-    if shown != name:
-        heading = sheet_name = f"{sheet_name} error"
-        notes = "How far the threshold may be off, either way. A cell is empty where there is no estimate."
-    top = [
-        Title([f"{heading} (in {unit})" if unit else heading]),
-        [notes],
-        [],
-        Header([*(label(dataset, dim) for dim in down), *(titles or [label(dataset, attrs["along"])])]),
-    ]
+    down, across = _layout(surface[shown], attrs["over"])
+
+    titles = [label(dataset, dim) for dim in down]
+    if across is None:
+        titles.append(label(dataset, attrs["along"]))
+    else:
+        axis = dataset[across]
+        titles += [f"{label(dataset, across)} {node_text(axis, node)}" for node in axis.values]
+    sheet_name, heading, notes = _captions(dataset, name, of_error)
+    top: list[Row] = [Title([heading]), [notes], [], Header(titles)]
     if len(top) + math.prod(surface.sizes[dim] for dim in down) > MOST_ROWS:
         raise _too_long(f"The sheet of {name}")
 
-    def cell(entry: float, status: int) -> float | str | None:
-        if shown != name:
-            return entry if math.isfinite(entry) else None
-        return entry if status == Status.OK else threshold_text(dataset, name, entry, status)
+    def cell(number: float, status: int) -> Entry:
+        if of_error:
+            return number if math.isfinite(number) else None
+        return number if status == Status.OK else threshold_text(dataset, name, number, status)
 
-    def body() -> Iterator[list[Any]]:
-        levels, codes = (
-            surface[part].compute().transpose(*down, *across).values.reshape(-1, len(titles) or 1)
-            for part in (shown, status_name(name))
-        )
+    def as_matrix(variable: str) -> np.ndarray:
+        values = surface[variable].compute().transpose(*down, ...).values
+        return values.reshape(-1, len(titles) - len(down))
+
+    def body() -> Iterator[Row]:
         states = itertools.product(*(surface[dim].values.tolist() for dim in down))
-        for state, row, statuses in zip(states, levels, codes, strict=True):
+        rows = zip(states, as_matrix(shown), as_matrix(status_name(name)), strict=True)
+        for state, numbers, statuses in rows:
             if np.any(statuses != Status.NOT_APPLICABLE):
-                yield [*state, *map(cell, row.tolist(), statuses.tolist())]
+                yield [*state, *map(cell, numbers.tolist(), statuses.tolist())]
 
-    widths = [max(map(len, ["mode", *attrs["modes"]])) + 3, *(max(len(text) + 3, 10) for text in top[-1][1:])]
-    return Sheet(sheet_name, itertools.chain(top, body()), widths, (len(top), len(down)))
+    mode_width = max(map(len, ["mode", *attrs["modes"]])) + _MARGIN
+    other_widths = [max(len(title) + _MARGIN, _LEAST_THRESHOLD_WIDTH) for title in titles[1:]]
+    return Sheet(
+        sheet_name, itertools.chain(top, body()), [mode_width, *other_widths], frozen=(len(top), len(down))
+    )
+
+
+def _layout(surface: xr.DataArray, plotted_over: list[str]) -> tuple[list[str], str | None]:
+    """The dimensions that run down a threshold's sheet, and the one that runs across it, if any fits."""
+    fitting = [axis for axis in plotted_over if 1 < surface.sizes[axis] <= _MOST_ACROSS]
+    across = fitting[-1] if fitting else None
+    down = [str(dim) for dim in surface.dims if dim != across]
+    # The axes that the threshold is plotted over go last, so they change from one row to the next.
+    down.sort(key=lambda dim: dim in plotted_over)
+    return down, across
+
+
+def _captions(dataset: xr.Dataset, name: str, of_error: bool) -> tuple[str, str, str]:
+    """The name of a threshold's sheet, its heading, and the notes under the heading."""
+    long_name = variable_attrs(dataset, name)["long_name"]
+    sheet_name = sentence(long_name)
+    heading = threshold_heading(dataset, name)
+
+    long_names = {variable_attrs(dataset, other)["long_name"] for other in with_role(dataset, "threshold")}
+    namesakes = [other for other in long_names if sentence(other) == sheet_name]
+    if len(namesakes) > 1:  # A capital would turn t into T.
+        heading = long_name + heading.removeprefix(sheet_name)
+        sheet_name = long_name
+
+    if of_error:
+        heading = sheet_name = f"{sheet_name} error"
+        notes = "How far the threshold may be off, either way. A cell is empty where there is no estimate."
+    else:
+        notes = " ".join(note for mark, note in MARKS.items() if mark not in _UNUSED_MARKS)
+    unit = units_of(dataset).of(name)
+    if unit:
+        heading = f"{heading} (in {unit})"
+    return sheet_name, heading, notes
 
 
 def _too_long(what: str, remedy: str = "") -> InputError:

@@ -10,6 +10,7 @@ from policies.format import FORMAT_VERSION
 from policies.names import unique_names
 
 _TYPES = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "INTEGER"}
+"""The SQLite type for each kind of numpy dtype. Any other is TEXT."""
 
 
 def write_sqlite(job: Job, path: Path) -> None:
@@ -28,12 +29,17 @@ def write_sqlite(job: Job, path: Path) -> None:
 
 
 def _add_table(database: sqlite3.Connection, job: Job) -> None:
-    first, table = job.table().peek()
-    names = ['"' + name.replace('"', '""') + '"' for name in unique_names(table.columns)]
-    types = [_TYPES.get(dtype.kind, "TEXT") for dtype in first.dtypes]
-    database.execute(f"CREATE TABLE {job.name} ({', '.join(map(' '.join, zip(names, types, strict=True)))})")
-    for rows in row_batches(table, lambda entry: entry, None):
-        database.executemany(f"INSERT INTO {job.name} VALUES ({', '.join('?' * len(names))})", rows)
+    """Create the job's table, fill it, and index it by the columns that identify a row."""
+    first_block, table = job.table().peek()
+    names = [_quoted(name) for name in unique_names(table.columns)]
+    types = [_TYPES.get(dtype.kind, "TEXT") for dtype in first_block.dtypes]
+    declarations = ", ".join(f"{name} {sql_type}" for name, sql_type in zip(names, types, strict=True))
+    database.execute(f"CREATE TABLE {job.name} ({declarations})")
+
+    placeholders = ", ".join("?" * len(names))
+    for rows in row_batches(table):
+        database.executemany(f"INSERT INTO {job.name} VALUES ({placeholders})", rows)
+
     keys = [
         name
         for name, column in zip(names, table.columns, strict=True)
@@ -41,3 +47,8 @@ def _add_table(database: sqlite3.Connection, job: Job) -> None:
     ]
     if keys:
         database.execute(f"CREATE INDEX by_state ON {job.name} ({', '.join(keys)})")
+
+
+def _quoted(name: str) -> str:
+    """A column's name as an SQL identifier, whatever characters it has."""
+    return '"' + name.replace('"', '""') + '"'

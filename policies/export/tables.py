@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from grids.errors import InputError
+from policies.attrs.variables import threshold_attrs
 from policies.blocks import blocks
 from policies.format import error_name, is_integer, state_dims, status_name, threshold_parts, with_role
 from policies.thresholds import Status
@@ -41,7 +42,9 @@ def state_table(dataset: xr.Dataset) -> ExportTable:
 
 
 def threshold_names(dataset: xr.Dataset) -> list[str]:
-    if not (names := with_role(dataset, "threshold")):
+    """The names of the result's thresholds. Raises `InputError` if it has none."""
+    names = with_role(dataset, "threshold")
+    if not names:
         raise InputError("This result has no thresholds. Export the full table instead.")
     return names
 
@@ -51,11 +54,11 @@ def threshold_table(dataset: xr.Dataset) -> ExportTable:
     names = threshold_names(dataset)
     dims = [dim for dim in state_dims(dataset) if any(dim in dataset[name].dims for name in names)]
     frames = (
-        threshold_rows(dataset, name, dims, block, {})
+        threshold_rows(dataset, name, dims, block, settings={})
         for name in names
         for block in _rows(dataset, threshold_parts(dataset, name))
     )
-    return ExportTable(threshold_columns(dataset, dims, []), frames)
+    return ExportTable(threshold_columns(dataset, dims, keys=[]), frames)
 
 
 def threshold_columns(dataset: xr.Dataset, dims: list[str], keys: list[str]) -> list[str]:
@@ -63,46 +66,65 @@ def threshold_columns(dataset: xr.Dataset, dims: list[str], keys: list[str]) -> 
 
     A fixed column gets a trailing underscore if a key or an axis has its name.
     """
-    error = ["error"] if with_role(dataset, "threshold_error") else []
-    surface, *rest = (
-        f"{column}_" if column in (*dims, *keys) else column
-        for column in ("surface", "along", "side", "threshold", *error, "status")
-    )
-    return [*keys, surface, *dims, *rest]
+    trailing = ["along", "side", "threshold"]
+    if with_role(dataset, "threshold_error"):
+        trailing.append("error")
+    trailing.append("status")
+
+    def unshared(column: str) -> str:
+        return f"{column}_" if column in (*dims, *keys) else column
+
+    return [*keys, unshared("surface"), *dims, *map(unshared, trailing)]
 
 
 def threshold_rows(
     dataset: xr.Dataset, name: str, dims: list[str], points: pd.DataFrame, settings: dict[str, Any]
 ) -> pd.DataFrame:
     """The table's rows for the `points` at which a threshold's control is open, led by a case's `settings`."""
-    rows = points[points[status_name(name)].between(Status.OK, Status.IRREGULAR)]
-    error = rows.get(error_name(name), np.nan * rows[name])
-    cells = [
-        *settings.values(),
-        name,
-        *(rows.get(dim, np.nan) for dim in dims),
-        dataset[name].attrs["along"],
-        dataset[name].attrs["side"],
-        rows[name].where(np.isfinite(rows[name])),
-        *([error.where(np.isfinite(error))] if with_role(dataset, "threshold_error") else []),
-        pd.Categorical.from_codes(rows[status_name(name)], [status.name.lower() for status in Status]),
-    ]
-    frame = pd.DataFrame(dict(zip(threshold_columns(dataset, dims, list(settings)), cells, strict=True)))
+    is_open = points[status_name(name)].between(Status.OK, Status.IRREGULAR)
+    rows = points[is_open]
+    attrs = threshold_attrs(dataset, name)
+    # The table has the axes of all the surfaces. Those that this one lacks stay empty.
+    coordinates = [rows.get(dim, np.nan) for dim in dims]
+    cells = [*settings.values(), name, *coordinates, attrs["along"], attrs["side"], _finite(rows[name])]
+    if with_role(dataset, "threshold_error"):
+        no_errors = np.nan * rows[name]
+        cells.append(_finite(rows.get(error_name(name), no_errors)))
+    status_words = [status.name.lower() for status in Status]
+    cells.append(pd.Categorical.from_codes(rows[status_name(name)], status_words))
+
+    columns = threshold_columns(dataset, dims, list(settings))
+    frame = pd.DataFrame(dict(zip(columns, cells, strict=True)))
+    # Pandas' Int64, unlike numpy's, can be empty.
     return frame.astype({dim: "Int64" for dim in dims if is_integer(dataset, dim)})
+
+
+def _finite(column: pd.Series) -> pd.Series:
+    """The column with its infinite entries left empty."""
+    return column.where(np.isfinite(column))
 
 
 def _rows(dataset: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
     """The coordinates and values of variables that share their dimensions, in row order."""
-    dims, shape = dataset[names[0]].dims, dataset[names[0]].shape
-    for block in blocks(shape):
-        lengths = [cut.stop - cut.start for cut in block]
-        columns: dict[Any, Any] = {}
-        for n, (dim, cut) in enumerate(zip(dims, block, strict=True)):
+    dims = dataset[names[0]].dims
+    for block in blocks(dataset[names[0]].shape):
+        columns: dict[Hashable, np.ndarray | pd.Categorical] = {}
+        for position, dim in enumerate(dims):
             nodes = dataset[dim].values
-            run = np.arange(cut.start, cut.stop).repeat(math.prod(lengths[n + 1 :]))
-            index = np.tile(run, math.prod(lengths[:n]))
-            columns[dim] = pd.Categorical.from_codes(index, nodes) if dim == "mode" else nodes[index]
+            indices = _node_indices(block, position)
+            columns[dim] = pd.Categorical.from_codes(indices, nodes) if dim == "mode" else nodes[indices]
+        selection = dict(zip(dims, block, strict=True))
         for name in names:
-            part = dataset.variables[name].isel(dict(zip(dims, block, strict=True)))
-            columns[name] = part.load().transpose(*dims).values.ravel()
+            part = dataset.variables[name].isel(selection).load()
+            columns[name] = part.transpose(*dims).values.ravel()
         yield pd.DataFrame(columns, copy=False)
+
+
+def _node_indices(block: tuple[slice, ...], position: int) -> np.ndarray:
+    """For each row of a block, its node along the dimension at `position`. The last dimension varies fastest."""
+    lengths = [cut.stop - cut.start for cut in block]
+    rows_per_node = math.prod(lengths[position + 1 :])
+    passes = math.prod(lengths[:position])
+    cut = block[position]
+    one_pass = np.arange(cut.start, cut.stop).repeat(rows_per_node)
+    return np.tile(one_pass, passes)

@@ -7,12 +7,13 @@ indices into its distinct levels, which is exact, or for the value multiples of 
 import base64
 import math
 import zlib
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from policies.attrs.variables import axis_attrs, threshold_attrs, variable_attrs
 from policies.format import error_name, is_integer, state_dims, status_name, with_role
 from policies.states import is_even, is_hidden, node_index, usual_node
 from policies.summary.thresholds import rounded_up, threshold_heading
@@ -21,71 +22,119 @@ from policies.wording.text import sentence, words
 from policies.wording.units import label
 
 MOST_STATES = 16_000_000
+"""The states that a page holds at most. More would show a finer grid, and take more of the browser's memory."""
 MOST_BYTES = 4_000_000
+"""The packed data that a page holds at most. More would show a finer grid, and make a larger file to send."""
+_SHRINK_MARGIN = 0.8
+"""Bytes do not fall in proportion to states, so each try at a smaller page aims this far under the limit."""
 VALUE_DIGITS = 9
 """The significant digits kept of the largest value in a mode: the most that 32 bits hold."""
 _ROLES = ("control", "value", "threshold", "status", "threshold_error")
 
+JsonObject: TypeAlias = dict[str, Any]
 
-def explorer_data(dataset: xr.Dataset) -> dict[str, Any]:
-    """The policy as the explorer reads it, with each automatic axis cut to its frame.
+
+def explorer_data(dataset: xr.Dataset) -> JsonObject:
+    """The policy as the explorer reads it, with each automatic axis cut to the range that plots show.
 
     Of a grid that is too large, it holds every second node, or third, and so on.
     """
     # Only here, since they load matplotlib.
     from policies.plots.framing import framed
-    from policies.plots.subject import presented, visited_range, visits_in
+    from policies.plots.subject import presented
     from policies.plots.view import choose
 
-    whole, axes = presented(dataset, "policy"), state_dims(dataset)[1:]
-    dataset = framed(whole, [axis for axis in axes if "usual" in whole[axis].attrs])
+    whole = presented(dataset, "policy")
+    axes = state_dims(dataset)[1:]
+    cropped = framed(whole, [axis for axis in axes if _is_automatic(whole, axis)])
     start = choose(whole, "value", [], [], {}).held
-    strides, room = dict.fromkeys(axes, 1), MOST_STATES
-    while True:
-        shown = _thinned(dataset, strides, room)
-        fields = [_field(shown, name) for name in with_role(dataset, *_ROLES)]
-        size = sum(
-            len(part["codes"]) + len(part.get("levels", ""))
-            for field in fields
-            for part in field["parts"]
-            if part
-        )
-        if size <= MOST_BYTES or shown["value"].size == shown.sizes["mode"]:
-            break
-        room = int(0.8 * shown["value"].size * MOST_BYTES / size)
-    thinned = [
-        f"one node in {stride} of {label(dataset, axis)}" for axis, stride in strides.items() if stride > 1
-    ]
-    cut = [label(dataset, axis) for axis in axes if dataset.sizes[axis] < whole.sizes[axis]]
-    notes = [f"This shows {', '.join(cut)} only around the range in which the process lives."] if cut else []
-    notes += [f"To keep this page small, it shows {', '.join(thinned)}."] if thinned else []
-    described = [_axis(shown, whole, axis, start[axis]) for axis in axes]
-    if visits := visits_in(whole):
-        for axis, entry in zip(axes, described, strict=True):
-            visited = [visited_range(visits, {"mode": mode}, axis) for mode in range(whole.sizes["mode"])]
-            entry |= {"visited": visited, "extent": visits.extent(axis), "reach": visits.reach(axis)}
+    shown, fields, strides = _packed_to_fit(cropped, axes)
     return {
-        "modes": [{"name": mode, "label": words(mode)} for mode in dataset["mode"].values.tolist()],
+        "modes": [{"name": mode, "label": words(mode)} for mode in cropped["mode"].values.tolist()],
         "start": start["mode"],
-        "axes": described,
+        "axes": [_axis(shown, whole, axis, start[axis]) | _visited(whole, axis) for axis in axes],
         "fields": fields,
-        "thinned": bool(thinned),
-        "note": " ".join([*notes, "hjb lookup reads every node."]) if notes else "",
+        "thinned": any(stride > 1 for stride in strides.values()),
+        "note": _omission_note(whole, cropped, strides),
     }
 
 
-def _thinned(dataset: xr.Dataset, strides: dict[str, int], room: int) -> xr.Dataset:
-    """Raise the stride of the longest axis until the states fit. The usual node nearest 0 is always kept."""
+def _is_automatic(dataset: xr.Dataset, axis: str) -> bool:
+    return "usual" in axis_attrs(dataset, axis)
+
+
+def _packed_to_fit(
+    dataset: xr.Dataset, axes: list[str]
+) -> tuple[xr.Dataset, list[JsonObject], dict[str, int]]:
+    """Thin the grid until it fits in a page. Returns what is left, its packed variables and each axis's stride."""
+    strides = dict.fromkeys(axes, 1)
+    most_states = MOST_STATES
+    while True:
+        shown, strides = _thinned(dataset, strides, most_states)
+        fields = [_field(shown, name) for name in with_role(dataset, *_ROLES)]
+        size = sum(map(_packed_bytes, fields))
+        states = shown["value"].size
+        # With one state to a mode, there is nothing left to thin.
+        if size <= MOST_BYTES or states == shown.sizes["mode"]:
+            return shown, fields, strides
+        most_states = int(_SHRINK_MARGIN * states * MOST_BYTES / size)
+
+
+def _packed_bytes(field: JsonObject) -> int:
+    return sum(len(part["codes"]) + len(part.get("levels", "")) for part in field["parts"] if part)
+
+
+def _thinned(
+    dataset: xr.Dataset, strides: dict[str, int], most_states: int
+) -> tuple[xr.Dataset, dict[str, int]]:
+    """Raise the stride of the longest axis until the states fit. Returns the thinned result and the new strides.
+
+    The usual node nearest 0 is always kept.
+    """
+    strides = dict(strides)
     origins = {axis: usual_node(dataset[axis], 0) for axis in strides}
+    most_per_mode = max(most_states // dataset.sizes["mode"], 1)
     while True:
         cuts = {axis: slice(origins[axis] % stride, None, stride) for axis, stride in strides.items()}
         sizes = {axis: len(range(dataset.sizes[axis])[cut]) for axis, cut in cuts.items()}
-        if math.prod(sizes.values()) <= max(room // dataset.sizes["mode"], 1):
-            return dataset.isel(cuts)
-        strides[max(sizes, key=sizes.__getitem__)] += 1
+        if math.prod(sizes.values()) <= most_per_mode:
+            return dataset.isel(cuts), strides
+        longest = max(sizes, key=lambda axis: sizes[axis])
+        strides[longest] += 1
 
 
-def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str, start: int) -> dict[str, Any]:
+def _omission_note(whole: xr.Dataset, cropped: xr.Dataset, strides: dict[str, int]) -> str:
+    """Sentences that say which nodes the page leaves out. Empty if it has them all."""
+    cut_axes = []
+    thinned_axes = []
+    for axis, stride in strides.items():
+        if cropped.sizes[axis] < whole.sizes[axis]:
+            cut_axes.append(label(cropped, axis))
+        if stride > 1:
+            thinned_axes.append(f"one node in {stride} of {label(cropped, axis)}")
+    notes = []
+    if cut_axes:
+        notes.append(f"This shows {', '.join(cut_axes)} only around the range in which the process lives.")
+    if thinned_axes:
+        notes.append(f"To keep this page small, it shows {', '.join(thinned_axes)}.")
+    if notes:
+        notes.append("hjb lookup reads every node.")
+    return " ".join(notes)
+
+
+def _visited(whole: xr.Dataset, axis: str) -> JsonObject:
+    """The ranges of an axis in which the process spends its time. Empty if the result does not record that."""
+    from policies.plots.subject import visited_range, visits_in  # Only here, since it loads matplotlib.
+
+    visits = visits_in(whole)
+    if not visits:
+        return {}
+    by_mode = [visited_range(visits, {"mode": mode}, axis) for mode in range(whole.sizes["mode"])]
+    return {"visited": by_mode, "extent": visits.extent(axis), "reach": visits.reach(axis)}
+
+
+def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str, start: int) -> JsonObject:
+    """An axis of the thinned `dataset`. `start` is the node of the `whole` result at which the explorer opens."""
     return {
         "name": name,
         "label": label(dataset, name),
@@ -94,7 +143,7 @@ def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str, start: int) -> dict
         "hidden": is_hidden(whole, name),
         "start": int(node_index(dataset, name, whole[name].values[start])),
         "ends": whole[name].values[[0, -1]].tolist(),
-        "automatic": "usual" in whole[name].attrs,
+        "automatic": _is_automatic(whole, name),
         # Whether the map shows the states between nodes, rather than a cell for each node.
         "continuous": not is_integer(whole, name)
         and (bool(placed_thresholds(whole)) or not is_even(whole[name])),
@@ -102,10 +151,10 @@ def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str, start: int) -> dict
     }
 
 
-def _field(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+def _field(dataset: xr.Dataset, name: str) -> JsonObject:
     """A variable, with a part for each mode in which it is open."""
-    array, dims = dataset[name], state_dims(dataset)
-    role, modes = array.attrs["role"], dataset["mode"].values.tolist()
+    array = dataset[name]
+    role = variable_attrs(dataset, name)["role"]
     field = {
         "name": name,
         "role": role,
@@ -114,18 +163,35 @@ def _field(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         "boolean": array.dtype == bool,
     }
     if role == "threshold":
-        field |= {key: array.attrs[key] for key in ("along", "side", "over", "controls")}
-        field |= {"status": status_name(name), "heading": threshold_heading(dataset, name)}
-        field |= {"error": error_name(name), "switches": name in placed_thresholds(dataset)}
+        field |= _threshold_description(dataset, name)
     if role == "threshold_error":
         array = array.copy(data=_shown_errors(array.values))
-    parts = [
-        _part(array.variable.isel(mode=index).compute().set_dims(dims[1:]).values, exact=role != "value")
-        if mode in array.attrs.get("modes", modes)
-        else None
-        for index, mode in enumerate(modes)
-    ]
+
+    axes = state_dims(dataset)[1:]
+    modes = dataset["mode"].values.tolist()
+    open_modes = array.attrs.get("modes", modes)
+    parts: list[JsonObject | None] = []
+    for index, mode in enumerate(modes):
+        if mode in open_modes:
+            values = array.variable.isel(mode=index).compute().set_dims(axes).values
+            parts.append(_part(values, exact=role != "value"))
+        else:
+            parts.append(None)
     return field | {"parts": parts}
+
+
+def _threshold_description(dataset: xr.Dataset, name: str) -> JsonObject:
+    attrs = threshold_attrs(dataset, name)
+    return {
+        "along": attrs["along"],
+        "side": attrs["side"],
+        "over": attrs["over"],
+        "controls": attrs["controls"],
+        "status": status_name(name),
+        "heading": threshold_heading(dataset, name),
+        "error": error_name(name),
+        "switches": name in placed_thresholds(dataset),
+    }
 
 
 def _shown_errors(errors: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -133,28 +199,44 @@ def _shown_errors(errors: NDArray[np.float64]) -> NDArray[np.float64]:
     return rounded_up(np.where((errors > 0) & np.isfinite(errors), errors, np.nan))
 
 
-def _part(values: NDArray[Any], exact: bool) -> dict[str, Any]:
-    for axis in range(values.ndim):
-        first = values.take([0], axis)
-        if np.all((values == first) | (np.isnan(values) & np.isnan(first))):
-            values = first
+def _part(values: np.ndarray, exact: bool) -> JsonObject:
+    """One mode's values as integer codes: value = levels[code], or else code * 10 ** exponent."""
+    values = _without_constant_axes(values)
+    scale: JsonObject
     if exact or not np.isfinite(values).all():
         levels = np.unique(values)
-        scale: dict[str, Any] = {"levels": _deflated(levels.astype("<f8"))}
         codes = np.searchsorted(levels, values)
+        scale = {"levels": _deflated(levels.astype("<f8"))}
     else:
-        scale = {"exponent": math.floor(math.log10(abs(values).max() or 1)) + 1 - VALUE_DIGITS}
-        codes = np.rint(values / 10.0 ** scale["exponent"])
-    return {"shape": values.shape, "codes": _deflated(_byte_planes(codes.astype(np.int32))), **scale}
+        largest = abs(values).max() or 1
+        whole_digits = math.floor(math.log10(largest)) + 1
+        exponent = whole_digits - VALUE_DIGITS
+        codes = np.rint(values / 10.0**exponent)
+        scale = {"exponent": exponent}
+    planes = _byte_planes(codes.astype(np.int32))
+    return {"shape": values.shape, "codes": _deflated(planes), **scale}
+
+
+def _without_constant_axes(values: np.ndarray) -> np.ndarray:
+    """The array with a length of one along each axis on which it does not vary."""
+    for axis in range(values.ndim):
+        first = values.take([0], axis)
+        both_missing = np.isnan(values) & np.isnan(first)
+        if np.all((values == first) | both_missing):
+            values = first
+    return values
 
 
 def _byte_planes(codes: NDArray[np.int32]) -> NDArray[np.uint8]:
-    """Encode integers to compress well: difference along every axis, zigzag the sign, and shuffle the bytes."""
+    """Encode integers to compress well. Returns four rows of bytes, the least significant first."""
+    # Neighbours are alike, so their differences are small.
     for axis in range(codes.ndim):
         codes = np.diff(codes, axis=axis, prepend=np.int32(0))
-    folded = ((codes << 1) ^ (codes >> 31)).astype("<i4")
-    return folded.ravel().view(np.uint8).reshape(-1, 4).T
+    # Zigzag coding maps 0, -1, 1, -2 to 0, 1, 2, 3, so the high bytes of a small negative number are zero too.
+    zigzag = ((codes << 1) ^ (codes >> 31)).astype("<i4")
+    return zigzag.ravel().view(np.uint8).reshape(-1, 4).T
 
 
-def _deflated(array: NDArray[Any]) -> str:
+def _deflated(array: np.ndarray) -> str:
+    """An array's bytes, compressed, as base64 text."""
     return base64.b64encode(zlib.compress(array.tobytes())).decode()

@@ -6,99 +6,154 @@ import json
 from html import escape
 from importlib.resources import files
 from string import Template
+from typing import NamedTuple
 
 import xarray as xr
 
+from policies.attrs.common import ConfigData, result_attrs
 from policies.report.packing import explorer_data
 from policies.report.pictures import pictures
 from policies.summary.card import card_parts
 from policies.summary.html import parts_html, table_html
-from policies.summary.outline import input_rows, input_text, outline
-from policies.summary.parts import Listing
+from policies.summary.outline import Headline, Outline, input_rows, input_text, outline
+from policies.summary.parts import Listing, Part
 from policies.wording.text import words
 
 _PAGE_LINES = 23
 """The rows and lines that fit on a card at full size. More are printed smaller, to keep to one page."""
+_FULL_POINTS = 13
+"""The size of a card's type, where it fits."""
+_TABLE_EXTRA_LINES = 3
+"""The height of a table's caption and margins, in lines."""
+_SENTENCE_CHARACTERS = 90
+"""About how many characters fill a line of the card."""
+_WARNING_CHARACTERS = 110
+"""About how many characters fill a line of a warning."""
 _SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "explorer.js")
 """In this order they make one script."""
 
 
+class Section(NamedTuple):
+    heading: str
+    html: str
+
+
 def report_page(dataset: xr.Dataset) -> str:
-    attrs, content = dataset.attrs, outline(dataset)
-    sections = [
-        (heading, parts_html([part for part in parts if part != content.lead]))
-        for heading, parts in content.sections.items()
-        if parts
-    ]
+    """The report of a result. That of a policy has a script, and the data, to explore it with."""
+    attrs = result_attrs(dataset)
+    content = outline(dataset)
+    sections = _text_sections(content)
     script = data = ""
     if attrs["kind"] == "policy":
         from policies.plots.subject import presented  # Only here, since it loads matplotlib.
 
         dataset = presented(dataset, "policy")  # So that the picture and the explorer share its sums.
-    plots = "".join(_figure(*picture) for picture in pictures(dataset))
-    if attrs["kind"] == "policy":
-        sections[0] = sections[0][0], sections[0][1] + (plots and f'<div class="plots">{plots}</div>')
-        sections.insert(len(sections) - 1, ("Explore the policy", _asset("explorer.html")))
+        opening = sections[0]
+        sections[0] = Section(opening.heading, opening.html + _plots_html(dataset))
+        sections.insert(-1, Section("Explore the policy", _asset("explorer.html")))
         script = "\n".join(map(_asset, _SCRIPTS))
+        # With "<" escaped, no name in the data can close the element that holds it.
         data = json.dumps(explorer_data(dataset), allow_nan=False).replace("<", "\\u003c")
-    elif plots:
-        sections.insert(1, ("Plots", f'<div class="plots">{plots}</div>'))
-    if inputs := _inputs(attrs.get("config", {})):
-        sections.append(("Inputs", inputs))
+    else:
+        plots = _plots_html(dataset)
+        if plots:
+            sections.insert(1, Section("Plots", plots))
+    inputs = _inputs_html(attrs.get("config", {}))
+    if inputs:
+        sections.append(Section("Inputs", inputs))
 
-    cards = (
-        f"<div><dt>{escape(label)}</dt><dd><b>{escape(figure)}</b>{escape(note)}</dd></div>"
-        for label, figure, note in content.headlines
-    )
+    links = []
+    bodies = []
+    for index, section in enumerate(sections):
+        heading = escape(section.heading)
+        links.append(f'<a href="#part-{index}">{heading}</a>')
+        bodies.append(f'<section id="part-{index}"><h2>{heading}</h2>\n{section.html}</section>')
     warnings = "".join(f"<li>{escape(warning)}</li>" for warning in attrs["warnings"])
+    if warnings:
+        warnings = f'<aside class="warnings"><h2>Warnings</h2><ul>{warnings}</ul></aside>'
+    # The page's security policy lets only the script with this hash run.
+    script_hash = hashlib.sha256(script.encode()).digest()
     return Template(_asset("page.html")).substitute(
         title=escape(attrs["title"] or content.subject),
         subject=escape(content.subject if attrs["title"] else "Report"),
         lead=escape(content.lead),
-        headlines="".join(cards),
-        warnings=warnings and f'<aside class="warnings"><h2>Warnings</h2><ul>{warnings}</ul></aside>',
-        links="".join(
-            f'<a href="#part-{n}">{escape(heading)}</a>' for n, (heading, _) in enumerate(sections)
-        ),
-        sections="\n".join(
-            f'<section id="part-{n}"><h2>{escape(heading)}</h2>\n{body}</section>'
-            for n, (heading, body) in enumerate(sections)
-        ),
+        headlines="".join(map(_headline_html, content.headlines)),
+        warnings=warnings,
+        links="".join(links),
+        sections="\n".join(bodies),
         version=escape(f"hjb {attrs['hjb_version']}, in result format {attrs['format_version']}"),
         style=_asset("page.css"),
         data=data,
         script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        script_hash=base64.b64encode(script_hash).decode(),
     )
 
 
 def card_page(dataset: xr.Dataset) -> str:
-    attrs, parts = dataset.attrs, card_parts(dataset)
+    """The operator's card of a policy, to print on one page."""
+    attrs = result_attrs(dataset)
+    parts = card_parts(dataset)
     warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in attrs["warnings"])
-    lines = sum(len(part.rows) + 3 if isinstance(part, Listing) else 1 + len(part) / 90 for part in parts)
-    lines += sum(1 + len(warning) / 110 for warning in attrs["warnings"])
+    if warnings:
+        warnings = f'<aside class="warnings">{warnings}</aside>'
     return Template(_asset("card.html")).substitute(
         title=escape(attrs["title"] or "How to run the machine"),
-        warnings=warnings and f'<aside class="warnings">{warnings}</aside>',
+        warnings=warnings,
         rule=parts_html(parts),
         version=escape(f"hjb {attrs['hjb_version']}"),
-        print_size=f"{min(_PAGE_LINES / lines, 1) * 13:.1f}pt",
+        print_size=f"{_print_points(parts, attrs['warnings']):.1f}pt",
     )
+
+
+def _print_points(parts: list[Part], warnings: list[str]) -> float:
+    """The size of type at which a card fits on one page, from an estimate of its lines."""
+    lines = sum(map(_lines_taken, parts))
+    lines += sum(1 + len(warning) / _WARNING_CHARACTERS for warning in warnings)
+    return min(_PAGE_LINES / lines, 1) * _FULL_POINTS
+
+
+def _lines_taken(part: Part) -> float:
+    if isinstance(part, Listing):
+        return len(part.rows) + _TABLE_EXTRA_LINES
+    return 1 + len(part) / _SENTENCE_CHARACTERS
 
 
 def _asset(name: str) -> str:
     return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
 
 
-def _figure(description: str, png: bytes) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+def _text_sections(content: Outline) -> list[Section]:
+    """The sections that have something to say, without the lead paragraph, which heads the page."""
+    sections = []
+    for heading, parts in content.sections.items():
+        if parts:
+            body = [part for part in parts if part != content.lead]
+            sections.append(Section(heading, parts_html(body)))
+    return sections
 
 
-def _inputs(config: object) -> str:
-    """A table for each block of the config, after one for its single keys."""
-    groups: dict[str, list[list[str]]] = {"": []}
+def _headline_html(headline: Headline) -> str:
+    label, figure, note = map(escape, headline)
+    return f"<div><dt>{label}</dt><dd><b>{figure}</b>{note}</dd></div>"
+
+
+def _plots_html(dataset: xr.Dataset) -> str:
+    """The result's plots as inline images. Empty if it has none."""
+    images = ""
+    for description, png in pictures(dataset):
+        encoded = base64.b64encode(png).decode()
+        images += f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
+    return f'<div class="plots">{images}</div>' if images else ""
+
+
+def _inputs_html(config: ConfigData) -> str:
+    """A table for each block of the config, after one for the keys that are in no block."""
+    rows_by_block: dict[str, list[list[str]]] = {"": []}
     for key, setting in input_rows(config):
-        block, _, rest = key.partition(".") if "." in key else ("", "", key)
-        groups.setdefault(block, []).append([rest, input_text(setting)])
-    tables = "\n".join(table_html(Listing(words(block), rows)) for block, rows in groups.items() if rows)
-    return tables and f'<div class="inputs">{tables}</div>'
+        block = ""
+        if "." in key:
+            block, key = key.split(".", 1)
+        rows_by_block.setdefault(block, []).append([key, input_text(setting)])
+    listings = [Listing(words(block), rows) for block, rows in rows_by_block.items() if rows]
+    tables = "\n".join(map(table_html, listings))
+    return f'<div class="inputs">{tables}</div>' if tables else ""

@@ -204,6 +204,13 @@ def test_what_is_too_large_is_refused_with_the_way_out(tmp_path):
     assert not os.listdir(tmp_path)
 
 
+def test_the_compact_workbook_of_a_rule_based_sweep_holds_its_cases(tmp_path):
+    result = hjb.sweep("configs/imperfect_pm.yaml", {"preventive.cost": [100, 400]})
+    hjb.export(result, tmp_path / "book.xlsx", thresholds=True)
+    table, _ = read_table(tmp_path / "book.xlsx", "thresholds")
+    np.testing.assert_allclose(table["profit"], result["profit"])
+
+
 def test_a_threshold_too_long_for_its_sheet_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("policies.export.sheets.MOST_ROWS", 8)
     with pytest.raises(hjb.InputError, match=r"The sheet of hedging_point has more than the 8 rows.*\.csv"):
