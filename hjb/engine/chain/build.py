@@ -1,20 +1,22 @@
 """Building the chain of a process."""
 
-import math
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from grids.arrays import Array
+from hjb.engine.chain.decision_runs import most_decisions
 from hjb.engine.chain.ends import End, cut_ends
 from hjb.engine.chain.groups import Group, group_terms
 from hjb.engine.chain.layout import Layout, choose_layout, flow_directions
-from hjb.engine.chain.moves import chance_of_leaving, moves_made
+from hjb.engine.chain.moves import Move, moves_made
+from hjb.engine.chain.packing import pack
 from hjb.engine.chain.schedule import Schedule, plan_sweep
 from hjb.engine.chain.size import estimate_size
-from hjb.engine.chain.tables import FACTORS, Blend, Tables, pack
+from hjb.engine.chain.tables import FACTORS, Blend, Tables
 from hjb.engine.chain.tabulator import Tabulator
 from hjb.engine.chain.terms import Role, Term, mode_terms
 from hjb.problem.probing import formulas
@@ -23,17 +25,15 @@ from hjb.problem.relevance import axes_that_matter
 from hjb.problem.sojourns import with_sojourns_integrated
 from hjb.support.memory import require_memory
 
+MIDPOINT_TILT = 0.5
+"""The weight of the node ahead in the trapezoid rule."""
+
 Settings: TypeAlias = Sequence[Mapping[str, tuple[int, Array]]]
 
 
 @dataclass(frozen=True)
 class Chain:
-    """A controlled Markov chain, ready for the kernels.
-
-    `settings` gives, by mode and control, the control's group and its value by state and action.
-    `rates` bounds the total rate out of any state, by mode. `cost_scale` is the size of a large
-    cost. `most_decisions` bounds the number of immediate decisions that can follow one another.
-    """
+    """A controlled Markov chain, ready for the kernels."""
 
     source: Process
     """The process as given. It is the one to put on another grid."""
@@ -45,38 +45,49 @@ class Chain:
     """None on the plain chain: the upwind scheme, along an even line."""
     schedule: Schedule
     settings: Settings
+    """By mode and control: the control's group, and its value by state and action."""
     rates: Sequence[float]
+    """By mode: a bound on the total rate out of any state."""
     rarest: float
     """The lowest of the terms' greatest rates that is not 0."""
     cost_scale: float
+    """The largest finite size of any term's cost, or 1 if all are 0."""
     most_decisions: int
+    """A bound on the number of immediate decisions that can follow one another."""
     flow: Mapping[str, int]
     """1 or -1 for each axis that moves one way between resets, and 0 for the others."""
     cut: Sequence[End]
+    """The ends that are only where the grid was cut off."""
 
     @property
     def slowest(self) -> float:
         """The lowest of the modes' rates that is not 0."""
-        return min((rate for rate in self.rates if rate), default=1.0)
+        return _lowest_rate(self.rates)
 
     @property
     def has_choices(self) -> bool:
+        """Whether there is more than one policy."""
         return bool(self.tables.groups["size"].max() > 1 or self.most_decisions)
 
     @property
     def frozen_shape(self) -> tuple[int, int, int]:
         """The lines, slots and nodes that a frozen policy takes."""
-        slots = max(FACTORS, int(self.tables.channels["slot"].max()) + 1) + (self.blend is not None)
-        return len(self.tables.mode_of), slots, self.layout.width
+        last_slot = int(self.tables.channels["slot"].max())
+        slots = max(FACTORS, last_slot + 1)
+        if self.blend is not None:  # For the last move's second slot, or for the tilt if no move has a slot.
+            slots += 1
+        return self.layout.lines, slots, self.layout.width
 
     @property
     def line(self) -> str:
         """The axis along which lines run."""
-        return list(self.layout.grid)[self.layout.line]
+        return self.layout.line_name
 
     def at(self, time: float) -> "Chain":
         """The chain at a time of its horizon."""
-        return build_chain(self.source.at(time), self.layout) if self.source.uses_time else self
+        if not self.source.uses_time:
+            return self
+        return build_chain(self.source.at(time), self.layout)
 
 
 def build_chain(source: Process, layout: Layout | None = None) -> Chain:
@@ -86,40 +97,24 @@ def build_chain(source: Process, layout: Layout | None = None) -> Chain:
     """
     process = with_sojourns_integrated(source)
     needed = axes_that_matter(process)
-    longest = max(process.grid, key=lambda name: process.grid[name].size)
-    require_memory(
-        *estimate_size(process, needed),
-        remedy=f"Use a larger step, a narrower range, or fewer phases or control levels. "
-        f"The longest axis is {longest}, with {process.grid[longest].size:,} nodes.",
-    )
+    _require_room(process, needed)
+
     tabulators = [Tabulator(law, process.grid) for law in source.laws]
-    moves = (
-        move for mode, tabulator in enumerate(tabulators) for move in moves_made(tabulator, mode, needed)
-    )
-    flow = flow_directions(process.grid, moves)
+    flow = flow_directions(process.grid, _all_moves(tabulators, needed))
     layout = layout or choose_layout(source, needed, flow)
-    name, line = list(process.grid.items())[layout.line]
-    most_tilt = 0.5 if process.scheme == "midpoint" else 0.0 if line.listed else None
-    modes, cut = list[list[Group]](), set[End]()
-    while tabulators:  # Each is let go once used, with all the tables that it remembers.
-        given = tabulator = tabulators.pop(0)
-        _check_parameters(given)
-        if given.law.sojourn:
-            tabulator = Tabulator(process.laws[len(modes)], process.grid)
-        own = mode_terms(tabulator, len(modes), needed, process.scheme, None if most_tilt is None else name)
-        modes.append(group_terms(tabulator, own))
-        cut |= cut_ends(given)
+    most_tilt = _most_tilt(process, layout)
+    blended_line = None if most_tilt is None else layout.line_name
+
+    modes: list[list[Group]] = []
+    cut: set[End] = set()
+    for mode in range(len(tabulators)):
+        # Each is let go once used, with all the tables that it remembers.
+        tabulator = tabulators.pop(0)
+        modes.append(_mode_groups(process, mode, tabulator, needed, blended_line))
+        cut |= cut_ends(tabulator)
     tables, blend = pack(layout, modes, most_tilt)
-    terms = [[term for group in groups for term in group.terms] for groups in modes]
-    costs = [term.table for own in terms for term in own if term.is_cost]
 
-    def fastest(term: Term) -> float:
-        if term.role == Role.DRIFT:
-            other_dimensions = tuple(d for d in range(term.table.ndim) if d != layout.line)
-            shorter_gaps = np.minimum(line.gaps(-1), line.gaps(1))
-            return (abs(term.table).max(other_dimensions) / shorter_gaps).max()
-        return max(t.max() for t in (term.table, *term.beside)) if term.move and not term.immediate else 0
-
+    greatest_rates = [_greatest_rates(process, layout, groups) for groups in modes]
     return Chain(
         source=source,
         process=process,
@@ -127,61 +122,107 @@ def build_chain(source: Process, layout: Layout | None = None) -> Chain:
         tables=tables,
         blend=blend,
         schedule=plan_sweep(layout, tables, flow),
-        settings=[
-            {name: (g, table) for g, group in enumerate(groups) for name, table in group.settings.items()}
-            for groups in modes
-        ],
-        rates=[float(sum(map(fastest, own))) for own in terms],
-        rarest=min((float(rate) for own in terms for rate in map(fastest, own) if rate), default=1.0),
-        cost_scale=float(max((np.abs(c).max(where=np.isfinite(c), initial=0) for c in costs), default=0))
-        or 1,
-        most_decisions=_most_decisions(process, modes),
+        settings=[_settings(groups) for groups in modes],
+        rates=[float(sum(of_mode)) for of_mode in greatest_rates],
+        rarest=_lowest_rate(itertools.chain(*greatest_rates)),
+        cost_scale=_cost_scale(modes),
+        most_decisions=most_decisions(process.grid, modes),
         flow=flow,
         cut=sorted(cut),
     )
 
 
+def _require_room(process: Process, needed: Sequence[set[str]]) -> None:
+    states, needed_bytes = estimate_size(process, needed)
+    longest = max(process.grid, key=lambda name: process.grid[name].size)
+    remedy = (
+        "Use a larger step, a narrower range, or fewer phases or control levels. "
+        f"The longest axis is {longest}, with {process.grid[longest].size:,} nodes."
+    )
+    require_memory(states, needed_bytes, remedy=remedy)
+
+
+def _all_moves(tabulators: Sequence[Tabulator], needed: Sequence[set[str]]) -> Iterator[Move]:
+    for mode, tabulator in enumerate(tabulators):
+        yield from moves_made(tabulator, mode, needed)
+
+
+def _most_tilt(process: Process, layout: Layout) -> float | None:
+    """The most weight that the node ahead may have, or None if the rates along the line are tabulated."""
+    if process.scheme == "midpoint":
+        return MIDPOINT_TILT
+    if process.grid[layout.line_name].listed:
+        return 0.0
+    return None
+
+
+def _mode_groups(
+    process: Process, mode: int, as_given: Tabulator, needed: Sequence[set[str]], blended_line: str | None
+) -> list[Group]:
+    """The groups of terms of one mode. `as_given` tabulates its law from before any sojourn was integrated."""
+    _check_parameters(as_given)
+    tabulator = as_given
+    if as_given.law.sojourn:
+        tabulator = Tabulator(process.laws[mode], process.grid)
+    terms = mode_terms(tabulator, mode, needed, process.scheme, blended_line)
+    return group_terms(tabulator, terms)
+
+
 def _check_parameters(tabulator: Tabulator) -> None:
-    """Refuse what is out of range in the formulas that the chain reads only through a quadrature."""
+    """Refuse what is out of range in the formulas that the chain reads only through a quadrature.
+
+    A formula that has a range of its own raises an error as soon as it is tabulated.
+    """
     law = tabulator.law
     amounts = [amount for move in law.moves if move.drawn for amount in move.drawn.draws.values()]
-    hidden = [parameter for amount in amounts for parameter in amount.parameters]
-    for expr in (*hidden, *([law.sojourn.cv, *formulas(law)] if law.sojourn else [])):
+    for amount in amounts:
+        for parameter in amount.parameters:
+            tabulator.table(parameter)
+    if not law.sojourn:
+        return
+    for expr in (law.sojourn.cv, *formulas(law)):
         tabulator.table(expr)
-    for name, drift in law.drift.items() if law.sojourn else ():
+    for name, drift in law.drift.items():
         tabulator.checked(drift, f"modes.{law.name}.drift.{name}")
 
 
-def _most_decisions(process: Process, modes: Sequence[Sequence[Group]]) -> int:
-    """A run of decisions lands on each state at most once, and changes only the axes that they reset.
-
-    But a reset by less than a gap may land on its own state, and is then repeated until it leaves.
-    """
-    terms = [term for groups in modes if groups[-1].immediate for term in groups[-1].terms]
-    moves = {term.move: term.actions is not None for term in terms if term.move}
-    reset = {name for move in moves for name in (*move.index, *(move.scatter.axes if move.scatter else ()))}
-    onward = [move for move in moves if modes[move.target][-1].immediate]
-    # The levels of a control together may reach every node, but no more.
-    anywhere = {move.target for move in onward if moves[move]}
-    landings = len(anywhere) * math.prod(process.grid[a].size for a in reset) + sum(
-        math.prod(len(np.unique(move.index[a])) if a in move.index else process.grid[a].size for a in reset)
-        for move in onward
-        if move.target not in anywhere
-    )
-    leaving = min(
-        (_least_leaving(own, mode, process) for mode, own in enumerate(modes) if own[-1].immediate), default=1
-    )
-    return math.ceil((landings + 1) / leaving - 1e-9) if moves else 0
+def _settings(groups: Sequence[Group]) -> dict[str, tuple[int, Array]]:
+    settings = {}
+    for number, group in enumerate(groups):
+        for name, table in group.settings.items():
+            settings[name] = (number, table)
+    return settings
 
 
-def _least_leaving(groups: Sequence[Group], mode: int, process: Process) -> float:
-    """The least chance, other than 0, that a mode's decision leads to another state."""
-    group, parts = groups[-1], []
-    for term in group.terms:
-        if term.move:
-            leaves = chance_of_leaving(process.grid, mode, term.move)
-            parts.append((term.actions, term.table * leaves.reshape((*leaves.shape[: len(process.grid)], 1))))
-    total = np.zeros((*np.broadcast_shapes(*{table.shape[:-1] for _, table in parts}), group.size))
-    for actions, table in parts:
-        total[..., slice(None) if actions is None else actions] += table
-    return float(total.min(where=total > 0, initial=1))
+def _greatest_rates(process: Process, layout: Layout, groups: Sequence[Group]) -> list[float]:
+    """For each term of a mode that moves the state while time passes: its greatest rate."""
+    line = process.grid[layout.line_name]
+    rates = []
+    for term in _terms_of(groups):
+        if term.role == Role.DRIFT:
+            other_dimensions = tuple(d for d in range(term.table.ndim) if d != layout.line)
+            speeds = abs(term.table).max(other_dimensions)
+            shorter_gaps = np.minimum(line.gaps(-1), line.gaps(1))
+            rates.append((speeds / shorter_gaps).max())
+        elif term.move and not term.immediate:
+            rates.append(max(table.max() for table in (term.table, *term.beside)))
+    return rates
+
+
+def _lowest_rate(rates: Iterable[float]) -> float:
+    """The lowest of some rates that is not 0, or 1 if nothing moves."""
+    return min((float(rate) for rate in rates if rate), default=1.0)
+
+
+def _cost_scale(modes: Sequence[Sequence[Group]]) -> float:
+    largest = 0.0
+    for groups in modes:
+        for term in _terms_of(groups):
+            if term.is_cost:
+                size = np.abs(term.table).max(where=np.isfinite(term.table), initial=0)
+                largest = max(largest, float(size))
+    return largest or 1
+
+
+def _terms_of(groups: Sequence[Group]) -> list[Term]:
+    return [term for group in groups for term in group.terms]

@@ -38,7 +38,11 @@ class Scatter:
 
 
 def scatter(
-    spread: RandomLanding, axes: Sequence[str], values: Mapping[str, Array], grid: Mapping[str, Axis], key: str
+    spread: RandomLanding,
+    axes: Sequence[str],
+    values: Mapping[str, Array],
+    grid: Mapping[str, Axis],
+    key: str,
 ) -> Scatter:
     """Share out each outcome between the nodes around it, from the states at which the variables have `values`."""
     sizes, parts = [grid[axis].size for axis in axes], []

@@ -17,48 +17,69 @@ LEAST_FILL = 3
 
 
 class EntryPool:
-    """Gathers the entries of each scatter once."""
+    """Gathers the entries of each scatter once. Those for packs and those for single states are numbered apart."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self._parts: dict[bool, list[tuple[Array, Array]]] = {True: [], False: []}
-        self._runs: dict[Scatter, tuple[bool, Array]] = {}
+        # Both are keyed by whether the entries are for packs, and hold an array for each scatter.
+        self._offsets: dict[bool, list[Array]] = {True: [], False: []}
+        self._chances: dict[bool, list[Array]] = {True: [], False: []}
+        self._added: dict[Scatter, tuple[bool, Array]] = {}
 
     def runs(self, scatter: Scatter, target: int) -> tuple[bool, Array, Array]:
-        """Whether the entries are for packs, and by state its first entry and that after its last."""
-        if scatter not in self._runs:
-            self._runs[scatter] = self._add(scatter, target)
-        (packed, starts), rows = (
-            self._runs[scatter],
-            scatter.rows.reshape(scatter.rows.shape[: len(self.layout.grid)]),
-        )
-        return packed, starts[rows], starts[rows + 1]
+        """Whether a scatter's entries are for packs, and by state its first entry and that after its last."""
+        if scatter not in self._added:
+            self._added[scatter] = self._add(scatter, target)
+        packed, row_starts = self._added[scatter]
+        rows = self.layout.by_state(scatter.rows)
+        return packed, row_starts[rows], row_starts[rows + 1]
+
+    def joined(self, *, packed: bool) -> tuple[Array, Array]:
+        """The offsets and the chances of all entries for packs, or of all those for single states."""
+        offsets = np.concatenate([np.zeros(0, np.int32), *self._offsets[packed]], dtype=np.int32)
+        chances = np.concatenate([np.zeros(0), *self._chances[packed]], dtype=float)
+        return offsets, chances
 
     def _add(self, scatter: Scatter, target: int) -> tuple[bool, Array]:
-        layout, chances = self.layout, scatter.chances
-        nodes = np.unravel_index(
-            np.arange(chances.shape[1]), [layout.grid[axis].size for axis in scatter.axes]
-        )
-        origin = dict.fromkeys(layout.grid, np.array(0))
-        numbers = layout.number(target, origin | dict(zip(scatter.axes, nodes, strict=True)))
-        offsets = np.broadcast_to((numbers - layout.number(target, origin)).ravel(), chances.shape[1])
-        matrix = csr_array(
-            (chances.data.copy(), offsets[chances.indices], chances.indptr), (chances.shape[0], layout.size)
-        )
-        matrix.sort_indices()
-        packs = np.count_nonzero(np.diff(matrix.indices // LANES)) + matrix.shape[0]
-        packed = list(layout.grid)[layout.line] in scatter.axes and matrix.nnz >= LEAST_FILL * packs
-        entries, parts = matrix.tobsr((1, LANES)) if packed else matrix, self._parts[packed]
-        before = sum(len(own) for own, _ in parts)
-        parts.append((entries.indices * (LANES if packed else 1), entries.data.ravel()))
-        return packed, before + entries.indptr
+        """Store a scatter's entries. Gives whether they are for packs, and the first entry of each of its rows."""
+        matrix = _chances_by_offset(self.layout, scatter, target)
+        packed = self.layout.line_name in scatter.axes and _fills_packs(matrix)
+        if packed:
+            entries = matrix.tobsr((1, LANES))
+            offsets = entries.indices * LANES
+        else:
+            entries = matrix
+            offsets = entries.indices
 
-    def joined(self) -> list[Array]:
-        """The offsets and chances of the entries for a pack, and then those of the entries for one state."""
+        earlier_entries = sum(map(len, self._offsets[packed]))
+        self._offsets[packed].append(offsets)
+        self._chances[packed].append(entries.data.ravel())
+        return packed, earlier_entries + entries.indptr
 
-        def column(packed: bool, which: int, dtype: type) -> Array:
-            return np.concatenate(
-                [np.zeros(0, dtype), *(part[which] for part in self._parts[packed])], dtype=dtype
-            )
 
-        return [column(packed, *part) for packed in (True, False) for part in ((0, np.int32), (1, float))]
+def _chances_by_offset(layout: Layout, scatter: Scatter, target: int) -> csr_array:
+    """A scatter's chances, with each in the column that says how many states past the base it lands."""
+    chances = scatter.chances
+    rows, columns = chances.shape
+    sizes = [layout.grid[name].size for name in scatter.axes]
+    nodes = np.unravel_index(np.arange(columns), sizes)
+
+    origin = dict.fromkeys(layout.grid, np.array(0))
+    states = layout.number(target, origin | dict(zip(scatter.axes, nodes, strict=True)))
+    offsets = states - layout.number(target, origin)
+    offset_of_column = np.broadcast_to(offsets.ravel(), columns)
+
+    # Sorting works in place, so the scatter's own chances are copied.
+    matrix = csr_array(
+        (chances.data.copy(), offset_of_column[chances.indices], chances.indptr), (rows, layout.size)
+    )
+    matrix.sort_indices()
+    return matrix
+
+
+def _fills_packs(matrix: csr_array) -> bool:
+    """Whether the chances in each row lie close enough together for packs to pay."""
+    pack_of_chance = matrix.indices // LANES
+    # A pack begins at each change, and at most once more for each row.
+    most_packs = np.count_nonzero(np.diff(pack_of_chance)) + matrix.shape[0]
+    return matrix.nnz >= LEAST_FILL * most_packs
