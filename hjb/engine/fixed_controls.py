@@ -15,33 +15,38 @@ from hjb.problem.process import TIME, ActionSet, ModeLaw, Process
 
 Rule: TypeAlias = Sequence[Mapping[str, Expr]]
 """For each mode, the formula of each control that is not left to the solver."""
+RANGE_SLACK = 1000 * ROUNDING
+"""A rule may pass the ends of a control's range by this share of their size, which covers a formula's rounding."""
 
 
 def rule_from_formulas(process: Process, formulas: Mapping[str, Formula]) -> Rule:
     """The same formulas in every mode. Each may use the axes, and the controls listed before its own."""
     for name in formulas:
         check_name(name, "control", process.controls, f"policy.{name}")
-    rule = []
-    for law in process.laws:
-        closed = {name: constant(0) for name in process.controls if name not in law.controls}
-        known, own = [*process.grid, *closed, *([TIME] if process.horizon else [])], {}
-        for names in [
-            *(action_set.names for action_set in law.action_sets),
-            [decision.name for decision in law.decisions],
-        ]:
-            for name in formulas.keys() & names:
-                own[name] = substitute(read_formula(formulas[name], f"policy.{name}", known), closed)
-            known += names
-        rule.append(own)
-    return rule
+    return [_formulas_in_mode(process, law, formulas) for law in process.laws]
+
+
+def _formulas_in_mode(process: Process, law: ModeLaw, formulas: Mapping[str, Formula]) -> dict[str, Expr]:
+    """The formulas of the controls that are open in a mode. Where they use another, it is 0."""
+    closed = {name: constant(0) for name in process.controls if name not in law.controls}
+    known_names = [*process.grid, *closed]
+    if process.horizon:
+        known_names.append(TIME)
+
+    chosen_in_turn: list[Sequence[str]] = [action_set.names for action_set in law.action_sets]
+    chosen_in_turn.append([decision.name for decision in law.decisions])
+    converted = {}
+    for names in chosen_in_turn:
+        for name in formulas.keys() & names:
+            formula = read_formula(formulas[name], f"policy.{name}", known_names)
+            converted[name] = substitute(formula, closed)
+        known_names += names
+    return converted
 
 
 def rule_from_tables(process: Process, tables: Sequence[Mapping[str, Array]]) -> Rule:
-    """A rule that reads each control from a table.
-
-    From each mode's settings on the grid. Axes along which one does not vary are dropped.
-    """
-    return [{name: table_formula(process, table) for name, table in own.items()} for own in tables]
+    """The rule that reads each control from a table on the grid. The `tables` are given for each mode."""
+    return [{name: table_formula(process, table) for name, table in in_mode.items()} for in_mode in tables]
 
 
 def table_formula(process: Process, table: Array) -> Expr:
@@ -61,39 +66,65 @@ def table_formula(process: Process, table: Array) -> Expr:
 def without_constant_axes(table: Array) -> Array:
     """The array with length 1 along each dimension in which it does not vary."""
     for dimension in range(table.ndim):
-        if (table == (first := table.take([0], dimension))).all():
+        first = table.take([0], dimension)
+        if (table == first).all():
             table = first
     return table
 
 
 def follow(process: Process, rule: Rule) -> Process:
     """The process in which the rule's controls have no other candidate."""
-    laws = [_follow(law, own) for law, own in zip(process.laws, rule, strict=True)]
-    if process.horizon and any(TIME in expr.names for own in rule for expr in own.values()):
+    laws = [_follow(law, formulas) for law, formulas in zip(process.laws, rule, strict=True)]
+    uses_time = any(TIME in formula.names for formulas in rule for formula in formulas.values())
+    if process.horizon and uses_time:
+        # A law that has a time is read anew at each step of the horizon.
         laws = [replace(law, time=law.time or 0.0) for law in laws]
     return replace(process, laws=laws)
 
 
-def _follow(law: ModeLaw, rule: Mapping[str, Expr]) -> ModeLaw:
-    action_sets, conditions, decisions = [], list(law.admissible), []
-    amounts = set().union(*(e.names for d in law.decisions for e in (d.cost, *d.reset.values())))
+def _follow(law: ModeLaw, formulas: Mapping[str, Expr]) -> ModeLaw:
+    conditions = list(law.admissible)
+    action_sets = []
     for action_set in law.action_sets:
-        if not rule.keys() & action_set.names:
+        if formulas.keys().isdisjoint(action_set.names):
             action_sets.append(action_set)
-            continue
-        if not rule.keys() >= set(action_set.names):
-            raise InputError(
-                f"{', '.join(action_set.names)} are chosen together. Give all of them, or none.", "policy"
-            )
-        action_sets.append(ActionSet(action_set.names, [tuple(rule[name] for name in action_set.names)]))
-        for name, column in zip(action_set.names, zip(*action_set.rows, strict=True), strict=True):
-            low, high, setting = reduce(minimum, column), reduce(maximum, column), symbol(name)
-            slack = 1000 * ROUNDING * (abs(low) + abs(high))
-            inside = (setting >= low - slack) & (setting <= high + slack)
-            conditions.append(inside | (setting == 0) if name in amounts else inside)
+        else:
+            action_sets.append(_single_candidate(action_set, formulas))
+            conditions += _range_conditions(law, action_set)
+
+    decisions = []
     for decision in law.decisions:
-        if decision.name in rule:
-            decision = replace(decision, rate=decision.rate & rule[decision.name])
+        if decision.name in formulas:
+            # The decision is open only where the rule takes it, and there it is not admissible to wait.
+            decision = replace(decision, rate=decision.rate & formulas[decision.name])
             conditions.append(~decision.rate)
         decisions.append(decision)
     return replace(law, action_sets=action_sets, admissible=conditions, decisions=decisions)
+
+
+def _single_candidate(action_set: ActionSet, formulas: Mapping[str, Expr]) -> ActionSet:
+    names = action_set.names
+    if not formulas.keys() >= set(names):
+        raise InputError(f"{', '.join(names)} are chosen together. Give all of them, or none.", "policy")
+    return ActionSet(names, [tuple(formulas[name] for name in names)])
+
+
+def _range_conditions(law: ModeLaw, action_set: ActionSet) -> list[Expr]:
+    """For each control of a set: that its setting lies between the least and the greatest of its candidates."""
+    used_by_decisions: set[str] = set()
+    for decision in law.decisions:
+        for formula in (decision.cost, *decision.reset.values()):
+            used_by_decisions |= formula.names
+
+    conditions = []
+    for column, name in enumerate(action_set.names):
+        candidates = [row[column] for row in action_set.rows]
+        low = reduce(minimum, candidates)
+        high = reduce(maximum, candidates)
+        slack = RANGE_SLACK * (abs(low) + abs(high))
+        setting = symbol(name)
+        is_in_range = (setting >= low - slack) & (setting <= high + slack)
+        if name in used_by_decisions:  # An amount is 0 where its decision is not taken.
+            is_in_range = is_in_range | (setting == 0)
+        conditions.append(is_in_range)
+    return conditions

@@ -7,11 +7,13 @@ For the long-run average, the cost with the charge is at every price a lower bou
 limit. If no price meets the limit exactly, a gap is left between the two.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from hjb.engine.fixed_controls import follow, rule_from_tables
-from hjb.engine.results.fields import control_in
+from hjb.engine.results.fields import controls_in, whole_grid
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.process import Process, RunningCost
@@ -22,8 +24,17 @@ Solve = Callable[[Process, Solution | None], Solution]
 """Solves a process, starting from an earlier solution."""
 
 PRICE_TOLERANCE = 2e-3
+"""The shadow price is found to this share of itself. Each halving of it takes one more solve."""
+RAISE_FACTOR = 4
+"""A price that is too low is multiplied by this. More would need fewer raises, and more bisections after them."""
+FIRST_PRICE_SHARE = 1 / 16
+"""The first price is this share of the cost per unit of the limited figure: two raises below it."""
 MOST_RAISES = 10
+"""After these the charge outweighs the cost thousands of times, and the limit is taken to be out of reach."""
+LIMIT_SLACK = 1e-6
+"""A policy that meets the limit exactly may seem to pass it by this share, through the error of its means."""
 NOTABLE_GAP = 0.005
+"""A policy that may cost this share more than the best one under the limit gets a warning."""
 
 
 @dataclass(frozen=True)
@@ -43,58 +54,110 @@ class Limited:
 
 @dataclass(frozen=True)
 class _Trial:
+    """The best policy at one price."""
+
     price: float
     solution: Solution
+    """Its cost includes the charge."""
     means: dict[str, float]
     excess: float
+    """By how much the limited total passes what is allowed, per unit of time."""
+    lower_bound: float
+    """The least that a policy which keeps the limit can cost, as far as this trial shows."""
+
+    @property
+    def keeps_limit(self) -> bool:
+        return self.excess <= 0
 
 
 def solve_limited(process: Process, limit: Limit, solve: Solve) -> Limited:
     """The best policy found that keeps the limit, or else the one that comes closest."""
-    bounds: list[tuple[float, float]] = []
+    best, lower_bound = _search_price(partial(_try_price, process, limit, solve), limit)
+    shadow_price = best.price if best.keeps_limit else None
+    if best.price == 0:
+        return Limited(best.solution, best.solution, best.means, shadow_price)
 
-    def attempt(price: float, start: _Trial | None) -> _Trial:
-        laws = []
-        for law in process.laws:
-            mean, per = law.kpis[limit.kpi]
-            charge = price * (mean - limit.max * (1 if per is None else per))
-            laws.append(replace(law, costs=[*law.costs, RunningCost("limit", "limit", charge)]))
-        solution = solve(replace(process, laws=laws), start.solution if start else None)
-        means = long_run_means(solution, source=process)
-        allowed = limit.max * means.get(PER + limit.kpi, 1)
-        bounds.append((price, solution.cost - solution.error_bound))
-        return _Trial(price, solution, means, means[limit.kpi] - allowed - 1e-6 * abs(allowed))
+    whole = whole_grid(len(process.grid))
+    settings = [controls_in(best.solution, mode, whole) for mode in range(len(process.laws))]
+    uncharged = solve(follow(process, rule_from_tables(process, settings)), best.solution)
+    if not best.keeps_limit:
+        return Limited(uncharged, best.solution, best.means, shadow_price)
+    warnings = _gap_warnings(limit, best, uncharged, lower_bound)
+    return Limited(uncharged, best.solution, best.means, shadow_price, lower_bound, warnings)
 
-    low = high = attempt(0, None)
-    if low.excess <= 0 or not low.solution.chain.has_choices:
-        return Limited(low.solution, low.solution, low.means, 0.0 if low.excess <= 0 else None)
-    price = (abs(low.means[COST]) or 1) / max(abs(low.means[limit.kpi]), low.excess) / 16
+
+def _search_price(
+    try_price: Callable[[float, Solution | None], _Trial], limit: Limit
+) -> tuple[_Trial, float]:
+    """The trial at the least price that keeps the limit, or else the last one, and the best lower bound of any."""
+    low = high = try_price(0.0, None)
+    lower_bound = high.lower_bound
+    if high.keeps_limit or not high.solution.chain.has_choices:
+        return high, lower_bound
+
+    # Raise the price until the limit is kept.
+    cost_scale = abs(high.means[COST]) or 1
+    figure_scale = max(abs(high.means[limit.kpi]), high.excess)
+    price = FIRST_PRICE_SHARE * (cost_scale / figure_scale)
     for _ in range(MOST_RAISES):
-        low, high = high, attempt(price, high)
-        price *= 4
-        if high.excess <= 0:
+        low = high
+        high = try_price(price, low.solution)
+        lower_bound = max(lower_bound, high.lower_bound)
+        if high.keeps_limit:
             break
-    least = high.price * PRICE_TOLERANCE**2
-    while high.excess <= 0 and high.price - low.price > max(PRICE_TOLERANCE * high.price, least):
-        middle = attempt((low.price + high.price) / 2, high)
-        low, high = (low, middle) if middle.excess <= 0 else (middle, high)
+        price *= RAISE_FACTOR
+    if not high.keeps_limit:
+        return high, lower_bound
 
-    whole = (slice(None),) * len(process.grid)
-    settings = [
-        {name: control_in(high.solution, name, mode, whole) for name in law.controls}
-        for mode, law in enumerate(process.laws)
-    ]
-    uncharged = solve(follow(process, rule_from_tables(process, settings)), high.solution)
-    if high.excess > 0:
-        return Limited(uncharged, high.solution, high.means, None)
+    # Bisect. If every price above 0 keeps the limit, the relative tolerance alone would never be met.
+    least_width = high.price * PRICE_TOLERANCE**2
+    while high.price - low.price > max(PRICE_TOLERANCE * high.price, least_width):
+        middle = try_price((low.price + high.price) / 2, high.solution)
+        lower_bound = max(lower_bound, middle.lower_bound)
+        if middle.keeps_limit:
+            high = middle
+        else:
+            low = middle
+    return high, lower_bound
+
+
+def _try_price(process: Process, limit: Limit, solve: Solve, price: float, start: Solution | None) -> _Trial:
+    solution = solve(_with_charge(process, limit, price), start)
+    means = long_run_means(solution, source=process)
+    allowed = limit.max * means.get(PER + limit.kpi, 1)
+    excess = means[limit.kpi] - allowed - LIMIT_SLACK * abs(allowed)
+
     # With discounting the charge falls on other times than the limit does, so only a price of 0 gives a bound.
-    discount = uncharged.discount
-    bound = max(cost for price, cost in bounds if not (discount and price))
-    unused = -high.price * high.excess / discount if discount else uncharged.cost - bound
-    warning = (
+    if solution.discount and price:
+        lower_bound = -math.inf
+    else:
+        lower_bound = solution.cost - solution.error_bound
+    return _Trial(price, solution, means, excess, lower_bound)
+
+
+def _with_charge(process: Process, limit: Limit, price: float) -> Process:
+    """The process with the further running cost price * (mean - most * per)."""
+    laws = []
+    for law in process.laws:
+        mean, per = law.kpis[limit.kpi]
+        allowed = limit.max if per is None else limit.max * per
+        charge = price * (mean - allowed)
+        laws.append(replace(law, costs=[*law.costs, RunningCost("limit", "limit", charge)]))
+    return replace(process, laws=laws)
+
+
+def _gap_warnings(limit: Limit, best: _Trial, uncharged: Solution, lower_bound: float) -> list[str]:
+    """A warning if a notably cheaper policy may keep the limit too."""
+    gap = uncharged.cost - lower_bound
+    possible_saving = gap
+    if uncharged.discount:
+        # The bound is then loose, so the unused part of the limit must be worth something at its price too.
+        unused_worth = -best.price * best.excess / uncharged.discount
+        possible_saving = min(unused_worth, gap)
+    if possible_saving <= NOTABLE_GAP * abs(uncharged.cost):
+        return []
+    return [
         f"No price meets the limit on {limit.kpi} exactly. This policy keeps it with room to spare, at a cost of "
-        f"{uncharged.cost:.6g}, and a cheaper one may keep it too. The lower bound is {bound:.6g}, a gap of "
-        f"{uncharged.cost - bound:.3g}. Finer steps of the controls or the grid may close it."
-    )
-    notable = min(unused, uncharged.cost - bound) > NOTABLE_GAP * abs(uncharged.cost)
-    return Limited(uncharged, high.solution, high.means, high.price, bound, [warning] * notable)
+        f"{uncharged.cost:.6g}, and a cheaper one may keep it too. The lower bound is {lower_bound:.6g}, a gap of "
+        f"{gap:.3g}. Finer steps of the controls or the grid may close it."
+    ]

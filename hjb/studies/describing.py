@@ -10,7 +10,7 @@ import xarray as xr
 from grids.arrays import Array
 from hjb.engine.results.dataset import make_dataset
 from hjb.engine.results.long_run import long_run_means
-from hjb.engine.results.surfaces import Found, check_thresholds
+from hjb.engine.results.surfaces import ThresholdLevels, check_thresholds
 from hjb.engine.results.visits import with_visits
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import occupation, stationary_bytes
@@ -49,7 +49,7 @@ def with_means(problem: Problem, outcome: Solved) -> Solved:
 
 
 def describe(
-    problem: Problem, outcome: Solved, policy: Solution, thresholds: Mapping[str, Found]
+    problem: Problem, outcome: Solved, policy: Solution, thresholds: Mapping[str, ThresholdLevels]
 ) -> xr.Dataset:
     """The dataset of an outcome, given the policy to store and its thresholds."""
     result = make_dataset(problem, outcome.solution, policy, thresholds)

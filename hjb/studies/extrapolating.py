@@ -11,7 +11,7 @@ from grids.arrays import Array
 from grids.interpolation import regrid
 from hjb.engine.results.dataset import read_policy
 from hjb.engine.results.long_run import long_run_means
-from hjb.engine.results.surfaces import Found
+from hjb.engine.results.surfaces import ThresholdLevels
 from hjb.engine.solvers.solution import Solution
 from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
@@ -30,7 +30,11 @@ UNSEEN_FACTOR = 4
 
 
 def extrapolated(
-    study: Study, outcome: Solved, policy: Solution, thresholds: Mapping[str, Found], is_best: bool = True
+    study: Study,
+    outcome: Solved,
+    policy: Solution,
+    thresholds: Mapping[str, ThresholdLevels],
+    is_best: bool = True,
 ) -> xr.Dataset:
     """A study's dataset, given the `outcome` on its finest grid, and the policy and thresholds to store."""
     problem = study.problem
@@ -96,7 +100,9 @@ def _extrapolated_value(study: Study, fine: Solution) -> Array:
     return value
 
 
-def _with_errors(study: Study, policy: Solution, thresholds: Mapping[str, Found]) -> Mapping[str, Found]:
+def _with_errors(
+    study: Study, policy: Solution, thresholds: Mapping[str, ThresholdLevels]
+) -> Mapping[str, ThresholdLevels]:
     """Thresholds that lie between nodes, with their moves from grid to grid added to their errors."""
     if all(threshold.errors is None for threshold in thresholds.values()):
         return thresholds

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from grids.arrays import Array, Window, along
+from grids.arrays import Array, Window
 from grids.axis import ROUNDING
-from hjb.engine.results.fields import control_in, cut
+from hjb.engine.results.fields import cut, summed_onto, variables_in
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import ZERO, Expr, evaluate, symbol
 
@@ -18,11 +18,10 @@ def time_by_node(solution: Solution, shares: Array, name: str) -> Array:
     """The share of all time at each node of an axis. Modes in which the axis does not matter add nothing."""
     layout = solution.chain.layout
     dimension = list(layout.grid).index(name)
-    others = tuple(d for d in range(len(layout.grid)) if d != dimension)
     times = np.zeros(layout.grid[name].size)
     for mode, shape in enumerate(layout.shapes):
         if shape[dimension] > 1:
-            times += layout.view(mode, shares).sum(others)
+            times += summed_onto(layout.view(mode, shares), dimension)
     return times
 
 
@@ -50,13 +49,17 @@ def absorbing_point(solution: Solution, shares: Array, name: str) -> float | Non
     if times.sum() < 1 - NOTICEABLE:
         return None
     axis = solution.chain.process.grid[name]
-    for node in sorted({0, int(times.argmax()), axis.size - 1}):
+    ends_and_commonest = {0, int(times.argmax()), axis.size - 1}
+    for node in sorted(ends_and_commonest):
         is_start = axis.nodes[node] == solution.chain.process.start[name]
         if times[node] < NOTICEABLE or is_start:
             continue
+
         leaving = sum(_time_moving(solution, shares, name, node, node, way) for way in (-1, 1))
         if leaving > ALMOST_NEVER * times[node]:
             continue
+
+        # From each node beside it, can the process move further away?
         ways = [way for way in (-1, 1) if 0 <= node + way < axis.size]
         escaping = sum(_time_moving(solution, shares, name, node, node + way, way) for way in ways)
         if escaping > ALMOST_NEVER * times[node]:
@@ -80,7 +83,8 @@ def _time_moving(solution: Solution, shares: Array, name: str, node: int, moved_
     total = 0.0
     for mode in range(len(layout.shapes)):
         times = cut(layout.view(mode, shares), window(node))
-        total += float((times * _can_move(solution, mode, window(moved_to), name, way)).sum())
+        can_move = _can_move(solution, mode, window(moved_to), name, way)
+        total += float((times * can_move).sum())
     return total
 
 
@@ -88,20 +92,17 @@ def _can_move(solution: Solution, mode: int, window: Window, name: str, way: int
     """For each state of a window: whether, under the policy, anything moves an axis down (-1) or up (1)."""
     chain = solution.long_run_chain
     law = chain.process.laws[mode]
-    shape = chain.layout.shapes[mode]
-    values = {
-        axis: cut(along(nodes[: shape[d]], d, len(shape)), window)
-        for d, (axis, nodes) in enumerate(solution.nodes.items())
-    }
-    values |= {control: control_in(solution, control, mode, window) for control in law.controls}
 
     # A rate that holds a stock level leaves a drift of rounding alone.
     least_drift = ROUNDING * chain.rates[mode] * chain.process.grid[name].gaps(1).min()
-    moves: Expr = (law.noise.get(name, ZERO) != 0) | (way * law.drift.get(name, ZERO) > least_drift)
+    drifts_that_way = way * law.drift.get(name, ZERO) > least_drift
+    has_noise = law.noise.get(name, ZERO) != 0
+    moves: Expr = has_noise | drifts_that_way
+
     events = [(jump, jump.rate) for jump in law.jumps]
     events += [(decision, symbol(decision.name)) for decision in law.decisions]
     for event, rate in events:
         if name in event.reset:
             shift = event.furthest(name, way) - symbol(name)
             moves = moves | ((rate > 0) & (way * shift > 0))
-    return evaluate(moves, values, lenient=True) != 0
+    return evaluate(moves, variables_in(solution, mode, window), lenient=True) != 0

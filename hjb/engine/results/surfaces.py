@@ -1,45 +1,53 @@
-"""Threshold surfaces of a solved policy."""
+"""Threshold surfaces of a solved policy: the first node of a zone, on each line of nodes along one axis."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from grids.arrays import Array, along
-from hjb.engine.results.fields import control_in, cut, slabs
-from hjb.engine.results.switching import Index, Switches, moved, within
-from hjb.engine.results.ties import without_idle_waits
+from grids.arrays import Array, Window
+from hjb.engine.matching import phase_axes
+from hjb.engine.results.fields import axes_in, control_in, slabs
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, evaluate
 from hjb.problem.mode_reader import check_name, read_formula
-from hjb.problem.process import Process
+from hjb.problem.process import TIME, Process
 from hjb.problem.reporting import Threshold
+from policies.attrs.variables import Side
 from policies.thresholds import Status, locate
 
-SLAB = 2**22
-"""The most states decoded at once."""
+STATES_AT_ONCE = 2**22
+"""The most states whose controls are worked out together. More would take more memory, and fewer more calls."""
+MOST_PLOT_AXES = 2
+"""A threshold is drawn as a curve or as a surface."""
+NOTABLE_PINNED_SHARE = 0.1
+"""A surface may simply cross the grid's edge on its way to "never", so a smaller share there is no warning."""
 
 
 @dataclass(frozen=True)
 class Surface:
-    """A checked `Threshold`."""
+    """A checked `Threshold`, with its formulas converted and its defaults filled in."""
 
     along: str
+    side: Side
     where: Expr
     among: Expr
     expected: Expr
     modes: list[int]
-    attrs: dict[str, Any]
+    controls: list[str]
+    """Those that define the zone, and are open in all its modes."""
+    meaning: str
+    over: list[str]
 
     @property
     def direction(self) -> int:
         """1 if the zone lies above the threshold, and -1 if below."""
-        return 1 if self.attrs["side"] == "above" else -1
+        return 1 if self.side == "above" else -1
 
 
-class Found(NamedTuple):
+class ThresholdLevels(NamedTuple):
     """A threshold by mode and other axes. One that is placed between nodes has its estimated `errors`."""
 
     levels: Array
@@ -49,7 +57,9 @@ class Found(NamedTuple):
 
 def check_thresholds(problem: Problem, process: Process) -> dict[str, Surface]:
     """Check the names in a problem's thresholds, and convert their formulas."""
-    axes = [*process.grid, *(["time"] if problem.objective.criterion == "finite_horizon" else [])]
+    axes = list(process.grid)
+    if problem.objective.criterion == "finite_horizon":
+        axes.append(TIME)
     return {
         name: _check(threshold, process, axes, f"thresholds.{name}")
         for name, threshold in problem.thresholds.items()
@@ -57,152 +67,118 @@ def check_thresholds(problem: Problem, process: Process) -> dict[str, Surface]:
 
 
 def _check(threshold: Threshold, process: Process, axes: list[str], key: str) -> Surface:
-    known, names = [*axes, *process.controls], process.modes
-    axis = check_name(threshold.along, "axis", axes, f"{key}.along")
-    others = [name for name in axes if name != axis]
-    clocks = {axis for law in process.laws for axis in law.timers}
-    zone = read_formula(threshold.where, f"{key}.where", known)
-    used = [control for control in process.controls if control in zone.names]
-    modes = [names.index(check_name(mode, "mode", names, f"{key}.modes")) for mode in threshold.modes]
-    modes = modes or [m for m, law in enumerate(process.laws[: len(names)]) if set(used) <= set(law.controls)]
-    attrs = {
-        "along": axis,
-        "side": check_name(threshold.side, "side", ("above", "below"), f"{key}.side"),
-        "modes": [names[mode] for mode in modes],
-        "controls": [control for control in used if all(control in process.laws[m].controls for m in modes)],
-        "meaning": threshold.meaning,
-        "over": [
-            check_name(name, "other axis", others, f"{key}.over")
-            for name in threshold.over or [n for n in others if n not in clocks][:2]
-        ],
-    }
-    among = read_formula(threshold.among, f"{key}.among", known)
+    along = check_name(threshold.along, "axis", axes, f"{key}.along")
+    other_axes = [name for name in axes if name != along]
+    known_names = [*axes, *process.controls]
+
+    zone = read_formula(threshold.where, f"{key}.where", known_names)
+    zone_controls = [control for control in process.controls if control in zone.names]
+    modes = _modes(threshold, process, zone_controls, key)
+    for mode in modes:
+        zone_controls = [control for control in zone_controls if control in process.laws[mode].controls]
+
+    check_name(threshold.side, "side", ("above", "below"), f"{key}.side")
+    over = _plot_axes(threshold, process, other_axes, key)
     return Surface(
-        axis, zone, among, read_formula(threshold.expected, f"{key}.expected", others), modes, attrs
+        along=along,
+        side=threshold.side,
+        where=zone,
+        among=read_formula(threshold.among, f"{key}.among", known_names),
+        expected=read_formula(threshold.expected, f"{key}.expected", other_axes),
+        modes=modes,
+        controls=zone_controls,
+        meaning=threshold.meaning,
+        over=over,
     )
 
 
-def find_surface(surface: Surface, solution: Solution) -> Found:
+def _modes(threshold: Threshold, process: Process, zone_controls: list[str], key: str) -> list[int]:
+    """The modes that a threshold names, or else those in which all its controls are open."""
+    names = process.modes
+    if threshold.modes:
+        return [names.index(check_name(name, "mode", names, f"{key}.modes")) for name in threshold.modes]
+    return [mode for mode in range(len(names)) if set(zone_controls) <= set(process.laws[mode].controls)]
+
+
+def _plot_axes(threshold: Threshold, process: Process, other_axes: list[str], key: str) -> list[str]:
+    """The axes that a threshold names to be plotted over, or else the first that are no phases."""
+    if threshold.over:
+        return [check_name(name, "other axis", other_axes, f"{key}.over") for name in threshold.over]
+    phases = phase_axes(process)
+    return [name for name in other_axes if name not in phases][:MOST_PLOT_AXES]
+
+
+def find_surface(surface: Surface, solution: Solution) -> ThresholdLevels:
     """The first node of the zone, and its status, by mode and by each axis but the one that it lies along."""
     nodes = solution.nodes
-    process, sizes = solution.chain.process, [len(points) for points in nodes.values()]
+    sizes = [len(points) for points in nodes.values()]
     dimension = list(nodes).index(surface.along)
-    shape = (len(process.laws), *(1 if d == dimension else size for d, size in enumerate(sizes)))
-    levels, status = np.full(shape, np.nan), np.full(shape, Status.NOT_APPLICABLE, np.int8)
+
+    # The surface's own axis keeps length 1 until the end, so that the grid's windows fit.
+    shape = (len(solution.chain.process.laws), *sizes[:dimension], 1, *sizes[dimension + 1 :])
+    levels = np.full(shape, np.nan)
+    status = np.full(shape, Status.NOT_APPLICABLE, np.int8)
     for mode in surface.modes:
-        for window in slabs(sizes, SLAB, whole=dimension):
-            values = {
-                name: cut(along(points, d, len(sizes)), window)
-                for d, (name, points) in enumerate(nodes.items())
-            }
-            for name in (surface.where.names | surface.among.names).intersection(process.controls):
-                values[name] = control_in(solution, name, mode, window)
-            memo: dict[Expr, Any] = {}
-            zone, among, expected = (
-                np.moveaxis(
-                    np.array(evaluate(expr, values, memo) != 0, ndmin=len(sizes), copy=None), dimension, -1
-                )
-                for expr in (surface.where, surface.among, surface.expected)
-            )
-            zone = np.broadcast_to(zone, np.broadcast_shapes(zone.shape, expected.shape))
-            found = locate(zone, among, nodes[surface.along], surface.attrs["side"], expected[..., 0])
-            levels[mode][window], status[mode][window] = (np.expand_dims(part, dimension) for part in found)
-    real = surface.along == "time" or (surface.along, surface.direction) not in solution.chain.cut
-    if real and sizes[dimension] > 1:
-        beyond, absent = status == Status.BEYOND_GRID, np.isinf(levels)
-        status[beyond], levels[absent] = np.where(absent[beyond], Status.NEVER, Status.OK), np.nan
-    return Found(levels.squeeze(dimension + 1), status.squeeze(dimension + 1))
+        for window in slabs(sizes, STATES_AT_ONCE, uncut=dimension):
+            variables = axes_in(nodes, sizes, window) | _zone_controls(surface, solution, mode, window)
+            slab_levels, slab_status = _locate_on_lines(surface, variables, nodes)
+            levels[mode][window] = np.expand_dims(slab_levels, dimension)
+            status[mode][window] = np.expand_dims(slab_status, dimension)
+
+    is_real_end = surface.along == TIME or (surface.along, surface.direction) not in solution.chain.cut
+    if is_real_end and sizes[dimension] > 1:
+        # Nothing lies beyond a real end: the zone starts on it, or there is none.
+        is_beyond = status == Status.BEYOND_GRID
+        is_absent = np.isinf(levels)
+        status[is_beyond] = np.where(is_absent[is_beyond], Status.NEVER, Status.OK)
+        levels[is_absent] = np.nan
+    return ThresholdLevels(levels.squeeze(dimension + 1), status.squeeze(dimension + 1))
 
 
-def place_between_nodes(
-    surfaces: Mapping[str, Surface], solution: Solution
-) -> tuple[Solution, dict[str, Found]]:
-    """The thresholds where the policy truly switches, and the solution with its actions switching there too.
-
-    The chain may switch at the node just short of a threshold. That node then gets the action of the one
-    before it, and passes its own on to the next. An error is the gap between the nodes around a threshold,
-    or a quarter of it if the threshold could be placed between them.
-    """
-    on_the_line = [
-        surface.where.names for surface in surfaces.values() if surface.along == solution.chain.line
-    ]
-    solution = without_idle_waits(solution, frozenset[str]().union(*on_the_line))
-    places = {name: _places(surface, solution) for name, surface in surfaces.items()}
-    for name, surface in surfaces.items():
-        levels = find_surface(surface, solution).levels
-        for mode in surface.modes:
-            late = surface.direction * (places[name][mode] - levels[mode]) > 0
-            _shift_switch(solution, mode, surface, _first_nodes(surface, solution, levels[mode], late))
-    found = {}
-    for name, surface in surfaces.items():
-        (levels, status, _), points = find_surface(surface, solution), solution.nodes[surface.along]
-        first = np.searchsorted(points, np.where(np.isfinite(levels), levels, points[0]))
-        before = points[np.clip(first - surface.direction, 0, len(points) - 1)]
-        placed = np.isfinite(places[name]) & np.isfinite(levels) & (status != Status.BEYOND_GRID)
-        limits = np.sort([levels, before + 1e-3 * (points[first] - before)], axis=0)
-        errors = abs(levels - before) * np.where(placed, 0.25, not _counts(surface, solution))
-        found[name] = Found(np.where(placed, np.clip(places[name], *limits), levels), status, errors)
-    return solution, found
+def _zone_controls(surface: Surface, solution: Solution, mode: int, window: Window) -> dict[str, Array]:
+    """The settings of the controls that a surface's formulas use."""
+    names = (surface.where.names | surface.among.names).intersection(solution.chain.process.controls)
+    return {name: control_in(solution, name, mode, window) for name in names}
 
 
-def _counts(surface: Surface, solution: Solution) -> bool:
-    return surface.along != "time" and solution.chain.process.grid[surface.along].integer
+def _locate_on_lines(
+    surface: Surface, variables: Mapping[str, Array], nodes: Mapping[str, Array]
+) -> tuple[Array, Array]:
+    """The level and status on each line of a window, given the axes and controls there."""
+    dimension = list(nodes).index(surface.along)
+    memo: dict[Expr, Array] = {}
+
+    def holds(condition: Expr) -> Array:
+        """Where a condition holds, with the surface's axis last."""
+        table = np.array(evaluate(condition, variables, memo) != 0, ndmin=len(nodes), copy=None)
+        return np.moveaxis(table, dimension, -1)
+
+    zone = holds(surface.where)
+    among = holds(surface.among)
+    expected = holds(surface.expected)
+    zone = np.broadcast_to(zone, np.broadcast_shapes(zone.shape, expected.shape))
+    return locate(zone, among, nodes[surface.along], surface.side, expected[..., 0])
 
 
-def _places(surface: Surface, solution: Solution) -> Array:
-    """Where the switch lies near each first node of the zone, or NaN."""
-    (levels, status, _), points = find_surface(surface, solution), solution.nodes[surface.along]
-    places = np.full(levels.shape, np.nan)
-    if surface.along == "time" or _counts(surface, solution) or not solution.chain.has_choices:
-        return places
-    for mode in surface.modes:
-        inner = (
-            np.isin(status[mode], (Status.OK, Status.IRREGULAR))
-            & (levels[mode] > points[0])
-            & (levels[mode] < points[-1])
-        )
-        if inner.any():
-            index = _first_nodes(surface, solution, levels[mode], inner)
-            found = Switches(solution, mode, surface.along).locate(index, surface.direction)
-            places[mode, ...][inner] = found
-    return places
-
-
-def _first_nodes(surface: Surface, solution: Solution, levels: Array, chosen: Array) -> Index:
-    """The states at which some of a mode's zones start."""
-    others, dimension = np.argwhere(chosen).T, list(solution.nodes).index(surface.along)
-    first = np.searchsorted(solution.nodes[surface.along], np.asarray(levels)[chosen])
-    return (*others[:dimension], first, *others[dimension:])
-
-
-def _shift_switch(solution: Solution, mode: int, surface: Surface, first: Index) -> None:
-    """Move the switch into a zone one node further, in the groups of the controls that define it."""
-    dimension, settings = list(solution.nodes).index(surface.along), solution.chain.settings[mode]
-    last = len(solution.nodes[surface.along]) - 1
-    before, after = (
-        moved(first, dimension, np.clip(first[dimension] + way * surface.direction, 0, last))
-        for way in (-1, 1)
-    )
-    for group in {settings[name][0] for name in surface.where.names if name in settings} - {0}:
-        actions = solution.chain.layout.view(mode, solution.policy[group - 1])
-        outer, inner = actions[within(actions, before)], actions[within(actions, first)]
-        actions[within(actions, after)], actions[within(actions, first)] = inner, outer
-
-
-def edge_warning(name: str, surface: Surface, found: Found) -> str | None:
-    """Warn if a threshold that must exist leaves the grid, or if another is pinned to its edge.
-
-    A surface may simply cross the edge on its way to "never", so a few such cases are no warning.
-    """
-    levels, status, _ = found
-    beyond = status[surface.modes] == Status.BEYOND_GRID
-    pinned = np.count_nonzero(beyond & np.isfinite(levels[surface.modes]))
-    cases = np.count_nonzero(status[surface.modes] != Status.NOT_APPLICABLE)
-    if not (beyond.any() if surface.expected.number else pinned > 0.1 * cases):
+def edge_warning(name: str, surface: Surface, threshold: ThresholdLevels) -> str | None:
+    """Warn if a threshold that must exist leaves the grid, or if another is often pinned to its edge."""
+    status = threshold.status[surface.modes]
+    is_beyond = status == Status.BEYOND_GRID
+    cases = np.count_nonzero(status != Status.NOT_APPLICABLE)
+    if surface.expected.number:
+        is_notable = bool(is_beyond.any())
+    else:
+        is_pinned = is_beyond & np.isfinite(threshold.levels[surface.modes])
+        is_notable = bool(np.count_nonzero(is_pinned) > NOTABLE_PINNED_SHARE * cases)
+    if not is_notable:
         return None
-    end = "Raise grid.{}.max" if surface.attrs["side"] == "above" else "Lower grid.{}.min"
-    share = np.count_nonzero(beyond) / cases
+
+    share = np.count_nonzero(is_beyond) / cases
+    how_often = "under 1%" if share < 0.01 else f"{share:.0%}"
+    if surface.side == "above":
+        remedy = f"Raise grid.{surface.along}.max"
+    else:
+        remedy = f"Lower grid.{surface.along}.min"
     return (
-        f"{name} is at or beyond the edge of the grid in {'under 1%' if share < 0.01 else f'{share:.0%}'} "
-        f"of its cases. {end.format(surface.along)} to find it there."
+        f"{name} is at or beyond the edge of the grid in {how_often} of its cases. {remedy} to find it there."
     )

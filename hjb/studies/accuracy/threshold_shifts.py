@@ -7,7 +7,7 @@ import numpy as np
 from grids.arrays import Array
 from grids.interpolation import nearest
 from hjb.engine.results.dataset import read_policy
-from hjb.engine.results.surfaces import Found
+from hjb.engine.results.surfaces import ThresholdLevels
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.definition import Problem
 from hjb.studies.adaptive.study import Study
@@ -19,7 +19,7 @@ VISITED_SHARE = 0.99
 
 
 def threshold_shifts(
-    problem: Problem, solution: Solution, study: Study, finest_thresholds: Mapping[str, Found]
+    problem: Problem, solution: Solution, study: Study, finest_thresholds: Mapping[str, ThresholdLevels]
 ) -> dict[str, ThresholdShift]:
     """The mean and the largest move of each threshold of a `solution`, over the states that the process visits.
 
@@ -63,7 +63,7 @@ def _shift(moves: Array, weights: Array) -> ThresholdShift:
     }
 
 
-def _on_lines_of(target: Solution, along: str, threshold: Found, solution: Solution) -> Array:
+def _on_lines_of(target: Solution, along: str, threshold: ThresholdLevels, solution: Solution) -> Array:
     """A solution's threshold at the nodes of another, or NaN where it is not a plain level."""
     levels = np.where(threshold.status == Status.OK, threshold.levels, np.nan)
     axes = [name for name in solution.nodes if name != along]

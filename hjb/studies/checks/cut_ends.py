@@ -13,7 +13,7 @@ import numpy as np
 from grids.arrays import Array
 from grids.interpolation import nearest
 from hjb.engine.chain.ends import End, end_key
-from hjb.engine.results.surfaces import Found, Surface, check_thresholds, find_surface
+from hjb.engine.results.surfaces import Surface, ThresholdLevels, check_thresholds, find_surface
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import occupation
 from hjb.problem.definition import Problem
@@ -35,13 +35,15 @@ CLEAR_NODES = 3
 
 @dataclass(frozen=True)
 class EndFindings:
-    thresholds: Mapping[str, Found]
+    thresholds: Mapping[str, ThresholdLevels]
     """With "never" turned into "beyond the grid" wherever the zone begins past an end."""
     warnings: list[str]
     warned: Collection[End]
 
 
-def check_cut_ends(problem: Problem, copy: SmallCopy, thresholds: Mapping[str, Found]) -> EndFindings:
+def check_cut_ends(
+    problem: Problem, copy: SmallCopy, thresholds: Mapping[str, ThresholdLevels]
+) -> EndFindings:
     """Check the written ends of a solution's grid, and its thresholds that are said never to occur."""
     solution = copy.solution
     cut = [end for end in solution.chain.cut if end[0] in problem.grid]
@@ -157,7 +159,7 @@ def _costs_differ(one: Solution, other: Solution) -> bool:
 
 
 def _unproved_nevers(
-    problem: Problem, solution: Solution, cut: list[End], thresholds: Mapping[str, Found]
+    problem: Problem, solution: Solution, cut: list[End], thresholds: Mapping[str, ThresholdLevels]
 ) -> dict[str, Surface]:
     """The thresholds that are "never" somewhere, but whose zone might begin past a cut end."""
     unproved = {}
@@ -188,10 +190,12 @@ def _occurs_past_the_end(surface: Surface, copy: SmallCopy, wide: Solution) -> A
     return occurs_in(wide) & ~occurs_in(copy.near)
 
 
-def _marked_beyond(problem: Problem, threshold: Found, surface: Surface, is_beyond: Array) -> Found:
+def _marked_beyond(
+    problem: Problem, threshold: ThresholdLevels, surface: Surface, is_beyond: Array
+) -> ThresholdLevels:
     """A threshold that is "beyond the grid" on some more lines. A written grid keeps its numbers, which are NaN."""
     levels = threshold.levels
     if problem.automatic:
         levels = np.where(is_beyond, surface.direction * np.inf, levels)
     status = np.where(is_beyond, Status.BEYOND_GRID, threshold.status).astype(np.int8)
-    return Found(levels, status, threshold.errors)
+    return ThresholdLevels(levels, status, threshold.errors)
