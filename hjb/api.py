@@ -20,6 +20,8 @@ from hjb.studies.rules.evaluation import evaluate_on_grid, evaluate_without_grid
 from hjb.studies.rules.given_rules import as_policy
 from hjb.studies.runner import Runner
 from policies.atomic import PathLike
+from policies.attrs.common import result_attrs
+from policies.attrs.rule import rule_attrs
 from policies.format import require_kind
 from policies.store import as_result
 
@@ -261,7 +263,8 @@ def evaluate(
     >>> hjb.evaluate(config, {"hedging_point": 0}, best=True).attrs["decision"]
     {'hedging_point': 4.0}
     """
-    model, policy = as_model(model), as_policy(policy)
+    model = as_model(model)
+    policy = as_policy(policy)
     if isinstance(model, Config) and not model.has_grid and policy is None:
         return evaluate_without_grid(model, best, threads)
     return evaluate_on_grid(model, policy, best, Runner(Options(threads, progress)))
@@ -341,27 +344,40 @@ def simulate(
     """
     result = as_result(result)
     require_kind(result, "policy", "rule")
-    other = None if against is None else as_result(against)
-    if other is not None:
-        require_kind(other, "policy", "rule")
-        if "rule" in (result.attrs["kind"], other.attrs["kind"]):
-            raise InputError("compares policies on a grid, not those of a rule-based model.", "against")
-    if model is None and "config" not in result.attrs:
+    attrs = result_attrs(result)
+    rival = None if against is None else _rival_of(result, against)
+    model = _model_of(result) if model is None else as_model(model)
+    if attrs["kind"] == "rule":
+        from hjb.models.rule_based.results import simulate_rule
+
+        if not (rule_attrs(result)["decision"] and isinstance(model, Config) and not model.has_grid):
+            raise InputError("there is no feasible rule of this model to simulate.")
+        return simulate_rule(result, model.spec, seed, runs, time, threads)
+
+    with opened(model) as problem:
+        simulation = simulate_policy(result, problem, seed, runs, time, threads, against=rival)
+    if isinstance(model, Config) and "config" in attrs and model.data != attrs["config"]:
+        return simulation  # On another model, the policy is expected to cost something else.
+    return checked_against(simulation, result)
+
+
+def _rival_of(result: xr.Dataset, against: xr.Dataset | PathLike) -> xr.Dataset:
+    """The policy to simulate beside a result. Both must be policies on a grid."""
+    rival = as_result(against)
+    require_kind(rival, "policy", "rule")
+    if "rule" in (result_attrs(result)["kind"], result_attrs(rival)["kind"]):
+        raise InputError("compares policies on a grid, not those of a rule-based model.", "against")
+    return rival
+
+
+def _model_of(result: xr.Dataset) -> Config | Problem:
+    """The model of the config that is stored in a result."""
+    attrs = result_attrs(result)
+    if "config" not in attrs:
         raise InputError(
             "this result was solved from a Problem in Python. Call hjb.simulate(result, problem)."
         )
-    model = as_model(result.attrs["config"] if model is None else model)
-    if result.attrs["kind"] == "rule":
-        from hjb.models.rule_based.results import simulate_rule
-
-        if not (result.attrs["decision"] and isinstance(model, Config) and not model.has_grid):
-            raise InputError("there is no feasible rule of this model to simulate.")
-        return simulate_rule(result, model.spec, seed, runs, time, threads)
-    with opened(model) as problem:
-        simulation = simulate_policy(result, problem, seed, runs, time, threads, against=other)
-    if isinstance(model, Config) and model.data != result.attrs.get("config", model.data):
-        return simulation  # On another model, the policy is expected to cost something else.
-    return checked_against(simulation, result)
+    return as_model(attrs["config"])
 
 
 def compare(model: Config | Source, *, threads: int | None = None) -> xr.Dataset:

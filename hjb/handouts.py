@@ -54,7 +54,8 @@ def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = Fals
     from policies.report.page import report_page
     from policies.summary.outline import OUTLINES
 
-    require_kind(result := as_result(dataset), *OUTLINES)
+    result = as_result(dataset)
+    require_kind(result, *OUTLINES)
     write_page(path, lambda: report_page(_assessed(result, quick)))
 
 
@@ -95,7 +96,8 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
     """
     from policies.report.page import card_page
 
-    require_kind(result := as_result(dataset), "policy")
+    result = as_result(dataset)
+    require_kind(result, "policy")
     if not with_role(result, "threshold"):
         raise InputError(
             "this model names no thresholds to put on a card. Add some under thresholds, and solve again."
@@ -159,6 +161,7 @@ def export(
 
 
 def _assessed(result: xr.Dataset, quick: bool) -> xr.Dataset:
+    """The result with its simpler rules priced, unless that is not wanted or it has no shares of time."""
     if quick or not with_role(result, "visits"):
         return result
     from hjb.studies.rules.assessment import assess

@@ -11,6 +11,12 @@ from grids.errors import InputError
 from hjb.cli import records, reporting, results, solving, sweeping
 from hjb.support.errors import ConvergenceError
 
+_DONE = 0
+_FAILED = 1
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+"""The status with which typer ends after Ctrl-C."""
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -34,7 +40,8 @@ for command in (
     reporting.report,
     reporting.card,
 ):
-    app.command(short_help=(command.__doc__ or "").splitlines()[0])(command)
+    first_line = (command.__doc__ or "").splitlines()[0]
+    app.command(short_help=first_line)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -59,21 +66,23 @@ def _hjb(
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status: 0 done, 2 bad input, 1 anything else."""
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+    # A name that the terminal's encoding lacks is escaped, so that printing it cannot fail.
+    reconfigure = getattr(sys.stdout, "reconfigure", None)
+    if reconfigure:
         reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="hjb")
     except SystemExit as stop:
-        if stop.code == 130:
-            return _fail("interrupted.", 1)
-        return int(stop.code or 0)
+        if stop.code == _INTERRUPTED:
+            return _fail("interrupted.", _FAILED)
+        return int(stop.code or _DONE)
     except InputError as error:
-        return _fail(error, 2)
+        return _fail(error, _BAD_INPUT)
     except MemoryError:
-        return _fail("out of memory. Use a larger step or a narrower range.", 1)
+        return _fail("out of memory. Use a larger step or a narrower range.", _FAILED)
     except (ConvergenceError, OSError) as error:
-        return _fail(error, 1)
-    return 0
+        return _fail(error, _FAILED)
+    return _DONE
 
 
 def run() -> int:

@@ -7,7 +7,8 @@ import typer
 
 import hjb
 from grids.errors import InputError
-from hjb.cli.common import AsJson, show, warn
+from hjb.cli.common import AsJson
+from hjb.cli.printing import print_result, warn
 
 if TYPE_CHECKING:
     from hjb.records.reading.options import Decimal, FirstRun
@@ -144,7 +145,7 @@ def fit(
         next_step = f"Wrote {output}. Use it in a config with: {_extends_line(output)}"
 
     if as_json:
-        show(result, None, as_json)
+        print_result(result, None, as_json)
         return
     print(*fit_lines(result), "", next_step, sep="\n")
     warn(attrs["warnings"])

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 import hjb
-from hjb.cli.common import Quick, ResultPath, waiting
+from hjb.cli.common import Quick, ResultPath
+from hjb.cli.progress import waiting
 
 
 def report(

@@ -1,13 +1,15 @@
 """Commands that read a stored result. Only pricing a workbook's card loads the compiler."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import hjb
 from grids.errors import InputError
-from hjb.cli.common import AsJson, Quick, ResultPath, pairs, print_json, print_result, waiting
+from hjb.cli.common import AsJson, Quick, ResultPath, parse_pairs
+from hjb.cli.printing import print_json, print_result
+from hjb.cli.progress import waiting
 
 
 def summary(result: ResultPath, as_json: AsJson = False) -> None:
@@ -37,16 +39,20 @@ def lookup(
     from policies.summary.state import state_lines
     from policies.thresholds import Status
 
-    dataset, given = hjb.open(result), pairs(state)
-    require_kind(dataset, "policy")
-    check_names(dataset, given)
-    found = hjb.lookup(dataset, clamp=clamp, **given)
+    policy = hjb.open(result)
+    given = parse_pairs(state)
+    # Checked here too, since a name such as "clamp" would be taken for an argument of hjb.lookup.
+    require_kind(policy, "policy")
+    check_names(policy, given)
+    answer = hjb.lookup(policy, clamp=clamp, **given)
     if not as_json:
-        print("\n".join(state_lines(dataset, found)))
+        print("\n".join(state_lines(policy, answer)))
         return
-    plain: dict[str, Any] = {str(name): variable.values.item() for name, variable in found.variables.items()}
-    statuses = map(status_name, with_role(found, "threshold"))
-    print_json(plain | {name: Status(plain[name]).name.lower() for name in statuses})
+    record = {str(name): variable.values.item() for name, variable in answer.variables.items()}
+    for threshold in with_role(answer, "threshold"):
+        status = Status(record[status_name(threshold)])
+        record[status_name(threshold)] = status.name.lower()
+    print_json(record)
 
 
 def export(
@@ -84,7 +90,8 @@ def plot(
 
     Example: hjb plot basic.zarr -o plots --format pdf failures=2
     """
-    dataset, held = hjb.open(result), pairs(slices)
+    dataset = hjb.open(result)
+    held = parse_pairs(slices)
     if "format" in held:
         raise InputError("is not an axis. Write --format svg.", "format")
     for path in hjb.plot_all(dataset, output, format=format, **held):

@@ -1,7 +1,7 @@
 """Commands that solve or simulate."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,12 +14,15 @@ from hjb.cli.common import (
     Output,
     Settings,
     Threads,
-    byte_count,
     load_config,
-    share,
-    show,
-    solver_progress,
+    parse_memory,
+    parse_share,
 )
+from hjb.cli.printing import NOT_STORED, print_result, store_and_print
+from hjb.cli.progress import solver_progress
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def solve(
@@ -51,21 +54,21 @@ def solve(
     from policies.atomic import real_path
 
     model = load_config(config, settings, output)
-    target = None if accuracy is None else share(accuracy, "--accuracy")
+    target = None if accuracy is None else parse_share(accuracy, "--accuracy")
     with solver_progress() as progress:
         result = hjb.solve(
             model,
             accuracy=target,
-            memory=byte_count(memory),
+            memory=parse_memory(memory),
             start=hjb.open(start) if start else None,
             checkpoint=f"{real_path(output)}.checkpoint" if output else None,
             checkpoint_seconds=checkpoint_seconds,
             threads=threads,
             progress=progress,
         )
-    show(result, output, as_json)
+    store_and_print(result, output, as_json)
     if not (output or as_json):
-        print("\nNot stored. Add -o NAME.zarr to store it for export and plots.")
+        print(NOT_STORED)
 
 
 def verify(
@@ -82,12 +85,13 @@ def verify(
 
     Example: hjb verify configs/basic.yaml
     """
-    model, target = load_config(config, settings), share(accuracy, "--accuracy")
+    model = load_config(config, settings)
+    target = parse_share(accuracy, "--accuracy")
     with solver_progress() as progress:
         result = hjb.verify(
-            model, accuracy=target, memory=byte_count(memory), threads=threads, progress=progress
+            model, accuracy=target, memory=parse_memory(memory), threads=threads, progress=progress
         )
-    show(result, None, as_json)
+    print_result(result, None, as_json)
 
 
 def simulate(
@@ -119,25 +123,28 @@ def simulate(
 
     Example: hjb simulate basic.zarr --plot path.png
     """
-    from policies.atomic import user_path
-
-    if user_path(result).is_file():
-        model = load_config(result, settings)
-        policy = (
-            hjb.evaluate(model, threads=threads)
-            if model.data.get("policy")
-            else hjb.solve(model, threads=threads)
-        )
-    elif settings:
-        raise InputError("applies to a config, not to a stored result. Give the config instead.", "--set")
-    else:
-        policy = hjb.open(result)
+    policy = _policy_to_simulate(result, settings, threads)
     simulation = hjb.simulate(policy, against=against, seed=seed, runs=runs, time=time, threads=threads)
     if plot:
         from policies.plots.files import save_figure
 
         save_figure(hjb.plot_path(simulation), plot)
-    show(simulation, None, as_json)
+    print_result(simulation, None, as_json)
+
+
+def _policy_to_simulate(path: Path, settings: list[str] | None, threads: int | None) -> "xr.Dataset":
+    """A stored result; or for a config, the rule in its policy block, or else its best policy."""
+    from policies.atomic import user_path
+
+    is_config = user_path(path).is_file()  # A result is a folder.
+    if not is_config:
+        if settings:
+            raise InputError("applies to a config, not to a stored result. Give the config instead.", "--set")
+        return hjb.open(path)
+    model = load_config(path, settings)
+    if model.data.get("policy"):
+        return hjb.evaluate(model, threads=threads)
+    return hjb.solve(model, threads=threads)
 
 
 def evaluate(
@@ -158,7 +165,7 @@ def evaluate(
     model = load_config(config, settings, output)
     with solver_progress() as progress:
         result = hjb.evaluate(model, table, best=best, threads=threads, progress=progress)
-    show(result, output, as_json)
+    store_and_print(result, output, as_json)
 
 
 def compare(
@@ -172,4 +179,6 @@ def compare(
 
     Example: hjb compare configs/dynamic_inspection.yaml
     """
-    show(hjb.compare(load_config(config, settings, output), threads=threads), output, as_json)
+    model = load_config(config, settings, output)
+    result = hjb.compare(model, threads=threads)
+    store_and_print(result, output, as_json)

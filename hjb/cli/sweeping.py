@@ -6,7 +6,9 @@ import typer
 
 import hjb
 from grids.errors import InputError
-from hjb.cli.common import AsJson, ConfigPath, Output, Settings, load_config, print_result, status_line
+from hjb.cli.common import AsJson, ConfigPath, Output, Settings, load_config
+from hjb.cli.printing import NOT_STORED, print_result
+from hjb.cli.progress import status_line
 
 
 def sweep(
@@ -56,4 +58,4 @@ def sweep(
         )
     print_result(result, output, as_json)
     if not (output or as_json):
-        print("\nNot stored. Add -o NAME.zarr to store it for export and plots.")
+        print(NOT_STORED)

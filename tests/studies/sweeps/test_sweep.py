@@ -166,5 +166,5 @@ def test_a_models_names_give_way_to_the_sweeps():
 
 
 def test_progress_is_shown(run, monkeypatch):
-    monkeypatch.setattr("hjb.cli.common.QUIET_SECONDS", 0)
+    monkeypatch.setattr("hjb.cli.progress.QUIET_SECONDS", 0)
     assert "Sweeping: 0 of 2 cases" in run("sweep", BASIC, "--vary", "stock.demand=0.5,0.6").err
