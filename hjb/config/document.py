@@ -18,6 +18,7 @@ from policies.atomic import user_path
 
 OVERRIDE = "--set"
 """The place of every override."""
+_NUMBER_WITH_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+\s*%?")
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,17 @@ class Document:
 
     def override(self, overrides: Mapping[str, Any]) -> "Document":
         """A copy with each dotted key set to its value, or removed if that is None."""
-        root, added, budget = self.root, set(self.added), Budget()
+        root = self.root
+        added = set(self.added)
+        budget = Budget()
         for key, value in overrides.items():
-            if not isinstance(key, str) or not all(keys := split(root, key)):
+            keys = split(root, key) if isinstance(key, str) else ()
+            if not keys or "" in keys:
                 raise InputError(f"{key!r} is not a dotted key, such as stock.demand.", place=OVERRIDE)
             if keys[0] == "extends":
                 raise InputError("cannot be overridden. Write it in the config file.", key, OVERRIDE)
-            if len(_along(root, key)) <= len(keys):
+            existing_depth = len(_along(root, key)) - 1
+            if existing_depth < len(keys):
                 added.add(key)
             root = assign(root, keys, from_python(value, keys, OVERRIDE, budget))
         return Document(root, frozenset(added))
@@ -64,12 +69,14 @@ def read_document(
     source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Document:
     """Read a YAML or JSON file, or a mapping, whose `extends` is then relative to the working folder."""
-    found = Layers()
+    stack = Layers()
     if isinstance(source, Mapping):
-        found.add(from_python(source, (), "", found.budget), None, {})
+        tree = from_python(source, keys=(), place="", budget=stack.budget)
+        stack.add(tree, path=None, chain={})
     else:
-        found.add_file(user_path(source), {})
-    return Document(reduce(merge, found.layers, Node({}, ""))).override(overrides or {})
+        stack.add_file(user_path(source), chain={})
+    merged = reduce(merge, stack.layers, Node({}, ""))
+    return Document(merged).override(overrides or {})
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -77,8 +84,9 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals):
         raise InputError(f"write KEY=VALUE, such as stock.demand=0.6, not {setting!r}.", place=OVERRIDE)
-    if re.fullmatch(r"[-+]?[0-9]*,[0-9]+\s*%?", text) and (error := decimal_comma(text)):
-        raise InputError(error.message, key, OVERRIDE)
+    comma_error = decimal_comma(text) if _NUMBER_WITH_COMMA.fullmatch(text) else None
+    if comma_error:
+        raise InputError(comma_error.message, key, OVERRIDE)
     try:
         return key, read_yaml(text, OVERRIDE, Budget(), tuple(key.split("."))).plain()
     except InputError as error:
@@ -90,7 +98,8 @@ def _along(root: Node, key: str) -> list[Node]:
     """The nodes from the root down to the key, as far as they exist."""
     nodes = [root]
     for name in split(root, key):
-        if (child := nodes[-1].children().get(name)) is None:
+        child = nodes[-1].children().get(name)
+        if child is None:
             break
         nodes.append(child)
     return nodes

@@ -16,14 +16,21 @@ from hjb.problem.expression import Expr
 
 SHAPES = {"<single>": "a single value", "<list>": "a list", "<mapping>": "a mapping", "<null>": "null"}
 """The tags that `ByShape` adds to the location of an error, and their words."""
+_LARGEST_COUNT = 2**53
+"""Up to here a float holds every whole number."""
+_COUNT_ROUNDING = 1e-9
+"""A formula this close to a whole number counts as that number."""
 
 
 def _read_by(function: Callable[[Any, ValidationInfo], Any]) -> GetPydanticSchema:
+    """Marks a field that `function` reads, in place of pydantic's own validation."""
     return GetPydanticSchema(lambda source, handler: core_schema.with_info_plain_validator_function(function))
 
 
 def _formula(value: Any, info: ValidationInfo) -> Expr:
-    return (info.context or Scope()).read(value)
+    # `validate` passes the config's names as the context. A block that is validated alone has none.
+    scope = info.context or Scope()
+    return scope.read(value)
 
 
 def _bool_or_formula(value: Any, info: ValidationInfo) -> bool | Expr:
@@ -39,12 +46,16 @@ def _constant(value: Any, info: ValidationInfo) -> float:
         raise InputError(
             f"must be a constant, but depends on {names}. Use only numbers and fixed parameters."
         )
+    # Adding 0 turns -0.0 into 0.0.
     return expr.number + 0.0
 
 
 def _ranged(wanted: str, holds: Callable[[float], bool], remedy: str = "") -> GetPydanticSchema:
+    """Marks a constant for which a condition `holds`. `wanted` is that condition in words."""
+
     def read(value: Any, info: ValidationInfo) -> float:
-        if not holds(number := _constant(value, info)):
+        number = _constant(value, info)
+        if not holds(number):
             raise InputError(f"must be {wanted}, but is {number:.12g}. {remedy or 'Correct the number.'}")
         return number
 
@@ -53,7 +64,7 @@ def _ranged(wanted: str, holds: Callable[[float], bool], remedy: str = "") -> Ge
 
 def _count(value: Any, info: ValidationInfo) -> int:
     number = _constant(value, info)
-    if not 0 <= number <= 2**53 or abs(number - round(number)) > 1e-9:
+    if not 0 <= number <= _LARGEST_COUNT or abs(number - round(number)) > _COUNT_ROUNDING:
         raise InputError(f"must be a whole number from 0 to 9e15, but is {number:.12g}. Correct the number.")
     return round(number)
 
@@ -65,6 +76,7 @@ def _text(value: Any, info: ValidationInfo) -> str:
 
 
 def _json(*types: str, **bounds: float) -> WithJsonSchema:
+    """A field's JSON Schema. Each also takes a string, since that may be a formula."""
     return WithJsonSchema({"type": [*types, "string"], **bounds})
 
 
@@ -110,19 +122,22 @@ def _members(union: Any) -> Iterator[Any]:
             yield member
 
 
-def _shape_of(value: Any) -> str:
+def _shape_of(value: object) -> str:
     return _shape(type(value))
 
 
 def _by_shape(source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-    members: dict[str, list[Any]] = {}
+    """The schema of a union in which only the members of the input's shape are tried."""
+    members_by_shape: dict[str, list[Any]] = {}
     for member in _members(source):
-        members.setdefault(_shape(member), []).append(member)
+        members_by_shape.setdefault(_shape(member), []).append(member)
+    schemas = {}
+    for shape, members in members_by_shape.items():
+        union = reduce(operator.or_, members)
+        schemas[shape] = handler.generate_schema(union)
+    wanted = " or ".join(SHAPES[shape] for shape in schemas if shape != "<null>")
     return core_schema.tagged_union_schema(
-        {shape: handler.generate_schema(reduce(operator.or_, kinds)) for shape, kinds in members.items()},
-        _shape_of,
-        custom_error_type="shape",
-        custom_error_message=" or ".join(SHAPES[shape] for shape in members if shape != "<null>"),
+        schemas, _shape_of, custom_error_type="shape", custom_error_message=wanted
     )
 
 

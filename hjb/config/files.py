@@ -10,6 +10,7 @@ from hjb.config.yaml_reader import read_yaml
 from policies.atomic import user_path
 
 MAX_FILES = 50
+"""The most files in one config. Each takes a few calls of recursion, which must stay within Python's limit."""
 
 
 class Layers:
@@ -34,11 +35,14 @@ class Layers:
         entries = dict(tree.value)
         extends = entries.pop("extends", None)
         if extends is not None and extends.value is not None:
-            for parent in extends.value if isinstance(extends.value, list) else [extends]:
-                self._extend(parent, path, chain | {os.path.realpath(path) if path else "": parent.place})
+            real_path = os.path.realpath(path) if path else ""
+            for parent in extends.as_list():
+                self._extend(parent, path, chain | {real_path: parent.place})
         self.layers.append(Node(entries, tree.place))
 
     def _extend(self, parent: Node, child: Path | None, chain: dict[str, str]) -> None:
+        """Add the file that `parent` names in the `extends` of the file `child`."""
+
         def refusal(message: str) -> InputError:
             return InputError(message, "extends", parent.place)
 
@@ -49,7 +53,8 @@ class Layers:
             raise refusal(f"there is no file {path}. {_nearest(path)}")
         real = os.path.realpath(path)
         if real in chain:
-            places = list(chain.values())[list(chain).index(real) :]
+            circle_start = list(chain).index(real)
+            places = list(chain.values())[circle_start:]
             raise refusal(f"goes in a circle: {' -> '.join([*places, str(path)])}. Remove one 'extends'.")
         if real in self._seen:
             return
@@ -60,6 +65,7 @@ class Layers:
     def _read(self, path: Path) -> str:
         try:
             with path.open("rb") as file:
+                # One byte over the budget shows that a file is too long, without reading it all.
                 raw = file.read(self.budget.bytes + 1)
         except FileNotFoundError:
             raise InputError(f"there is no such file. {_nearest(path)}", place=str(path)) from None
@@ -80,10 +86,13 @@ def _folder(path: Path | None) -> Path:
     """The folder that holds the file itself, rather than a link to it."""
     if path is None:
         return Path()
-    return (path.resolve() if path.is_symlink() else path).parent
+    if path.is_symlink():
+        return path.resolve().parent
+    return path.parent
 
 
 def _nearest(path: Path) -> str:
+    """Advice for a path with no file, from the configs in its folder."""
     try:
         names = [name for name in os.listdir(path.parent) if name.endswith((".yaml", ".yml", ".json"))]
     except (OSError, ValueError):

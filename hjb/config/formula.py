@@ -37,14 +37,22 @@ _OPERATORS: dict[type[ast.AST], str] = {
     ast.Eq: "equal",
     ast.NotEq: "not_equal",
 }
+_NAMED_AS_OPERATIONS = (
+    *("exp", "log", "log10", "sqrt", "floor", "ceil", "sign"),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "gamma", "erf", "erfc"),
+)
+"""The functions of one argument that have the same name in a formula as in an `Expr`."""
 _MALFORMED = "Check that each operator has a value on both sides, and that each 'if' has an 'else'."
 
 
 def _apply(op: str, *args: Expr) -> Expr:
     """`apply`, refusing arithmetic on finite numbers that has no finite answer."""
     result = apply(op, *args)
+    if result.number is None or math.isfinite(result.number):
+        return result
     numbers = [arg.number for arg in args if arg.number is not None and math.isfinite(arg.number)]
-    if result.number is None or math.isfinite(result.number) or len(numbers) < len(args):
+    if len(numbers) < len(args):
+        # An infinity that was written, as in 2 * inf, is meant.
         return result
     if op in ("divide", "remainder", "power") and 0 in numbers:
         raise InputError("the formula divides by zero. Correct it; for no limit write inf.")
@@ -55,6 +63,7 @@ def _apply(op: str, *args: Expr) -> Expr:
 
 
 def _fold(op: str, *args: Expr) -> Expr:
+    """An operation on two formulas, applied from left to right to any number."""
     return reduce(partial(_apply, op), args)
 
 
@@ -67,14 +76,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
     "mod": (partial(_apply, "remainder"), (2,)),
     "where": (partial(_apply, "where"), (3,)),
     "clip": (clip, (3,)),
-    **{
-        name: (partial(_apply, name), (1,))
-        for names in (
-            ("exp", "log", "log10", "sqrt", "floor", "ceil", "sign"),
-            ("sin", "cos", "tan", "sinh", "cosh", "tanh", "gamma", "erf", "erfc"),
-        )
-        for name in names
-    },
+    **{name: (partial(_apply, name), (1,)) for name in _NAMED_AS_OPERATIONS},
     **DISTRIBUTION_FUNCTIONS,
 }
 """How to build each function, and its possible numbers of arguments: none listed for two or more."""
@@ -83,13 +85,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
 def parse(text: str, known: Collection[str] | None = None) -> Expr:
     """The formula as a tree whose names are symbols. With `known`, any other name is refused."""
     tokens = tokenize(text)
-    source = " ".join(token.text if token.kind == "operator" else f"_{i}" for i, token in enumerate(tokens))
-    try:
-        root = ast.parse(source, mode="eval").body
-    except SyntaxError:
-        raise InputError(f"cannot read the formula '{text.strip():.80}'. {_MALFORMED}") from None
-    except (RecursionError, MemoryError):
-        raise InputError("the formula is nested too deeply. Move parts of it into parameters.") from None
+    root = _syntax_tree(tokens, text)
+    by_placeholder = {_placeholder(index): token for index, token in enumerate(tokens)}
     nodes = [node for node in ast.walk(root) if isinstance(node, ast.expr)]
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
     built: dict[ast.expr, Expr] = {}
@@ -97,15 +94,31 @@ def parse(text: str, known: Collection[str] | None = None) -> Expr:
         match node:
             case ast.Name(id=name):
                 if node not in called:
-                    built[node] = _leaf(tokens[int(name[1:])], known)
+                    built[node] = _leaf(by_placeholder[name], known)
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
-                built[node] = _call(tokens[int(name[1:])].text, [built[arg] for arg in args], text)
+                built[node] = _call(by_placeholder[name].text, [built[arg] for arg in args], text)
             case _:
                 built[node] = _operation(node, built)
     return built[root]
 
 
+def _placeholder(index: int) -> str:
+    return f"_{index}"
+
+
+def _syntax_tree(tokens: list[Token], text: str) -> ast.expr:
+    """Python's tree of the formula, with a placeholder for each number and name."""
+    words = [token.text if token.kind == "operator" else _placeholder(i) for i, token in enumerate(tokens)]
+    try:
+        return ast.parse(" ".join(words), mode="eval").body
+    except SyntaxError:
+        raise InputError(f"cannot read the formula '{text.strip():.80}'. {_MALFORMED}") from None
+    except (RecursionError, MemoryError):
+        raise InputError("the formula is nested too deeply. Move parts of it into parameters.") from None
+
+
 def _leaf(token: Token, known: Collection[str] | None) -> Expr:
+    """A number or a name. A known name takes over from a constant such as pi."""
     name = token.text
     if token.kind == "number":
         return constant(token.value)
@@ -119,31 +132,56 @@ def _leaf(token: Token, known: Collection[str] | None) -> Expr:
         return constant(CONSTANTS[name])
     if known is None:
         return symbol(name)
+    raise _unknown_name(name, known)
+
+
+def _unknown_name(name: str, known: Collection[str]) -> InputError:
     if name in FUNCTIONS and name != "gamma":  # That is as often a parameter.
-        raise InputError(f"'{name}' is a function. Give its arguments in brackets: {name}(...).")
+        return InputError(f"'{name}' is a function. Give its arguments in brackets: {name}(...).")
     if name == "e":
-        raise InputError("unknown name 'e'. Write exp(x) for e^x, or define it under parameters.")
+        return InputError("unknown name 'e'. Write exp(x) for e^x, or define it under parameters.")
     remedy = suggest(name, [*known, "pi"])
     if not remedy.startswith("Did you mean"):
-        remedy = "Define it under parameters." + (f" {suggest(name, sorted(known))}" if known else "")
-    raise InputError(f"unknown name '{name}'. {remedy}")
+        remedy = "Define it under parameters."
+        if known:
+            remedy += f" {suggest(name, sorted(known))}"
+    return InputError(f"unknown name '{name}'. {remedy}")
 
 
 def _call(name: str, args: list[Expr], text: str) -> Expr:
+    """A call of one of the `FUNCTIONS`, in the formula `text`."""
     if name not in FUNCTIONS:
         raise InputError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)} To multiply, write *.")
     build, counts = FUNCTIONS[name]
+    comma_error = decimal_comma(text) if _has_spare_argument(args, counts) else None
+    if comma_error:
+        raise comma_error
+    count_fits = len(args) in counts if counts else len(args) >= 2
+    if not count_fits:
+        wanted = _arguments_in_words(counts)
+        raise InputError(f"{name} takes {wanted}, not {len(args)}. Check its commas and brackets.")
+    return build(*args)
+
+
+def _has_spare_argument(args: list[Expr], counts: tuple[int, ...]) -> bool:
+    """Whether a call has an argument too many, as a decimal comma would give it."""
+    if counts:
+        return len(args) > max(counts)
     # Nobody means max(x,0,5) as three arguments: one of the two constants would be idle.
-    idle = not counts and len(args) > 2 and 2 <= sum(arg.number is not None for arg in args) < len(args)
-    if (idle or (counts and len(args) > max(counts))) and (error := decimal_comma(text)):
-        raise error
-    if len(args) in counts or (not counts and len(args) >= 2):
-        return build(*args)
-    wanted = "1 argument" if counts == (1,) else f"{' or '.join(map(str, counts)) or '2 or more'} arguments"
-    raise InputError(f"{name} takes {wanted}, not {len(args)}. Check its commas and brackets.")
+    constants = [arg for arg in args if arg.number is not None]
+    return 2 <= len(constants) < len(args)
+
+
+def _arguments_in_words(counts: tuple[int, ...]) -> str:
+    if not counts:
+        return "2 or more arguments"
+    if counts == (1,):
+        return "1 argument"
+    return f"{' or '.join(map(str, counts))} arguments"
 
 
 def _operation(node: ast.expr, built: dict[ast.expr, Expr]) -> Expr:
+    """An operator, on operands that are `built` already."""
     match node:
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
             return built[operand]
@@ -154,8 +192,11 @@ def _operation(node: ast.expr, built: dict[ast.expr, Expr]) -> Expr:
         case ast.BoolOp(op=op, values=values):
             return _fold(_OPERATORS[type(op)], *(built[value] for value in values))
         case ast.Compare(left=left, ops=ops, comparators=others):
-            pairs = zip(ops, pairwise(built[side] for side in (left, *others)), strict=True)
-            return _fold("logical_and", *(_apply(_OPERATORS[type(op)], *sides) for op, sides in pairs))
+            # As in Python, a < b < c means a < b and b < c.
+            sides = [built[side] for side in (left, *others)]
+            links = zip(ops, pairwise(sides), strict=True)
+            comparisons = [_apply(_OPERATORS[type(op)], *pair) for op, pair in links]
+            return _fold("logical_and", *comparisons)
         case ast.IfExp(test=test, body=body, orelse=orelse):
             return _apply("where", built[test], built[body], built[orelse])
     raise InputError(f"cannot read the formula. {_MALFORMED}")

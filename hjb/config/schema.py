@@ -59,11 +59,14 @@ class Block(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
-        if isinstance(data, Mapping):
-            valid = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in data:
-                if key not in valid:
-                    raise unknown_key(key, [*valid, "extends"] if issubclass(cls, Spec) else valid)
+        if not isinstance(data, Mapping):
+            return data
+        valid = [field.alias or name for name, field in cls.model_fields.items()]
+        # A document has lost its `extends` by here, but a misspelling of that should still be pointed out.
+        suggested = [*valid, "extends"] if issubclass(cls, Spec) else valid
+        for key in data:
+            if key not in valid:
+                raise unknown_key(key, suggested)
         return data
 
 
@@ -150,22 +153,24 @@ def validate(spec_class: type[SpecT], document: Document) -> SpecT:
     """The document as a `spec_class`, or one `InputError` that names its place, key and remedy."""
     scope = Scope(spec_class.variables(document.data))
     with document.located():
-        fault = _define_parameters(scope, document)
+        parameter_error = _define_parameters(scope, document)
         try:
             spec = spec_class.model_validate(document.data, context=scope)
         except ValidationError as failure:
             error = complaint(failure, document.data)
             # A misspelt block hides its variables, so it is the cause of a fault in the parameters.
-            error = fault if fault and not isinstance(error, UnknownKeyError) else error
+            if parameter_error and not isinstance(error, UnknownKeyError):
+                error = parameter_error
             error.place = error.place or document.place(error.key)
             raise error from None
-        if fault:
-            raise fault
+        if parameter_error:
+            raise parameter_error
         _refuse_idle_overrides(spec, scope, document)
     return spec
 
 
 def _define_parameters(scope: Scope, document: Document) -> InputError | None:
+    """Add the parameters to the scope. Any error is returned, since another may turn out to be its cause."""
     parameters = document.data.get("parameters", {})
     if not isinstance(parameters, dict):
         return InputError(f"must be 'name: value' lines, not {describe(parameters)}.", "parameters")
@@ -179,6 +184,7 @@ def _define_parameters(scope: Scope, document: Document) -> InputError | None:
 def _refuse_idle_overrides(spec: Spec, scope: Scope, document: Document) -> None:
     """Refuse an override that adds a parameter which nothing uses: it is a misspelling, and would change nothing."""
     for name in spec.parameters:
-        if (key := dotted("parameters", name)) in document.added and normalise(name) not in scope.used:
+        key = dotted("parameters", name)
+        if key in document.added and normalise(name) not in scope.used:
             others = [other for other in spec.parameters if other != name]
             raise InputError(f"is a new parameter that no formula uses. {suggest(name, others)}", key)

@@ -14,6 +14,8 @@ from hjb.problem.expression import Expr, constant, substitute
 
 _SUGGESTIONS = 10
 """How many unknown names get a suggestion. Only one fault is reported, and thousands would take minutes."""
+_LONGEST_CIRCLE_SHOWN = 10
+"""A longer circle of parameters is shown by half as many from its start, and its last."""
 
 
 class Scope:
@@ -32,28 +34,32 @@ class Scope:
 
     def define(self, parameters: Mapping[str, Any], place: Callable[[str], str]) -> None:
         """Add the `parameters` block. `place` gives the place of a dotted key."""
+        # Every name is claimed first, so that a parameter may use a later one.
         keys = {}
-        for name in parameters:
-            with _under(key := dotted("parameters", name)):
-                keys[self._claim(name)] = key
-        parsed = {}
-        for (name, key), value in zip(keys.items(), parameters.values(), strict=True):
+        for written in parameters:
+            key = dotted("parameters", written)
             with _under(key):
+                keys[self._claim(written)] = key
+
+        parsed = {}
+        for name, value in zip(keys, parameters.values(), strict=True):
+            with _under(keys[name]):
                 parsed[name] = self._parse(value)
-        needs = {name: sorted(used for used in expr.names if used in keys) for name, expr in parsed.items()}
+
+        # Each is worked out after those that it uses.
+        needs = {name: sorted(keys.keys() & expr.names) for name, expr in parsed.items()}
         try:
             order = list(TopologicalSorter(needs).static_order())
         except CycleError as error:
-            cycle = error.args[1][::-1]
-            links = [f"{name} ({place(keys[name])})".removesuffix(" ()") for name in cycle[:-1]]
-            steps = " -> ".join(links if len(links) <= 10 else [*links[:5], "...", links[-1]])
-            message = f"is defined in a circle: {steps} -> {cycle[0]}. Give one of them a value of its own."
-            raise InputError(message, keys[cycle[0]]) from None
+            # The error lists each name before the one that uses it, and the first again at the end.
+            circle = error.args[1][:0:-1]
+            raise _circle_error(circle, keys, place) from None
         for name in order:
             with _under(keys[name]):
                 self._parameters[name] = self._substitute(parsed[name])
 
     def _claim(self, written: str) -> str:
+        """Add a parameter's name, and return it as a formula spells it."""
         name = normalise(written)
         if not is_name(name) or name.lower() in LITERALS:
             raise InputError(
@@ -75,38 +81,56 @@ class Scope:
         return expr
 
     def _parse_text(self, text: str) -> Expr:
-        if text not in self._parsed:
-            if self._faults >= _SUGGESTIONS and (unknown := parse(text).names - self.names):
+        if text in self._parsed:
+            return self._parsed[text]
+        if self._faults >= _SUGGESTIONS:
+            unknown = parse(text).names - self.names
+            if unknown:
                 raise InputError(f"unknown name '{min(unknown)}'. Define it under parameters.")
-            try:
-                self._parsed[text] = parse(text, self.names)
-            except InputError:
-                self._faults += 1
-                raise
+        try:
+            self._parsed[text] = parse(text, self.names)
+        except InputError:
+            self._faults += 1
+            raise
         return self._parsed[text]
 
     def _substitute(self, expr: Expr) -> Expr:
-        expr = substitute(
-            expr, {name: self._parameters[name] for name in expr.names & self._parameters.keys()}
-        )
+        parameters_used = expr.names & self._parameters.keys()
+        expr = substitute(expr, {name: self._parameters[name] for name in parameters_used})
         if expr.number is not None and isnan(expr.number):
             raise InputError("comes out as NaN, not a number. Check the formula and its parameters.")
         return expr
 
 
-def describe(value: Any) -> str:
+def _circle_error(circle: list[str], keys: Mapping[str, str], place: Callable[[str], str]) -> InputError:
+    """The error for parameters of which each uses the next, and the last the first."""
+    links = []
+    for name in circle:
+        where = place(keys[name])
+        links.append(f"{name} ({where})" if where else name)
+    if len(links) > _LONGEST_CIRCLE_SHOWN:
+        links = [*links[: _LONGEST_CIRCLE_SHOWN // 2], "...", links[-1]]
+    steps = " -> ".join([*links, circle[0]])
+    message = f"is defined in a circle: {steps}. Give one of them a value of its own."
+    return InputError(message, keys[circle[0]])
+
+
+def describe(value: object) -> str:
     """A config value in the words that an error message uses for it."""
     if isinstance(value, Mapping):
         return "a mapping"
     if isinstance(value, list | tuple):
         return "a list"
-    if value is None or isinstance(value, bool):
-        return {None: "null", True: "true", False: "false"}[value]
+    if value is None:
+        return "null"
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"'{value:.60}'" if isinstance(value, str) else str(value)
 
 
 @contextmanager
 def _under(key: str) -> Iterator[None]:
+    """A context in which each `InputError` gets this key."""
     try:
         yield
     except InputError as error:

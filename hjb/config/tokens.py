@@ -9,8 +9,11 @@ from typing import Literal, NamedTuple
 from grids.errors import InputError
 
 MAX_LENGTH = 2000
+"""The most characters in a formula. This bounds the time to read it."""
 MAX_BRACKETS = 50
+"""The deepest nesting of brackets. Python's parser, which reads the formula, stops at 200."""
 WORDS = ("and", "or", "not", "if", "else")
+"""The operators that are spelt as words."""
 DECIMAL_COMMA = "looks like a decimal comma. Use a point, as in 0.5, and no thousands separator."
 
 _SPELLINGS = {
@@ -24,6 +27,7 @@ _SPELLINGS = {
     " inf ": "∞",
     "": "\N{ZERO WIDTH SPACE}\N{WORD JOINER}\N{ZERO WIDTH NO-BREAK SPACE}",
 }
+"""Each plain spelling, and the signs that a word processor or a PDF puts in its place."""
 _PLAIN = str.maketrans({sign: plain for plain, signs in _SPELLINGS.items() for sign in signs})
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
@@ -36,6 +40,12 @@ _TOKEN = re.compile(
       | \S""",
     re.VERBOSE,
 )
+_DECIMAL_COMMA = re.compile(
+    r"""(?<![\w.])[0-9]+,[0-9]+(?![0-9.])    # 0,5 but not x1,5 or 1,5.2
+      | (?<=\.)[0-9]{3},[0-9]+               # 1.000,5
+      | ^\s*-?,[0-9]+                        # ,5""",
+    re.VERBOSE,
+)
 _REMEDIES = {
     "%": "A percent sign follows a number, as in 5%. For a remainder write mod(a, b).",
     "=": "To compare write ==.",
@@ -46,6 +56,7 @@ _REMEDIES = {
     "|": "Write 'or', or abs(x).",
     "[": "Use round brackets.",
 }
+"""The advice for each character that a formula cannot contain."""
 
 
 class Token(NamedTuple):
@@ -78,6 +89,7 @@ def tokenize(text: str) -> list[Token]:
     if not tokens:
         raise InputError("is empty. Write a number or a formula.")
     _check_brackets(tokens, text)
+    _check_comma_spacing(text)
     for left, right in pairwise(tokens):
         _check_neighbours(left, right)
     return tokens
@@ -85,7 +97,7 @@ def tokenize(text: str) -> list[Token]:
 
 def decimal_comma(text: str) -> InputError | None:
     """The error for a comma between two digits, if `text` has one."""
-    match = re.search(r"(?<![\w.])[0-9]+,[0-9]+(?![0-9.])|(?<=\.)[0-9]{3},[0-9]+|^\s*-?,[0-9]+", text)
+    match = _DECIMAL_COMMA.search(text)
     return InputError(f"'{match[0]}' {DECIMAL_COMMA}") if match else None
 
 
@@ -95,23 +107,32 @@ def _token(match: re.Match[str]) -> Token:
         return Token("operator" if text in WORDS else "name", text)
     if match["operator"]:
         return Token("operator", "**" if text == "^" else text)
-    if not match["number"]:
-        remedy = _REMEDIES.get(text, "Use only numbers, names, + - * / ^, comparisons and functions.")
-        raise InputError(f"a number or formula cannot contain {text!r}. {remedy}")
+    if match["number"]:
+        return Token("number", text, _number(match))
+    remedy = _REMEDIES.get(text, "Use only numbers, names, + - * / ^, comparisons and functions.")
+    raise InputError(f"a number or formula cannot contain {text!r}. {remedy}")
+
+
+def _number(match: re.Match[str]) -> float:
+    text = match[0]
     if re.match("0[0-9_]", text):
         raise decimal_comma(match.string) or InputError(
             f"'{text}' starts with a zero, so it could be octal, a date or a group of thousands. "
             "Write the number in one piece, without leading zeros."
         )
-    # Shifting the exponent makes 1.996% the very same float as 0.01996.
-    exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
+    exponent = int(match["exponent"] or 0)
+    if match["percent"]:
+        # Shifting the exponent makes 1.996% the very same float as 0.01996.
+        exponent -= 2
     value = float(f"{match['digits']}e{exponent}")
     if math.isinf(value):
         raise InputError(f"'{text:.40}' overflows: the limit is 1.8e308. Use a smaller number.")
-    return Token("number", text, value)
+    return value
 
 
 def _check_brackets(tokens: list[Token], text: str) -> None:
+    """Refuse brackets that do not balance, and a comma outside the brackets of a call."""
+    # For each open bracket: whether it follows a function's name.
     calls: list[bool] = []
     for index, token in enumerate(tokens):
         if token.text == "(":
@@ -131,12 +152,17 @@ def _check_brackets(tokens: list[Token], text: str) -> None:
             )
     if calls:
         raise InputError("a '(' is never closed. Add the ')'.")
-    # max(0,5) has two arguments, but whoever writes max(x, 0,5) puts a space after real commas.
-    if re.search(r",\s", text) and (error := decimal_comma(text)):
+
+
+def _check_comma_spacing(text: str) -> None:
+    """Refuse max(x, 0,5), whose writer puts a space after real commas. max(0,5) has two arguments."""
+    error = decimal_comma(text) if re.search(r",\s", text) else None
+    if error:
         raise InputError(f"{error.message} Between arguments, put a space after the comma.")
 
 
 def _check_neighbours(left: Token, right: Token) -> None:
+    """Refuse two values with no operator between them, as in 2 x or 5 hours."""
     ends_value = left.kind != "operator" or left.text == ")"
     starts_value = right.kind != "operator" or (right.text == "(" and left.kind != "name")
     if not (ends_value and starts_value):

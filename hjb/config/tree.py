@@ -11,11 +11,16 @@ import numpy as np
 
 from grids.errors import InputError
 
+# These limits are far above what a person writes. They bound the time that a wrong or runaway file takes to read.
 MAX_BYTES = 1_000_000
+"""In all of a config's files together."""
 MAX_DEPTH = 50
+"""Trees are walked by recursion, which must stay within Python's limit."""
 MAX_KEY_LENGTH = 200
 MAX_VALUES = 20_000
+"""Each alias counts in full, since a few lines of nested ones can stand for billions of values."""
 MAX_CHARACTERS = 200_000
+"""In keys and values, with each alias in full."""
 
 Keys: TypeAlias = tuple[str, ...]
 Scalar: TypeAlias = str | float | bool | None
@@ -33,14 +38,21 @@ class Node(NamedTuple):
             return {str(index): item for index, item in enumerate(self.value)}
         return self.value if isinstance(self.value, dict) else {}
 
+    def as_list(self) -> "list[Node]":
+        """The items of a list, or else this node alone."""
+        return self.value if isinstance(self.value, list) else [self]
+
     def plain(self) -> Any:
         """The value as dicts, lists and scalars."""
         if isinstance(self.value, dict):
             return {name: child.plain() for name, child in self.value.items()}
-        return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
+        if isinstance(self.value, list):
+            return [item.plain() for item in self.value]
+        return self.value
 
 
 def dotted(*keys: str) -> str:
+    """The keys joined by dots, without any empty one."""
     return ".".join(key for key in keys if key)
 
 
@@ -55,7 +67,8 @@ class Budget:
     def spend(self, keys: Keys, place: str, text: object = None) -> None:
         """Count one value, found under `keys`."""
         self.values -= 1
-        self.characters -= len(text) if isinstance(text, str) else 0
+        if isinstance(text, str):
+            self.characters -= len(text)
         if len(keys) > MAX_DEPTH:
             raise InputError(f"is nested over the limit of {MAX_DEPTH} levels. Flatten it.", keys[0], place)
         if keys and len(keys[-1]) > MAX_KEY_LENGTH:
@@ -84,16 +97,24 @@ def from_python(value: Any, keys: Keys, place: str, budget: Budget) -> Node:
         value = value.tolist()
     budget.spend(keys, place, value)
     if isinstance(value, Mapping):
-        entries = {str(k): from_python(v, (*keys, str(k)), place, budget) for k, v in value.items()}
+        entries = {}
+        for name, entry in value.items():
+            entries[str(name)] = from_python(entry, (*keys, str(name)), place, budget)
         if len(entries) < len(value):
             raise InputError("has a key both as a number and as text. Keep one.", dotted(*keys), place)
         return Node(entries, place)
     if isinstance(value, list | tuple | range):
-        return Node([from_python(v, (*keys, str(i)), place, budget) for i, v in enumerate(value)], place)
+        items = [from_python(item, (*keys, str(index)), place, budget) for index, item in enumerate(value)]
+        return Node(items, place)
+    return Node(_scalar(value, keys, place), place)
+
+
+def _scalar(value: object, keys: Keys, place: str) -> Scalar:
+    """A single Python value in the types of strict JSON."""
     if value is None or isinstance(value, bool):
-        return Node(value, place)
+        return value
     if isinstance(value, str | os.PathLike):
-        return Node(whole_characters(os.fspath(value), keys, place), place)
+        return whole_characters(os.fspath(value), keys, place)
     if not isinstance(value, Real):
         message = f"must be a number, text, list or mapping, not {type(value).__name__}."
         raise InputError(f"{message} Write a formula as text.", dotted(*keys), place)
@@ -103,8 +124,9 @@ def from_python(value: Any, keys: Keys, place: str, budget: Budget) -> Node:
         message = "overflows: the limit is 1.8e308. Use a smaller number."
         raise InputError(message, dotted(*keys), place) from None
     if not math.isfinite(number):
-        return Node(str(number), place)
-    return Node(int(value) if isinstance(value, Integral) else number, place)
+        # Strict JSON has no inf or nan, but the formula parser reads those words.
+        return str(number)
+    return int(value) if isinstance(value, Integral) else number
 
 
 def whole_characters(text: str, keys: Keys, place: str) -> str:

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from grids.arrays import Floats
-from hjb.records.fitting.laws import UPPER_TAIL, log_normal_interval
+from hjb.records.fitting.laws import log_normal_interval
+from hjb.support.intervals import UPPER_TAIL
 from policies.attrs.fit import ParameterEstimate
 
 # A curve has four numbers: the initial share, the final share, the log scale and the log shape.

@@ -18,14 +18,13 @@ from hjb.problem.distributions import FAMILIES, ScaledLaw
 from hjb.records.fitting.likelihood import log_likelihood
 from hjb.records.fitting.maxima import covariance_at, polished
 from hjb.records.lives import Lives
+from hjb.support.intervals import UPPER_TAIL
 from policies.attrs.fit import ParameterEstimate
 
 CLEAR_AIC_GAP = 2
 """A smaller difference in AIC means little: it is the price of one parameter."""
 SEARCH_ROWS = 10_000
 """With more than twice as many rows, the search runs on some that stand for all, and its result is polished on all."""
-UPPER_TAIL = 0.975
-"""The quantile at the upper end of a 95% interval."""
 _MOST_LOG_WIDTH = 200
 """The ends of an interval are within exp of this from its estimate, so that they stay finite."""
 _SLOPE_STEP = 1e-7

@@ -20,7 +20,7 @@ from hjb.records.fitting.curves import (
 from hjb.records.fitting.defects import DefectCurve, fit_defects
 from hjb.records.fitting.effects import fit_effects
 from hjb.records.fitting.fragment import Blocks, defect_blocks, duration_blocks, failure_lines
-from hjb.records.fitting.laws import UPPER_TAIL, FittedDistribution, fit_laws, log_normal_interval, preferred
+from hjb.records.fitting.laws import FittedDistribution, fit_laws, log_normal_interval, preferred
 from hjb.records.fitting.misfit import MISFIT_CHANCE, Misfit, find_misfit
 from hjb.records.fitting.virtual_age import (
     HAZARD_GROWTH,
@@ -31,6 +31,7 @@ from hjb.records.fitting.virtual_age import (
 )
 from hjb.records.lives import Lives, plain_count
 from hjb.records.runs import Runs
+from hjb.support.intervals import UPPER_TAIL
 from policies.attrs.fit import (
     CandidateLaw,
     DefectFit,

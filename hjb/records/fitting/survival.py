@@ -10,8 +10,9 @@ import numpy as np
 from scipy import stats
 
 from grids.arrays import Array, Floats
-from hjb.records.fitting.laws import SEARCH_ROWS, UPPER_TAIL
+from hjb.records.fitting.laws import SEARCH_ROWS
 from hjb.records.lives import Lives
+from hjb.support.intervals import UPPER_TAIL
 
 _MOST_ROUNDS = 2000
 """Turnbull's iteration can be slow, and its result is only plotted, so it is cut off."""
