@@ -3,6 +3,7 @@
 An end is *cut* if some admissible choice pushes past it and it has no edge cost. Any other end is real.
 """
 
+from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
@@ -13,53 +14,89 @@ from grids.grading import thinned
 from hjb.engine.chain.tabulator import Tabulator
 from hjb.problem.process import Process
 
+PROBED_NODES = 32
+"""An axis with over twice this many nodes is thinned to about this many. More are slower, but miss fewer pushes."""
+PROBED_TIMES = 16
+"""Formulas that use the time are read at this many times of the horizon, with the same trade-off."""
+NEGLIGIBLE_STEP_RATE = 1e-14
+"""A drift that crosses fewer gaps than this in a unit of time is taken for the rounding of 0."""
+
 End = tuple[str, int]
 """An axis, and -1 for its lower end or 1 for its upper."""
 
 
+def end_key(end: End) -> str:
+    """The config key of an end, such as grid.stock.min."""
+    name, direction = end
+    side = "max" if direction > 0 else "min"
+    return f"grid.{name}.{side}"
+
+
 def cut_ends_of(process: Process) -> list[End]:
     """The cut ends of a whole process, judged on at most some dozens of nodes of each axis."""
-    rough = {
-        name: a if a.integer or a.size <= 64 else thinned(Axis(nodes=a.nodes), a.size // 32)
-        for name, a in process.grid.items()
-    }
-    times = np.linspace(0, process.horizon or 0, 16 if process.uses_time else 1, endpoint=False)
-    laws = (law for time in times for law in process.at(time).laws)
-    return sorted(set[End]().union(*(cut_ends(Tabulator(law, rough)) for law in laws)))
+    grid = {name: _probed(axis) for name, axis in process.grid.items()}
+    time_count = PROBED_TIMES if process.uses_time else 1
+    cut: set[End] = set()
+    for time in np.linspace(0, process.horizon or 0, time_count, endpoint=False):
+        for law in process.at(time).laws:
+            cut |= cut_ends(Tabulator(law, grid))
+    return sorted(cut)
+
+
+def _probed(axis: Axis) -> Axis:
+    if axis.integer or axis.size <= 2 * PROBED_NODES:
+        return axis
+    return thinned(Axis(nodes=axis.nodes), axis.size // PROBED_NODES)
 
 
 def cut_ends(tabulator: Tabulator) -> set[End]:
     """The cut ends that one mode pushes past."""
-    law, cut = tabulator.law, set()
-    allowed = reduce(np.logical_and, tabulator.conditions, np.ones((1,) * tabulator.ndim, bool))
-    for dimension, (name, axis) in enumerate(tabulator.grid.items()):
-        for direction in (-1, 1) if axis.size > 1 and name not in law.periodic else ():
+    law = tabulator.law
+    everywhere = np.ones((1,) * tabulator.ndim, bool)
+    admissible = reduce(np.logical_and, tabulator.conditions, everywhere)
 
-            def at_end(table: Array, node: int = min(-direction, 0), dimension: int = dimension) -> Array:
-                return table.take([node], dimension)
-
-            gap = axis.end_gap(direction)
+    pushed_past = set()
+    for name, axis in tabulator.grid.items():
+        if axis.size == 1 or name in law.periodic:
+            continue
+        for direction in (-1, 1):
             pushes = [
-                allowed
-                & (tabulator.table(move.rate) > 0)
-                & (
-                    direction * (tabulator.table(move.furthest(name, direction)) - axis.end(direction))
-                    > ROUNDING * gap
-                )
-                for move in law.moves
-                if name in move.reset and name not in law.timers
+                *_pushes_by_resets(tabulator, admissible, name, direction),
+                *_pushes_by_motion(tabulator, admissible, name, direction),
             ]
-            if name in law.noise:
-                pushes.append(at_end(allowed) & (at_end(tabulator.table(law.noise[name])) != 0))
-            if name in law.drift:
-                drift = at_end(tabulator.table(law.drift[name]))
-                rounding = ROUNDING * abs(drift).max(where=np.isfinite(drift), initial=0)
-                pushes.append(at_end(allowed) & (direction * drift > max(rounding, 1e-14 * gap)))
             if any(push.any() for push in pushes):
-                cut.add((name, direction))
-    return cut - {(edge.axis, edge.direction) for edge in law.edges}
+                pushed_past.add((name, direction))
+    with_edge_cost = {(edge.axis, edge.direction) for edge in law.edges}
+    return pushed_past - with_edge_cost
 
 
-def end_key(end: End) -> str:
-    """The config key of an end, such as grid.stock.min."""
-    return f"grid.{end[0]}.{'max' if end[1] > 0 else 'min'}"
+def _pushes_by_resets(tabulator: Tabulator, admissible: Array, name: str, direction: int) -> Iterator[Array]:
+    """For each jump or decision that resets an axis: where it lands past the end."""
+    if name in tabulator.law.timers:  # The phases of a duration are all there.
+        return
+    axis = tabulator.grid[name]
+    for move in tabulator.law.moves:
+        if name in move.reset:
+            happens = admissible & (tabulator.table(move.rate) > 0)
+            furthest = tabulator.table(move.furthest(name, direction))
+            overshoot = direction * (furthest - axis.end(direction))
+            yield happens & (overshoot > ROUNDING * axis.end_gap(direction))
+
+
+def _pushes_by_motion(tabulator: Tabulator, admissible: Array, name: str, direction: int) -> Iterator[Array]:
+    """For the noise and the drift along an axis: where, on its end, they lead past it."""
+    law = tabulator.law
+    end_node = -1 if direction > 0 else 0
+
+    def at_end(table: Array) -> Array:
+        return table.take([end_node], tabulator.dimension(name))
+
+    if name in law.noise:
+        noise = at_end(tabulator.table(law.noise[name]))
+        yield at_end(admissible) & (noise != 0)
+    if name in law.drift:
+        drift = at_end(tabulator.table(law.drift[name]))
+        fastest = abs(drift).max(where=np.isfinite(drift), initial=0)
+        gap = tabulator.grid[name].end_gap(direction)
+        negligible = max(ROUNDING * fastest, NEGLIGIBLE_STEP_RATE * gap)
+        yield at_end(admissible) & (direction * drift > negligible)
