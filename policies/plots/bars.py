@@ -53,7 +53,7 @@ def draw_bars(
         for cut in cuts:
             text = style.plain(units_of(dataset).figure(x, cut))
             axes.text(cut, row - 0.32, text, ha="center", va="bottom", size=9, weight="bold")
-    style.frame(axes, dataset[x], xr.DataArray(0, name=" "))
+    style.label_axes(axes, dataset[x], xr.DataArray(0, name=" "))
     axes.set_yticks(
         range(rows),
         [style.plain(describe(dataset, part).removeprefix("mode = "), 22) for part in view.series],

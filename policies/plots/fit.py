@@ -11,7 +11,7 @@ from grids.arrays import Floats
 from policies.attrs.fit import fit_attrs, fitted_parts, paper_attrs
 from policies.format import require_kind
 from policies.plots.fonts import with_fonts
-from policies.plots.style import Panels, frame, heading, line_style, panels
+from policies.plots.style import Panels, heading, label_axes, line_style, panels
 from policies.wording.text import number
 
 
@@ -122,7 +122,7 @@ def _draw_part(ax: Axes, dataset: xr.Dataset, part: str) -> None:
         ax.fill_between(at, low, high, step="post", color=_INTERVAL_GREY, linewidth=0)
         ax.step(at, seen, where="post", color=_RECORDS_GREY, linewidth=1, label=records)
     _draw_laws(ax, dataset, part, dataset[f"{part}_at"].values, dataset[f"{part}_fitted"].values)
-    frame(ax, xr.DataArray(0.0, name=labels.across), xr.DataArray(0.0, name=labels.up))
+    label_axes(ax, xr.DataArray(0.0, name=labels.across), xr.DataArray(0.0, name=labels.up))
     ax.set(xlim=(0, None), ylim=(0, None))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
 
@@ -148,7 +148,7 @@ def _draw_paper(ax: Axes, dataset: xr.Dataset) -> None:
     ax.plot(at[rises], heights, "o", color=_RECORDS_GREY, ms=2.5, label=estimate, zorder=3)
     ages = dataset["failure_paper_at"].values
     _draw_laws(ax, dataset, "failure", ages, _paper_height(dataset["failure_paper"].values))
-    frame(ax, xr.DataArray(0.0, name="Age"), xr.DataArray(0.0, name="Share"))
+    label_axes(ax, xr.DataArray(0.0, name="Age"), xr.DataArray(0.0, name="Share"))
     _scale_shares(ax, bottom=np.nanmin(heights) - _ROOM_BELOW, top=np.nanmax(heights) + _ROOM_ABOVE)
     _scale_ages(ax, youngest=ages[0], oldest=ages[-1])
 

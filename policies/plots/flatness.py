@@ -52,7 +52,7 @@ def draw_cost_curve(dataset: xr.Dataset, name: str, ax: Axes | None) -> Axes:
 
     words = {"long_name": "cost" if average else "expected cost", "units": with_money(dataset, "")}
     across = dataset[along].assign_attrs(long_name=label(dataset, name))
-    style.frame(axes, across, xr.DataArray(0.0, attrs=words))
+    style.label_axes(axes, across, xr.DataArray(0.0, attrs=words))
     style.heading(axes, dataset.attrs["title"], threshold_heading(dataset, name))
     axes.margins(x=0)
     rise = min(np.ptp(costs), _TOLERANCES * extra) or extra or 1

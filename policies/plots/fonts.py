@@ -43,7 +43,7 @@ def _add_fonts(figure: FigureBase) -> None:
     lacking: set[str] = set()
     for text in texts:
         if not text.get_text().isascii():
-            lacking |= _lacking(set(text.get_text()), text.get_fontproperties())
+            lacking |= _missing_from(set(text.get_text()), text.get_fontproperties())
     if not lacking:
         return
     families = _families_with(frozenset(lacking))
@@ -52,17 +52,17 @@ def _add_fonts(figure: FigureBase) -> None:
         text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
 
 
-def _lacking(characters: set[str], font: FontProperties) -> set[str]:
+def _missing_from(characters: set[str], font: FontProperties) -> set[str]:
     """Those of the visible characters that none of a font's families has."""
     lacking = {character for character in characters if not character.isspace()}
     for family in font.get_family():
         member = font.copy()
         member.set_family(family)
-        lacking -= _found_in(font_manager.findfont(member), lacking)
+        lacking -= _characters_in(font_manager.findfont(member), lacking)
     return lacking
 
 
-def _found_in(file: str, characters: set[str]) -> set[str]:
+def _characters_in(file: str, characters: set[str]) -> set[str]:
     try:
         font = font_manager.get_font(file)
     except (OSError, RuntimeError):  # The font was removed or is damaged.
@@ -78,14 +78,14 @@ def _families_with(characters: frozenset[str]) -> tuple[str, ...]:
     fonts = _installed_fonts()
     while lacking:
         # The font with the most comes first, so that a word is not pieced together from several.
-        best = max(fonts, key=lambda font: len(_found_in(font.fname, lacking)))
-        found = _found_in(best.fname, lacking)
-        if not found:
+        best = max(fonts, key=lambda font: len(_characters_in(font.fname, lacking)))
+        covered = _characters_in(best.fname, lacking)
+        if not covered:
             _warn_of_no_font()
             break
         _stand_in_for_missing_weights(best)
         families.append(best.name)
-        lacking -= found
+        lacking -= covered
     return tuple(families)
 
 

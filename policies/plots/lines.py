@@ -86,8 +86,8 @@ def plot_value(
     dims = drawn_over(array, over, free[:1] + series_axis(dataset, "value", free[1:]) or ["mode"], 2)
     (axes,) = style.panels(ax, 1)
     handles, held = _family(axes, dataset, "value", dims, slices)
-    style.heading(axes, style.label(array), describe(dataset, held))
-    style.legend([axes], [*handles, *fade(axes, dataset, held, dims[0])], own=ax is None)
+    style.heading(axes, style.display_name(array), describe(dataset, held))
+    style.legend([axes], [*handles, *fade(axes, dataset, held, dims[0])], own_figure=ax is None)
     return axes
 
 
@@ -155,7 +155,7 @@ def plot_curves(dataset: Result, /, *names: str, ax: style.Panels = None, **slic
             legends.setdefault(tuple(line.get_label() for line in handles), (panel, handles))
     for panel, handles in legends.values() or [(axes[0], [])]:
         shared = ax is None and len(legends) <= 1
-        style.legend(axes if shared else [panel], [*handles, *faded], own=shared)
+        style.legend(axes if shared else [panel], [*handles, *faded], own_figure=shared)
     return axes
 
 
@@ -235,16 +235,18 @@ def plot_control(
         for number, name in enumerate(curves):
             curve = shown[name].isel(at, missing_dims="ignore")
             look = style.line_style(number + 1, 1, dataset.sizes[x]) | {"color": "black", "marker": ""}
-            handles.append(_line(panel, shown[x], curve, style.label(curve), look))
-        style.frame(panel, dataset[x], array)
+            handles.append(_line(panel, shown[x], curve, style.display_name(curve), look))
+        style.label_axes(panel, dataset[x], array)
         if array.dtype == bool:
             panel.set_yticks([0, 1], ["No", "Yes"])
         if "mode" in at and dataset["mode"].values[at["mode"]] not in open_modes(array):
             style.say(panel, "Not open in this mode")
     names = [describe(dataset, part, every=True) for part in view.series]
-    style.head_panels(axes, names, style.label(array), describe(dataset, view.held), own=ax is None)
+    style.head_panels(
+        axes, names, style.display_name(array), describe(dataset, view.held), own_figure=ax is None
+    )
     veils = [fade(panel, dataset, view.held | part, x) for panel, part in zip(axes, view.series, strict=True)]
-    style.legend(axes, [*(handles if curves else []), *max(veils, key=len)], own=ax is None)
+    style.legend(axes, [*(handles if curves else []), *max(veils, key=len)], own_figure=ax is None)
     return axes
 
 
@@ -280,7 +282,7 @@ def _family(
         handles.append(
             _line(ax, x, dataset[name].isel(view.held | part), describe(dataset, part, every=True), look)
         )
-    style.frame(ax, x, dataset[name])
+    style.label_axes(ax, x, dataset[name])
     return handles if dims[1:] else [], view.held
 
 

@@ -14,7 +14,7 @@ from policies.plots import style, threshold
 from policies.plots.fonts import with_fonts
 from policies.plots.framing import framed
 from policies.plots.subject import Result, presented
-from policies.plots.sweep import brief, draw_against, mark_gap
+from policies.plots.sweep import draw_against, mark_gap, value_label
 from policies.plots.view import main_axes, open_modes
 from policies.states import checked, is_hidden, usual_node
 from policies.summary.thresholds import threshold_heading
@@ -78,25 +78,31 @@ def plot_overlay(dataset: Result, name: str, key: str, /, **slices: Any) -> list
             level = threshold.at_edge(np.clip(level, *along.values[[0, -1]]), status, heights)
             look = style.line_style(number, len(surfaces), len(points))
             curve = np.where(status == Status.BEYOND_GRID, np.nan, level)
-            (handles[number],) = axes.plot(points, curve, label=brief(cases.values[key][number], 18), **look)
+            (handles[number],) = axes.plot(
+                points, curve, label=value_label(cases.values[key][number], 18), **look
+            )
             axes.plot(points, curve, linestyle="", marker=".", markersize=2, color=look["color"])
             threshold.draw_marks(axes, array, points, level, status, look["color"])
             threshold.draw_band(
                 axes, points, curve, threshold.read_error(line, name), look["color"], len(panel)
             )
             statuses += status.tolist()
-        style.frame(axes, dataset[x], along)
+        style.label_axes(axes, dataset[x], along)
         if reason := threshold.why_empty(dataset, name, np.array(statuses)):
             style.say(
                 axes, reason if len(views) == 1 else threshold.in_words(np.array(statuses)) or "no case"
             )
         seen += statuses
     style.head_panels(
-        panels, list(map(_words, views)), threshold_heading(dataset, name), _words(held, dataset), own=True
+        panels,
+        list(map(_words, views)),
+        threshold_heading(dataset, name),
+        _words(held, dataset),
+        own_figure=True,
     )
     keys = [*threshold.band_key(panels), *threshold.key(array, np.array(seen), "0.3")]
     entries = [*(handles[number] for number in sorted(handles)), *keys]
-    style.legend(panels, entries, own=True, title=style.plain(key))
+    style.legend(panels, entries, own_figure=True, title=style.plain(key))
     return panels
 
 
@@ -116,7 +122,7 @@ def _against_key(
     cases: Cases, array: xr.DataArray, key: str, surfaces: Surfaces, views: list[dict[str, Any]]
 ) -> list[Axes]:
     (axes,), name = style.panels(None, 1), str(array.name)
-    style.frame(axes, cases.dataset[key], cases.dataset[array.attrs["along"]])
+    style.label_axes(axes, cases.dataset[key], cases.dataset[array.attrs["along"]])
     for number, view in enumerate(views):
         found = [_at(surface, view) for surface in surfaces]
         gaps = ["none" if at is None else _gap(at[status_name(name)].item()) for at in found]
@@ -129,7 +135,7 @@ def _against_key(
             if gap and len(views) == 1:
                 mark_gap(axes, point, gap)
     style.heading(axes, threshold_heading(cases.dataset, name))
-    style.legend([axes], axes.get_legend_handles_labels()[0], own=True, title="mode")
+    style.legend([axes], axes.get_legend_handles_labels()[0], own_figure=True, title="mode")
     return [axes]
 
 

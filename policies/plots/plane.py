@@ -51,7 +51,7 @@ def draw_plane(
     named: set[str] = set()
     for panel, part in zip(axes, view.series, strict=True):
         at = view.held | part
-        style.frame(panel, dataset[x], dataset[y], grid=False)
+        style.label_axes(panel, dataset[x], dataset[y], grid=False)
         across, up = (dataset[dim].values[frame(dataset, dim)][[0, -1]] for dim in dims)
         panel.set(
             xlim=across + np.ptp(across) * np.array([-0.015, 0]), ylim=up + np.ptp(up) * np.array([-0.03, 0])
@@ -91,7 +91,7 @@ class _Drawing:
         self, dataset: xr.Dataset, ax: Axes, labels: Labels, at: dict[str, int], dims: Sequence[str]
     ) -> None:
         self.dataset, self.ax, self.labels, self.at, self.dims = dataset, ax, labels, at, dims
-        self.decided = np.zeros(labels.taken.shape, bool)
+        self.decided = np.zeros((len(labels.x), len(labels.y)), bool)
         self.decisions: list[tuple[NDArray[np.bool_], str, str]] = []
         self.zones: list[tuple[NDArray[np.bool_], str, str]] = []
         self.lines: list[tuple[NDArray[Any], NDArray[Any], str, str]] = []
@@ -161,7 +161,7 @@ class _Drawing:
             self.ax.contour(*mesh, [0.5], colors=[ink], linewidths=1.8, zorder=3)
         else:
             self._fill(name, places, edge, past=True, facecolor=fill, edgecolor=ink, linewidth=1.8, zorder=3)
-        self.labels.taken[1:, 1:] += (zone[1:, 1:] != zone[:-1, 1:]) | (zone[1:, 1:] != zone[1:, :-1])
+        self.labels.avoid_outline(zone)
         self.decisions.append((zone, sentence(attrs["meaning"] or label(self.dataset, name)), ink))
         self.decided |= zone
 

@@ -1,6 +1,6 @@
 """The cost or profit of a rule around its decision, and the curves that go with it."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from grids.errors import InputError, suggest
+from policies.attrs.rule import Goal, rule_attrs
+from policies.attrs.variables import variable_attrs
 from policies.format import with_role
 from policies.plots import style
 from policies.plots.fonts import with_fonts
@@ -17,16 +19,18 @@ from policies.plots.subject import Result, presented
 from policies.plots.ticks import plain_numbers
 from policies.wording.units import units_of
 
-_STAR: dict[str, Any] = {
+_STAR: style.Look = {
     "marker": "*",
     "markersize": 15,
-    "color": "#D55E00",
+    "color": style.VERMILLION,
     "markeredgecolor": "black",
     "linestyle": "",
     "clip_on": False,
     "zorder": 5,
 }
-_SHOWN = 0.7
+_HATCHING: style.Look = {"hatch": "///", "facecolor": "none", "edgecolor": "0.25", "linewidth": 0}
+_TRANSLUCENT_WHITE = (1, 1, 1, 0.6)
+_COLOURED_SHARE = 0.7
 """The colours cover the best this share of a surface, so that its valley is not flattened by its rim."""
 
 
@@ -80,64 +84,92 @@ def plot_objective(dataset: Result, name: str | None = None, /, *, ax: Axes | No
     >>> ax.figure.savefig("cost.png")
     """
     dataset = presented(dataset, "rule")
-    if not (names := with_role(dataset, "objective", "curve")):
+    names = with_role(dataset, "objective", "curve")
+    if not names:
         raise InputError("This result has no feasible rule, so there is nothing to plot.")
-    if (name := name or names[0]) not in names:
+    name = name or names[0]
+    if name not in names:
         raise InputError(f"This result has no '{name}'. {suggest(name, names)}")
     (axes,) = style.panels(ax, 1)
-    array = dataset[name]
-    handles = (
-        _curve(axes, dataset, array) if array.attrs["role"] == "curve" else _surface(axes, dataset, array)
-    )
-    style.legend([axes], handles, own=False)
+    if variable_attrs(dataset, name)["role"] == "curve":
+        handles = _draw_curve(axes, dataset, dataset[name])
+    else:
+        handles = _draw_objective(axes, dataset, dataset[name])
+    style.legend([axes], handles, own_figure=False)
     return axes
 
 
-def _curve(ax: Axes, dataset: xr.Dataset, array: xr.DataArray) -> list[Artist]:
-    x = array[array.dims[0]]
-    ax.plot(x, array, color="black", linewidth=1.4)
-    style.frame(ax, x, array)
-    style.heading(ax, dataset.attrs["title"], _held(dataset, ()))
-    return (
-        [ax.axhline(array.attrs["limit"], color="#D55E00", linestyle="--", label="limit")]
-        if "limit" in array.attrs
-        else []
-    )
+def _draw_curve(ax: Axes, dataset: xr.Dataset, curve: xr.DataArray) -> list[Artist]:
+    """Draw one of the result's curves with any limit on it, and return the legend's entries."""
+    x = curve[curve.dims[0]]
+    ax.plot(x, curve, color="black", linewidth=1.4)
+    style.label_axes(ax, x, curve)
+    style.heading(ax, rule_attrs(dataset)["title"], _held_text(dataset, drawn=()))
+    if "limit" not in curve.attrs:
+        return []
+    return [ax.axhline(curve.attrs["limit"], color=style.VERMILLION, linestyle="--", label="limit")]
 
 
-def _surface(ax: Axes, dataset: xr.Dataset, array: xr.DataArray) -> list[Artist]:
-    decision, goal, feasible = (
-        dataset.attrs["decision"],
-        dataset.attrs["goal"],
-        dataset[array.attrs["feasible"]],
-    )
-    x, *others = (array[dim] for dim in array.dims)
-    hatching: dict[str, Any] = {"hatch": "///", "facecolor": "none", "edgecolor": "0.25", "linewidth": 0}
-    if others:
-        sign = -1 if goal == "profit" else 1
-        shown = array.values[np.isfinite(array.values) & (feasible.values | ~feasible.values.any())]
-        levels = MaxNLocator(12).tick_values(*sorted(sign * np.quantile(sign * shown, [0, _SHOWN])))
-        shades = style.SHADES.reversed() if sign < 0 else style.SHADES
-        filled = ax.contourf(x, others[0], array.T, levels, cmap=shades, extend="both")
-        caption = style.titled(array) if style.unit(array) else f"{style.label(array)} per unit of time"
-        plain_numbers(ax.figure.colorbar(filled, ax=ax, label=caption).ax.yaxis)
-        if not feasible.all():
-            ax.contourf(x, others[0], feasible.T, [-0.5, 0.5], colors=[(1, 1, 1, 0.6)], hatches=["///"])
-        point = decision[str(others[0].name)]
+def _draw_objective(ax: Axes, dataset: xr.Dataset, objective: xr.DataArray) -> list[Artist]:
+    """Draw the goal as a line over one number or a map over two, and return the legend's entries."""
+    attrs = rule_attrs(dataset)
+    feasible = dataset[objective.attrs["feasible"]]
+    x = objective[objective.dims[0]]
+    is_map = objective.ndim > 1
+    if is_map:
+        y = objective[objective.dims[1]]
+        _draw_map(ax, x, y, objective, feasible, attrs["goal"])
+        star_y = attrs["decision"][str(y.name)]
     else:
-        ax.plot(x, array, color="black", linewidth=1.4)
-        ax.fill_between(x, 0, 1, where=~feasible.values, transform=ax.get_xaxis_transform(), **hatching)
-        point = dataset.attrs[goal]
-    label = "best rule" if dataset.attrs["optimised"] else "the rule"
-    handles: list[Artist] = [*ax.plot(decision[str(x.name)], point, label=label, **_STAR)]
-    style.frame(ax, x, others[0] if others else array, grid=not others)
-    style.heading(ax, dataset.attrs["title"], _held(dataset, array.dims))
-    return handles + ([] if feasible.all() else [Patch(label="infeasible", **hatching)])
+        y = objective
+        ax.plot(x, objective, color="black", linewidth=1.4)
+        ax.fill_between(x, 0, 1, where=~feasible.values, transform=ax.get_xaxis_transform(), **_HATCHING)
+        star_y = attrs[attrs["goal"]]
+
+    star = np.array([attrs["decision"][str(x.name)], star_y], float)
+    label = "best rule" if attrs["optimised"] else "the rule"
+    handles: list[Artist] = [*ax.plot(*star, label=label, **_STAR)]
+    if not feasible.all():
+        handles.append(Patch(label="infeasible", **_HATCHING))
+    style.label_axes(ax, x, y, grid=not is_map)
+    style.heading(ax, attrs["title"], _held_text(dataset, objective.dims))
+    return handles
 
 
-def _held(dataset: xr.Dataset, drawn: tuple[object, ...]) -> str:
-    return ", ".join(
-        f"{key.replace('_', ' ')} = {'never' if setting is None else units_of(dataset).figure(key, setting)}"
-        for key, setting in dataset.attrs["decision"].items()
-        if key not in drawn
-    )
+def _draw_map(
+    ax: Axes, x: xr.DataArray, y: xr.DataArray, objective: xr.DataArray, feasible: xr.DataArray, goal: Goal
+) -> None:
+    """Fill the contours of the goal, lightest where it is best, and hatch where a constraint is broken."""
+    counted = np.isfinite(objective.values)
+    if feasible.values.any():
+        counted &= feasible.values
+    values = objective.values[counted]
+    if goal == "profit":
+        high, low = -np.quantile(-values, [0, _COLOURED_SHARE])
+        shades = style.SHADES.reversed()
+    else:
+        low, high = np.quantile(values, [0, _COLOURED_SHARE])
+        shades = style.SHADES
+    levels = MaxNLocator(nbins=12).tick_values(low, high)
+    contours = ax.contourf(x, y, objective.T, levels, cmap=shades, extend="both")
+
+    if style.unit(objective):
+        caption = style.axis_title(objective)
+    else:
+        caption = f"{style.display_name(objective)} per unit of time"
+    colour_bar = ax.figure.colorbar(contours, ax=ax, label=caption)
+    plain_numbers(colour_bar.ax.yaxis)
+    if not feasible.all():
+        around_false = [-0.5, 0.5]
+        ax.contourf(x, y, feasible.T, around_false, colors=[_TRANSLUCENT_WHITE], hatches=[_HATCHING["hatch"]])
+
+
+def _held_text(dataset: xr.Dataset, drawn: Sequence[Hashable]) -> str:
+    """The rule's numbers that the plot does not run along, such as "safety stock = 13 parts"."""
+    units = units_of(dataset)
+    phrases = []
+    for key, setting in rule_attrs(dataset)["decision"].items():
+        if key not in drawn:
+            text = "never" if setting is None else units.figure(key, setting)
+            phrases.append(f"{key.replace('_', ' ')} = {text}")
+    return ", ".join(phrases)

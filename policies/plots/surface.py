@@ -120,7 +120,7 @@ def plot_surface(
     for axis, nodes in zip(
         (axes.xaxis, axes.yaxis, axes.zaxis), [*(dataset[d] for d in dims), along], strict=True
     ):
-        axis.set_label_text(style.titled(nodes), fontsize=10)
+        axis.set_label_text(style.axis_title(nodes), fontsize=10)
         axis.set_major_locator(MaxNLocator(6, integer=nodes.dtype.kind in "iu", steps=[1, 2, 5, 10]))
         axis.set_pane_color("white")
         plain_numbers(axis, style.unit(nodes))

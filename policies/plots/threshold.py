@@ -147,7 +147,7 @@ def plot_threshold(
         else:
             draw_band(axes, points, curve, error, look["color"], len(levels))
 
-    style.frame(axes, dataset[x], dataset[array.attrs["along"]])
+    style.label_axes(axes, dataset[x], dataset[array.attrs["along"]])
     if x == "mode":
         axes.set_xticks(points, [style.plain(mode) for mode in dataset[x].values])
     margin = 0.5 if x == "mode" else 0.02 * (np.ptp(points) or 1)
@@ -157,7 +157,7 @@ def plot_threshold(
     style.heading(axes, title(dataset, name, view.held))
     handles += fade(axes, dataset, view.held, x)
     handles += [*_shade_usual(axes, dataset, name), *band_key([axes]), *key(array, statuses, "0.3")]
-    style.legend([axes], handles, own=ax is None)
+    style.legend([axes], handles, own_figure=ax is None)
     return axes
 
 

@@ -124,7 +124,7 @@ def plot_zones(
     for panel, settings, part in zip(axes, maps, view.series, strict=True):
         values = settings.values.astype(float)
         mesh = panel.pcolormesh(x.values, y.values, values, cmap=shades, norm=norm, rasterized=True)
-        style.frame(panel, x, y, grid=False)
+        style.label_axes(panel, x, y, grid=False)
         for nodes, set_limits in ((x, panel.set_xlim), (y, panel.set_ylim)):
             if nodes.dtype.kind == "f" and not is_even(nodes):
                 set_limits(*nodes.values[[0, -1]])
@@ -138,19 +138,21 @@ def plot_zones(
             style.say(panel, f"{setting} in every state shown", width=18 if len(axes) > 1 else 44)
 
     names = [describe(dataset, panel, every=True) for panel in view.series]
-    style.head_panels(axes, names, style.label(array), describe(dataset, view.held), own=ax is None)
-    caption = style.titled(array, 28 if len(axes) == 1 else 60)
+    style.head_panels(
+        axes, names, style.display_name(array), describe(dataset, view.held), own_figure=ax is None
+    )
+    caption = style.axis_title(array, 28 if len(axes) == 1 else 60)
     if few:
         patches = [
             Patch(facecolor=shades(number), edgecolor="0.3", linewidth=0.6, label=setting_text(array, level))
             for number, level in enumerate(levels)
         ]
-        style.legend(axes, patches + faded, own=ax is None, title=caption)
+        style.legend(axes, patches + faded, own_figure=ax is None, title=caption)
     else:
         bar = axes[0].figure.colorbar(mesh, ax=axes, label=caption, aspect=30, pad=0.02)
         bar.ax.tick_params(labelsize=9)
         plain_numbers(bar.ax.yaxis, style.unit(array))
-        style.legend(axes, faded, own=ax is None and len(axes) > 1)
+        style.legend(axes, faded, own_figure=ax is None and len(axes) > 1)
     return axes
 
 
