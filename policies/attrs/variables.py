@@ -92,6 +92,10 @@ def curve_attrs(dataset: xr.Dataset, name: Hashable) -> CurveAttrs:
     return cast(CurveAttrs, dataset.variables[name].attrs)
 
 
+def objective_attrs(dataset: xr.Dataset, name: Hashable) -> ObjectiveAttrs:
+    return cast(ObjectiveAttrs, dataset.variables[name].attrs)
+
+
 def in_use_attrs(dataset: xr.Dataset, name: Hashable) -> InUseAttrs:
     return cast(InUseAttrs, dataset.variables[name].attrs)
 

@@ -1,98 +1,147 @@
 """A policy along one axis, as a bar for each mode or count that is cut at its thresholds."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 
-from policies.format import is_integer, status_name
+from policies.attrs.variables import threshold_attrs
+from policies.format import status_name
 from policies.plots import style
-from policies.plots.framing import frame
-from policies.plots.plane import is_decision
+from policies.plots.framing import frame_ends, frame_nodes
+from policies.plots.levels import has_level, is_decision, is_met
 from policies.plots.settings import action_text, control_slice, usual_setting
-from policies.plots.subject import is_met
-from policies.plots.view import Slices, View, choose, describe, main_axes, open_modes
-from policies.thresholds import Status
+from policies.plots.subject import Nodes, Subject
+from policies.plots.view import Slices, View, choose, counts_among, describe, is_open, main_axes, open_modes
 from policies.wording.text import sentence
 from policies.wording.units import label, units_of
 
-_FILLS = ["#E3F0F9", "#FBDDC7", "#EBD9EA", "#F6EDBE", "#D5EEE3"]
+_ZONE_FILLS = [style.PALE_ORANGE, style.PALE_PURPLE, style.PALE_YELLOW, style.PALE_GREEN]
+_LETTERS_ACROSS = 95
+"""About how many letters fit across the whole bar."""
+_NARROW_LETTERS = 10
+"""A stretch with room for fewer letters gets smaller type."""
+_NARROWEST_WRAP = 12
+"""Words are wrapped to no fewer letters, even if they spill over their stretch."""
+
+
+class _Stretch(NamedTuple):
+    """A part of a bar between two cuts."""
+
+    start: float
+    end: float
+    zones: tuple[str, ...]
+    """The thresholds in whose zones it lies."""
 
 
 def draw_bars(
-    dataset: xr.Dataset, names: Sequence[str], ax: style.Panels, slices: Slices
+    subject: Subject, names: Sequence[str], ax: style.Panels, slices: Slices
 ) -> tuple[list[Axes], View]:
     """Draw thresholds that share an axis. Return the one panel, and the slice of each bar."""
-    x = dataset[names[0]].attrs["along"]
-    counts = [dim for dim in main_axes(dataset[names[0]]) if is_integer(dataset, dim)]
-    modes = list(dict.fromkeys(mode for name in names for mode in open_modes(dataset[name])))
-    default = {"mode": modes[0] if counts else modes}
-    view = choose(dataset, "value", [x], counts[:1] or ["mode"], {**default, **slices})
+    dataset = subject.dataset
+    x = threshold_attrs(dataset, names[0])["along"]
+    view = _choose_bars(subject, names, x, slices)
     rows = len(view.series)
-    axes = style.new_figure(8, 1.6 + 0.8 * rows).add_subplot() if ax is None else style.panels(ax, 1)[0]
-    left, right = dataset[x].values[frame(dataset, x)][[0, -1]]
-    fills: dict[tuple[str, ...], str] = {(): _FILLS[0]}
-    for row, part in enumerate(view.series):
-        at = view.held | part
-        own = [name for name in names if dataset["mode"].values[at["mode"]] in open_modes(dataset[name])]
-        levels = {name: _level(dataset, name, at) for name in own}
+    if ax is None:
+        ax = style.new_figure(width=8, height=1.6 + 0.8 * rows).add_subplot()
+    (axes,) = style.panels(ax, 1)
+    left, right = frame_ends(subject, x)
+
+    # Each combination of zones has one colour in all the bars.
+    unused_fills = itertools.cycle(_ZONE_FILLS)
+    fills: dict[tuple[str, ...], str] = defaultdict(lambda: next(unused_fills))
+    fills[()] = style.PALE_BLUE
+    for row, bar in enumerate(view.series):
+        at = view.held | bar
+        open_names = [name for name in names if is_open(dataset, name, at)]
+        levels = {name: _level(subject, name, at) for name in open_names}
         cuts = sorted({level for level in levels.values() if left < level < right})
-        for start, end in pairwise([left, *cuts, right]):
-            middle = (start + end) / 2
-            inside = tuple(
-                name for name in own if (middle >= levels[name]) == (dataset[name].attrs["side"] == "above")
-            )
-            fill = fills.setdefault(inside, _FILLS[1 + (len(fills) - 1) % (len(_FILLS) - 1)])
-            axes.barh(row, end - start, 0.6, left=start, color=fill, edgecolor="0.4", linewidth=0.8)
-            words = _action(dataset, own, inside, at, (start, end))
-            letters = int(95 * (end - start) / (right - left))
-            text, size = style.plain(words, max(letters, 12)), 9 if letters >= 10 else 7
-            axes.text(middle, row, text, ha="center", va="center", size=size).set_in_layout(False)
+        for start, end in itertools.pairwise([left, *cuts, right]):
+            stretch = _Stretch(start, end, _zones_at(subject, levels, (start + end) / 2))
+            text = _stretch_text(subject, open_names, at, stretch)
+            _draw_stretch(axes, row, stretch, text, fills[stretch.zones], bar_length=right - left)
         for cut in cuts:
             text = style.plain(units_of(dataset).figure(x, cut))
-            axes.text(cut, row - 0.32, text, ha="center", va="bottom", size=9, weight="bold")
-    style.label_axes(axes, dataset[x], xr.DataArray(0, name=" "))
-    axes.set_yticks(
-        range(rows),
-        [style.plain(describe(dataset, part).removeprefix("mode = "), 22) for part in view.series],
-    )
+            axes.text(x=cut, y=row - 0.32, s=text, ha="center", va="bottom", size=9, weight="bold")
+
+    bar_names = [describe(dataset, bar).removeprefix("mode = ") for bar in view.series]
+    style.label_bars(axes, dataset[x], [style.plain(name, width=22) for name in bar_names])
     axes.set(xlim=(left, right), ylim=(rows - 0.55, -0.65))
-    axes.grid(False, axis="y")
     return [axes], view
 
 
-def _level(dataset: xr.Dataset, name: str, at: dict[str, int]) -> float:
+def _choose_bars(subject: Subject, names: Sequence[str], x: str, slices: Slices) -> View:
+    """A bar for each node of the first threshold's count, or else for each mode in which a threshold is open."""
+    dataset = subject.dataset
+    modes = [mode for name in names for mode in open_modes(dataset, name)]
+    counts = counts_among(dataset, main_axes(dataset, names[0]))
+    if counts:
+        return choose(subject, "value", [x], counts[:1], {"mode": modes[0], **slices})
+    distinct_modes = list(dict.fromkeys(modes))
+    return choose(subject, "value", [x], ["mode"], {"mode": distinct_modes, **slices})
+
+
+def _level(subject: Subject, name: str, at: Nodes) -> float:
     """A threshold's level, which is infinite if its zone is absent or holds every state that matters."""
-    level, status = (dataset[part].isel(at).item() for part in (name, status_name(name)))
-    if status not in (Status.OK, Status.IRREGULAR):
-        return np.inf if dataset[name].attrs["side"] == "above" else -np.inf
-    if is_met(dataset, name, np.array(level)):
+    dataset = subject.dataset
+    attrs = threshold_attrs(dataset, name)
+    level = dataset[name].isel(at).item()
+    status = dataset[status_name(name)].isel(at).item()
+    if not has_level(status):
+        return np.inf if attrs["side"] == "above" else -np.inf
+    if is_met(subject, name, np.array(level)):
         return level
-    nodes = dataset[dataset[name].attrs["along"]].values[frame(dataset, dataset[name].attrs["along"])]
-    return np.inf if level > nodes.mean() else -np.inf
+    is_above_frame = level > frame_nodes(subject, attrs["along"]).mean()
+    return np.inf if is_above_frame else -np.inf
 
 
-def _action(
-    dataset: xr.Dataset,
-    names: Sequence[str],
-    inside: Sequence[str],
-    at: dict[str, int],
-    span: tuple[float, float],
-) -> str:
-    """What to do over a stretch of a bar, which lies in the zones of the thresholds `inside`."""
-    decisions = [name for name in inside if is_decision(dataset, name)]
-    said = [dataset[name].attrs["meaning"] or label(dataset, name) for name in decisions]
-    for name in [] if decisions else names:
-        attrs = dataset[name].attrs
-        if attrs["controls"] and not is_decision(dataset, name):
-            control, x = dataset[attrs["controls"][0]], attrs["along"]
-            settings = control_slice(dataset, str(control.name), at, [x])
-            found = settings.values[(settings[x].values > span[0]) & (settings[x].values < span[1])]
-            if (setting := usual_setting(found)) is not None:
-                said.append(action_text(control, setting, np.inf))
-                continue
-        if name in inside:
-            said.append(attrs["meaning"] or label(dataset, name))
-    return "\n".join(map(sentence, dict.fromkeys(said))) or "Carry on"
+def _zones_at(subject: Subject, levels: Mapping[str, float], point: float) -> tuple[str, ...]:
+    """The thresholds in whose zones a point lies."""
+    zones = []
+    for name, level in levels.items():
+        side = "above" if point >= level else "below"
+        if side == threshold_attrs(subject.dataset, name)["side"]:
+            zones.append(name)
+    return tuple(zones)
+
+
+def _draw_stretch(axes: Axes, row: int, stretch: _Stretch, text: str, fill: str, bar_length: float) -> None:
+    length = stretch.end - stretch.start
+    axes.barh(row, length, height=0.6, left=stretch.start, color=fill, edgecolor="0.4", linewidth=0.8)
+    letters = int(_LETTERS_ACROSS * length / bar_length)
+    wrapped = style.plain(text, max(letters, _NARROWEST_WRAP))
+    size = 7 if letters < _NARROW_LETTERS else 9
+    middle = (stretch.start + stretch.end) / 2
+    axes.text(middle, row, wrapped, ha="center", va="center", size=size, in_layout=False)
+
+
+def _stretch_text(subject: Subject, names: Sequence[str], at: Nodes, stretch: _Stretch) -> str:
+    """What to do over a stretch of a bar. A decision is all there is to do in its zone."""
+    decisions = [name for name in stretch.zones if is_decision(subject.dataset, name)]
+    actions = []
+    for name in decisions or names:
+        action = _usual_action(subject, name, at, stretch)
+        if action is not None:
+            actions.append(action)
+        elif name in stretch.zones:
+            actions.append(threshold_attrs(subject.dataset, name)["meaning"] or label(subject.dataset, name))
+    lines = [sentence(action) for action in dict.fromkeys(actions)]
+    return "\n".join(lines) or "Carry on"
+
+
+def _usual_action(subject: Subject, name: str, at: Nodes, stretch: _Stretch) -> str | None:
+    """The setting of a threshold's control over most of a stretch, in words. None if it has none, or is a decision."""
+    attrs = threshold_attrs(subject.dataset, name)
+    if not attrs["controls"] or is_decision(subject.dataset, name):
+        return None
+    control = attrs["controls"][0]
+    settings = control_slice(subject, control, at, [attrs["along"]])
+    points = settings[attrs["along"]].values
+    within = (points > stretch.start) & (points < stretch.end)
+    setting = usual_setting(settings.values[within])
+    if setting is None:
+        return None
+    return action_text(subject.dataset, control, setting, most=np.inf)

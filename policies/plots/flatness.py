@@ -2,60 +2,93 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from policies.attrs.policy import Flatness, policy_attrs
+from policies.attrs.variables import threshold_attrs
 from policies.plots import style
 from policies.plots.view import main_axes, open_modes
 from policies.summary.thresholds import threshold_heading
 from policies.wording.text import number, percent, rounded
 from policies.wording.units import label, units_of, with_money
 
-_BEST = "#D55E00"
-_TOLERANCES = 40
+_MOST_TOLERANCES = 40
 """The cost axis spans at most this many tolerances, so that a steep side does not flatten the valley."""
+_LEVEL_DIGITS = 3
 
 
 def has_cost_curve(dataset: xr.Dataset, name: str) -> bool:
     """Whether a threshold is one number, and the result knows what other levels of it would cost."""
-    array = dataset[name]
-    return name in dataset.attrs.get("flatness", {}) and not main_axes(array) and len(open_modes(array)) == 1
+    if name not in policy_attrs(dataset).get("flatness", {}):
+        return False
+    return not main_axes(dataset, name) and len(open_modes(dataset, name)) == 1
 
 
-def draw_cost_curve(dataset: xr.Dataset, name: str, ax: Axes | None) -> Axes:
+def draw_cost_curve(dataset: xr.Dataset, name: str, ax: style.Panels) -> Axes:
     """Draw the cost at each level of a threshold, with its own level marked and the flat range shaded."""
-    flatness, units, array = dataset.attrs["flatness"][name], units_of(dataset), dataset[name]
-    along, cost = array.attrs["along"], dataset.attrs["cost"]
-    levels, costs = np.array(flatness["levels"]), cost + np.array(flatness["extra_costs"])
-    best = float(array.sel(mode=open_modes(array)[0]).values.flat[0])
-    average = dataset.attrs["criterion"] == "average"
+    attrs = policy_attrs(dataset)
+    flatness = attrs["flatness"][name]
+    along = threshold_attrs(dataset, name)["along"]
+    costs = attrs["cost"] + np.array(flatness["extra_costs"])
+
     (axes,) = style.panels(ax, 1)
-    axes.plot(levels, costs, color="#0072B2", linewidth=2)
-    mark = f"Best: {units.figure(along, best, 3)}, costing {with_money(dataset, number(cost, 4))}"
-    handles = [*axes.plot(best, cost, "o", color=_BEST, markersize=8, zorder=3, label=style.plain(mark))]
+    axes.plot(flatness["levels"], costs, color=style.BLUE, linewidth=2)
+    handles = [_mark_best(axes, dataset, name), _shade_flat_range(axes, dataset, along, flatness)]
 
-    low, high = flatness["range"]
-    first, last = (None if end is None else rounded(end, 3) for end in (low, high))
-    if low is None:
-        span = "at any level shown" if high is None else f"up to {units.figure(along, last)}"
-    else:
-        span = (
-            f"from {units.figure(along, first)} up"
-            if high is None
-            else f"{number(first)} to {units.figure(along, last)}"
-        )
-    extra = flatness["tolerance"]
-    within = percent(extra / abs(cost)) if extra < abs(cost) else with_money(dataset, number(extra, 2))
-    ends = (levels[0] if low is None else low, levels[-1] if high is None else high)
-    flat = axes.axvspan(
-        *ends, color="#DDEFE3", zorder=0, label=style.plain(f"Within {within} of that: {span}")
-    )
-
-    words = {"long_name": "cost" if average else "expected cost", "units": with_money(dataset, "")}
     across = dataset[along].assign_attrs(long_name=label(dataset, name))
-    style.label_axes(axes, across, xr.DataArray(0.0, attrs=words))
-    style.heading(axes, dataset.attrs["title"], threshold_heading(dataset, name))
+    cost_name = "cost" if attrs["criterion"] == "average" else "expected cost"
+    up = xr.DataArray(0.0, attrs={"long_name": cost_name, "units": with_money(dataset, "")})
+    style.label_axes(axes, across, up)
+    style.heading(axes, attrs["title"], threshold_heading(dataset, name))
     axes.margins(x=0)
-    rise = min(np.ptp(costs), _TOLERANCES * extra) or extra or 1
-    axes.set_ylim(cost - 0.08 * rise, cost + 1.25 * rise)
-    axes.legend(handles=[*handles, flat], loc="upper center", fontsize=9, edgecolor="0.85")
+    tolerance = flatness["tolerance"]
+    # A level curve still needs an axis of some height.
+    rise = min(np.ptp(costs), _MOST_TOLERANCES * tolerance) or tolerance or 1
+    axes.set_ylim(bottom=attrs["cost"] - 0.08 * rise, top=attrs["cost"] + 1.25 * rise)
+    axes.legend(handles=handles, loc="upper center", fontsize=9, edgecolor="0.85")
     return axes
+
+
+def _mark_best(axes: Axes, dataset: xr.Dataset, name: str) -> Artist:
+    (mode,) = open_modes(dataset, name)
+    level = float(dataset[name].sel(mode=mode).values.flat[0])
+    cost = policy_attrs(dataset)["cost"]
+    level_text = units_of(dataset).figure(threshold_attrs(dataset, name)["along"], level, _LEVEL_DIGITS)
+    text = f"Best: {level_text}, costing {with_money(dataset, number(cost, 4))}"
+    (mark,) = axes.plot(
+        level, cost, "o", color=style.VERMILLION, markersize=8, zorder=3, label=style.plain(text)
+    )
+    return mark
+
+
+def _shade_flat_range(axes: Axes, dataset: xr.Dataset, along: str, flatness: Flatness) -> Artist:
+    """Shade the levels that add at most the tolerance to the cost."""
+    low, high = flatness["range"]
+    text = f"Within {_tolerance_text(dataset, flatness['tolerance'])} of that: {_range_text(dataset, along, low, high)}"
+    left = flatness["levels"][0] if low is None else low
+    right = flatness["levels"][-1] if high is None else high
+    return axes.axvspan(left, right, color="#DDEFE3", zorder=0, label=style.plain(text))
+
+
+def _tolerance_text(dataset: xr.Dataset, tolerance: float) -> str:
+    """The tolerance as a share of the cost, or in money if the cost is no larger."""
+    cost = abs(policy_attrs(dataset)["cost"])
+    if tolerance < cost:
+        return percent(tolerance / cost)
+    return with_money(dataset, number(tolerance, 2))
+
+
+def _range_text(dataset: xr.Dataset, along: str, low: float | None, high: float | None) -> str:
+    """A range of levels in words. An end that was not found is None."""
+
+    def with_unit(level: float) -> str:
+        return units_of(dataset).figure(along, rounded(level, _LEVEL_DIGITS))
+
+    if low is not None and high is not None:
+        return f"{number(rounded(low, _LEVEL_DIGITS))} to {with_unit(high)}"
+    if low is not None:
+        return f"from {with_unit(low)} up"
+    if high is not None:
+        return f"up to {with_unit(high)}"
+    return "at any level shown"

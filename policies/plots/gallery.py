@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import Any, NamedTuple
 
 from grids.errors import InputError
 from policies.atomic import PathLike, check_parent, user_path
+from policies.attrs.common import result_attrs
 from policies.cases import Cases
 from policies.format import is_integer, with_role
 from policies.names import file_names
@@ -22,12 +21,21 @@ from policies.plots.path import plot_path
 from policies.plots.policy import plot_policy, thresholds_in_use
 from policies.plots.rules import plot_objective
 from policies.plots.selection import control_varies, threshold_varies
-from policies.plots.subject import Result, presented
+from policies.plots.style import Drawn
+from policies.plots.subject import Result, Subject, presented
 from policies.plots.surface import has_surface, plot_surface
 from policies.plots.sweep import plot_response, plot_tornado
 from policies.plots.threshold import curve_axes, plot_threshold
-from policies.plots.view import Slices, main_axes, open_modes, picks, series_axis
+from policies.plots.view import Slices, main_axes, open_modes, picked_modes, series_axis
 from policies.plots.zones import plot_zones, zone_axes
+
+
+class _Plot(NamedTuple):
+    """A plot that is still to be drawn."""
+
+    name: str
+    """What its file is named after."""
+    draw: Callable[[], Drawn]
 
 
 def plot_all(dataset: Result, folder: PathLike, /, *, format: str = "png", **slices: Any) -> list[Path]:
@@ -78,79 +86,113 @@ def plot_all(dataset: Result, folder: PathLike, /, *, format: str = "png", **sli
     >>> [path.stem for path in hjb.plot_all(result, "plots", format="svg")]
     ['policy', 'hedging_point', 'production_rate_zones', 'value', 'curves']
     """
-    dataset = presented(dataset, *_PLOTS)
+    subject = presented(dataset, *_PLOTS_BY_KIND)
     suffix = plot_format(format)
     check_parent(Path(folder, "plot"))
-    plots = list(_PLOTS[dataset.attrs["kind"]](dataset, slices))
-    names = file_names([re.sub(r"[^\w-]", "_", name) for name, _ in plots])
+    list_plots = _PLOTS_BY_KIND[result_attrs(subject.dataset)["kind"]]
+    plots = list(list_plots(subject, slices))
+    names = file_names([re.sub(r"[^\w-]", "_", plot.name) for plot in plots])
     paths = [user_path(folder) / f"{name}.{suffix}" for name in names]
-    with ThreadPoolExecutor(1) as writer:
-        written = [
-            writer.submit(drawn(plot(**slices), path)) for (_, plot), path in zip(plots, paths, strict=True)
-        ]
-    for file in written:
-        file.result()
+
+    # One file is compressed and written while the next plot is drawn.
+    writings = []
+    with ThreadPoolExecutor(max_workers=1) as writer:
+        for plot, path in zip(plots, paths, strict=True):
+            write = drawn(plot.draw(), path)
+            writings.append(writer.submit(write))
+    for writing in writings:
+        writing.result()  # This raises what went wrong in the thread.
     return paths
 
 
-def _policy_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
-    """Yield the file name of each plot of a policy, and the function that draws it."""
-    modes, asked = set(dataset["mode"].values[picks(dataset, slices).get("mode", slice(None))]), bool(slices)
-    if thresholds_in_use(dataset, slices):
-        yield "policy", partial(plot_policy, dataset)
+def _policy_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
+    dataset = subject.dataset
+    modes = picked_modes(dataset, slices)
+    if thresholds_in_use(subject, slices):
+        yield _Plot("policy", _bound(plot_policy, slices, subject))
     for name in with_role(dataset, "threshold"):
-        if modes.intersection(open_modes(dataset[name])):
-            dims, axes = curve_axes(dataset, name), main_axes(dataset[name])
-            if asked or threshold_varies(dataset, name, dims):
-                yield name, partial(plot_threshold, dataset, name)
-                # With a curve for each count, the first plot already shows all of the surface.
-                counted = dims[-1] != "mode" and is_integer(dataset, dims[-1])
-                if (asked or not counted) and has_surface(dataset, name, slices):
-                    yield f"{name}_3d", partial(plot_surface, dataset, name)
-            over = ["time", *series_axis(dataset, name, axes)]
-            if "time" in axes[2:] and (asked or threshold_varies(dataset, name, over)):
-                yield f"{name}_over_time", partial(plot_threshold, dataset, name, over=over)
+        if modes.intersection(open_modes(dataset, name)):
+            yield from _threshold_plots(subject, name, slices)
     for name in with_role(dataset, "control"):
-        if modes.intersection(open_modes(dataset[name])):
-            has_map, dims = len(main_axes(dataset[name])) > 1, zone_axes(dataset, name)
-            if has_map and (asked or control_varies(dataset, name, dims[:2], dims[2:])):
-                yield f"{name}_zones", partial(plot_zones, dataset, name)
-            dims = control_axes(dataset, name)
-            has_line = references(dataset, name) or not has_map
-            if has_line and (asked or control_varies(dataset, name, dims[:1], dims[1:])):
-                yield name, partial(plot_control, dataset, name)
-    yield "value", partial(plot_value, dataset)
+        if modes.intersection(open_modes(dataset, name)):
+            yield from _control_plots(subject, name, slices)
+    yield _Plot("value", _bound(plot_value, slices, subject))
     if input_curves(dataset):
-        yield "curves", partial(plot_curves, dataset)
+        yield _Plot("curves", _bound(plot_curves, slices, subject))
 
 
-def _rule_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
-    for name in slices:
-        raise InputError(
-            "cannot be chosen: the plots of a rule hold its other numbers at the decision.", name
-        )
-    for name in with_role(dataset, "objective", "curve") or [""]:
-        yield name, partial(plot_objective, dataset, name)
+def _threshold_plots(subject: Subject, name: str, slices: Slices) -> Iterator[_Plot]:
+    dataset = subject.dataset
+    wants_all = bool(slices)
+    dims = curve_axes(dataset, name)
+    if wants_all or threshold_varies(subject, name, dims):
+        yield _Plot(name, _bound(plot_threshold, slices, subject, name))
+        # With a curve for each count, the first plot already shows all of the surface.
+        has_curve_per_count = dims[-1] != "mode" and is_integer(dataset, dims[-1])
+        if (wants_all or not has_curve_per_count) and has_surface(subject, name, slices):
+            yield _Plot(f"{name}_3d", _bound(plot_surface, slices, subject, name))
+
+    # Those plots run along the first two axes, so they hold time fixed if it comes later.
+    axes = main_axes(dataset, name)
+    if "time" in axes[2:]:
+        over = ["time", *series_axis(dataset, name, axes)]
+        if wants_all or threshold_varies(subject, name, over):
+            yield _Plot(f"{name}_over_time", _bound(plot_threshold, {"over": over, **slices}, subject, name))
 
 
-def _sweep_plots(dataset: xr.Dataset, slices: Slices) -> Iterator[tuple[str, Callable[..., Any]]]:
+def _control_plots(subject: Subject, name: str, slices: Slices) -> Iterator[_Plot]:
+    dataset = subject.dataset
+    wants_all = bool(slices)
+    has_map = len(main_axes(dataset, name)) > 1
+    if has_map:
+        dims = zone_axes(dataset, name)
+        if wants_all or control_varies(subject, name, drawn=dims[:2], series=dims[2:]):
+            yield _Plot(f"{name}_zones", _bound(plot_zones, slices, subject, name))
+    # A line adds to the map only if it has curves to be compared with.
+    if not has_map or references(dataset, name):
+        dims = control_axes(dataset, name)
+        if wants_all or control_varies(subject, name, drawn=dims[:1], series=dims[1:]):
+            yield _Plot(name, _bound(plot_control, slices, subject, name))
+
+
+def _rule_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
+    if slices:
+        message = "cannot be chosen: the plots of a rule hold its other numbers at the decision."
+        raise InputError(message, next(iter(slices)))
+    # If there is nothing to plot, `plot_objective` says why.
+    names = with_role(subject.dataset, "objective", "curve") or [""]
+    for name in names:
+        yield _Plot(name, partial(plot_objective, subject, name))
+
+
+def _sweep_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
+    dataset = subject.dataset
     mode = checked_slices(dataset, slices).get("mode")
-    yield "tornado", lambda **_: plot_tornado(dataset)
+    yield _Plot("tornado", partial(plot_tornado, subject))
     for name in with_role(dataset, "goal", "decision"):
-        yield name, lambda name=name, **_: plot_response(dataset, name)
+        yield _Plot(name, partial(plot_response, subject, name))
     for name in with_role(dataset, "threshold"):
-        if mode is None or mode in open_modes(dataset[name]):
+        if mode is None or mode in open_modes(dataset, name):
             for key in Cases(dataset).keys:
-                yield f"{name}_by_{key}", partial(plot_overlay, dataset, name, key)
+                yield _Plot(f"{name}_by_{key}", _bound(plot_overlay, slices, subject, name, key))
 
 
-def _single_plot(name: str, plot: Callable[[xr.Dataset], Any]) -> Callable[..., Any]:
-    return lambda dataset, slices: [(name, lambda **_: plot(dataset))]
+def _simulation_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
+    yield _Plot("path", partial(plot_path, subject))
 
 
-_PLOTS = {
-    "simulation": _single_plot("path", plot_path),
-    "fit": _single_plot("fit", plot_fit),
+def _fit_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
+    yield _Plot("fit", partial(plot_fit, subject.dataset))
+
+
+def _bound(plot: Callable[..., Drawn], slices: Slices, subject: Subject, *names: str) -> Callable[[], Drawn]:
+    """A plot function with its arguments filled in."""
+    return partial(plot, subject, *names, **slices)
+
+
+_PLOTS_BY_KIND: dict[str, Callable[[Subject, Slices], Iterator[_Plot]]] = {
+    "simulation": _simulation_plots,
+    "fit": _fit_plots,
     "policy": _policy_plots,
     "rule": _rule_plots,
     "sweep": _sweep_plots,

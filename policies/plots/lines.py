@@ -10,23 +10,24 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from grids.errors import InputError
+from policies.attrs.variables import curve_attrs
 from policies.format import with_role
 from policies.plots import style
 from policies.plots.fading import fade
 from policies.plots.fonts import with_fonts
 from policies.plots.framing import framed
 from policies.plots.settings import control_slice
-from policies.plots.subject import Result, presented
+from policies.plots.subject import Nodes, Result, Subject, presented
 from policies.plots.view import (
     Slices,
     choose,
     describe,
     drawn_over,
+    is_open,
     main_axes,
-    open_modes,
     series_axis,
     variable,
-    varying,
+    varying_axes,
 )
 
 
@@ -80,14 +81,16 @@ def plot_value(
     ['age = 0 parts', 'age = 60 parts']
     >>> ax.figure.savefig("value.png")
     """
-    dataset = presented(dataset, "policy")
+    subject = presented(dataset, "policy")
+    dataset = subject.dataset
     array = variable(dataset, "value", "value")
-    free = main_axes(array)
-    dims = drawn_over(array, over, free[:1] + series_axis(dataset, "value", free[1:]) or ["mode"], 2)
+    default_dims = _line_axes(dataset, "value", main_axes(dataset, "value"))
+    dims = drawn_over(array, over, default_dims, most=2)
     (axes,) = style.panels(ax, 1)
-    handles, held = _family(axes, dataset, "value", dims, slices)
+    handles, held = _draw_family(axes, subject, "value", dims, slices)
     style.heading(axes, style.display_name(array), describe(dataset, held))
-    style.legend([axes], [*handles, *fade(axes, dataset, held, dims[0])], own_figure=ax is None)
+    veil_entries = fade(axes, subject, held, dims[0])
+    style.legend([axes], [*handles, *veil_entries], own_figure=ax is None)
     return axes
 
 
@@ -138,24 +141,31 @@ def plot_curves(dataset: Result, /, *names: str, ax: style.Panels = None, **slic
     [0.0, 0.04, 0.08, 0.12]
     >>> axes[0].figure.savefig("curves.png")
     """
-    dataset = presented(dataset, "policy")
-    if not (chosen := names or input_curves(dataset)):
+    subject = presented(dataset, "policy")
+    dataset = subject.dataset
+    chosen = names or input_curves(dataset)
+    if not chosen:
         raise InputError("This result has no curves that vary along an axis.")
     axes = style.panels(ax, len(chosen), share=False)
+    # Panels whose lines have the same labels need only one legend between them.
     legends: dict[tuple[object, ...], tuple[Axes, list[Line2D]]] = {}
-    faded: list[Patch] = []
+    veil_entries: list[Patch] = []
     for panel, name in zip(axes, chosen, strict=True):
-        array = variable(dataset, name, "curve")
-        if not (dims := varying(array)):
+        variable(dataset, name, "curve")  # This refuses any other name.
+        dims = varying_axes(dataset, name)
+        if not dims:
             raise InputError(f"The curve {name} does not vary along an axis. Choose another.")
-        handles, held = _family(panel, dataset, name, dims[:2], slices)
+        handles, held = _draw_family(panel, subject, name, dims[:2], slices)
         style.heading(panel, describe(dataset, held))
-        faded = fade(panel, dataset, held, dims[0]) or faded
+        veil_entries = fade(panel, subject, held, dims[0]) or veil_entries
         if handles:
-            legends.setdefault(tuple(line.get_label() for line in handles), (panel, handles))
-    for panel, handles in legends.values() or [(axes[0], [])]:
-        shared = ax is None and len(legends) <= 1
-        style.legend(axes if shared else [panel], [*handles, *faded], own_figure=shared)
+            labels = tuple(line.get_label() for line in handles)
+            legends.setdefault(labels, (panel, handles))
+
+    is_shared = ax is None and len(legends) <= 1
+    placed = list(legends.values()) or [(axes[0], [])]
+    for panel, handles in placed:
+        style.legend(axes if is_shared else [panel], [*handles, *veil_entries], own_figure=is_shared)
     return axes
 
 
@@ -219,77 +229,103 @@ def plot_control(
     2
     >>> axes[0].figure.savefig("production_rate.png")
     """
-    dataset = presented(dataset, "policy")
+    subject = presented(dataset, "policy")
+    dataset = subject.dataset
     array = variable(dataset, control, "control")
-    curves = references(dataset, control)
-    x, *series = drawn_over(array, over, control_axes(dataset, control), 2)
-    view = choose(dataset, control, [x], [] if isinstance(ax, Axes) else series, slices)
+    x, *series = drawn_over(array, over, control_axes(dataset, control), most=2)
+    if isinstance(ax, Axes):
+        series = []
+    view = choose(subject, control, [x], series, slices)
     axes = style.panels(ax, len(view.series))
-    shown = framed(dataset, [x])
-
     for panel, part in zip(axes, view.series, strict=True):
-        at = view.held | part
-        look = style.line_style(0, 1, dataset.sizes[x]) | {"color": "#0072B2", "drawstyle": "steps-mid"}
-        settings = control_slice(dataset, control, at, [x])
-        handles = [_line(panel, settings[x], settings, "Policy", look | {"linewidth": 2.2})]
-        for number, name in enumerate(curves):
-            curve = shown[name].isel(at, missing_dims="ignore")
-            look = style.line_style(number + 1, 1, dataset.sizes[x]) | {"color": "black", "marker": ""}
-            handles.append(_line(panel, shown[x], curve, style.display_name(curve), look))
-        style.label_axes(panel, dataset[x], array)
-        if array.dtype == bool:
-            panel.set_yticks([0, 1], ["No", "Yes"])
-        if "mode" in at and dataset["mode"].values[at["mode"]] not in open_modes(array):
-            style.say(panel, "Not open in this mode")
+        handles = _draw_control(panel, subject, control, x, view.held | part)
     names = [describe(dataset, part, every=True) for part in view.series]
     style.head_panels(
         axes, names, style.display_name(array), describe(dataset, view.held), own_figure=ax is None
     )
-    veils = [fade(panel, dataset, view.held | part, x) for panel, part in zip(axes, view.series, strict=True)]
-    style.legend(axes, [*(handles if curves else []), *max(veils, key=len)], own_figure=ax is None)
+
+    # The panels share their limits, which are final only once all are drawn.
+    veil_entries: list[Patch] = []
+    for panel, part in zip(axes, view.series, strict=True):
+        veil_entries = fade(panel, subject, view.held | part, x) or veil_entries
+    style.legend(axes, [*handles, *veil_entries], own_figure=ax is None)
     return axes
 
 
 def control_axes(dataset: xr.Dataset, control: str) -> list[str]:
     """The axis that a control is drawn along by default, and any that gives its panels."""
-    names = (*references(dataset, control), control)
-    free = list(dict.fromkeys(axis for name in names for axis in main_axes(dataset[name])))
-    return free[:1] + series_axis(dataset, control, free[1:]) or ["mode"]
+    axes = []
+    for name in (*references(dataset, control), control):
+        axes += main_axes(dataset, name)
+    return _line_axes(dataset, control, list(dict.fromkeys(axes)))
 
 
 def references(dataset: xr.Dataset, control: str) -> list[str]:
     """The curves to compare a control with."""
-    return [
-        name for name in with_role(dataset, "curve") if dataset[name].attrs.get("reference_for") == control
-    ]
+    curves = with_role(dataset, "curve")
+    return [name for name in curves if curve_attrs(dataset, name).get("reference_for") == control]
 
 
 def input_curves(dataset: xr.Dataset) -> list[str]:
     """The curves that vary along an axis."""
-    return [name for name in with_role(dataset, "curve") if varying(dataset[name])]
+    return [name for name in with_role(dataset, "curve") if varying_axes(dataset, name)]
 
 
-def _family(
-    ax: Axes, dataset: xr.Dataset, name: str, dims: list[str], slices: Slices
+def _line_axes(dataset: xr.Dataset, name: str, axes: list[str]) -> list[str]:
+    """The first of some axes to draw a variable along, and any dimension to give it several lines or panels."""
+    dims = axes[:1] + series_axis(dataset, name, axes[1:])
+    return dims or ["mode"]
+
+
+def _draw_control(ax: Axes, subject: Subject, control: str, x: str, at: Nodes) -> list[Line2D]:
+    """Draw a control in one slice, with its reference curves. Return the legend's entries, if it has such curves."""
+    dataset = subject.dataset
+    look = style.line_style(0, count=1, points=dataset.sizes[x])
+    look.update(color=style.BLUE, drawstyle="steps-mid", linewidth=2.2)
+    settings = control_slice(subject, control, at, [x])
+    handles = [_draw_line(ax, settings[x], settings, "Policy", look)]
+
+    shown = framed(subject, [x]).dataset
+    curves = references(dataset, control)
+    for number, name in enumerate(curves, start=1):
+        curve = shown[name].isel(at, missing_dims="ignore")
+        look = style.line_style(number, count=1, points=dataset.sizes[x])
+        look.update(color="black", marker="")
+        handles.append(_draw_line(ax, shown[x], curve, style.display_name(curve), look))
+
+    style.label_axes(ax, dataset[x], dataset[control])
+    if dataset[control].dtype == bool:
+        ax.set_yticks([0, 1], ["No", "Yes"])
+    if "mode" in at and not is_open(dataset, control, at):
+        style.say(ax, "Not open in this mode")
+    return handles if curves else []
+
+
+def _draw_family(
+    ax: Axes, subject: Subject, name: str, dims: list[str], slices: Slices
 ) -> tuple[list[Line2D], dict[str, int]]:
     """Draw a variable along `dims[0]` for each value of `dims[1]`. Return the legend, and what is held."""
-    view = choose(dataset, name, dims[:1], dims[1:], slices)
-    dataset = framed(dataset, dims[:1])
-    x = dataset[dims[0]]
-    handles = []
+    x, *series = dims
+    view = choose(subject, name, [x], series, slices)
+    shown = framed(subject, [x]).dataset
+    lines = []
     for number, part in enumerate(view.series):
-        look = style.line_style(number, len(view.series), x.size)
-        handles.append(
-            _line(ax, x, dataset[name].isel(view.held | part), describe(dataset, part, every=True), look)
-        )
-    style.label_axes(ax, x, dataset[name])
-    return handles if dims[1:] else [], view.held
+        look = style.line_style(number, len(view.series), shown.sizes[x])
+        heights = shown[name].isel(view.held | part)
+        lines.append(_draw_line(ax, shown[x], heights, describe(shown, part, every=True), look))
+    style.label_axes(ax, shown[x], shown[name])
+    handles = lines if series else []
+    return handles, view.held
 
 
-def _line(ax: Axes, x: xr.DataArray, y: xr.DataArray, name: str, look: dict[str, Any]) -> Line2D:
+def _draw_line(ax: Axes, x: xr.DataArray, y: xr.DataArray, name: str, look: style.Look) -> Line2D:
+    """Draw `y` along `x`, or as a point for each mode."""
     points = x.values
     if x.name == "mode":
-        points, look = np.arange(x.size), look | {"linestyle": ""}
+        points = np.arange(x.size)
+        look = look | {"linestyle": ""}
         ax.set_xticks(points, [style.plain(mode) for mode in x.values])
+    # A reference curve need not vary along this axis.
     heights = np.broadcast_to(y.values.astype(float), x.shape)
-    return ax.plot(points, heights, label=style.plain(name, 36), **look)[0]
+    (line,) = ax.plot(points, heights, label=style.plain(name, width=36), **look)
+    return line

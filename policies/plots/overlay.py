@@ -1,27 +1,45 @@
 """One threshold in several cases of a sweep, drawn over each other."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from grids.errors import InputError, suggest
+from policies.attrs.sweep import sweep_attrs
+from policies.attrs.variables import axis_attrs, threshold_attrs
 from policies.cases import Cases, setting_text
 from policies.format import is_integer, status_name
-from policies.plots import style, threshold
+from policies.plots import style
 from policies.plots.fonts import with_fonts
-from policies.plots.framing import framed
-from policies.plots.subject import Result, presented
+from policies.plots.framing import frame_ends
+from policies.plots.levels import (
+    STATUS_WORDS,
+    Statuses,
+    at_edge,
+    grid_ends,
+    has_level,
+    level_limits,
+    on_grid,
+    read_error,
+    statuses_in_words,
+    why_empty,
+)
+from policies.plots.marks import band_entries, draw_band, draw_marks, status_entries
+from policies.plots.subject import Result, Subject, presented
 from policies.plots.sweep import draw_against, mark_gap, value_label
-from policies.plots.view import main_axes, open_modes
+from policies.plots.view import Slices, counts_among, main_axes, open_modes, sampled_nodes
 from policies.states import checked, is_hidden, usual_node
 from policies.summary.thresholds import threshold_heading
-from policies.thresholds import Status
 
-_MOST_PANELS = 6
-Surfaces = list[xr.Dataset | None]
+_Point: TypeAlias = dict[str, Any]
+"""A mode's name, and a number on each of some axes. Each case has its own grid, so indices would not do."""
+_Surfaces: TypeAlias = list[xr.Dataset | None]
+"""The threshold in the case of each value of a key, or None where that case lacks it."""
+_Curves: TypeAlias = dict[int, xr.Dataset]
+"""The threshold along the axis across in one panel, by the position of each value of the key that has it."""
 
 
 @with_fonts
@@ -30,136 +48,183 @@ def plot_overlay(dataset: Result, name: str, key: str, /, **slices: Any) -> list
 
     A threshold that is a single number is drawn against the key. The other keys are as in the base case.
     """
-    dataset = presented(dataset, "sweep")
+    subject = presented(dataset, "sweep")
+    dataset = subject.dataset
     cases = Cases(dataset)
-    array = dataset[name].isel(
-        {dim: 0 for dim in dataset[name].dims if dim in ("case", *cases.keys)}, drop=True
-    )
     surfaces = [cases.surface(name, case) for case in cases.along(key)]
-    x, *others = main_axes(array) or [""]
-    held: dict[str, Any] = {str(dim): _default(array[dim]) for dim in array.dims if dim != x}
-    held["mode"] = (open_modes(array) or [""])[0]
+    case_dims = ("case", *cases.keys)
+    state_dims = [str(dim) for dim in dataset[name].dims if dim not in case_dims]
+    axes = [axis for axis in main_axes(dataset, name) if axis in state_dims]
+
+    held: _Point = {dim: _default_point(dataset, dim) for dim in state_dims if dim not in axes[:1]}
+    modes = open_modes(dataset, name)
+    held["mode"] = modes[0] if modes else ""
     chosen = {dim: point for dim, point in checked_slices(dataset, slices).items() if dim in held}
     held |= chosen
-    if not x:
-        modes = [held["mode"]] if "mode" in chosen else open_modes(array)
-        return _against_key(cases, array, key, surfaces, [held | {"mode": mode} for mode in modes])
+    if not axes:
+        if "mode" in chosen:
+            modes = [chosen["mode"]]
+        return _draw_against_key(cases, name, key, surfaces, [held | {"mode": mode} for mode in modes])
 
-    views: list[dict[str, Any]] = [{}]
-    if count := next((dim for dim in others if is_integer(dataset, dim) and dim not in chosen), None):
+    x, *others = axes
+    counts = [count for count in counts_among(dataset, others) if count not in chosen]
+    panel_points: list[_Point] = [{}]
+    if counts:
+        count = counts[0]
         nodes = dataset[count].values
-        views = [
-            {count: nodes[i]}
-            for i in np.unique(np.linspace(0, len(nodes) - 1, _MOST_PANELS).round().astype(int))
-        ]
+        panel_points = [{count: nodes[index]} for index in sampled_nodes(0, len(nodes) - 1)]
         del held[count]
-    panels, seen = style.panels(None, len(views)), []
-    along, across = dataset[array.attrs["along"]], slice(*framed(dataset, [x])[x].values[[0, -1]])
-    lines = [
-        {
-            n: line.sel({x: across})
-            for n, part in enumerate(surfaces)
-            if (line := _at(part, held | view)) is not None
-        }
-        for view in views
-    ]
-    heights = (-np.inf, np.inf)
-    if "usual" in along.attrs:
-        drawn = [line for panel in lines for line in panel.values()]
-        errors = [threshold.read_error(line, name) for line in drawn]
-        heights = threshold.limits(dataset, name, [line[name].values for line in drawn], errors)
-        for axes in panels:
-            axes.set_ylim(*heights)
-    handles = {}
-    for axes, panel in zip(panels, lines, strict=True):
-        statuses = []
-        for number, line in panel.items():
-            points, level, status = line[x].values, line[name].values, line[status_name(name)].values
-            level = threshold.at_edge(np.clip(level, *along.values[[0, -1]]), status, heights)
-            look = style.line_style(number, len(surfaces), len(points))
-            curve = np.where(status == Status.BEYOND_GRID, np.nan, level)
-            (handles[number],) = axes.plot(
-                points, curve, label=value_label(cases.values[key][number], 18), **look
-            )
-            axes.plot(points, curve, linestyle="", marker=".", markersize=2, color=look["color"])
-            threshold.draw_marks(axes, array, points, level, status, look["color"])
-            threshold.draw_band(
-                axes, points, curve, threshold.read_error(line, name), look["color"], len(panel)
-            )
-            statuses += status.tolist()
-        style.label_axes(axes, dataset[x], along)
-        if reason := threshold.why_empty(dataset, name, np.array(statuses)):
-            style.say(
-                axes, reason if len(views) == 1 else threshold.in_words(np.array(statuses)) or "no case"
-            )
-        seen += statuses
+    curves = [_curves_at(subject, surfaces, x, held | point) for point in panel_points]
+    panels = _draw_panels(subject, name, x, curves, key, cases.values[key])
+
+    panel_names = [_point_text(point) for point in panel_points]
+    visible = {dim: point for dim, point in held.items() if not is_hidden(dataset, dim)}
     style.head_panels(
-        panels,
-        list(map(_words, views)),
-        threshold_heading(dataset, name),
-        _words(held, dataset),
-        own_figure=True,
+        panels, panel_names, threshold_heading(dataset, name), _point_text(visible), own_figure=True
     )
-    keys = [*threshold.band_key(panels), *threshold.key(array, np.array(seen), "0.3")]
-    entries = [*(handles[number] for number in sorted(handles)), *keys]
-    style.legend(panels, entries, own_figure=True, title=style.plain(key))
     return panels
 
 
-def checked_slices(dataset: xr.Dataset, slices: Mapping[str, Any]) -> dict[str, Any]:
+def checked_slices(dataset: xr.Dataset, slices: Slices) -> _Point:
     """The one mode or point that each slice names. Refuses any that is off the sweep's grid."""
-    axes, points = dataset.attrs["axes"], {}
+    axes = sweep_attrs(dataset)["axes"]
+    points = {}
     for dim, given in slices.items():
         if dim not in axes:
             raise InputError(f"is not an axis of this sweep's model. {suggest(dim, axes)}", dim)
-        if (point := checked(dataset, dim, given)).size != 1:
+        point = checked(dataset, dim, given)
+        if point.size != 1:
             raise InputError("is held fixed in this plot. Give one value.", dim)
         points[dim] = point.item()
     return points
 
 
-def _against_key(
-    cases: Cases, array: xr.DataArray, key: str, surfaces: Surfaces, views: list[dict[str, Any]]
+def _curves_at(subject: Subject, surfaces: _Surfaces, x: str, point: _Point) -> _Curves:
+    left, right = frame_ends(subject, x)
+    curves = {}
+    for position, surface in enumerate(surfaces):
+        curve = _nearest_slice(surface, point)
+        if curve is not None:
+            curves[position] = curve.sel({x: slice(left, right)})
+    return curves
+
+
+def _draw_panels(
+    subject: Subject, name: str, x: str, curves: list[_Curves], key: str, values: list[float | str]
 ) -> list[Axes]:
-    (axes,), name = style.panels(None, 1), str(array.name)
-    style.label_axes(axes, cases.dataset[key], cases.dataset[array.attrs["along"]])
-    for number, view in enumerate(views):
-        found = [_at(surface, view) for surface in surfaces]
-        gaps = ["none" if at is None else _gap(at[status_name(name)].item()) for at in found]
-        levels = [
-            np.nan if at is None or gap else at[name].item() for at, gap in zip(found, gaps, strict=True)
-        ]
-        errors = [np.nan if at is None else threshold.read_error(at, name).item() for at in found]
-        points = draw_against(axes, cases, key, levels, errors, number, view["mode"])
-        for point, gap in zip(points, gaps, strict=True):
-            if gap and len(views) == 1:
-                mark_gap(axes, point, gap)
-    style.heading(axes, threshold_heading(cases.dataset, name))
-    style.legend([axes], axes.get_legend_handles_labels()[0], own_figure=True, title="mode")
+    """Draw each set of curves in a panel, with one legend of the key's values."""
+    dataset = subject.dataset
+    attrs = threshold_attrs(dataset, name)
+    panels = style.panels(None, len(curves))
+    every_curve = [curve for panel_curves in curves for curve in panel_curves.values()]
+    if "usual" in axis_attrs(dataset, attrs["along"]):
+        # An automatic axis has long tails, which matplotlib's own limits would take in.
+        levels = [curve[name].values for curve in every_curve]
+        errors = [read_error(curve, name) for curve in every_curve]
+        limits = level_limits(subject, name, levels, errors)
+        for axes in panels:
+            axes.set_ylim(*limits)
+
+    lines: dict[int, Line2D] = {}
+    for axes, panel_curves in zip(panels, curves, strict=True):
+        lines |= _draw_curves(axes, dataset, name, x, panel_curves, values)
+        style.label_axes(axes, dataset[x], dataset[attrs["along"]])
+        statuses = _statuses(list(panel_curves.values()), name)
+        reason = why_empty(dataset, name, statuses)
+        if reason and len(panels) > 1:
+            # A small panel has no room for the whole sentence.
+            reason = statuses_in_words(statuses) or "no case"
+        if reason:
+            style.say(axes, reason)
+
+    handles = [lines[position] for position in sorted(lines)]
+    explanations = [*band_entries(panels), *status_entries(attrs["side"], _statuses(every_curve, name))]
+    style.legend(panels, [*handles, *explanations], own_figure=True, title=style.plain(key))
+    return panels
+
+
+def _draw_curves(
+    axes: Axes, dataset: xr.Dataset, name: str, x: str, curves: _Curves, values: list[float | str]
+) -> dict[int, Line2D]:
+    """Draw one panel's curves with their marks and errors, and return their lines."""
+    side = threshold_attrs(dataset, name)["side"]
+    limits = style.fixed_ylim(axes)
+    lines = {}
+    for position, curve in curves.items():
+        points = curve[x].values
+        status = curve[status_name(name)].values
+        level = np.clip(curve[name].values, *grid_ends(dataset, name))
+        heights = on_grid(level, status)
+        look = style.line_style(position, len(values), len(points))
+        colour = look["color"]
+        (lines[position],) = axes.plot(points, heights, label=value_label(values[position], width=18), **look)
+        axes.plot(points, heights, linestyle="", marker=".", markersize=2, color=colour)
+        draw_marks(axes, side, points, at_edge(level, status, limits), status, colour)
+        draw_band(axes, points, heights, read_error(curve, name), colour, len(curves))
+    return lines
+
+
+def _statuses(curves: list[xr.Dataset], name: str) -> Statuses:
+    return np.array([status for curve in curves for status in curve[status_name(name)].values], np.int8)
+
+
+def _draw_against_key(
+    cases: Cases, name: str, key: str, surfaces: _Surfaces, points: list[_Point]
+) -> list[Axes]:
+    """Draw a threshold that is a single number against the key, with a line for each point's mode."""
+    dataset = cases.dataset
+    (axes,) = style.panels(None, 1)
+    style.label_axes(axes, dataset[key], dataset[threshold_attrs(dataset, name)["along"]])
+    for position, point in enumerate(points):
+        readings = [_read_single(surface, name, point) for surface in surfaces]
+        levels, errors, reasons = zip(*readings, strict=True)
+        places = draw_against(axes, cases, key, levels, errors, position, point["mode"])
+        for place, reason in zip(places, reasons, strict=True):
+            # Among several lines, nobody could tell which one the words belong to.
+            if reason and len(points) == 1:
+                mark_gap(axes, place, reason)
+    style.heading(axes, threshold_heading(dataset, name))
+    handles, _ = axes.get_legend_handles_labels()
+    style.legend([axes], handles, own_figure=True, title="mode")
     return [axes]
 
 
-def _default(axis: xr.DataArray) -> Any:
-    point = axis.attrs.get("default", 0)
-    return axis.values[usual_node(axis, point)].item() if "usual" in axis.attrs else point
+def _read_single(surface: xr.Dataset | None, name: str, point: _Point) -> tuple[float, float, str]:
+    """A case's level at a point, its error, and "", or else NaN for both and the reason."""
+    single = _nearest_slice(surface, point)
+    if single is None:
+        return np.nan, np.nan, "none"
+    status = single[status_name(name)].item()
+    if not has_level(status):
+        return np.nan, np.nan, STATUS_WORDS[status]
+    return single[name].item(), read_error(single, name).item(), ""
 
 
-def _gap(status: int) -> str:
-    return "" if status in (Status.OK, Status.IRREGULAR) else threshold.WORDS[Status(status)]
+def _default_point(dataset: xr.Dataset, dim: str) -> float:
+    """Where to hold an axis: at its default or 0, or on an automatic axis at the usual node nearest that."""
+    attrs = axis_attrs(dataset, dim)
+    point = attrs.get("default", 0)
+    if "usual" not in attrs:
+        return point
+    return dataset[dim].values[usual_node(dataset[dim], point)].item()
 
 
-def _at(surface: xr.Dataset | None, point: Mapping[str, Any]) -> xr.Dataset | None:
+def _nearest_slice(surface: xr.Dataset | None, point: _Point) -> xr.Dataset | None:
     """A case's surface at the nodes nearest a point, unless it lacks that mode or count."""
-    if surface is None:
+    if surface is None or point["mode"] not in surface["mode"].values:
         return None
-    exact = {dim: at for dim, at in point.items() if dim == "mode" or is_integer(surface, dim)}
-    if any(at not in surface[dim].values for dim, at in exact.items() if at != 0):
-        return None
-    nearest = {dim: int(abs(surface[dim].values - at).argmin()) for dim, at in point.items() if dim != "mode"}
+    nearest = {}
+    for dim, wanted in point.items():
+        if dim == "mode":
+            continue
+        nodes = surface[dim].values
+        # 0 is also where an axis is held by default, so there the nearest count will do.
+        if is_integer(surface, dim) and wanted != 0 and wanted not in nodes:
+            return None
+        nearest[dim] = int(abs(nodes - wanted).argmin())
     return surface.sel(mode=point["mode"]).isel(nearest)
 
 
-def _words(point: Mapping[str, Any], dataset: xr.Dataset | None = None) -> str:
-    """A point in words, such as "mode = operational, recovery = 0", less the hidden axes of `dataset`."""
-    said = [dim for dim in point if dataset is None or not is_hidden(dataset, dim)]
-    return ", ".join(f"{dim} = {setting_text(point[dim])}" for dim in said)
+def _point_text(point: _Point) -> str:
+    """A point in words, such as "mode = operational, recovery = 0"."""
+    return ", ".join(f"{dim} = {setting_text(at)}" for dim, at in point.items())

@@ -63,7 +63,7 @@ def plot_path(simulation: Result, /, *, ax: style.Panels = None) -> list[Axes]:
     'Stock (parts)'
     >>> axes[0].figure.savefig("path.png")
     """
-    dataset = presented(simulation, "simulation")
+    dataset = presented(simulation, "simulation").dataset
     if "elapsed" not in dataset.coords:
         raise InputError("The simulation of a rule-based model keeps no path to plot.")
     names = with_role(dataset, "path")

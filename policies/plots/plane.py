@@ -1,207 +1,134 @@
 """The policy over two axes: its thresholds as labelled lines and zones, with the usual cycle on top."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from policies.format import is_integer, status_name
+from policies.attrs.variables import threshold_attrs
 from policies.plots import style
-from policies.plots.cycle import INK, draw_cycle, ends_cycle, event_shares, label_cycle, usual_cycle
-from policies.plots.framing import frame
+from policies.plots.arrows import PATH_INK, draw_cycle, label_cycle
+from policies.plots.boundaries import NamedLine, PlanePanel
+from policies.plots.cycle import ends_cycle, event_shares, usual_path
+from policies.plots.framing import frame_ends
 from policies.plots.labels import Labels
-from policies.plots.settings import action_text, control_slice, usual_setting
-from policies.plots.subject import is_met, visits_in
-from policies.plots.view import Slices, View, choose, describe, main_axes
-from policies.thresholds import Status
+from policies.plots.subject import Subject
+from policies.plots.view import Slices, View, choose, counts_among, describe, main_axes
+from policies.visits import Visits
 from policies.wording.text import sentence
-from policies.wording.units import label
 
-_LINES = ["#0072B2", "#007A5A", "#8E4A86", "#7A5C00"]
-_ZONES = [("#FBDDC7", "#B34700"), ("#EBD9EA", "#8E4A86"), ("#F6EDBE", "#7A5C00")]
-"""The fill and the ink of each decision's zone."""
-_WASH = "#E3F0F9"
+# The room left of and below the frame, as shares of it, so that a path along an axis stays in sight.
+_LEFT_MARGIN = 0.015
+_BOTTOM_MARGIN = 0.03
 
 
 def draw_plane(
-    dataset: xr.Dataset, names: Sequence[str], dims: Sequence[str], ax: style.Panels, slices: Slices
-) -> tuple[list[Axes], View]:
-    """Draw some thresholds over `dims`, which run across and up. Return the panels and their slices."""
-    visits, (x, y) = visits_in(dataset), dims
-    counts = [dim for dim in main_axes(dataset["value"]) if dim not in dims and is_integer(dataset, dim)]
+    subject: Subject, names: Sequence[str], dims: Sequence[str], ax: style.Panels, slices: Slices
+) -> tuple[list[Axes], dict[str, int]]:
+    """Draw some thresholds over `dims`, which run across and up. Return the panels, and the slice they all share."""
+    dataset = subject.dataset
+    other_axes = [dim for dim in main_axes(dataset, "value") if dim not in dims]
+    counts = counts_among(dataset, other_axes)
     count = counts[0] if counts else None
-    ending = next((name for name in names if _ends_path(dataset, name, x)), None)
-    several = count in slices and not isinstance(ax, Axes)
-    view = choose(dataset, "value", dims, counts[:1] if several else [], slices)
-    free = ax is None and not several
-    if visits and ending and count and free and not ends_cycle(visits, ending, view.held, count):
-        busiest = int(event_shares(visits, ending, view.held, count).sum(0).argmax())
-        nodes = sorted({view.held.pop(count), busiest})
-        view = View(view.held, [{count: node} for node in nodes])
+    ending = _ending_threshold(subject, names, x=dims[0])
 
-    rows = len(view.series)
+    counts_asked = count in slices and not isinstance(ax, Axes)
+    view = choose(subject, "value", dims, counts[:1] if counts_asked else [], slices)
+    may_add_panel = ax is None and not counts_asked
+    if may_add_panel and subject.visits and ending and count:
+        view = _with_end_of_cycle(subject.visits, view, ending, count)
+    is_single = len(view.series) == 1
+
+    axes = _panels(ax, len(view.series))
+    named_inks: set[str] = set()
+    for panel_axes, part in zip(axes, view.series, strict=True):
+        _set_up(panel_axes, subject, dims)
+        if not is_single:
+            title = style.plain(sentence(describe(dataset, part)))
+            panel_axes.set_title(title, fontsize=10, loc="right", y=1)
+            panel_axes.label_outer()
+        panel = PlanePanel(subject, panel_axes, Labels(panel_axes), view.held | part, dims)
+        # The event's frequency is that of all counts together, so a panel for one of them does not state it.
+        _draw_panel(panel, names, ending, count, named_inks, timed=is_single and not counts_asked)
+    if is_single:
+        return axes, view.held | view.series[0]
+    return axes, view.held
+
+
+def _ending_threshold(subject: Subject, names: Sequence[str], x: str) -> str | None:
+    """The first threshold that sets off an event once `x` has risen to it, which gives the path its direction."""
+    if subject.visits is None:
+        return None
+    for name in names:
+        attrs = threshold_attrs(subject.dataset, name)
+        if subject.visits.event_of(name) and attrs["along"] == x and attrs["side"] == "above":
+            return name
+    return None
+
+
+def _with_end_of_cycle(visits: Visits, view: View, ending: str, count: str) -> View:
+    """The view, with a panel for the count at which the cycle ends most, if it seldom ends at the one held."""
+    if ends_cycle(visits, ending, view.held, count):
+        return view
+    events = event_shares(visits, ending, view.held, count).sum(0)
+    nodes = sorted({view.held[count], int(events.argmax())})
+    held = {dim: node for dim, node in view.held.items() if dim != count}
+    return View(held, [{count: node} for node in nodes])
+
+
+def _panels(ax: style.Panels, rows: int) -> list[Axes]:
     if ax is None:
-        figure = style.new_figure(8, 1.6 + (3.3 if rows == 1 else 2.7 * rows))
+        panels_height = 3.3 if rows == 1 else 2.7 * rows
+        figure = style.new_figure(width=8, height=1.6 + panels_height)
         ax = figure.subplots(rows, sharex=True, sharey=True)
-    axes = style.panels(ax, rows)
-    named: set[str] = set()
-    for panel, part in zip(axes, view.series, strict=True):
-        at = view.held | part
-        style.label_axes(panel, dataset[x], dataset[y], grid=False)
-        across, up = (dataset[dim].values[frame(dataset, dim)][[0, -1]] for dim in dims)
-        panel.set(
-            xlim=across + np.ptp(across) * np.array([-0.015, 0]), ylim=up + np.ptp(up) * np.array([-0.03, 0])
-        )
-        if rows > 1:
-            panel.set_title(style.plain(sentence(describe(dataset, part))), fontsize=10, loc="right", y=1)
-            panel.label_outer()
-        panel.spines[:].set_zorder(4)
-        labels = Labels(panel)
-        drawing = _Drawing(dataset, panel, labels, at, dims)
-        drawing.draw(names)
-        cycle = usual_cycle(visits, ending, y, at, count) if visits and ending else None
-        back = draw_cycle(panel, labels, cycle) if cycle else None
-        drawing.name_decisions()
-        if visits and ending and cycle and back:
-            label_cycle(visits, labels, ending, y, cycle, back, timed=rows == 1 and not several)
-            drawing.lines.insert(0, (cycle.x, cycle.y, "Usual path", INK))
-        drawing.name_the_rest(named)
-    return axes, View(view.held | view.series[0], [{}]) if rows == 1 else view
+    return style.panels(ax, rows)
 
 
-def is_decision(dataset: xr.Dataset, name: str) -> bool:
-    """Whether a threshold switches a yes-or-no control."""
-    return any(dataset[control].dtype == bool for control in dataset[name].attrs["controls"][:1])
+def _set_up(axes: Axes, subject: Subject, dims: Sequence[str]) -> None:
+    x, y = dims
+    style.label_axes(axes, subject.dataset[x], subject.dataset[y], grid=False)
+    left, right = frame_ends(subject, x).astype(np.float64)
+    bottom, top = frame_ends(subject, y).astype(np.float64)
+    axes.set_xlim(left - _LEFT_MARGIN * (right - left), right)
+    axes.set_ylim(bottom - _BOTTOM_MARGIN * (top - bottom), top)
+    axes.spines[:].set_zorder(4)  # Above the zones.
 
 
-def _ends_path(dataset: xr.Dataset, name: str, x: str) -> bool:
-    """Whether a threshold sets off an event once `x` has risen to it, which gives the path its direction."""
-    visits, attrs = visits_in(dataset), dataset[name].attrs
-    return bool(visits and visits.event_of(name) and (attrs["along"], attrs["side"]) == (x, "above"))
+def _draw_panel(
+    panel: PlanePanel,
+    names: Sequence[str],
+    ending: str | None,
+    count: str | None,
+    named_inks: set[str],
+    *,
+    timed: bool,
+) -> None:
+    """Draw every line before any is named, so that words keep clear of them. The first words get the best places.
 
+    A line is named in only one panel: `named_inks` holds the colours of those that are, and is added to.
+    """
+    visits = panel.subject.visits
+    labels = panel.labels
+    y = panel.dims[1]
+    decisions = panel.draw_decisions(names)
+    decided = panel.union(decisions)
+    lines, settings = panel.draw_lines(names, decided)
+    path = None
+    if visits and ending:
+        path = usual_path(visits, ending, y, panel.at, count)
+    if path:
+        draw_cycle(panel.ax, labels, path)
+        lines.insert(0, NamedLine(path.x, path.y, "Usual path", PATH_INK))
 
-class _Drawing:
-    """The thresholds of one panel. All lines are drawn before any is named, so that words keep clear of them."""
-
-    def __init__(
-        self, dataset: xr.Dataset, ax: Axes, labels: Labels, at: dict[str, int], dims: Sequence[str]
-    ) -> None:
-        self.dataset, self.ax, self.labels, self.at, self.dims = dataset, ax, labels, at, dims
-        self.decided = np.zeros((len(labels.x), len(labels.y)), bool)
-        self.decisions: list[tuple[NDArray[np.bool_], str, str]] = []
-        self.zones: list[tuple[NDArray[np.bool_], str, str]] = []
-        self.lines: list[tuple[NDArray[Any], NDArray[Any], str, str]] = []
-
-    def draw(self, names: Sequence[str]) -> None:
-        decisions = [name for name in names if is_decision(self.dataset, name)]
-        for number, name in enumerate(decisions):
-            self._decision(name, *_ZONES[number % len(_ZONES)])
-        for number, name in enumerate(name for name in names if name not in decisions):
-            self._line(name, _LINES[number % len(_LINES)], first=number == 0)
-
-    def name_decisions(self) -> None:
-        for zone, text, ink in self.decisions:
-            if zone.any() and not self.labels.inside(zone, text, color=ink, weight="bold", size=12):
-                column, row = np.argwhere(zone)[zone.sum() // 2]
-                self.labels.beside(
-                    [self.labels.x[column]], [self.labels.y[row]], text, color=ink, weight="bold"
-                )
-
-    def name_the_rest(self, named: set[str]) -> None:
-        """Name the zones, and the lines whose colours an earlier panel has not `named`."""
-        for x, y, text, ink in self.lines:
-            if ink not in named and self.labels.beside(x, y, text, color=ink, weight="bold"):
-                named.add(ink)
-        for zone, text, ink in self.zones:
-            self.labels.inside(zone & ~self.decided, text, color=ink, style="italic")
-
-    def _read(self, name: str) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[np.bool_]]:
-        """A threshold's lines: their places, their levels, the levels worth a line, and the zone as a raster.
-
-        A zone that is absent, or fills its line, has its level outside the picture.
-        """
-        dataset, attrs = self.dataset, self.dataset[name].attrs
-        upright = attrs["along"] == self.dims[1]
-        places, nodes = dataset[self.dims[not upright]].values, dataset[attrs["along"]].values
-        level, status = (dataset[part].isel(self.at).values for part in (name, status_name(name)))
-        way, (low, high) = 1 if attrs["side"] == "above" else -1, self.labels.limits[int(upright)]
-        plain = np.isin(status, [Status.OK, Status.IRREGULAR])
-        if "period" not in dataset[self.dims[not upright]].attrs and is_decision(dataset, name):
-            plain[[0, -1]] &= plain[[1, -2]]  # A zone on an end line alone comes from cutting the grid there.
-        curve = np.where(plain & is_met(dataset, name, level), level, np.nan)
-        edge = np.where(np.isnan(curve) & (level == nodes[0 if way > 0 else -1]), -way * np.inf, level)
-        edge = np.where(plain, edge, way * np.inf).clip(2 * low - high, 2 * high - low)
-        along, across = (self.labels.y, self.labels.x)[:: 1 if upright else -1]
-        zone = way * (along - np.interp(across, places, edge)[:, None]) >= 0
-        return places, edge, curve, zone if upright else zone.T
-
-    def _fill(self, name: str, places: NDArray[Any], edge: NDArray[Any], *, past: bool, **look: Any) -> None:
-        attrs = self.dataset[name].attrs
-        upright = attrs["along"] == self.dims[1]
-        low, high = self.labels.limits[int(upright)]
-        far = 2 * high - low if (attrs["side"] == "above") == past else 2 * low - high
-        # The outline closes outside the picture.
-        places = np.concatenate([places[:1] - np.ptp(places), places, places[-1:] + np.ptp(places)])
-        fill = self.ax.fill_between if upright else self.ax.fill_betweenx
-        fill(places, np.pad(edge, 1, "edge"), far, **look)
-
-    def _decision(self, name: str, fill: str, ink: str) -> None:
-        """Fill a decision's zone. Where one level for each line does not describe it, the control itself does."""
-        attrs = self.dataset[name].attrs
-        places, edge, curve, zone = self._read(name)
-        if Status.IRREGULAR in self.dataset[status_name(name)].isel(self.at).values[np.isfinite(curve)]:
-            taken = self._settings(attrs["controls"][0])
-            zone = self._raster(taken).astype(bool)
-            mesh = (*(taken[dim].values for dim in self.dims), taken.values.T.astype(float))
-            self.ax.contourf(*mesh, [0.5, 1.5], colors=[fill], zorder=3)
-            self.ax.contour(*mesh, [0.5], colors=[ink], linewidths=1.8, zorder=3)
-        else:
-            self._fill(name, places, edge, past=True, facecolor=fill, edgecolor=ink, linewidth=1.8, zorder=3)
-        self.labels.avoid_outline(zone)
-        self.decisions.append((zone, sentence(attrs["meaning"] or label(self.dataset, name)), ink))
-        self.decided |= zone
-
-    def _line(self, name: str, ink: str, *, first: bool) -> None:
-        """Draw a threshold as a line. The `first` one also says what its control is on each side."""
-        dataset, attrs = self.dataset, self.dataset[name].attrs
-        places, edge, curve, zone = self._read(name)
-        x, y = (places, curve) if attrs["along"] == self.dims[1] else (curve, places)
-        look: dict[str, Any] = {"linewidth": 4.5, "alpha": 0.75} if first else {"linewidth": 1.6}
-        column, row = (
-            np.searchsorted(cells, part).clip(max=len(cells) - 1)
-            for cells, part in ((self.labels.x, x), (self.labels.y, y))
-        )
-        # In a decision's zone and along its edge, that decision is all there is to do.
-        covered = sliding_window_view(np.pad(self.decided, 2), (5, 5))[column, row].any((1, 2))
-        around = np.pad(covered, 1, constant_values=True)
-        x = np.where(covered & around[:-2] & around[2:], np.nan, x)
-        self.ax.plot(x, y, color=ink, zorder=2, label=style.plain(label(dataset, name)), **look)
-        self.labels.avoid(x, y)
-        text = sentence(label(dataset, name))
-        if first and attrs["controls"]:
-            status = dataset[status_name(name)].isel(self.at).values
-            edge = np.where(np.isin(status, [Status.NEVER, Status.NOT_APPLICABLE]), np.nan, edge)
-            self._fill(name, places, edge, past=False, facecolor=_WASH, linewidth=0, zorder=0)
-            control = dataset[attrs["controls"][0]]
-            settings = self._raster(self._settings(str(control.name)))
-            usual = [usual_setting(settings[side & ~self.decided]) for side in (~zone, zone)]
-            for side, setting in zip((~zone, zone), usual, strict=True):
-                if setting is not None:
-                    self.zones.append((side, action_text(control, setting, settings.max()), ink))
-            if usual[0] and not usual[1] and attrs["side"] == "above" and "target" not in text:
-                text = f"{sentence(label(dataset, attrs['along']))} target\n({label(dataset, name)})"
-        elif attrs["meaning"]:
-            ways = ("Above", "Below") if attrs["along"] == self.dims[1] else ("Right of", "Left of")
-            text = f"{ways[attrs['side'] != 'above']} this line: {attrs['meaning']}"
-        self.lines.append((x, y, text, ink))
-
-    def _settings(self, control: str) -> xr.DataArray:
-        return control_slice(self.dataset, control, self.at, self.dims, points=120)
-
-    def _raster(self, settings: xr.DataArray) -> NDArray[Any]:
-        cells = dict(zip(self.dims, (self.labels.x, self.labels.y), strict=True))
-        return settings.sel(cells, method="nearest").values
+    for decision in decisions:
+        panel.name_decision(decision)
+    if visits and ending and path:
+        label_cycle(visits, labels, ending, y, path, timed=timed)
+    for line in lines:
+        if line.ink in named_inks:
+            continue
+        in_view = labels.beside(line.x, line.y, line.text, color=line.ink, weight="bold")
+        if in_view:
+            named_inks.add(line.ink)
+    for zone in settings:
+        labels.inside(zone.cells, zone.text, color=zone.ink, style="italic")

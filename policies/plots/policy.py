@@ -1,23 +1,49 @@
 """One picture of the whole policy."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 from matplotlib.axes import Axes
 
 from grids.errors import InputError
-from policies.format import is_integer, state_dims, with_role
+from policies.atomic import PathLike
+from policies.attrs.common import result_attrs
+from policies.attrs.policy import policy_attrs
+from policies.attrs.variables import threshold_attrs
+from policies.format import state_dims, with_role
 from policies.plots import style
 from policies.plots.bars import draw_bars
 from policies.plots.flatness import draw_cost_curve, has_cost_curve
 from policies.plots.fonts import with_fonts
 from policies.plots.plane import draw_plane
-from policies.plots.subject import Result, presented, visits_in
-from policies.plots.view import Slices, describe, main_axes, open_modes, picks
+from policies.plots.subject import Result, Subject, presented
+from policies.plots.view import (
+    Slices,
+    counts_among,
+    describe,
+    is_open,
+    is_short_count,
+    main_axes,
+    open_modes,
+    picked_modes,
+)
 from policies.states import is_hidden
 from policies.store import as_result
+from policies.visits import Visits
 from policies.wording.text import sentence, words
 from policies.wording.units import label
+
+_NEARLY_ALL = 0.9
+"""A threshold is said to be used "nearly all at" a count that holds more than this share of its uses."""
+
+
+class _Picture(NamedTuple):
+    """What was drawn."""
+
+    axes: list[Axes]
+    dims: list[str]
+    held: dict[str, int]
+    thresholds: list[str]
 
 
 @with_fonts
@@ -68,85 +94,124 @@ def plot_policy(dataset: Result, /, *, ax: style.Panels = None, **slices: Any) -
     ('Age (parts)', 'Stock (parts)')
     >>> ax.figure.savefig("policy.png")
     """
-    dataset = presented(dataset, "policy")
-    if not (used := thresholds_in_use(dataset, slices)):
+    subject = presented(dataset, "policy")
+    dataset = subject.dataset
+    used = thresholds_in_use(subject, slices)
+    if not used:
         raise InputError("This policy uses no threshold here. Use plot_zones or plot_control.")
     if len(used) == 1 and has_cost_curve(dataset, used[0]):
-        return [draw_cost_curve(dataset, used[0], None if ax is None else style.panels(ax, 1)[0])]
+        return [draw_cost_curve(dataset, used[0], ax)]
 
-    mode = _mode(dataset, used, slices)
-    names = [name for name in used if mode in open_modes(dataset[name])]
-    if dims := _plane(dataset, names):
-        names = [name for name in names if dataset[name].attrs["along"] in dims]
-        axes, view = draw_plane(dataset, names, dims, ax, {"mode": mode, **slices})
-    else:
-        dims = [dataset[names[0]].attrs["along"]]
-        names = [name for name in used if dataset[name].attrs["along"] in dims]
-        axes, view = draw_bars(dataset, names, ax, slices)
-        shown = {dataset["mode"].values[(view.held | bar)["mode"]] for bar in view.series}
-        names = [name for name in names if shown.intersection(open_modes(dataset[name]))]
+    picture = _draw_thresholds(subject, used, ax, slices)
+    title = _title(dataset, picture.dims)
+    held_text = describe(dataset, picture.held)
+    if ax is not None:
+        style.heading(picture.axes[0], title, held_text)
+        return picture.axes
 
-    subject = f"what to do at each {' and '.join(label(dataset, dim) for dim in dims)}"
-    title = f"{dataset.attrs['title']}: {subject}" if dataset.attrs["title"] else sentence(subject)
-    notes = [f"Shown for {held}."] if (held := describe(dataset, view.held)) else []
-    notes += [_elsewhere(dataset, name) for name in used if name not in names]
-    if ax is None:
-        axes[0].figure.suptitle(style.plain(title, 72), fontsize=12, weight="bold", x=0.01, ha="left")
-        note = style.plain(" ".join(notes), 108)
-        axes[0].figure.supxlabel(note, fontsize=9, color="0.3", x=0.01, ha="left")
-    else:
-        style.heading(axes[0], title, held)
-    return axes
+    notes = [f"Shown for {held_text}."] if held_text else []
+    notes += [_not_shown(subject, name) for name in used if name not in picture.thresholds]
+    figure = picture.axes[0].figure
+    figure.suptitle(style.plain(title, width=72), fontsize=12, weight="bold", x=0.01, ha="left")
+    figure.supxlabel(style.plain(" ".join(notes), width=108), fontsize=9, color="0.3", x=0.01, ha="left")
+    return picture.axes
 
 
-def has_policy_picture(result: Result) -> bool:
+def has_policy_picture(result: xr.Dataset | PathLike) -> bool:
     """Whether `plot_policy` has something to draw: the result is a policy that uses some threshold."""
     dataset = as_result(result)
-    return dataset.attrs.get("kind") == "policy" and bool(thresholds_in_use(presented(dataset, "policy"), {}))
+    if result_attrs(dataset).get("kind") != "policy":
+        return False
+    return bool(thresholds_in_use(presented(dataset, "policy"), slices={}))
 
 
-def thresholds_in_use(dataset: xr.Dataset, slices: Slices) -> list[str]:
+def thresholds_in_use(subject: Subject, slices: Slices) -> list[str]:
     """The thresholds that are open in the chosen modes, less those whose zone the process does not enter."""
-    modes = set(dataset["mode"].values[picks(dataset, slices).get("mode", slice(None))])
-    visits = visits_in(dataset)
-    return [
-        name
-        for name in with_role(dataset, "threshold")
-        if modes.intersection(dataset[name].attrs["modes"])
-        and not is_hidden(dataset, dataset[name].attrs["along"])
-        and (visits is None or visits.is_used(name))
-    ]
+    modes = picked_modes(subject.dataset, slices)
+    used = []
+    for name in with_role(subject.dataset, "threshold"):
+        attrs = threshold_attrs(subject.dataset, name)
+        if modes.isdisjoint(attrs["modes"]) or is_hidden(subject.dataset, attrs["along"]):
+            continue
+        if subject.visits is None or subject.visits.is_used(name):
+            used.append(name)
+    return used
 
 
-def _mode(dataset: xr.Dataset, names: list[str], slices: Slices) -> str:
-    """The commonest of the chosen modes in which one of some thresholds is open."""
-    modes, visits = dataset["mode"].values.tolist(), visits_in(dataset)
-    chosen = [modes[index] for index in picks(dataset, slices).get("mode", range(len(modes)))]
-    found = [mode for name in names for mode in open_modes(dataset[name]) if mode in chosen]
-    return max(found, key=lambda mode: visits.shares("mode")[modes.index(mode)] if visits else 0)
+def _draw_thresholds(subject: Subject, used: list[str], ax: style.Panels, slices: Slices) -> _Picture:
+    """Draw as many of the thresholds as fit one picture: a plane in their commonest mode, or else bars."""
+    dataset = subject.dataset
+    mode = _commonest_mode(subject, used, slices)
+    in_mode = [name for name in used if mode in open_modes(dataset, name)]
+    dims = _plane_axes(dataset, in_mode)
+    if dims:
+        names = _lying_along(dataset, in_mode, dims)
+        axes, held = draw_plane(subject, names, dims, ax, {"mode": mode, **slices})
+        return _Picture(axes, dims, held, names)
+
+    dims = [threshold_attrs(dataset, in_mode[0])["along"]]
+    names = _lying_along(dataset, used, dims)
+    axes, view = draw_bars(subject, names, ax, slices)
+    bars = [view.held | bar for bar in view.series]
+    shown = [name for name in names if any(is_open(dataset, name, at) for at in bars)]
+    return _Picture(axes, dims, view.held, shown)
 
 
-def _plane(dataset: xr.Dataset, names: list[str]) -> list[str]:
+def _lying_along(dataset: xr.Dataset, names: list[str], dims: list[str]) -> list[str]:
+    return [name for name in names if threshold_attrs(dataset, name)["along"] in dims]
+
+
+def _commonest_mode(subject: Subject, names: list[str], slices: Slices) -> str:
+    """The commonest of the chosen modes in which one of some thresholds is open. Without visits, the first."""
+    dataset = subject.dataset
+    chosen = picked_modes(dataset, slices)
+    candidates = []
+    for name in names:
+        candidates += [mode for mode in open_modes(dataset, name) if mode in chosen]
+    if subject.visits is None:
+        return candidates[0]
+    shares = dict(zip(dataset["mode"].values.tolist(), subject.visits.shares("mode"), strict=True))
+    return max(candidates, key=lambda mode: shares[mode])
+
+
+def _plane_axes(dataset: xr.Dataset, names: list[str]) -> list[str]:
     """The axes across and up: those of the first threshold that varies along more than a short count."""
     for name in names:
-        for other in main_axes(dataset[name]):
-            if not is_integer(dataset, other) or dataset.sizes[other] > 12:
-                return sorted([dataset[name].attrs["along"], other], key=state_dims(dataset).index)[::-1]
+        along = threshold_attrs(dataset, name)["along"]
+        for other in main_axes(dataset, name):
+            if not is_short_count(dataset, other):
+                return sorted([along, other], key=state_dims(dataset).index, reverse=True)
     return []
 
 
-def _elsewhere(dataset: xr.Dataset, name: str) -> str:
+def _title(dataset: xr.Dataset, dims: list[str]) -> str:
+    axis_names = " and ".join(label(dataset, dim) for dim in dims)
+    topic = f"what to do at each {axis_names}"
+    plant = policy_attrs(dataset)["title"]
+    return f"{plant}: {topic}" if plant else sentence(topic)
+
+
+def _not_shown(subject: Subject, name: str) -> str:
     """A sentence on a threshold that the picture has no room for."""
-    attrs, visits = dataset[name].attrs, visits_in(dataset)
+    dataset = subject.dataset
+    attrs = threshold_attrs(dataset, name)
+    if not attrs["meaning"]:
+        return f"Not shown: {words(name)}."
     where = f"mode = {attrs['modes'][0]}"
-    for count in (dim for dim in main_axes(dataset[name]) if is_integer(dataset, dim)):
-        if visits:
-            uses = dataset[name].copy(data=visits.uses(name))
-            shares = uses.sum([dim for dim in uses.dims if dim != count]).values
-            if shares.max() > 0.9 * shares.sum():
-                where += f", nearly all at {describe(dataset, {count: int(shares.argmax())})}"
-    return (
-        f"Not shown: when to {attrs['meaning']} ({where})."
-        if attrs["meaning"]
-        else f"Not shown: {words(name)}."
-    )
+    if subject.visits:
+        for count, node in _dominant_counts(subject.visits, name).items():
+            where += f", nearly all at {describe(dataset, {count: node})}"
+    return f"Not shown: when to {attrs['meaning']} ({where})."
+
+
+def _dominant_counts(visits: Visits, name: str) -> dict[str, int]:
+    """For each count that has one, the node at which nearly all the uses of a threshold happen."""
+    dataset = visits.dataset
+    nodes = {}
+    for count in counts_among(dataset, main_axes(dataset, name)):
+        uses = dataset[name].copy(data=visits.uses(name))
+        other_dims = [dim for dim in uses.dims if dim != count]
+        shares = uses.sum(other_dims).values
+        if shares.max() > _NEARLY_ALL * shares.sum():
+            nodes[count] = int(shares.argmax())
+    return nodes

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from grids.errors import InputError, suggest
 from policies.attrs.rule import Goal, rule_attrs
-from policies.attrs.variables import variable_attrs
+from policies.attrs.variables import curve_attrs, objective_attrs, variable_attrs
 from policies.format import with_role
 from policies.plots import style
 from policies.plots.fonts import with_fonts
@@ -83,7 +83,7 @@ def plot_objective(dataset: Result, name: str | None = None, /, *, ax: Axes | No
     ('Safety stock (parts)', 'Preventive age (units of time)')
     >>> ax.figure.savefig("cost.png")
     """
-    dataset = presented(dataset, "rule")
+    dataset = presented(dataset, "rule").dataset
     names = with_role(dataset, "objective", "curve")
     if not names:
         raise InputError("This result has no feasible rule, so there is nothing to plot.")
@@ -105,15 +105,16 @@ def _draw_curve(ax: Axes, dataset: xr.Dataset, curve: xr.DataArray) -> list[Arti
     ax.plot(x, curve, color="black", linewidth=1.4)
     style.label_axes(ax, x, curve)
     style.heading(ax, rule_attrs(dataset)["title"], _held_text(dataset, drawn=()))
-    if "limit" not in curve.attrs:
+    limit = curve_attrs(dataset, curve.name).get("limit")
+    if limit is None:
         return []
-    return [ax.axhline(curve.attrs["limit"], color=style.VERMILLION, linestyle="--", label="limit")]
+    return [ax.axhline(limit, color=style.VERMILLION, linestyle="--", label="limit")]
 
 
 def _draw_objective(ax: Axes, dataset: xr.Dataset, objective: xr.DataArray) -> list[Artist]:
     """Draw the goal as a line over one number or a map over two, and return the legend's entries."""
     attrs = rule_attrs(dataset)
-    feasible = dataset[objective.attrs["feasible"]]
+    feasible = dataset[objective_attrs(dataset, objective.name)["feasible"]]
     x = objective[objective.dims[0]]
     is_map = objective.ndim > 1
     if is_map:

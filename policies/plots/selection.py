@@ -7,35 +7,43 @@ import xarray as xr
 
 from policies.plots.flatness import has_cost_curve
 from policies.plots.framing import framed
-from policies.plots.subject import visited_range, visits_in
-from policies.plots.threshold import read
+from policies.plots.levels import has_level, read_levels
+from policies.plots.subject import Nodes, Subject, visited_range
 from policies.plots.view import choose
-from policies.thresholds import Status
+from policies.visits import Visits
 
 
-def threshold_varies(dataset: xr.Dataset, name: str, dims: Sequence[str]) -> bool:
+def threshold_varies(subject: Subject, name: str, dims: Sequence[str]) -> bool:
     """Whether a threshold is in use and has several levels over `dims`, or is drawn against its cost."""
-    visits = visits_in(dataset)
-    if has_cost_curve(dataset, name):
+    if has_cost_curve(subject.dataset, name):
         return True
-    if visits and not visits.is_used(name):
+    if subject.visits and not subject.visits.is_used(name):
         return False
-    level, status = read(framed(dataset, dims[:1]), name, choose(dataset, name, dims, [], {}).held, dims)
-    return len(np.unique(level[np.isin(status, [Status.OK, Status.IRREGULAR])])) > 1
+    held = choose(subject, name, dims, series=[], slices={}).held
+    level, status = read_levels(framed(subject, dims[:1]), name, held, dims)
+    return len(np.unique(level[has_level(status)])) > 1
 
 
-def control_varies(dataset: xr.Dataset, name: str, drawn: Sequence[str], series: Sequence[str]) -> bool:
+def control_varies(subject: Subject, name: str, drawn: Sequence[str], series: Sequence[str]) -> bool:
     """Whether a control has several settings in the visited part of some panel of a plot over the axes `drawn`."""
-    view, shown, visits = (
-        choose(dataset, name, drawn, series, {}),
-        framed(dataset, drawn)[name],
-        visits_in(dataset),
-    )
+    view = choose(subject, name, drawn, series, slices={})
+    shown = framed(subject, drawn).dataset[name]
     for panel in view.series:
-        settings = shown.isel(at := view.held | panel)
-        for dim in drawn:
-            if visits and dim != "mode":
-                settings = settings.sel({dim: slice(*visited_range(visits, at, dim) or (np.inf, np.inf))})
+        at = view.held | panel
+        settings = shown.isel(at)
+        if subject.visits:
+            settings = _visited_part(settings, subject.visits, at, drawn)
         if len(np.unique(settings)) > 1:
             return True
     return False
+
+
+def _visited_part(settings: xr.DataArray, visits: Visits, at: Nodes, dims: Sequence[str]) -> xr.DataArray:
+    for dim in dims:
+        if dim == "mode":
+            continue
+        visited = visited_range(visits, at, dim)
+        if visited is None:
+            return settings.isel({dim: slice(0)})
+        settings = settings.sel({dim: slice(*visited)})
+    return settings

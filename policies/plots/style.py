@@ -36,6 +36,13 @@ _COLOURS = ["#000000", BLUE, VERMILLION, "#009E73", "#CC79A7", "#E69F00", SKY_BL
 _DASHES = ["-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.5)), (0, (9, 2))]
 _MARKERS = "osD*Pphd"
 
+# Fills that words can be read on.
+PALE_BLUE = "#E3F0F9"
+PALE_ORANGE = "#FBDDC7"
+PALE_PURPLE = "#EBD9EA"
+PALE_YELLOW = "#F6EDBE"
+PALE_GREEN = "#D5EEE3"
+
 _MOST_MARKED_POINTS = 12
 """A line of up to this many points has a marker on each. More would hide its dashes."""
 _MARKERS_ON_A_LONG_LINE = 5
@@ -150,6 +157,18 @@ def label_bars(ax: Axes, x: xr.DataArray, names: Sequence[str]) -> None:
     label_axes(ax, x, xr.DataArray(0, name=" "))
     ax.set_yticks(range(len(names)), names)
     ax.grid(False, axis="y")
+
+
+def far_outside(low: float, high: float) -> tuple[float, float]:
+    """Two points a whole picture below and above an axis's limits, where a shape's outline cannot be seen."""
+    return 2 * low - high, 2 * high - low
+
+
+def fixed_ylim(ax: Axes) -> tuple[float, float]:
+    """The vertical limits, which are infinite while they still grow with what is drawn."""
+    if ax.get_autoscaley_on():
+        return -np.inf, np.inf
+    return ax.get_ylim()
 
 
 def heading(ax: Axes, *lines: str) -> None:

@@ -1,70 +1,98 @@
 """A result made ready to draw: with a unit on each variable, and with its visits at hand."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from grids.arrays import Floats
 from policies.atomic import PathLike
-from policies.format import is_integer, require_kind
+from policies.attrs.common import result_attrs
+from policies.attrs.variables import axis_attrs
+from policies.format import is_integer, require_kind, with_role
 from policies.store import as_result
 from policies.visits import RARE, Visits, quantiles, visits_of
 from policies.wording.units import units_of
 
-Result = xr.Dataset | PathLike
+Nodes: TypeAlias = Mapping[str, int]
+"""A slice of a result: the index of a node on each of some dimensions."""
+
+_NEXT_TO_NO_TIME = RARE**2
+"""A slice with a smaller share of the time is never visited. One that is only rare still has a range to show."""
 
 
-def presented(result: Result, *kinds: str) -> xr.Dataset:
-    """A shallow copy of a result of one of some kinds, whose variables have a `units` attribute.
+@dataclass(frozen=True)
+class Subject:
+    """What a plot is made from. All the plots of one subject share the sums of its visits."""
 
-    The copy carries its visits, so that all the plots made from it share their sums.
-    """
+    dataset: xr.Dataset
+    """A result, or a part of one, whose variables each have a `units` attribute."""
+    visits: Visits | None
+    """Those of the whole result, if it is a policy that has them."""
+
+
+Result: TypeAlias = xr.Dataset | PathLike | Subject
+
+
+def presented(result: Result, *kinds: str) -> Subject:
+    """A result of one of some kinds, ready to draw. The result itself is left as it was."""
+    if isinstance(result, Subject):
+        require_kind(result.dataset, *kinds)
+        return result
     given = as_result(result)
     require_kind(given, *kinds)
-    if "visits" in given.encoding:
-        return given
-    dataset, units = given.copy(), units_of(given)
-    rate = units.money_rate("").strip() if units.currency or units.of("time") else ""
-    by_role = {"value": units.currency, "objective": rate}
+    dataset = _with_units(given)
+    if result_attrs(given)["kind"] != "policy":
+        return Subject(dataset, visits=None)
+    for name in with_role(dataset, "threshold", "status"):
+        dataset.variables[name].load()  # They are small, and read a line at a time.
+    return Subject(dataset, visits_of(given))
+
+
+def _with_units(result: xr.Dataset) -> xr.Dataset:
+    """A shallow copy of a result, with a `units` attribute on each variable."""
+    units = units_of(result)
+    money_rate = ""
+    if units.currency or units.of("time"):
+        money_rate = units.money_rate("").strip()
     # A sweep of a rule-based model has no objective, and its goal is a rate too.
-    objective = given.attrs.get("config", {}).get("objective", {"criterion": "average"})
-    by_role["goal"] = rate if objective.get("criterion") == "average" else units.currency
+    objective = result_attrs(result).get("config", {}).get("objective", {"criterion": "average"})
+    goal_unit = money_rate if objective.get("criterion") == "average" else units.currency
+    unit_by_role = {"value": units.currency, "objective": money_rate, "goal": goal_unit}
+
+    dataset = result.copy()
     for name, variable in dataset.variables.items():
-        own = units.of("time" if name == "elapsed" else str(name))
-        variable.attrs["units"] = own or by_role.get(variable.attrs.get("role", ""), "")
-        if given.attrs["kind"] == "policy" and variable.attrs.get("role") in ("threshold", "status"):
-            variable.load()  # They are small, and read a line at a time.
-    dataset.encoding["visits"] = visits_of(given) if given.attrs["kind"] == "policy" else None
+        stated_unit = units.of("time" if name == "elapsed" else str(name))
+        role = variable.attrs.get("role", "")
+        variable.attrs["units"] = stated_unit or unit_by_role.get(role, "")
     return dataset
 
 
-def visits_in(dataset: xr.Dataset) -> Visits | None:
-    """The visits of the whole result that a presented dataset, or a slice of one, comes from."""
-    return dataset.encoding.get("visits")
-
-
-def shares_at(visits: Visits, at: Mapping[str, int], *dims: str) -> NDArray[np.float64]:
+def shares_at(visits: Visits, at: Nodes, *dims: str) -> Floats:
     """The share of time at each node of `dims`, in the mode and at the counts of a slice.
 
     The slice's other axes are summed over, since one node of a continuous axis holds next to no time.
     """
-    whole = [dim for dim in at if dim not in dims and (dim == "mode" or is_integer(visits.dataset, dim))]
-    whole = [dim for dim in whole if "default" not in visits.dataset[dim].attrs]
-    return visits.shares(*whole, *dims)[tuple(at[dim] for dim in whole)]
+    held = [dim for dim in at if dim not in dims and _is_mode_or_count(visits.dataset, dim)]
+    nodes = tuple(at[dim] for dim in held)
+    return visits.shares(*held, *dims)[nodes]
 
 
-def visited_range(visits: Visits, at: Mapping[str, int], dim: str) -> tuple[float, float] | None:
+def _is_mode_or_count(dataset: xr.Dataset, dim: str) -> bool:
+    if "default" in axis_attrs(dataset, dim):
+        return False  # Such as a duration's phase, which nobody sees.
+    return dim == "mode" or is_integer(dataset, dim)
+
+
+def visited_range(visits: Visits, at: Nodes, dim: str) -> tuple[float, float] | None:
     """The range of an axis that the process visits in a slice, to the next node. None if it is never there."""
-    weights, nodes = shares_at(visits, at, dim), visits.dataset[dim].values
-    if weights.sum() < RARE**2:
+    shares = shares_at(visits, at, dim)
+    if shares.sum() < _NEXT_TO_NO_TIME:
         return None
-    first, last = quantiles(np.arange(len(nodes)), weights, (RARE, 1 - RARE))
-    return float(nodes[max(first - 1, 0)]), float(nodes[min(last + 1, len(nodes) - 1)])
-
-
-def is_met(dataset: xr.Dataset, name: str, levels: NDArray[Any]) -> NDArray[np.bool_]:
-    """Which levels of a threshold are advice, and not an effect of a far end of the grid. Without visits, all."""
-    visits = visits_in(dataset)
-    return visits.meets(name, levels) if visits else ~np.isnan(levels)
+    nodes = visits.dataset[dim].values
+    first, last = quantiles(np.arange(len(nodes)), shares, (RARE, 1 - RARE))
+    before = max(first - 1, 0)
+    after = min(last + 1, len(nodes) - 1)
+    return float(nodes[before]), float(nodes[after])

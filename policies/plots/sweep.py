@@ -37,7 +37,7 @@ _KEPT_AT_END = 12
 @with_fonts
 def plot_tornado(dataset: Result, /, *, ax: Axes | None = None) -> Axes:
     """Plot how far each key alone moves the cost or profit from the base case's, the strongest on top."""
-    dataset = presented(dataset, "sweep")
+    dataset = presented(dataset, "sweep").dataset
     cases = Cases(dataset)
     axes = ax or style.new_figure(height=2.0 + 0.4 * len(cases.keys)).add_subplot()
     goals = {key: _response(cases, cases.goal, key) for key in cases.keys}
@@ -105,7 +105,7 @@ def _add_bar_legend(axes: Axes, *, any_unsure: bool) -> None:
 @with_fonts
 def plot_response(dataset: Result, name: str, /) -> list[Axes]:
     """Plot the variable `name` against each varied key, with the other keys as in the base case."""
-    dataset = presented(dataset, "sweep")
+    dataset = presented(dataset, "sweep").dataset
     cases = Cases(dataset)
     panels = style.panels(None, len(cases.keys), share=False)
     for axes, key, base_index in zip(panels, cases.keys, cases.base, strict=True):

@@ -2,22 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from grids.errors import InputError, suggest
+from policies.attrs.variables import axis_attrs, control_attrs, threshold_attrs
 from policies.format import is_integer, with_role
-from policies.plots.subject import visits_in
+from policies.plots.subject import Nodes, Subject
 from policies.states import check_names, checked, is_hidden, node_index, usual_node, usual_nodes
 from policies.wording.text import number
 from policies.wording.units import label, units_of
 
-Slices = Mapping[str, Any]
+Slices: TypeAlias = Mapping[str, ArrayLike]
+"""What a caller asks for on some dimensions: a mode or a point, or a list of them."""
 
-_MOST_COUNTS = 12
+_SHORT_COUNT = 12
+"""A count of up to this many nodes gets a curve, a bar or a panel for each. More would crowd the figure."""
 _SAMPLES = 6
+"""The curves or panels for any other axis: more show its effect in finer steps, and are harder to tell apart."""
 
 
 @dataclass(frozen=True)
@@ -30,25 +35,34 @@ class View:
 
 def variable(dataset: xr.Dataset, name: str, role: str) -> xr.DataArray:
     """The variable of this name, which must have this role."""
-    if name not in (names := with_role(dataset, role)):
-        raise InputError(
-            f"This result has no {role} '{name}'. {suggest(name, names) if names else ''}".strip()
-        )
+    names = with_role(dataset, role)
+    if name not in names:
+        hint = suggest(name, names) if names else ""
+        raise InputError(f"This result has no {role} '{name}'. {hint}".strip())
     return dataset[name]
 
 
-def varying(array: xr.DataArray) -> list[str]:
-    """The axes with more than one node: first those in the array's `over` attribute, and integer axes last."""
-    axes = [str(dim) for dim in array.dims if dim != "mode" and array.sizes[dim] > 1]
-    first = [dim for dim in array.attrs.get("over", []) if dim in axes]
-    return first + sorted(
-        (dim for dim in axes if dim not in first), key=lambda d: array[d].dtype.kind in "iu"
-    )
+def varying_axes(dataset: xr.Dataset, name: str) -> list[str]:
+    """A variable's axes with several nodes: first those that a threshold is to be drawn `over`, and counts last."""
+    axes = [str(dim) for dim in dataset[name].dims if dim != "mode" and dataset.sizes[dim] > 1]
+    preferred = [axis for axis in threshold_attrs(dataset, name).get("over", []) if axis in axes]
+    others = [axis for axis in axes if axis not in preferred]
+    return preferred + sorted(others, key=lambda axis: is_integer(dataset, axis))
 
 
-def main_axes(array: xr.DataArray) -> list[str]:
+def main_axes(dataset: xr.Dataset, name: str) -> list[str]:
     """The axes that a plot uses by default: those that vary, except any with a `default`, such as a phase."""
-    return [axis for axis in varying(array) if "default" not in array[axis].attrs]
+    return [axis for axis in varying_axes(dataset, name) if "default" not in axis_attrs(dataset, axis)]
+
+
+def counts_among(dataset: xr.Dataset, axes: Sequence[str]) -> list[str]:
+    """Those of some axes that count things."""
+    return [axis for axis in axes if is_integer(dataset, axis)]
+
+
+def is_short_count(dataset: xr.Dataset, dim: str) -> bool:
+    """Whether an axis counts things, and has few enough nodes to draw each on its own."""
+    return is_integer(dataset, dim) and dataset.sizes[dim] <= _SHORT_COUNT
 
 
 def series_axis(dataset: xr.Dataset, name: str, axes: Sequence[str]) -> list[str]:
@@ -56,8 +70,12 @@ def series_axis(dataset: xr.Dataset, name: str, axes: Sequence[str]) -> list[str
 
     It is the first integer axis of `axes`, or else "mode" if the variable is open in several modes.
     """
-    counts = [axis for axis in axes if is_integer(dataset, axis)]
-    return counts[:1] or (["mode"] if len(open_modes(dataset[name])) > 1 else [])
+    counts = counts_among(dataset, axes)
+    if counts:
+        return counts[:1]
+    if len(open_modes(dataset, name)) > 1:
+        return ["mode"]
+    return []
 
 
 def drawn_over(
@@ -68,80 +86,122 @@ def drawn_over(
         return default[:most]
     chosen = [over] if isinstance(over, str) else list(over)
     dims = [str(dim) for dim in array.dims]
-    if not 0 < len(chosen) <= most or len(set(chosen) & set(dims)) < len(chosen):
+    distinct_and_known = set(chosen) & set(dims)
+    if not 0 < len(chosen) <= most or len(distinct_and_known) < len(chosen):
         raise InputError(f"must name up to {most} different axes out of {', '.join(dims)}.", "over")
     return chosen
 
 
-def open_modes(array: xr.DataArray) -> list[str]:
-    return list(array.attrs.get("modes") or array["mode"].values.tolist())
+def open_modes(dataset: xr.Dataset, name: str) -> list[str]:
+    """The modes in which a control or a threshold applies. Any other variable applies in all."""
+    stated = control_attrs(dataset, name).get("modes")
+    return list(stated or dataset["mode"].values.tolist())
 
 
-def picks(dataset: xr.Dataset, slices: Slices) -> dict[str, list[int]]:
-    """The indices of the nodes nearest to what the caller asked for."""
+def is_open(dataset: xr.Dataset, name: str, at: Nodes) -> bool:
+    """Whether a variable applies in the mode of a slice."""
+    return dataset["mode"].values[at["mode"]] in open_modes(dataset, name)
+
+
+def picked_nodes(dataset: xr.Dataset, slices: Slices) -> dict[str, list[int]]:
+    """The indices of the nodes nearest to what the caller asked for. Refuses a slice that does not fit."""
     check_names(dataset, slices)
-    found = {
-        dim: node_index(dataset, dim, checked(dataset, dim, given).ravel()).tolist()
-        for dim, given in slices.items()
-    }
-    return {dim: indices for dim, indices in found.items() if indices}
+    picked = {}
+    for dim, given in slices.items():
+        points = checked(dataset, dim, given).ravel()
+        indices = node_index(dataset, dim, points).tolist()
+        if indices:
+            picked[dim] = indices
+    return picked
 
 
-def choose(
-    dataset: xr.Dataset, name: str, drawn: Sequence[str], series: Sequence[str], slices: Slices
-) -> View:
+def picked_modes(dataset: xr.Dataset, slices: Slices) -> set[str]:
+    """The modes that the caller asked for, or else all."""
+    indices = picked_nodes(dataset, slices).get("mode", slice(None))
+    return set(dataset["mode"].values[indices])
+
+
+def choose(subject: Subject, name: str, drawn: Sequence[str], series: Sequence[str], slices: Slices) -> View:
     """A view of a variable along the `drawn` axes, with a line or panel per node of `series`, if any.
 
     A slice of a drawn axis is ignored, so that one set of slices serves every plot.
     """
-    array, picked = dataset[name], picks(dataset, slices)
+    picked = picked_nodes(subject.dataset, slices)
     held: dict[str, int] = {}
-    for dim in map(str, array.dims):
-        if dim not in (*drawn, *series):
-            held[dim], *others = picked.get(dim) or [_default(dataset, array, dim, held)]
-            if others:
-                raise InputError("is held fixed in this plot. Give one value.", dim)
-    lines = [{dim: index} for dim in series for index in picked.get(dim) or _spread(dataset, array, dim)]
+    for dim in map(str, subject.dataset[name].dims):
+        if dim in drawn or dim in series:
+            continue
+        if dim not in picked:
+            held[dim] = _default_node(subject, name, dim, held)
+        elif len(picked[dim]) == 1:
+            held[dim] = picked[dim][0]
+        else:
+            raise InputError("is held fixed in this plot. Give one value.", dim)
+    lines = []
+    for dim in series:
+        indices = picked.get(dim) or _default_series(subject, name, dim)
+        lines += [{dim: index} for index in indices]
     return View(held, lines or [{}])
 
 
-def describe(dataset: xr.Dataset, nodes: Mapping[str, int], *, every: bool = False) -> str:
+def describe(dataset: xr.Dataset, nodes: Nodes, *, every: bool = False) -> str:
     """A slice in words, such as "mode = operational, age = 40 parts".
 
     Unless it is to name `every` axis, it leaves out one with a single node, and a duration's phase at its default.
     """
-    units, said = units_of(dataset), []
+    units = units_of(dataset)
+    phrases = []
     for dim, index in nodes.items():
-        axis = dataset[dim]
-        node = axis.values[index]
-        if every or not is_hidden(dataset, dim) or node != axis.attrs.get("default", node):
-            text = node if dim == "mode" else units.with_unit(dim, number(node))
-            said.append(f"{label(dataset, dim)} = {text}")
-    return ", ".join(said)
+        node = dataset[dim].values[index]
+        is_at_default = node == axis_attrs(dataset, dim).get("default", node)
+        if not every and is_hidden(dataset, dim) and is_at_default:
+            continue
+        text = node if dim == "mode" else units.with_unit(dim, number(node))
+        phrases.append(f"{label(dataset, dim)} = {text}")
+    return ", ".join(phrases)
 
 
-def _default(dataset: xr.Dataset, array: xr.DataArray, dim: str, held: Mapping[str, int]) -> int:
-    """The commonest open mode, or the commonest node in the mode held. Without visits, the first, or that at 0."""
-    visits = visits_in(dataset)
+def _default_node(subject: Subject, name: str, dim: str, held: Nodes) -> int:
+    """The index at which to hold a dimension: the commonest in the mode held, or without visits that nearest 0."""
     if dim == "mode":
-        modes = node_index(dataset, dim, open_modes(array))
-        return int(modes[visits.shares(dim)[modes].argmax() if visits else 0])
-    if visits is None or "default" in array[dim].attrs:
-        return usual_node(array[dim], array[dim].attrs.get("default", 0))
-    return visits.commonest(dim, [dataset["mode"].values[held["mode"]]] if "mode" in held else [])
+        return _default_mode(subject, name)
+    dataset = subject.dataset
+    attrs = axis_attrs(dataset, dim)
+    if subject.visits is None or "default" in attrs:
+        return usual_node(dataset[dim], attrs.get("default", 0))
+    if "mode" not in held:
+        return subject.visits.commonest(dim)
+    mode = dataset["mode"].values[held["mode"]]
+    return subject.visits.commonest(dim, [mode])
 
 
-def _spread(dataset: xr.Dataset, array: xr.DataArray, dim: str) -> list[int]:
+def _default_mode(subject: Subject, name: str) -> int:
+    """The index of the commonest mode in which a variable is open, or without visits of the first."""
+    modes = node_index(subject.dataset, "mode", open_modes(subject.dataset, name))
+    if subject.visits is None:
+        return int(modes[0])
+    shares = subject.visits.shares("mode")[modes]
+    return int(modes[shares.argmax()])
+
+
+def _default_series(subject: Subject, name: str, dim: str) -> list[int]:
     """The indices that get a curve or panel by default.
 
-    They are the open modes, every node of a short integer axis, or a few usual nodes of any other.
+    They are the open modes, every node of a short count, or a few usual nodes of any other axis.
     """
+    dataset = subject.dataset
     if dim == "mode":
-        return node_index(dataset, dim, open_modes(array)).tolist()
-    axis = array[dim]
-    if axis.dtype.kind in "iu" and axis.size <= _MOST_COUNTS:
-        return list(range(axis.size))
-    ends = usual_nodes(axis)
-    if visits := visits_in(dataset):
-        ends = tuple(np.searchsorted(axis.values, visits.extent(dim)))
-    return np.unique(np.linspace(*ends, _SAMPLES).round()).astype(int).tolist()
+        return node_index(dataset, dim, open_modes(dataset, name)).tolist()
+    if is_short_count(dataset, dim):
+        return list(range(dataset.sizes[dim]))
+    if subject.visits:
+        first, last = np.searchsorted(dataset[dim].values, subject.visits.extent(dim))
+    else:
+        first, last = usual_nodes(dataset[dim])
+    return sampled_nodes(first, last)
+
+
+def sampled_nodes(first: int, last: int) -> list[int]:
+    """A few evenly spread indices from the first to the last, each to get a curve or a panel."""
+    indices = np.linspace(first, last, _SAMPLES).round().astype(int)
+    return np.unique(indices).tolist()

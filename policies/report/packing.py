@@ -7,7 +7,7 @@ indices into its distinct levels, which is exact, or for the value multiples of 
 import base64
 import math
 import zlib
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -20,6 +20,9 @@ from policies.summary.thresholds import rounded_up, threshold_heading
 from policies.switching import placed_thresholds
 from policies.wording.text import sentence, words
 from policies.wording.units import label
+
+if TYPE_CHECKING:
+    from policies.plots.subject import Subject
 
 MOST_STATES = 16_000_000
 """The states that a page holds at most. More would show a finer grid, and take more of the browser's memory."""
@@ -34,25 +37,24 @@ _ROLES = ("control", "value", "threshold", "status", "threshold_error")
 JsonObject: TypeAlias = dict[str, Any]
 
 
-def explorer_data(dataset: xr.Dataset) -> JsonObject:
+def explorer_data(subject: "Subject") -> JsonObject:
     """The policy as the explorer reads it, with each automatic axis cut to the range that plots show.
 
     Of a grid that is too large, it holds every second node, or third, and so on.
     """
     # Only here, since they load matplotlib.
     from policies.plots.framing import framed
-    from policies.plots.subject import presented
     from policies.plots.view import choose
 
-    whole = presented(dataset, "policy")
-    axes = state_dims(dataset)[1:]
-    cropped = framed(whole, [axis for axis in axes if _is_automatic(whole, axis)])
-    start = choose(whole, "value", [], [], {}).held
+    whole = subject.dataset
+    axes = state_dims(whole)[1:]
+    cropped = framed(subject, [axis for axis in axes if _is_automatic(whole, axis)]).dataset
+    start = choose(subject, "value", [], [], {}).held
     shown, fields, strides = _packed_to_fit(cropped, axes)
     return {
         "modes": [{"name": mode, "label": words(mode)} for mode in cropped["mode"].values.tolist()],
         "start": start["mode"],
-        "axes": [_axis(shown, whole, axis, start[axis]) | _visited(whole, axis) for axis in axes],
+        "axes": [_axis(shown, whole, axis, start[axis]) | _visited(subject, axis) for axis in axes],
         "fields": fields,
         "thinned": any(stride > 1 for stride in strides.values()),
         "note": _omission_note(whole, cropped, strides),
@@ -122,14 +124,14 @@ def _omission_note(whole: xr.Dataset, cropped: xr.Dataset, strides: dict[str, in
     return " ".join(notes)
 
 
-def _visited(whole: xr.Dataset, axis: str) -> JsonObject:
+def _visited(subject: "Subject", axis: str) -> JsonObject:
     """The ranges of an axis in which the process spends its time. Empty if the result does not record that."""
-    from policies.plots.subject import visited_range, visits_in  # Only here, since it loads matplotlib.
+    from policies.plots.subject import visited_range  # Only here, since it loads matplotlib.
 
-    visits = visits_in(whole)
+    visits = subject.visits
     if not visits:
         return {}
-    by_mode = [visited_range(visits, {"mode": mode}, axis) for mode in range(whole.sizes["mode"])]
+    by_mode = [visited_range(visits, {"mode": mode}, axis) for mode in range(subject.dataset.sizes["mode"])]
     return {"visited": by_mode, "extent": visits.extent(axis), "reach": visits.reach(axis)}
 
 

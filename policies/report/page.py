@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 from string import Template
@@ -12,7 +13,7 @@ import xarray as xr
 
 from policies.attrs.common import ConfigData, result_attrs
 from policies.report.packing import explorer_data
-from policies.report.pictures import pictures
+from policies.report.pictures import pictures, policy_pictures
 from policies.summary.card import card_parts
 from policies.summary.html import parts_html, table_html
 from policies.summary.outline import Headline, Outline, input_rows, input_text, outline
@@ -47,15 +48,15 @@ def report_page(dataset: xr.Dataset) -> str:
     if attrs["kind"] == "policy":
         from policies.plots.subject import presented  # Only here, since it loads matplotlib.
 
-        dataset = presented(dataset, "policy")  # So that the picture and the explorer share its sums.
+        subject = presented(dataset, "policy")  # So that the picture and the explorer share its sums.
         opening = sections[0]
-        sections[0] = Section(opening.heading, opening.html + _plots_html(dataset))
+        sections[0] = Section(opening.heading, opening.html + _plots_html(policy_pictures(subject)))
         sections.insert(-1, Section("Explore the policy", _asset("explorer.html")))
         script = "\n".join(map(_asset, _SCRIPTS))
         # With "<" escaped, no name in the data can close the element that holds it.
-        data = json.dumps(explorer_data(dataset), allow_nan=False).replace("<", "\\u003c")
+        data = json.dumps(explorer_data(subject), allow_nan=False).replace("<", "\\u003c")
     else:
-        plots = _plots_html(dataset)
+        plots = _plots_html(pictures(dataset))
         if plots:
             sections.insert(1, Section("Plots", plots))
     inputs = _inputs_html(attrs.get("config", {}))
@@ -137,10 +138,10 @@ def _headline_html(headline: Headline) -> str:
     return f"<div><dt>{label}</dt><dd><b>{figure}</b>{note}</dd></div>"
 
 
-def _plots_html(dataset: xr.Dataset) -> str:
+def _plots_html(plots: Iterable[tuple[str, bytes]]) -> str:
     """The result's plots as inline images. Empty if it has none."""
     images = ""
-    for description, png in pictures(dataset):
+    for description, png in plots:
         encoded = base64.b64encode(png).decode()
         images += f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
     return f'<div class="plots">{images}</div>' if images else ""

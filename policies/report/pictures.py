@@ -14,20 +14,25 @@ from policies.wording.text import words
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from policies.plots.subject import Subject
+
 _DOTS_PER_INCH = 150
 """More would print sharper, and make the page larger."""
 
 
+def policy_pictures(subject: "Subject") -> Iterator[tuple[str, bytes]]:
+    """What the picture of a policy shows, and the picture as PNG, if it has one."""
+    from policies.plots.policy import plot_policy, thresholds_in_use  # Only here, since it loads matplotlib.
+
+    if thresholds_in_use(subject, slices={}):
+        yield "The whole policy, with the usual path", _png(plot_policy(subject))
+
+
 def pictures(dataset: xr.Dataset) -> Iterator[tuple[str, bytes]]:
-    """What each plot shows, and the plot as PNG."""
+    """What each plot of a result that is no policy shows, and the plot as PNG."""
     kind = result_attrs(dataset)["kind"]
     # The plots are imported only where one is drawn, since they load matplotlib.
-    if kind == "policy":
-        from policies.plots.policy import has_policy_picture, plot_policy
-
-        if has_policy_picture(dataset):
-            yield "The whole policy, with the usual path", _png(plot_policy(dataset))
-    elif kind == "rule":
+    if kind == "rule":
         from policies.plots.rules import plot_objective
 
         for name in with_role(dataset, "objective", "curve"):

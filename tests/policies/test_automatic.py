@@ -10,7 +10,8 @@ import pytest
 
 import hjb
 from policies.export import WRITERS
-from policies.plots.framing import frame
+from policies.plots.framing import frame_ends
+from policies.plots.subject import presented
 from policies.summary import summarise
 from policies.summary.outline import input_rows
 from policies.summary.tables import threshold_table
@@ -49,7 +50,8 @@ def with_threshold(result, level):
 
 @pytest.mark.parametrize(("level", "ends"), [(15.0, [9, 21]), (22.5, [8, 24]), (500.0, [9, 21])])
 def test_a_frame_holds_the_usual_range_and_the_thresholds_beside_it(tailed, level, ends):
-    assert tailed["x"].values[frame(with_threshold(tailed, level), "x")][[0, -1]].tolist() == ends
+    subject = presented(with_threshold(tailed, level), "policy")
+    assert frame_ends(subject, "x").tolist() == ends
 
 
 def test_the_default_slice_and_curves_lie_in_the_usual_range(tailed):
