@@ -12,10 +12,13 @@ Window: TypeAlias = tuple[slice, ...]
 
 def along(vector: Array, dimension: int, ndim: int) -> Array:
     """Lay a vector along one of `ndim` dimensions."""
-    return vector.reshape([-1 if d == dimension else 1 for d in range(ndim)])
+    shape = [1] * ndim
+    shape[dimension] = -1
+    return vector.reshape(shape)
 
 
 def shifted(table: Array, dimension: int, direction: int) -> Array:
     """Replace each entry by that of the next node down (-1) or up (1). The last node keeps its own."""
     size = table.shape[dimension]
-    return table.take(np.clip(np.arange(size) + direction, 0, size - 1), dimension)
+    next_nodes = np.clip(np.arange(size) + direction, 0, size - 1)
+    return table.take(next_nodes, dimension)

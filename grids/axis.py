@@ -13,8 +13,19 @@ from grids.errors import InputError
 
 ROUNDING = 1e-9
 """The share of a step within which a point counts as lying on a node."""
+MOST_STEPS = 1e15
+"""No memory holds more steps, and doubles soon stop counting them exactly."""
+NODE_DIGITS = 13
+"""Even nodes are rounded to this many digits of the axis's largest number, which drops the noise of arithmetic."""
+END_DIGITS = 14
+"""The same for an end that is moved by some steps, in digits of that end."""
+LEAST_RELATIVE_GAP = 1e-13
+"""Listed nodes that differ by no more than this share of their size count as the same."""
+SUGGESTED_STEPS = 10
+"""The message that refuses a step of 0 suggests one that gives this many steps."""
 
 _LEFT_OUT: Any = object()
+"""The default of `step`, for which None has a meaning of its own."""
 
 
 @dataclass(frozen=True, init=False)
@@ -70,20 +81,30 @@ class Axis:
         periodic: bool = False,
     ) -> None:
         listed = () if nodes is None else _checked_nodes(nodes, min, max)
-        if listed and (integer or step not in (None, _LEFT_OUT)):
-            raise InputError("cannot go with nodes. Remove one of them.", "integer" if integer else "step")
         step_is_given = step not in (None, _LEFT_OUT)
-        low, high = -math.inf if min is None else min, math.inf if max is None else max
+        if listed and (integer or step_is_given):
+            raise InputError("cannot go with nodes. Remove one of them.", "integer" if integer else "step")
+
         if listed:
-            low, high, step = listed[0], listed[-1], None
-        elif step is _LEFT_OUT or (integer and step is None):
-            step = 1 if integer or None not in (min, max) else None
-        for key, value in zip(
-            self.__dataclass_fields__,
-            (low, high, step, integer, periodic, listed, step_is_given),
-            strict=True,
-        ):
-            object.__setattr__(self, key, value)
+            min = listed[0]
+            max = listed[-1]
+            step = None
+        elif not step_is_given:
+            has_both_ends = min is not None and max is not None
+            has_unit_step = integer or (step is _LEFT_OUT and has_both_ends)
+            step = 1 if has_unit_step else None
+
+        fields = {
+            "min": -math.inf if min is None else min,
+            "max": math.inf if max is None else max,
+            "step": step,
+            "integer": integer,
+            "periodic": periodic,
+            "listed": listed,
+            "step_is_given": step_is_given,
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)  # The class is frozen.
         self._check_ends()
         if step is not None:
             self._check_step(step)
@@ -107,26 +128,43 @@ class Axis:
             raise InputError("must be above min on a periodic axis, by the period.", "max")
 
     def _check_step(self, step: float) -> None:
-        span = self.max - self.min
         if not math.isfinite(step):
             raise InputError(f"must be a finite number, not {step}.", "step")
         if self.integer and step != 1:
             raise InputError("must be 1 on an integer axis. Leave it out.", "step")
-        if self.automatic and step > 0:
-            return
         if step <= 0:
-            span = span if math.isfinite(span) else abs(step)
-            steps = max(1, round(min(span / -step, 1e15))) if step else 10
-            raise InputError(f"must be above 0, not {step:g}. Try {span / steps or 1:.12g}.", "step")
+            raise InputError(
+                f"must be above 0, not {step:g}. Try {self._step_instead_of(step):.12g}.", "step"
+            )
+        if not self.automatic:
+            self._check_step_divides(step)
+
+    def _step_instead_of(self, step: float) -> float:
+        """A step that divides the range, to suggest for one that is 0 or negative."""
+        span = self.max - self.min
+        if not math.isfinite(span):
+            span = abs(step)
+        if step:
+            steps_held = min(span / -step, MOST_STEPS)
+            steps = max(1, round(steps_held))
+        else:
+            steps = SUGGESTED_STEPS
+        return span / steps or 1
+
+    def _check_step_divides(self, step: float) -> None:
+        span = self.max - self.min
         steps_held = span / step
-        if steps_held > 1e15:
+        if steps_held > MOST_STEPS:
             raise InputError(f"gives {steps_held:.3g} states, beyond any memory. Use a larger step.", "step")
-        whole = round(steps_held)
-        if abs(steps_held - whole) > ROUNDING * max(1, whole) or (span and not whole):
+        whole_steps = round(steps_held)
+        leaves_a_remainder = abs(steps_held - whole_steps) > ROUNDING * max(1, whole_steps)
+        dwarfs_the_range = span > 0 and whole_steps == 0
+        if leaves_a_remainder or dwarfs_the_range:
+            nearest_step = span / max(1, whole_steps)
+            next_max = self.min + math.ceil(steps_held) * step
             raise InputError(
                 f"{step:g} does not divide the range {self.min:g} to {self.max:g}. The nearest step "
-                f"that does is {span / max(1, whole):.12g}; or set max to "
-                f"{self.min + math.ceil(steps_held) * step:.12g}.",
+                f"that does is {nearest_step:.12g}; or set max to {next_max:.12g}.",
                 "step",
             )
 
@@ -153,11 +191,16 @@ class Axis:
 
     def _nodes_at(self, indices: NDArray[np.intp]) -> Floats:
         if self.automatic or self.step is None:
-            return np.array(self.listed or [min(max(0, self.min), self.max)], float)[indices]
-        last, reach = self.size - 1, max(abs(self.min), abs(self.max), self.step)
-        nodes = indices * ((self.max - self.min) / max(last, 1)) + self.min
-        nodes = np.round(nodes, 13 - math.ceil(math.log10(reach))).astype(np.float64) + 0.0
-        nodes[indices == 0], nodes[indices == last] = self.min, self.max
+            nearest_to_zero = min(max(0, self.min), self.max)
+            return np.array(self.listed or [nearest_to_zero], float)[indices]
+        last = self.size - 1
+        gap = (self.max - self.min) / max(last, 1)
+        largest = max(abs(self.min), abs(self.max), self.step)
+        decimals = NODE_DIGITS - math.ceil(math.log10(largest))
+        nodes = np.round(indices * gap + self.min, decimals).astype(np.float64)
+        nodes += 0.0  # This turns -0 into 0.
+        nodes[indices == 0] = self.min
+        nodes[indices == last] = self.max
         return nodes
 
     @property
@@ -168,8 +211,11 @@ class Axis:
     def index(self, point: float) -> int:
         """The index of the node nearest a point. Halfway goes up."""
         if self.automatic or self.step is None:
-            return self.size - 1 - int(np.argmin(abs(self.nodes[::-1] - point)))
-        return min(max(math.floor((point - self.min) / self.step + 0.5), 0), self.size - 1)
+            # The search runs from the top, since it takes the first of two equal distances.
+            from_top = int(np.argmin(abs(self.nodes[::-1] - point)))
+            return self.size - 1 - from_top
+        nearest = math.floor((point - self.min) / self.step + 0.5)
+        return min(max(nearest, 0), self.size - 1)
 
     def end(self, direction: int) -> float:
         """The lower end for -1, and the upper for 1."""
@@ -182,7 +228,8 @@ class Axis:
         """
         if len(self.listed) < 2:
             return np.array([self.step or 1.0], float)
-        return np.pad(np.diff(self.listed), (0, 1) if direction > 0 else (1, 0), mode="edge")
+        padding = (0, 1) if direction > 0 else (1, 0)
+        return np.pad(np.diff(self.listed), padding, mode="edge")
 
     def end_gap(self, direction: int) -> float:
         """The distance between the last two nodes at the lower (-1) or upper (1) end."""
@@ -196,32 +243,41 @@ class Axis:
         if not self.listed:
             return replace(self, step=(self.max - self.min) / steps)
         positions = np.linspace(0, self.size - 1, steps + 1)
-        nodes = np.interp(positions.round() if factor < 1 else positions, range(self.size), self.listed)
+        if factor < 1:  # A coarser axis keeps only nodes that this one has.
+            positions = positions.round()
+        nodes = np.interp(positions, range(self.size), self.listed)
         return Axis(nodes=nodes, periodic=self.periodic)
 
     def as_periodic(self, periodic: bool) -> "Axis":
         """The same nodes, with the two ends one point or not."""
-        return Axis(nodes=self.listed, periodic=periodic) if self.listed else replace(self, periodic=periodic)
+        if self.listed:
+            return Axis(nodes=self.listed, periodic=periodic)
+        return replace(self, periodic=periodic)
 
     def widened(self, direction: int, count: int) -> "Axis":
         """The axis with `count` more nodes past its lower (`direction` -1) or upper (1) end, at its last gap."""
-        reach = direction * self.end_gap(direction)
+        outward_step = direction * self.end_gap(direction)
         if self.listed:
-            return Axis(nodes=np.union1d(self.listed, self.end(direction) + reach * np.arange(count + 1)))
-        end = float(f"{self.end(direction) + count * reach:.14g}")
+            further_nodes = self.end(direction) + outward_step * np.arange(count + 1)
+            return Axis(nodes=np.union1d(self.listed, further_nodes))
+        end = self.end(direction) + count * outward_step
+        end = float(f"{end:.{END_DIGITS}g}")
         return replace(self, max=end) if direction > 0 else replace(self, min=end)
 
 
 def _checked_nodes(
     nodes: Sequence[float] | Floats, low: float | None, high: float | None
 ) -> tuple[float, ...]:
+    """The nodes of a listed axis, which must rise and agree with any ends that are given."""
     try:
-        points = np.asarray(nodes, float) + 0.0
+        points = np.asarray(nodes, float) + 0.0  # The sum turns -0 into 0.
     except (TypeError, ValueError):
         points = np.zeros(0)
     if points.ndim != 1 or not points.size or not np.isfinite(points).all():
         raise InputError("must be a list of finite numbers, such as [-20, -5, 0, 1, 2].", "nodes")
-    for at in np.flatnonzero(np.diff(points) <= 1e-13 * abs(points[1:])):
+    fails_to_rise = np.diff(points) <= LEAST_RELATIVE_GAP * abs(points[1:])
+    if fails_to_rise.any():
+        at = np.argmax(fails_to_rise)
         raise InputError(
             f"must rise, but {points[at + 1]:.12g} follows {points[at]:.12g}. Sort them, and list each once.",
             "nodes",

@@ -41,6 +41,9 @@ class InputError(ValueError):
 def suggest(name: str, valid: Iterable[str]) -> str:
     """A sentence that offers the valid name nearest to `name`, or else all of them."""
     names = {option.lower(): option for option in valid}
-    if close := difflib.get_close_matches(name.lower(), names, n=1):
+    close = difflib.get_close_matches(name.lower(), names, n=1)
+    if close:
         return f"Did you mean '{names[close[0]]}'?"
-    return f"Choose from: {', '.join(names.values())}." if names else "Remove it."
+    if names:
+        return f"Choose from: {', '.join(names.values())}."
+    return "Remove it."

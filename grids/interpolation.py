@@ -7,51 +7,57 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from grids.arrays import Floats, along
 from grids.axis import ROUNDING
 
 
-def bracket(
-    nodes: NDArray[np.float64], points: ArrayLike
-) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+def bracket(nodes: Floats, points: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
     """The nodes below and above each point, and the weight of the one above.
 
     Points past an end are moved onto it. A point on a node has that node below it, and weight 0.
     """
     position = np.interp(np.asarray(points, dtype=float), nodes, np.arange(len(nodes), dtype=float))
     below = np.floor(position + ROUNDING).astype(np.intp)
-    weight = np.where(position - below > ROUNDING, position - below, 0.0)
-    return below, below + (weight > 0), weight
+    past_below = position - below
+    is_between = past_below > ROUNDING
+    above = below + is_between.astype(np.intp)
+    weight = np.where(is_between, past_below, 0.0)
+    return below, above, weight
 
 
-def nearest(nodes: NDArray[np.float64], points: ArrayLike) -> NDArray[np.intp]:
+def nearest(nodes: Floats, points: ArrayLike) -> NDArray[np.intp]:
     """The index of the node nearest each point. Halfway goes up."""
     below, above, weight = bracket(nodes, points)
     return np.where(weight >= 0.5 - ROUNDING, above, below)
 
 
-def interpolate(
-    values: NDArray[np.float64], nodes: Sequence[NDArray[np.float64]], points: Sequence[ArrayLike]
-) -> NDArray[np.float64]:
+def interpolate(values: Floats, nodes: Sequence[Floats], points: Sequence[ArrayLike]) -> Floats:
     """Multilinear interpolation at scattered points. A dimension of length 1 is ignored."""
-    sides = []
-    for size, own, at in zip(values.shape, nodes, points, strict=True):
-        below, above, weight = bracket(own[:size], at)
-        sides.append([(below, 1 - weight), (above, weight)] if weight.any() else [(below, 1 - weight)])
-    corners = (zip(*corner, strict=True) for corner in itertools.product(*sides))
-    return np.asarray(sum(values[index] * math.prod(weights) for index, weights in corners))
+    sides_by_axis = []
+    for size, axis_nodes, coordinates in zip(values.shape, nodes, points, strict=True):
+        below, above, weight = bracket(axis_nodes[:size], coordinates)
+        sides = [(below, 1 - weight)]
+        if weight.any():
+            sides.append((above, weight))
+        sides_by_axis.append(sides)
+
+    total: Floats | float = 0
+    for corner in itertools.product(*sides_by_axis):
+        index, weights = zip(*corner, strict=True)
+        total = total + values[index] * math.prod(weights)
+    return np.asarray(total)
 
 
-def regrid(
-    values: NDArray[np.float64], old: Sequence[NDArray[np.float64]], new: Sequence[NDArray[np.float64]]
-) -> NDArray[np.float64]:
+def regrid(values: Floats, old: Sequence[Floats], new: Sequence[Floats]) -> Floats:
     """Interpolate linearly from `old` nodes to `new`. A dimension of length 1 is left to broadcast."""
     for dimension, (source, target) in enumerate(zip(old, new, strict=True)):
         if values.shape[dimension] == 1 or np.array_equal(source, target):
             continue
         below, above, weight = bracket(source, target)
-        low, high = values.take(below, dimension), values.take(above, dimension)
-        high -= low
-        high *= weight.reshape([-1 if d == dimension else 1 for d in range(values.ndim)])
-        high += low
-        values = high
+        low = values.take(below, dimension)
+        # This is low + weight * (high - low), worked out in place since the arrays may be large.
+        values = values.take(above, dimension)
+        values -= low
+        values *= along(weight, dimension, values.ndim)
+        values += low
     return values

@@ -26,6 +26,9 @@ from grids.axis import Axis
 
 Scheme: TypeAlias = Literal["upwind", "midpoint"]
 
+TINY_VARIANCE = 1e-300
+"""Stands in for a variance of 0 in a divisor, so that 0 over 0 gives 0."""
+
 
 def drift_rate(drift: Any, gap: Any, direction: int) -> Any:
     """The rate at which drift jumps one node up (`direction` 1) or down (-1), across `gap`."""
@@ -39,7 +42,9 @@ def drift_variance(drift: Any, below: Any, above: Any) -> Any:
 
 def noise_variance(scheme: Scheme, noise: Any, from_drift: Any) -> Any:
     """The variance that is left for jumps both ways, given that which the drift's jumps add."""
-    return noise * noise if scheme == "upwind" else np.maximum(noise * noise - from_drift, 0.0)
+    if scheme == "upwind":
+        return noise * noise
+    return np.maximum(noise * noise - from_drift, 0.0)
 
 
 def inner_gaps(axis: Axis, direction: int) -> Floats:
@@ -61,4 +66,5 @@ def noise_spans(scheme: Scheme, axis: Axis, periodic: bool = False) -> Floats:
 
 def most_tilt(noise: Any, from_drift: Any) -> Any:
     """The weight t that cancels the part of the drift's variance which the noise does not account for."""
-    return np.maximum(from_drift - noise * noise, 0.0) / (2 * np.maximum(from_drift, 1e-300))
+    excess = np.maximum(from_drift - noise * noise, 0.0)
+    return excess / (2 * np.maximum(from_drift, TINY_VARIANCE))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.arrays import Array
-from grids.grading import rounded
+from grids.grading import round_within
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import ZERO
 from hjb.problem.probing import Probe
@@ -49,7 +49,7 @@ class _Ray:
             return None
         last = max(int(is_too_large.argmax()) - 1, 1)
         distance = abs(self.points[last] - self.points[0])
-        return rounded(self.points[last], distance / 100)
+        return round_within(self.points[last], distance / 100)
 
 
 class CostGrowth:

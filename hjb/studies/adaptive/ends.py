@@ -14,7 +14,7 @@ from enum import Enum, auto
 import numpy as np
 
 from grids.axis import Axis
-from grids.grading import rounded
+from grids.grading import round_within
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.probing import stops_changing
 from hjb.studies.adaptive.indicators import Profile
@@ -178,7 +178,7 @@ class AxisEnd:
         """A round number near the position wanted, no further in than it must be, nor further out than it may."""
         if not self.is_open:
             return self.position_on(self.written)
-        wanted = math.ceil(wanted) if self.written.integer else rounded(wanted, scale / 10)
+        wanted = math.ceil(wanted) if self.written.integer else round_within(wanted, scale / 10)
         start = self.way * self.terrain.anchors[0]
         wanted = max(wanted, self.least, start)
         return float(min(wanted, self.limit, self.ceiling))

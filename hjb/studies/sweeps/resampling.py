@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from grids.axis import Floats
-from grids.grading import rounded
+from grids.grading import round_within
 from grids.interpolation import regrid
 from policies.cases import Case
 from policies.format import state_dims, status_name, with_role
@@ -48,7 +48,7 @@ def common_nodes(axes: Sequence[Floats]) -> Floats:
     total = np.append(0, shares.cumsum())
     nodes = np.interp(np.linspace(0, total[-1], max(map(len, axes))), total, edges)
     nodes[[0, -1]], gaps = edges[[0, -1]], np.diff(nodes)
-    nodes[1:-1] = list(map(rounded, nodes[1:-1], np.minimum(gaps[1:], gaps[:-1]) / 20))
+    nodes[1:-1] = list(map(round_within, nodes[1:-1], np.minimum(gaps[1:], gaps[:-1]) / 20))
     if nodes[0] < 0 < nodes[-1] and len(nodes) > 2:
         nodes[1 + abs(nodes[1:-1]).argmin()] = 0
     return np.unique(
