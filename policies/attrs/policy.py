@@ -153,10 +153,6 @@ class PolicyAttrs(ResultAttrs):
     saving_error: NotRequired[float]
     saving_share: NotRequired[float]
 
-    # Only for a case of a sweep
-    warm: NotRequired[bool]
-    in_use: NotRequired[dict[str, list[float] | None]]
-
 
 def policy_attrs(dataset: xr.Dataset) -> PolicyAttrs:
     """A policy's own `attrs`."""

@@ -1,10 +1,11 @@
 """The attributes of a sweep. Its goal and errors are those of the base case."""
 
-from typing import NotRequired, cast
+from typing import NotRequired, TypedDict, cast
 
 import xarray as xr
 
-from policies.attrs.common import ConfigData, Criterion, ResultAttrs
+from policies.attrs.common import ConfigData, Criterion, Figures, ResultAttrs, UnitsByName
+from policies.attrs.policy import Accuracy
 from policies.attrs.rule import Goal
 
 
@@ -24,6 +25,40 @@ class SweepAttrs(ResultAttrs):
     warm_starts: int
     resumed: NotRequired[int]
     """How many cases were finished by an earlier run."""
+
+
+class CaseAttrs(TypedDict, total=False):
+    """What a sweep reads of one case's result, which is a policy or a rule, and what it adds to it."""
+
+    # As in `PolicyAttrs` or `RuleAttrs`
+    criterion: Criterion
+    units: UnitsByName
+    cost: float | None
+    profit: float | None
+    feasible: bool
+    error_bound: float
+    accuracy: Accuracy
+    half_width: float
+    shadow_price: float | None
+    states: int
+    distinct_states: int
+    solve_seconds: float
+    decision: dict[str, float | str | None]
+    kpis: Figures
+    no_long_run: str
+
+    # Added by the sweep
+    warm: bool
+    """Whether it started from another case."""
+    in_use: dict[str, list[float] | None]
+    """By threshold: the level at which the process meets it and that level's error, or None if it never does."""
+    field_cells: int
+    """The cells that the value and the controls take, whether or not they are kept."""
+
+
+def case_attrs(dataset: xr.Dataset) -> CaseAttrs:
+    """The own `attrs` of one case's result."""
+    return cast(CaseAttrs, dataset.attrs)
 
 
 def sweep_attrs(dataset: xr.Dataset) -> SweepAttrs:

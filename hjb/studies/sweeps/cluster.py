@@ -1,10 +1,10 @@
 """Running cases on Dask distributed. Workers get config data and send results back, so no disk is shared."""
 
 from collections import deque
-from collections.abc import Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
 import xarray as xr
@@ -12,11 +12,18 @@ import xarray as xr
 from grids.errors import InputError
 from hjb.studies.sweeps.case import Failure, Outcome, solve_case, trimmed
 from hjb.studies.sweeps.ledger import Ledger
+from policies.attrs.common import ConfigData
 from policies.cases import Case
 from policies.extras import require_extra
 from policies.format import stamp
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 CONNECT_SECONDS = 10
+"""How long to wait for the scheduler: a slow one needs time, but a wrong address should be told soon."""
+POLL_SECONDS = 1
+"""While no case finishes, progress is reported and new workers are looked for this often."""
 
 
 def run_on_cluster(ledger: Ledger, address: str, threads: int) -> None:
@@ -28,32 +35,39 @@ def run_on_cluster(ledger: Ledger, address: str, threads: int) -> None:
     import dask
 
     waiting = deque(ledger.waiting())
-    running: dict[Any, Case] = {}
+    running: dict[Future[Outcome], Case] = {}
     version = stamp("sweep")["hjb_version"]
-    starts_are_large = {"distributed.admin.large-graph-warning-threshold": "1GB"}
-    with dask.config.set(starts_are_large), _connect(distributed, address) as client:
-        backlog = _announce(client, len(waiting))
+    # A task carries its warm start, so Dask's warning of large tasks would come with every case.
+    settings = {"distributed.admin.large-graph-warning-threshold": "1GB"}
+    with dask.config.set(settings), _connect(distributed, address) as client:
+        placeholders = _announce(client, len(waiting))
         while waiting or running:
             slots = _slots(client, address)
             while waiting and len(running) < slots:
                 case = waiting.popleft()
-                task = _Task(ledger.plan.data(case), ledger.start(case), threads, ledger.room, version)
+                data = ledger.plan.data(case)
+                task = _Task(data, ledger.start(case), threads, ledger.most_cells_per_case, version)
                 running[client.submit(task, key=_new_key())] = case
-                backlog.pop().release()
+                placeholders.pop().release()
+
             with suppress(TimeoutError):
-                distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
-                ledger.record(running.pop(future), _outcome(distributed, future, address))
+                distributed.wait(list(running), timeout=POLL_SECONDS, return_when="FIRST_COMPLETED")
+            finished = [future for future in running if future.done()]
+            for future in finished:
+                case = running.pop(future)
+                ledger.record(case, _outcome(distributed, future, address))
             ledger.report()
 
 
-def _announce(client: Any, cases: int) -> list[Any]:
+def _announce(client: "Client", cases: int) -> "list[Future[int]]":
     """A placeholder task for each case not yet sent, so that an adaptive cluster grows to fit them all.
 
     They ask for a resource that no worker has, so they never run.
     """
+    if not cases:
+        return []
     keys = [_new_key() for _ in range(cases)]
-    return client.map(int, range(cases), key=keys, resources={"hjb-placeholder": 1}) if cases else []
+    return client.map(int, range(cases), key=keys, resources={"hjb-placeholder": 1})
 
 
 def _new_key() -> str:
@@ -65,17 +79,23 @@ class _Task:
     """One case, as a worker runs it."""
 
     def __init__(
-        self, data: Mapping[str, Any], start: xr.Dataset | None, threads: int, room: int, version: str
+        self, data: ConfigData, start: xr.Dataset | None, threads: int, most_cells: int, version: str
     ) -> None:
-        self.data, self.start, self.threads, self.room, self.version = data, start, threads, room, version
+        self.data = data
+        self.start = start
+        self.threads = threads
+        self.most_cells = most_cells
+        self.version = version
 
     def __call__(self) -> Outcome:
-        if (here := stamp("sweep")["hjb_version"]) != self.version:
-            raise ImportError(f"it has hjb {here}, not {self.version}")
-        return trimmed(solve_case(self.data, self.start, self.threads), self.room)
+        worker_version = stamp("sweep")["hjb_version"]
+        if worker_version != self.version:
+            raise ImportError(f"it has hjb {worker_version}, not {self.version}")
+        outcome = solve_case(self.data, self.start, self.threads)
+        return trimmed(outcome, self.most_cells)
 
 
-def _connect(distributed: Any, address: str) -> Any:
+def _connect(distributed: ModuleType, address: str) -> "Client":
     example = "Give the address that dask scheduler prints, such as tcp://127.0.0.1:8786."
     try:
         if not address.strip():
@@ -91,7 +111,7 @@ def _connect(distributed: Any, address: str) -> Any:
         ) from None
 
 
-def _slots(client: Any, address: str) -> int:
+def _slots(client: "Client", address: str) -> int:
     """How many cases to have on the cluster at once: one per worker thread, or one to wait for a first worker."""
     if client.status != "running":
         raise _lost(address)
@@ -101,7 +121,7 @@ def _slots(client: Any, address: str) -> int:
         raise _lost(address) from None
 
 
-def _outcome(distributed: Any, future: Any, address: str) -> Outcome:
+def _outcome(distributed: ModuleType, future: "Future[Outcome]", address: str) -> Outcome:
     try:
         return future.result()
     except distributed.KilledWorker:

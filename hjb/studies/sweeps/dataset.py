@@ -2,223 +2,216 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import xarray as xr
 
 from grids.errors import InputError
-from hjb.studies.sweeps.case import Failure, Outcome
+from hjb.studies.sweeps.case import Failure, Outcome, remarks, status_of
 from hjb.studies.sweeps.ledger import MOST_CELLS
-from hjb.studies.sweeps.plan import Plan
+from hjb.studies.sweeps.plan import SweepPlan
 from hjb.studies.sweeps.resampling import on_common_nodes
-from hjb.studies.sweeps.stacking import Union
-from hjb.studies.sweeps.values import MOST_CASES
+from hjb.studies.sweeps.scalars import scalar_variables, standard_figures
+from hjb.studies.sweeps.stacking import UnionGrid
 from hjb.support.errors import ConvergenceError
 from hjb.support.memory import available_bytes
+from policies.attrs.sweep import CaseAttrs, case_attrs, sweep_attrs
+from policies.attrs.variables import AxisAttrs, threshold_attrs
 from policies.cases import Case, Cases
 from policies.format import error_name, stamp, status_name, with_role
 
-_FIGURES = ("error_bound", "error_estimate", "half_width", "shadow_price", "states", "solve_seconds")
-_MOST_WARNINGS = 5
+MOST_WARNINGS = 5
+"""More would crowd the summary. The variable `message` has them all."""
+LEVEL_BYTES = 9
+"""A cell of a threshold has a level of 8 bytes and a status of 1."""
+ERROR_BYTES = 8
+MEMORY_SHARE = 0.5
+"""The thresholds may take this share of the free memory, which leaves room for a copy."""
 
 
-def sweep_dataset(plan: Plan, outcomes: Mapping[Case, Outcome]) -> xr.Dataset:
-    outcomes = {case: outcomes[case] for case in plan.cases}
+def sweep_dataset(plan: SweepPlan, outcomes: Mapping[Case, Outcome]) -> xr.Dataset:
+    """The result of a sweep in which every case has its outcome."""
+    outcomes = {case: outcomes[case] for case in plan.cases}  # They may have finished in any order.
     results = {case: outcome for case, outcome in outcomes.items() if not isinstance(outcome, Failure)}
-    answered = [case for case, outcome in outcomes.items() if _status(outcome) == "ok"]
-    base = plan.base if plan.one_at_a_time or plan.base in answered or not answered else answered[0]
+    base = _base_case(plan, outcomes)
     dataset = _frame(plan, base)
     cases = Cases(dataset)
-    if isinstance(first := outcomes[base], Failure) and not results:
-        kind = InputError if first.bad_input else ConvergenceError
-        raise kind(f"every case failed. With {cases.name(base)}: {first.message}")
+    base_outcome = outcomes[base]
+    if isinstance(base_outcome, Failure) and not results:
+        error_type = InputError if base_outcome.bad_input else ConvergenceError
+        raise error_type(f"every case failed. With {cases.name(base)}: {base_outcome.message}")
 
-    reserved = {*cases.keys, cases.goal, *_FIGURES, "case", "status", "message"}
-    union = Union({case: _renamed(result, reserved) for case, result in on_common_nodes(results).items()})
-    arrays, warnings = _arrays(plan, union)
-    taken = reserved | {str(name) for result in union.results.values() for name in result.variables}
-    variables = dict(_scalars(plan, outcomes, cases.goal, taken)) | arrays
+    reserved_names = {*cases.keys, cases.goal, *standard_figures({}), "case", "status", "message"}
+    resampled = on_common_nodes(results)
+    grid = UnionGrid({case: _renamed(result, reserved_names) for case, result in resampled.items()})
+    thresholds, threshold_warnings = _thresholds(plan, grid)
+    fields, field_warnings = _fields(plan, grid)
+    model_names = {str(name) for result in grid.results.values() for name in result.variables}
+    variables = (
+        scalar_variables(plan, outcomes, cases.goal, reserved_names | model_names) | thresholds | fields
+    )
+
     if any("case" in variable.dims for variable in variables.values()):
-        dataset = dataset.assign_coords(case=np.array(list(map(cases.name, plan.cases)), object))
-    own = _attributes(outcomes[base])
-    attrs = {
-        name: own.get(name) for name in (cases.goal, "error_bound", "error_estimate") if name in variables
-    } | {
-        "axes": list(union.axes),
-        "solve_seconds": sum(result.attrs["solve_seconds"] for result in results.values()),
-        "failed": len(outcomes) - len(results),
-        "warm_starts": sum(result.attrs.get("warm", False) for result in results.values()),
-        "warnings": [*_case_warnings(cases, outcomes), *warnings],
-    }
-    attrs |= {name: own[name] for name in ("units", "criterion") if name in own}
-    return dataset.assign_coords(union.axes).assign(variables).assign_attrs(attrs)
+        dataset = dataset.assign_coords(case=np.array([cases.name(case) for case in plan.cases], object))
+    dataset = dataset.assign_coords(grid.axes).assign(variables)
+
+    base_attrs: CaseAttrs = {} if isinstance(base_outcome, Failure) else case_attrs(base_outcome)
+    _write_base_figures(dataset, base_attrs)
+    attrs = sweep_attrs(dataset)
+    attrs["axes"] = list(grid.axes)
+    attrs["solve_seconds"] = sum(case_attrs(result)["solve_seconds"] for result in results.values())
+    attrs["failed"] = len(outcomes) - len(results)
+    attrs["warm_starts"] = sum(1 for result in results.values() if case_attrs(result).get("warm"))
+    attrs["warnings"] = [
+        *_case_warnings(cases, outcomes),
+        *_key_warnings(cases),
+        *threshold_warnings,
+        *field_warnings,
+    ]
+    if "units" in base_attrs:
+        attrs["units"] = base_attrs["units"]
+    if "criterion" in base_attrs:
+        attrs["criterion"] = base_attrs["criterion"]
+    return dataset
 
 
-def _frame(plan: Plan, base: Case) -> xr.Dataset:
+def _base_case(plan: SweepPlan, outcomes: Mapping[Case, Outcome]) -> Case:
+    """The case to compare the others with: the planned one, or if that has no answer, the first that has."""
+    if plan.one_at_a_time:  # The other cases are laid out around it.
+        return plan.base
+    answered = [case for case, outcome in outcomes.items() if status_of(outcome) == "ok"]
+    if answered and plan.base not in answered:
+        return answered[0]
+    return plan.base
+
+
+def _frame(plan: SweepPlan, base: Case) -> xr.Dataset:
     """The keys' coordinates, and the attributes that say which cases there are."""
-    spec, coords, settings = plan.config.spec, {}, {}
+    coords = {}
+    base_settings = {}
     for factor, index in zip(plan.factors, base, strict=True):
         label = factor.labels[index]
         labels = np.array(factor.labels, object if isinstance(label, str) else None)
-        coords[factor.key] = (factor.key, labels, {"long_name": factor.key})
-        settings[factor.key] = str(label) if label in (math.inf, -math.inf) else label
-    attrs = {
-        **stamp("sweep"),
-        "title": spec.title,
-        "config": plan.config.data,
-        "goal": getattr(spec, "goal", "cost"),
-    }
-    return xr.Dataset(coords=coords, attrs=attrs | {"one_at_a_time": plan.one_at_a_time, "base": settings})
+        coords[factor.key] = xr.Variable(factor.key, labels, AxisAttrs(long_name=factor.key))
+        # Attributes are stored as JSON, which has no infinity.
+        base_settings[factor.key] = str(label) if label in (math.inf, -math.inf) else label
+
+    dataset = xr.Dataset(coords=coords, attrs=stamp("sweep"))
+    attrs = sweep_attrs(dataset)
+    attrs["title"] = plan.config.spec.title
+    attrs["config"] = plan.config.data
+    attrs["goal"] = getattr(plan.config.spec, "goal", "cost")
+    attrs["one_at_a_time"] = plan.one_at_a_time
+    attrs["base"] = base_settings
+    return dataset
 
 
-def _layout(plan: Plan, cells: int, most: int) -> tuple[dict[str, int], dict[Case, Case]]:
-    """The sizes of the dimensions that hold the cases, and each case's index along them.
-
-    The dimensions are the keys. If some combinations are not run, and all would take over `most` cells,
-    there is one dimension `case` instead.
-    """
-    if math.prod(plan.sizes) == len(plan.cases) or math.prod(plan.sizes) * cells <= most:
-        return {f.key: len(f.values) for f in plan.factors}, {case: case for case in plan.cases}
-    return {"case": len(plan.cases)}, {case: (number,) for number, case in enumerate(plan.cases)}
-
-
-def _status(outcome: Outcome) -> str:
-    return (
-        "failed"
-        if isinstance(outcome, Failure)
-        else "ok"
-        if outcome.attrs.get("feasible", True)
-        else "infeasible"
-    )
+def _write_base_figures(dataset: xr.Dataset, base: CaseAttrs) -> None:
+    """Give a sweep the goal of its base case, and that case's errors of the kinds that any case has."""
+    attrs = sweep_attrs(dataset)
+    goal = attrs["goal"]
+    attrs[goal] = base.get(goal)
+    figures = standard_figures(base)
+    if "error_bound" in dataset:
+        attrs["error_bound"] = figures["error_bound"]
+    if "error_estimate" in dataset:
+        attrs["error_estimate"] = figures["error_estimate"]
 
 
-def _attributes(outcome: Outcome) -> dict[str, Any]:
-    """The attributes of a case's result, with `error_estimate` among them; empty if the case failed."""
-    if isinstance(outcome, Failure):
-        return {}
-    return outcome.attrs | {"error_estimate": outcome.attrs.get("accuracy", {}).get("error_estimate")}
-
-
-def _message(outcome: Outcome) -> str:
-    return outcome.message if isinstance(outcome, Failure) else " ".join(_remarks(outcome))
-
-
-def _scalars(
-    plan: Plan, outcomes: Mapping[Case, Outcome], goal: str, taken: set[str]
-) -> Iterator[tuple[str, xr.Variable]]:
-    sizes, places = _layout(plan, 1, 2 * MOST_CASES)
-
-    def variable(name: str, role: str, entries: Mapping[Case, Any], fill: Any = np.nan) -> xr.Variable:
-        array = np.full(list(sizes.values()), fill, object if isinstance(fill, str) else float)
-        for case, entry in entries.items():
-            array[places[case]] = entry
-        return xr.Variable(list(sizes), array, {"long_name": name.replace("_", " "), "role": role})
-
-    found: dict[tuple[str, str], dict[Case, Any]] = defaultdict(dict, {("goal", goal): {}})
-    for case, outcome in outcomes.items():
-        attrs = _attributes(outcome)
-        for name in (goal, *_FIGURES):
-            if attrs.get(name) is not None:
-                found["goal" if name == goal else "figure", name][case] = attrs[name]
-        for name, setting in attrs.get("decision", {}).items():
-            found["decision", name][case] = math.inf if setting is None else setting
-        for name, figure in attrs.get("kpis", {}).items():
-            found["kpi", name][case] = math.nan if figure is None else figure
-        for name, own in attrs.get("in_use", {}).items():
-            for role, figure in zip(("in_use", "in_use_error"), own or (math.nan, math.nan), strict=True):
-                found[role, name][case] = figure
-    for (role, name), entries in found.items():
-        free = f"{name}_{role}" if role.startswith("in_use") else name
-        while role not in ("goal", "figure") and free in taken:
-            free = f"{role}_{free}"
-        taken.add(free)
-        made = variable(name, role, entries)
-        made.attrs |= {"threshold": name} if role.startswith("in_use") else {}
-        yield free, made
-    yield "status", variable("status", "outcome", {c: _status(o) for c, o in outcomes.items()}, "not_run")
-    yield "message", variable("message", "outcome", {c: _message(o) for c, o in outcomes.items()}, "")
-
-
-def _arrays(plan: Plan, union: Union) -> tuple[dict[str, xr.Variable], list[str]]:
-    """The thresholds, value and controls, and a warning for those that are left out."""
-    results, warnings = union.results.values(), []
-    thresholds, fields = (
-        list(dict.fromkeys(name for result in results for name in with_role(result, *roles)))
-        for roles in (["threshold"], ["value", "control"])
-    )
-    for name in thresholds.copy():
-        if len({(part.attrs["along"], part.attrs["side"]) for part in union.parts(name).values()}) > 1:
-            thresholds.remove(name)
+def _thresholds(plan: SweepPlan, grid: UnionGrid) -> tuple[dict[str, xr.Variable], list[str]]:
+    """The variables of the thresholds, and warnings for those that are left out."""
+    names = []
+    warnings = []
+    for name in grid.with_role("threshold"):
+        if _is_alike_in_all_cases(grid, name):
+            names.append(name)
+        else:
             warnings.append(
                 f"The threshold {name} is left out, since its axis or side differs between cases."
             )
-    surfaces = [
-        part
-        for name in thresholds
-        for part in (name, status_name(name), error_name(name))
-        if union.parts(part)
-    ]
-    errors = [name for name in map(error_name, thresholds) if name in surfaces]
-    if len(plan.cases) * (9 * union.cells(thresholds) + 8 * union.cells(errors)) > available_bytes() / 2:
-        surfaces = []
+
+    errors = [error_name(name) for name in names if grid.parts(error_name(name))]
+    bytes_per_case = LEVEL_BYTES * grid.cells(names) + ERROR_BYTES * grid.cells(errors)
+    if len(plan.cases) * bytes_per_case > MEMORY_SHARE * available_bytes():
         warnings.append("The thresholds are left out, since they do not fit in memory. Sweep fewer cases.")
-    dropped = any("field_cells" in result.attrs and "value" not in result for result in results)
-    if dropped or len(plan.cases) * union.cells(fields) > MOST_CELLS:
-        fields = []
-        warnings.append(
+        return {}, warnings
+
+    parts = []
+    for name in names:
+        parts += [part for part in (name, status_name(name), error_name(name)) if grid.parts(part)]
+    return _stacked(plan, grid, parts), warnings
+
+
+def _is_alike_in_all_cases(grid: UnionGrid, threshold: str) -> bool:
+    """Whether a threshold lies along the same axis, with its zone on the same side, wherever it occurs."""
+    descriptions = [threshold_attrs(grid.results[case], threshold) for case in grid.parts(threshold)]
+    return len({(attrs["along"], attrs["side"]) for attrs in descriptions}) == 1
+
+
+def _fields(plan: SweepPlan, grid: UnionGrid) -> tuple[dict[str, xr.Variable], list[str]]:
+    """The value and the controls, or else a warning that they are left out."""
+    names = grid.with_role("value", "control")
+    results = grid.results.values()
+    is_any_trimmed = any("field_cells" in case_attrs(result) and "value" not in result for result in results)
+    if is_any_trimmed or len(plan.cases) * grid.cells(names) > MOST_CELLS:
+        warning = (
             f"The value and controls are left out, since they would pass {MOST_CELLS:,} cells. "
             "For those of one case, run hjb solve with its settings."
         )
-    arrays: dict[str, xr.Variable] = {}
-    for names in (surfaces, fields):
-        sizes, places = _layout(plan, union.cells(names), MOST_CELLS)
-        arrays |= {name: union.stack(name, sizes, places) for name in names}
-    return arrays, warnings
+        return {}, [warning]
+    return _stacked(plan, grid, names), []
+
+
+def _stacked(plan: SweepPlan, grid: UnionGrid, names: list[str]) -> dict[str, xr.Variable]:
+    layout = plan.layout(grid.cells(names), MOST_CELLS)
+    return {name: grid.stack(name, layout) for name in names}
 
 
 def _renamed(result: xr.Dataset, reserved: Collection[str]) -> xr.Dataset:
     """The result with an underscore after each of its names that the sweep has `reserved`."""
-    names = {str(name): f"{name}_" for name in result.variables if name in reserved}
-    names |= {
-        part(old): part(new)
-        for old, new in names.items()
-        for part in (status_name, error_name)
-        if part(old) in result
-    }
-    result = result.rename(names) if names else result
+    new_names = {str(name): f"{name}_" for name in result.variables if name in reserved}
+    if not new_names:
+        return result
+    # A threshold's status and error are found by its name, so they follow it.
+    for old, new in list(new_names.items()):
+        for part_name in (status_name, error_name):
+            if part_name(old) in result:
+                new_names[part_name(old)] = part_name(new)
+
+    result = result.rename(new_names)
     for name in with_role(result, "threshold"):
-        attrs = result.variables[name].attrs
-        attrs["along"] = names.get(attrs["along"], attrs["along"])
+        attrs = threshold_attrs(result, name)
+        attrs["along"] = new_names.get(attrs["along"], attrs["along"])
     return result
 
 
-def _remarks(result: xr.Dataset) -> list[str]:
-    """A case's warnings, and why it has no long-run figures if that is so."""
-    if "no_long_run" in result.attrs:
-        return [*result.attrs["warnings"], result.attrs["no_long_run"]]
-    return result.attrs["warnings"]
-
-
 def _case_warnings(cases: Cases, outcomes: Mapping[Case, Outcome]) -> list[str]:
-    """Each warning once, with the cases that gave it."""
-    given = defaultdict(list)
+    """Each failure and then each warning once, with the cases that gave it."""
+    failures = defaultdict(list)
+    other_remarks = defaultdict(list)
     for case, outcome in outcomes.items():
         if isinstance(outcome, Failure):
-            given[f"Failed: {outcome.message}"].append(case)
+            failures[f"Failed: {outcome.message}"].append(case)
         else:
-            for warning in _remarks(outcome):
-                given[warning].append(case)
-    warnings = [
-        f"In {len(some)} of {len(outcomes)} cases: {text}"
-        if some[1:]
-        else f"With {cases.name(some[0])}: {text}"
-        for text, some in sorted(given.items(), key=lambda pair: not pair[0].startswith("Failed"))
-    ]
-    if more := len(warnings[_MOST_WARNINGS:]):
-        warnings[_MOST_WARNINGS:] = [f"The variable 'message' has {more} more, by case."]
-    return warnings + [
+            for remark in remarks(outcome):
+                other_remarks[remark].append(case)
+
+    warnings = []
+    for text, affected in (failures | other_remarks).items():
+        if len(affected) == 1:
+            warnings.append(f"With {cases.name(affected[0])}: {text}")
+        else:
+            warnings.append(f"In {len(affected)} of {len(outcomes)} cases: {text}")
+    left_out = len(warnings) - MOST_WARNINGS
+    if left_out > 0:
+        return [*warnings[:MOST_WARNINGS], f"The variable 'message' has {left_out} more, by case."]
+    return warnings
+
+
+def _key_warnings(cases: Cases) -> list[str]:
+    """A warning for each varied key that a solve does not read."""
+    return [
         f"{key} changes nothing, since a sweep finds the best policy. To fix a number of a rule, vary it under search."
         for key in cases.keys
         if key.partition(".")[0] == "policy"

@@ -14,7 +14,8 @@ from hjb.studies.sweeps.case import Failure, as_start, solve_case
 from hjb.studies.sweeps.cluster import run_on_cluster
 from hjb.studies.sweeps.dataset import sweep_dataset
 from hjb.studies.sweeps.ledger import Ledger
-from hjb.studies.sweeps.plan import Plan
+from hjb.studies.sweeps.plan import SweepPlan
+from policies.attrs.sweep import case_attrs, sweep_attrs
 from policies.store import save
 
 
@@ -85,15 +86,17 @@ def sweep(
     >>> cases["status"].sel({"stock.backlog_cost": 40}).item()
     'ok'
     """
-    thread_count(threads, 1)
-    plan = Plan(as_model(config), vary, one_at_a_time)
+    thread_count(threads, 1)  # A bad number is refused here, or every case would fail on it.
+    plan = SweepPlan(as_model(config), vary, one_at_a_time)
     cache = None if output is None else CaseCache(output)
     ledger = Ledger(plan, cache, progress)
     if scheduler is None:
         _run_here(ledger, threads)
     else:
         run_on_cluster(ledger, scheduler, threads or 1)
-    result = sweep_dataset(plan, ledger.outcomes).assign_attrs(resumed=ledger.resumed)
+
+    result = sweep_dataset(plan, ledger.outcomes)
+    sweep_attrs(result)["resumed"] = ledger.resumed
     if output is not None and cache:
         save(result, output)
         cache.remove()
@@ -108,10 +111,11 @@ def _run_here(ledger: Ledger, threads: int | None) -> None:
     previous = None
     for case in ledger.waiting():
         start = ledger.start(case)
-        outcome = solve_case(
-            ledger.plan.data(case), previous if start is None else start, threads, ledger.report
-        )
+        if start is None:
+            start = previous
+        outcome = solve_case(ledger.plan.data(case), start, threads, ledger.report)
         ledger.record(case, outcome)
         if not isinstance(outcome, Failure) and "value" in outcome:
-            previous = as_start(outcome) if outcome.attrs["distinct_states"] <= LAZY_STATES else None
+            is_small = case_attrs(outcome)["distinct_states"] <= LAZY_STATES
+            previous = as_start(outcome) if is_small else None
         del outcome  # A large solution must not stay in memory through the next solve.

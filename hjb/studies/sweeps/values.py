@@ -1,124 +1,209 @@
 """The values of a varied key: as they are typed, and as they label its dimension."""
 
 import json
+import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice, pairwise
-from typing import Any
+from typing import TypeAlias
 
 from grids.errors import InputError
 from hjb.config.document import OVERRIDE, parse_setting
 from hjb.config.formula import parse
 from hjb.config.merging import split
 from hjb.config.tokens import decimal_comma
-from hjb.config.tree import Budget, from_python
+from hjb.config.tree import Budget, Node, from_python
 from hjb.models.loading import Config
 from policies.cases import setting_text
 
 VARY = "--vary"
 MOST_CASES = 10_000
+"""The config of every case is made before the first is solved, so their number needs a limit."""
 _PIECE = re.compile(r"""(?<!\w)(?:"(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
+"""A quoted string, or else one character. A quote straight after a letter is an apostrophe."""
+
+Label: TypeAlias = float | str
+"""What stands for a value on its key's dimension."""
 
 
 @dataclass(frozen=True)
 class Factor:
-    """A varied key's `values`, and their `labels`: all numbers or all text. `own` is the config's value's index."""
+    """A varied key."""
 
     key: str
-    values: list[Any]
-    labels: list[Any]
-    own: int | None
+    values: list[object]
+    labels: list[Label]
+    """One for each value. They are all numbers, or all text."""
+    config_index: int | None
+    """The index of the value that the config has, if that is among them."""
 
 
 @contextmanager
 def blaming_vary() -> Iterator[None]:
+    """Report an error in an overriding value as one in `--vary`."""
     try:
         yield
     except InputError as error:
-        error.place = VARY if error.place == OVERRIDE else error.place
+        if error.place == OVERRIDE:
+            error.place = VARY
         raise
 
 
-def parse_variation(variation: str) -> tuple[str, list[Any]]:
+def parse_variation(variation: str) -> tuple[str, list[object]]:
     """The dotted key and the YAML values of "stock.backlog_cost=200,400"."""
     key, equals, text = (part.strip() for part in variation.partition("="))
-    items, depth = [""], 0
-    for piece in _PIECE.findall(text):
-        depth += (piece in "([{") - (piece in ")]}")
-        if piece == "," and not depth:
-            items.append("")
-        else:
-            items[-1] += piece
-    if not (key and equals and all(map(str.strip, items))):
+    items = _split_at_commas(text)
+    if not (key and equals and all(item.strip() for item in items)):
         raise InputError(
             f"write KEY=VALUE,VALUE, such as stock.demand=0.5,0.6, not {variation!r}.", place=VARY
         )
-    spaced = any(item.startswith(" ") for item in items)
-    for left, right in pairwise(items):
-        suspect = re.fullmatch(r"\s*[-+]?[0-9]+", left) and re.match("[0-9]" if spaced else "0[0-9]", right)
-        if suspect and (error := decimal_comma(f"{left},{right}")):
-            raise InputError(error.message, key, VARY)
+    _refuse_decimal_commas(key, items)
     with blaming_vary():
-        return key, [parse_setting(f"{key}={item}")[1] for item in items]
+        settings = [parse_setting(f"{key}={item}") for item in items]
+    return key, [value for _, value in settings]
 
 
-def read_factor(config: Config, key: str, given: Any, with_own: bool) -> Factor:
-    """The `Factor` of a varied key. With `with_own`, the config's own value is included, and numbers are sorted."""
+def _split_at_commas(text: str) -> list[str]:
+    """The items between those commas that are outside all brackets and quotes."""
+    items = [""]
+    depth = 0
+    for piece in _PIECE.findall(text):
+        if piece in ("(", "[", "{"):
+            depth += 1
+        elif piece in (")", "]", "}"):
+            depth -= 1
+
+        if piece == "," and depth == 0:
+            items.append("")
+        else:
+            items[-1] += piece
+    return items
+
+
+def _refuse_decimal_commas(key: str, items: list[str]) -> None:
+    """Refuse "0,05" and "0,5, 0,6", in which a comma is likely to be a decimal point."""
+    # Where the values are set apart by a comma and a space, any comma straight before a digit is suspect.
+    is_spaced = any(item.startswith(" ") for item in items)
+    start_of_decimals = "[0-9]" if is_spaced else "0[0-9]"
+    for left, right in pairwise(items):
+        is_whole_number = re.fullmatch(r"\s*[-+]?[0-9]+", left)
+        if is_whole_number and re.match(start_of_decimals, right):
+            error = decimal_comma(f"{left},{right}")
+            if error:
+                raise InputError(error.message, key, VARY)
+
+
+def read_factor(config: Config, key: str, given: object, with_config_value: bool) -> Factor:
+    """The `Factor` of a varied key. If the config's value is to be included, numbers are also sorted."""
     if not isinstance(key, str) or key == "model" or "/" in key:
         raise InputError(f"{key!r} cannot be varied. Give a dotted key, such as stock.demand.", place=VARY)
-    listed = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | Set)
-    values = [
-        from_python(v, (key,), VARY, Budget()).plain()
-        for v in islice(given if listed else [], MOST_CASES + 1)
-    ]
+    values = _plain_values(key, given)
+    labels = [_label(value) for value in values]
+    texts = [setting_text(label) for label in labels]
+    _refuse_repeats(key, texts)
+
+    config_labels = _config_labels(config, key)
+    config_index = _first_match(config_labels, texts)
+    if with_config_value and config_index is None:
+        # Among numbers it is labelled as the model reads it, and among texts as it is written.
+        config_label = config_labels[-1] if _are_numbers(labels) else config_labels[0]
+        labels.insert(0, config_label)
+        values.insert(0, None)  # It is never read, since the config is left as it is.
+        config_index = 0
+
+    if not _are_numbers(labels):
+        return Factor(key, values, [setting_text(label) for label in labels], config_index)
+    factor = Factor(key, values, labels, config_index)
+    return _in_rising_order(factor) if with_config_value else factor
+
+
+def _plain_values(key: str, given: object) -> list[object]:
+    """The values as plain YAML data. An endless iterable is read only until it is sure to be too long."""
+    values: list[object] = []
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | Set):
+        for value in islice(given, MOST_CASES + 1):
+            values.append(from_python(value, (key,), VARY, Budget()).plain())
     if not values:
         raise InputError("needs a list of one or more values, such as [200, 400].", key, VARY)
-    labels = list(map(_label, values))
-    texts = list(map(setting_text, labels))
-    if len(set(texts)) < len(texts):
-        twice = next(text for text in texts if texts.count(text) > 1)
-        raise InputError(
-            f"has the value {twice} twice. Give each once, with a point for decimals.", key, VARY
-        )
-    own_labels = _own_labels(config, key)
-    own = next((texts.index(text) for text in map(setting_text, own_labels) if text in texts), None)
-    if with_own and own is None:
-        numeric = not any(isinstance(label, str) for label in labels)
-        values, labels, own = [None, *values], [own_labels[-1 if numeric else 0], *labels], 0
-    order = list(range(len(values)))
-    if any(isinstance(label, str) for label in labels):
-        labels = list(map(setting_text, labels))
-    elif with_own:
-        order.sort(key=labels.__getitem__)
+    return values
+
+
+def _refuse_repeats(key: str, texts: list[str]) -> None:
+    for text, count in Counter(texts).items():
+        if count > 1:
+            message = f"has the value {text} twice. Give each once, with a point for decimals."
+            raise InputError(message, key, VARY)
+
+
+def _first_match(labels: list[Label], texts: list[str]) -> int | None:
+    """The index among the `texts` of the first label that is there."""
+    for label in labels:
+        if setting_text(label) in texts:
+            return texts.index(setting_text(label))
+    return None
+
+
+def _are_numbers(labels: list[Label]) -> bool:
+    return not any(isinstance(label, str) for label in labels)
+
+
+def _in_rising_order(factor: Factor) -> Factor:
+    order = sorted(range(len(factor.labels)), key=factor.labels.__getitem__)
     return Factor(
-        key, [values[i] for i in order], [labels[i] for i in order], None if own is None else order.index(own)
+        key=factor.key,
+        values=[factor.values[index] for index in order],
+        labels=[factor.labels[index] for index in order],
+        config_index=None if factor.config_index is None else order.index(factor.config_index),
     )
 
 
-def _label(value: Any) -> Any:
+def _label(value: object) -> Label:
     """The number that a value stands for, or else its text."""
     if isinstance(value, str):
         with suppress(InputError):
-            if (number := parse(value, known=()).number) is not None and number == number:
+            number = parse(value, known=()).number
+            if number is not None and not math.isnan(number):
                 return number
         return value
-    return value if type(value) in (int, float) else json.dumps(value, ensure_ascii=False).replace('"', "")
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    return json.dumps(value, ensure_ascii=False).replace('"', "")
 
 
-def _own_labels(config: Config, key: str) -> list[Any]:
+def _config_labels(config: Config, key: str) -> list[Label]:
     """The config's value as it is written, and then as the model reads it: a default, or a formula worked out."""
-    node, read = config.document.root, config.spec
-    written = True
-    for name in split(node, key):
-        written &= name in node.children()
-        node = node.children().get(name, node)
-        if isinstance(read, list | tuple):
-            read = {str(index): item for index, item in enumerate(read)}
-        read = read.get(name) if isinstance(read, Mapping) else getattr(read, "__dict__", {}).get(name)
-    read = getattr(read, "number", read)
-    labels = [_label(node.plain())] if written else []
-    if isinstance(read, int | float | str) and not (labels and not isinstance(labels[0], str)):
+    names = split(config.document.root, key)
+    labels = []
+    written = _as_written(config.document.root, names)
+    if written is not None:
+        labels.append(_label(written.plain()))
+        if _are_numbers(labels):
+            return labels
+
+    read = _as_read(config.spec, names)
+    if isinstance(read, int | float | str):
         labels.append(_label(read))
     return labels or ["null"]
+
+
+def _as_written(root: Node, names: Iterable[str]) -> Node | None:
+    node = root
+    for name in names:
+        if name not in node.children():
+            return None
+        node = node.children()[name]
+    return node
+
+
+def _as_read(spec: object, names: Iterable[str]) -> object:
+    """The part of a model's spec under a key, or None. A formula gives its number, if it has one."""
+    part = spec
+    for name in names:
+        if isinstance(part, list | tuple):
+            part = {str(index): item for index, item in enumerate(part)}
+        fields = part if isinstance(part, Mapping) else getattr(part, "__dict__", {})
+        part = fields.get(name)
+    return getattr(part, "number", part)
