@@ -3,10 +3,13 @@
 Only pricing simpler rules loads the solver.
 """
 
+from functools import cache, partial
+
 import xarray as xr
 
 from grids.errors import InputError
 from policies.atomic import PathLike
+from policies.attrs.policy import CARD, CardRule, policy_attrs
 from policies.format import require_kind, with_role
 from policies.report import write_page
 from policies.store import as_result
@@ -59,7 +62,7 @@ def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = Fals
     write_page(path, lambda: report_page(_assessed(result, quick)))
 
 
-def card(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
+def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRule:
     """Write an operator's card: one page to print, with the rule as a small table.
 
     For a machine, hjb tunes a rule of a few round numbers by age, and states what following it costs against
@@ -70,13 +73,22 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
     ----------
     dataset : xarray.Dataset, str or path
         A result of `solve`, or its path.
-    path : str or path-like
-        The file to write, ending in .html or .htm. A failure leaves an older file there whole.
+    path : str or path-like, optional
+        The file to write, ending in .html or .htm. A failure leaves an older file there whole. Without it,
+        the rule is only returned.
+
+    Returns
+    -------
+    dict
+        The card's rule as a `policy` block, which `evaluate` takes as it is; its `cost`; the `extra_cost` over
+        the full policy, with its `extra_cost_error`; and whether it `meets_limit`. What is not known is None,
+        as all of it is for a model other than a machine.
 
     Raises
     ------
     InputError
-        If the result holds no policy with thresholds, or `path` has another suffix or cannot be written.
+        If the result holds no policy with thresholds; if `path` has another suffix or cannot be written; or if
+        there is neither a `path` nor a rule to return.
 
     Examples
     --------
@@ -89,7 +101,8 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
     ...     "repair": {"mean_time": 72, "fixed_cost": 45000, "cost_rate": 800},
     ...     "preventive": {"mean_time": 24, "fixed_cost": 12000, "cost_rate": 200},
     ... }
-    >>> hjb.card(hjb.solve(pump), "card.html")
+    >>> hjb.card(hjb.solve(pump), "card.html")["policy"]
+    {'preventive_age': 8900.0}
     >>> from pathlib import Path
     >>> "8,900 hours" in Path("card.html").read_text(encoding="utf-8")
     True
@@ -102,7 +115,24 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
         raise InputError(
             "this model names no thresholds to put on a card. Add some under thresholds, and solve again."
         )
-    write_page(path, lambda: card_page(_assessed(result, quick=False)))
+    # The path is checked first, since the pricing takes some seconds.
+    assessed = cache(partial(_assessed, result, quick=False))
+    if path is not None:
+        write_page(path, lambda: card_page(assessed()))
+
+    priced = policy_attrs(assessed()).get("comparisons", {}).get(CARD, {})
+    if path is None and not priced:
+        raise InputError(
+            "only the best policy of a machine that runs for ever has a card with a rule. "
+            "For this result, write the card to a file, or export its thresholds."
+        )
+    return {
+        "policy": priced.get("rule"),
+        "cost": priced.get("cost"),
+        "extra_cost": priced.get("saving"),
+        "extra_cost_error": priced.get("saving_error"),
+        "meets_limit": priced.get("meets_limit"),
+    }
 
 
 def export(

@@ -22,10 +22,6 @@ _REACH_NODES = 2
 """The least margin, in nodes, so that there is one even where the process stays at a single node."""
 _OFF_PATH = 1e-3 * RARE
 """A node with less of a mode's time is not on its path. It is far below `RARE`, since many nodes share the time."""
-_WIDE_RANGE = 0.5
-"""A mean no longer describes a threshold whose levels range over more than this share of it."""
-_HIGHEST_REACHED = 0.99
-"""The quantile of an axis that counts as the highest level that the process reaches."""
 
 
 class Spread(NamedTuple):
@@ -229,24 +225,3 @@ class Visits:
             return crossing, float(np.minimum(error, step))
         met_levels = levels[is_met].clip(*self.reach(along))
         return spread_of(met_levels, weights[is_met]), error
-
-    def typical_level(self, name: str) -> tuple[float, bool] | None:
-        """One level to speak of a threshold by, and whether it is the top of a wide range instead of the mean.
-
-        None if the threshold is not in use, or lies on an end of its axis.
-        """
-        in_use = self.in_use(name)
-        if in_use is None:
-            return None
-        mean, low, high = in_use[0]
-        along = threshold_attrs(self.dataset, name)["along"]
-        nodes = self.dataset[along].values
-        is_wide = high - low > _WIDE_RANGE * abs(mean)
-        is_top = not self.event_of(name) and is_wide and high > 0
-        level = mean
-        if is_top:
-            highest_reached = quantiles(nodes, self.shares(along), [_HIGHEST_REACHED])[0]
-            level = min(high, float(highest_reached))
-        if nodes[0] < level < nodes[-1]:
-            return level, is_top
-        return None

@@ -32,4 +32,4 @@ def chain_only(monkeypatch):
     monkeypatch.setattr(
         "hjb.studies.solve.check_cut_ends", lambda _, __, thresholds: EndFindings(thresholds, [], ())
     )
-    monkeypatch.setattr("hjb.studies.any_model.flatness", lambda *_: {})
+    monkeypatch.setattr("hjb.studies.any_model._add_room", lambda *_: None)

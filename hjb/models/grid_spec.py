@@ -1,6 +1,7 @@
 """The config keys that all models on a grid share."""
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
@@ -153,6 +154,36 @@ class SimpleRule(Protocol):
         """The same rule in numbers that are easy to remember."""
 
 
+@dataclass(frozen=True)
+class Dial:
+    """A number that a result's opening sentences state, and for which they give the room."""
+
+    name: str
+    """That of the threshold which it stands for."""
+    subject: str
+    """What the sentences call it."""
+    axis: str
+    value: float
+    turned_to: Callable[[float], SimpleRule]
+    """Gives the rule with another value for this number."""
+    above: float = -math.inf
+    """Only values above this make sense."""
+    is_top: bool = False
+    """Whether it is the higher of two steps."""
+    condition: str = ""
+    """When it holds, in words, if not always."""
+
+
+@dataclass(frozen=True)
+class StatedRule:
+    """The rule in a result's opening sentences."""
+
+    rule: SimpleRule
+    dials: Sequence[Dial]
+    is_whole_policy: bool
+    """Whether the policy has nothing to it but these numbers, so that the rule needs no price of its own."""
+
+
 class GridSpec(Spec):
     """A model that is solved on a grid. It must give `build` and `rule`; the other methods add to its result."""
 
@@ -206,6 +237,14 @@ class GridSpec(Spec):
     def cycle(self, visits: Visits, findings: Findings) -> Mapping[str, object]:
         """The usual cycle in the model's own `sentences`, with the figures that they state, if it has any."""
         return {}
+
+    def stated_rule(self, visits: Visits) -> StatedRule | None:
+        """The rule that the sentences of a result's cycle state, if they state one."""
+        return None
+
+    def rule_words(self) -> str:
+        """The `policy` block as a phrase, if the model can put it into words."""
+        return ""
 
     def simple_rules(self, visits: Visits, beyond: SimpleRule | None = None) -> Sequence[SimpleRule]:
         """Rules to tune, near the policy with these visits: a number for each control, or tables `beyond` that."""

@@ -133,14 +133,7 @@ def refuse_result(source: Source) -> None:
 
 def check(document: Document) -> Config:
     """A document as a config of the model that it names, or an `InputError` that says what is wrong and where."""
-    model = document.data.get("model")
-    if not isinstance(model, str) or model not in MODELS:
-        fault = "is missing." if model is None else f"there is no model '{model}'."
-        raise InputError(f"{fault} {suggest(str(model), MODELS)}", "model", document.place("model"))
-    schema: type[Spec] = pkgutil.resolve_name(MODELS[model])
-    with missing_keys_together(schema, document):
-        config = Config(document, validate(schema, document))
-
+    config = validated(document)
     # Some faults show only once the model is built. The results of these calls are not needed yet.
     with document.located():
         if config.has_grid:
@@ -148,3 +141,14 @@ def check(document: Document) -> Config:
         else:
             config.spec.searched()
     return config
+
+
+def validated(document: Document) -> Config:
+    """A document as a config whose keys are checked, but whose model is not yet built."""
+    model = document.data.get("model")
+    if not isinstance(model, str) or model not in MODELS:
+        fault = "is missing." if model is None else f"there is no model '{model}'."
+        raise InputError(f"{fault} {suggest(str(model), MODELS)}", "model", document.place("model"))
+    schema: type[Spec] = pkgutil.resolve_name(MODELS[model])
+    with missing_keys_together(schema, document):
+        return Config(document, validate(schema, document))

@@ -7,6 +7,7 @@ Comparisons and logic give 1 and 0.
 
 import inspect
 import math
+import operator
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Real
@@ -19,6 +20,9 @@ from scipy import special
 from grids.arrays import Floats
 from grids.errors import InputError
 from hjb.problem.distributions import gamma_hazard
+
+_NUMBER_TYPES = (float, int, Real, np.bool_)
+"""The plain types come first, since the check for an abstract one is slow."""
 
 Values: TypeAlias = Mapping[str, ArrayLike]
 """The value of each variable, as numbers or arrays that broadcast."""
@@ -189,9 +193,7 @@ def symbol(name: str) -> Expr:
 
 def apply(op: str, *operands: Operand) -> Expr:
     """An operation on formulas and numbers. Constants fold, and `0 * x` does not depend on x."""
-    if not all(isinstance(operand, Expr | Real | np.bool_) for operand in operands):
-        raise TypeError("a formula takes only numbers and other formulas")
-    args = tuple(arg if isinstance(arg, Expr) else constant(arg) for arg in operands)
+    args = tuple(map(_as_argument, operands))
     numbers = [arg.number for arg in args]
     if None not in numbers:
         with np.errstate(all="ignore"):
@@ -210,6 +212,14 @@ def apply(op: str, *operands: Operand) -> Expr:
         case "where", [_, float(then), otherwise] if then == otherwise:
             return args[1]
     return Expr(op, args)
+
+
+def _as_argument(operand: Operand) -> Expr:
+    if isinstance(operand, Expr):
+        return operand
+    if not isinstance(operand, _NUMBER_TYPES):
+        raise TypeError("a formula takes only numbers and other formulas")
+    return constant(operand)
 
 
 def where(condition: Operand, then: Operand, otherwise: Operand) -> Expr:
@@ -312,18 +322,26 @@ def bend_of(node: Expr) -> Expr | None:
 
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     """The formula with some of its variables replaced."""
-    rewritten: dict[Expr, Expr] = {}
+    if expr.names.isdisjoint(replacements):
+        return expr
+    return rewritten(expr, lambda node: replacements.get(node.payload) if node.op == "symbol" else None)
+
+
+def rewritten(expr: Expr, replacement_of: Callable[[Expr], Expr | None]) -> Expr:
+    """The formula with each node replaced that has a replacement."""
+    new_nodes: dict[Expr, Expr] = {}
     for node in walk(expr):
-        args = tuple(rewritten[arg] for arg in node.args)
-        if node.names.isdisjoint(replacements):
-            rewritten[node] = node
-        elif node.op == "symbol":
-            rewritten[node] = replacements[node.payload]
+        args = tuple(new_nodes[arg] for arg in node.args)
+        replacement = replacement_of(node)
+        if replacement is not None:
+            new_nodes[node] = replacement
+        elif all(map(operator.is_, args, node.args)):
+            new_nodes[node] = node
         elif node.op in OPERATIONS:
-            rewritten[node] = apply(node.op, *args)
+            new_nodes[node] = apply(node.op, *args)
         else:
-            rewritten[node] = Expr(node.op, args, node.payload)
-    return rewritten[expr]
+            new_nodes[node] = Expr(node.op, args, node.payload)
+    return new_nodes[expr]
 
 
 def evaluate(

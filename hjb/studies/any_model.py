@@ -10,13 +10,15 @@ from hjb.problem.definition import Problem
 from hjb.problem.settings import check_accuracy
 from hjb.studies.configured import add_findings, opened
 from hjb.studies.rules.evaluation import compare_with_rule, evaluate_without_grid
-from hjb.studies.rules.flatness import flatness
+from hjb.studies.rules.flatness import flatness, tolerance_of
+from hjb.studies.rules.room import price_sentences
 from hjb.studies.runner import Runner
-from hjb.studies.solve import solve_problem
-from policies.attrs.policy import IN_USE, policy_attrs
+from hjb.studies.solve import Answer, solve_problem
+from policies.attrs.policy import IN_USE, Flatness, policy_attrs
+from policies.visits import visits_of
 
-MOST_STATES_FOR_FLATNESS = 50_000
-"""Flatness takes some twenty trials of a policy, which on a larger chain would be most of the wait."""
+MOST_STATES_FOR_ROOM = 50_000
+"""The room takes some twenty trials of a policy, which on a larger chain would be most of the wait."""
 
 
 def solve_model(
@@ -29,7 +31,7 @@ def solve_model(
 ) -> xr.Dataset:
     """Do the work of `hjb.solve`, whose arguments these are.
 
-    If `compared`, it also prices the config's own rule, and on a small chain measures how flat the optimum is.
+    If `compared`, it also prices the config's own rule and the opening sentences, and measures their room.
     """
     if isinstance(model, Config) and not model.has_grid and accuracy is None and start is None:
         return evaluate_without_grid(model, best=True, threads=options.threads)
@@ -40,21 +42,44 @@ def solve_model(
         answer = solve_problem(problem, Runner(options), memory, start)
         result = answer.result
         attrs = policy_attrs(result)
-        if compared and answer.policy.chain.layout.states <= MOST_STATES_FOR_FLATNESS:
-            curves = flatness(result, answer.policy)
-            if curves:
-                attrs["flatness"] = curves
         add_findings(result, asked, answer.policy.chain.process.grid, answer.means)
+        if compared:
+            _add_room(answer, asked, Runner(Options(options.threads)))
 
     # The stored config must give the stored grid, also where an accuracy took the place of a written one.
     if isinstance(model, Config) and problem.automatic and not model.spec.problem.automatic:
         attrs["config"] = model.overridden(attrs["accuracy"]["settings"]).data
     if compared and isinstance(asked, Config) and asked.data.get("policy"):
         without_checkpoint = Runner(Options(options.threads, options.progress))
-        attrs["comparisons"] = {IN_USE: compare_with_rule(asked, result, without_checkpoint)}
+        in_use = compare_with_rule(asked, result, without_checkpoint)
+        if "cost" in in_use and asked.spec.rule_words():
+            in_use["words"] = asked.spec.rule_words()
+        attrs["comparisons"] = {IN_USE: in_use}
     if options.checkpoint:
         options.checkpoint.remove()
     return result
+
+
+def _add_room(answer: Answer, model: Config | Problem, runner: Runner) -> None:
+    """Give a result the price of its opening sentences and the room of its numbers, where that is quick."""
+    attrs = policy_attrs(answer.result)
+    visits = visits_of(answer.result)
+    if visits is None:
+        return
+    stated = model.spec.stated_rule(visits) if isinstance(model, Config) else None
+
+    curves: dict[str, Flatness] = {}
+    if isinstance(model, Config) and stated and not stated.is_whole_policy:
+        tolerance = tolerance_of(answer.policy)
+        attrs["sentences_price"], curves = price_sentences(
+            visits, model, stated, runner, tolerance, MOST_STATES_FOR_ROOM
+        )
+    elif answer.policy.chain.layout.states <= MOST_STATES_FOR_ROOM:
+        curves = flatness(answer.result, answer.policy)
+    if stated and stated.is_whole_policy:
+        attrs["sentences_price"] = {"rule": stated.rule.block, "is_enough": True}
+    if curves:
+        attrs["flatness"] = curves
 
 
 def _with_accuracy(model: Config | Problem, accuracy: float | None) -> Config | Problem:

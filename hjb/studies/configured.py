@@ -25,10 +25,17 @@ def opened(model: Config | Problem) -> Iterator[Problem]:
         with _refusing_overflow():
             yield model
     else:
-        with model.located(), _refusing_overflow():
-            if not model.has_grid:
-                raise InputError("is rule-based, and has no grid for this to work on.", "model")
+        with computing_with(model):
             yield model.spec.problem
+
+
+@contextmanager
+def computing_with(config: Config) -> Iterator[None]:
+    """Refuse a config without a grid, and give errors raised meanwhile their place in it."""
+    with config.located(), _refusing_overflow():
+        if not config.has_grid:
+            raise InputError("is rule-based, and has no grid for this to work on.", "model")
+        yield
 
 
 @contextmanager

@@ -71,7 +71,22 @@ class Flatness(TypedDict):
     range: list[float | None]
     """The lowest and highest level that add at most the tolerance. An end that was not found is None."""
     top: bool
-    """Whether the levels are the highest in use, not the mean."""
+    """Whether the number is the higher of two steps."""
+    stated: NotRequired[float]
+    """For a number of the opening sentences: its value there, from which the extra costs are counted."""
+    subject: NotRequired[str]
+    condition: NotRequired[str]
+    """These two say what that number is, and when it holds."""
+
+
+class SentencesPrice(TypedDict):
+    """The rule in the opening sentences, and what following only them adds to the cost, if that is known."""
+
+    rule: PolicyBlock
+    is_enough: bool
+    """Whether it is known to cost almost the same as the full policy."""
+    extra_cost: NotRequired[float]
+    extra_cost_error: NotRequired[float]
 
 
 class Comparison(TypedDict, total=False):
@@ -96,6 +111,16 @@ class CardTable(TypedDict):
 class CardPage(TypedDict):
     tables: list[CardTable]
     notes: list[str]
+
+
+class CardRule(TypedDict):
+    """The rule on an operator's card and its price, as they are handed to a program."""
+
+    policy: PolicyBlock | None
+    cost: float | None
+    extra_cost: float | None
+    extra_cost_error: float | None
+    meets_limit: bool | None
 
 
 class Cycle(TypedDict):
@@ -139,6 +164,7 @@ class PolicyAttrs(ResultAttrs):
 
     # The advice
     cycle: NotRequired[Cycle]
+    sentences_price: NotRequired[SentencesPrice]
     flatness: NotRequired[dict[str, Flatness]]
     comparisons: NotRequired[dict[str, Comparison]]
     card: NotRequired[CardPage]

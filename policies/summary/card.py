@@ -5,7 +5,7 @@ import xarray as xr
 from policies.attrs.policy import CARD, policy_attrs
 from policies.format import with_role
 from policies.states import is_single
-from policies.summary.opening import cost_change
+from policies.summary.costs import cost_change
 from policies.summary.parts import Listing, Part
 from policies.summary.policy import rule_parts
 from policies.visits import visits_of

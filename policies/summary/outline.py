@@ -13,16 +13,16 @@ from policies.attrs.rule import comparison_attrs, rule_attrs
 from policies.cases import Case, Cases
 from policies.summary import policy, rules
 from policies.summary.card import card_parts
-from policies.summary.figures import COSTS, EVENTS, LEVELS, figure_group, figure_text, shown_figures
-from policies.summary.opening import (
+from policies.summary.costs import (
     UNMEASURED,
     cost_error,
     cost_meaning,
-    cycle_sentences,
     is_evaluated,
     is_exact,
-    opening,
 )
+from policies.summary.cycle import cycle_sentences
+from policies.summary.figures import COSTS, EVENTS, LEVELS, figure_group, figure_text, shown_figures
+from policies.summary.opening import opening
 from policies.summary.parts import Listing, Part, Rows
 from policies.summary.sweep import change_notes, change_rows
 from policies.summary.thresholds import error_text, supported_digits

@@ -8,6 +8,7 @@ import xarray as xr
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import axis_attrs
 from policies.format import state_dims, with_role
+from policies.summary.costs import is_evaluated, is_fully_solved
 from policies.summary.figures import (
     COSTS,
     EVENTS,
@@ -17,7 +18,7 @@ from policies.summary.figures import (
     figure_text,
     shown_figures,
 )
-from policies.summary.opening import is_evaluated, is_fully_solved, opening
+from policies.summary.opening import opening
 from policies.summary.parts import Listing, Part
 from policies.summary.tables import threshold_table
 from policies.summary.thresholds import MARKS

@@ -14,7 +14,7 @@ from policies.attrs.variables import axis_attrs, in_use_attrs, threshold_attrs
 from policies.cases import Case, Cases, setting_text
 from policies.format import error_name, status_name, with_role
 from policies.states import usual_nodes
-from policies.summary.opening import with_error
+from policies.summary.costs import with_error
 from policies.summary.parts import Rows
 from policies.summary.thresholds import supported_digits
 from policies.thresholds import Status

@@ -1,35 +1,22 @@
-"""A machine's simple rule in words: as one phrase, or as the tables and notes of an operator's card."""
+"""A machine's rule as the tables and notes of an operator's card."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from policies.attrs.policy import CardPage, CardTable
+from policies.wording.rule import (
+    ALL_DIGITS,
+    PLAIN_MAINTENANCE,
+    RuleFacts,
+    Steps,
+    demand_phrase,
+    remanufacturing_clauses,
+    replacement_clauses,
+    stock_target,
+)
 from policies.wording.text import equal_runs, listed, number, percent, sentence, words
 from policies.wording.units import Units
-
-PLAIN_MAINTENANCE = "preventive"
-"""The name of the one kind of maintenance of a machine that lists no options."""
-
-
-@dataclass(frozen=True)
-class RuleFacts:
-    """The numbers of a rule. An infinite age or stock is one that is never reached."""
-
-    band_edges: Sequence[float]
-    """The ages at which the second and later bands of age begin, in rising order."""
-    stock_targets: Sequence[float]
-    """The stock to keep in each band. A machine without a stock has none."""
-    inspected_shares: Sequence[float]
-    """The share to inspect in each band. A machine without inspection has none."""
-    inspects_to_aoql: bool
-    """Whether just enough is inspected to meet the AOQL. The shares then only say about what that takes."""
-    maintenance_ages: Mapping[str, Sequence[float]]
-    """By kind of maintenance: the age for each failure count. The last also holds for all higher counts."""
-    replace_after: float | None
-    """The number of repairs after which a failed machine is replaced, if it can be replaced."""
-    remanufacture_below: float | None
-    """The stock below which the second machine runs, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -44,52 +31,47 @@ class AgeFacts:
     kept_by_maintenance: Mapping[str, float | None]
 
 
-def rule_phrase(rule: RuleFacts, units: Units) -> str:
-    """A rule that has one number for each control, as a phrase such as "keep no stock and never maintain"."""
-    clauses = []
-    if rule.stock_targets:
-        target = _stock_target(rule.stock_targets[0], units, prefix="a stock of ")
-        clauses.append(f"keep {target}")
-    for option, ages in rule.maintenance_ages.items():
-        clauses.append(_maintenance_clause(option, ages[0], units))
-    if rule.inspects_to_aoql:
-        clauses.append("inspect just enough for the AOQL")
-    elif rule.inspected_shares and rule.inspected_shares[0]:
-        clauses.append(f"inspect {percent(rule.inspected_shares[0])}")
-    return listed(clauses + _clauses_without_table(rule, units))
-
-
 def card_page(rule: RuleFacts, age: AgeFacts, units: Units) -> CardPage:
     """The tables and notes of an operator's card."""
     tables = []
-    if rule.stock_targets or any(rule.inspected_shares):
+    if rule.stock_targets or _inspects(rule):
         tables.append(_running_table(rule, units))
     if rule.maintenance_ages:
         tables.append(_maintenance_table(rule, units))
     return {"tables": tables, "notes": [*_rule_notes(rule, units), _age_note(age, units)]}
 
 
+def _inspects(rule: RuleFacts) -> bool:
+    return rule.inspected_shares is not None and any(rule.inspected_shares.values)
+
+
+def _by_demand(title: str, by_level: Sequence[Steps], rule: RuleFacts, units: Units) -> dict[str, Steps]:
+    """Steps under a title, or if they differ with the demand, each level's under a title of its own."""
+    if len(by_level) == 1:
+        return {title: by_level[0]}
+    return {
+        f"{title}, at a demand of {demand_phrase(rule, [level], units)}": steps
+        for level, steps in enumerate(by_level)
+    }
+
+
 def _running_table(rule: RuleFacts, units: Units) -> CardTable:
     """The stock to keep and the share to inspect, by band of age."""
-    columns = {}
+    edges = {edge for steps in rule.stock_targets for edge in steps.edges}
+    if rule.inspected_shares:
+        edges.update(rule.inspected_shares.edges)
+    starts = [0.0, *sorted(edges)]
+
+    columns = {"Age": _age_ranges(starts)}
     if rule.stock_targets:
-        columns["Stock to keep"] = [_stock_target(target, units) for target in rule.stock_targets]
-    if any(rule.inspected_shares):
-        columns["Share to inspect"] = [_share_cell(share) for share in rule.inspected_shares]
-    cells = list(zip(*columns.values(), strict=True))
-    starts = [0.0, *rule.band_edges]
+        for title, targets in _by_demand("Stock to keep", rule.stock_targets, rule, units).items():
+            columns[title] = [stock_target(targets.at(age), units) for age in starts]
+    if rule.inspected_shares and _inspects(rule):
+        columns["Share to inspect"] = [_share_cell(rule.inspected_shares.at(age)) for age in starts]
 
-    # Tuning may have moved two edges onto each other, which leaves a band with no ages in it.
-    bands = [band for band, start in enumerate(starts) if start not in starts[band + 1 :]]
-    # Neighbouring bands that read the same share a row.
-    runs = equal_runs([cells[band] for band in bands])
-    shown = [bands[first] for first, _ in runs]
-
-    rows = [[units.titled("Age", "age"), *columns]]
-    age_ranges = _age_ranges([starts[band] for band in shown])
-    for band, age_range in zip(shown, age_ranges, strict=True):
-        rows.append([age_range, *cells[band]])
-    return {"caption": "While running", "rows": rows}
+    head = [units.titled("Age", "age"), *list(columns)[1:]]
+    rows = [list(cells) for cells in zip(*columns.values(), strict=True)]
+    return {"caption": "While running", "rows": [head, *rows]}
 
 
 def _age_ranges(starts: Sequence[float]) -> list[str]:
@@ -103,24 +85,31 @@ def _age_ranges(starts: Sequence[float]) -> list[str]:
 
 def _maintenance_table(rule: RuleFacts, units: Units) -> CardTable:
     """The age for each kind of maintenance, with a row for each range of failure counts if they differ."""
-    options = list(rule.maintenance_ages)
-    age_lists = list(rule.maintenance_ages.values())
-    cells = []
-    for failures in range(max(map(len, age_lists))):
-        ages_now = [ages[min(failures, len(ages) - 1)] for ages in age_lists]
-        cells.append([_age_cell(age, units) for age in ages_now])
+    by_work: dict[str, Steps] = {}
+    by_heading: dict[str, Steps] = {}
+    for option, by_level in rule.maintenance_ages.items():
+        by_work |= _by_demand(_work_name(option), by_level, rule, units)
+        by_heading |= _by_demand(_maintenance_heading(option), by_level, rule, units)
 
-    runs = equal_runs(cells)
-    if len(runs) == 1:
+    last_count = int(max(edge for ages in by_work.values() for edge in (0, *ages.edges)))
+    cells = []
+    for failures in range(last_count + 1):
+        cells.append([_age_cell(ages.at(failures), units) for ages in by_work.values()])
+
+    if not last_count:
         rows = [["Work", "At this age"]]
-        for option, cell in zip(options, cells[0], strict=True):
-            rows.append([_work_name(option), cell])
+        rows += [[work, cell] for work, cell in zip(by_work, cells[0], strict=True)]
     else:
-        rows = [["Failures so far", *map(_maintenance_heading, options)]]
-        for first, last in runs:
-            counts = f"{first} to {last}" if last > first else str(first)
-            rows.append([counts, *cells[first]])
+        rows = [["Failures so far", *by_heading]]
+        for first, last in equal_runs(cells):
+            rows.append([_count_range(first, last, last_count), *cells[first]])
     return {"caption": "When to maintain", "rows": rows}
+
+
+def _count_range(first: int, last: int, last_count: int) -> str:
+    if last == last_count:
+        return f"{first} or more"
+    return f"{first} to {last}" if last > first else str(first)
 
 
 def _rule_notes(rule: RuleFacts, units: Units) -> list[str]:
@@ -130,34 +119,17 @@ def _rule_notes(rule: RuleFacts, units: Units) -> list[str]:
         notes.append(
             "Below the stock to keep, run at the full rate. At it, make only what is sold. Above it, stop."
         )
-    for clause in _clauses_without_table(rule, units):
+    for clause in replacement_clauses(rule) + remanufacturing_clauses(rule, units):
         notes.append(sentence(clause) + ".")
     if rule.inspects_to_aoql:
-        notes.append(
-            "Inspect only as much as keeps the defects sold at the AOQL. The table says about what that takes."
-        )
-    elif rule.inspected_shares and not any(rule.inspected_shares):
+        notes.append("Inspect only as much as keeps the defects sold at the AOQL.")
+        if _inspects(rule):
+            notes[-1] += " The table says about what that takes."
+    elif rule.inspected_shares and not _inspects(rule):
         notes.append("Do not inspect.")
     if len(rule.maintenance_ages) > 1:
         notes.append("If several kinds of maintenance are due, do the one with the highest age.")
     return notes
-
-
-def _clauses_without_table(rule: RuleFacts, units: Units) -> list[str]:
-    """When to replace and when to remanufacture."""
-    clauses = []
-    if rule.replace_after == 0:
-        clauses.append("replace a failed machine instead of repairing it")
-    elif rule.replace_after is not None:
-        repairs = "repair" if rule.replace_after == 1 else "repairs"
-        clauses.append(f"replace a failed machine that has had {rule.replace_after:.0f} {repairs}")
-
-    if rule.remanufacture_below == math.inf:
-        clauses.append("remanufacture all the time")
-    elif rule.remanufacture_below is not None:
-        level = units.figure("stock", rule.remanufacture_below)
-        clauses.append(f"remanufacture while the stock is below {level}")
-    return clauses
 
 
 def _age_note(age: AgeFacts, units: Units) -> str:
@@ -186,24 +158,6 @@ def _effect_on_age(kept: float | None) -> str:
     return f"cuts it to {percent(kept)}"
 
 
-def _stock_target(level: float, units: Units, prefix: str = "") -> str:
-    """A stock to keep. The `prefix` goes only before a positive, finite one."""
-    if level == math.inf:
-        return "all that can be made"
-    if level < 0:
-        return f"a backlog of {units.figure('stock', -level)}"
-    if level == 0:
-        return "no stock"
-    return prefix + units.figure("stock", level)
-
-
-def _maintenance_clause(option: str, age: float, units: Units) -> str:
-    verb = "maintain" if option == PLAIN_MAINTENANCE else f'do "{words(option)}"'
-    if age < math.inf:
-        return f"{verb} at an age of {units.figure('age', age)}"
-    return f"never {verb}"
-
-
 def _maintenance_heading(option: str) -> str:
     if option == PLAIN_MAINTENANCE:
         return "Maintain at this age"
@@ -215,8 +169,8 @@ def _work_name(option: str) -> str:
 
 
 def _age_cell(age: float, units: Units) -> str:
-    return units.figure("age", age) if age < math.inf else "never"
+    return units.figure("age", age, ALL_DIGITS) if age < math.inf else "never"
 
 
 def _share_cell(share: float) -> str:
-    return percent(share) if share else "none"
+    return percent(share, ALL_DIGITS) if share else "none"

@@ -1,195 +1,196 @@
-"""A machine's usual cycle under a policy, in up to three sentences: its stock, its stops and its flows of parts."""
+"""A machine's usual cycle in sentences: a rule to follow, how often things happen, and what the rule leaves out."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
-from typing import TypeAlias
 
-from policies.wording.card import PLAIN_MAINTENANCE
+from policies.wording.rule import (
+    ALL_DIGITS,
+    PLAIN_MAINTENANCE,
+    RuleFacts,
+    Steps,
+    demand_phrase,
+    remanufacturing_clauses,
+    replacement_clauses,
+)
 from policies.wording.text import listed, percent, sentence, words
 from policies.wording.units import Units
 
 NO_CYCLE = "This policy has no usual cycle to follow. See the warnings."
 
-_NARROW_RANGE = 0.5
-"""Maintenance is "near" its mean age if the range of its ages is less than this share of that mean."""
-_CAUSES = {"age": "the machine's age", "failures": "its failures", "demand_level": "the demand"}
-"""The axes with which a stock target can vary, in words."""
-
-
-class NoTarget(Enum):
-    """How a machine runs whose stock does not reach a target."""
-
-    FULL_RATE = auto()
-    IDLE = auto()
-
-
-@dataclass(frozen=True)
-class BuildUp:
-    """The stock stays at `base` until `start_age`, and then rises to reach `top` when maintenance starts."""
-
-    base: float
-    start_age: float
-    top: float
+_CAUSES = {
+    "age": "the age",
+    "stock": "the stock",
+    "failures": "the failure count",
+    "demand_level": "the level of demand",
+    "recovery": "the recovery stock",
+    "mode": "whether the other machine is up",
+}
+"""The dimensions of the state, in words."""
 
 
 @dataclass(frozen=True)
-class TargetRange:
-    """The usual range of the stock target, and the axes of the state that have more than one node."""
+class Dependence:
+    """A number of the rule that under the best policy varies along some `dimensions`, mostly from `low` to `high`."""
 
+    subject: str
+    axis: str
+    """The axis whose unit the number has."""
     low: float
     high: float
-    axes: Sequence[str]
-
-
-StockFacts: TypeAlias = NoTarget | BuildUp | TargetRange
-
-
-@dataclass(frozen=True)
-class MaintenanceAges:
-    """The mean age at which maintenance starts, and the range that holds most starts."""
-
-    mean: float
-    low: float
-    high: float
-    least_failures: float
-    """The failure count that the machine has reached at most starts."""
-
-
-@dataclass(frozen=True)
-class MaintenanceFacts:
-    """One kind of maintenance that the policy uses."""
-
-    option: str
-    frequency: float
-    ages: MaintenanceAges | None
-    """None if age does not set it off."""
-
-
-@dataclass(frozen=True)
-class StopFacts:
-    """Why the machine stops. Each frequency is per unit of time, and 0 for what does not happen."""
-
-    can_be_maintained: bool
-    maintenance: Sequence[MaintenanceFacts]
-    failure_frequency: float
-    replacement_frequency: float
-
-
-@dataclass(frozen=True)
-class InspectionFacts:
-    """The share of all parts that is inspected, and the age from which that is done. Either may be 0."""
-
-    share: float
-    start_age: float
+    dimensions: Sequence[str]
 
 
 @dataclass(frozen=True)
 class CycleFacts:
-    """What a machine usually does. A part that the machine lacks, or does not use, is None."""
+    """What a machine usually does. Each frequency is per unit of time, and 0 for what does not happen."""
 
-    stock: StockFacts | None
-    stops: StopFacts
-    inspection: InspectionFacts | None
-    remanufacture_below: float | None
+    rule: RuleFacts
+    maintenance_frequencies: Mapping[str, float]
+    """Of the kinds of maintenance that are in use."""
+    failure_frequency: float
+    replacement_frequency: float
+    inspected_share: float
+    """Of all the parts that are made."""
+    stops_and_starts: bool
+    """Whether the stock is held by switching between the full rate and none."""
+    eases_off: bool
+    """Whether production slows down gradually as the stock nears its target."""
+    dependences: Sequence[Dependence]
 
 
 def cycle_sentences(cycle: CycleFacts, units: Units) -> list[str]:
-    """A sentence each on the stock, the stops and the flows of parts, where there is something to say."""
+    """Sentences on the stock, the stops, the flows of parts and the finer points, where there is something to say."""
     clauses_by_sentence = [
-        _stock_clauses(cycle.stock, units),
-        _stop_clauses(cycle.stops, units),
-        _flow_clauses(cycle, units),
+        *([clause] for clause in _stock_clauses(cycle.rule, units)),
+        _stop_clauses(cycle, units),
+        _inspection_clauses(cycle, units) + remanufacturing_clauses(cycle.rule, units),
+        *([remark] for remark in _remarks(cycle, units)),
     ]
     return [sentence("; ".join(clauses)) + "." for clauses in clauses_by_sentence if clauses]
 
 
-def _stock_clauses(stock: StockFacts | None, units: Units) -> list[str]:
-    if isinstance(stock, BuildUp):
-        base = _stock_amount(stock.base, units)
-        age = units.about("age", stock.start_age)
-        top = units.about("stock", stock.top)
-        return [f"hold {base} until an age of about {age}, then build up to about {top}"]
-    if isinstance(stock, TargetRange):
-        return [_target_clause(stock, units)]
-    if stock is NoTarget.FULL_RATE:
-        return ["run at the full rate all the time"]
-    if stock is NoTarget.IDLE:
-        return ["make next to nothing"]
-    return []
+def _phrases_by_demand(
+    by_level: Sequence[Steps], phrase: Callable[[Steps], str], rule: RuleFacts, units: Units
+) -> dict[str, str]:
+    """Each different phrase, with the levels of demand at which it holds. Those are empty if it always does."""
+    if len(by_level) == 1:
+        return {phrase(by_level[0]): ""}
+    levels_by_phrase: dict[str, list[int]] = {}
+    for level, steps in enumerate(by_level):
+        levels_by_phrase.setdefault(phrase(steps), []).append(level)
+    return {text: demand_phrase(rule, levels, units) for text, levels in levels_by_phrase.items()}
 
 
-def _target_clause(target: TargetRange, units: Units) -> str:
-    if units.about("stock", target.low) == units.about("stock", target.high):
-        return f"hold {_stock_amount(target.high, units)}"
-    levels = units.between("stock", target.low, target.high, "to")
-    causes = [cause for axis, cause in _CAUSES.items() if axis in target.axes]
-    return f"aim for a stock of {levels}, depending on {listed(causes or ['the state'])}"
+def _stock_clauses(rule: RuleFacts, units: Units) -> list[str]:
+    if not rule.stock_targets:
+        return []
+    phrases = _phrases_by_demand(rule.stock_targets, lambda steps: _stock_phrase(steps, units), rule, units)
+    return [f"while the demand is {demand}, {text}" if demand else text for text, demand in phrases.items()]
+
+
+def _stock_phrase(targets: Steps, units: Units) -> str:
+    first = targets.values[0]
+    if first == math.inf:
+        return "run at the full rate all the time"
+    if first == -math.inf:
+        return "make next to nothing"
+
+    phrase = f"hold {_stock_amount(first, units)}"
+    for before, edge, target in zip(targets.values, targets.edges, targets.values[1:], strict=False):
+        phrase += f" until an age of about {_age(edge, units)}, then "
+        if target > max(before, 0):
+            phrase += f"build up to about {units.figure('stock', target, ALL_DIGITS)}"
+        else:
+            phrase += f"hold {_stock_amount(target, units)}"
+    return phrase
 
 
 def _stock_amount(stock: float, units: Units) -> str:
     if stock < 0:
-        return f"a backlog of about {units.about('stock', -stock)}"
+        return f"a backlog of about {units.figure('stock', -stock, ALL_DIGITS)}"
     if stock == 0:
         return "no stock"
-    return f"a stock of about {units.about('stock', stock)}"
+    return f"a stock of about {units.figure('stock', stock, ALL_DIGITS)}"
 
 
-def _stop_clauses(stops: StopFacts, units: Units) -> list[str]:
+def _age(age: float, units: Units) -> str:
+    return units.figure("age", age, ALL_DIGITS)
+
+
+def _stop_clauses(cycle: CycleFacts, units: Units) -> list[str]:
     """Maintenance, breakdowns and replacement."""
-    clauses = [_maintenance_clause(maintenance, units) for maintenance in stops.maintenance]
-    if stops.can_be_maintained and not clauses:
+    clauses = [
+        _maintenance_clause(option, cycle.rule, frequency, units)
+        for option, frequency in cycle.maintenance_frequencies.items()
+    ]
+    if cycle.rule.maintenance_ages and not clauses:
         clauses.append("never maintain")
-    if stops.failure_frequency:
-        clauses.append(f"expect a breakdown about {units.every(stops.failure_frequency)}")
-    if stops.replacement_frequency:
-        how_often = units.every(stops.replacement_frequency)
-        clauses[-1] += f", and replace the machine {_when_replaced(stops)}, about {how_often}"
+    if cycle.failure_frequency:
+        clauses.append(f"expect a breakdown about {units.every(cycle.failure_frequency)}")
+    if cycle.replacement_frequency:
+        (replacement,) = replacement_clauses(cycle.rule)
+        clauses.append(f"{replacement}, about {units.every(cycle.replacement_frequency)}")
     return clauses
 
 
-def _when_replaced(stops: StopFacts) -> str:
-    # Each failure of a machine is repaired, except its last.
-    repairs = round(stops.failure_frequency / stops.replacement_frequency) - 1
-    if repairs <= 0:
-        return "instead of repairing"
-    if repairs == 1:
-        return "after about 1 repair"
-    return f"after about {repairs} repairs"
-
-
-def _maintenance_clause(maintenance: MaintenanceFacts, units: Units) -> str:
+def _maintenance_clause(option: str, rule: RuleFacts, frequency: float, units: Units) -> str:
     verb = "maintain"
-    if maintenance.option != PLAIN_MAINTENANCE:
-        verb = f'do "{words(maintenance.option)}" maintenance'
-    how_often = f"about {units.every(maintenance.frequency)}"
-
-    ages = maintenance.ages
-    if ages is None:
-        return f"{verb} {how_often}"
-    if ages.high - ages.low < _NARROW_RANGE * ages.mean:
-        return f"{verb} near an age of {units.about('age', ages.mean)}, {how_often}"
-    clause = f"{verb} {how_often}, mostly at an age of {units.between('age', ages.low, ages.high, 'to')}"
-    if ages.least_failures:
-        clause += f" and after {ages.least_failures:.0f} or more failures"
-    return clause
+    if option != PLAIN_MAINTENANCE:
+        verb = f'do "{words(option)}" maintenance'
+    by_level = rule.maintenance_ages[option]
+    phrases = _phrases_by_demand(by_level, lambda ages: _maintenance_phrase(ages, units), rule, units)
+    # "Maintain not while ..." would be no English.
+    ordered = sorted(phrases, key=lambda text: text == "not")
+    whens = [f"{text} while the demand is {phrases[text]}" if phrases[text] else text for text in ordered]
+    return f"{verb} {listed(whens)}, about {units.every(frequency)}"
 
 
-def _flow_clauses(cycle: CycleFacts, units: Units) -> list[str]:
-    """Inspection and remanufacturing."""
-    clauses = []
-    if cycle.inspection is not None:
-        clauses.append(_inspection_clause(cycle.inspection, units))
-    if cycle.remanufacture_below is not None:
-        level = units.about("stock", cycle.remanufacture_below)
-        clauses.append(f"remanufacture while the stock is below about {level}")
-    return clauses
+def _maintenance_phrase(ages: Steps, units: Units) -> str:
+    """One age, which may hold only from some failure count up."""
+    age = ages.values[-1]
+    if age == math.inf:
+        return "not"
+    phrase = f"near an age of {_age(age, units)}"
+    if ages.edges:
+        phrase += f" after {ages.edges[-1]:g} or more failures"
+    return phrase
 
 
-def _inspection_clause(inspection: InspectionFacts, units: Units) -> str:
-    if not inspection.share:
-        return "inspection does not pay"
-    clause = f"inspect {percent(inspection.share)} of all {units.parts}"
-    if inspection.start_age:
-        clause += f", from an age of about {units.about('age', inspection.start_age)}"
-    return clause
+def _inspection_clauses(cycle: CycleFacts, units: Units) -> list[str]:
+    shares = cycle.rule.inspected_shares
+    in_all = f"{percent(cycle.inspected_share)} of all {units.parts}"
+    if cycle.rule.inspects_to_aoql:
+        return [f"inspect just enough to keep the defects sold at the AOQL, which is {in_all}"]
+    if shares is None:
+        return []
+    if not any(shares.values):
+        return ["inspection does not pay"]
+
+    first = shares.values[0]
+    clause = f"inspect {percent(first, ALL_DIGITS)} of the {units.parts}" if first else "inspect nothing"
+    for edge, share in zip(shares.edges, shares.values[1:], strict=True):
+        then = percent(share, ALL_DIGITS) if share else "nothing"
+        clause += f" until an age of about {_age(edge, units)}, then {then}"
+    if shares.edges:
+        clause += f", which is {in_all}"
+    return [clause]
+
+
+def _remarks(cycle: CycleFacts, units: Units) -> list[str]:
+    """Where the policy does other than the rule says."""
+    remarks = []
+    if cycle.stops_and_starts:
+        remarks.append(
+            "the full policy holds a stock by stopping and starting often, not by slowing down to the demand"
+        )
+    if cycle.eases_off:
+        remarks.append("the full policy slows down gradually as the stock nears its target")
+    for dependence in cycle.dependences:
+        causes = listed([_CAUSES[dimension] for dimension in dependence.dimensions])
+        remark = f"the full policy's {dependence.subject} depends on {causes}"
+        if dependence.low < dependence.high:
+            levels = units.between(dependence.axis, dependence.low, dependence.high, "to")
+            remark += f", and is mostly {levels}"
+        remarks.append(remark)
+    return remarks

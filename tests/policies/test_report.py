@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import hjb
 from policies.format import state_dims, with_role
-from policies.summary.opening import UNMEASURED
+from policies.summary.costs import UNMEASURED
 from policies.visits import visits_of
 from policies.wording.text import number
 from tests.policies.solved import NASTY, solved, with_nasty_names

@@ -86,7 +86,10 @@ def test_the_pumps_cycle_agrees_with_simulation():
 
 def test_hybrids_cycle_agrees_with_simulation():
     result = solved("hybrid")
-    low, high = stated(result, "at an age of #"), stated(result, r"at an age of \S+ to #")
+    low, high = (
+        stated(result, "maintenance age depends.*? mostly #"),
+        stated(result, r"maintenance age depends.*? to #"),
+    )
     starts = {"preventive": 1, "preventive_reman_down": 1}
     found = simulated(
         "hybrid",
@@ -94,7 +97,7 @@ def test_hybrids_cycle_agrees_with_simulation():
         inside=hjb.Kpi(dict.fromkeys(starts, lambda age: (age >= low) & (age <= high)), per=starts),
     )
     assert 0.65 < found["inside"] < 0.92
-    assert stated(result, "Maintain about every #") == pytest.approx(
+    assert stated(result, "Maintain near .*? every #") == pytest.approx(
         1 / found["preventive_frequency"], rel=0.1
     )
     assert stated(result, "breakdown about every #") == pytest.approx(
@@ -103,8 +106,9 @@ def test_hybrids_cycle_agrees_with_simulation():
     assert stated(result, r"repairs, about every #") == pytest.approx(
         1 / found["replacement_frequency"], rel=0.05
     )
-    assert stated(result, "Inspect #%") == pytest.approx(100 * found["inspected_share"], rel=0.15)
-    assert stated(result, "stock of #") <= found["mean_stock"] <= stated(result, r"stock of \S+ to #")
+    assert stated(result, "#% of all parts") == pytest.approx(100 * found["inspected_share"], rel=0.15)
+    assert stated(result, "stock target depends.*? mostly #") <= found["mean_stock"]
+    assert found["mean_stock"] <= stated(result, "stock target depends.*? to #")
 
 
 def survival(age):
@@ -140,7 +144,9 @@ def test_the_pumps_flatness_is_that_of_its_closed_form():
         for span in ((5e3, 8914), (8914, 2e4))
     ]
     assert curve["range"] == pytest.approx(ends, rel=0.002)
-    assert stated(result, "any maintenance age from #") == pytest.approx(ends[0], rel=0.002)
+    # The printed ends are the nearest hundreds inside the range.
+    assert stated(result, "any maintenance age from #") == np.ceil(ends[0] / 100) * 100
+    assert stated(result, r"any maintenance age from \S+ to #") == np.floor(ends[1] / 100) * 100
 
 
 def test_the_fillers_room_is_what_evaluating_such_ages_costs():

@@ -8,11 +8,13 @@ Where age is running time, the equation also jumps at a rate of 0, so the rates 
 """
 
 import itertools
+import sys
 from typing import NamedTuple
 
 from hjb.models.machine.blocks import NOMINAL
 from hjb.models.machine.plant import RECOVERY, ROUNDING, STOCK, Plant
-from hjb.problem.expression import ONE, ZERO, Expr, as_expr, clip, constant, is_linear, symbol, where
+from hjb.problem.expression import ONE, ZERO, Expr, as_expr, clip, constant, is_linear, minimum, symbol, where
+from hjb.problem.node_below import node_below
 
 INNER_RATES = 10
 """Production is also tried in this many steps if a formula uses it, since that may bend anywhere."""
@@ -134,14 +136,13 @@ def _hedge_at(plant: Plant, point: Expr, hold_stock: _Choice) -> _Choice:
     """The rule that produces at the full rate below a stock, holds the stock there, and stops above it."""
     step = None if plant.automatic else plant.grid["stock"].step
     if step is None:
-        # Any grid but an even one has a node on the point.
-        slack = ROUNDING * abs(point)
-        not_above = STOCK <= point + slack
-        below = STOCK < point - slack
+        slack = ROUNDING * minimum(abs(point), sys.float_info.max)  # The point may be infinite.
     else:
-        # An even grid holds the stock at the first node from the point up.
-        not_above = STOCK < point + step - ROUNDING * step
-        below = STOCK < point - ROUNDING * step
+        slack = constant(ROUNDING * step)
+    below = STOCK < point - slack
+    # hjb puts a node on a point that is a number or has steps. Any other is held at the first node from it up.
+    # Without a node that holds, the machine would stop and start without pause, and so age less than it does.
+    not_above = (STOCK <= point + slack) | (node_below("stock") < point - slack)
     full_rate = _Plane(made=1, total=plant.full_rate("production"))
     stopped = _Plane(made=1, total=0)
     from_point_up = _either(not_above, hold_stock.plane, stopped)

@@ -1,156 +1,231 @@
 """A rule that a person can follow: a few numbers, or a short table by age.
 
-`first_cards.py` draws such rules from a best policy, and `policies.wording.card` puts them into words.
+It is the one object behind the opening sentences, the best simple rule, the card and the rule in use. Each is
+printed from its `facts`, and priced from its `block`.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 from grids.axis import Axis
+from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import Plant
 from policies.attrs.policy import CardPage, PolicyBlock
-from policies.wording.card import AgeFacts, RuleFacts, card_page, rule_phrase
+from policies.wording.card import AgeFacts, card_page
+from policies.wording.rule import RuleFacts, Steps, rule_phrase
 from policies.wording.text import rounded
 from policies.wording.units import Units
 
-BAND_EDGES = "edges"
-"""The key of the ages at which the second and later bands begin. All other keys are those of a `policy` block."""
 STOCK_TARGET = "hedging_point"
 INSPECTED_SHARE = "inspection_rate"
 REMANUFACTURE_BELOW = "remanufacturing_threshold"
 REPLACE_AFTER = "replacement_failures"
+BY_AGE = (STOCK_TARGET, INSPECTED_SHARE)
+"""The keys whose steps lie along the age. Those of a maintenance age lie along the failure count."""
+_BLOCK_OF = {
+    STOCK_TARGET: "stock",
+    INSPECTED_SHARE: "inspection",
+    REMANUFACTURE_BELOW: "remanufacturing",
+    REPLACE_AFTER: "replacement",
+}
+"""The block of the config that brings each key, apart from those of maintenance."""
 
-_SHARE_STEPS = 20
-"""Inspected shares are tried in steps of 5%, which are round numbers on a card."""
+SHARE_STEPS = 20
+"""Inspected shares come in steps of 5%, which are round numbers on a card."""
+
+
+class Place(NamedTuple):
+    """Where a number stands in a card."""
+
+    key: str
+    demand_level: int
+    step: int
 
 
 @dataclass(frozen=True)
 class Card:
-    """A rule as lists of numbers, by key of the `policy` block.
+    """A rule as steps, by key of the `policy` block.
 
-    The stock target and the inspected share have a number for each band of age. A maintenance age has one number,
-    or one for each failure count. Any other key has one.
+    A key has one entry for each level of demand, or a single one that holds for all.
     """
 
     spec: MachineKeys
     units: Units
-    lists: Mapping[str, Sequence[float]]
+    steps: Mapping[str, Sequence[Steps]]
     nominal: bool = False
-    """Whether the least share that meets the AOQL is inspected. The listed shares then only say what that takes."""
+    """Whether the least share that meets the AOQL is inspected. Any listed shares then only say what that takes."""
+
+    # Tuning
 
     @property
-    def _tuned_places(self) -> list[tuple[str, int]]:
-        """The key and the index in its list of each number that tuning may change."""
+    def _band_edges(self) -> list[float]:
+        """The ages at which a stock target or a share changes. Keys that share an edge keep sharing it."""
+        by_age = [steps for key in BY_AGE for steps in self.steps.get(key, ())]
+        return sorted({edge for steps in by_age for edge in steps.edges})
+
+    @property
+    def _places(self) -> list[Place]:
+        """The places of the values that tuning may change."""
         places = []
-        for key, values in self.lists.items():
+        for key, by_level in self.steps.items():
             if key == INSPECTED_SHARE and self.nominal:
                 continue
-            for index in range(len(values)):
-                places.append((key, index))
+            for level, steps in enumerate(by_level):
+                places += [Place(key, level, step) for step in range(len(steps.values))]
         return places
+
+    def value_at(self, place: Place) -> float:
+        """The number in a place."""
+        return self.steps[place.key][place.demand_level].values[place.step]
 
     @property
     def numbers(self) -> list[float]:
-        """The numbers that tuning may change."""
-        return [self.lists[key][index] for key, index in self._tuned_places]
+        """The numbers that tuning may change: the edges of the bands of age, and then the values."""
+        return self._band_edges + [self.value_at(place) for place in self._places]
 
     def choices(self, grid: Mapping[str, Axis]) -> list[list[float]]:
         """The values to try for each of the `numbers`, in rising order."""
-        return [self._choices_for(key, grid) for key, _ in self._tuned_places]
-
-    def _choices_for(self, key: str, grid: Mapping[str, Axis]) -> list[float]:
-        if key == INSPECTED_SHARE:
-            even_shares = [step / _SHARE_STEPS for step in range(_SHARE_STEPS + 1)]
-            return listed_shares(self.spec) or even_shares
-        if key == REPLACE_AFTER:
-            return grid["failures"].nodes.tolist()
-        if key in (STOCK_TARGET, REMANUFACTURE_BELOW):
-            stocks = grid["stock"].nodes.tolist()
-            return [*stocks, math.inf]
         # At the first node, a band would be empty and a new machine would be maintained.
         ages = grid["age"].nodes[1:].tolist()
-        if key == BAND_EDGES:
-            return ages
-        return [*ages, math.inf]
+        choices = [ages] * len(self._band_edges)
+        for place in self._places:
+            if place.key == INSPECTED_SHARE:
+                even_shares = [step / SHARE_STEPS for step in range(SHARE_STEPS + 1)]
+                choices.append(listed_shares(self.spec) or even_shares)
+            elif place.key == REPLACE_AFTER:
+                choices.append(grid["failures"].nodes.tolist())
+            elif place.key in (STOCK_TARGET, REMANUFACTURE_BELOW):
+                choices.append([*grid["stock"].nodes.tolist(), math.inf])
+            else:
+                choices.append([*ages, math.inf])
+        return choices
 
     def with_numbers(self, numbers: Sequence[float]) -> Self:
         """The same rule with other `numbers`."""
-        lists = {key: list(values) for key, values in self.lists.items()}
-        for (key, index), value in zip(self._tuned_places, numbers, strict=True):
-            lists[key][index] = value
-        lists[BAND_EDGES].sort()
-        return replace(self, lists=lists)
+        edges = self._band_edges
+        card = self.with_edges(dict(zip(edges, numbers, strict=False)))
+        for place, value in zip(self._places, numbers[len(edges) :], strict=True):
+            card = card.with_value(place, value)
+        return card
+
+    def with_value(self, place: Place, value: float) -> Self:
+        """The same rule with another number in one place."""
+        by_level = list(self.steps[place.key])
+        values = list(by_level[place.demand_level].values)
+        values[place.step] = value
+        by_level[place.demand_level] = replace(by_level[place.demand_level], values=tuple(values))
+        return replace(self, steps={**self.steps, place.key: by_level})
+
+    def with_edges(self, moves: Mapping[float, float], keys: Sequence[str] = BY_AGE) -> Self:
+        """The same rule with the bands of some keys beginning at other ages."""
+        steps_by_key = dict(self.steps)
+        for key in steps_by_key.keys() & keys:
+            steps_by_key[key] = [
+                replace(steps, edges=tuple(sorted(moves.get(edge, edge) for edge in steps.edges)))
+                for steps in self.steps[key]
+            ]
+        return replace(self, steps=steps_by_key)
 
     def with_stock_of(self, other: "Card") -> Self:
         """The same rule with another's first stock target in every band."""
-        target = other.lists[STOCK_TARGET][0]
-        bands = len(self.lists[STOCK_TARGET])
-        return replace(self, lists={**self.lists, STOCK_TARGET: [target] * bands})
+        target = other.value_at(Place(STOCK_TARGET, 0, 0))
+        card = self
+        for place in self._places:
+            if place.key == STOCK_TARGET:
+                card = card.with_value(place, target)
+        return card
 
     def in_round_numbers(self) -> Self:
-        """The same rule in numbers that are easy to remember. A share stays, since the plant may list it."""
-        numbers = []
-        for key, index in self._tuned_places:
-            value = self.lists[key][index]
-            if key != INSPECTED_SHARE:
-                value = _round_number(value)
-            numbers.append(value)
-        return self.with_numbers(numbers)
+        """The same rule in numbers that are easy to remember, and without steps that then change nothing."""
+        # Inspection that rises too late would break a hard limit on quality.
+        must_not_be_late = Plant(self.spec).given("quality.enforce") == "instant" and not self.nominal
+        round_edge = _round_number_below if must_not_be_late else _round_number
+        numbers = [round_edge(edge) for edge in self._band_edges]
+
+        store = self.spec.axes().get("stock")
+        for place in self._places:
+            value = self.value_at(place)
+            if place.key == INSPECTED_SHARE:  # It stays, since the plant may list it.
+                numbers.append(value)
+            elif place.key == STOCK_TARGET and store and math.isfinite(value):
+                numbers.append(min(max(_round_number(value), store.min), store.max))
+            else:
+                numbers.append(_round_number(value))
+        return self.with_numbers(numbers)._simplified()
+
+    def _simplified(self) -> Self:
+        steps_by_key = {}
+        for key, by_level in self.steps.items():
+            simplified = [steps.simplified() for steps in by_level]
+            steps_by_key[key] = simplified[:1] if len(set(simplified)) == 1 else simplified
+        return replace(self, steps=steps_by_key)
+
+    # Pricing
 
     @property
     def block(self) -> PolicyBlock:
         """The rule as a config's `policy` block."""
         block: PolicyBlock = {}
-        for key, values in self.lists.items():
-            if key != BAND_EDGES:
-                block[key] = self._setting(key, values)
+        for key, by_level in self._simplified().steps.items():
+            block[key] = _setting(by_level, "age" if key in BY_AGE else "failures")
         if self.nominal:
             block[INSPECTED_SHARE] = "nominal"
         return block
 
-    def _setting(self, key: str, values: Sequence[float]) -> float | str:
-        """One key of the `block`: a number, or a formula such as "5.0 if age < 20.0 else 8.0"."""
-        # A result is stored as JSON, which has no infinity, so that is written as a formula too.
-        if len(set(values)) == 1 and math.isfinite(values[0]):
-            return values[0]
-        if key in (STOCK_TARGET, INSPECTED_SHARE):
-            conditions = [f"age < {edge!r}" for edge in self.lists[BAND_EDGES]]
-        else:
-            conditions = [f"failures == {count}" for count in range(len(values) - 1)]
-        formula = ""
-        for value, condition in zip(values[:-1], conditions, strict=True):
-            formula += f"{value!r} if {condition} else "
-        return formula + repr(values[-1])
+    @property
+    def fixes_everything(self) -> bool:
+        """Whether no control is left to the solver."""
+        needed = [age_name(option) for option in self.spec.options]
+        needed += [key for key, block in _BLOCK_OF.items() if getattr(self.spec, block)]
+        return self.block.keys() >= set(needed)
+
+    # Printing
 
     @property
-    def words(self) -> str:
-        """A rule with one number for each key, as a phrase."""
-        return rule_phrase(self._facts(), self.units)
-
-    @property
-    def page(self) -> CardPage:
-        """The tables and notes of an operator's card."""
-        return card_page(self._facts(), _age_facts(self.spec), self.units)
-
-    def _facts(self) -> RuleFacts:
+    def facts(self) -> RuleFacts:
+        """The numbers to put into words."""
+        steps = self._simplified().steps
+        options = [option for option in self.spec.options if age_name(option) in steps]
         return RuleFacts(
-            band_edges=self.lists[BAND_EDGES],
-            stock_targets=self.lists.get(STOCK_TARGET, []),
-            inspected_shares=self.lists.get(INSPECTED_SHARE, []),
+            demand_levels=demand_levels(self.spec),
+            stock_targets=steps.get(STOCK_TARGET, ()),
+            inspected_shares=steps[INSPECTED_SHARE][0] if INSPECTED_SHARE in steps else None,
             inspects_to_aoql=self.nominal,
-            maintenance_ages={option: self.lists[age_name(option)] for option in self.spec.options},
+            maintenance_ages={option: steps[age_name(option)] for option in options},
             replace_after=self._single_number(REPLACE_AFTER),
             remanufacture_below=self._single_number(REMANUFACTURE_BELOW),
         )
 
     def _single_number(self, key: str) -> float | None:
-        if key not in self.lists:
+        if key not in self.steps:
             return None
-        return self.lists[key][0]
+        return self.value_at(Place(key, 0, 0))
+
+    @property
+    def words(self) -> str:
+        """A rule with one number for each key, as a phrase."""
+        return rule_phrase(self.facts, self.units)
+
+    @property
+    def page(self) -> CardPage:
+        """The tables and notes of an operator's card."""
+        return card_page(self.facts, _age_facts(self.spec), self.units)
+
+
+def flat(value: float) -> list[Steps]:
+    """One number, whatever the state."""
+    return [Steps((value,))]
+
+
+def demand_levels(spec: MachineKeys) -> list[float]:
+    """The demand at each level. Empty unless it switches between several."""
+    if spec.stock and isinstance(spec.stock.demand, SwitchingDemand) and len(spec.stock.demand.levels) > 1:
+        return list(spec.stock.demand.levels)
+    return []
 
 
 def listed_shares(spec: MachineKeys) -> list[float]:
@@ -165,11 +240,40 @@ def listed_shares(spec: MachineKeys) -> list[float]:
     return sorted(shares)
 
 
+def _setting(by_level: Sequence[Steps], axis: str) -> float | str:
+    """One key of a `policy` block: a number, or a formula such as "5.0 if age < 20.0 else 8.0"."""
+    if len(by_level) > 1:
+        formulas = [f"({_setting([steps], axis)})" for steps in by_level]
+        return _choice(formulas, [f"demand_level == {level}" for level in range(len(by_level) - 1)])
+    (steps,) = by_level
+    # A result is stored as JSON, which has no infinity, so that is written as a formula too.
+    if not steps.edges and math.isfinite(steps.values[0]):
+        return steps.values[0]
+    return _choice([repr(value) for value in steps.values], [f"{axis} < {edge!r}" for edge in steps.edges])
+
+
+def _choice(formulas: Sequence[str], conditions: Sequence[str]) -> str:
+    """The formula of the first condition that holds, or else the last."""
+    cases = [
+        f"{formula} if {condition} else " for formula, condition in zip(formulas, conditions, strict=False)
+    ]
+    return "".join(cases) + formulas[-1]
+
+
 def _round_number(value: float) -> float:
-    """A number to two digits, or to three if the first is 1, where two could move it by up to 5%."""
-    if f"{abs(value):e}".startswith("1"):
-        return rounded(value, 3)
-    return rounded(value, 2)
+    return rounded(value, _digits_to_keep(value))
+
+
+def _round_number_below(value: float) -> float:
+    digits = _digits_to_keep(value)
+    last_digit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+    nearest = rounded(value, digits)
+    return nearest if nearest <= value else rounded(nearest - last_digit, digits)
+
+
+def _digits_to_keep(value: float) -> int:
+    """Two, or three if the first is 1, where two could move a number by up to 5%."""
+    return 3 if f"{abs(value):e}".startswith("1") else 2
 
 
 def _age_facts(spec: MachineKeys) -> AgeFacts:

@@ -100,6 +100,12 @@ class Plant:
             value = value.get(name) if isinstance(value, Mapping) else getattr(value, name, None)
         return value
 
+    @property
+    def uses_production_rate(self) -> bool:
+        """Whether any formula of the config does."""
+        formulas = [self.given(key) for key in _MAY_USE_RATE]
+        return any(formula is not None and "production_rate" in formula.names for formula in formulas)
+
     def work_key(self, work: str, name: str) -> str:
         """Where a key of repair, replacement or a maintenance option is given. An option may leave it to its block."""
         if work not in self.spec.options:

@@ -6,12 +6,15 @@ from collections.abc import Mapping
 from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.assembly import machine_problem
+from hjb.models.machine.blocks import NOMINAL
+from hjb.models.machine.card import INSPECTED_SHARE, Card, flat
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.maintenance import fixed_options
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import FAILURES, Plant
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
+from policies.wording.units import Units
 
 _BLOCK_OF = {
     "production_rate": "stock",
@@ -39,6 +42,21 @@ def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
         # At the last failure count there is no repair, whatever the rule says.
         switches["replace"] = (FAILURES >= spec.failure.max_count) | replacing
     return machine_problem(plant), switches
+
+
+def card_in_use(spec: MachineKeys) -> Card | None:
+    """The `policy` block as a card, if it has only keys of a card, each with one number."""
+    steps = {}
+    nominal = False
+    for key, formula in spec.rule_keys.items():
+        is_key_of_a_card = key == INSPECTED_SHARE or key in spec.rule_thresholds
+        if formula is NOMINAL:
+            nominal = True
+        elif is_key_of_a_card and formula.number is not None:
+            steps[key] = flat(formula.number)
+        else:
+            return None
+    return Card(spec, Units(spec.problem.units), steps, nominal)
 
 
 def _check_rule(spec: MachineKeys) -> None:

@@ -4,18 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 
 from grids.axis import Axis
-from hjb.models.grid_spec import Findings, SimpleRule
+from hjb.models.grid_spec import Findings, SimpleRule, StatedRule
 from hjb.models.machine.absurdity import giving_up, standing_still
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.card import Card
-from hjb.models.machine.cycle import usual_cycle
+from hjb.models.machine.cycle import stated_rule, usual_cycle
 from hjb.models.machine.feasibility import feasibility
 from hjb.models.machine.first_cards import first_cards
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.outputs import DEMANDED, MADE
 from hjb.models.machine.plant import Plant
-from hjb.models.machine.policy_block import machine_rule, rule_values
+from hjb.models.machine.policy_block import card_in_use, machine_rule, rule_values
 from hjb.models.machine.reachability import limit_warnings, require_reachable_limit
+from hjb.models.machine.stated_card import stated_card
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from hjb.problem.totals import name_figures
@@ -49,12 +50,23 @@ class MachineSpec(MachineKeys):
     def cycle(self, visits: Visits, findings: Findings) -> Cycle:
         return usual_cycle(self, visits, alarming=bool(findings.alerts))
 
+    def stated_rule(self, visits: Visits) -> StatedRule | None:
+        return stated_rule(self, visits)
+
+    def rule_words(self) -> str:
+        card = card_in_use(self)
+        if card is None:
+            return ""
+        return card.words if card.fixes_everything else f"{card.words}, with the rest chosen in the best way"
+
     def simple_rules(self, visits: Visits, beyond: SimpleRule | None = None) -> Sequence[SimpleRule]:
-        cards = first_cards(self, visits, banded=beyond is not None)
-        if isinstance(beyond, Card) and self.stock:
+        cards = first_cards(self, visits, detailed=beyond is not None)
+        if not isinstance(beyond, Card):
+            return cards
+        if self.stock:
             # The simpler rule's stock target has been tuned already, so it may be the better start.
-            return cards + [card.with_stock_of(beyond) for card in cards]
-        return cards
+            cards += [card.with_stock_of(beyond) for card in cards]
+        return [*cards, stated_card(self, visits)]
 
     def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
         plant = Plant(self)

@@ -50,6 +50,18 @@ def step_edges(curves: Sequence[Array], weights: Array, most: int) -> list[int]:
     return edges
 
 
+def step_means(curve: Array, weights: Array, first_nodes: Sequence[int]) -> tuple[float, ...]:
+    """A curve's weighted mean over each step. One in which it is not known takes the mean over all, or 0."""
+    known_weights = np.where(np.isfinite(curve), weights, 0)
+    weighted = known_weights * np.nan_to_num(curve)
+    overall = weighted.sum() / (known_weights.sum() or 1)
+    means = []
+    for nodes in np.split(np.arange(len(curve)), list(first_nodes)):
+        weight = known_weights[nodes].sum()
+        means.append(float(weighted[nodes].sum() / weight if weight else overall))
+    return tuple(means)
+
+
 def _relative_misfit(curve: Array, weights: Array, places: Array) -> Array:
     """The squared error of one step from each place (row) to each other (column), as a share of the variation."""
     known_weights = np.where(np.isfinite(curve), weights, 0)

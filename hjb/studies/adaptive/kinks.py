@@ -1,19 +1,20 @@
 """The points of an axis at which a formula bends or jumps. A grid needs a node on each, or its error is erratic."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from grids.arrays import Array
-from hjb.problem.expression import Expr, bend_of, evaluate, is_linear, walk
+from hjb.problem.expression import COMPARISONS, Expr, bend_of, evaluate, is_linear, rewritten, walk
 from hjb.problem.probing import formulas
 from hjb.problem.process import ModeLaw, Process
 
 DISTANCES = 10.0 ** (np.arange(-72, 85) / 4)
 """How far from the start the formulas are tried: from 1e-18 to 1e21, four to each power of ten."""
-MOST_KINKS = 8
-"""Each kink takes at least four gaps of the finest grid."""
+MOST_KINKS = 16
+"""Enough for a card with four stock targets at each of three levels of demand. Each takes four gaps of a grid."""
 MOST_ROOTS = 4
 """Of one formula. A periodic one has no end of them."""
 EVEN_POINTS = 1000
@@ -85,11 +86,26 @@ def _bends(law: ModeLaw, name: str) -> Iterator[Expr]:
 
 def _bends_in(exprs: list[Expr], name: str) -> Iterator[Expr]:
     for node in walk(*exprs):
-        if node.names != {name}:
+        bend = bend_of(node) if name in node.names else None
+        if bend is None:
             continue
-        bend = bend_of(node)
-        if bend is not None:
+        if node.names == {name}:
             yield bend
+        elif node.op in COMPARISONS and any(side.op == "symbol" for side in node.args):
+            # A level that has steps along other axes, as in a rule's table, gives a bend for each step.
+            cases = itertools.islice(_cases(bend, name), MOST_KINKS)
+            yield from (case for case in cases if case.names == {name})
+
+
+def _cases(expr: Expr, name: str) -> Iterator[Expr]:
+    """What a formula comes to under each outcome of its choices that do not depend on one axis."""
+    choices = [node for node in walk(expr) if node.op == "where" and name not in node.args[0].names]
+    if not choices:
+        yield expr
+        return
+    outermost = choices[-1]
+    for outcome in outermost.args[1:]:
+        yield from _cases(rewritten(expr, {outermost: outcome}.get), name)
 
 
 def _roots(expr: Expr, name: str, points: Array) -> list[float]:

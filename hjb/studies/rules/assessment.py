@@ -10,7 +10,6 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-from grids.axis import Axis
 from grids.errors import InputError
 from hjb.engine.solvers.options import Options
 from hjb.models.grid_spec import SimpleRule
@@ -21,16 +20,17 @@ from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.configured import opened
 from hjb.studies.pricing import thinned_grid
 from hjb.studies.rules.evaluation import compare_with_rule
-from hjb.studies.rules.flatness import flatness
+from hjb.studies.rules.flatness import flatness, single_level, tolerance_of
 from hjb.studies.rules.given_rules import with_policy
 from hjb.studies.rules.lattice_search import Point, lattice_descent
+from hjb.studies.rules.room import price_sentences
+from hjb.studies.rules.trials import axis_of
 from hjb.studies.rules.tuning import best_rule, trial_cost
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
 from hjb.support.errors import ConvergenceError
 from policies.attrs.common import result_attrs
-from policies.attrs.policy import CARD, SIMPLE, CardPage, Comparison, Flatness, policy_attrs
-from policies.states import is_single
+from policies.attrs.policy import CARD, SIMPLE, CardPage, Comparison, Flatness, PolicyAttrs, policy_attrs
 from policies.visits import Visits, visits_of
 
 TRIAL_STATES = 20_000
@@ -40,7 +40,9 @@ FEWEST_NODES = 18
 MOST_TRIAL_STATES = 400_000
 """With more than this left, tuning would take minutes, and is not tried."""
 TRIALS = 40
-"""About how many rules are tried in tuning one."""
+"""About how many rules are tried in tuning one, at the least."""
+TRIALS_FOR_EACH_NUMBER = 6
+"""A rule with many numbers gets this many for each, which is two or three rounds of steps."""
 WORTHWHILE = 0.2
 """The share of the simple rule's extra cost that a card must save to be worth its rows."""
 
@@ -70,10 +72,7 @@ def assess(result: xr.Dataset, options: Options = Options()) -> xr.Dataset:
 
 def _trial_grid(problem: Problem, result: xr.Dataset) -> Resolution:
     """A result's own grid, thinned so that it can be solved on many times."""
-    grid = {}
-    for name, axis in problem.grid.items():
-        nodes = result[name].values
-        grid[name] = Axis(nodes[0], nodes[-1], integer=True) if axis.integer else Axis(nodes=nodes)
+    grid = {name: axis_of(problem, result, name) for name in problem.grid}
     start = compile_process(problem).start
     grid, states = thinned_grid(
         grid, start, policy_attrs(result)["distinct_states"], TRIAL_STATES, FEWEST_NODES
@@ -90,15 +89,13 @@ class _Assessment:
         self.config = config
         self.runner = runner
         self.grid = _trial_grid(config.spec.problem, self.result)
+        self.stated = config.spec.stated_rule(visits)
 
     def assessed(self) -> xr.Dataset:
         """A copy of the result, with the findings."""
         assessed = self.result.copy()
         attrs = policy_attrs(assessed)
-        if "flatness" not in attrs:
-            curves = self._flatness()
-            if curves:
-                attrs["flatness"] = curves
+        self._add_room(attrs)
 
         spec = self.config.spec
         comparisons = dict(attrs.get("comparisons", {}))
@@ -106,7 +103,7 @@ class _Assessment:
         if first_guesses:
             simple = self._tuned(first_guesses)
             comparisons[SIMPLE] = self._priced(simple) | {"words": simple.words}
-            card, comparisons[CARD] = self._card(simple, comparisons[SIMPLE])
+            card, comparisons[CARD] = self._card(simple, comparisons[SIMPLE], attrs)
             attrs["card"] = cast(CardPage, card.page)
         elif spec.search and spec.rule():
             tuned = best_rule(self.config, self.runner, self.grid)
@@ -115,37 +112,65 @@ class _Assessment:
             attrs["comparisons"] = comparisons
         return assessed
 
-    def _card(self, simple: SimpleRule, simple_price: Comparison) -> tuple[SimpleRule, Comparison]:
+    def _card(
+        self, simple: SimpleRule, simple_price: Comparison, attrs: PolicyAttrs
+    ) -> tuple[SimpleRule, Comparison]:
         """A rule with tables, and its price, if it gains enough on the simple rule. Otherwise that rule."""
         if simple_price.get("saving", math.inf) <= simple_price.get("saving_error", 0):
             return simple, simple_price
         card = self._tuned(self.config.spec.simple_rules(self.visits, beyond=simple))
-        if card.block == simple.block:
-            return simple, simple_price
-        card_price = self._priced(card)
-        if _extra_cost(card_price) < (1 - WORTHWHILE) * _extra_cost(simple_price):
+        card_price = simple_price if card.block == simple.block else self._priced(card)
+
+        least_gain = WORTHWHILE
+        if self.stated:
+            # Tuning sees only a thinned grid. The sentences point to the card, so it must not come out worse.
+            rough_extra_cost = attrs.get("sentences_price", {}).get("extra_cost", -math.inf)
+            if rough_extra_cost < _extra_cost(card_price):
+                stated_price = self._priced(self.stated.rule)
+                if _extra_cost(stated_price) < _extra_cost(card_price):
+                    card, card_price = self.stated.rule, stated_price
+            # Where the sentences tell steps or levels of demand apart, the card should too.
+            if len(self.stated.rule.numbers) > len(simple.numbers):
+                least_gain = 0
+
+        if _extra_cost(card_price) < (1 - least_gain) * _extra_cost(simple_price):
             return card, card_price
         return simple, simple_price
 
-    def _flatness(self) -> dict[str, Flatness]:
-        """The flatness is measured on the thinned grid, whose thresholds lie a little apart from the result's."""
+    def _add_room(self, attrs: PolicyAttrs) -> None:
+        """Add the price of the sentences and their room, if the chain was too large for that when it was solved."""
+        stated = self.stated
+        has_own_rule = stated is not None and not stated.is_whole_policy
+        if "flatness" in attrs and (not has_own_rule or "sentences_price" in attrs):
+            return
         with opened(self.config) as problem:
             small = solve_problem(self.grid.applied(problem), self.runner)
-            small_curves = flatness(small.result, small.policy)
-        small_visits = visits_of(small.result)
+            if stated and has_own_rule:
+                attrs["sentences_price"], curves = price_sentences(
+                    self.visits,
+                    self.config,
+                    stated,
+                    self.runner,
+                    tolerance_of(small.policy),
+                    MOST_TRIAL_STATES,
+                )
+            else:
+                curves = self._moved_to_own_levels(flatness(small.result, small.policy), small.result)
+        attrs.pop("flatness", None)
+        if curves:
+            attrs["flatness"] = curves
 
-        curves = {}
-        for name, curve in small_curves.items():
+    def _moved_to_own_levels(self, curves: dict[str, Flatness], small: xr.Dataset) -> dict[str, Flatness]:
+        """Curves from the thinned grid, whose thresholds lie a little apart from the result's."""
+        small_visits = visits_of(small)
+        moved = {}
+        for name, curve in curves.items():
             assert small_visits
-            typical = self.visits.typical_level(name)
-            small_typical = small_visits.typical_level(name)
-            if not (typical and small_typical and typical[1] == small_typical[1]):
-                continue
-            if is_single(small.result, name):
-                curves[name] = _moved(curve, 1, typical[0] - small_typical[0])
-            elif typical[0] / small_typical[0] > 0:
-                curves[name] = _moved(curve, typical[0] / small_typical[0], 0)
-        return curves
+            level = single_level(self.visits, name)
+            small_level = single_level(small_visits, name)
+            if level is not None and small_level is not None:
+                moved[name] = _shifted(curve, level - small_level)
+        return moved
 
     def _cost(self, rule: SimpleRule) -> float:
         return trial_cost(with_policy(self.config, rule.block), self.runner, self.grid)
@@ -160,7 +185,8 @@ class _Assessment:
             return self._cost(self._rule_at(guess, point))
 
         sizes = [len(values) for values in guess.choices(self.grid.grid)]
-        best = lattice_descent(cost, sizes, self._nearest_point(guess), TRIALS)
+        trials = max(TRIALS, TRIALS_FOR_EACH_NUMBER * len(sizes))
+        best = lattice_descent(cost, sizes, self._nearest_point(guess), trials)
         return self._rule_at(guess, best).in_round_numbers()
 
     def _nearest_point(self, rule: SimpleRule) -> Point:
@@ -168,7 +194,7 @@ class _Assessment:
         indices = []
         for values, number in zip(rule.choices(self.grid.grid), rule.numbers, strict=True):
             if math.isinf(number):
-                indices.append(len(values) - 1)
+                indices.append(len(values) - 1 if number > 0 else 0)
             else:
                 indices.append(int(abs(np.array(values) - number).argmin()))
         return tuple(indices)
@@ -181,10 +207,9 @@ class _Assessment:
         return compare_with_rule(with_policy(self.config, rule.block), self.result, self.runner)
 
 
-def _moved(curve: Flatness, scale: float, shift: float) -> Flatness:
-    """A curve with its levels scaled and shifted."""
-    levels = [scale * level + shift for level in curve["levels"]]
-    ends = [None if end is None else scale * end + shift for end in curve["range"]]
+def _shifted(curve: Flatness, shift: float) -> Flatness:
+    levels = [level + shift for level in curve["levels"]]
+    ends = [None if end is None else end + shift for end in curve["range"]]
     return curve | {"levels": levels, "range": ends}
 
 

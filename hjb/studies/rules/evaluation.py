@@ -13,6 +13,7 @@ from hjb.studies.rules.given_rules import (
     GivenRule,
     blaming_the_rule,
     held_to,
+    held_to_own_rule,
     is_formulas,
     is_function,
     with_policy,
@@ -78,7 +79,7 @@ def compare_with_rule(config: Config, result: xr.Dataset, runner: Runner) -> Com
     rule = config.data["policy"]
     try:
         with opened(config) as problem, blaming_the_rule():
-            ruled, hold = held_to(config, problem)
+            ruled, hold = held_to_own_rule(config)
             priced = price(ruled, runner, hold)
     except (InputError, ConvergenceError) as fault:
         return {"rule": rule, "fault": str(fault)}

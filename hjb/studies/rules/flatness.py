@@ -1,7 +1,6 @@
-"""How flat the optimum is: what it costs to move a policy's thresholds, on the chain that it was solved on.
+"""How flat the optimum is: what it costs to shift a threshold that is a single number, on its own chain.
 
-A threshold that is a single number is shifted alone. A policy with curved thresholds is stretched as a whole along
-one axis, so that, say, the stock is still built up just before a later maintenance.
+A curved threshold has no one number to give a range of. For those that a model's sentences state, see `room.py`.
 """
 
 import math
@@ -22,6 +21,7 @@ from policies.attrs.variables import threshold_attrs
 from policies.format import is_integer, with_role
 from policies.states import is_single
 from policies.visits import Visits, visits_of
+from policies.wording.text import rounded
 
 MOVES = (0.05, 0.1, 0.2, 0.35, 0.5, 0.7)
 """How far a threshold is moved either way, as shares of its level."""
@@ -35,32 +35,35 @@ def flatness(result: xr.Dataset, policy: Solution) -> dict[str, Flatness]:
         return {}
 
     curves = {}
-    measured_axes = set()
     for name in with_role(result, "threshold"):
         threshold = threshold_attrs(result, name)
-        typical = visits.typical_level(name) if threshold["controls"] else None
-        if not typical:
+        level = single_level(visits, name) if threshold["controls"] else None
+        if level is None:
             continue
-        level, is_top = typical
-        along = threshold["along"]
-        single = is_single(result, name)
-        # A stretch moves all the thresholds along its axis, so one for each axis is enough.
-        can_stretch = level and along not in measured_axes and not is_integer(result, along)
-        if not (single or can_stretch):
-            continue
-        measured_axes.add(along)
-
         trials = _Trials(visits, policy, name, level)
-        extra_costs = trials.shifts() if single else trials.stretches()
-        curve = flatness_curve(extra_costs, trials.tolerance, is_top, is_integer(result, along))
+        curve = flatness_curve(trials.shifts(), tolerance_of(policy), is_integer(result, threshold["along"]))
         if curve:
             curves[name] = curve
     return curves
 
 
-def flatness_curve(
-    extra_costs: Mapping[float, float], tolerance: float, is_top: bool, counts: bool
-) -> Flatness | None:
+def tolerance_of(policy: Solution) -> float:
+    """The extra cost that counts as almost none: the error that hjb aims at by default, as it is printed."""
+    return rounded(float(default_accuracy(policy) * abs(policy.cost)), 2)
+
+
+def single_level(visits: Visits, name: str) -> float | None:
+    """The level of a threshold that is one number, if it is in use and lies between the ends of its axis."""
+    result = visits.dataset
+    in_use = visits.in_use(name) if is_single(result, name) else None
+    if in_use is None:
+        return None
+    level, _error = in_use
+    nodes = result[threshold_attrs(result, name)["along"]].values
+    return level.mean if nodes[0] < level.mean < nodes[-1] else None
+
+
+def flatness_curve(extra_costs: Mapping[float, float], tolerance: float, counts: bool) -> Flatness | None:
     """The curve through the extra costs at some levels, with the range that adds at most a `tolerance`."""
     levels = np.array(sorted(level for level, extra in extra_costs.items() if math.isfinite(extra)))
     if len(levels) < 2 or not tolerance > 0:
@@ -81,7 +84,7 @@ def flatness_curve(
         "extra_costs": costs.tolist(),
         "tolerance": tolerance,
         "range": ends,
-        "top": is_top,
+        "top": False,
     }
 
 
@@ -104,7 +107,6 @@ class _Trials:
         self.level = level
         self.threshold = threshold_attrs(visits.dataset, name)
         self.nodes = policy.nodes[self.threshold["along"]]
-        self.tolerance = float(default_accuracy(policy) * abs(policy.cost))
         self.least_cost = self._cost(np.arange(len(self.nodes)), controls=())
 
     def shifts(self) -> dict[float, float]:
@@ -132,30 +134,15 @@ class _Trials:
             )
         return extra_costs
 
-    def stretches(self) -> dict[float, float]:
-        """By level, for a curved threshold. All controls move, each way until the tolerance is passed."""
-        extra_costs = {self.level: 0.0}
-        for way in (-1, 1):
-            for move in MOVES:
-                factor = 1 + way * move
-                if not self.nodes[0] <= factor * self.level <= self.nodes[-1]:
-                    break
-                sources = nearest(self.nodes, self.nodes / factor)
-                extra = self._cost(sources, controls=None) - self.least_cost
-                extra_costs[factor * self.level] = extra
-                if not extra <= self.tolerance:
-                    break
-        return extra_costs
-
-    def _cost(self, sources: Array, controls: Iterable[str] | None) -> float:
-        """The cost if each node takes the actions of its source: those of some controls, or of all."""
+    def _cost(self, sources: Array, controls: Iterable[str]) -> float:
+        """The cost if each node takes the actions of its source: those of some controls."""
         chain = self.policy.chain
         actions = self.policy.policy.copy()
         dimension = list(self.policy.nodes).index(self.threshold["along"])
         for mode_name in self.threshold["modes"]:
             mode = chain.process.modes.index(mode_name)
             settings = chain.settings[mode]
-            groups = {settings[name][0] for name in (settings if controls is None else controls)}
+            groups = {settings[name][0] for name in controls}
             for group in groups - {0}:  # Group 0 has no choice, and so no row in the policy.
                 table = chain.layout.view(mode, actions[group - 1])
                 if table.shape[dimension] > 1:

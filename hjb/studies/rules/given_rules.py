@@ -13,10 +13,11 @@ from hjb.config.scope import Scope
 from hjb.config.tree import Budget, Node, from_python
 from hjb.engine.fixed_controls import follow, rule_from_formulas, rule_from_tables
 from hjb.engine.matching import require_match, with_phases_of
-from hjb.models.loading import Config, check
+from hjb.models.loading import Config, validated
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, Formula, as_expr
+from hjb.problem.node_below import with_nodes_below
 from hjb.problem.process import TIME, Process
 from hjb.studies.rules.policy_tables import read_policy_table, settings_in
 from hjb.studies.runner import Hold
@@ -76,26 +77,39 @@ def with_policy(config: Config, rule: Formulas) -> Config:
         elif setting is not None:
             block[str(key)] = from_python(setting, ("policy", str(key)), "", budget)
     root = config.document.root
-    return check(Document(Node(root.children() | {"policy": Node(block, "")}, root.place)))
+    # The rest of the config has been built once already, and a search tries many rules.
+    return validated(Document(Node(root.children() | {"policy": Node(block, "")}, root.place)))
 
 
 def held_to(model: Config | Problem, problem: Problem, rule: GivenRule = None) -> tuple[Problem, Hold]:
     """The problem that a rule applies to, and what holds its process to the rule."""
-    # Keys such as hedging_point are no controls, and only the config's model can read them.
-    if isinstance(model, Config) and is_formulas(rule) and not _sets_controls(problem, rule):
-        model = with_policy(model, rule)
-        rule = None
     if rule is None:
-        own_rule = model.spec.rule() if isinstance(model, Config) else None
-        if not own_rule:
-            raise InputError("is missing. Add a rule to evaluate, or give a table.", "policy")
-        problem, rule = own_rule
+        return held_to_own_rule(model)
+    if not is_formulas(rule):
+        table = _matching_table(problem, rule)  # type: ignore[arg-type]
+        return problem, lambda process: follow(
+            process, rule_from_tables(process, settings_in(table, process))
+        )
+    # Keys such as hedging_point are no controls, and only the config's model can read them.
+    if isinstance(model, Config) and not _sets_controls(problem, rule):
+        return held_to_own_rule(with_policy(model, rule))
+    return problem, _holding_to(_with_text_read(rule, compile_process(problem)))
 
-    if is_formulas(rule):
-        formulas = _with_text_read(rule, compile_process(problem))
-        return problem, lambda process: follow(process, rule_from_formulas(process, formulas))
-    table = _matching_table(problem, rule)  # type: ignore[arg-type]
-    return problem, lambda process: follow(process, rule_from_tables(process, settings_in(table, process)))
+
+def held_to_own_rule(model: Config | Problem) -> tuple[Problem, Hold]:
+    """The same for the rule in a config's `policy` block."""
+    own_rule = model.spec.rule() if isinstance(model, Config) else None
+    if not own_rule:
+        raise InputError("is missing. Add a rule to evaluate, or give a table.", "policy")
+    problem, formulas = own_rule
+    return problem, _holding_to(formulas)
+
+
+def _holding_to(formulas: Mapping[str, Formula]) -> Hold:
+    def hold(process: Process) -> Process:
+        return follow(with_nodes_below(process), rule_from_formulas(process, formulas))
+
+    return hold
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from policies.export.sweep_tables import case_table, sweep_threshold_table
 from policies.format import stamp, with_role
 from policies.plots.overlay import plot_overlay
 from policies.plots.sweep import plot_tornado
-from policies.summary.opening import UNMEASURED
+from policies.summary.costs import UNMEASURED
 from policies.summary.outline import outline
 from policies.summary.sweep import WITHIN_ERROR, change_rows
 from policies.thresholds import Status

@@ -1,0 +1,146 @@
+"""Many rules priced quickly, on small copies of a result's grid that have a node on each number of one rule.
+
+Only differences of cost are taken from these grids. Most of a grid's error is the same under any rule, and cancels.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from grids.arrays import Array
+from grids.axis import Axis
+from grids.grading import graded, thinned
+from hjb.engine.solvers.guess import Guess
+from hjb.models.grid_spec import SimpleRule
+from hjb.models.loading import Config
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
+from hjb.studies.adaptive.kinks import find_kinks
+from hjb.studies.adaptive.resolution import Resolution
+from hjb.studies.pricing import Price, price
+from hjb.studies.rules.given_rules import held_to_own_rule, with_policy
+from hjb.studies.runner import Hold, Runner, hold_nothing
+from hjb.support.errors import ConvergenceError, NoChoiceError, UndefinedAverageError
+from policies.attrs.policy import policy_attrs
+from policies.visits import Visits
+
+QUICK_TRIAL_STATES = 15_000
+"""The finer copy aims at this many states, so that building its chain still takes longer than solving it."""
+USUAL_TAIL = 0.01
+"""The usual range of an axis leaves out this share of the time at each end."""
+USUAL_GAPS = 28
+"""The finer copy has at least so many gaps in that range, or the two disagree by more than is to be measured."""
+FAR_GAP_GROWTH = 4
+"""One such range further out, its gaps may be this many times longer still. A rule's room seldom reaches there."""
+GAP_GROWTH = 0.25
+"""A gap is at most this share longer than its neighbour, as on the grids of a study."""
+REACH = 2 / 3
+"""The limit lies this share of the last change past the finer copy: midway between first and second order."""
+
+
+class Difference(NamedTuple):
+    """How much more one rule costs than another."""
+
+    cost: float
+    error: float
+
+
+@dataclass(frozen=True)
+class RuleTrials:
+    """Prices rules of one config on the same `grids`: a coarse and a fine one, or None for its own written grid."""
+
+    config: Config
+    runner: Runner
+    grids: Sequence[Resolution | None]
+
+    @property
+    def is_on_own_grid(self) -> bool:
+        return self.grids[0] is None
+
+    def nodes(self, axis: str) -> Array:
+        """The levels along an axis that all the grids price exactly."""
+        coarsest = self.grids[0] or self.config.spec.problem
+        return coarsest.grid[axis].nodes
+
+    def of_optimum(self, guess: Guess) -> list[Price]:
+        """The best policy's price on each grid."""
+        return self._prices(self.config.spec.problem, hold_nothing, [guess] * len(self.grids))
+
+    def of_rule(self, rule: SimpleRule, near: Sequence[Price]) -> list[Price] | None:
+        """A rule's price on each grid, solved from those of a `near` one. None if it cannot be followed."""
+        guesses = [Guess.from_solution(priced.outcome.solution) for priced in near]
+        try:
+            return self._prices(*_held_to_rule(self.config, rule), guesses)
+        except (NoChoiceError, UndefinedAverageError, ConvergenceError):
+            return None
+
+    def _prices(self, problem: Problem, hold: Hold, guesses: Sequence[Guess]) -> list[Price]:
+        return [
+            price(problem, self.runner, hold, on=grid, guess=guess)
+            for grid, guess in zip(self.grids, guesses, strict=True)
+        ]
+
+
+def difference(prices: Sequence[Price] | None, base: Sequence[Price]) -> Difference:
+    """What a rule adds to the cost of another, by Richardson extrapolation if there are two grids."""
+    if prices is None:
+        return Difference(math.inf, 0.0)
+    differences = [priced.cost - other.cost for priced, other in zip(prices, base, strict=True)]
+    step = REACH * (differences[-1] - differences[0])
+    return Difference(differences[-1] + step, abs(step) + prices[-1].error + base[-1].error)
+
+
+def rule_trials(
+    config: Config, visits: Visits, rule: SimpleRule, runner: Runner, most_states: float
+) -> RuleTrials | None:
+    """The trials for rules near one, or None if even a small copy of the grid would have over `most_states`."""
+    problem = config.spec.problem
+    result = visits.dataset
+    states = policy_attrs(result)["distinct_states"]
+    if not problem.automatic and states <= most_states:
+        return RuleTrials(config, runner, [None])
+
+    own_grid = {name: axis_of(problem, result, name) for name in problem.grid}
+    continuous = [name for name, axis in own_grid.items() if not axis.integer and axis.size > 1]
+    stretch = max(states / QUICK_TRIAL_STATES, 1) ** (1 / max(len(continuous), 1))
+    ruled, hold = _held_to_rule(config, rule)
+    process = hold(compile_process(ruled))
+
+    fine = dict(own_grid)
+    for name in continuous:
+        axis = own_grid[name]
+        anchors = [*find_kinks(process, name, {-1: axis.min, 1: axis.max}), process.start[name]]
+        gaps = np.minimum(stretch * np.diff(axis.nodes), _longest_gaps(visits, name))
+        fine[name] = graded(axis.nodes, gaps, anchors, GAP_GROWTH, multiple=2)
+        states *= fine[name].size / axis.size
+    if states > most_states:
+        return None
+    coarse = {name: thinned(axis, 2) for name, axis in fine.items()}
+    return RuleTrials(config, runner, [Resolution(coarse, {}), Resolution(fine, {})])
+
+
+def axis_of(problem: Problem, result: xr.Dataset, name: str) -> Axis:
+    """An axis as a result has it."""
+    nodes = result[name].values
+    if problem.grid[name].integer:
+        return Axis(nodes[0], nodes[-1], integer=True)
+    return Axis(nodes=nodes)
+
+
+def _longest_gaps(visits: Visits, name: str) -> Array:
+    """For each gap of a result's axis: the most that one of the finer copy may be there."""
+    nodes = visits.dataset[name].values
+    low, high = visits.extent(name, USUAL_TAIL)
+    if low == high:
+        return np.full(len(nodes) - 1, np.inf)
+    # Gaps are short where the process lives, and get longer with the distance from there.
+    distances = np.maximum(np.maximum(low - nodes[1:], nodes[:-1] - high), 0)
+    return (high - low + FAR_GAP_GROWTH * distances) / USUAL_GAPS
+
+
+def _held_to_rule(config: Config, rule: SimpleRule) -> tuple[Problem, Hold]:
+    return held_to_own_rule(with_policy(config, rule.block))
