@@ -52,36 +52,20 @@ def plot_overlay(dataset: Result, name: str, key: str, /, **slices: Any) -> list
     dataset = subject.dataset
     cases = Cases(dataset)
     surfaces = [cases.surface(name, case) for case in cases.along(key)]
-    case_dims = ("case", *cases.keys)
-    state_dims = [str(dim) for dim in dataset[name].dims if dim not in case_dims]
-    axes = [axis for axis in main_axes(dataset, name) if axis in state_dims]
-
-    held: _Point = {dim: _default_point(dataset, dim) for dim in state_dims if dim not in axes[:1]}
-    modes = open_modes(dataset, name)
-    held["mode"] = modes[0] if modes else ""
-    chosen = {dim: point for dim, point in checked_slices(dataset, slices).items() if dim in held}
-    held |= chosen
+    # The threshold also varies from case to case, but those dimensions are no part of a state.
+    dims = [str(dim) for dim in dataset[name].dims if dim not in ("case", *cases.keys)]
+    axes = [axis for axis in main_axes(dataset, name) if axis in dims]
+    chosen = checked_slices(dataset, slices)
+    held = _held_point(dataset, name, [dim for dim in dims if dim not in axes[:1]], chosen)
     if not axes:
-        if "mode" in chosen:
-            modes = [chosen["mode"]]
+        modes = [chosen["mode"]] if "mode" in chosen else open_modes(dataset, name)
         return _draw_against_key(cases, name, key, surfaces, [held | {"mode": mode} for mode in modes])
 
     x, *others = axes
-    counts = [count for count in counts_among(dataset, others) if count not in chosen]
-    panel_points: list[_Point] = [{}]
-    if counts:
-        count = counts[0]
-        nodes = dataset[count].values
-        panel_points = [{count: nodes[index]} for index in sampled_nodes(0, len(nodes) - 1)]
-        del held[count]
+    panel_points = _panel_points(dataset, [axis for axis in others if axis not in chosen])
     curves = [_curves_at(subject, surfaces, x, held | point) for point in panel_points]
     panels = _draw_panels(subject, name, x, curves, key, cases.values[key])
-
-    panel_names = [_point_text(point) for point in panel_points]
-    visible = {dim: point for dim, point in held.items() if not is_hidden(dataset, dim)}
-    style.head_panels(
-        panels, panel_names, threshold_heading(dataset, name), _point_text(visible), own_figure=True
-    )
+    _head_panels(panels, dataset, name, panel_points, held)
     return panels
 
 
@@ -97,6 +81,33 @@ def checked_slices(dataset: xr.Dataset, slices: Slices) -> _Point:
             raise InputError("is held fixed in this plot. Give one value.", dim)
         points[dim] = point.item()
     return points
+
+
+def _held_point(dataset: xr.Dataset, name: str, dims: list[str], chosen: _Point) -> _Point:
+    """Where to hold some dimensions: as `chosen`, or else in the threshold's first mode and at their defaults."""
+    held: _Point = {dim: _default_point(dataset, dim) for dim in dims}
+    modes = open_modes(dataset, name)
+    held["mode"] = modes[0] if modes else ""
+    return {dim: chosen.get(dim, default) for dim, default in held.items()}
+
+
+def _panel_points(dataset: xr.Dataset, axes: list[str]) -> list[_Point]:
+    """A panel for each of a few nodes of the first count among some axes, or else a single one."""
+    counts = counts_among(dataset, axes)
+    if not counts:
+        return [{}]
+    nodes = dataset[counts[0]].values
+    return [{counts[0]: nodes[index]} for index in sampled_nodes(0, len(nodes) - 1)]
+
+
+def _head_panels(
+    panels: list[Axes], dataset: xr.Dataset, name: str, panel_points: list[_Point], held: _Point
+) -> None:
+    shared = {
+        dim: at for dim, at in held.items() if dim not in panel_points[0] and not is_hidden(dataset, dim)
+    }
+    names = [_point_text(point) for point in panel_points]
+    style.head_panels(panels, names, threshold_heading(dataset, name), _point_text(shared), own_figure=True)
 
 
 def _curves_at(subject: Subject, surfaces: _Surfaces, x: str, point: _Point) -> _Curves:
@@ -129,13 +140,7 @@ def _draw_panels(
     for axes, panel_curves in zip(panels, curves, strict=True):
         lines |= _draw_curves(axes, dataset, name, x, panel_curves, values)
         style.label_axes(axes, dataset[x], dataset[attrs["along"]])
-        statuses = _statuses(list(panel_curves.values()), name)
-        reason = why_empty(dataset, name, statuses)
-        if reason and len(panels) > 1:
-            # A small panel has no room for the whole sentence.
-            reason = statuses_in_words(statuses) or "no case"
-        if reason:
-            style.say(axes, reason)
+        _explain_if_empty(axes, dataset, name, panel_curves, is_small=len(panels) > 1)
 
     handles = [lines[position] for position in sorted(lines)]
     explanations = [*band_entries(panels), *status_entries(attrs["side"], _statuses(every_curve, name))]
@@ -162,6 +167,17 @@ def _draw_curves(
         draw_marks(axes, side, points, at_edge(level, status, limits), status, colour)
         draw_band(axes, points, heights, read_error(curve, name), colour, len(curves))
     return lines
+
+
+def _explain_if_empty(axes: Axes, dataset: xr.Dataset, name: str, curves: _Curves, *, is_small: bool) -> None:
+    """Write on a panel without a level why it has none: in a sentence, or on a small one in a few words."""
+    statuses = _statuses(list(curves.values()), name)
+    reason = why_empty(dataset, name, statuses)
+    if not reason:
+        return
+    if is_small:
+        reason = statuses_in_words(statuses) or "no case"
+    style.say(axes, reason)
 
 
 def _statuses(curves: list[xr.Dataset], name: str) -> Statuses:
