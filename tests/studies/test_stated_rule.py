@@ -113,7 +113,7 @@ def test_a_policy_that_eases_off_is_stated_by_where_the_stock_comes_to_rest():
 
 
 def test_the_rule_in_use_is_put_into_words():
-    result = hjb.solve(hjb.load("configs/basic.yaml", {"policy": {"hedging_point": 4}, "grid.age.step": 20}))
+    result = hjb.solve(hjb.load("configs/basic.yaml", {"policy": {"hedging_point": 4}, "grid.age.step": 30}))
     assert "rule in use (keep a stock of 4 parts, with the rest chosen in the best way)" in text_of(result)
 
 
