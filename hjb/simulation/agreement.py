@@ -2,6 +2,8 @@
 
 import xarray as xr
 
+from policies.attrs.policy import policy_attrs
+from policies.attrs.simulation import simulation_attrs
 from policies.wording.text import number
 
 HALF_WIDTHS = 2
@@ -15,13 +17,14 @@ def checked_against(simulation: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
 
     A written grid states no error, so nothing can disagree with it.
     """
-    accuracy = result.attrs.get("accuracy", {})
-    error = accuracy.get("error_estimate")
-    if error is None:
+    accuracy = policy_attrs(result).get("accuracy")
+    if not accuracy or accuracy.get("error_estimate") is None:
         return simulation
-    computed = result.attrs["cost"]
-    simulated = simulation.attrs["cost"]
-    half_width = simulation.attrs["half_width"]
+    computed = policy_attrs(result)["cost"]
+    error = accuracy["error_estimate"]
+    attrs = simulation_attrs(simulation)
+    simulated = attrs["cost"]
+    half_width = attrs["half_width"]
     allowed = error + HALF_WIDTHS * half_width + STEPS_SHARE * abs(computed)
     if abs(simulated - computed) <= allowed:
         return simulation
@@ -41,4 +44,4 @@ def checked_against(simulation: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
         f"The simulated cost, {number(simulated)} +/- {number(half_width, 2)}, disagrees with the computed one, "
         f"{number(computed)} +/- {number(error, 2)}. {advice}"
     )
-    return simulation.assign_attrs(warnings=[*simulation.attrs["warnings"], warning])
+    return simulation.assign_attrs(warnings=[*attrs["warnings"], warning])

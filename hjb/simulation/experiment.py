@@ -1,44 +1,62 @@
 """The experiments behind `hjb.simulate`, and the dataset of their figures.
 
-Long-run figures come from independent long paths, each with its first tenth left out. Any other cost
-comes from many short paths. A pilot path sets their length and number by the steps
-that it takes, never by the clock, so a seed gives the same figures on any machine and threads.
+    a pilot path    shows how many steps a unit of time takes, and is the path that is plotted
+    long runs       give the long-run figures and an average cost, each with its warm-up left out
+    short runs      give any other cost, each from the start until the horizon, a stop, or the costs have faded
+
+The length and number of paths follow from the steps that the pilot takes, never from the clock, so a seed gives the
+same figures on any machine and threads.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypedDict
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from grids.errors import InputError
-from hjb.engine.chain.ends import end_key
 from hjb.engine.kernels.threads import thread_count
 from hjb.problem.definition import Objective, Problem
-from hjb.problem.probing import stops_changing
 from hjb.problem.process import ModeLaw
-from hjb.problem.totals import COST, PER, name_figures
-from hjb.simulation import horizons
+from hjb.problem.totals import COST
+from hjb.simulation import cautions, horizons
 from hjb.simulation.control_variates import FOLDS
-from hjb.simulation.estimates import LEAST_GROWTH, SHRINK, STRETCH, Costs, interval
-from hjb.simulation.model import OUTSIDE, Simulator
-from hjb.simulation.sampling import BATCHES, Design, Sample, UnboundedError, sample_paths
-from hjb.support.intervals import check_effort, ratio_half_width
+from hjb.simulation.estimates import STRETCH, Costs, interval, measure_costs
+from hjb.simulation.figures import LongRunFigures, long_run_figures, path_dataset, time_off_grid
+from hjb.simulation.model import Simulator
+from hjb.simulation.sampling import (
+    BATCHES,
+    FOR_EVER,
+    LONG_RUNS,
+    PILOT,
+    SHORT_RUNS,
+    TRIALS,
+    Design,
+    Sample,
+    UnboundedError,
+    sample_paths,
+)
+from hjb.support.intervals import check_effort
+from policies.attrs.policy import policy_attrs
+from policies.attrs.simulation import SimulationAttrs
 from policies.format import stamp
-from policies.wording.text import percent
 from policies.wording.units import Units
 
 STEPS = 2_000_000
-"""The default work for each of the two experiments."""
-PILOT_STEPS, TRACE_STEPS, TRACE_EVENTS = 100_000, 20_000, 40
-PILOT, LONG_RUNS, SHORT_RUNS, TRIALS = range(4)
-"""The streams of a seed."""
+"""The default work for the long runs, and again for the short. Four times as many halve an interval."""
+COST_ONLY_SAVING = 4
+"""Where only the cost is wanted, as a check on a solve, the work is divided by this."""
+PILOT_STEPS = 100_000
+"""The pilot ends here, so that it adds only a twentieth to the work."""
+TRACE_STEPS = 20_000
+"""At most so many of the pilot's steps are kept to plot, which bounds the size of the dataset."""
 WARM_UP = 0.1
+"""The share of a long run that is left out. More forgets the start better, and leaves less to measure."""
 FEWEST_PATHS = 100
 """A cost from short paths takes at least this many, however many steps each needs."""
+PATHS_WITHOUT_CHANCE = 2
+"""Where nothing is random all paths agree, but an interval needs two."""
 ROUGH_PATHS = 32
 """A rough look takes this many. An event in a seventh of all paths, which `FEWEST_PATHS` just tell from chance, shows
 in them 99 times in 100."""
@@ -46,17 +64,51 @@ STEPS_TO_START = 5
 """Starting a path takes about as long as this many steps."""
 STEPS_IN_MESH = 4
 """Two policies share their noise at times about this many steps apart."""
-FEWEST_JUMPS = 3
-"""A long path must have time for this many of each jump that leads to another mode."""
-MUCH_TIME = 0.02
-"""A larger share of the time off the grid is worth a warning."""
 LAST_WEIGHT = 1e-5
 """A discounted path ends once costs count this little, or later if they grow."""
 FADING_TRIALS = 8
 """So many paths show whether costs grow. Each is run twice, so more would slow a small simulation."""
-FOR_EVER = 1e15
 MOST_STEPS_TO_STOP = 2_000_000
 """Under the total cost, a path that has not stopped by then is cut short."""
+
+Suffices = Callable[[float, float], bool]
+"""Whether a cost with this half-width is all that the caller needs."""
+
+
+@dataclass(frozen=True)
+class _Experiment:
+    """What the long runs and the short runs have in common."""
+
+    simulator: Simulator
+    rival: Simulator | None
+    threads: int
+    work: int
+    """About how many steps to take."""
+    base: Design
+    """The seed, the end of a short run, the most steps and the mesh. Every other design is made from this one."""
+    controlled: bool
+    suffices: Suffices | None
+    units: Units
+
+    def costs(self, simulator: Simulator, design: Design) -> Costs:
+        # A caller that judges what suffices has its own allowance for the steps, so the cheaper check will do.
+        return measure_costs(simulator, design, self.threads, STRETCH if self.suffices else None)
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """The long runs or the short runs of an experiment, and what they gave."""
+
+    design: Design
+    costs: Costs
+    warnings: list[str]
+
+
+class _LongRunSize(TypedDict, total=False):
+    """The attributes that a simulation has from its long runs, if it has any."""
+
+    runs: int
+    time: float
 
 
 def simulate_policy(
@@ -70,7 +122,7 @@ def simulate_policy(
     *,
     against: xr.Dataset | None = None,
     controlled: bool = True,
-    suffices: Callable[[float, float], bool] | None = None,
+    suffices: Suffices | None = None,
 ) -> xr.Dataset:
     """Do the work of `hjb.simulate`. For the `cost_only`, a quarter of the usual work is done.
 
@@ -79,110 +131,77 @@ def simulate_policy(
     half-width are such that it `suffices`.
     """
     check_effort(seed, runs, time)
-    simulator, objective, threads = (
-        Simulator(result, problem),
-        problem.objective,
-        thread_count(threads, BATCHES),
-    )
+    simulator = Simulator(result, problem)
+    threads = thread_count(threads, BATCHES)
     rival = None if against is None else _rival(against, problem, simulator)
-    finite, end = objective.criterion == "finite_horizon", _end(objective)
-    work, first = STEPS // 4 if cost_only else STEPS, Design(seed, PILOT, 1, end, most_steps=PILOT_STEPS)
-    pilot, late_fault = _pilot(simulator, first, finite)
-    pace = float(pilot.steps[0] / (pilot.times[0] or 1))
-    # Where the process can stop for good, or grows without bound, a discounted cost has no long run worth the name.
-    laws = simulator.process.laws
-    can_stop = any(not (law.drift or law.noise or law.jumps or law.decisions) for law in laws)
-    never_settles = "no_long_run" in result.attrs and time is None
-    stops = bool(end) and (can_stop or never_settles or late_fault is not None)
+    objective = problem.objective
+    computed = policy_attrs(result)
+    units = dict(problem.units or computed.get("units", {}))
 
-    attrs: dict[str, Any] = {
+    # The pilot sets the scale.
+    end = _short_run_end(objective)
+    pilot, late_fault = _run_pilot(simulator, objective, seed, end)
+    steps_per_time = float(pilot.steps[0] / (pilot.times[0] or 1))
+    base = Design(seed, LONG_RUNS, BATCHES, end)
+    if rival:
+        base = replace(base, mesh=STEPS_IN_MESH / steps_per_time)
+    if end == FOR_EVER:
+        base = replace(base, most_steps=MOST_STEPS_TO_STOP)
+    work = STEPS // COST_ONLY_SAVING if cost_only else STEPS
+    experiment = _Experiment(simulator, rival, threads, work, base, controlled, suffices, Units(units))
+
+    # An average cost comes from the long runs. Any other comes from short runs, and long runs add only their figures.
+    long_runs = None
+    warnings = []
+    if not end:
+        long_runs = _run_long(experiment, runs or BATCHES, time, steps_per_time, controlled)
+        cost_runs = long_runs
+    else:
+        never_settles = "no_long_run" in computed and time is None
+        if late_fault:
+            if not isinstance(late_fault, UnboundedError):
+                warnings.append(cautions.no_long_run(late_fault))
+        elif not (cost_only or never_settles or _can_end(objective, simulator)):
+            long_runs = _run_long(experiment, BATCHES, time, steps_per_time, controlled=False)
+            warnings += long_runs.warnings
+        cost_runs = _run_short(experiment, objective, pilot, runs)
+    warnings += cost_runs.warnings
+    cost, half_width = interval(cost_runs.costs)
+
+    figures = LongRunFigures({}, {}, {})
+    size: _LongRunSize = {}
+    if long_runs:
+        figures = long_run_figures(long_runs.costs)
+        size = {"runs": long_runs.design.count, "time": long_runs.design.end}
+    off_grid = figures.off_grid
+    if end:
+        off_grid = _larger_shares(off_grid, time_off_grid(cost_runs.costs.usual, cost_runs.design))
+    else:
+        # The control variates give a better cost than the plain mean.
+        figures.kpis[COST] = cost
+        figures.half_widths[COST] = half_width
+    warnings += cautions.far_off_grid(simulator, off_grid, "paths")
+
+    attrs: SimulationAttrs = {
         **stamp("simulation"),
         "title": problem.title,
         "criterion": objective.criterion,
         "seed": seed,
-        "units": dict(problem.units or result.attrs.get("units", {})),
+        "units": units,
+        "computed_cost": computed["cost"],
+        "computed_kpis": computed["kpis"],
+        "kpis": figures.kpis,
+        "kpi_half_widths": figures.half_widths,
+        "off_grid": off_grid,
+        "warnings": warnings,
+        **size,
+        "cost": cost,
+        "half_width": half_width,
+        "runs": cost_runs.design.count,
     }
-    attrs |= {
-        "computed_cost": result.attrs["cost"],
-        "computed_kpis": result.attrs["kpis"],
-        "kpis": {},
-        "kpi_half_widths": {},
-    }
-    attrs |= {"off_grid": {}, "warnings": []}
-    if late_fault and not isinstance(late_fault, UnboundedError):
-        attrs["warnings"].append(f"There are no long-run figures, since on a long path, {late_fault.message}")
-    # A caller that judges what suffices has its own allowance for the steps, so the cheaper check of them will do.
-    step_check = STRETCH if suffices else None
-    base = Design(seed, LONG_RUNS, BATCHES, end, mesh=STEPS_IN_MESH / pace if rival else 0)
-    if end == FOR_EVER:
-        base = replace(base, most_steps=MOST_STEPS_TO_STOP)
-    if not (finite or stops or (end and cost_only)):
-        count = runs if runs and not end else BATCHES
-        length = time or work / count / pace
-        design = replace(base, count=count, end=length, warm_up=WARM_UP * length)
-        design = replace(design, controlled=controlled and not end and count >= FOLDS)
-        costs = _costs(simulator, design, threads, step_check)
-        attrs |= _long_run_figures({name: own / costs.per for name, own in costs.usual.totals.items()})
-        attrs |= {"runs": count, "time": length, "warnings": _too_short(laws, length, Units(attrs["units"]))}
-    if end:
-        lean, design = simulator.for_cost(), replace(base, stream=SHORT_RUNS, discount=objective.discount)
-        stretch = _rough_stretch(design, pilot, work) if suffices else None
-        if objective.criterion == "discounted":
-            trials = replace(design, stream=TRIALS, count=min(runs or FADING_TRIALS, FADING_TRIALS), mesh=0)
-            trials = replace(trials, stretch=stretch or 1)
-            ends = [horizons.faded_end(policy, trials, threads) for policy in (lean, rival) if policy]
-            design = replace(design, end=max(faded or end for faded in ends))
-            if None in ends:
-                attrs["warnings"].append(_never_fades(design.end, Units(attrs["units"])))
-        design = replace(design, controlled=controlled)
-        rough = replace(design, count=ROUGH_PATHS, stretch=stretch) if stretch else None
-        if rough and suffices and suffices(*interval(costs := _costs(lean, rough, threads, step_check))):
-            design = rough
-        else:
-            design = _with_count(design, runs or _affordable(lean, design, work, threads))
-            costs = _costs(lean, design, threads, step_check)
-        attrs["warnings"] += _unfinished(costs.usual, "paths")
-        attrs["off_grid"] |= {
-            key: share
-            for key, share in _time_off_grid(costs.usual, design).items()
-            if share > attrs["off_grid"].get(key, 0)
-        }
-    attrs |= dict(zip(("cost", "half_width"), interval(costs), strict=True)) | {"runs": design.count}
-    if not end:
-        attrs["kpis"][COST], attrs["kpi_half_widths"][COST] = attrs["cost"], attrs["half_width"]
-    attrs["warnings"] += _far_off_grid(simulator, attrs["off_grid"], "paths")
     if rival and against is not None:
-        others = _costs(rival, design, threads, costs.stretch)
-        attrs |= dict(zip(("difference", "difference_half_width"), interval(costs, others), strict=True))
-        attrs["against"] = dict(zip(("cost", "half_width"), interval(others), strict=True))
-        attrs["against"]["computed_cost"] = against.attrs["cost"]
-        outside = _time_off_grid(others.usual, design)
-        attrs["warnings"] += _unfinished(others.usual, "other policy's paths")
-        attrs["warnings"] += _far_off_grid(rival, outside, "other policy's paths")
-    return _path_dataset(simulator, result, pilot.trace).assign_attrs(attrs)
-
-
-def _end(objective: Objective) -> float:
-    """How long a path from the start lasts, or 0 if the cost comes from long paths."""
-    if objective.criterion == "finite_horizon":
-        return objective.time.max
-    if objective.criterion == "total":
-        return FOR_EVER
-    return -math.log(LAST_WEIGHT) / objective.discount if objective.discount else 0
-
-
-def _pilot(simulator: Simulator, design: Design, finite: bool) -> tuple[Sample, InputError | None]:
-    """One traced path, as long as its steps allow, and any fault that it meets only after the design's end.
-
-    Such a fault, as when a cost overflows, rules out the long-run figures but not a discounted cost.
-    """
-    try:
-        far = design if finite else replace(design, end=FOR_EVER)
-        return sample_paths(simulator, far, trace_rows=TRACE_STEPS), None
-    except InputError as fault:
-        if not design.end:
-            raise
-        return sample_paths(simulator, design, trace_rows=TRACE_STEPS), fault
+        attrs = _with_rival(attrs, rival, policy_attrs(against)["cost"], cost_runs, threads)
+    return path_dataset(simulator, result, pilot.trace).assign_attrs(attrs)
 
 
 def _rival(result: xr.Dataset, problem: Problem, first: Simulator) -> Simulator:
@@ -191,16 +210,94 @@ def _rival(result: xr.Dataset, problem: Problem, first: Simulator) -> Simulator:
         rival = Simulator(result, problem).for_cost()
     except InputError as error:
         raise InputError(error.message, "against") from error
-    rival.pair_with(first)
-    return rival
+    return rival.paired_with(first)
 
 
-def _with_count(design: Design, count: int) -> Design:
-    """A design of so many paths, or of a few more to fill its groups."""
-    design = replace(design, count=count, controlled=design.controlled and count >= FOLDS)
-    if horizons.can_group(design):
-        return replace(design, count=count + -count % horizons.GROUP)
-    return design
+def _short_run_end(objective: Objective) -> float:
+    """How long a path from the start lasts, or 0 if the cost comes from long runs."""
+    if objective.criterion == "finite_horizon":
+        return objective.time.max
+    if objective.criterion == "total":
+        return FOR_EVER
+    if objective.discount:
+        return -math.log(LAST_WEIGHT) / objective.discount
+    return 0
+
+
+def _can_end(objective: Objective, simulator: Simulator) -> bool:
+    """Whether the process has a horizon or can stop for good, so that it has no long run worth the name."""
+    if objective.criterion == "finite_horizon":
+        return True
+    return any(not (law.drift or law.noise or law.jumps or law.decisions) for law in simulator.process.laws)
+
+
+def _run_pilot(
+    simulator: Simulator, objective: Objective, seed: int, end: float
+) -> tuple[Sample, InputError | None]:
+    """One traced path, as long as its steps allow, and any fault that it meets only after a short run's `end`.
+
+    Such a fault, as when a cost overflows, rules out the long-run figures but not a discounted cost.
+    """
+    short = Design(seed, PILOT, 1, end, most_steps=PILOT_STEPS)
+    longest = short if objective.criterion == "finite_horizon" else replace(short, end=FOR_EVER)
+    try:
+        return sample_paths(simulator, longest, trace_rows=TRACE_STEPS), None
+    except InputError as fault:
+        if not end:
+            raise
+        return sample_paths(simulator, short, trace_rows=TRACE_STEPS), fault
+
+
+def _run_long(
+    experiment: _Experiment, count: int, time: float | None, steps_per_time: float, controlled: bool
+) -> _Runs:
+    """So many long runs, which last for the given `time` or else share the work."""
+    length = time or experiment.work / count / steps_per_time
+    design = replace(
+        experiment.base,
+        count=count,
+        end=length,
+        warm_up=WARM_UP * length,
+        controlled=controlled and count >= FOLDS,
+    )
+    costs = experiment.costs(experiment.simulator, design)
+    return _Runs(
+        design, costs, cautions.too_short(experiment.simulator.process.laws, length, experiment.units)
+    )
+
+
+def _run_short(experiment: _Experiment, objective: Objective, pilot: Sample, count: int | None) -> _Runs:
+    """Short runs: a rough look if that suffices, or else the given `count`, or else as many as the work allows."""
+    simulator = experiment.simulator.for_cost()
+    design = replace(experiment.base, stream=SHORT_RUNS, discount=objective.discount)
+    rough_stretch = _rough_stretch(design, pilot, experiment.work) if experiment.suffices else None
+    warnings = []
+    if objective.criterion == "discounted":
+        trial_count = min(count or FADING_TRIALS, FADING_TRIALS)
+        trials = replace(design, stream=TRIALS, count=trial_count, mesh=0, stretch=rough_stretch or 1)
+        end, warnings = _discounted_end(experiment, simulator, trials)
+        design = replace(design, end=end)
+    design = replace(design, controlled=experiment.controlled)
+
+    if rough_stretch and experiment.suffices:
+        rough = replace(design, count=ROUGH_PATHS, stretch=rough_stretch)
+        costs = experiment.costs(simulator, rough)
+        if experiment.suffices(*interval(costs)):
+            return _Runs(rough, costs, warnings + cautions.unfinished(costs.usual, rough, "paths"))
+
+    design = _with_count(design, count or _affordable_count(experiment, simulator, design))
+    costs = experiment.costs(simulator, design)
+    return _Runs(design, costs, warnings + cautions.unfinished(costs.usual, design, "paths"))
+
+
+def _discounted_end(experiment: _Experiment, simulator: Simulator, trials: Design) -> tuple[float, list[str]]:
+    """The time by which the costs of both policies have faded, and a warning if those of either never do."""
+    policies = [simulator, experiment.rival] if experiment.rival else [simulator]
+    faded_ends = [horizons.faded_end(policy, trials, experiment.threads) for policy in policies]
+    end = max(faded or trials.end for faded in faded_ends)
+    if None in faded_ends:
+        return end, [cautions.never_fades(end, experiment.units)]
+    return end, []
 
 
 def _rough_stretch(design: Design, pilot: Sample, work: int) -> float | None:
@@ -213,135 +310,52 @@ def _rough_stretch(design: Design, pilot: Sample, work: int) -> float | None:
     return max(ROUGH_PATHS * steps_each / work, 1)
 
 
-def _affordable(simulator: Simulator, design: Design, work: int, threads: int) -> int:
-    """How many paths take about so many steps."""
-    if not any(
-        law.noise or law.jumps or any(d.draws for d in law.decisions) for law in simulator.process.laws
-    ):
-        return 2
-    each = sample_paths(simulator, replace(design, stream=TRIALS, mesh=0), threads).steps.mean()
-    grouped = int(work / (horizons.WORK * each + STEPS_TO_START))
-    return (
-        grouped
-        if horizons.can_group(replace(design, count=grouped))
-        else max(int(work / (each + STEPS_TO_START)), FEWEST_PATHS)
-    )
+def _affordable_count(experiment: _Experiment, simulator: Simulator, design: Design) -> int:
+    """How many paths of a design take about the experiment's work."""
+    if not any(map(_is_random, simulator.process.laws)):
+        return PATHS_WITHOUT_CHANCE
+    trials = sample_paths(simulator, replace(design, stream=TRIALS, mesh=0), experiment.threads)
+    steps_each = trials.steps.mean()
+    count_in_groups = int(experiment.work / (horizons.GROUPED_LENGTH * steps_each + STEPS_TO_START))
+    if horizons.can_group(replace(design, count=count_in_groups)):
+        return count_in_groups
+    return max(int(experiment.work / (steps_each + STEPS_TO_START)), FEWEST_PATHS)
 
 
-def _costs(simulator: Simulator, design: Design, threads: int, stretch: float | None = None) -> Costs:
-    """The paths of a design, and those that measure the error of their steps: by default, with a `stretch` to suit."""
-    per = design.end - design.warm_up if design.stream == LONG_RUNS else 1
-    usual = horizons.sample_costs(simulator, design, threads)
-    if not (design.controlled and any(law.noise for law in simulator.process.laws)):
-        return Costs(usual, None, STRETCH, per)
-    if stretch != SHRINK:
-        stretched = horizons.sample_costs(
-            simulator, replace(design, stretch=STRETCH * design.stretch), threads
-        )
-        if stretch or usual.steps.mean() >= LEAST_GROWTH * stretched.steps.mean():
-            return Costs(usual, stretched, STRETCH, per)
-    # Shorter steps are dearer, so half the paths must do. They stay a whole number of groups.
-    half = horizons.GROUP * math.ceil(design.count / 2 / horizons.GROUP)
-    shrunk = replace(design, count=min(half, design.count), stretch=SHRINK * design.stretch)
-    return Costs(usual, horizons.sample_costs(simulator, shrunk, threads), SHRINK, per)
+def _is_random(law: ModeLaw) -> bool:
+    return bool(law.noise or law.jumps or any(decision.draws for decision in law.decisions))
 
 
-def _unfinished(sample: Sample, paths: str) -> list[str]:
-    if not sample.unfinished:
-        return []
-    return [
-        f"{sample.unfinished:,} of the {len(sample.steps):,} {paths} had not stopped after "
-        f"{MOST_STEPS_TO_STOP:,} steps. Their costs count only that far."
+def _with_count(design: Design, count: int) -> Design:
+    """A design of so many paths, or of a few more to fill its groups."""
+    design = replace(design, count=count, controlled=design.controlled and count >= FOLDS)
+    if horizons.can_group(design):
+        return replace(design, count=horizons.in_whole_groups(count))
+    return design
+
+
+def _larger_shares(first: dict[str, float], second: dict[str, float]) -> dict[str, float]:
+    """For each cut end, the larger of two shares of the time past it."""
+    return first | {end: share for end, share in second.items() if share > first.get(end, 0)}
+
+
+def _with_rival(
+    attrs: SimulationAttrs, rival: Simulator, computed_cost: float, runs: _Runs, threads: int
+) -> SimulationAttrs:
+    """The attributes, with the cost of a rival policy on the same random numbers, and the difference from it."""
+    rival_costs = measure_costs(rival, runs.design, threads, runs.costs.stretch)
+    cost, half_width = interval(rival_costs)
+    difference, difference_half_width = interval(runs.costs, rival_costs)
+    paths = "other policy's paths"
+    warnings = [
+        *attrs["warnings"],
+        *cautions.unfinished(rival_costs.usual, runs.design, paths),
+        *cautions.far_off_grid(rival, time_off_grid(rival_costs.usual, runs.design), paths),
     ]
-
-
-def _never_fades(end: float, units: Units) -> str:
-    return (
-        "The paths' costs grow about as fast as the discount shrinks them, or faster, so their sum may be infinite. "
-        f"They count only up to a time of {units.duration(end, 3)}."
-    )
-
-
-def _far_off_grid(simulator: Simulator, shares: Mapping[str, float], paths: str) -> list[str]:
-    return [
-        f"The {paths} spend {percent(share)} of their time past {end_key(cut)}, where the last node's action goes on "
-        "whether it suits or not. Move that end out and solve again, or give it an edge cost if it is real."
-        for cut in simulator.cut
-        if (share := shares.get(end_key(cut), 0)) > MUCH_TIME and not stops_changing(simulator.process, *cut)
-    ]
-
-
-def _time_off_grid(sample: Sample, design: Design) -> dict[str, float]:
-    """The share of the time that counts, as discounted, which the paths spend past each cut end."""
-    if design.discount:
-        span = -math.expm1(-design.discount * design.end) / design.discount
-    else:
-        span = design.end - design.warm_up if design.end < FOR_EVER else sample.times.mean() or 1
-    return _off_grid({name: own / span for name, own in sample.totals.items()})
-
-
-def _too_short(laws: Sequence[ModeLaw], length: float, units: Units) -> list[str]:
-    """A warning if paths of this length would hardly ever leave some mode.
-
-    Paths that never leave a mode agree with each other, so their interval does not show the fault.
-    """
-    for mode, law in enumerate(laws):
-        rates = [jump.rate.number for jump in law.jumps if jump.target != mode]
-        if (
-            rates
-            and None not in rates
-            and not law.decisions
-            and 0 < (rate := sum(filter(None, rates))) * length < FEWEST_JUMPS
-        ):
-            return [
-                f"The paths are too short for the long-run figures: each lasts {units.duration(length, 3)}, and "
-                f"mode '{law.name}' alone lasts {units.duration(1 / rate, 3)} on average. Give a longer --time."
-            ]
-    return []
-
-
-def _off_grid(samples: Mapping[str, NDArray[np.float64]]) -> dict[str, float]:
-    shares = {
-        name.removeprefix(OUTSIDE): float(own.mean())
-        for name, own in samples.items()
-        if name.startswith(OUTSIDE)
+    return {
+        **attrs,
+        "warnings": warnings,
+        "difference": difference,
+        "difference_half_width": difference_half_width,
+        "against": {"cost": cost, "half_width": half_width, "computed_cost": computed_cost},
     }
-    return {end: share for end, share in shares.items() if share}
-
-
-def _long_run_figures(samples: dict[str, NDArray[np.float64]]) -> dict[str, Any]:
-    outside = _off_grid(samples)
-    samples = {name: sample for name, sample in samples.items() if not name.startswith(OUTSIDE)}
-    named = name_figures({name: float(sample.mean()) for name, sample in samples.items()})
-    ones = np.ones_like(samples[COST])
-    widths = {
-        name: None if figure is None else ratio_half_width(samples[name], samples.get(PER + name, ones))
-        for name, figure in named.items()
-    }
-    return {"kpis": named, "kpi_half_widths": widths, "off_grid": outside}
-
-
-def _path_dataset(simulator: Simulator, result: xr.Dataset, trace: NDArray[np.float64]) -> xr.Dataset:
-    """The start of the pilot path, up to a few dozen events."""
-    trace = trace[np.cumsum(trace[:, 2] >= 0) <= TRACE_EVENTS]
-    laws = simulator.process.laws
-    variables: dict[str, Any] = {
-        "mode": (
-            "point",
-            np.array([law.name for law in laws])[trace[:, 1].astype(int)],
-            {"order": [law.name for law in laws]},
-        ),
-        "event": ("point", np.array([*simulator.events, ""])[trace[:, 2].astype(int)]),
-    }
-    for name, column in zip(simulator.nodes, trace[:, 3:].T, strict=True):
-        if (
-            name in simulator.process.grid
-            and len(simulator.nodes[name]) > 1
-            and not any(name in law.timers for law in laws)
-        ):
-            variables[name] = (
-                "point",
-                column.astype(result[name].dtype),
-                {**result[name].attrs, "role": "path"},
-            )
-    return xr.Dataset(variables, {"elapsed": ("point", trace[:, 0], {"long_name": "time"})})

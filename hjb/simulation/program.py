@@ -9,54 +9,72 @@ from grids.errors import InputError
 from hjb.problem.expression import Expr, walk
 from hjb.simulation.kernels.formulas import COPY, INSTRUCTIONS
 
+Program = tuple[int, int]
+"""Its first row of the code, and the row after its last."""
+NO_PROGRAM: Program = (0, 0)
+MOST_ARGUMENTS = 3
+"""A row has an instruction, the register of its result, and so many of arguments, as `where` needs."""
+
 
 class Assembler:
-    """The first registers hold the `names`, and the next `reserved` ones are left for results."""
+    """Gathers programs and their registers. The first hold the `names`, and the next `reserved` are for results."""
 
     def __init__(self, names: Sequence[str], reserved: int) -> None:
         self.names = {name: register for register, name in enumerate(names)}
         self.registers = [0.0] * (len(names) + reserved)
-        self.rows: list[tuple[int, ...]] = []
+        self._rows: list[tuple[int, ...]] = []
         self._constants: dict[float, int] = {}
 
-    def add(self, results: Mapping[int, Expr]) -> tuple[int, int]:
-        """Append a program that puts formulas into registers. Returns its first row, and the row after its last."""
-        first, _, places = self.add_anywhere(list(results.values()))
-        self.rows += [(COPY, register, place, 0, 0) for register, place in zip(results, places, strict=True)]
-        return first, len(self.rows)
+    def add(self, results: Mapping[int, Expr]) -> Program:
+        """Append a program that puts formulas into the given registers."""
+        (first, _), sources = self.add_anywhere(list(results.values()))
+        for register, source in zip(results, sources, strict=True):
+            self._add_row(COPY, register, [source])
+        return first, len(self._rows)
 
-    def add_anywhere(self, results: Sequence[Expr]) -> tuple[int, int, list[int]]:
-        """Append a program that works out formulas. Returns its rows as `add` does, and each formula's register."""
-        first = len(self.rows)
-        places: dict[Expr, int] = {}
-        done: dict[tuple[int, ...], int] = {}
+    def add_anywhere(self, results: Sequence[Expr]) -> tuple[Program, list[int]]:
+        """Append a program that works out formulas. Returns it, and the register in which it leaves each."""
+        first = len(self._rows)
+        register_of: dict[Expr, int] = {}
+        computed: dict[
+            tuple[str | int, ...], int
+        ] = {}  # By operation and arguments, so that none is repeated.
         for node in walk(*results):
-            args = [places[arg] for arg in node.args]
+            arguments = [register_of[argument] for argument in node.args]
             if node.op == "constant":
-                places[node] = self._constants.get(node.payload) or self._constants.setdefault(
-                    node.payload, self.new(node.payload)
-                )
+                register_of[node] = self._constant(node.payload)
             elif node.op == "symbol":
-                places[node] = self.names[node.payload]
+                register_of[node] = self.names[node.payload]
             elif node.op == "within":
-                places[node] = args[0]
+                register_of[node] = arguments[0]
             elif node.op == "call":
                 raise InputError(
                     f"a function of {', '.join(sorted(node.names))} cannot be simulated. Write it with arithmetic, "
                     "comparisons, np.where, np.clip, numpy's elementary functions and the usual ones of scipy.special."
                 )
             else:
-                instruction = (INSTRUCTIONS.index(node.op), *args, 0, 0)[:4]
-                if instruction not in done:
-                    done[instruction] = self.new(0)
-                    self.rows.append((instruction[0], done[instruction], *instruction[1:]))
-                places[node] = done[instruction]
-        return first, len(self.rows), [places[expr] for expr in results]
+                operation = (node.op, *arguments)
+                if operation not in computed:
+                    computed[operation] = self.new_register()
+                    self._add_row(INSTRUCTIONS.index(node.op), computed[operation], arguments)
+                register_of[node] = computed[operation]
+        return (first, len(self._rows)), [register_of[formula] for formula in results]
 
     def code(self) -> NDArray[np.uint32]:
-        return np.array(self.rows, np.uint32).reshape(-1, 5)
+        """The rows of all programs."""
+        return np.array(self._rows, np.uint32).reshape(-1, 2 + MOST_ARGUMENTS)
 
-    def new(self, number: float = 0) -> int:
-        """A further register."""
+    def new_register(self, number: float = 0) -> int:
+        """Add a register that holds a number."""
         self.registers.append(number)
         return len(self.registers) - 1
+
+    def _constant(self, number: float) -> int:
+        """The register that holds a constant for all programs."""
+        if number not in self._constants:
+            self._constants[number] = self.new_register(number)
+        return self._constants[number]
+
+    def _add_row(self, instruction: int, result: int, arguments: Sequence[int]) -> None:
+        unused = [0] * (MOST_ARGUMENTS - len(arguments))
+        self._rows.append((instruction, result, *arguments, *unused))

@@ -12,16 +12,22 @@ CLOCK = "(sojourn)"
 
 def true_process(process: Process) -> Process:
     """Undo what the chain needs: the means over random amounts, and the sojourns without an axis."""
+    laws = []
+    for law in process.laws:
+        jumps = [_true_move(process, jump) for jump in law.jumps]
+        decisions = [_true_move(process, decision) for decision in law.decisions]
+        laws.append(replace(law, jumps=jumps, decisions=decisions))
+    grid = dict(process.grid)
+    if process.sojourns:
+        grid[CLOCK] = Axis(0, 0, integer=True)
+    return replace(process, laws=laws, grid=grid)
 
-    def true(move: Transition) -> Transition:
-        move = move.drawn or move
-        if move.timer and move.timer.exact:
-            move = replace(move, timer=replace(move.timer, axis=CLOCK, exact=False))
-        return replace(move, reset={**move.reset, CLOCK: ZERO}) if process.laws[move.target].sojourn else move
 
-    laws = [
-        replace(law, jumps=list(map(true, law.jumps)), decisions=list(map(true, law.decisions)))
-        for law in process.laws
-    ]
-    clock = {CLOCK: Axis(0, 0, integer=True)} if process.sojourns else {}
-    return replace(process, laws=laws, grid={**process.grid, **clock})
+def _true_move(process: Process, move: Transition) -> Transition:
+    """A jump or decision that draws its amounts, times a sojourn on the clock, and restarts that for the next one."""
+    move = move.drawn or move
+    if move.timer and move.timer.exact:
+        move = replace(move, timer=replace(move.timer, axis=CLOCK, exact=False))
+    if process.laws[move.target].sojourn:
+        move = replace(move, reset={**move.reset, CLOCK: ZERO})
+    return move

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import hjb
-from hjb.simulation.control_variates import controlled
+from hjb.simulation.control_variates import corrected_sample
 from hjb.simulation.experiment import simulate_policy
 from hjb.simulation.model import Simulator
 from hjb.simulation.pieces import pieces
@@ -75,7 +75,7 @@ def test_every_variate_has_mean_zero_for_any_value():
     )
     simulator = Simulator(scrambled(hjb.solve(problem), 10), problem).for_cost()
     variates = sample_paths(simulator, Design(0, 0, 40_000, 2, discount=1, controlled=True)).variates
-    by_source = variates.reshape(len(variates), simulator.variates, -1).sum(axis=2)
+    by_source = variates.reshape(len(variates), simulator.assembly.variate_sources, -1).sum(axis=2)
     by_source = by_source[:, by_source.any(axis=0)]
     assert by_source.shape[1] == 4
     assert (abs(by_source.mean(axis=0)) < 3 * stats.sem(by_source)).all()
@@ -121,4 +121,4 @@ def test_the_pieces_of_a_duration_have_the_stated_means(name, law):
 def test_variates_that_explain_nothing_do_not_narrow_the_interval():
     random = np.random.default_rng(0)
     sample = random.standard_normal(2000)
-    assert 1 <= controlled(sample, random.standard_normal((2000, 40))).std() / sample.std() < 1.05
+    assert 1 <= corrected_sample(sample, random.standard_normal((2000, 40))).std() / sample.std() < 1.05

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hjb.simulation.kernels.drawing import FIRST_AXIS, LAWS, brownian, draw
+from hjb.simulation.kernels.drawing import DISTRIBUTIONS, FIRST_AXIS, brownian, draw
 
 COUNT = 50_000
 
@@ -41,7 +41,7 @@ def walk(streams, state, dt, mesh, draws):
     ],
 )
 def test_draws_follow_their_distribution(name, law):
-    fill(streams(), LAWS.index(name), law.mean(), law.std(), draws := np.zeros(COUNT))
+    fill(streams(), DISTRIBUTIONS.index(name), law.mean(), law.std(), draws := np.zeros(COUNT))
     points = law.ppf(np.linspace(0.01, 0.99, 50))
     assert np.searchsorted(np.sort(draws), points, "right") / COUNT == pytest.approx(
         law.cdf(points), abs=0.008

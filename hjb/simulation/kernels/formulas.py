@@ -9,22 +9,13 @@ from hjb.simulation.kernels.jit import called, inlined, kernel
 from hjb.simulation.kernels.special import erfcx, incomplete_gamma
 
 INSTRUCTIONS = (
-    *("multiply", "add", "subtract", "copy", "divide", "where", "minimum", "maximum", "power", "exp"),
-    *("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
-    *(
-        "logical_and",
-        "logical_or",
-        "logical_not",
-        "negative",
-        "absolute",
-        "sign",
-        "floor",
-        "ceil",
-        "remainder",
-    ),
-    *("sqrt", "expm1", "log", "log1p", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
-    *("gamma", "gammaln", "erf", "erfc", "erfcx", "ndtr", "gammainc", "gammaincc", "gamma_hazard"),
-)
+    "multiply", "add", "subtract", "copy", "divide", "where", "minimum", "maximum", "power", "exp",
+    "less", "less_equal", "greater", "greater_equal", "equal", "not_equal",
+    "logical_and", "logical_or", "logical_not", "negative", "absolute", "sign", "floor", "ceil", "remainder",
+    "sqrt", "expm1", "log", "log1p", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh",
+    "gamma", "gammaln", "erf", "erfc", "erfcx", "ndtr", "gammainc", "gammaincc", "gamma_hazard",
+)  # fmt: skip
+"""The operations of `hjb.problem.expression`, and a copy. Their numbers follow, line for line."""
 (
     MULTIPLY, ADD, SUBTRACT, COPY, DIVIDE, WHERE, MINIMUM, MAXIMUM, POWER, EXP,
     LESS, LESS_EQUAL, GREATER, GREATER_EQUAL, EQUAL, NOT_EQUAL,
@@ -37,16 +28,20 @@ INSTRUCTIONS = (
 @kernel
 def execute(code: NDArray[np.uint32], first: int, end: int, registers: NDArray[np.float64]) -> None:
     """Run rows of (instruction, result, up to three arguments), all but the first being registers."""
+    # Unsigned rows spare numba its check for a negative index.
     for row in range(np.uint64(first), np.uint64(end)):
+        op = code[row, 0]
+        result = code[row, 1]
         a, b = registers[code[row, 2]], registers[code[row, 3]]
-        if code[row, 0] == WHERE:
-            registers[code[row, 1]] = b if a != 0 else registers[code[row, 4]]
+        if op == WHERE:
+            registers[result] = b if a != 0 else registers[code[row, 4]]
         else:
-            registers[code[row, 1]] = _apply(code[row, 0], a, b)
+            registers[result] = _apply(op, a, b)
 
 
 @inlined
 def _apply(op: int, a: float, b: float) -> float:
+    """The result of one instruction. A truth is 1 or 0, and an instruction of one argument ignores `b`."""
     # fmt: off
     if op == MULTIPLY: return a * b
     if op == ADD: return a + b
@@ -55,17 +50,20 @@ def _apply(op: int, a: float, b: float) -> float:
     if op == DIVIDE: return a / b
     if op == MINIMUM: return min(a, b)
     if op == MAXIMUM: return max(a, b)
-    if op == POWER: return a * a if b == 2 else a * a * a if b == 3 else a**b
+    if op == POWER:
+        if b == 2: return a * a
+        if b == 3: return a * a * a
+        return a**b
     if op == EXP: return math.exp(a)
-    if op == LESS: return 1.0 * (a < b)
-    if op == LESS_EQUAL: return 1.0 * (a <= b)
-    if op == GREATER: return 1.0 * (a > b)
-    if op == GREATER_EQUAL: return 1.0 * (a >= b)
-    if op == EQUAL: return 1.0 * (a == b)
-    if op == NOT_EQUAL: return 1.0 * (a != b)
-    if op == AND: return 1.0 * (a != 0 and b != 0)
-    if op == OR: return 1.0 * (a != 0 or b != 0)
-    if op == NOT: return 1.0 * (a == 0)
+    if op == LESS: return np.float64(a < b)
+    if op == LESS_EQUAL: return np.float64(a <= b)
+    if op == GREATER: return np.float64(a > b)
+    if op == GREATER_EQUAL: return np.float64(a >= b)
+    if op == EQUAL: return np.float64(a == b)
+    if op == NOT_EQUAL: return np.float64(a != b)
+    if op == AND: return np.float64(a != 0 and b != 0)
+    if op == OR: return np.float64(a != 0 or b != 0)
+    if op == NOT: return np.float64(a == 0)
     if op == NEGATIVE: return -a
     if op == ABSOLUTE: return abs(a)
     if op == SIGN: return np.sign(a)
@@ -97,5 +95,6 @@ def _apply_rare(op: int, a: float, b: float) -> float:
     if op == ERFC: return math.erfc(a)
     if op == ERFCX: return erfcx(a)
     if op == NDTR: return math.erfc(-a / math.sqrt(2)) / 2
+    # The last three instructions are in the order of its three results.
     return incomplete_gamma(a, b)[np.int64(op) - GAMMAINC]
     # fmt: on

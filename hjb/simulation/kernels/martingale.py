@@ -1,12 +1,14 @@
-"""The control variates of a path: the luck of each random outcome, priced by the solved value V.
+"""The control variates of a path: how much dearer each random outcome was than expected, by the solved value V.
 
     a jump              its cost + V(after) - V(before), less the integral of its rate times the same
-    noise or an amount  a z + b (z^2 - 1) for the standardised draw z, from a parabola through three outcomes' worths
-    a duration          a piecewise linear worth of the draw, less its mean
+    noise or an amount  a z + b (z^2 - 1) for the standardised draw z, from a parabola through V after three outcomes
+    a duration          a piecewise linear function of the draw, less its mean
 
 Every coefficient is known before the draw, and the integral is taken at random points of each step, so its quadrature
 has no bias. So each term has mean zero whatever V is, and with the exact V they cancel nearly all of the cost's
 randomness (the approximating martingale of Henderson and Glynn).
+
+V is looked up at states that the path does not visit, so these are put in registers of their own, `Value.registers`.
 """
 
 import math
@@ -16,13 +18,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grids.arrays import Floats
-from hjb.simulation.kernels.drawing import WEIBULL, moments
+from hjb.simulation.kernels.drawing import FIXED_SPREAD, LAST_SKEWED, moments
 from hjb.simulation.kernels.formulas import execute
 from hjb.simulation.kernels.jit import called, inlined
-from hjb.simulation.kernels.motion import NO_EVENT, Model, set_controls
+from hjb.simulation.kernels.layout import NO_EVENT, Model
+from hjb.simulation.kernels.policy import set_controls
+from hjb.simulation.kernels.workspace import END, MIDDLE, START, Step, Work
 
-VALUE_AXIS = np.dtype([*((name, "i8") for name in ("first", "size", "cell", "stride")), ("share", "f8")])
-"""Its nodes start at `first`. The rest is working space: the last `cell` used, and one corner's stride and weight."""
+NOISE_VARIATE = 0
+"""All noise shares the first row of the control variates. Each random event has a row after it."""
+
+VALUE_AXIS = np.dtype(
+    [
+        ("first", "i8"),  # Where its nodes start in `Value.nodes`.
+        ("size", "i8"),
+        ("last_cell", "i8"),  # That of the last look-up, in which the next is likely to lie.
+        # Working space. The nth record has these for the nth axis on which a state lies between nodes.
+        ("stride", "i8"),
+        ("upper_weight", "f8"),
+    ]
+)
 
 
 class Value(NamedTuple):
@@ -40,181 +55,237 @@ class Value(NamedTuple):
     """The cost for each unit of time that a relative value leaves out."""
 
 
+@inlined
+def load_state(model: Model, value: Value, work: Work) -> None:
+    """Copy the path's state, controls and amounts into `value.registers`."""
+    x = work.x
+    for register in range(model.first_output):
+        value.registers[register] = x[register] if register < len(x) else work.registers[register]
+
+
 @called
-def worth(model: Model, value: Value, mode: int, event: int) -> tuple[float, int]:
-    """The value at the state in `value.registers`, or else an event's cost and the value after it; and the zone."""
-    registers, count, outputs, events = value.registers, len(value.axes), model.outputs, model.events
-    cost, resets = 0.0, 0
+def cost_to_go(model: Model, value: Value, mode: int, event: int) -> tuple[float, int]:
+    """V at the state in `value.registers`, or given an event, its cost plus V after it. Also the zone.
+
+    V is multilinear between nodes, and level past the last.
+    """
+    registers = value.registers
+    cost = 0.0
+    resets = 0
     if event != NO_EVENT:
-        execute(model.code, events[event].first, events[event].end, registers)
-        cost, resets, mode = registers[model.totals], events[event].resets, events[event].target
-    at, between, zone = value.strides[mode, count], 0, 0
-    for axis in range(count):
-        own, stride = value.axes[axis], value.strides[mode, axis]
+        event_record = model.events[event]
+        execute(model.code, event_record.first, event_record.end, registers)
+        cost = registers[model.first_output + model.first_total]
+        resets = event_record.resets
+        mode = event_record.target
+
+    # Find the cell's lowest corner, and list the axes on which the state lies between nodes.
+    lowest_corner = value.strides[mode, len(value.axes)]
+    axes_between = 0
+    zone = 0
+    for axis in range(len(value.axes)):
+        stride = value.strides[mode, axis]
         if not stride:
             continue
-        x, cell = registers[outputs + axis if resets >> axis & 1 else axis], own.cell
-        if not value.nodes[own.first + cell] <= x < value.nodes[own.first + cell + 1]:
-            cell, span = 0, own.size - 1
+        x = registers[model.first_output + axis if (resets >> axis) & 1 else axis]
+        record = value.axes[axis]
+        cell = record.last_cell
+        if not value.nodes[record.first + cell] <= x < value.nodes[record.first + cell + 1]:
+            cell = 0
+            span = record.size - 1
             while span > 1:
                 half = span >> 1
-                cell += half * (value.nodes[own.first + cell + half] <= x)
+                cell += half if value.nodes[record.first + cell + half] <= x else 0
                 span -= half
-            own.cell = cell
-        low, high = value.nodes[own.first + cell], value.nodes[own.first + cell + 1]
-        at, zone = at + stride * (cell + (x >= high)), max(zone, value.zones[own.first + cell])
+            record.last_cell = cell
+        low, high = value.nodes[record.first + cell], value.nodes[record.first + cell + 1]
+        lowest_corner += stride * (cell + 1 if x >= high else cell)
+        zone = max(zone, value.zones[record.first + cell])
         if low < x < high:
-            value.axes[between].stride, value.axes[between].share = stride, (x - low) / (high - low)
-            between += 1
-    for corner in range(1 << between):
-        weight, place = 1.0, at
-        for axis in range(between):
-            upper, own = corner >> axis & 1, value.axes[axis]
-            weight, place = weight * (own.share if upper else 1 - own.share), place + upper * own.stride
+            value.axes[axes_between].stride = stride
+            value.axes[axes_between].upper_weight = (x - low) / (high - low)
+            axes_between += 1
+
+    # A corner has a bit for each of those axes, which is set at the upper node.
+    for corner in range(1 << axes_between):
+        weight = 1.0
+        place = lowest_corner
+        for number in range(axes_between):
+            record = value.axes[number]
+            if (corner >> number) & 1:
+                weight *= record.upper_weight
+                place += record.stride
+            else:
+                weight *= 1 - record.upper_weight
         cost += weight * value.table[place]
     return cost, zone
 
 
 @inlined
-def _parabola(low: float, middle: float, high: float, z: float) -> float:
-    """The parabola through three worths at -1, 0 and 1, at a standardised draw `z`, less its own mean."""
-    luck = (z * (high - low) + (z * z - 1) * (high - 2 * middle + low)) / 2
-    return luck if math.isfinite(luck) else 0.0
+def _centred_parabola(low: float, middle: float, high: float, z: float) -> float:
+    """The parabola through three values at -1, 0 and 1, at a standardised draw `z`, less its own mean."""
+    variate = (z * (high - low) + (z * z - 1) * (high - 2 * middle + low)) / 2
+    return variate if math.isfinite(variate) else 0.0
 
 
 @called
-def _mean_amounts(model: Model, event: int, registers: Floats) -> None:
-    for number in range(model.events[event].draw, model.events[event].draw_end):
-        own = model.draws[number]
-        execute(model.code, own.first, own.end, registers)
-        registers[own.result] = moments(own.law, registers, own.parameters, own.parameters_end)[0]
-
-
-@inlined
-def load(value: Value, x: Floats, registers: Floats, outputs: int) -> None:
-    """Give `value.registers` a state, and the path's controls."""
-    for register in range(outputs):
-        value.registers[register] = x[register] if register < len(x) else registers[register]
+def _set_mean_amounts(model: Model, event: int, registers: Floats) -> None:
+    """Put each of an event's random amounts at its mean."""
+    for number in range(model.events[event].first_amount, model.events[event].end_amount):
+        amount = model.amounts[number]
+        execute(model.code, amount.first, amount.end, registers)
+        mean, _ = moments(amount.distribution, registers, amount.first_parameter, amount.end_parameter)
+        registers[amount.register] = mean
 
 
 @called
-def add_jumps(
+def add_jump_variates(
     model: Model,
     value: Value,
-    step: tuple[int, int, int],
-    x: Floats,
-    stages: Floats,
-    times: tuple[float, float, float, float],
-    luck: Floats,
+    work: Work,
+    step: Step,
+    dt: float,
+    discount: float,
+    due: int,
+    chance: float,
+    variates: Floats,
 ) -> None:
-    """Add a step's jumps. `step` is (mode, action, the jump that ends it).
+    """Add the variates of a step's jumps. `due` is the jump that ends it, if any, and `chance` a uniform draw.
 
-    `times` is (its length, the weight at its start, the discount rate, a uniform draw).
+    A jump's variate is its change in cost to go, times how often it happened less how often it was expected to.
+    The expected part is integrated at three points. A fourth, at the step's end, counts the jump that happened.
     """
-    (mode, action, fired), (dt, weight, discount, chance) = step, times
-    first, rates = model.modes[mode].events, model.rates - model.outputs
+    x, stages = work.x, work.stages
+    first_jump = model.modes[step.mode].first_jump
     # Simpson's rule with its outer points at random: exact for a cubic, and right on average for anything.
     offset = chance ** (1 / 3) / 2
-    outer = 1 / (24 * offset * offset)
-    for point in range(3 + (fired != NO_EVENT)):
-        s, length = (
-            1.0 if point == 3 else 0.5 + (point - 1) * offset,
-            dt * (1 - 2 * outer if point == 1 else outer),
-        )
-        a, b, c = s * (1 - s * (1.5 - s / 1.5)), s * s * (2 - s / 0.75), s * s * (s / 1.5 - 0.5)
+    outer_weight = 1 / (24 * offset * offset)
+
+    for point in range(3 if due == NO_EVENT else 4):
+        is_at_end = point == 3
+        s = 1.0 if is_at_end else 0.5 + (point - 1) * offset  # The share of the step that has passed.
+        duration = dt * (1 - 2 * outer_weight if point == 1 else outer_weight)
+
+        # The state at s, from the integral of the parabola through the three stages' drifts.
+        a = s * (1 - s * (1.5 - s / 1.5))
+        b = s * s * (2 - s / 0.75)
+        c = s * s * (s / 1.5 - 0.5)
         for axis in range(len(x)):
-            moved = x[axis] + dt * (a * stages[0, axis] + b * stages[1, axis] + c * stages[2, axis])
+            moved = x[axis] + dt * (
+                a * stages[START, axis] + b * stages[MIDDLE, axis] + c * stages[END, axis]
+            )
             value.registers[axis] = min(max(moved, model.axes[axis].low), model.axes[axis].high)
-        set_controls(model, action, value.registers)
-        before, zone = worth(model, value, mode, NO_EVENT)
-        now = weight * math.exp(-discount * dt * s)
-        a, b, c = (1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1)
-        for jump in range(model.modes[mode].jumps):
-            rate = a * stages[0, rates + jump] + b * stages[1, rates + jump] + c * stages[2, rates + jump]
-            count = 1.0 * (first + jump == fired) if point == 3 else -rate * length
+        set_controls(model, step.action, value.registers)
+        before, zone = cost_to_go(model, value, step.mode, NO_EVENT)
+        weight = step.weight * math.exp(-discount * dt * s)
+
+        # The rates at s, from the parabola through the three stages' rates.
+        a = (1 - s) * (1 - 2 * s)
+        b = 4 * s * (1 - s)
+        c = s * (2 * s - 1)
+        for jump in range(model.modes[step.mode].jumps):
+            event = first_jump + jump
+            if is_at_end:
+                count = 1.0 if event == due else 0.0
+            else:
+                output = model.first_rate + jump
+                rate = a * stages[START, output] + b * stages[MIDDLE, output] + c * stages[END, output]
+                count = -rate * duration
             if count:
-                _mean_amounts(model, first + jump, value.registers)
-                after = worth(model, value, mode, first + jump)[0]
+                _set_mean_amounts(model, event, value.registers)
+                after, _ = cost_to_go(model, value, step.mode, event)
                 if math.isfinite(after):
-                    luck[model.events[first + jump].variate, zone] += now * count * (after - before)
+                    variates[model.events[event].variate, zone] += weight * count * (after - before)
 
 
 @called
-def noise_luck(
+def noise_variate(
     model: Model, value: Value, mode: int, axis: int, spread: float, z: float
 ) -> tuple[float, int]:
-    """The luck of noise that moves an axis by `z` times its `spread` from the loaded state, and the zone."""
-    x, own = value.registers[axis], model.axes[axis]
+    """The variate of noise that moves an axis by `z` times its `spread` from the loaded state, and the zone."""
+    x = value.registers[axis]
+    bottom, top = model.axes[axis].low, model.axes[axis].high
     low = middle = high = 0.0
-    for point in range(3):
-        moved = x + (point - 1) * spread
-        if own.periodic:
-            moved -= (own.high - own.low) * np.floor((moved - own.low) / (own.high - own.low))
-        value.registers[axis] = min(max(moved, 2 * own.low - moved), 2 * own.high - moved)
-        found, zone = worth(model, value, mode, NO_EVENT)
-        low, middle, high = middle, high, found
-    return _parabola(low, middle, high, z), zone
+    for deviations in range(-1, 2):
+        moved = x + deviations * spread
+        if model.axes[axis].periodic:
+            moved -= (top - bottom) * np.floor((moved - bottom) / (top - bottom))
+        value.registers[axis] = min(max(moved, 2 * bottom - moved), 2 * top - moved)  # Reflected at the ends.
+        low, middle = middle, high
+        high, zone = cost_to_go(model, value, mode, NO_EVENT)
+    return _centred_parabola(low, middle, high, z), zone
 
 
 @called
-def duration_luck(
-    model: Model,
-    value: Value,
-    step: tuple[int, int, int],
-    x: Floats,
-    drift: Floats,
-    drawn: float,
-    discount: float,
+def duration_variate(
+    model: Model, value: Value, work: Work, step: Step, timer_axis: int, drawn: float, discount: float
 ) -> float:
-    """The luck of a duration that starts now, and is `drawn` times its mean. `step` is (mode, action, its axis)."""
-    mode, action, clock = step
-    own = model.motions[mode, clock]
-    mean, luck, before, running = own.phases / drift[clock], 0.0, 0.0, 0.0
-    for point in range(
-        2 * own.pieces + 1
-    ):  # The ends of the pieces, and the running cost halfway between them.
-        low, high = own.knots[point >> 1], own.knots[point + 1 >> 1]
-        time = mean * (low + high) / 2
+    """The variate of a duration that starts with this step, and is `drawn` times its mean.
+
+    On each piece the cost to go is taken to be linear in the duration. Its slope is the running cost in the piece's
+    middle, plus the change between its knots in the cost to go after the timer ends.
+    """
+    x, mode = work.x, step.mode
+    drift = work.stages[START]
+    timer = model.motions[mode, timer_axis]
+    mean_time = timer.phases / drift[timer_axis]
+    variate = 0.0
+    running_cost = 0.0
+    at_last_knot = 0.0
+
+    # Even points are the knots, and odd points the middles of the pieces.
+    for point in range(2 * timer.pieces + 1):
+        knot_below, knot_above = timer.knots[point >> 1], timer.knots[(point + 1) >> 1]
+        time = mean_time * (knot_below + knot_above) / 2
         for axis in range(len(x)):
             moved = x[axis] + time * drift[axis]
             value.registers[axis] = min(max(moved, model.axes[axis].low), model.axes[axis].high)
-        set_controls(model, action, value.registers)
+        set_controls(model, step.action, value.registers)
+        weight = math.exp(-discount * time)
+
         if point & 1:
             execute(model.code, model.modes[mode].first, model.modes[mode].end, value.registers)
-            cost = value.registers[model.places[mode, model.totals - model.outputs]]
-            running = math.exp(-discount * time) * (cost - value.gain) * mean
+            cost_rate = value.registers[model.output_registers[mode, model.first_total]]
+            running_cost = weight * (cost_rate - value.gain) * mean_time
             continue
-        _mean_amounts(model, own.finish, value.registers)
-        after = math.exp(-discount * time) * worth(model, value, mode, own.finish)[0]
-        if point:
-            piece = (point >> 1) - 1
-            slope = running + (after - before) / (high - own.knots[piece])
-            clipped = max(drawn, own.knots[piece]) if piece else drawn
-            clipped = min(clipped, high) if piece < own.pieces - 1 else clipped
-            luck += slope * (clipped - own.means[piece]) if math.isfinite(slope) else 0.0
-        before = after
-    return luck
+
+        _set_mean_amounts(model, timer.timer_event, value.registers)
+        at_knot = weight * cost_to_go(model, value, mode, timer.timer_event)[0]
+        piece = (point >> 1) - 1  # The one that ends at this knot.
+        if piece >= 0:
+            slope = running_cost + (at_knot - at_last_knot) / (knot_above - timer.knots[piece])
+            # The first piece goes on below its knots, and the last above.
+            clipped = drawn
+            if piece > 0:
+                clipped = max(clipped, timer.knots[piece])
+            if piece < timer.pieces - 1:
+                clipped = min(clipped, knot_above)
+            if math.isfinite(slope):
+                variate += slope * (clipped - timer.means[piece])
+        at_last_knot = at_knot
+    return variate
 
 
 @called
-def amounts_luck(model: Model, value: Value, event: int, registers: Floats) -> float:
-    """The luck of the amounts that an event has drawn into `registers`, from the loaded state."""
-    luck = 0.0
-    for number in range(model.events[event].draw, model.events[event].draw_end):
-        own = model.draws[number]
-        mean, sd = moments(own.law, registers, own.parameters, own.parameters_end)
-        if not sd > 1e-6 * abs(mean) or (own.law <= WEIBULL and not mean):
-            continue
-        _mean_amounts(model, event, value.registers)
+def amounts_variate(model: Model, value: Value, event: int, registers: Floats) -> float:
+    """The variate of the amounts that an event has drawn into `registers`, from the loaded state."""
+    variate = 0.0
+    for number in range(model.events[event].first_amount, model.events[event].end_amount):
+        amount = model.amounts[number]
+        mean, sd = moments(amount.distribution, registers, amount.first_parameter, amount.end_parameter)
+        is_skewed = amount.distribution <= LAST_SKEWED
+        if not sd > FIXED_SPREAD * abs(mean) or (is_skewed and not mean):
+            continue  # The amount is not random.
+
+        _set_mean_amounts(model, event, value.registers)
         low = middle = high = 0.0
-        for point in range(3):
-            value.registers[own.result] = mean + (point - 1) * sd
-            low, middle, high = (
-                middle,
-                high,
-                worth(model, value, NO_EVENT, event)[0],
-            )
-        if own.law <= WEIBULL and sd > mean:  # The square of such a draw has too heavy a tail.
+        for deviations in range(-1, 2):
+            value.registers[amount.register] = mean + deviations * sd
+            low, middle = middle, high
+            high, _ = cost_to_go(model, value, NO_EVENT, event)  # The event gives the mode.
+        if is_skewed and sd > mean:
+            # The square of such a draw has too heavy a tail, so the parabola is made a straight line.
             middle = (low + high) / 2
-        luck += _parabola(low, middle, high, (registers[own.result] - mean) / sd)
-    return luck
+        z = (registers[amount.register] - mean) / sd
+        variate += _centred_parabola(low, middle, high, z)
+    return variate

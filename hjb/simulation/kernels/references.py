@@ -13,6 +13,8 @@ from numba.extending import intrinsic, lower_getattr_generic, models, register_m
 
 
 class _Reference(types.Type):
+    """The type of a reference. Its `target` is the type of the named tuple."""
+
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"reference({target})")
@@ -20,25 +22,32 @@ class _Reference(types.Type):
 
 @register_model(_Reference)
 class _Address(models.PrimitiveModel):
-    def __init__(self, manager: Any, own: _Reference) -> None:
-        super().__init__(manager, own, manager.lookup(own.target).get_value_type().as_pointer())
+    """In machine code, a reference is a pointer to the tuple."""
+
+    def __init__(self, manager: Any, reference_type: _Reference) -> None:
+        super().__init__(
+            manager, reference_type, manager.lookup(reference_type.target).get_value_type().as_pointer()
+        )
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):
+    """A field of a reference has the type of the tuple's field."""
+
     key = _Reference
 
-    def generic_resolve(self, own: _Reference, name: str) -> Any:
-        return own.target[own.target.fields.index(name)]
+    def generic_resolve(self, reference_type: _Reference, name: str) -> Any:
+        return reference_type.target[reference_type.target.fields.index(name)]
 
 
 @lower_getattr_generic(_Reference)
-def _field(context: Any, builder: Any, own: _Reference, address: Any, name: str) -> Any:
-    position = own.target.fields.index(name)
+def _field(context: Any, builder: Any, reference_type: _Reference, address: Any, name: str) -> Any:
+    """The code that reads a field through the pointer."""
+    position = reference_type.target.fields.index(name)
     field = builder.load(cgutils.gep_inbounds(builder, address, 0, position))
     # Compiled plainly, the caller counts references and will release this one.
     if context.enable_nrt:
-        context.nrt.incref(builder, own.target[position], field)
+        context.nrt.incref(builder, reference_type.target[position], field)
     return field
 
 

@@ -4,7 +4,12 @@ import math
 
 from hjb.simulation.kernels.jit import inlined
 
-_TERMS, _TINY = 100_000, 1e-16
+MOST_TERMS = 100_000
+"""A series or a continued fraction is cut off here, so that it always ends."""
+LAST_DIGIT = 1e-16
+"""A term that is this share of a sum leaves the float as it is."""
+ASYMPTOTIC_FROM = 25
+"""exp(x^2) overflows a little above 26."""
 
 
 @inlined
@@ -19,30 +24,37 @@ def incomplete_gamma(shape: float, x: float) -> tuple[float, float, float]:
         return 1.0, 0.0, 1.0
     if x == 0:
         return 0.0, 1.0, x ** (shape - 1)
-    front = math.exp(shape * math.log(x) - x - math.lgamma(shape))
+
+    x_times_density = math.exp(shape * math.log(x) - x - math.lgamma(shape))
     if x < shape + 1:
         term = series = 1 / shape
-        for n in range(1, _TERMS):
+        for n in range(1, MOST_TERMS):
             term *= x / (shape + n)
             series += term
-            if term < _TINY * series:
+            if term < LAST_DIGIT * series:
                 break
-        return front * series, 1 - front * series, front / x / (1 - front * series)
+        cdf = x_times_density * series
+        return cdf, 1 - cdf, x_times_density / x / (1 - cdf)
+
+    # Lentz's method: `upper` and `lower` are the ratios of successive numerators and denominators.
     fraction = upper = x + 1 - shape
     lower = 0.0
-    for n in range(1, _TERMS):
-        numerator, denominator = n * (shape - n), x + 2 * n + 1 - shape
-        upper, lower = denominator + numerator / upper, 1 / (denominator + numerator * lower)
+    for n in range(1, MOST_TERMS):
+        numerator = n * (shape - n)
+        denominator = x + 2 * n + 1 - shape
+        upper = denominator + numerator / upper
+        lower = 1 / (denominator + numerator * lower)
         fraction *= upper * lower
-        if abs(upper * lower - 1) < 4 * _TINY:
+        if abs(upper * lower - 1) < 4 * LAST_DIGIT:
             break
-    return 1 - front / fraction, front / fraction, fraction / x
+    sf = x_times_density / fraction
+    return 1 - sf, sf, fraction / x
 
 
 @inlined
 def erfcx(x: float) -> float:
     """exp(x^2) erfc(x), by its asymptotic series where the factors leave the range of a float."""
-    if x < 25:
+    if x < ASYMPTOTIC_FROM:
         return math.exp(x * x) * math.erfc(x)
     s = 1 / (2 * x * x)
     return (1 - s * (1 - 3 * s * (1 - 5 * s * (1 - 7 * s)))) / (x * math.sqrt(math.pi))
