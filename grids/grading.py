@@ -76,7 +76,7 @@ def extended(axis: Axis, direction: int, end: float) -> Axis:
         return axis.widened(direction, count)
 
     # The first new gap is like the last old one, and only their growth limits the others.
-    edges = np.insert(np.sort([old_end, end]), 1, old_end + direction * gap)
+    edges = np.insert(np.sort([float(old_end), end]), 1, old_end + direction * gap)
     outward_gaps = np.array([gap, np.inf])
     extension = graded(edges, outward_gaps[::direction], (), EXTENSION_GROWTH)
     return Axis(nodes=np.union1d(axis.nodes, extension.nodes))

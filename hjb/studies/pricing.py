@@ -13,6 +13,7 @@ from hjb.engine.chain.size import require_budget
 from hjb.engine.solvers.guess import Guess
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
+from hjb.problem.process import Process
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.adaptive.study import Study, run_study
 from hjb.studies.runner import Hold, Runner, Solved, hold_nothing
@@ -53,7 +54,17 @@ def price(
         study = run_study(problem, runner, memory, opened, hold, guess)
         return Price(study.estimate.cost, study.estimate.error, study.finest.outcome, study)
 
-    process = hold(process)
+    return price_on_own_grid(problem, hold(process), runner, memory, guess)
+
+
+def price_on_own_grid(
+    problem: Problem,
+    process: Process,
+    runner: Runner,
+    memory: float | None = None,
+    guess: Guess | None = None,
+) -> Price:
+    """The same for a process that is at hand, on its written grid. `problem` gives the objective, solver and limit."""
     require_budget(process, problem.objective, memory)
     outcome = runner.optimise(problem, process, guess)
     return Price(outcome.solution.cost, outcome.solution.error_bound, outcome)

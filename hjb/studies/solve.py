@@ -66,7 +66,7 @@ def solve_problem(
 
     # What the ends of the grid do to them
     with runner.timed():
-        copy = SmallCopy(outcome.optimum, problem.objective, runner.options.threads)
+        copy = SmallCopy(outcome.optimum, problem, runner.aside())
         ends = check_cut_ends(problem, copy, thresholds)
         outcome, long_run_warnings = check_long_run(problem, outcome, copy, ends.warned)
 

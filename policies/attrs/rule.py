@@ -33,6 +33,7 @@ class RuleAttrs(ResultAttrs, Variant):
     trials: NotRequired[list[dict[str, float]]]
     """The decisions that the search compared, each with its `cost`."""
     kpi_half_widths: NotRequired[Figures]
+    runs: NotRequired[int]
     time: NotRequired[float]
     """The length of each run."""
 

@@ -3,6 +3,7 @@ import pytest
 
 from grids.axis import Axis
 from grids.errors import InputError
+from grids.grading import extended
 from grids.interpolation import bracket, nearest, regrid
 
 
@@ -48,3 +49,8 @@ def test_points_on_between_and_past_nodes():
 def test_regridding_is_exact_for_a_bilinear_function():
     old, new = [np.linspace(0, 1, 3), np.linspace(-1, 1, 4)], [np.linspace(0, 1, 8), np.linspace(-1, 1, 5)]
     np.testing.assert_allclose(regrid(np.outer(*old), old, new), np.outer(*new), atol=1e-15)
+
+
+def test_an_extension_is_the_same_for_whole_numbers_as_for_floats():
+    axis = Axis(0, 3, 0.3)
+    assert extended(axis, 1, 300).nodes.tolist() == extended(axis, 1, 300.0).nodes.tolist()

@@ -7,16 +7,15 @@ from functools import cached_property
 from grids.axis import Axis
 from grids.errors import InputError
 from grids.grading import extended
-from hjb.engine.chain.build import build_chain
 from hjb.engine.chain.ends import End
-from hjb.engine.solvers.driver import solve_chain
 from hjb.engine.solvers.guess import Guess
-from hjb.engine.solvers.options import Options
 from hjb.engine.solvers.solution import Solution
+from hjb.problem.definition import Problem
 from hjb.problem.process import Process
-from hjb.problem.settings import Objective, Solver
+from hjb.problem.settings import Solver
 from hjb.studies.adaptive.scales import read_terrain
-from hjb.studies.pricing import thinned_grid
+from hjb.studies.pricing import price_on_own_grid, thinned_grid
+from hjb.studies.runner import Runner
 from hjb.support.errors import ConvergenceError
 
 SMALL = 20_000
@@ -40,12 +39,16 @@ FAILURES = (InputError, ConvergenceError, FloatingPointError)
 class SmallCopy:
     """The copy of a `solution`. Nothing is solved until it is asked for, and nothing twice."""
 
-    def __init__(self, solution: Solution, objective: Objective, threads: int | None) -> None:
+    def __init__(self, solution: Solution, problem: Problem, runner: Runner) -> None:
         self.solution = solution
-        self.options = Options(threads)
+        self.runner = runner
+        objective = problem.objective
         if solution.times is not None and objective.time.size > FEW_STEPS + 1:
             objective = replace(objective, time_step=objective.time.max / FEW_STEPS)
         self.objective = objective
+        # The solution's process holds any rule, and the price of any limit.
+        solver = Solver(tolerance=TOLERANCE, max_iterations=MOST_ITERATIONS)
+        self._problem = replace(problem, objective=objective, solver=solver, limit=None)
         self._widened: dict[frozenset[tuple[End, float]], Solution] = {}
 
     @cached_property
@@ -99,6 +102,6 @@ class SmallCopy:
         return self._widened[key]
 
     def _solve(self, grid: Mapping[str, Axis], start: Solution) -> Solution:
-        chain = build_chain(replace(self.process, grid=grid))
-        solver = Solver(tolerance=TOLERANCE, max_iterations=MOST_ITERATIONS)
-        return solve_chain(chain, self.objective, solver, self.options, Guess.from_solution(start))
+        process = replace(self.process, grid=grid)
+        priced = price_on_own_grid(self._problem, process, self.runner, guess=Guess.from_solution(start))
+        return priced.outcome.solution
