@@ -75,7 +75,7 @@ def _add_room(answer: Answer, model: Config | Problem, runner: Runner) -> None:
             visits, model, stated, runner, tolerance, MOST_STATES_FOR_ROOM
         )
     elif answer.policy.chain.layout.states <= MOST_STATES_FOR_ROOM:
-        curves = flatness(answer.result, answer.policy)
+        curves = flatness(answer)
     if stated and stated.is_whole_policy:
         attrs["sentences_price"] = {"rule": stated.rule.block, "is_enough": True}
     if curves:

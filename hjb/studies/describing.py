@@ -21,6 +21,7 @@ from hjb.support.errors import ConvergenceError
 from hjb.support.memory import available_bytes
 from policies.attrs.common import result_attrs
 from policies.attrs.policy import policy_attrs
+from policies.wording.text import sentence
 
 MOST_STATES_FOR_FIGURES = 20_000_000
 """On a larger chain the long-run figures take minutes, and are worked out only if asked for."""
@@ -44,7 +45,7 @@ def with_means(problem: Problem, outcome: Solved) -> Solved:
             occupied = occupation(solution.long_run_chain, solution.policy)
             return replace(outcome, occupied=occupied, means=long_run_means(solution, occupied))
         except ConvergenceError as error:
-            warning = str(error).capitalize()
+            warning = sentence(str(error))
     return replace(outcome, warnings=[*outcome.warnings, warning])
 
 

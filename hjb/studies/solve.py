@@ -6,7 +6,7 @@ import xarray as xr
 
 from grids.errors import InputError
 from hjb.engine.results.dataset import read_policy
-from hjb.engine.results.surfaces import check_thresholds
+from hjb.engine.results.surfaces import Surface, check_thresholds
 from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import compile_process
@@ -33,6 +33,9 @@ class Answer:
     """The stored policy, on its chain."""
     means: dict[str, float]
     """The finest grid's long-run means, among them those that a model keeps for itself."""
+    surfaces: dict[str, Surface]
+    rougher: list[Solution]
+    """The best policies on the coarse and the middle grid, if hjb chose the grid."""
 
 
 def solve_problem(
@@ -85,7 +88,9 @@ def solve_problem(
     attrs["resumed"] = bool(runner.options.checkpoint and runner.options.checkpoint.resumed)
     if outcome.occupied:
         attrs["long_run_seconds"] = long_run_seconds
-    return Answer(result, policy, outcome.means)
+    surfaces = check_thresholds(problem, policy.chain.process)
+    rougher = [level.outcome.optimum for level in priced.study.levels[:-1]] if priced.study else []
+    return Answer(result, policy, outcome.means, surfaces, rougher)
 
 
 def _first_guess(problem: Problem, start: xr.Dataset | None) -> Guess | None:

@@ -17,6 +17,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from grids.errors import InputError
 from policies.plots.ticks import round_ticks
+from policies.wording.text import sentence
 
 Panels: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
 """Where a caller wants a plot of several panels drawn. None asks for a new figure."""
@@ -60,9 +61,9 @@ def plain(text: object, width: int = 80) -> str:
 
 
 def display_name(array: xr.DataArray) -> str:
-    """An array's long name, or else its name in words, with a capital letter."""
+    """An array's long name, or else its name in words, with a capital letter unless it is a symbol."""
     text = array.attrs.get("long_name") or str(array.name).replace("_", " ")
-    return text[:1].upper() + text[1:]
+    return sentence(text)
 
 
 def unit(array: xr.DataArray) -> str:

@@ -140,6 +140,7 @@ def _axis(dataset: xr.Dataset, whole: xr.Dataset, name: str, start: int) -> Json
     return {
         "name": name,
         "label": label(dataset, name),
+        "title": sentence(label(dataset, name)),
         "nodes": dataset[name].values.tolist(),
         "unit": dataset[name].attrs["units"],
         "hidden": is_hidden(whole, name),

@@ -7,6 +7,7 @@ import xarray as xr
 from policies.attrs.policy import Flatness, policy_attrs
 from policies.states import is_single
 from policies.summary.costs import cost_change
+from policies.summary.levels import single_levels
 from policies.wording.rule import ALL_DIGITS
 from policies.wording.text import listed, number, rounded
 from policies.wording.units import SHARE, label, units_of
@@ -25,7 +26,7 @@ def room_sentences(dataset: xr.Dataset) -> list[str]:
         if "stated" not in curve and not is_single(dataset, name):
             continue
         low, high = _printed_range(curve)
-        if low < high:
+        if low < high and _holds_printed_level(dataset, name, curve, low, high):
             ranges.append(_range_phrase(dataset, name, curve, low, high))
             tolerance = max(tolerance, curve["tolerance"])
     if not ranges:
@@ -37,6 +38,13 @@ def room_sentences(dataset: xr.Dataset) -> list[str]:
     if len(ranges) > 1:
         sentences.append("Each range holds while the other numbers stay.")
     return sentences
+
+
+def _holds_printed_level(dataset: xr.Dataset, name: str, curve: Flatness, low: float, high: float) -> bool:
+    """Whether a range holds its number as that is printed. On too coarse a grid it may not, and is then no guide."""
+    if "stated" in curve:
+        return True
+    return all(low <= level.printed <= high for level in single_levels(dataset, name))
 
 
 def _range_phrase(dataset: xr.Dataset, name: str, curve: Flatness, low: float, high: float) -> str:

@@ -11,7 +11,7 @@ from policies.format import error_name
 from policies.states import is_even
 from policies.thresholds import Status
 from policies.wording.text import number, sentence
-from policies.wording.units import label
+from policies.wording.units import label, quantity
 
 NOT_REACHED = "not reached"
 MARKS = {
@@ -94,7 +94,7 @@ def threshold_heading(dataset: xr.Dataset, name: str) -> str:
     heading = sentence(attrs["long_name"])
     if attrs["meaning"]:
         way = "up" if attrs["side"] == "above" else "down"
-        heading += f": {attrs['meaning']} from this {label(dataset, attrs['along'])} {way}"
+        heading += f": {attrs['meaning']} from this {quantity(label(dataset, attrs['along']))} {way}"
     return heading
 
 

@@ -1,6 +1,7 @@
 """Numbers, names and tables as plain text."""
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -13,6 +14,11 @@ _SMALLEST_IN_G_FORMAT = 1e-4
 """Below this, Python's format `g` turns to a power of ten."""
 _SMALLEST_SHARE = 1e-5
 """That is 0.001%, the finest step in which a percentage is shown."""
+_SHORT_WORDS = re.compile("an|as|at|be|by|do|go|if|in|is|it|no|of|on|or|so|to|up")
+"""Any other word of two letters is taken for a symbol."""
+_GREEK_LETTERS = re.compile(
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lam|lambda|rho|sigma|tau|phi|chi|psi|omega"
+)
 
 
 def number(value: float | None, digits: int = 6) -> str:
@@ -40,7 +46,20 @@ def words(name: str) -> str:
 
 
 def sentence(text: str) -> str:
+    """A text with a capital, unless it starts with a symbol such as s, v1, mu or pH, whose case has a meaning."""
+    first_word = re.split(r"[\W_]", text)[0]
+    starts_with_article = re.match("a [a-z]{3}", text)
+    if _is_symbol(first_word) and not starts_with_article:
+        return text
     return text[:1].upper() + text[1:]
+
+
+def _is_symbol(word: str) -> bool:
+    """Whether a word is unlike a plain one in small letters."""
+    if len(word) <= 2:
+        return not _SHORT_WORDS.fullmatch(word)
+    is_plain = word.isalpha() and word.islower() and re.search("[aeiouy]", word)
+    return not is_plain or bool(_GREEK_LETTERS.fullmatch(word))
 
 
 def listed(items: Sequence[str], link: str = "and") -> str:

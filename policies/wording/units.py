@@ -21,13 +21,16 @@ _NEAR_ZERO = 1e-3
 """An end of a range that is this small beside the other end is shown as 0."""
 _ABBREVIATIONS = {"min", "sec", "msec", "hrs", "pcs", "mol", "gal", "rpm", "psi", "bar", "kwh"}
 _IRREGULAR = {"foot": "feet", "loaf": "loaves", "shelf": "shelves", "half": "halves", "die": "dies"}
+_NOT_PLURALS = {"bias", "lens", "canvas"}
 
 
 def plural(word: str) -> str:
     """The plural of an English word for a unit. A symbol or an abbreviation, such as kg or EUR, has none."""
     start, _, noun = singular(word).rpartition(" ")
     looks_like_word = re.fullmatch("[a-z]{3,}", noun) and re.search("[aeiouy]", noun)
-    if not looks_like_word or noun in _ABBREVIATIONS:
+    # Such words as skus, menus and chassis are plurals as they stand.
+    is_plural_already = re.fullmatch("[a-z]{2,}[ui]s", noun)
+    if not looks_like_word or noun in _ABBREVIATIONS or is_plural_already:
         return word
     if noun in _IRREGULAR:
         noun = _IRREGULAR[noun]
@@ -43,7 +46,7 @@ def singular(word: str) -> str:
     start, _, noun = word.rpartition(" ")
     irregular_singulars = {many: one for one, many in _IRREGULAR.items()}
     # Such words as gas, glass, bus and chassis end in s without being plurals.
-    looks_plural = re.fullmatch("[a-z]{2,}[^sui]s", noun) and noun not in _ABBREVIATIONS
+    looks_plural = re.fullmatch("[a-z]{2,}[^sui]s", noun) and noun not in _ABBREVIATIONS | _NOT_PLURALS
     if noun in irregular_singulars:
         noun = irregular_singulars[noun]
     elif looks_plural:
@@ -52,6 +55,13 @@ def singular(word: str) -> str:
         # Boxes and batches lose es, and the others only s.
         noun = re.sub("((?<=ss)|(?<=x)|(?<=ch)|(?<=sh))es$|s$", "", noun)
     return f"{start} {noun}".strip()
+
+
+def quantity(name: str) -> str:
+    """A name as something of which there is one: "stock" as it is, but "number of jobs" for "jobs"."""
+    if singular(name) == name or " of " in name:
+        return name
+    return f"number of {name}"
 
 
 class Units:
@@ -82,7 +92,10 @@ class Units:
         if name == "time" and self.given.get("time"):
             return self.times
         unit = self.given.get(name, "")
-        return unit if isinstance(unit, str) else ""  # Under `year` there is a number.
+        if not isinstance(unit, str):  # Under `year` there is a number.
+            return ""
+        # The words for time and parts may be given in the singular, and so may an axis that is measured in them.
+        return plural(unit) if unit in (self.time, self.part) else unit
 
     def figure(self, name: str, figure: float | None, digits: int = 4) -> str:
         """A figure with the unit of `name`, such as "17,809 bottles" or "97.3%"."""
@@ -116,7 +129,8 @@ class Units:
         if unit == SHARE or not text[-1:].isdigit():
             return text.strip()
         if text == "1":
-            unit = singular(unit)
+            counted, per, rest = unit.partition(" per ")
+            unit = singular(counted) + per + rest
         return f"{text} {unit}".strip()
 
     def titled(self, label: str, name: str) -> str:

@@ -26,6 +26,7 @@ from hjb.studies.checks.small_copy import CHEAP_STATES, FAILURES, SmallCopy
 from hjb.studies.runner import Solved
 from hjb.support.errors import ConvergenceError
 from policies.wording.text import number, words
+from policies.wording.units import quantity
 
 RIM = 0.1
 """This share of the way from the start to an end counts as being at that end."""
@@ -144,7 +145,7 @@ def _warnings(
 def _label(problem: Problem, name: str) -> str:
     """An axis in the model's words, or else as "value of x"."""
     label = problem.labels.get(name, words(name))
-    return label if len(label) > 2 else f"value of {label}"
+    return quantity(label) if len(label) > 2 else f"value of {label}"
 
 
 def _crowded_ends(problem: Problem, solution: Solution, shares: Array) -> dict[End, float]:

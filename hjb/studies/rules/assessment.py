@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
+from grids.arrays import Array
 from grids.errors import InputError
 from hjb.engine.solvers.options import Options
 from hjb.models.grid_spec import SimpleRule
@@ -31,6 +32,7 @@ from hjb.studies.solve import solve_problem
 from hjb.support.errors import ConvergenceError
 from policies.attrs.common import result_attrs
 from policies.attrs.policy import CARD, SIMPLE, CardPage, Comparison, Flatness, PolicyAttrs, policy_attrs
+from policies.attrs.variables import threshold_attrs
 from policies.visits import Visits, visits_of
 
 TRIAL_STATES = 20_000
@@ -155,7 +157,7 @@ class _Assessment:
                     MOST_TRIAL_STATES,
                 )
             else:
-                curves = self._moved_to_own_levels(flatness(small.result, small.policy), small.result)
+                curves = self._moved_to_own_levels(flatness(small), small.result)
         attrs.pop("flatness", None)
         if curves:
             attrs["flatness"] = curves
@@ -169,7 +171,9 @@ class _Assessment:
             level = single_level(self.visits, name)
             small_level = single_level(small_visits, name)
             if level is not None and small_level is not None:
-                moved[name] = _shifted(curve, level - small_level)
+                moved[name] = _shifted(
+                    curve, level - small_level, small[threshold_attrs(small, name)["along"]].values
+                )
         return moved
 
     def _cost(self, rule: SimpleRule) -> float:
@@ -207,9 +211,14 @@ class _Assessment:
         return compare_with_rule(with_policy(self.config, rule.block), self.result, self.runner)
 
 
-def _shifted(curve: Flatness, shift: float) -> Flatness:
-    levels = [level + shift for level in curve["levels"]]
-    ends = [None if end is None else end + shift for end in curve["range"]]
+def _shifted(curve: Flatness, shift: float, nodes: Array) -> Flatness:
+    """A curve moved along its axis, but not past the ends of its `nodes`."""
+
+    def moved(level: float) -> float:
+        return float(min(max(level + shift, nodes[0]), nodes[-1]))
+
+    levels = [moved(level) for level in curve["levels"]]
+    ends = [None if end is None else moved(end) for end in curve["range"]]
     return curve | {"levels": levels, "range": ends}
 
 

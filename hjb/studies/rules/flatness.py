@@ -4,44 +4,48 @@ A curved threshold has no one number to give a range of. For those that a model'
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
+from numpy.typing import ArrayLike
 
-from grids.arrays import Array
+from grids.arrays import Array, along
 from grids.interpolation import nearest
 from hjb.engine.results.long_run import cost_of
+from hjb.engine.results.surfaces import Surface, find_surface
 from hjb.engine.solvers.solution import Solution
 from hjb.studies.adaptive.target import default_accuracy
+from hjb.studies.solve import Answer
 from hjb.support.errors import ConvergenceError
 from policies.attrs.policy import Flatness, policy_attrs
 from policies.attrs.variables import threshold_attrs
-from policies.format import is_integer, with_role
+from policies.format import is_integer
 from policies.states import is_single
 from policies.visits import Visits, visits_of
 from policies.wording.text import rounded
 
 MOVES = (0.05, 0.1, 0.2, 0.35, 0.5, 0.7)
 """How far a threshold is moved either way, as shares of its level."""
+CLOSING_ROUNDS = 3
+"""How often each end of the range is priced and found again. One between two distant trials may miss a kink."""
 
 
-def flatness(result: xr.Dataset, policy: Solution) -> dict[str, Flatness]:
+def flatness(answer: Answer) -> dict[str, Flatness]:
     """The curve of each threshold that can be measured. A limit ties them to each other, so then none can."""
+    result = answer.result
     visits = visits_of(result)
     attrs = policy_attrs(result)
     if not visits or "limit" in attrs or attrs["criterion"] not in ("average", "discounted"):
         return {}
 
     curves = {}
-    for name in with_role(result, "threshold"):
-        threshold = threshold_attrs(result, name)
-        level = single_level(visits, name) if threshold["controls"] else None
+    for name, surface in answer.surfaces.items():
+        level = single_level(visits, name) if surface.controls else None
         if level is None:
             continue
-        trials = _Trials(visits, policy, name, level)
-        curve = flatness_curve(trials.shifts(), tolerance_of(policy), is_integer(result, threshold["along"]))
+        trials = _Trials(visits, answer.policy, surface, level)
+        curve = trials.curve(tolerance_of(answer.policy), is_integer(result, surface.along))
         if curve:
             curves[name] = curve
     return curves
@@ -99,55 +103,83 @@ def _distance_to_tolerance(distances: Array, shares_of_tolerance: Array) -> floa
 
 
 class _Trials:
-    """The extra cost of a policy with one threshold at other levels."""
+    """The extra cost of a policy with one threshold at other nodes. Only the states that it passes change."""
 
-    def __init__(self, visits: Visits, policy: Solution, name: str, level: float) -> None:
+    def __init__(self, visits: Visits, policy: Solution, surface: Surface, level: float) -> None:
         self.visits = visits
         self.policy = policy
+        self.surface = surface
         self.level = level
-        self.threshold = threshold_attrs(visits.dataset, name)
-        self.nodes = policy.nodes[self.threshold["along"]]
-        self.least_cost = self._cost(np.arange(len(self.nodes)), controls=())
+        self.nodes = policy.nodes[surface.along]
+        self.dimension = list(policy.nodes).index(surface.along)
+        (self.mode,) = surface.modes
+        self.first_nodes = self._first_nodes(policy)
+        self.own_node = int(self.first_nodes.flat[0])
+        self.least_cost = cost_of(policy)
+        self.extra_costs = {float(self.nodes[self.own_node]): 0.0}
 
-    def shifts(self) -> dict[float, float]:
-        """By level, for a threshold that is one number. Only its own controls move."""
+    def curve(self, tolerance: float, counts: bool) -> Flatness | None:
+        """The curve through some levels spread around the threshold, and more near the ends of the flat range."""
         nodes = self.nodes
-        last = len(nodes) - 1
-        if self.threshold["side"] == "above":
-            first_in_zone = int(np.searchsorted(nodes, self.level, "left"))
-            leaves_only_the_zone = 0
-        else:
-            first_in_zone = int(np.searchsorted(nodes, self.level, "right")) - 1
-            leaves_only_the_zone = last
-
         # A level near 0 is no scale to move by, so the visited range or a few gaps stand in.
-        half_the_range = float(np.ptp(self.visits.extent(self.threshold["along"]))) / 2
+        half_the_range = float(np.ptp(self.visits.extent(self.surface.along))) / 2
         scale = max(abs(self.level), half_the_range, 4 * np.diff(nodes).min())
         moves = np.array([*MOVES, 1, *(-move for move in MOVES)])
-        tried = set(nearest(nodes, self.level + scale * moves).tolist())
+        self._try(self.level + scale * moves)
 
-        extra_costs = {float(nodes[first_in_zone]): 0.0}
-        for node in tried - {first_in_zone, leaves_only_the_zone}:
-            sources = np.clip(np.arange(len(nodes)) + first_in_zone - node, 0, last)
-            extra_costs[float(nodes[node])] = (
-                self._cost(sources, self.threshold["controls"]) - self.least_cost
-            )
-        return extra_costs
+        curve = flatness_curve(self.extra_costs, tolerance, counts)
+        for _ in range(CLOSING_ROUNDS):
+            if curve:
+                self._try([end for end in curve["range"] if end is not None])
+                curve = flatness_curve(self.extra_costs, tolerance, counts)
+        return curve
 
-    def _cost(self, sources: Array, controls: Iterable[str]) -> float:
-        """The cost if each node takes the actions of its source: those of some controls."""
-        chain = self.policy.chain
-        actions = self.policy.policy.copy()
-        dimension = list(self.policy.nodes).index(self.threshold["along"])
-        for mode_name in self.threshold["modes"]:
-            mode = chain.process.modes.index(mode_name)
-            settings = chain.settings[mode]
-            groups = {settings[name][0] for name in controls}
-            for group in groups - {0}:  # Group 0 has no choice, and so no row in the policy.
-                table = chain.layout.view(mode, actions[group - 1])
-                if table.shape[dimension] > 1:
-                    table[...] = table.take(sources, dimension)
+    def _try(self, levels: ArrayLike) -> None:
+        """Price the nodes nearest some levels."""
+        leaves_only_the_zone = 0 if self.surface.direction > 0 else len(self.nodes) - 1
+        for node in nearest(self.nodes, np.asarray(levels, float)).tolist():
+            level = float(self.nodes[node])
+            if level not in self.extra_costs and node != leaves_only_the_zone:
+                self.extra_costs[level] = self._cost(node) - self.least_cost
+
+    def _cost(self, node: int) -> float:
+        """The cost with the threshold at a node. It is infinite if the zone cannot start there."""
+        trial = self._moved(node - self.own_node)
+        if self._first_nodes(trial).flat[0] != node:
+            return math.inf
         try:
-            return cost_of(replace(self.policy, policy=actions))
+            return cost_of(trial)
         except (ConvergenceError, FloatingPointError):
             return math.inf
+
+    def _first_nodes(self, policy: Solution) -> Array:
+        """The index of the zone's first node on each line, or -1. The threshold's own axis has length 1."""
+        levels = np.expand_dims(find_surface(self.surface, policy).levels[self.mode], self.dimension)
+        return np.where(np.isfinite(levels), np.searchsorted(self.nodes, levels), -1)
+
+    def _moved(self, shift: int) -> Solution:
+        """The policy with the zone's start moved up the axis by some nodes."""
+        chain = self.policy.chain
+        actions = self.policy.policy.copy()
+        groups = {chain.settings[self.mode][name][0] for name in self.surface.controls}
+        for group in groups - {0}:  # Group 0 has no choice, and so no row in the policy.
+            table = chain.layout.view(self.mode, actions[group - 1])
+            if table.shape[self.dimension] > 1:
+                first_nodes = self.first_nodes[tuple(slice(size) for size in table.shape)]
+                table[...] = np.take_along_axis(table, self._sources(first_nodes, shift), self.dimension)
+        return replace(self.policy, policy=actions)
+
+    def _sources(self, first_nodes: Array, shift: int) -> Array:
+        """For each state, the node on its line whose action it takes.
+
+        The zone's first node may have an action of its own, such as holding a stock, which moves with it. The
+        nodes that it passes take the action from just inside the zone, or from just outside.
+        """
+        size = len(self.nodes)
+        indices = along(np.arange(size), self.dimension, first_nodes.ndim)
+        way = np.sign(shift)
+        steps_on_the_way = way * (indices - first_nodes)
+        is_passed = (steps_on_the_way >= 0) & (steps_on_the_way < abs(shift))
+        sources = np.where(is_passed, first_nodes - way, indices)
+        sources = np.where(indices == first_nodes + shift, first_nodes, sources)
+        return np.where(first_nodes >= 0, sources.clip(0, size - 1), indices)

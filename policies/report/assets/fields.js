@@ -61,8 +61,7 @@ function withUnit({ unit }, text) {
   return unit && unit !== "%" ? `${text} ${text === "1" ? unit.replace(/^(\w+[^s])s\b/, "$1") : unit}` : text;
 }
 
-const titled = ({ label, unit }) => capital(label) + (unit ? ` (${unit})` : "");
-const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const titled = ({ label, title = label, unit }) => title + (unit ? ` (${unit})` : "");
 
 // Whether a level is advice, and not an effect of cutting the grid short, as `Visits.meets` has it.
 function isMet({ ends, extent, reach }, level) {
