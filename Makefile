@@ -62,6 +62,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.campaign
+	$(BIN)/python -m benchmarks.advice
 	$(BIN)/python -m benchmarks.poor_grids
 	$(BIN)/python -m benchmarks.refinement
 	$(BIN)/python -m benchmarks.compare

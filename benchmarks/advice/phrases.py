@@ -1,0 +1,157 @@
+"""The rules in a machine's printed text: the opening sentences, a simple rule, and the card's page.
+
+The config gives only what an operator knows anyway: the levels of demand and the names of the kinds of maintenance.
+"""
+
+import html
+import math
+import re
+
+from benchmarks.advice.machines import Config
+from benchmarks.advice.plant import demands_of, options_of
+from benchmarks.advice.rules import Rule, Steps
+
+NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?"
+DEMAND = rf"while the demand is ({NUMBER}(?:(?:, | or ){NUMBER})*) \w+ per \w+"
+EDGE = rf" until an age of about ({NUMBER})(?: \w+)?, then "
+
+
+class UnreadableError(ValueError):
+    """The text is not as expected, so its claims would go unchecked."""
+
+
+def search(pattern: str, text: str) -> re.Match[str]:
+    match = re.search(pattern, text)
+    if match is None:
+        raise UnreadableError(f"Found no {pattern!r} in {text!r}.")
+    return match
+
+
+def numbers(text: str) -> list[float]:
+    return [float(number.replace(",", "")) for number in re.findall(NUMBER, text)]
+
+
+def first_number(text: str) -> float:
+    return numbers(search(NUMBER, text)[0])[0]
+
+
+def demand_levels(text: str, config: Config) -> list[int]:
+    """The levels of demand that a text names, or all if it names none."""
+    demands = demands_of(config)
+    named = re.search(DEMAND, text) or re.search(rf"at a demand of ({NUMBER})", text)
+    if named is None:
+        return list(range(len(demands)))
+    return [demands.index(demand) for demand in numbers(named[1])]
+
+
+def option_named(text: str, config: Config) -> str:
+    """The kind of maintenance that a text is about."""
+    options = list(options_of(config))
+    if len(options) == 1:
+        return options[0]
+    return search("|".join(options), text.replace(" ", "_"))[0]
+
+
+def rule_of_sentences(paragraph: str, config: Config) -> Rule:
+    rule = _shared_clauses(paragraph)
+    for sentence in re.split(r"\. |; ", paragraph):
+        clause = sentence[:1].lower() + sentence[1:]
+        instruction = re.sub(f"^{DEMAND}, ", "", clause)
+        if instruction.startswith(("hold ", "run at the full rate", "make next to nothing")):
+            pieces = re.split(EDGE, instruction)
+            targets = Steps(tuple(map(_stock, pieces[::2])), tuple(map(first_number, pieces[1::2])))
+            rule.stock_targets |= dict.fromkeys(demand_levels(clause, config), targets)
+        elif clause.startswith(("maintain ", 'do "')):
+            _read_maintenance(clause, config, rule)
+        elif clause.startswith("inspect ") and not rule.inspects_to_aoql:
+            pieces = re.split(EDGE, clause.split(", which is")[0])
+            rule.inspected_shares = Steps(
+                tuple(map(_share, pieces[::2])), tuple(map(first_number, pieces[1::2]))
+            )
+    return rule
+
+
+def _read_maintenance(clause: str, config: Config, rule: Rule) -> None:
+    option = option_named(clause, config)
+    search("near an age of", clause)
+    for phrase in clause.split("near an age of ")[1:]:
+        phrase = re.split(r"\bnot while", phrase)[0]
+        ages = Steps((first_number(phrase),))
+        count = re.search(r"after (\d+) or more failures", phrase)
+        if count:
+            ages = Steps((math.inf, *ages.values), (int(count[1]),))
+        for level in demand_levels(phrase, config):
+            rule.maintenance_ages[option, level] = ages
+
+
+def rule_of_phrase(phrase: str, config: Config) -> Rule:
+    """A rule with one number for each control, such as "keep no stock and maintain at an age of 230 parts"."""
+    rule = _shared_clauses(phrase)
+    levels = demand_levels("", config)
+    for clause in re.split(", | and ", phrase):
+        if clause.startswith("keep "):
+            rule.stock_targets = dict.fromkeys(levels, Steps((_stock(clause),)))
+        elif "at an age of" in clause:
+            for level in levels:
+                rule.maintenance_ages[option_named(clause, config), level] = Steps((first_number(clause),))
+        elif clause.startswith("inspect ") and not rule.inspects_to_aoql:
+            rule.inspected_shares = Steps((_share(clause),))
+    return rule
+
+
+def rule_of_card(page: str, config: Config) -> Rule:
+    rule = _shared_clauses(plain_text(page))
+    for table in re.findall("<table.*?</table>", page, re.DOTALL):
+        rows = re.findall("<tr.*?</tr>", table, re.DOTALL)
+        cells = [[plain_text(cell) for cell in re.findall(r"<t[hd]\b.*?</t[hd]>", row)] for row in rows]
+        if cells[0][0] == "Work":  # This table has a row for each of the other tables' columns.
+            cells = [list(column) for column in zip(*cells, strict=True)]
+        labels, *columns = zip(*cells, strict=True)
+        edges = tuple(first_number(label) for label in labels[2:])
+        for heading, *entries in columns:
+            levels = demand_levels(heading, config)
+            if heading.startswith("Stock to keep"):
+                rule.stock_targets |= dict.fromkeys(levels, Steps(tuple(map(_stock, entries)), edges))
+            elif heading.startswith("Share to inspect"):
+                rule.inspected_shares = Steps(tuple(map(_share, entries)), edges)
+            else:
+                ages = tuple(math.inf if entry == "never" else first_number(entry) for entry in entries)
+                for level in levels:
+                    rule.maintenance_ages[option_named(heading, config), level] = Steps(ages, edges)
+    return rule
+
+
+def plain_text(markup: str) -> str:
+    markup = re.sub("<style.*?</style>", "", markup, flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+
+
+def _shared_clauses(text: str) -> Rule:
+    """What all three kinds of rule say in the same words."""
+    text = text.lower()
+    rule = Rule(inspects_to_aoql="inspect just enough" in text or "inspect only as much" in text)
+    if "instead of repairing it" in text:
+        rule.replace_after = 0
+    elif "replace a failed machine" in text:
+        rule.replace_after = int(search(r"that has had (\d+) repair", text)[1])
+    if "remanufacture all the time" in text:
+        rule.remanufacture_below = math.inf
+    elif "remanufacture while" in text:
+        rule.remanufacture_below = first_number(search("while the stock is below (.*)", text)[1])
+    return rule
+
+
+def _stock(phrase: str) -> float:
+    if "no stock" in phrase:
+        return 0.0
+    if "full rate all the time" in phrase or "all that can be made" in phrase:
+        return math.inf
+    if "nothing" in phrase:
+        return -math.inf
+    return -first_number(phrase) if "backlog" in phrase else first_number(phrase)
+
+
+def _share(phrase: str) -> float:
+    if "nothing" in phrase or phrase == "none":
+        return 0.0
+    return first_number(search(f"{NUMBER}%", phrase)[0]) / 100

@@ -1,0 +1,56 @@
+"""A rule as a person holds it after reading, and what is claimed of its cost."""
+
+import bisect
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+KINDS = ("Sentences", "Price of the sentences", "End of the room", "Best simple rule", "Rule in use", "Card")
+SENTENCES, SENTENCES_PRICE, ROOM, SIMPLE_RULE, RULE_IN_USE, CARD = KINDS
+
+
+class Steps(NamedTuple):
+    """A number that changes in steps along an axis. Each value but the first holds from its edge up."""
+
+    values: tuple[float, ...]
+    edges: tuple[float, ...] = ()
+
+    def at(self, point: float) -> float:
+        return self.values[bisect.bisect_right(self.edges, point)]
+
+
+NO_INSPECTION = Steps((0.0,))
+
+
+@dataclass
+class Rule:
+    """What is not said is not done. An infinite age or stock is never reached."""
+
+    stock_targets: dict[int, Steps] = field(default_factory=dict)
+    """For each level of demand, by age."""
+    maintenance_ages: dict[tuple[str, int], Steps] = field(default_factory=dict)
+    """For each kind of maintenance and level of demand, by failure count."""
+    inspected_shares: Steps = NO_INSPECTION
+    """By age."""
+    inspects_to_aoql: bool = False
+    replace_after: float = math.inf
+    remanufacture_below: float = -math.inf
+
+
+class Claim(NamedTuple):
+    """That a rule costs from `low` to `high`, or so much more than a `base` rule."""
+
+    kind: str
+    words: str
+    rule: Rule
+    low: float
+    high: float
+    base: Rule | None = None
+
+
+class Advice(NamedTuple):
+    """All that is claimed of a machine, with its stated cost and the extra cost that counts as almost none."""
+
+    cost: float
+    tolerance: float
+    claims: list[Claim]
