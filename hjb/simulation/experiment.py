@@ -11,7 +11,7 @@ same figures on any machine and threads.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import xarray as xr
 
@@ -38,6 +38,7 @@ from hjb.simulation.sampling import (
     sample_paths,
 )
 from hjb.support.intervals import check_effort
+from policies.attrs.common import Criterion
 from policies.attrs.policy import policy_attrs
 from policies.attrs.simulation import SimulationAttrs
 from policies.format import stamp
@@ -185,7 +186,7 @@ def simulate_policy(
     attrs: SimulationAttrs = {
         **stamp("simulation"),
         "title": problem.title,
-        "criterion": objective.criterion,
+        "criterion": cast(Criterion, objective.criterion),  # An Objective fills in its default.
         "seed": seed,
         "units": units,
         "computed_cost": computed["cost"],
@@ -271,7 +272,7 @@ def _run_short(experiment: _Experiment, objective: Objective, pilot: Sample, cou
     simulator = experiment.simulator.for_cost()
     design = replace(experiment.base, stream=SHORT_RUNS, discount=objective.discount)
     rough_stretch = _rough_stretch(design, pilot, experiment.work) if experiment.suffices else None
-    warnings = []
+    warnings: list[str] = []
     if objective.criterion == "discounted":
         trial_count = min(count or FADING_TRIALS, FADING_TRIALS)
         trials = replace(design, stream=TRIALS, count=trial_count, mesh=0, stretch=rough_stretch or 1)

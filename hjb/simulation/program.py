@@ -36,9 +36,8 @@ class Assembler:
         """Append a program that works out formulas. Returns it, and the register in which it leaves each."""
         first = len(self._rows)
         register_of: dict[Expr, int] = {}
-        computed: dict[
-            tuple[str | int, ...], int
-        ] = {}  # By operation and arguments, so that none is repeated.
+        # The register of each operation on given arguments, so that none is repeated.
+        computed: dict[tuple[str, tuple[int, ...]], int] = {}
         for node in walk(*results):
             arguments = [register_of[argument] for argument in node.args]
             if node.op == "constant":
@@ -53,7 +52,7 @@ class Assembler:
                     "comparisons, np.where, np.clip, numpy's elementary functions and the usual ones of scipy.special."
                 )
             else:
-                operation = (node.op, *arguments)
+                operation = (node.op, tuple(arguments))
                 if operation not in computed:
                     computed[operation] = self.new_register()
                     self._add_row(INSTRUCTIONS.index(node.op), computed[operation], arguments)

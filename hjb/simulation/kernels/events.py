@@ -5,6 +5,7 @@ at the pace of its mean, and ends at a draw from its true distribution. A decisi
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ LEAST_HAZARD = 1e-9
 
 
 @inlined
-def _time_source(work: Work, event: int) -> int:
+def _time_source(work: Work, event: int) -> Any:
     """The stream that says when an event happens. The next stream gives its amounts."""
     return FIRST_AXIS + len(work.x) + SOURCES_PER_EVENT * event
 
