@@ -1,7 +1,8 @@
 """A machine as a `Problem`: its modes, jumps and costs. docs/machine.md gives the equations.
 
-A mode's name has two parts. The `state` says what the first machine is doing. The `suffix` is `DOWN` while the
-second, remanufacturing machine is down, and otherwise empty.
+The two machines are joined as components are, and each one's moves name only its own modes. Those of the first are
+its `state`. That of the second, remanufacturing machine is a `suffix`: `DOWN` while it is down, and otherwise empty.
+A joint mode's name is the state and then the suffix.
 """
 
 from dataclasses import replace
@@ -16,6 +17,7 @@ from hjb.models.machine.thresholds import thresholds
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Decision, Duration, EdgeCost, Jump, Mode
 from hjb.problem.expression import ZERO, Expr, maximum, minimum, symbol, where
+from hjb.problem.joining import joined
 from hjb.problem.reporting import Limit
 
 _AWAITED = {AWAITING + work: work for work in ("repair", "replacement")}
@@ -29,7 +31,9 @@ def machine_problem(plant: Plant) -> Problem:
     lasting_states = list(states)
     if _chooses_at_failure(plant):
         lasting_states.remove("failed")
-    suffixes = ["", DOWN] if spec.remanufacturing else [""]
+    second_machine = _second_machine(plant)
+    demand = _demand(plant)
+    places = {state: (0, state) for state in states} | {suffix: (1, suffix) for suffix in second_machine}
 
     lost_sales = EdgeCost("stock", "min", plant.cost("stock.lost_sale_cost"))
     limit = None
@@ -38,14 +42,15 @@ def machine_problem(plant: Plant) -> Problem:
 
     flows = {}
     modes = {}
-    for suffix in suffixes:
+    for suffix, second in second_machine.items():
         for state in states:
             name = state + suffix
             if state in lasting_states:
                 flows[name] = _flows(plant, state, suffix)
-                modes[name] = _lasting_mode(plant, state, suffix, flows[name])
+                parts = [_lasting_mode(plant, state, suffix, flows[name]), second, demand]
             else:
-                modes[name] = _choice_at_failure(plant, suffix)
+                parts = [_choice_at_failure(plant)]
+            modes[name] = joined(parts, (state, suffix), places, "".join)
 
     problem = Problem(
         title=spec.title,
@@ -94,16 +99,16 @@ def _can_be_repaired(plant: Plant) -> Expr:
     return plant.spec.failure.max_count > FAILURES
 
 
-def _choice_at_failure(plant: Plant, suffix: str) -> Mode:
+def _choice_at_failure(plant: Plant) -> Mode:
     """A failed mode in which no time passes. Its decisions bear the names of the work, as its figures do."""
     replacing = symbol("replace")
     conditions = {"repair": ~replacing & _can_be_repaired(plant), "replacement": replacing}
     decisions = {}
     for work, when in conditions.items():
         if _waits(plant, work):
-            decisions[work] = Decision(AWAITING + work + suffix, when=when)
+            decisions[work] = Decision(AWAITING + work, when=when)
         else:
-            decisions[work] = Decision(work + suffix, cost=plant.cost(f"{work}.fixed_cost"), when=when)
+            decisions[work] = Decision(work, cost=plant.cost(f"{work}.fixed_cost"), when=when)
     # Staying is not admissible, so one of the decisions must be taken.
     return Mode(controls={"replace": [False, True]}, admissible=False, decisions=decisions)
 
@@ -134,7 +139,7 @@ def _flows(plant: Plant, state: str, suffix: str) -> Flows:
 
 
 def _lasting_mode(plant: Plant, state: str, suffix: str, flows: Flows) -> Mode:
-    """A mode in which time passes."""
+    """The first machine's part of a mode in which time passes, with the flows and costs of both machines."""
     names = _flow_controls(plant, state, suffix)
     rows = []
     if names:
@@ -142,16 +147,10 @@ def _lasting_mode(plant: Plant, state: str, suffix: str, flows: Flows) -> Mode:
             rows.append([getattr(setting, name) for name in names])
     drift = _drift(plant, state, flows)
 
-    mode = _ways_out(plant, state, suffix, flows)
-    if names:
-        # These controls are chosen together, as one row of values.
-        mode = replace(mode, controls={names: rows, **mode.controls})
-    return replace(
-        mode,
-        drift=drift,
-        jumps=[*mode.jumps, *_outside_jumps(plant, state, suffix)],
-        running_cost=_costs(plant, state, suffix, flows),
-    )
+    mode = _ways_out(plant, state, flows)
+    # The controls of the flow are chosen together, as one row of values.
+    controls = {names: rows, **mode.controls} if names else mode.controls
+    return replace(mode, controls=controls, drift=drift, running_cost=_costs(plant, state, suffix, flows))
 
 
 def _drift(plant: Plant, state: str, flows: Flows) -> dict[str, Expr]:
@@ -165,31 +164,31 @@ def _drift(plant: Plant, state: str, flows: Flows) -> dict[str, Expr]:
     return drift
 
 
-def _ways_out(plant: Plant, state: str, suffix: str, flows: Flows) -> Mode:
+def _ways_out(plant: Plant, state: str, flows: Flows) -> Mode:
     """The part of a mode by which the first machine leaves its state: jumps, decisions and their controls."""
     if state == RUNNING:
-        return _operational(plant, suffix, flows)
+        return _operational(plant, flows)
     if state == "failed":
-        return _failed(plant, suffix)
+        return _failed(plant)
     if state in _AWAITED:
         work = _AWAITED[state]
-        return Mode(jumps=[Jump(work + suffix, plant.rate(f"{work}.start_rate"))])
-    return Mode(jumps=[_finish(plant, state, suffix)])
+        return Mode(jumps=[Jump(work, plant.rate(f"{work}.start_rate"))])
+    return Mode(jumps=[_finish(plant, state)])
 
 
-def _start(plant: Plant, work: str, suffix: str, rate: Expr) -> Jump:
+def _start(plant: Plant, work: str, rate: Expr) -> Jump:
     """The start of a repair or a replacement."""
-    return Jump(work + suffix, rate, cost=plant.cost(f"{work}.fixed_cost"), name=work)
+    return Jump(work, rate, cost=plant.cost(f"{work}.fixed_cost"), name=work)
 
 
-def _operational(plant: Plant, suffix: str, flows: Flows) -> Mode:
+def _operational(plant: Plant, flows: Flows) -> Mode:
     """The failure, the choice of maintenance, and any limit on the quality of the moment."""
     failure_rate = plant.failure_rate()
-    maintenance = maintenance_choices(plant, suffix)
+    maintenance = maintenance_choices(plant)
     if "failed" in _states(plant):
-        failure = Jump("failed" + suffix, failure_rate, name="failure")
+        failure = Jump("failed", failure_rate, name="failure")
     else:
-        failure = _start(plant, "repair", suffix, failure_rate)
+        failure = _start(plant, "repair", failure_rate)
 
     admissible = []
     if plant.given("quality.enforce") == "instant":
@@ -201,24 +200,24 @@ def _operational(plant: Plant, suffix: str, flows: Flows) -> Mode:
     return replace(maintenance, admissible=admissible, jumps=[failure, *maintenance.jumps])
 
 
-def _failed(plant: Plant, suffix: str) -> Mode:
+def _failed(plant: Plant) -> Mode:
     """The wait for repair, or for whichever of repair and replacement is asked for."""
     repair_rate = plant.rate("repair.start_rate")
     if not plant.spec.replacement:
-        return Mode(jumps=[_start(plant, "repair", suffix, repair_rate)])
+        return Mode(jumps=[_start(plant, "repair", repair_rate)])
     # The switch is 0 or 1, so only the work that is asked for has a rate.
     replacing = symbol("replace")
     return Mode(
         controls={"replace": [False, True]},
         admissible=[replacing | _can_be_repaired(plant)],
         jumps=[
-            _start(plant, "repair", suffix, (1 - replacing) * repair_rate),
-            _start(plant, "replacement", suffix, replacing * plant.rate("replacement.start_rate")),
+            _start(plant, "repair", (1 - replacing) * repair_rate),
+            _start(plant, "replacement", replacing * plant.rate("replacement.start_rate")),
         ],
     )
 
 
-def _finish(plant: Plant, work: str, suffix: str) -> Jump:
+def _finish(plant: Plant, work: str) -> Jump:
     """The end of a repair, a replacement or a maintenance."""
 
     def key(name: str) -> str:
@@ -232,7 +231,7 @@ def _finish(plant: Plant, work: str, suffix: str) -> Jump:
 
     mean_time = plant.time(key("mean_time"))
     if plant.given(key("sd_time")) is None:
-        return Jump(RUNNING + suffix, 1 / mean_time, reset=reset)
+        return Jump(RUNNING, 1 / mean_time, reset=reset)
     # A named clock keeps running when the second machine fails or is mended, which changes the mode.
     duration = Duration(
         mean_time,
@@ -241,24 +240,28 @@ def _finish(plant: Plant, work: str, suffix: str) -> Jump:
         max_phases=plant.given(key("max_phases")),
         clock="phase",
     )
-    return Jump(RUNNING + suffix, duration=duration, reset=reset)
+    return Jump(RUNNING, duration=duration, reset=reset)
 
 
-def _outside_jumps(plant: Plant, state: str, suffix: str) -> list[Jump]:
-    """The jumps of the second machine and of the demand, which happen whatever the first machine is doing."""
+def _second_machine(plant: Plant) -> dict[str, Mode]:
+    """The modes of the remanufacturing machine, which fails and is mended whatever the first is doing."""
+    if not plant.spec.remanufacturing:
+        return {"": Mode()}
+    failure = Jump(DOWN, plant.rate("remanufacturing.failure_rate"))
+    repair = Jump("", 1 / plant.time("remanufacturing.mean_repair_time"))
+    return {"": Mode(jumps=[failure]), DOWN: Mode(jumps=[repair])}
+
+
+def _demand(plant: Plant) -> Mode:
+    """The switches between levels of demand, which happen whatever the machines are doing."""
     jumps = []
-    if suffix == DOWN:
-        jumps.append(Jump(state, 1 / plant.time("remanufacturing.mean_repair_time")))
-    elif plant.spec.remanufacturing:
-        jumps.append(Jump(state + DOWN, plant.rate("remanufacturing.failure_rate")))
-
     demand = plant.given("stock.demand")
     if isinstance(demand, SwitchingDemand):
         for level in range(len(demand.levels)):
             rates_into_level = [row[level] for row in demand.switch_rates]
             rates_into_level[level] = 0
             jumps.append(Jump(rate=by_demand_level(rates_into_level), reset={"demand_level": level}))
-    return jumps
+    return Mode(jumps=jumps)
 
 
 def _costs(plant: Plant, state: str, suffix: str, flows: Flows) -> dict[str, Expr]:

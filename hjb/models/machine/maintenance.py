@@ -6,8 +6,8 @@ from hjb.problem.dynamics import Decision, Jump, Mode
 from hjb.problem.expression import ZERO, Expr, symbol, where
 
 
-def maintenance_choices(plant: Plant, suffix: str) -> Mode:
-    """The part of the operational mode that starts maintenance. The modes that it leads to end in `suffix`.
+def maintenance_choices(plant: Plant) -> Mode:
+    """The part of the operational mode that starts maintenance.
 
     An option that starts at once is a decision. Any other is a switch, which raises the rate at which it starts.
     """
@@ -24,10 +24,10 @@ def maintenance_choices(plant: Plant, suffix: str) -> Mode:
         if plant.starts_at_once(option):
             # An option that the rule leaves free must not take the place of one that it starts.
             is_open = True if option in fixed else ~rule_starts_one
-            decisions[option] = Decision(option + suffix, cost=cost, when=is_open)
+            decisions[option] = Decision(option, cost=cost, when=is_open)
         else:
             requests.append(option)
-            jumps.append(Jump(option + suffix, _start_rate(plant, option), cost=cost, name=option))
+            jumps.append(Jump(option, _start_rate(plant, option), cost=cost, name=option))
     return Mode(controls={option: [False, True] for option in requests}, jumps=jumps, decisions=decisions)
 
 
