@@ -67,7 +67,7 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRu
 
     For a machine, hjb tunes a rule of a few round numbers by age, and states what following it costs against
     the full policy. That takes some seconds of solving. Any other model's card holds its thresholds at the
-    states that it visits.
+    states that it visits. If the result is not fit to follow, the page says only that, and there is no rule.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRu
     dict
         The card's rule as a `policy` block, which `evaluate` takes as it is; its `cost`; the `extra_cost` over
         the full policy, with its `extra_cost_error`; and whether it `meets_limit`. What is not known is None,
-        as all of it is for a model other than a machine.
+        as all of it is for a model other than a machine, and for a result that is not fit to follow.
 
     Raises
     ------
@@ -108,6 +108,7 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRu
     True
     """
     from policies.report.page import card_page
+    from policies.summary.card import is_fit_to_follow
 
     result = as_result(dataset)
     require_kind(result, "policy")
@@ -115,12 +116,18 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRu
         raise InputError(
             "this model names no thresholds to put on a card. Add some under thresholds, and solve again."
         )
+    is_fit = is_fit_to_follow(result)
+    if path is None and not is_fit:
+        raise InputError(
+            "this result is not fit to follow, so it has no rule. See the warnings in its summary."
+        )
     # The path is checked first, since the pricing takes some seconds.
-    assessed = cache(partial(_assessed, result, quick=False))
+    assessed = cache(partial(_assessed, result, quick=not is_fit))
     if path is not None:
         write_page(path, lambda: card_page(assessed()))
 
-    priced = policy_attrs(assessed()).get("comparisons", {}).get(CARD, {})
+    comparisons = policy_attrs(assessed()).get("comparisons", {}) if is_fit else {}
+    priced = comparisons.get(CARD, {})
     if path is None and not priced:
         raise InputError(
             "only the best policy of a machine that runs for ever has a card with a rule. "

@@ -22,10 +22,12 @@ from hjb.config.schema import (
     Text,
     ValuesSpec,
 )
+from hjb.models.doubts import Doubt
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from hjb.problem.process import TIME
 from hjb.problem.settings import Criterion, Objective, Solver, Treatment
+from policies.attrs.common import ConfigData
 from policies.attrs.policy import CardPage, PolicyBlock
 from policies.visits import Visits
 
@@ -121,8 +123,7 @@ class Findings:
 
     facts: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    alerts: list[str] = field(default_factory=list)
-    """Warnings that must be read before the result."""
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 class SimpleRule(Protocol):
@@ -230,8 +231,12 @@ class GridSpec(Spec):
         """The values to try for each key of `policy` or `parameters`, when looking for the best rule on a grid."""
         return {name: axis.axis().nodes.tolist() for name, axis in (self.search or {}).items()}
 
-    def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
-        """The model's own facts and warnings, given the grid solved on and any long-run means of the best policy."""
+    def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float], data: ConfigData) -> Findings:
+        """The model's own facts and warnings.
+
+        `grid` is the one solved on, and `means` are any long-run means of the best policy. `data` is the config as
+        it was written.
+        """
         return Findings()
 
     def cycle(self, visits: Visits, findings: Findings) -> Mapping[str, object]:

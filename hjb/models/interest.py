@@ -11,7 +11,7 @@ LEAST_INTEREST = 0.005
 """A lower rate was hardly meant for a year."""
 USUAL_INTEREST = 0.08
 """The example to give where the rate itself suggests none."""
-_FORESIGHT = 3
+FORESIGHT = 3
 """A cost that lies this many times 1 / rate ahead is discounted to exp(-3), or 5%, and hardly counts."""
 _IN_A_YEAR = {
     ("s", "sec", "second"): 31_536_000,
@@ -30,7 +30,7 @@ _IN_A_YEAR = {
 def interest_query(rate: float, given_units: Mapping[str, float | str]) -> list[str]:
     """A question about an absurd discount `rate`, as a list of one; otherwise an empty list."""
     units = Units(given_units)
-    year = units.year or _calendar_year(units.time)
+    year = year_length(units)
     if not year or rate * year <= ABSURD_INTEREST:
         return []
     # A high rate for a whole year cannot be a slip in the unit of time, only one of a missing percent sign.
@@ -43,11 +43,16 @@ def interest_query(rate: float, given_units: Mapping[str, float | str]) -> list[
     if year != 1:
         setting += f" / {year:.10g}"
         per_year = f"That is {number(100 * rate * year, 3)}% a year. "
-    foresight = units.duration(_FORESIGHT / rate)
+    foresight = units.duration(FORESIGHT / rate)
     return [
-        f"Is the interest really {100 * rate:.3g}% per {units.time}? {per_year}Costs more than about "
+        f"Is the interest really {number(100 * rate, 3)}% per {units.time}? {per_year}Costs more than about "
         f"{foresight} ahead then hardly count. {suggestion}, write objective.discount_rate: {setting}."
     ]
+
+
+def year_length(units: Units) -> float | None:
+    """The units of time in a year: the working time if it is given, or else the calendar's, if the unit is known."""
+    return units.year or _calendar_year(units.time)
 
 
 def _likely_yearly_rate(rate: float) -> tuple[float, str]:

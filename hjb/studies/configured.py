@@ -9,6 +9,7 @@ import xarray as xr
 
 from grids.axis import Axis
 from grids.errors import InputError
+from hjb.models.doubts import Doubt
 from hjb.models.interest import interest_query
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
@@ -62,14 +63,14 @@ def add_findings(
     `grid` is the one that it was solved on, and `means` are the long-run means of a best policy, if there are any.
     """
     if isinstance(model, Problem):
-        add_alerts(result, _queries(model, is_plant=False))
+        _add_doubts(result, _interest_doubts(model, is_plant=False))
         return
     with opened(model) as problem:
         if problem.automatic:
             grid = {name: Axis(nodes=grid[name].nodes) for name in problem.grid}
         else:
             grid = problem.grid
-        findings = model.spec.findings(grid, means)
+        findings = model.spec.findings(grid, means, model.data)
 
     attrs = result_attrs(result)
     attrs["config"] = model.data
@@ -80,15 +81,23 @@ def add_findings(
         cycle = model.spec.cycle(visits, findings)
         if cycle:
             policy_attrs(result)["cycle"] = cast(Cycle, cycle)
-    add_alerts(result, _queries(problem, model.spec.is_plant) + findings.alerts)
+    _add_doubts(result, _interest_doubts(problem, model.spec.is_plant) + findings.doubts)
 
 
-def _queries(problem: Problem, is_plant: bool) -> list[str]:
-    """Questions about the inputs, which come before all else.
+def _add_doubts(result: xr.Dataset, doubts: list[Doubt]) -> None:
+    """Put some doubts before all of a result's other warnings, and keep their flaws."""
+    add_alerts(result, [doubt.text for doubt in doubts])
+    attrs = result_attrs(result)
+    flaws = {doubt.flaw for doubt in doubts if doubt.flaw}
+    attrs["flaws"] = sorted(flaws.union(attrs.get("flaws", [])))
+
+
+def _interest_doubts(problem: Problem, is_plant: bool) -> list[Doubt]:
+    """A question about an absurd interest, as a list of one.
 
     A discount is an interest only where costs are money: a regulator may well look only seconds ahead.
     """
     counts_money = is_plant or "money" in problem.units or "year" in problem.units
     if not counts_money:
         return []
-    return interest_query(problem.objective.discount, problem.units)
+    return [Doubt(text, "absurd_input") for text in interest_query(problem.objective.discount, problem.units)]

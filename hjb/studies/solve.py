@@ -1,5 +1,6 @@
 """The whole result of a problem: its price, its long run, its policy, and the checks of all three."""
 
+import math
 from dataclasses import dataclass
 
 import xarray as xr
@@ -83,6 +84,8 @@ def solve_problem(
     add_alerts(result, ends.warnings + long_run_warnings)
 
     attrs = policy_attrs(result)
+    runs_away = ends.runs_away or math.isinf(priced.error)
+    attrs["flaws"] = ["runs_away"] if runs_away else []
     attrs["solve_seconds"] = solve_seconds
     attrs["compile_seconds"] = runner.compile_seconds
     attrs["resumed"] = bool(runner.options.checkpoint and runner.options.checkpoint.resumed)

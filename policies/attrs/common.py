@@ -6,6 +6,8 @@ import xarray as xr
 
 Kind: TypeAlias = Literal["policy", "rule", "comparison", "sweep", "verification", "simulation", "fit"]
 Criterion: TypeAlias = Literal["discounted", "average", "finite_horizon", "total"]
+Flaw: TypeAlias = Literal["absurd_input", "gives_up", "runs_away"]
+"""Why a result is not fit to follow."""
 
 Figures: TypeAlias = dict[str, float | None]
 """Long-run figures by name. One that has no value, such as a share of nothing, is None."""
@@ -31,6 +33,8 @@ class ResultAttrs(Stamp):
     warnings: list[str]
     alerts: NotRequired[list[str]]
     """Those of the warnings that head the summary."""
+    flaws: NotRequired[list[Flaw]]
+    """Empty if the result is fit to follow. Those of earlier releases lack it."""
     config: NotRequired[ConfigData]
     """A `Problem` written in Python has none."""
     units: NotRequired[UnitsByName]

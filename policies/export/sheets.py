@@ -92,7 +92,6 @@ def _card_rows(dataset: xr.Dataset) -> Iterator[Row]:
     title = attrs["title"]
     yield Title([f"{title}: Operator's card" if title else "Operator's card"])
     yield []
-    yield from _part_rows(f"Warning: {text}" for text in attrs["warnings"])
     yield from _part_rows(card_parts(dataset))
 
 
@@ -100,9 +99,12 @@ def _summary_rows(dataset: xr.Dataset) -> Iterator[Row]:
     attrs = result_attrs(dataset)
     content = outline(dataset)
     yield Title([attrs["title"] or content.subject])
+    alerts = attrs.get("alerts", [])
+    yield from _part_rows(f"Warning: {alert}" for alert in alerts)
     for name, figure, note in content.headlines:
         yield [name, _number(figure), f"  {note:20}"]
-    sections: dict[str, Sequence[Part]] = {"Warnings": attrs["warnings"], **content.sections}
+    other_warnings = [warning for warning in attrs["warnings"] if warning not in alerts]
+    sections: dict[str, Sequence[Part]] = {"Warnings": other_warnings, **content.sections}
     for heading, parts in sections.items():
         if parts and heading != CARD_HEADING:  # The card has its own sheet.
             yield []

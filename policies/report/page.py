@@ -28,8 +28,6 @@ _TABLE_EXTRA_LINES = 3
 """The height of a table's caption and margins, in lines."""
 _SENTENCE_CHARACTERS = 90
 """About how many characters fill a line of the card."""
-_WARNING_CHARACTERS = 110
-"""About how many characters fill a line of a warning."""
 _SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "explorer.js")
 """In this order they make one script."""
 
@@ -69,9 +67,8 @@ def report_page(dataset: xr.Dataset) -> str:
         heading = escape(section.heading)
         links.append(f'<a href="#part-{index}">{heading}</a>')
         bodies.append(f'<section id="part-{index}"><h2>{heading}</h2>\n{section.html}</section>')
-    warnings = "".join(f"<li>{escape(warning)}</li>" for warning in attrs["warnings"])
-    if warnings:
-        warnings = f'<aside class="warnings"><h2>Warnings</h2><ul>{warnings}</ul></aside>'
+    alerts = attrs.get("alerts", [])
+    other_warnings = [warning for warning in attrs["warnings"] if warning not in alerts]
     # The page's security policy lets only the script with this hash run.
     script_hash = hashlib.sha256(script.encode()).digest()
     return Template(_asset("page.html")).substitute(
@@ -79,7 +76,8 @@ def report_page(dataset: xr.Dataset) -> str:
         subject=escape(content.subject if attrs["title"] else "Report"),
         lead=escape(content.lead),
         headlines="".join(map(_headline_html, content.headlines)),
-        warnings=warnings,
+        alerts=_warnings_html("Warnings", alerts),
+        warnings=_warnings_html("Other warnings" if alerts else "Warnings", other_warnings),
         links="".join(links),
         sections="\n".join(bodies),
         version=escape(f"hjb {attrs['hjb_version']}, in result format {attrs['format_version']}"),
@@ -94,22 +92,17 @@ def card_page(dataset: xr.Dataset) -> str:
     """The operator's card of a policy, to print on one page."""
     attrs = result_attrs(dataset)
     parts = card_parts(dataset)
-    warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in attrs["warnings"])
-    if warnings:
-        warnings = f'<aside class="warnings">{warnings}</aside>'
     return Template(_asset("card.html")).substitute(
         title=escape(attrs["title"] or "How to run the machine"),
-        warnings=warnings,
         rule=parts_html(parts),
         version=escape(f"hjb {attrs['hjb_version']}"),
-        print_size=f"{_print_points(parts, attrs['warnings']):.1f}pt",
+        print_size=f"{_print_points(parts):.1f}pt",
     )
 
 
-def _print_points(parts: list[Part], warnings: list[str]) -> float:
+def _print_points(parts: list[Part]) -> float:
     """The size of type at which a card fits on one page, from an estimate of its lines."""
     lines = sum(map(_lines_taken, parts))
-    lines += sum(1 + len(warning) / _WARNING_CHARACTERS for warning in warnings)
     return min(_PAGE_LINES / lines, 1) * _FULL_POINTS
 
 
@@ -131,6 +124,11 @@ def _text_sections(content: Outline) -> list[Section]:
             body = [part for part in parts if part != content.lead]
             sections.append(Section(heading, parts_html(body)))
     return sections
+
+
+def _warnings_html(heading: str, warnings: list[str]) -> str:
+    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+    return f'<aside class="warnings"><h2>{heading}</h2><ul>{items}</ul></aside>' if items else ""
 
 
 def _headline_html(headline: Headline) -> str:

@@ -96,7 +96,7 @@ def test_every_handout_copes_without_figures(yearly_rate, tmp_path):
     hjb.export(stored, tmp_path / "result.json")
     for name in ("report.html", "card.html", "result.json"):
         text = (tmp_path / name).read_text(encoding="utf-8")
-        assert "Is the interest really 8% per hour?" in text
+        assert ("not fit to follow" if name == "card.html" else "Is the interest really 8% per hour?") in text
         assert "expect a breakdown" not in text
 
 

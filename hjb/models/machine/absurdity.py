@@ -1,7 +1,8 @@
 """Whether a machine's best policy gives up on its demand, or on running at all, and the likely cause."""
 
+from hjb.models.doubts import Doubt
+from hjb.models.machine.downtime import lost_output_remedy
 from hjb.models.machine.plant import Plant
-from hjb.problem.expression import Expr, evaluate
 from policies.wording.text import percent
 
 ALMOST_NONE = 0.2
@@ -15,7 +16,7 @@ It is above 1 because making a part also wears the machine.
 """
 
 
-def giving_up(plant: Plant, lowest_stock: float, made: float, demanded: float, margin: float) -> list[str]:
+def giving_up(plant: Plant, lowest_stock: float, made: float, demanded: float, margin: float) -> list[Doubt]:
     """A warning, as a list of one, if the long-run output `made` is far below demand; otherwise an empty list.
 
     `margin` is how much more than `demanded` the plant could make.
@@ -26,25 +27,32 @@ def giving_up(plant: Plant, lowest_stock: float, made: float, demanded: float, m
         what = "makes nothing"
     else:
         what = f"makes only {percent(made / demanded)} of what is demanded"
-    return [f"In the long run the best policy {what}. {_cause(plant, lowest_stock, demanded)}"]
+    return [
+        Doubt(f"In the long run the best policy {what}. {_cause(plant, lowest_stock, demanded)}", "gives_up")
+    ]
 
 
-def standing_still(availability: float) -> list[str]:
+def standing_still(plant: Plant, availability: float) -> list[Doubt]:
     """A warning, as a list of one, if a machine without a stock hardly runs; otherwise an empty list."""
     if availability >= ALMOST_NONE:
         return []
+    cause = lost_output_remedy(plant) or (
+        "Without a stock, a stop costs only its fixed_cost and cost_rate, and may be cheaper than running. "
+        "Count the lost output in each cost_rate, and check the units of the times."
+    )
     return [
-        f"In the long run the machine is stopped {percent(1 - availability)} of the time. Without a stock, a stop "
-        "costs only its fixed_cost and cost_rate, and may be cheaper than running. Count the lost output in each "
-        "cost_rate, and check the units of the times."
+        Doubt(
+            f"In the long run the machine is stopped {percent(1 - availability)} of the time. {cause}",
+            "gives_up",
+        )
     ]
 
 
 def _cause(plant: Plant, lowest_stock: float, demanded: float) -> str:
     """The likely reason for giving up, judged by the costs of a new machine at its full rate."""
-    unit_cost = _when_new(plant, plant.cost("production.unit_cost"))
-    backlog_cost = _when_new(plant, plant.cost("stock.backlog_cost"))
-    lost_sale_cost = _when_new(plant, plant.cost("stock.lost_sale_cost"))
+    unit_cost = plant.when_new(plant.cost("production.unit_cost"))
+    backlog_cost = plant.when_new(plant.cost("stock.backlog_cost"))
+    lost_sale_cost = plant.when_new(plant.cost("stock.lost_sale_cost"))
     discount = plant.spec.objective.build().discount
     if discount and backlog_cost and backlog_cost / discount < _OWING_MARGIN * unit_cost:
         return (
@@ -67,10 +75,3 @@ def _cause(plant: Plant, lowest_stock: float, demanded: float) -> str:
         "With its failures and defects, running the machine costs more than the shortage does. "
         "Check the units of those costs, and of the discount rate."
     )
-
-
-def _when_new(plant: Plant, formula: Expr) -> float:
-    """A formula's value for a new machine that runs at its full rate, with nothing in stock."""
-    state = dict.fromkeys(plant.grid, 0.0)
-    full_rate = evaluate(plant.full_rate("production"), state, lenient=True)
-    return float(evaluate(formula, {**state, "production_rate": full_rate}, lenient=True))

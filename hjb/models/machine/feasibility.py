@@ -7,27 +7,21 @@ average-cost control problem over age and failures. Where imperfect inspection c
 also keeps the limit on the AOQ, and counts only the parts that are not scrapped.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 from grids.axis import Axis
 from grids.errors import InputError
 from grids.grading import extended
-from hjb.engine.chain.build import build_chain
-from hjb.engine.limit import solve_limited
-from hjb.engine.solvers.driver import solve_chain
-from hjb.engine.solvers.guess import Guess
-from hjb.engine.solvers.solution import Solution
+from hjb.models.doubts import Doubt
 from hjb.models.grid_spec import Findings
 from hjb.models.machine.assembly import machine_problem
-from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.plant import Plant
+from hjb.models.machine.side_solve import solve_aside
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Mode
 from hjb.problem.expression import ONE, ZERO, Expr, minimum
-from hjb.problem.process import Process
 from hjb.problem.settings import Objective, Solver
 from hjb.support.errors import ConvergenceError
 from policies.wording.text import number
@@ -38,16 +32,17 @@ _TOLERANCE = 1e-4
 """The solver's tolerance. A warning gives the margin to three digits."""
 _LONGER_AGE_AXIS = 30
 """Run for output alone, a machine may grow far older than its best policy lets it: up to this many times, here."""
+_ABSURD_DEMAND = 2
+"""A plant may well be sold out, but a demand of this many times what it can supply points to a slip."""
 _UNKNOWN = "Whether the plant can meet demand could not be worked out: its rates lie too far apart."
 
 
-def feasibility(spec: MachineKeys, grid: Mapping[str, Axis]) -> Findings:
-    """The feasibility margin on the age nodes of `grid`, with a warning if it is negative."""
-    plant = Plant(spec)
+def feasibility(plant: Plant, grid: Mapping[str, Axis], demand: float) -> Findings:
+    """The feasibility margin on the age nodes of `grid`, with a doubt if it is negative. `demand` is the usual one."""
     warnings = []
     for problem in _problems_to_try(plant, grid["age"]):
         try:
-            shortage, error = _least_shortage(problem)
+            _, shortage, error = solve_aside(problem)
         except InputError:
             # The config's formulas need not hold at ages that its best policy never reaches.
             continue
@@ -56,24 +51,40 @@ def feasibility(spec: MachineKeys, grid: Mapping[str, Axis]) -> Findings:
             continue
         scale = max(abs(shortage), plant.demand.number or 0)
         if error <= _PRECISION * scale:
-            return _margin_findings(plant, shortage, error)
+            return _margin_findings(plant, shortage, error, demand)
         warnings = [_UNKNOWN]
     return Findings(warnings=warnings)
 
 
-def _margin_findings(plant: Plant, shortage: float, error: float) -> Findings:
+def _margin_findings(plant: Plant, shortage: float, error: float, demand: float) -> Findings:
     facts = {"feasibility_margin": -shortage}
     if shortage <= error:
         return Findings(facts)
-    amount = number(shortage, 3)
-    if plant.loses_sales:
-        warning = f"The plant cannot meet demand: at best it loses {amount} sales per unit of time."
-    else:
-        warning = (
-            f"The plant cannot meet demand: at best it supplies {amount} parts per unit of time too few. "
-            "Backlog then grows without end, and the cost depends on where the stock axis is cut off."
+    units = plant.units
+    amount = f"{number(shortage, 3)} {units.parts} per {units.time}"
+    cause = _likely_slip(plant, demand)
+    if not plant.loses_sales:
+        text = f"The plant cannot meet demand: at best it supplies {amount} too few, so the backlog grows without end."
+        return Findings(facts, doubts=[Doubt(f"{text} {cause}", "runs_away")])
+    text = f"The plant cannot meet demand: at best it loses the sale of {amount}."
+    is_absurd = demand > _ABSURD_DEMAND * (demand - shortage)
+    return Findings(facts, doubts=[Doubt(f"{text} {cause}", "absurd_input" if is_absurd else None)])
+
+
+def _likely_slip(plant: Plant, demand: float) -> str:
+    """Sentences on where to look: at the two rates if even the full rate is too low, or else at the stops."""
+    units = plant.units
+    full_rate = plant.when_new(plant.full_rate("production"))
+    speed = f"{number(full_rate)} {units.parts} per {units.time}"
+    if demand >= full_rate:
+        return (
+            f"Even without a stop it makes only {speed}. "
+            f"Check that stock.demand and production.max_rate are both per {units.time}."
         )
-    return Findings(facts, [warning])
+    return (
+        f"Its full rate of {speed} would do, but too much of that is lost. Check that each mean_time is in "
+        f"{units.times}, and that the machine's life is in {units.times if plant.age_in_time else units.parts}."
+    )
 
 
 def _problems_to_try(plant: Plant, ages: Axis) -> list[Problem]:
@@ -124,26 +135,6 @@ def _must_scrap(plant: Plant) -> bool:
     can_skip = any(level.number == 0 for level in levels)
     forced = bool(plant.given("quality.enforce")) or not can_skip
     return forced and plant.inspection_errs and not plant.spec.remanufacturing
-
-
-def _least_shortage(problem: Problem) -> tuple[float, float]:
-    """The least average cost of a problem under any limit that it has, and the error of that cost."""
-
-    def solve(process: Process, start: Solution | None = None) -> Solution:
-        guess = Guess.from_solution(start) if start else None
-        return solve_chain(build_chain(process), problem.objective, problem.solver, guess=guess)
-
-    if not problem.limit:
-        solution = solve(compile_process(problem))
-        return solution.cost, solution.error_bound
-
-    limited = solve_limited(compile_process(problem), problem.limit, solve)
-    least = limited.lower_bound
-    if least is None:
-        least = limited.solution.cost
-    if limited.price is None:
-        return least, math.inf
-    return least, limited.solution.error_bound
 
 
 def _remanufactured(plant: Plant) -> Expr:

@@ -11,8 +11,20 @@ from grids.errors import InputError
 from hjb.models.machine.blocks import Policy, SwitchingDemand, Weibull
 from hjb.models.machine.keys import MachineKeys
 from hjb.problem.distributions import ScaledLaw
-from hjb.problem.expression import ONE, ZERO, Expr, constant, maximum, minimum, substitute, symbol, where
+from hjb.problem.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    constant,
+    evaluate,
+    maximum,
+    minimum,
+    substitute,
+    symbol,
+    where,
+)
 from hjb.problem.special import weibull_hazard
+from policies.wording.units import Units
 
 STOCK = symbol("stock")
 RECOVERY = symbol("recovery")
@@ -105,6 +117,17 @@ class Plant:
         """Whether any formula of the config does."""
         formulas = [self.given(key) for key in _MAY_USE_RATE]
         return any(formula is not None and "production_rate" in formula.names for formula in formulas)
+
+    @property
+    def units(self) -> Units:
+        """The config's words for time, parts and money."""
+        return Units(self.spec.units.given)
+
+    def when_new(self, formula: Expr) -> float:
+        """A formula's value for a new machine that runs at its full rate, with nothing in stock."""
+        state = dict.fromkeys(self.grid, 0.0)
+        full_rate = evaluate(self.full_rate("production"), state, lenient=True)
+        return float(evaluate(formula, {**state, "production_rate": full_rate}, lenient=True))
 
     def work_key(self, work: str, name: str) -> str:
         """Where a key of repair, replacement or a maintenance option is given. An option may leave it to its block."""

@@ -9,6 +9,7 @@ from hjb.models.machine.absurdity import giving_up, standing_still
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.card import Card
 from hjb.models.machine.cycle import stated_rule, usual_cycle
+from hjb.models.machine.downtime import paying_downtime
 from hjb.models.machine.feasibility import feasibility
 from hjb.models.machine.first_cards import first_cards
 from hjb.models.machine.keys import MachineKeys
@@ -16,10 +17,12 @@ from hjb.models.machine.outputs import DEMANDED, MADE
 from hjb.models.machine.plant import Plant
 from hjb.models.machine.policy_block import card_in_use, machine_rule, rule_values
 from hjb.models.machine.reachability import limit_warnings, require_reachable_limit
+from hjb.models.machine.slips import defect_slip, holding_slip, interest_slip, require_possible_defect_share
 from hjb.models.machine.stated_card import stated_card
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from hjb.problem.totals import name_figures
+from policies.attrs.common import ConfigData
 from policies.attrs.policy import Cycle
 from policies.visits import Visits
 
@@ -35,6 +38,7 @@ class MachineSpec(MachineKeys):
     is_plant = True
 
     def build(self) -> Problem:
+        require_possible_defect_share(self)
         plant = Plant(self)
         require_reachable_limit(plant)
         return machine_problem(plant)
@@ -48,7 +52,8 @@ class MachineSpec(MachineKeys):
         return super().search_values(grid) or rule_values(self, grid)
 
     def cycle(self, visits: Visits, findings: Findings) -> Cycle:
-        return usual_cycle(self, visits, alarming=bool(findings.alerts))
+        has_no_cycle = any(doubt.flaw in ("gives_up", "runs_away") for doubt in findings.doubts)
+        return usual_cycle(self, visits, alarming=has_no_cycle)
 
     def stated_rule(self, visits: Visits) -> StatedRule | None:
         return stated_rule(self, visits)
@@ -68,21 +73,44 @@ class MachineSpec(MachineKeys):
             cards += [card.with_stock_of(beyond) for card in cards]
         return [*cards, stated_card(self, visits)]
 
-    def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
+    def findings(self, grid: Mapping[str, Axis], means: Mapping[str, float], data: ConfigData) -> Findings:
         plant = Plant(self)
+        if self.stock:
+            output = _findings_with_stock(plant, grid, means, data)
+        else:
+            output = _findings_without_stock(plant, grid, means)
+
+        # A slip comes before what it may have caused.
+        slips = defect_slip(plant, data)
+        # The rare failures of a machine that hardly runs say nothing about the discount.
+        gives_up = any(doubt.flaw == "gives_up" for doubt in output.doubts)
+        slips += interest_slip(plant, {} if gives_up else means)
         unreachable_limit = limit_warnings(plant, grid, name_figures(means).get("aoq"))
-        if not self.stock:
-            return Findings(warnings=unreachable_limit, alerts=standing_still(means.get("availability", 1)))
+        return Findings(output.facts, output.warnings + unreachable_limit, slips + output.doubts)
 
-        supply = feasibility(self, grid)
+
+def _findings_without_stock(plant: Plant, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
+    if "availability" not in means:
+        return Findings()
+    return Findings(
+        doubts=standing_still(plant, means["availability"]) or paying_downtime(plant, grid["age"])
+    )
+
+
+def _findings_with_stock(
+    plant: Plant, grid: Mapping[str, Axis], means: Mapping[str, float], data: ConfigData
+) -> Findings:
+    demand = means.get(DEMANDED, plant.when_new(plant.demand))
+    supply = feasibility(plant, grid, demand)
+    is_short = bool(supply.doubts)
+    # A plant that is short of parts has none to hold, whatever that costs.
+    doubts = list(supply.doubts) if is_short else holding_slip(plant, data)
+    # Once a backlog grows without end, what is made depends only on where it is cut off.
+    if MADE in means and (plant.loses_sales or not is_short):
         margin = supply.facts.get("feasibility_margin", 0)
-        # A plant that cannot meet demand has said why already.
-        shortage_explained = margin < 0 and supply.warnings
-        alerts = []
-        if MADE in means and not shortage_explained:
-            alerts = giving_up(plant, grid["stock"].min, means[MADE], means[DEMANDED], margin)
+        doubts += giving_up(plant, grid["stock"].min, means[MADE], demand, margin)
 
-        warnings = supply.warnings + unreachable_limit
-        if self.stock.lost_sale_cost is not None and self.axes()["stock"].min == -math.inf:
-            warnings.append(_IDLE_LOST_SALE_COST)
-        return Findings(supply.facts, warnings, alerts)
+    warnings = list(supply.warnings)
+    if plant.given("stock.lost_sale_cost") is not None and plant.grid["stock"].min == -math.inf:
+        warnings.append(_IDLE_LOST_SALE_COST)
+    return Findings(supply.facts, warnings, doubts)

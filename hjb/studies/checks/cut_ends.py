@@ -39,6 +39,8 @@ class EndFindings:
     """With "never" turned into "beyond the grid" wherever the zone begins past an end."""
     warnings: list[str]
     warned: Collection[End]
+    runs_away: bool = False
+    """Whether the process piles up at an end even once that is moved out, and then costs more."""
 
 
 def check_cut_ends(
@@ -52,14 +54,19 @@ def check_cut_ends(
     reached: dict[End, float] = {}
     effects: dict[End, str] = {}
     lies_beyond: dict[str, Array] = {}
+    runs_away = False
     try:
         reached = _reached_ends(copy, [end for end in cut if is_written(problem, end)])
         to_move = {*reached, *((surface.along, surface.direction) for surface in unproved.values())}
         if to_move:
             moved = {end: copy.further(end, reached.get(end, 0) > OFTEN_AT_END) for end in sorted(to_move)}
-            effects = _effects(copy, list(reached), moved)
+            wide = copy.widened(moved)
+            crowded = _still_crowded(copy, list(reached), wide)
+            effects = _effects(copy, list(reached), moved, crowded)
+            # More room for what the policy wants, such as a larger warehouse, lowers the cost instead.
+            runs_away = bool(crowded) and wide.cost > copy.near.cost and _costs_differ(copy.near, wide)
             for name, surface in unproved.items():
-                lies_beyond[name] = _occurs_past_the_end(surface, copy, copy.widened(moved))
+                lies_beyond[name] = _occurs_past_the_end(surface, copy, wide)
     except FAILURES:
         unknown = "The model fails on a wider grid, so the effect on the cost is not known"
         effects = {end: unknown for end, share in reached.items() if share > OFTEN_AT_END}
@@ -75,7 +82,7 @@ def check_cut_ends(
             key = end_key((surface.along, surface.direction))
             warnings.append(f"{name} lies beyond the grid, past {key}. Move that end out to find it.")
         thresholds[name] = _marked_beyond(problem, thresholds[name], surface, is_beyond)
-    return EndFindings(thresholds, warnings, effects.keys())
+    return EndFindings(thresholds, warnings, effects.keys(), runs_away)
 
 
 def is_written(problem: Problem, end: End) -> bool:
@@ -117,16 +124,25 @@ def _shares_at(ends: list[End], solution: Solution, copy: SmallCopy) -> dict[End
     return {(name, way): float(by_axis[name].presence[-1 if way > 0 else 0]) for name, way in ends}
 
 
-def _effects(copy: SmallCopy, reached: list[End], moved: Mapping[End, float]) -> dict[End, str]:
-    """A clause for each end that the process still reaches once it is moved, or that changes the cost."""
+def _still_crowded(copy: SmallCopy, reached: list[End], wide: Solution) -> list[End]:
+    """Those of some ends at which the process piles up even in a `wide` solution, where they are moved out."""
+    shares = _shares_at(reached, wide, copy)
+    return [
+        end for end in shares if shares[end] > LIVES_AT_END and not stops_changing(wide.chain.source, *end)
+    ]
+
+
+def _effects(
+    copy: SmallCopy, reached: list[End], moved: Mapping[End, float], crowded: list[End]
+) -> dict[End, str]:
+    """A clause for each end that is still `crowded` once it is moved, or that changes the cost."""
     wide = copy.widened(moved)
     effects = {}
-    for (name, way), share in _shares_at(reached, wide, copy).items():
-        if share > LIVES_AT_END and not stops_changing(wide.chain.source, name, way):
-            effects[name, way] = (
-                f"It still does with that end at {wide.chain.process.grid[name].end(way):.3g}, so the policy may "
-                "gain from the cut, and without it the cost may not be defined at all"
-            )
+    for name, way in crowded:
+        effects[name, way] = (
+            f"It still does with that end at {wide.chain.process.grid[name].end(way):.3g}, so the policy may "
+            "gain from the cut, and without it the cost may not be defined at all"
+        )
     if not _costs_differ(copy.near, wide):
         return effects
 

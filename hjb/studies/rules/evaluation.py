@@ -49,15 +49,15 @@ def evaluate_on_grid(model: Config | Problem, rule: GivenRule, best: bool, runne
         ruled, hold = held_to(model, problem, rule)
         with blaming_the_rule():
             answer = solve_problem(ruled, runner, hold=hold)
-        optimum = solve_problem(problem, runner).result
+        optimum = solve_problem(problem, runner)
 
     attrs = policy_attrs(answer.result)
     if ruled.limit and not attrs["limit"]["met"]:
         attrs["warnings"].append(f"The rule breaks the limit on {ruled.limit.kpi}, which the optimum keeps.")
-    _add_saving(attrs, policy_attrs(optimum), problem.automatic)
+    _add_saving(attrs, policy_attrs(optimum.result), problem.automatic)
     attrs["decision"] = decision
     # A model judges its inputs by the best policy's long run, which a rule's would only mislead.
-    add_findings(answer.result, model, answer.policy.chain.process.grid, means={})
+    add_findings(answer.result, model, answer.policy.chain.process.grid, optimum.means)
     return answer.result
 
 
