@@ -90,6 +90,7 @@ def solve(
           in the same unit. It is an estimate, not a proof.
         - `error_bound`: the proved error of the solver on its chain. It leaves out the error of the grid.
         - `kpis`: long-run figures by name, such as `average_cost`, unless the horizon is finite.
+        - `kpi_errors`, on an automatic grid or an exact chain: how far off each of those may be.
         - `warnings`: sentences to read before trusting the result. They are not raised as Python warnings.
 
         A rule-based model has no grid, and takes neither `accuracy` nor `start`. Its result has the

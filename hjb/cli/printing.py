@@ -66,6 +66,7 @@ def _case_records(sweep: "xr.Dataset") -> list[dict[str, object]]:
     cases = Cases(sweep)
     ungrouped = with_role(sweep, "outcome", "goal", "figure")
     groups = {"decision": with_role(sweep, "decision"), "kpis": with_role(sweep, "kpi")}
+    errors = with_role(sweep, "kpi_error")
     records = []
     for case in cases.all:
         record: dict[str, object] = {"settings": cases.settings(case)}
@@ -74,6 +75,10 @@ def _case_records(sweep: "xr.Dataset") -> list[dict[str, object]]:
         for group, names in groups.items():
             if names:
                 record[group] = {name: cases.entry(name, case) for name in names}
+        if errors:
+            record["kpi_errors"] = {
+                name.removesuffix("_kpi_error"): cases.entry(name, case) for name in errors
+            }
         records.append(record)
     return records
 

@@ -13,10 +13,12 @@ from hjb.engine.results.dataset import read_policy
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.results.surfaces import ThresholdLevels
 from hjb.engine.solvers.solution import Solution
+from hjb.problem.totals import name_figures
 from hjb.studies.adaptive.resolution import settings
 from hjb.studies.adaptive.study import Study
 from hjb.studies.checks.end_artefacts import value_correction
 from hjb.studies.describing import describe
+from hjb.studies.figure_errors import add_place_errors, kpi_errors
 from hjb.studies.runner import Solved
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import axis_attrs
@@ -42,7 +44,9 @@ def extrapolated(
     if not problem.limit:  # Under a limit, the policy's value holds the price of breaking it.
         value += value_correction(policy, outcome.optimum)
     solution = replace(outcome.solution, value=value, cost=study.estimate.cost)
-    outcome = replace(outcome, solution=solution, means=_extrapolated_means(study, outcome.means))
+    fine_means = outcome.means
+    middle_means = _middle_means(study) if fine_means else {}
+    outcome = replace(outcome, solution=solution, means=_extrapolated_means(study, fine_means, middle_means))
     result = describe(problem, outcome, policy, _with_errors(study, policy, thresholds))
 
     attrs = policy_attrs(result)
@@ -51,6 +55,11 @@ def extrapolated(
         for name, event in attrs.get("events", {}).items():
             if name in policy.chain.process.controls and f"{name}_frequency" in attrs["kpis"]:
                 attrs["kpis"][f"{name}_frequency"] = event["frequency"]
+    attrs["kpi_errors"] = kpi_errors(
+        study, attrs["kpis"], name_figures(fine_means), name_figures(middle_means)
+    )
+    if attrs["kpis"]:
+        add_place_errors(study, attrs.get("events", {}))
     for name, spacing in study.planner.spacings.items():
         axis = problem.grid[name]
         axis_attrs(result, name)["usual"] = (
@@ -68,11 +77,19 @@ def extrapolated(
     return result
 
 
-def _extrapolated_means(study: Study, fine_means: dict[str, float]) -> dict[str, float]:
+def _middle_means(study: Study) -> dict[str, float]:
+    """The middle grid's long-run means, or none if its distribution was not found."""
     middle = study.levels[1].outcome
-    if not fine_means or not (middle.means or study.middle_long_run):
+    if middle.means or not study.middle_long_run:
+        return middle.means
+    return long_run_means(middle.solution, study.middle_long_run)
+
+
+def _extrapolated_means(
+    study: Study, fine_means: dict[str, float], middle_means: dict[str, float]
+) -> dict[str, float]:
+    if not middle_means:
         return fine_means
-    middle_means = middle.means or long_run_means(middle.solution, study.middle_long_run)
 
     means = {}
     for name, fine in fine_means.items():

@@ -81,6 +81,8 @@ def solve_problem(
         accuracy = counted_accuracy(problem, outcome, runner.aside(), hold)
         if accuracy:
             policy_attrs(result)["accuracy"] = accuracy
+        if accuracy and accuracy["exact"]:
+            policy_attrs(result)["kpi_errors"] = dict.fromkeys(policy_attrs(result)["kpis"], 0.0)
     add_alerts(result, ends.warnings + long_run_warnings)
 
     attrs = policy_attrs(result)

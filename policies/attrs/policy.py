@@ -60,6 +60,8 @@ class Place(TypedDict):
 class Event(TypedDict):
     frequency: float
     at: dict[str, Place]
+    at_errors: NotRequired[dict[str, float]]
+    """On an automatic grid: how far off the mean of each place may be, or infinity."""
 
 
 class Flatness(TypedDict):
@@ -127,6 +129,8 @@ class Cycle(TypedDict):
     """A machine's usual cycle. Beside the sentences, each figure that they state is stored under its own name."""
 
     sentences: list[str]
+    errors: NotRequired[dict[str, float]]
+    """Of those figures, by the same names, where they are estimated."""
 
 
 class PolicyAttrs(ResultAttrs):
@@ -153,6 +157,8 @@ class PolicyAttrs(ResultAttrs):
 
     # The long run
     kpis: Figures
+    kpi_errors: NotRequired[dict[str, float]]
+    """How far off each figure may be, or infinity. A written grid has none, unless its chain is exact."""
     no_long_run: NotRequired[str]
     """Why there are no figures."""
     limit: NotRequired[Limit]
@@ -175,6 +181,7 @@ class PolicyAttrs(ResultAttrs):
     decision: NotRequired[PolicyBlock]
     optimal_cost: NotRequired[float]
     optimal_kpis: NotRequired[Figures]
+    optimal_kpi_errors: NotRequired[dict[str, float]]
     saving: NotRequired[float]
     saving_error: NotRequired[float]
     saving_share: NotRequired[float]

@@ -45,6 +45,7 @@ class CaseAttrs(TypedDict, total=False):
     solve_seconds: float
     decision: dict[str, float | str | None]
     kpis: Figures
+    kpi_errors: dict[str, float]
     no_long_run: str
 
     # Added by the sweep

@@ -14,7 +14,7 @@ from policies.format import with_role
 def case_table(dataset: xr.Dataset) -> ExportTable:
     """One row per case that was run: its settings, status, cost or profit, decision and figures."""
     cases = Cases(dataset)
-    names = ["status", *with_role(dataset, "goal", "figure", "decision", "kpi"), "message"]
+    names = ["status", *with_role(dataset, "goal", "figure", "decision", "kpi", "kpi_error"), "message"]
     rows = []
     for case in cases.all:
         entries = {name: cases.entry(name, case) for name in names}

@@ -42,8 +42,9 @@ from policies.plots.view import (
     series_axis,
     variable,
 )
-from policies.summary.thresholds import error_text, node_text, supported_digits, threshold_heading
+from policies.summary.thresholds import node_text, threshold_heading
 from policies.thresholds import Status
+from policies.wording.digits import error_text, supported_digits
 from policies.wording.text import number
 
 _SIDE_MARGIN = 0.02

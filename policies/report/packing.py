@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from policies.attrs.variables import axis_attrs, threshold_attrs, variable_attrs
 from policies.format import error_name, is_integer, state_dims, status_name, with_role
 from policies.states import is_even, is_hidden, node_index, usual_node
-from policies.summary.thresholds import rounded_up, threshold_heading
+from policies.summary.thresholds import threshold_heading
 from policies.switching import placed_thresholds
+from policies.wording.digits import rounded_up
 from policies.wording.text import sentence, words
 from policies.wording.units import label
 

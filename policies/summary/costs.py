@@ -1,11 +1,13 @@
 """A policy's cost and changes of it in words, each with its error."""
 
 import math
+from collections.abc import Mapping
 
 import xarray as xr
 
+from policies.attrs.common import Figures
 from policies.attrs.policy import policy_attrs
-from policies.summary.thresholds import error_text, is_stated_error, supported_digits
+from policies.wording.digits import NOT_MEASURED, error_text, is_stated_error, supported, supported_digits
 from policies.wording.text import number, percent, rounded, words
 from policies.wording.units import units_of, with_money
 
@@ -28,6 +30,19 @@ def cost_error(dataset: xr.Dataset) -> float:
     if accuracy is None:
         return math.inf
     return accuracy.get("error_estimate", math.inf)
+
+
+def figure_errors(figures: Figures, stored: Mapping[str, float] | None) -> dict[str, float]:
+    """The error of each long-run figure. A written grid, or a result of an earlier release, has none `stored`."""
+    return {name: (stored or {}).get(name, NOT_MEASURED) for name in figures}
+
+
+def long_run_cost_error(dataset: xr.Dataset) -> float:
+    """The error of the cost for each unit of time in the long run."""
+    attrs = policy_attrs(dataset)
+    if attrs["criterion"] == "average":
+        return cost_error(dataset)
+    return attrs.get("kpi_errors", {}).get("average_cost", NOT_MEASURED)
 
 
 def is_fully_solved(dataset: xr.Dataset) -> bool:
@@ -56,7 +71,7 @@ def cost_sentences(dataset: xr.Dataset) -> list[str]:
     error = None if is_exact(dataset) else cost_error(dataset)
     cost = units.money(with_error(attrs["cost"], error)) + cost_meaning(dataset)
     if attrs["criterion"] == "average" and units.year:
-        cost += f", or {units.yearly(attrs['cost'])}"
+        cost += f", or {units.yearly(attrs['cost'], error=long_run_cost_error(dataset))}"
     return [f"Cost {cost}.", *_long_run_sentences(dataset), _error_sentence(dataset)]
 
 
@@ -68,9 +83,10 @@ def _long_run_sentences(dataset: xr.Dataset) -> list[str]:
     if not (attrs["criterion"] == "discounted" and rate and abs(rate) > negligible_rate):
         return []
     units = units_of(dataset)
-    text = units.money_rate(number(rate, 4))
+    error = long_run_cost_error(dataset)
+    text = units.money_rate(supported(rate, error, 4))
     if units.year:
-        text += f", or {units.yearly(rate)}"
+        text += f", or {units.yearly(rate, error=error)}"
     return [f"In the long run it is {text}."]
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from policies.attrs.common import Figures, result_attrs
+from policies.attrs.common import result_attrs
 from policies.attrs.policy import policy_attrs
 from policies.attrs.rule import comparison_attrs, rule_attrs
 from policies.cases import Case, Cases
@@ -19,15 +19,28 @@ from policies.summary.costs import (
     cost_meaning,
     is_evaluated,
     is_exact,
+    long_run_cost_error,
 )
 from policies.summary.cycle import cycle_sentences
-from policies.summary.figures import COSTS, EVENTS, LEVELS, figure_group, figure_text, shown_figures
+from policies.summary.figures import (
+    COSTS,
+    EVENTS,
+    LEVELS,
+    FigureSet,
+    Shown,
+    cost_figure,
+    digits_note,
+    figure_group,
+    figure_text,
+    policy_figures,
+    shown_figures,
+)
 from policies.summary.opening import opening
 from policies.summary.parts import Listing, Part, Rows
-from policies.summary.sweep import change_notes, change_rows
-from policies.summary.thresholds import error_text, supported_digits
+from policies.summary.sweep import change_notes, change_rows, goal_text
 from policies.visits import visits_of
-from policies.wording.text import number, percent, rounded, sentence
+from policies.wording.digits import brief_figure, error_text, supported_digits
+from policies.wording.text import number, percent, sentence
 from policies.wording.units import Units, units_of
 
 CARD_HEADING = "The operator's card"
@@ -90,19 +103,17 @@ def input_text(setting: Any) -> str:
 def _policy_outline(dataset: xr.Dataset) -> Outline:
     attrs = policy_attrs(dataset)
     visits = visits_of(dataset)
-    if is_evaluated(dataset):
-        subject = "A rule against the optimum"
-        figure_sets = {"rule": attrs["kpis"], "optimum": attrs["optimal_kpis"]}
-    else:
-        subject = "The best policy"
-        figure_sets = {"": attrs["kpis"]}
+    subject = "A rule against the optimum" if is_evaluated(dataset) else "The best policy"
+    figure_parts = _figure_tables(units_of(dataset), policy_figures(dataset))
+    if figure_parts:
+        figure_parts.append(f"Long-run figures: {digits_note(dataset)}.")
     has_card = "card" in attrs
     rule_heading = "The rule in full" if has_card else "The rule"
     sections: dict[str, list[Part]] = {
         "In short": [*opening(dataset, visits)],
         CARD_HEADING: card_parts(dataset) if has_card else [],
         rule_heading: policy.rule_parts(dataset, visits),
-        _FIGURES_HEADING: [*_figure_tables(units_of(dataset), figure_sets), *policy.fact_lines(dataset)],
+        _FIGURES_HEADING: [*figure_parts, *policy.fact_lines(dataset)],
         "Accuracy": [*policy.accuracy_lines(dataset)],
     }
     lead = " ".join(cycle_sentences(dataset, visits))
@@ -118,7 +129,7 @@ def _policy_headlines(dataset: xr.Dataset) -> list[Headline]:
 
     average_cost = attrs["kpis"].get("average_cost")
     if units.year and average_cost is not None:
-        yearly_cost = units.yearly(average_cost).removesuffix(" a year")
+        yearly_cost = units.yearly(average_cost, error=long_run_cost_error(dataset)).removesuffix(" a year")
         headlines.append(Headline("Each year", yearly_cost, "in the long run"))
     if is_evaluated(dataset):
         saving = units.money(number(attrs["saving"], 4))
@@ -139,7 +150,7 @@ def _error_headline(dataset: xr.Dataset) -> Headline:
     return Headline("Error", f"± {amount}", "in the cost, estimated with the grid's own")
 
 
-def _figure_tables(units: Units, figure_sets: Mapping[str, Figures]) -> list[Part]:
+def _figure_tables(units: Units, figure_sets: Mapping[str, FigureSet]) -> list[Part]:
     """A table for each group of long-run figures, with a column for each set.
 
     A lone set has the name "". Its tables need no head, and its costs are also given for a year.
@@ -153,7 +164,7 @@ def _figure_tables(units: Units, figure_sets: Mapping[str, Figures]) -> list[Par
         if group == COSTS:
             cells = _cost_cells(figures, year)
         else:
-            cells = [figure_text(units, name, figure) for figure in figures]
+            cells = [figure_text(units, name, *shown) for shown in figures]
         rows[group].append([title, *cells])
 
     head = [["", *figure_sets]] if are_named else []
@@ -171,12 +182,12 @@ def _figure_tables(units: Units, figure_sets: Mapping[str, Figures]) -> list[Par
     return [table for group, table in tables.items() if rows[group]]
 
 
-def _cost_cells(rates: list[float | None], year: float | None) -> list[str]:
+def _cost_cells(rates: list[Shown], year: float | None) -> list[str]:
     """Costs for each unit of time, and then the first of them over a `year`, if one is given."""
-    cells = [number(rate, 4) for rate in rates]
+    cells = [cost_figure(*rate) for rate in rates]
     if year:
-        yearly_cost = year * (rates[0] or 0)
-        cells.append(number(rounded(yearly_cost, 3), 3))
+        rate, error = rates[0]
+        cells.append(brief_figure(year * (rate or 0), year * error, 3))
     return cells
 
 
@@ -200,7 +211,7 @@ def _rule_outline(dataset: xr.Dataset) -> Outline:
         accuracy = "The figures come from the model's equations, not from a simulation."
     sections: dict[str, list[Part]] = {
         "The rule": [Listing("", rules.decision_rows(dataset))],
-        _FIGURES_HEADING: _figure_tables(units, {"": attrs["kpis"]}),
+        _FIGURES_HEADING: _figure_tables(units, {"": FigureSet(attrs["kpis"])}),
         "Accuracy": [accuracy],
     }
     return Outline(subject, headlines, sections)
@@ -219,7 +230,7 @@ def _comparison_outline(dataset: xr.Dataset) -> Outline:
     if best is not None:
         best_rate = units.money_rate(number(feasible[best][goal]))
         headlines.append(Headline("The best variant", best, f"{goal} {best_rate}"))
-        figure_sets = {name: variant["kpis"] for name, variant in feasible.items()}
+        figure_sets = {name: FigureSet(variant["kpis"]) for name, variant in feasible.items()}
         sections[_FIGURES_HEADING] = _figure_tables(units, figure_sets)
     sections["Accuracy"] = [
         f"{name}: the {goal} is simulated, to within {number(variant['half_width'], 2)} (95%)."
@@ -243,7 +254,7 @@ def _sweep_headlines(cases: Cases, solved: list[Case]) -> list[Headline]:
     """The number of cases, and those with the lowest and the highest cost or profit."""
 
     def headline(end: str, case: Case) -> Headline:
-        return Headline(f"{end} {cases.goal}", number(cases.entry(cases.goal, case)), cases.name(case))
+        return Headline(f"{end} {cases.goal}", goal_text(cases, case), cases.name(case))
 
     ranked = sorted(solved, key=lambda case: cases.entry(cases.goal, case))
     headlines = [Headline("Cases", str(len(cases.all)), f"{len(solved)} with an answer")]

@@ -13,9 +13,12 @@ from policies.summary.figures import (
     COSTS,
     EVENTS,
     LEVELS,
+    cost_figure,
+    digits_note,
     figure_group,
     figure_rows,
     figure_text,
+    policy_figures,
     shown_figures,
 )
 from policies.summary.opening import opening
@@ -45,7 +48,7 @@ def policy_lines(dataset: xr.Dataset) -> list[str]:
         lines += [*wrapped(paragraph), ""]
     figures = _long_run_lines(dataset)
     if figures:
-        lines += ["In the long run", *figures, ""]
+        lines += [f"In the long run ({digits_note(dataset)})", *figures, ""]
     if with_role(dataset, "threshold") and not is_evaluated(dataset):
         lines += _rule_lines(dataset, visits)
     lines = _single_spaced([*lines, ""])
@@ -158,14 +161,16 @@ def _long_run_lines(dataset: xr.Dataset) -> list[str]:
     """The long-run figures: a table beside the optimum's for a rule, or else a paragraph for each group."""
     attrs = policy_attrs(dataset)
     units = units_of(dataset)
-    if attrs["kpis"] and is_evaluated(dataset):
-        rows = figure_rows(units, attrs["kpis"], attrs["optimal_kpis"])
-        return columns([["", "rule", "optimum"], *rows])
+    figure_sets = policy_figures(dataset)
+    if not attrs["kpis"]:
+        return []
+    if is_evaluated(dataset):
+        return columns([["", *figure_sets], *figure_rows(units, *figure_sets.values())])
 
     phrases: dict[str, list[str]] = {LEVELS: [], EVENTS: [], COSTS: []}
-    for name, (figure,) in shown_figures(units, attrs["kpis"]).items():
+    for name, (shown,) in shown_figures(units, *figure_sets.values()).items():
         group, title = figure_group(name)
-        text = number(figure, 4) if group == COSTS else figure_text(units, name, figure)
+        text = cost_figure(*shown) if group == COSTS else figure_text(units, name, *shown)
         phrases[group].append(f"{title} {text}".replace(" ", _UNBROKEN_SPACE))
     lines = []
     for group, items in phrases.items():

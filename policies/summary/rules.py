@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 from policies.attrs.rule import comparison_attrs, rule_attrs
-from policies.summary.figures import figure_rows
+from policies.summary.figures import FigureSet, figure_rows
 from policies.summary.parts import Rows
 from policies.wording.text import columns, number, percent, rounded, sentence, words
 from policies.wording.units import SHARE, Units, units_of
@@ -26,7 +26,7 @@ def rule_lines(dataset: xr.Dataset) -> list[str]:
         *columns(decision_rows(dataset)),
         "",
         "In the long run",
-        *columns(figure_rows(units_of(dataset), attrs["kpis"])),
+        *columns(figure_rows(units_of(dataset), FigureSet(attrs["kpis"]))),
     ]
 
 

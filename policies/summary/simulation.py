@@ -4,7 +4,7 @@ import xarray as xr
 
 from policies.attrs.simulation import SimulationAttrs, simulation_attrs
 from policies.summary.errors import brief, cost_text, signed, yearly_lines
-from policies.summary.figures import EVENTS, figure_group, figure_rows, shown_figures
+from policies.summary.figures import EVENTS, FigureSet, figure_group, figure_rows, shown_figures
 from policies.wording.text import columns, percent
 from policies.wording.units import SHARE, Units, units_of, with_money
 
@@ -33,11 +33,12 @@ def simulation_lines(dataset: xr.Dataset) -> list[str]:
 def _long_run_rows(attrs: SimulationAttrs, units: Units) -> list[list[str]]:
     simulated = attrs["kpis"]
     computed = {name: attrs["computed_kpis"].get(name) for name in simulated}
-    rows = figure_rows(units, simulated, computed)
-    shown = shown_figures(units, simulated, computed)
+    figure_sets = [FigureSet(simulated), FigureSet(computed)]
+    rows = figure_rows(units, *figure_sets)
+    shown = shown_figures(units, *figure_sets)
     for row, name in zip(rows, shown, strict=True):
         # The half-width goes between the simulated and the computed figure.
-        row.insert(2, _width_text(units, name, shown[name][0], attrs["kpi_half_widths"][name]))
+        row.insert(2, _width_text(units, name, shown[name][0].figure, attrs["kpi_half_widths"][name]))
     return rows
 
 

@@ -14,10 +14,9 @@ from policies.attrs.variables import axis_attrs, in_use_attrs, threshold_attrs
 from policies.cases import Case, Cases, setting_text
 from policies.format import error_name, status_name, with_role
 from policies.states import usual_nodes
-from policies.summary.costs import with_error
 from policies.summary.parts import Rows
-from policies.summary.thresholds import supported_digits
 from policies.thresholds import Status
+from policies.wording.digits import NOT_MEASURED, supported_digits
 from policies.wording.text import columns, number, rounded, words
 from policies.wording.units import SHARE, label, units_of
 
@@ -132,7 +131,7 @@ def _goal_columns(cases: Cases) -> list[_Column]:
         is_rate = sweep_attrs(cases.dataset).get("criterion", "average") == "average"
         unit = units.money_rate("") if is_rate else units.currency
         title += f" ({unit})"
-    table = [_Column(title, lambda case: number(cases.entry(cases.goal, case)))]
+    table = [_Column(title, partial(goal_text, cases))]
     if cases.has_estimates:
         table.append(_Column("+/-", partial(_error_cell, cases)))
     table.append(_Column("change", partial(_change_cell, cases)))
@@ -176,7 +175,7 @@ def _event_columns(cases: Cases) -> list[_Column]:
             continue
         for event in threshold_attrs(dataset, name)["controls"]:
             if f"{event}_frequency" in dataset:
-                by_event[event] = _Column(words(event), partial(_event_cell, cases, event, in_use[name]))
+                by_event[event] = _Column(words(event), partial(_event_cell, cases, event))
     return list(by_event.values())
 
 
@@ -186,6 +185,12 @@ def _in_use_variables(dataset: xr.Dataset) -> dict[str, _InUse]:
     for name in with_role(dataset, "in_use", "in_use_error"):
         names.setdefault(in_use_attrs(dataset, name)["threshold"], []).append(name)
     return {threshold: _InUse(*pair) for threshold, pair in names.items()}
+
+
+def goal_text(cases: Cases, case: Case) -> str:
+    """A case's cost or profit, down to the first digit of its error if that is estimated, and to six at most."""
+    goal = cases.entry(cases.goal, case)
+    return min(number(goal), supported_digits(goal, cases.error(case)), key=len)
 
 
 def _error_cell(cases: Cases, case: Case) -> str:
@@ -254,17 +259,16 @@ def _in_use_cell(cases: Cases, in_use: _InUse, case: Case) -> str:
     return f"+{text}"
 
 
-def _event_cell(cases: Cases, event: str, in_use: _InUse, case: Case) -> str:
-    """The time between events. Its relative error is about that of its threshold."""
+def _event_cell(cases: Cases, event: str, case: Case) -> str:
+    """The time between events, to the digits that its error supports."""
     frequency = cases.entry(f"{event}_frequency", case)
     if math.isnan(frequency):
         return "-"
     if frequency <= _NOISE_IN_FREQUENCY:
         return "never"
-    level = cases.entry(in_use.level, case)
-    relative_error = cases.entry(in_use.error, case) / abs(level) if level else math.nan
-    interval = with_error(1 / frequency, relative_error / frequency, 3)
-    return f"every {interval} {units_of(cases.dataset).times}"
+    errors = f"{event}_frequency_kpi_error"
+    error = cases.entry(errors, case) if errors in cases.dataset else NOT_MEASURED
+    return units_of(cases.dataset).every(frequency, 3, error)
 
 
 def _usual_surface(cases: Cases, name: str, case: Case) -> xr.Dataset | None:

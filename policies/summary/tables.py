@@ -14,7 +14,6 @@ from policies.states import is_hidden, is_single, node_index, usual_node, usual_
 from policies.summary.parts import Rows
 from policies.summary.thresholds import (
     NOT_REACHED,
-    error_text,
     has_error,
     node_text,
     threshold_heading,
@@ -23,6 +22,7 @@ from policies.summary.thresholds import (
 )
 from policies.thresholds import Status, threshold_at
 from policies.visits import RARE, Visits, quantiles
+from policies.wording.digits import error_text
 from policies.wording.text import equal_runs, rounded
 from policies.wording.units import label, titled, units_of
 

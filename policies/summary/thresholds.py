@@ -2,14 +2,13 @@
 
 import math
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from policies.attrs.variables import threshold_attrs
 from policies.format import error_name
 from policies.states import is_even
 from policies.thresholds import Status
+from policies.wording.digits import error_text, supported_digits
 from policies.wording.text import number, sentence
 from policies.wording.units import label, quantity
 
@@ -25,12 +24,6 @@ MARKS = {
     "off grid": "off grid: the zone is expected beyond the edge of the grid.",
 }
 """The marks that a threshold's text may contain, as regular expressions, each with its explanation."""
-
-
-_FLOAT_NOISE = 1e-12
-"""An error below this share of its figure is only the rounding of floats."""
-_SLACK = 1e-9
-"""Keeps a number that is round but for its last bits from being rounded a whole step further."""
 
 
 def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int, error: float = math.nan) -> str:
@@ -61,31 +54,6 @@ def threshold_with_error(dataset: xr.Dataset, name: str, level: float, status: i
     """A threshold as text with its error, such as "8,914 +/- 1", if it is a plain number and has one."""
     text = threshold_text(dataset, name, level, status, error)
     return f"{text} +/- {error_text(error)}" if has_error(text, error) else text
-
-
-def is_stated_error(figure: float, error: float) -> bool:
-    """Whether an error is known, and large enough to be worth stating."""
-    return _FLOAT_NOISE * abs(figure) < error < math.inf
-
-
-def supported_digits(figure: float, error: float) -> str:
-    """Format a figure down to the first digit of its error, with thousands marked."""
-    if not figure or not is_stated_error(figure, error):
-        return number(figure)
-    decimals = -math.floor(math.log10(rounded_up(error)) + _SLACK)
-    shown = round(figure, decimals) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
-    return f"{shown:,.{max(decimals, 0)}f}"
-
-
-def error_text(error: float) -> str:
-    """Format an error, rounded up to one significant digit."""
-    return supported_digits(float(rounded_up(error)), error)
-
-
-def rounded_up(errors: float | NDArray[np.float64]) -> NDArray[np.float64]:
-    """Round positive errors up to one significant digit."""
-    unit = 10.0 ** np.floor(np.log10(errors))
-    return np.ceil(errors / unit - _SLACK) * unit
 
 
 def threshold_heading(dataset: xr.Dataset, name: str) -> str:

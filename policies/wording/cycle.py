@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from policies.wording.digits import NOT_MEASURED, supported_percent
 from policies.wording.rule import (
     ALL_DIGITS,
     PLAIN_MAINTENANCE,
@@ -57,6 +58,11 @@ class CycleFacts:
     eases_off: bool
     """Whether production slows down gradually as the stock nears its target."""
     dependences: Sequence[Dependence]
+    errors: Mapping[str, float]
+    """Of the frequencies and the inspected share, by their names as long-run figures. Empty if not measured."""
+
+    def error(self, figure: str) -> float:
+        return self.errors.get(figure, NOT_MEASURED)
 
 
 def cycle_sentences(cycle: CycleFacts, units: Units) -> list[str]:
@@ -120,21 +126,21 @@ def _age(age: float, units: Units) -> str:
 
 def _stop_clauses(cycle: CycleFacts, units: Units) -> list[str]:
     """Maintenance, breakdowns and replacement."""
-    clauses = [
-        _maintenance_clause(option, cycle.rule, frequency, units)
-        for option, frequency in cycle.maintenance_frequencies.items()
-    ]
+    clauses = [_maintenance_clause(option, cycle, units) for option in cycle.maintenance_frequencies]
     if cycle.rule.maintenance_ages and not clauses:
         clauses.append("never maintain")
     if cycle.failure_frequency:
-        clauses.append(f"expect a breakdown about {units.every(cycle.failure_frequency)}")
+        how_often = units.every(cycle.failure_frequency, error=cycle.error("failure_frequency"))
+        clauses.append(f"expect a breakdown about {how_often}")
     if cycle.replacement_frequency:
         (replacement,) = replacement_clauses(cycle.rule)
-        clauses.append(f"{replacement}, about {units.every(cycle.replacement_frequency)}")
+        how_often = units.every(cycle.replacement_frequency, error=cycle.error("replacement_frequency"))
+        clauses.append(f"{replacement}, about {how_often}")
     return clauses
 
 
-def _maintenance_clause(option: str, rule: RuleFacts, frequency: float, units: Units) -> str:
+def _maintenance_clause(option: str, cycle: CycleFacts, units: Units) -> str:
+    rule = cycle.rule
     verb = "maintain"
     if option != PLAIN_MAINTENANCE:
         verb = f'do "{words(option)}" maintenance'
@@ -143,7 +149,8 @@ def _maintenance_clause(option: str, rule: RuleFacts, frequency: float, units: U
     # "Maintain not while ..." would be no English.
     ordered = sorted(phrases, key=lambda text: text == "not")
     whens = [f"{text} while the demand is {phrases[text]}" if phrases[text] else text for text in ordered]
-    return f"{verb} {listed(whens)}, about {units.every(frequency)}"
+    how_often = units.every(cycle.maintenance_frequencies[option], error=cycle.error(f"{option}_frequency"))
+    return f"{verb} {listed(whens)}, about {how_often}"
 
 
 def _maintenance_phrase(ages: Steps, units: Units) -> str:
@@ -159,7 +166,8 @@ def _maintenance_phrase(ages: Steps, units: Units) -> str:
 
 def _inspection_clauses(cycle: CycleFacts, units: Units) -> list[str]:
     shares = cycle.rule.inspected_shares
-    in_all = f"{percent(cycle.inspected_share)} of all {units.parts}"
+    share_of_all = supported_percent(cycle.inspected_share, cycle.error("inspected_share"), 2)
+    in_all = f"{share_of_all} of all {units.parts}"
     if cycle.rule.inspects_to_aoql:
         return [f"inspect just enough to keep the defects sold at the AOQL, which is {in_all}"]
     if shares is None:

@@ -11,7 +11,8 @@ from policies.attrs.common import UnitsByName, result_attrs
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import axis_attrs, threshold_attrs
 from policies.format import with_role
-from policies.wording.text import number, percent, rounded, words
+from policies.wording.digits import brief_figure, interval_error, supported, supported_percent
+from policies.wording.text import number, rounded, words
 
 SHARE = "%"
 """The unit of a figure that is stored as a share, and shown as a percentage."""
@@ -97,17 +98,19 @@ class Units:
         # The words for time and parts may be given in the singular, and so may an axis that is measured in them.
         return plural(unit) if unit in (self.time, self.part) else unit
 
-    def figure(self, name: str, figure: float | None, digits: int = 4) -> str:
-        """A figure with the unit of `name`, such as "17,809 bottles" or "97.3%"."""
-        if figure is not None and self.of(name) == SHARE:
-            return percent(figure, min(digits, _MOST_SHARE_DIGITS))
-        return self.with_unit(name, number(figure, digits))
+    def figure(self, name: str, figure: float | None, digits: int = 4, error: float = 0) -> str:
+        """A figure with the unit of `name`, such as "17,809 bottles" or "97.3%". An `error` may take digits away."""
+        if figure is None:
+            return number(figure)
+        if self.of(name) == SHARE:
+            return supported_percent(figure, error, min(digits, _MOST_SHARE_DIGITS))
+        return self.with_unit(name, supported(figure, error, digits))
 
-    def about(self, name: str, figure: float, digits: int = 2) -> str:
+    def about(self, name: str, figure: float, digits: int = 2, error: float = 0) -> str:
         """A figure with its unit and even its whole part rounded, such as "18,000 bottles"."""
-        if self.of(name) != SHARE:
+        if self.of(name) != SHARE and not error:
             figure = rounded(figure, digits)
-        return self.figure(name, figure, digits)
+        return self.figure(name, figure, digits, error)
 
     def between(self, name: str, low: float, high: float, link: str) -> str:
         """A range, such as "680,000 to 850,000 bottles", with just enough digits to tell its ends apart."""
@@ -145,20 +148,21 @@ class Units:
     def money_rate(self, text: str) -> str:
         return f"{self.money(text)} per {self.time}"
 
-    def yearly(self, rate: float, digits: int = 3) -> str:
+    def yearly(self, rate: float, digits: int = 3, error: float = 0) -> str:
         """A cost for each unit of time as a yearly total, or nothing if the year's length is not known."""
         if not self.year:
             return ""
-        total = rounded(rate * self.year, digits)
-        return f"{self.money(number(total, digits))} a year"
+        return f"{self.money(brief_figure(rate * self.year, error * self.year, digits))} a year"
 
-    def duration(self, length: float, digits: int = 2) -> str:
-        text = number(rounded(length, digits), digits)
+    def duration(self, length: float, digits: int = 2, error: float = 0) -> str:
+        text = brief_figure(length, error, digits)
         return f"{text} {self.time if text == '1' else self.times}"
 
-    def every(self, frequency: float, digits: int = 2) -> str:
-        """How often something happens, such as "every 92 hours"."""
-        return f"every {self.duration(1 / frequency, digits)}"
+    def every(self, frequency: float, digits: int = 2, error: float = 0) -> str:
+        """How often something happens, such as "every 92 hours". The `error` is that of the frequency."""
+        if frequency <= error < math.inf:  # It may never happen.
+            return f"every {self.duration(1 / (frequency + error), 1)} or more"
+        return f"every {self.duration(1 / frequency, digits, interval_error(frequency, error))}"
 
 
 def units_of(dataset: xr.Dataset) -> Units:

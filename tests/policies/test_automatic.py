@@ -15,9 +15,9 @@ from policies.plots.subject import presented
 from policies.summary import summarise
 from policies.summary.outline import input_rows
 from policies.summary.tables import threshold_table
-from policies.summary.thresholds import error_text, supported_digits
 from policies.thresholds import Status
 from policies.visits import visits_of
+from policies.wording.digits import error_text, supported_digits
 from tests.policies.solved import PUMP, UNEVEN, solved
 from tests.policies.test_export_formats import TABLES, read_arrays, read_table
 from tests.policies.test_plots import legend

@@ -1,7 +1,7 @@
 import pytest
 
 import hjb
-from policies.summary.figures import figure_rows
+from policies.summary.figures import FigureSet, figure_rows
 from policies.wording.text import number, percent
 from policies.wording.units import Units, plural, singular
 
@@ -62,7 +62,7 @@ def test_figures_have_their_units_and_noise_is_left_out():
         "cost_a": 1234.5,
         "cost_b": 1e-9,
     }
-    assert figure_rows(units, figures) == [
+    assert figure_rows(units, FigureSet(figures)) == [
         ["availability", "97.3%"],
         ["repair", "every 90 hours"],
         ["cost a", "1,234 EUR per hour"],

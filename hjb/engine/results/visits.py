@@ -53,6 +53,12 @@ def with_visits(
     return result
 
 
+def events_of(solution: Solution, shares: Array) -> dict[str, Event]:
+    """How often and where each event happens, given each state's share of the time."""
+    modes = [_VisitedMode(solution, mode, shares) for mode in range(len(solution.chain.process.laws))]
+    return _events(modes, solution.nodes, sum(mode.shares.sum() for mode in modes))
+
+
 def least_frequency(solution: Solution) -> float:
     """The lowest frequency that an event truly has in the long run.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hjb.models.grid_spec import StatedRule
 from hjb.models.machine.card import REMANUFACTURE_BELOW, STOCK_TARGET, Card
+from hjb.models.machine.cycle_errors import cycle_errors
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import age_name
 from hjb.models.machine.readings import (
@@ -53,8 +54,12 @@ def usual_cycle(spec: MachineKeys, visits: Visits, alarming: bool) -> Cycle:
     card = unrounded.in_round_numbers()
     facts = _cycle_facts(card, visits)
     sentences = cycle_sentences(facts, card.units)
+    figures = _stored_figures(unrounded, facts, visits)
     # Some figures are named after the config's maintenance options, so the typed dict cannot list them.
-    return cast(Cycle, {"sentences": sentences, **_stored_figures(unrounded, facts, visits)})
+    cycle = cast(Cycle, {"sentences": sentences, **figures})
+    if facts.errors:
+        cycle["errors"] = cycle_errors(figures, facts, visits)
+    return cycle
 
 
 def stated_rule(spec: MachineKeys, visits: Visits) -> StatedRule | None:
@@ -81,7 +86,8 @@ def _cycle_facts(card: Card, visits: Visits) -> CycleFacts:
         if any(math.isfinite(ages.values[-1]) for ages in rule.maintenance_ages[option])
     ]
     # Where each failure leads straight to a repair, only the repair is an event.
-    failures = frequency(visits, "failure") or frequency(visits, "repair")
+    failure_event = "failure" if frequency(visits, "failure") else "repair"
+    failures = frequency(visits, failure_event)
     replacements = frequency(visits, "replacement")
     inspected_share = policy_attrs(visits.dataset)["kpis"].get("inspected_share") or 0.0
     return CycleFacts(
@@ -93,7 +99,16 @@ def _cycle_facts(card: Card, visits: Visits) -> CycleFacts:
         stops_and_starts=stops_and_starts(spec, visits),
         eases_off=eases_off(spec, visits),
         dependences=_dependences(card, visits, options),
+        errors=_errors_of_facts(visits, failure_event),
     )
+
+
+def _errors_of_facts(visits: Visits, failure_event: str) -> dict[str, float]:
+    """The errors of the long-run figures, with that of the breakdowns under one name."""
+    errors = dict(policy_attrs(visits.dataset).get("kpi_errors", {}))
+    if f"{failure_event}_frequency" in errors:
+        errors["failure_frequency"] = errors[f"{failure_event}_frequency"]
+    return errors
 
 
 def _dependences(card: Card, visits: Visits, options: list[str]) -> list[Dependence]:

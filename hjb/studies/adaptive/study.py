@@ -6,7 +6,7 @@ the cost and its error. If that is too large, the last solution shows what to re
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from grids.extrapolation import Extrapolation
 from hjb.engine.chain.ends import End
@@ -45,6 +45,8 @@ class Study:
     warnings: list[str]
     middle_long_run: Occupation | None = None
     """The stationary distribution of the middle level, if it has one."""
+    errors_apart: Mapping[str, float] = field(default_factory=dict)
+    """The parts of the cost's error from the control levels and the quadrature, which the three levels share."""
 
     @property
     def problem(self) -> Problem:
@@ -81,7 +83,16 @@ def run_study(
         warnings.append(accuracy_warning(grids, planner, is_cramped))
     warnings += _grid_warnings(planner, grids.levels[-1])
     lesson = grids.lesson
-    return Study(planner, grids.levels, estimate, lesson.target.accuracy, reached, warnings, lesson.long_run)
+    return Study(
+        planner,
+        grids.levels,
+        estimate,
+        lesson.target.accuracy,
+        reached,
+        warnings,
+        lesson.long_run,
+        grids.errors_apart,
+    )
 
 
 def discretised(problem: Problem) -> list[str]:

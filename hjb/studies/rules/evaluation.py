@@ -111,6 +111,8 @@ def _add_saving(rule: PolicyAttrs, optimum: PolicyAttrs, is_estimated: bool) -> 
     saving = rule["cost"] - optimum["cost"]
     rule["optimal_cost"] = optimum["cost"]
     rule["optimal_kpis"] = optimum["kpis"]
+    if "kpi_errors" in optimum:
+        rule["optimal_kpi_errors"] = optimum["kpi_errors"]
     rule["saving"] = saving
     if is_estimated:
         rule["saving_error"] = rule["accuracy"]["error_estimate"] + optimum["accuracy"]["error_estimate"]

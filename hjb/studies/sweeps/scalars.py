@@ -21,6 +21,8 @@ from policies.wording.text import words
 MOST_COMBINATIONS = 2 * MOST_CASES
 """Up to this many combinations, run or not, the figures keep a dimension for each key, which is easier to index."""
 IN_USE_ROLES = ("in_use", "in_use_error")
+SUFFIX_ROLES = (*IN_USE_ROLES, "kpi_error")
+"""A variable with one of these roles is named after another, with the role at the end."""
 
 
 class _Figure(NamedTuple):
@@ -80,6 +82,8 @@ def _figures(attrs: CaseAttrs, goal: Goal) -> Iterator[tuple[_Figure, float | st
         yield _Figure("decision", name), math.inf if setting is None else setting  # None stands for never.
     for name, value in attrs.get("kpis", {}).items():
         yield _Figure("kpi", name), math.nan if value is None else value
+    for name, error in attrs.get("kpi_errors", {}).items():
+        yield _Figure("kpi_error", name), error
     for name, level_and_error in attrs.get("in_use", {}).items():
         level, error = level_and_error or (math.nan, math.nan)
         yield _Figure("in_use", name), level
@@ -90,7 +94,7 @@ def _free_name(figure: _Figure, taken_names: Set[str]) -> str:
     """The name of a figure's variable. If it is taken, the role goes in front."""
     if figure.role in ("goal", "figure"):  # Their names are reserved for them.
         return figure.name
-    name = f"{figure.name}_{figure.role}" if figure.role in IN_USE_ROLES else figure.name
+    name = f"{figure.name}_{figure.role}" if figure.role in SUFFIX_ROLES else figure.name
     while name in taken_names:
         name = f"{figure.role}_{name}"
     return name
@@ -99,6 +103,8 @@ def _free_name(figure: _Figure, taken_names: Set[str]) -> str:
 def _described(figure: _Figure) -> VariableAttrs:
     if figure.role in IN_USE_ROLES:
         return InUseAttrs(long_name=words(figure.name), role=figure.role, threshold=figure.name)
+    if figure.role == "kpi_error":
+        return VariableAttrs(long_name=f"error of {words(figure.name)}", role=figure.role)
     return VariableAttrs(long_name=words(figure.name), role=figure.role)
 
 

@@ -1,0 +1,128 @@
+"""How far a study's long-run figures, and the places of its events, may be from those of the continuous problem.
+
+A figure has the error of the steps, which shows in how it changes from grid to grid. It also moves with where
+each switch of the policy falls between two nodes. The cost hardly does, since it is least there, and the three
+grids may all switch at one node and so agree by chance. That part is measured by moving the coarsest grid's
+policy along each axis, which takes a stationary distribution but no solve.
+"""
+
+import contextlib
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from hjb.engine.results.long_run import long_run_means
+from hjb.engine.results.visits import events_of
+from hjb.engine.solvers.solution import Solution
+from hjb.problem.totals import COST, name_figures
+from hjb.studies.adaptive.resolution import CONTROLS, NESTING, POINTS
+from hjb.studies.adaptive.study import Study
+from hjb.support.errors import ConvergenceError
+from policies.attrs.common import Figures
+from policies.attrs.policy import Event, Place
+
+# A figure's error is a sum with these weights. `benchmarks.figure_coverage` measures how often it holds.
+CORRECTION_WEIGHT = 1.0
+"""On how far the stated figure lies from the finest grid's own, or that from the middle grid's if it is more."""
+EARLIER_CHANGE_WEIGHT = 0.25
+"""Or on the change from the coarsest grid to the middle one, in case the last was small by chance."""
+SWITCH_GAPS = 0.75
+"""On the change when the policy moves by one of the finest grid's gaps. The nearest node is half a gap off."""
+LEAST_SHARE = 1e-4
+"""On the figure itself, for the cut tails and the solver's tolerance, which all three grids share."""
+PLACE_CHANGE_WEIGHT = 2.0
+"""A place is not extrapolated. An error of first order is as large as the last change, and this doubles it."""
+
+
+def kpi_errors(study: Study, stated: Figures, fine: Figures, middle: Figures) -> dict[str, float]:
+    """The error of each `stated` figure that has a value, given the figures of the two finer grids.
+
+    It is infinite where nothing shows how large it is.
+    """
+    figures = {name: figure for name, figure in stated.items() if figure is not None}
+    errors = dict.fromkeys(figures, math.inf)
+    if not figures or math.isinf(study.estimate.error):
+        return errors
+
+    with contextlib.suppress(ConvergenceError):
+        coarse, moves = _coarse_figures_and_moves(study)
+        shared_share = _share_common_to_grids(study)
+        for name, figure in figures.items():
+            on_coarse, on_middle, on_fine = (grid.get(name) or 0.0 for grid in (coarse, middle, fine))
+            from_steps = max(
+                CORRECTION_WEIGHT * abs(figure - on_fine),
+                CORRECTION_WEIGHT * abs(on_fine - on_middle),
+                EARLIER_CHANGE_WEIGHT * abs(on_middle - on_coarse),
+            )
+            errors[name] = from_steps + SWITCH_GAPS * moves[name] + shared_share * abs(figure)
+
+    if study.problem.objective.criterion == "average" and COST in figures:
+        # This figure is the cost itself, whose error the study knows better.
+        errors[COST] = float(study.estimate.error + abs(figures[COST] - study.estimate.cost))
+    return errors
+
+
+def _share_common_to_grids(study: Study) -> float:
+    """The share of a figure by which all three grids may be off alike."""
+    cost = abs(study.estimate.cost)
+    if not cost:
+        return LEAST_SHARE
+    from_quadrature = min(study.errors_apart.get(POINTS, 0.0) / cost, study.accuracy)
+    from_levels = min(study.errors_apart.get(CONTROLS, 0.0) / cost, study.accuracy)
+    # The cost rises with the square of a control's distance from its best setting, and a figure with the distance.
+    return LEAST_SHARE + from_quadrature + math.sqrt(from_levels)
+
+
+def _coarse_figures_and_moves(study: Study) -> tuple[Figures, dict[str, float]]:
+    """The coarsest grid's figures, and how far each moves with the policy, per gap of the finest grid."""
+    coarse = study.levels[0].outcome
+    unmoved = name_figures(long_run_means(coarse.optimum))
+    moves: dict[str, float] = defaultdict(float)
+    for axis in study.planner.continuous:
+        moved = _moved_one_node(coarse.optimum, axis)
+        if np.array_equal(moved.policy, coarse.optimum.policy):
+            continue
+        for name, figure in name_figures(long_run_means(moved)).items():
+            moves[name] += abs((figure or 0.0) - (unmoved.get(name) or 0.0)) / NESTING
+    # Under a limit, the policy that keeps it is not the optimum at its price.
+    return name_figures(coarse.means) or unmoved, moves
+
+
+def _moved_one_node(solution: Solution, axis: str) -> Solution:
+    """A solution whose actions all switch one node further up an axis. The two ends keep theirs."""
+    dimension = list(solution.nodes).index(axis)
+    policy = solution.policy.copy()
+    for group in policy:
+        for mode in range(len(solution.chain.process.laws)):
+            actions = np.moveaxis(solution.chain.layout.view(mode, group), dimension, 0)
+            actions[1:-1] = actions[:-2].copy()
+    return replace(solution, policy=policy)
+
+
+def add_place_errors(study: Study, events: dict[str, Event]) -> None:
+    """Give each of the finest grid's `events` the errors of its mean places."""
+    middle_events = {}
+    if study.middle_long_run and math.isfinite(study.estimate.error):
+        middle_events = events_of(study.levels[1].outcome.optimum, study.middle_long_run.shares)
+
+    for name, event in events.items():
+        middle_places = middle_events[name]["at"] if name in middle_events else {}
+        event["at_errors"] = {
+            axis: _place_error(study, axis, place, middle_places.get(axis))
+            for axis, place in event["at"].items()
+            if axis in study.problem.grid  # The grids differ in their phases.
+        }
+
+
+def _place_error(study: Study, axis: str, fine: Place, middle: Place | None) -> float:
+    if middle is None:
+        return math.inf
+    mean = fine["mean"]
+    error = PLACE_CHANGE_WEIGHT * abs(mean - middle["mean"]) + LEAST_SHARE * abs(mean)
+    if axis in study.planner.continuous:
+        # An event is counted at a node, up to a gap from its true place.
+        nodes = study.finest.outcome.solution.nodes[axis]
+        error += float(np.interp(mean, nodes[1:], np.diff(nodes)))
+    return error
