@@ -20,7 +20,7 @@ from hjb.studies.checks.end_artefacts import value_correction
 from hjb.studies.describing import describe
 from hjb.studies.figure_errors import add_place_errors, kpi_errors
 from hjb.studies.runner import Solved
-from policies.attrs.policy import policy_attrs
+from policies.attrs.policy import PolicyAttrs, policy_attrs
 from policies.attrs.variables import axis_attrs
 
 LAST_MOVE_WEIGHT = 1.5
@@ -50,16 +50,12 @@ def extrapolated(
     result = describe(problem, outcome, policy, _with_errors(study, policy, thresholds))
 
     attrs = policy_attrs(result)
-    if is_best:
-        # How often the best policy chooses something jumps with its threshold's node, so that is not extrapolated.
-        for name, event in attrs.get("events", {}).items():
-            if name in policy.chain.process.controls and f"{name}_frequency" in attrs["kpis"]:
-                attrs["kpis"][f"{name}_frequency"] = event["frequency"]
-    attrs["kpi_errors"] = kpi_errors(
-        study, attrs["kpis"], name_figures(fine_means), name_figures(middle_means)
-    )
+    fine_figures = name_figures(fine_means)
+    attrs["kpi_errors"] = kpi_errors(study, attrs["kpis"], fine_figures, name_figures(middle_means))
     if attrs["kpis"]:
         add_place_errors(study, attrs.get("events", {}))
+    if is_best:
+        _state_choices_as_stored(attrs, policy)
     for name, spacing in study.planner.spacings.items():
         axis = problem.grid[name]
         axis_attrs(result, name)["usual"] = (
@@ -75,6 +71,19 @@ def extrapolated(
     }
     attrs["warnings"] = study.warnings + attrs["warnings"]
     return result
+
+
+def _state_choices_as_stored(attrs: PolicyAttrs, policy: Solution) -> None:
+    """Give the stored policy's frequency for each thing that it chooses, since that jumps with its threshold's node.
+
+    The distance from the extrapolated frequency joins its error.
+    """
+    for name, event in attrs.get("events", {}).items():
+        key = f"{name}_frequency"
+        extrapolated_frequency = attrs["kpis"].get(key)
+        if name in policy.chain.process.controls and extrapolated_frequency is not None:
+            attrs["kpis"][key] = event["frequency"]
+            attrs["kpi_errors"][key] += abs(event["frequency"] - extrapolated_frequency)
 
 
 def _middle_means(study: Study) -> dict[str, float]:

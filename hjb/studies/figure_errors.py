@@ -24,8 +24,8 @@ from policies.attrs.common import Figures
 from policies.attrs.policy import Event, Place
 
 # A figure's error is a sum with these weights. `benchmarks.figure_coverage` measures how often it holds.
-CORRECTION_WEIGHT = 1.0
-"""On how far the stated figure lies from the finest grid's own, or that from the middle grid's if it is more."""
+LAST_CHANGE_WEIGHT = 1.0
+"""On the change from the middle grid to the finest, which is about what extrapolating adds."""
 EARLIER_CHANGE_WEIGHT = 0.25
 """Or on the change from the coarsest grid to the middle one, in case the last was small by chance."""
 SWITCH_GAPS = 0.75
@@ -36,31 +36,30 @@ PLACE_CHANGE_WEIGHT = 2.0
 """A place is not extrapolated. An error of first order is as large as the last change, and this doubles it."""
 
 
-def kpi_errors(study: Study, stated: Figures, fine: Figures, middle: Figures) -> dict[str, float]:
-    """The error of each `stated` figure that has a value, given the figures of the two finer grids.
+def kpi_errors(study: Study, figures: Figures, fine: Figures, middle: Figures) -> dict[str, float]:
+    """The error of each of the extrapolated `figures` that has a value, given those of the two finer grids.
 
     It is infinite where nothing shows how large it is.
     """
-    figures = {name: figure for name, figure in stated.items() if figure is not None}
-    errors = dict.fromkeys(figures, math.inf)
-    if not figures or math.isinf(study.estimate.error):
+    values = {name: figure for name, figure in figures.items() if figure is not None}
+    errors = dict.fromkeys(values, math.inf)
+    if not values or math.isinf(study.estimate.error):
         return errors
 
     with contextlib.suppress(ConvergenceError):
         coarse, moves = _coarse_figures_and_moves(study)
         shared_share = _share_common_to_grids(study)
-        for name, figure in figures.items():
+        for name, figure in values.items():
             on_coarse, on_middle, on_fine = (grid.get(name) or 0.0 for grid in (coarse, middle, fine))
             from_steps = max(
-                CORRECTION_WEIGHT * abs(figure - on_fine),
-                CORRECTION_WEIGHT * abs(on_fine - on_middle),
+                LAST_CHANGE_WEIGHT * abs(on_fine - on_middle),
                 EARLIER_CHANGE_WEIGHT * abs(on_middle - on_coarse),
             )
             errors[name] = from_steps + SWITCH_GAPS * moves[name] + shared_share * abs(figure)
 
-    if study.problem.objective.criterion == "average" and COST in figures:
+    if study.problem.objective.criterion == "average" and COST in values:
         # This figure is the cost itself, whose error the study knows better.
-        errors[COST] = float(study.estimate.error + abs(figures[COST] - study.estimate.cost))
+        errors[COST] = float(study.estimate.error + abs(values[COST] - study.estimate.cost))
     return errors
 
 

@@ -64,6 +64,11 @@ def with_error(figure: float, error: float | None, digits: int = 6) -> str:
     return f"{supported_digits(figure, error)} +/- {error_text(error)}"
 
 
+def cost_digits(cost: float, error: float) -> str:
+    """A cost down to the first digit of its error, and to six digits at most."""
+    return min(number(cost), supported_digits(cost, error), key=len)
+
+
 def cost_sentences(dataset: xr.Dataset) -> list[str]:
     """What the policy costs, and how sure that is."""
     attrs = policy_attrs(dataset)

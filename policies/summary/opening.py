@@ -3,7 +3,7 @@
 import xarray as xr
 
 from policies.attrs.policy import CARD, Comparison, policy_attrs
-from policies.summary.costs import cost_change, cost_sentences, is_evaluated
+from policies.summary.costs import cost_change, cost_digits, cost_error, cost_sentences, is_evaluated
 from policies.summary.cycle import cycle_sentences
 from policies.summary.room import room_sentences
 from policies.visits import Visits
@@ -55,8 +55,9 @@ def saving_sentences(dataset: xr.Dataset) -> list[str]:
 
 def _optimum_sentence(dataset: xr.Dataset) -> str:
     attrs = policy_attrs(dataset)
-    optimum = units_of(dataset).money(number(attrs["optimal_cost"]))
     error = attrs.get("saving_error")
+    optimum_error = 0.0 if error is None else error - cost_error(dataset)
+    optimum = units_of(dataset).money(cost_digits(attrs["optimal_cost"], optimum_error))
     if error is not None and abs(attrs["saving"]) <= error:
         return f"The optimum costs {optimum}, which is the same within the errors."
     saving = cost_change(dataset, attrs["saving"], attrs["cost"], error, 4)

@@ -14,6 +14,7 @@ from policies.attrs.variables import axis_attrs, in_use_attrs, threshold_attrs
 from policies.cases import Case, Cases, setting_text
 from policies.format import error_name, status_name, with_role
 from policies.states import usual_nodes
+from policies.summary.costs import cost_digits
 from policies.summary.parts import Rows
 from policies.thresholds import Status
 from policies.wording.digits import NOT_MEASURED, supported_digits
@@ -188,9 +189,8 @@ def _in_use_variables(dataset: xr.Dataset) -> dict[str, _InUse]:
 
 
 def goal_text(cases: Cases, case: Case) -> str:
-    """A case's cost or profit, down to the first digit of its error if that is estimated, and to six at most."""
-    goal = cases.entry(cases.goal, case)
-    return min(number(goal), supported_digits(goal, cases.error(case)), key=len)
+    """A case's cost or profit, down to the first digit of its error if that is estimated."""
+    return cost_digits(cases.entry(cases.goal, case), cases.error(case))
 
 
 def _error_cell(cases: Cases, case: Case) -> str:

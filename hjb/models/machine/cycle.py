@@ -10,6 +10,7 @@ from hjb.models.machine.card import REMANUFACTURE_BELOW, STOCK_TARGET, Card
 from hjb.models.machine.cycle_errors import cycle_errors
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import age_name
+from hjb.models.machine.plant import Plant
 from hjb.models.machine.readings import (
     frequency,
     levels_within_reach,
@@ -58,7 +59,7 @@ def usual_cycle(spec: MachineKeys, visits: Visits, alarming: bool) -> Cycle:
     # Some figures are named after the config's maintenance options, so the typed dict cannot list them.
     cycle = cast(Cycle, {"sentences": sentences, **figures})
     if facts.errors:
-        cycle["errors"] = cycle_errors(figures, facts, visits)
+        cycle["errors"] = cycle_errors(Plant(spec), figures, facts, visits)
     return cycle
 
 
