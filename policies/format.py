@@ -1,5 +1,6 @@
 """What makes a dataset a result, and how to find its parts. docs/results.md describes the format."""
 
+from collections.abc import Collection
 from functools import cache
 from importlib.metadata import version
 
@@ -57,6 +58,29 @@ def status_name(threshold: str) -> str:
 def error_name(threshold: str) -> str:
     """The name of the variable that holds the error of a threshold which is placed between nodes."""
     return f"{threshold}_error"
+
+
+def step_name(threshold: str, step: int) -> str:
+    """The name of the threshold at which a control takes a further step. The `threshold` itself is step 1."""
+    return f"{threshold}_step_{step}"
+
+
+def further_steps(thresholds: Collection[str], name: str) -> list[str]:
+    """Those of some thresholds that are the further steps of one, in order."""
+    candidates = (step_name(name, step) for step in range(2, len(thresholds) + 1))
+    return [candidate for candidate in candidates if candidate in thresholds]
+
+
+def all_further_steps(thresholds: Collection[str]) -> set[str]:
+    """Those of some thresholds that are a further step of any other."""
+    return {step for name in thresholds for step in further_steps(thresholds, name)}
+
+
+def main_thresholds(dataset: xr.Dataset) -> list[str]:
+    """A result's thresholds, without their further steps."""
+    names = with_role(dataset, "threshold")
+    steps = all_further_steps(names)
+    return [name for name in names if name not in steps]
 
 
 def threshold_parts(dataset: xr.Dataset, name: str) -> list[str]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from grids.errors import InputError
 from grids.interpolation import bracket
 from policies.atomic import PathLike
-from policies.attrs.variables import axis_attrs
+from policies.attrs.variables import axis_attrs, control_attrs, landing_attrs
 from policies.blocks import block_shape
 from policies.format import require_kind, state_dims, with_role
 from policies.states import check_names, checked, node_index, valid_range
@@ -20,6 +20,11 @@ from policies.store import as_result
 from policies.switching import acting_nodes
 
 Indices = NDArray[np.intp]
+
+LONGEST_SEQUENCE = 100
+"""The most decisions that are followed from one state. It bounds the work where one is repeated in tiny steps."""
+SEQUENCE_SEPARATOR = ", "
+"""Stands between the names of decisions that follow one another."""
 
 
 class _Bracket(NamedTuple):
@@ -61,7 +66,9 @@ def lookup(dataset: xr.Dataset | PathLike, /, *, clamp: bool = False, **state: A
     Returns
     -------
     xarray.Dataset
-        `value`, each control, and each threshold with its status and any error. The states are its
+        `value`, each control, and each threshold with its status and any error. A decision is true where it
+        is the first to take. If the policy ever takes several at once, `decisions` names all of them in their
+        order, such as "swap2, swap1". The states are its
         coordinates. Plain arrays give it the dimension `point`, or `point_0`, `point_1` and so on.
 
     Raises
@@ -103,7 +110,18 @@ def lookup(dataset: xr.Dataset | PathLike, /, *, clamp: bool = False, **state: A
     variables = {}
     for name, values in _read_at(dataset, flat_points).items():
         variables[name] = (tuple(sizes), values.reshape(shape), dataset[name].attrs)
+    if sequenced_decisions(dataset):
+        name = "decisions"
+        while name in dataset.variables:  # The model may use the name itself.
+            name += "_"
+        attrs = {"long_name": "decisions to take at once", "role": "sequence"}
+        variables[name] = (tuple(sizes), _sequences(dataset, flat_points).reshape(shape), attrs)
     return query.assign(variables)
+
+
+def sequenced_decisions(dataset: xr.Dataset) -> list[str]:
+    """The decisions of a policy that takes some straight after others. Any other policy has none."""
+    return [name for name in with_role(dataset, "control") if "leads_to" in control_attrs(dataset, name)]
 
 
 def _default(dataset: xr.Dataset, dim: str) -> float | str:
@@ -167,6 +185,53 @@ def _read_at(dataset: xr.Dataset, points: Mapping[str, NDArray[Any]]) -> dict[st
         variable = dataset[name].variable
         answers[name] = _gather(variable, [acting[str(dim)] for dim in variable.dims])
     return answers
+
+
+def _sequences(dataset: xr.Dataset, points: Mapping[str, NDArray[Any]]) -> NDArray[np.object_]:
+    """The names of the decisions that are taken at once from some states, as one text for each."""
+    taken: list[list[str]] = [[] for _ in points["mode"]]
+    origins = np.arange(len(taken))
+    modes = node_index(dataset, "mode", points["mode"])
+    axis_points = {dim: array for dim, array in points.items() if dim != "mode"}
+    last_nodes = np.full((len(points), len(taken)), -1)
+    for _ in range(LONGEST_SEQUENCE):
+        nodes = np.array(acting_nodes(dataset, modes, axis_points))
+        names, modes = _decisions_at(dataset, nodes)
+        # A reset by less than a gap may stay on its node, where the same decision would be read for ever.
+        is_deciding = (names != "") & (nodes != last_nodes).any(axis=0)
+        for origin, name in zip(origins[is_deciding], names[is_deciding], strict=True):
+            taken[origin].append(name)
+
+        goes_on = is_deciding & (modes >= 0)
+        if not goes_on.any():
+            break
+        origins = origins[goes_on]
+        modes = modes[goes_on]
+        last_nodes = nodes[:, goes_on]
+        axis_points = {dim: array[goes_on] for dim, array in axis_points.items()}
+        for variable in with_role(dataset, "landing"):
+            axis = landing_attrs(dataset, variable)["axis"]
+            landings = _gather(dataset[variable].variable, list(last_nodes))
+            axis_points[axis] = np.where(np.isnan(landings), axis_points[axis], landings)
+    return np.array([SEQUENCE_SEPARATOR.join(names) for names in taken], object)
+
+
+def _decisions_at(dataset: xr.Dataset, nodes: Indices) -> tuple[NDArray[np.object_], Indices]:
+    """The decision at some nodes, or "", and the index of the mode in which another may follow, or -1.
+
+    `nodes` has a row of indices for each dimension.
+    """
+    modes = dataset["mode"].values.tolist()
+    names = np.full(nodes.shape[1], "", object)
+    next_modes = np.full(nodes.shape[1], -1)
+    for name in sequenced_decisions(dataset):
+        is_taken = _gather(dataset[name].variable, list(nodes)) != 0
+        names[is_taken] = name
+        attrs = control_attrs(dataset, name)
+        for mode, target in zip(attrs["modes"], attrs["leads_to"], strict=True):
+            if mode in modes and target in modes:
+                next_modes[is_taken & (nodes[0] == modes.index(mode))] = modes.index(target)
+    return names, next_modes
 
 
 def _boxes(variable: xr.Variable, low: Sequence[Indices], high: Sequence[Indices]) -> Iterator[_Box]:

@@ -35,6 +35,7 @@ def lookup(
     Example: hjb lookup basic.zarr mode=operational stock=3.4 age=41 failures=2
     """
     from policies.format import require_kind, status_name, with_role
+    from policies.lookup import SEQUENCE_SEPARATOR
     from policies.states import check_names
     from policies.summary.state import state_lines
     from policies.thresholds import Status
@@ -52,6 +53,8 @@ def lookup(
     for threshold in with_role(answer, "threshold"):
         status = Status(record[status_name(threshold)])
         record[status_name(threshold)] = status.name.lower()
+    for name in with_role(answer, "sequence"):
+        record[name] = record[name].split(SEQUENCE_SEPARATOR) if record[name] else []
     print_json(record)
 
 

@@ -239,6 +239,10 @@ class GridSpec(Spec):
         """
         return Findings()
 
+    def node_meanings(self) -> dict[str, list[str]]:
+        """For each axis whose nodes only number some cases: what each stands for."""
+        return {}
+
     def cycle(self, visits: Visits, findings: Findings) -> Mapping[str, object]:
         """The usual cycle in the model's own `sentences`, with the figures that they state, if it has any."""
         return {}

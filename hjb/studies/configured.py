@@ -76,6 +76,9 @@ def add_findings(
     attrs["config"] = model.data
     attrs["facts"] = findings.facts
     attrs["warnings"] = findings.warnings + attrs["warnings"]
+    node_meanings = model.spec.node_meanings()
+    if node_meanings:
+        policy_attrs(result)["node_meanings"] = node_meanings
     visits = visits_of(result)
     if visits and policy_attrs(result)["kpis"]:
         cycle = model.spec.cycle(visits, findings)

@@ -169,6 +169,8 @@ class PolicyAttrs(ResultAttrs):
     """By threshold: its zone's share of the time, or of the events."""
 
     # The advice
+    node_meanings: NotRequired[dict[str, list[str]]]
+    """For an axis whose nodes 0, 1, ... only number some cases: what each stands for."""
     cycle: NotRequired[Cycle]
     sentences_price: NotRequired[SentencesPrice]
     flatness: NotRequired[dict[str, Flatness]]

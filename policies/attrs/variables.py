@@ -26,6 +26,17 @@ class VariableAttrs(TypedDict):
 class ControlAttrs(VariableAttrs):
     modes: list[str]
     """The modes in which it can be set."""
+    leads_to: NotRequired[list[str]]
+    """For a decision of a policy that takes some in sequence: the next mode after each of `modes`.
+
+    It is empty where no decision can follow, or where that depends on a random amount.
+    """
+
+
+class LandingAttrs(VariableAttrs):
+    """The point to which the policy's decision resets an axis, or NaN."""
+
+    axis: str
 
 
 class ThresholdAttrs(VariableAttrs):
@@ -82,6 +93,10 @@ def variable_attrs(dataset: xr.Dataset, name: Hashable) -> VariableAttrs:
 
 def control_attrs(dataset: xr.Dataset, name: Hashable) -> ControlAttrs:
     return cast(ControlAttrs, dataset.variables[name].attrs)
+
+
+def landing_attrs(dataset: xr.Dataset, name: Hashable) -> LandingAttrs:
+    return cast(LandingAttrs, dataset.variables[name].attrs)
 
 
 def threshold_attrs(dataset: xr.Dataset, name: Hashable) -> ThresholdAttrs:

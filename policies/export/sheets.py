@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -11,15 +11,22 @@ import xarray as xr
 
 from grids.errors import InputError
 from policies.attrs.common import result_attrs
-from policies.attrs.variables import threshold_attrs, variable_attrs
+from policies.attrs.variables import axis_attrs, threshold_attrs, variable_attrs
 from policies.export.job import Job
 from policies.export.plain import row_batches
 from policies.format import error_name, status_name, with_role
 from policies.summary.card import card_parts
 from policies.summary.outline import CARD_HEADING, input_rows, outline
 from policies.summary.parts import Listing, Part
-from policies.summary.policy import wrapped
-from policies.summary.thresholds import MARKS, NOT_REACHED, node_text, threshold_heading, threshold_text
+from policies.summary.policy import duration_lines, wrapped
+from policies.summary.thresholds import (
+    MARKS,
+    NOT_REACHED,
+    node_meanings,
+    point_text,
+    threshold_heading,
+    threshold_text,
+)
 from policies.thresholds import Status
 from policies.wording.text import sentence
 from policies.wording.units import label, units_of
@@ -40,6 +47,7 @@ _LEAST_THRESHOLD_WIDTH = 10
 
 _UNUSED_MARKS = ("^any$", NOT_REACHED, r"^\(")
 """The marks of the summary's tables that a threshold's sheet does not explain."""
+_AT_START_NOTE = " Where a level changes while work goes on, it is given for the start of the work."
 
 Entry: TypeAlias = str | float | None
 Row: TypeAlias = Sequence[Entry]
@@ -105,7 +113,9 @@ def _summary_rows(dataset: xr.Dataset) -> Iterator[Row]:
         yield [name, _number(figure), f"  {note:20}"]
     other_warnings = [warning for warning in attrs["warnings"] if warning not in alerts]
     sections: dict[str, Sequence[Part]] = {"Warnings": other_warnings, **content.sections}
-    for heading, parts in sections.items():
+    on_phases = duration_lines(dataset) if attrs["kind"] == "policy" else []
+    for heading, all_parts in sections.items():
+        parts = [part for part in all_parts if part not in on_phases]
         if parts and heading != CARD_HEADING:  # The card has its own sheet.
             yield []
             yield Title([heading])
@@ -171,15 +181,24 @@ def _threshold_sheet(dataset: xr.Dataset, name: str, of_error: bool) -> Sheet:
     attrs = threshold_attrs(dataset, name)
     shown = error_name(name) if of_error else name
     surface = dataset[[shown, status_name(name)]].sel(mode=attrs["modes"])
+    # Nobody can see how far a duration has run, so the sheet is for its start.
+    starts = {
+        dim: 0 for dim in surface.dims if "default" in axis_attrs(dataset, dim) and dim not in attrs["over"]
+    }
+    is_at_start_only = not _is_same_throughout(surface, starts)
+    surface = surface.isel(starts, drop=True)
     down, across = _layout(surface[shown], attrs["over"])
 
     titles = [label(dataset, dim) for dim in down]
     if across is None:
         titles.append(label(dataset, attrs["along"]))
     else:
-        axis = dataset[across]
-        titles += [f"{label(dataset, across)} {node_text(axis, node)}" for node in axis.values]
+        titles += [
+            f"{label(dataset, across)} {point_text(dataset, across, node)}" for node in dataset[across].values
+        ]
     sheet_name, heading, notes = _captions(dataset, name, of_error)
+    if is_at_start_only:
+        notes += _AT_START_NOTE
     top: list[Row] = [Title([heading]), [notes], [], Header(titles)]
     if len(top) + math.prod(surface.sizes[dim] for dim in down) > MOST_ROWS:
         raise _too_long(f"The sheet of {name}")
@@ -194,7 +213,7 @@ def _threshold_sheet(dataset: xr.Dataset, name: str, of_error: bool) -> Sheet:
         return values.reshape(-1, len(titles) - len(down))
 
     def body() -> Iterator[Row]:
-        states = itertools.product(*(surface[dim].values.tolist() for dim in down))
+        states = itertools.product(*(_row_points(surface, dim) for dim in down))
         rows = zip(states, as_matrix(shown), as_matrix(status_name(name)), strict=True)
         for state, numbers, statuses in rows:
             if np.any(statuses != Status.NOT_APPLICABLE):
@@ -202,9 +221,27 @@ def _threshold_sheet(dataset: xr.Dataset, name: str, of_error: bool) -> Sheet:
 
     mode_width = max(map(len, ["mode", *attrs["modes"]])) + _MARGIN
     other_widths = [max(len(title) + _MARGIN, _LEAST_THRESHOLD_WIDTH) for title in titles[1:]]
+    for column, dim in enumerate(down[1:]):
+        if node_meanings(dataset, dim):
+            other_widths[column] = max(len(str(point)) for point in _row_points(surface, dim)) + _MARGIN
     return Sheet(
         sheet_name, itertools.chain(top, body()), [mode_width, *other_widths], frozen=(len(top), len(down))
     )
+
+
+def _is_same_throughout(surface: xr.Dataset, starts: Mapping[Hashable, int]) -> bool:
+    """Whether a threshold is the same all along some dimensions as at their `starts`."""
+    return all(
+        part.variable.broadcast_equals(part.variable.isel(starts)) for part in surface.data_vars.values()
+    )
+
+
+def _row_points(surface: xr.Dataset, dim: str) -> list[Entry]:
+    """The nodes of a dimension as they head rows: as numbers, unless they stand for something else."""
+    nodes = surface[dim].values.tolist()
+    if node_meanings(surface, dim):
+        return [point_text(surface, dim, node) for node in nodes]
+    return list(nodes)
 
 
 def _layout(surface: xr.DataArray, plotted_over: list[str]) -> tuple[list[str], str | None]:

@@ -11,7 +11,7 @@ from grids.errors import InputError
 from policies.atomic import PathLike, check_parent, user_path
 from policies.attrs.common import result_attrs
 from policies.cases import Cases
-from policies.format import is_integer, with_role
+from policies.format import is_integer, main_thresholds, with_role
 from policies.names import file_names
 from policies.plots.files import drawn, plot_format
 from policies.plots.fit import plot_fit
@@ -110,7 +110,7 @@ def _policy_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
     modes = picked_modes(dataset, slices)
     if thresholds_in_use(subject, slices):
         yield _Plot("policy", _bound(plot_policy, slices, subject))
-    for name in with_role(dataset, "threshold"):
+    for name in main_thresholds(dataset):
         if modes.intersection(open_modes(dataset, name)):
             yield from _threshold_plots(subject, name, slices)
     for name in with_role(dataset, "control"):
@@ -171,7 +171,7 @@ def _sweep_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
     yield _Plot("tornado", partial(plot_tornado, subject))
     for name in with_role(dataset, "goal", "decision"):
         yield _Plot(name, partial(plot_response, subject, name))
-    for name in with_role(dataset, "threshold"):
+    for name in main_thresholds(dataset):
         if mode is None or mode in open_modes(dataset, name):
             for key in Cases(dataset).keys:
                 yield _Plot(f"{name}_by_{key}", _bound(plot_overlay, slices, subject, name, key))

@@ -10,7 +10,7 @@ from policies.atomic import PathLike
 from policies.attrs.common import result_attrs
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import threshold_attrs
-from policies.format import state_dims, with_role
+from policies.format import main_thresholds, state_dims
 from policies.plots import style
 from policies.plots.bars import draw_bars
 from policies.plots.flatness import draw_cost_curve, has_cost_curve
@@ -129,7 +129,7 @@ def thresholds_in_use(subject: Subject, slices: Slices) -> list[str]:
     """The thresholds that are open in the chosen modes, less those whose zone the process does not enter."""
     modes = picked_modes(subject.dataset, slices)
     used = []
-    for name in with_role(subject.dataset, "threshold"):
+    for name in main_thresholds(subject.dataset):
         attrs = threshold_attrs(subject.dataset, name)
         if modes.isdisjoint(attrs["modes"]) or is_hidden(subject.dataset, attrs["along"]):
             continue

@@ -7,7 +7,7 @@ import xarray as xr
 
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import axis_attrs
-from policies.format import state_dims, with_role
+from policies.format import main_thresholds, state_dims, with_role
 from policies.summary.costs import is_evaluated, is_fully_solved
 from policies.summary.figures import (
     COSTS,
@@ -23,7 +23,7 @@ from policies.summary.figures import (
 )
 from policies.summary.opening import opening
 from policies.summary.parts import Listing, Part
-from policies.summary.tables import threshold_table
+from policies.summary.tables import threshold_tables
 from policies.summary.thresholds import MARKS
 from policies.visits import Visits, visits_of
 from policies.wording.text import columns, number, rounded, sentence, words
@@ -79,7 +79,7 @@ def _rule_lines(dataset: xr.Dataset, visits: Visits | None) -> list[str]:
     lines = []
     for part in rule_parts(dataset, visits):
         if isinstance(part, str):
-            lines.append(part)
+            lines += wrapped(part)
         else:
             lines += ["", *wrapped(part.caption, later="    "), *columns(part.rows), ""]
     return lines
@@ -87,18 +87,19 @@ def _rule_lines(dataset: xr.Dataset, visits: Visits | None) -> list[str]:
 
 def rule_parts(dataset: xr.Dataset, visits: Visits | None) -> list[Part]:
     """A table for each threshold, then what each mark in them means."""
-    names = with_role(dataset, "threshold")
+    names = main_thresholds(dataset)
     if not names:
         return ["This model names no thresholds, so the policy is an action for each state."]
     parts: list[Part] = []
     cells = []
     for name in names:
-        heading, rows = threshold_table(dataset, name, visits)
-        parts.append(Listing(heading, rows, headed=True))
-        for row in rows[1:]:
-            cells += row[1:]
-        if not rows:  # A single number ends the heading.
-            cells.append(heading.rpartition(": ")[2])
+        parts += threshold_tables(dataset, name, visits)
+    for table in parts:
+        if isinstance(table, Listing):
+            for row in table.rows[1:]:
+                cells += row[1:]
+            if not table.rows:  # A single number ends the heading.
+                cells.append(table.caption.rpartition(": ")[2])
     for mark, explanation in MARKS.items():
         if any(re.search(mark, cell) for cell in cells):
             parts.append(explanation)
@@ -134,12 +135,17 @@ def accuracy_lines(dataset: xr.Dataset) -> list[str]:
         spans = "; ".join(_axis_text(dataset, dim) for dim in automatic_axes)
         lines.append(f"hjb chose the grid: {spans}.")
     if "scheme" not in attrs or not is_measured:
-        for mode, fit in attrs["durations"].items():
-            lines.append(
-                f"The duration in mode {mode} is carried in {fit['phases']} phases, with the exact mean and a "
-                f"spread (sd / mean) of {fit['fitted_cv']:.3g}."
-            )
+        lines += duration_lines(dataset)
     return lines
+
+
+def duration_lines(dataset: xr.Dataset) -> list[str]:
+    """How each duration is carried in phases."""
+    return [
+        f"The duration in mode {mode} is carried in {fit['phases']} phases, with the exact mean and a "
+        f"spread (sd / mean) of {fit['fitted_cv']:.3g}."
+        for mode, fit in policy_attrs(dataset)["durations"].items()
+    ]
 
 
 def _solver_line(dataset: xr.Dataset) -> str:

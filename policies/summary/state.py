@@ -7,9 +7,10 @@ import xarray as xr
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import control_attrs
 from policies.format import error_name, status_name, with_role
+from policies.lookup import SEQUENCE_SEPARATOR
 from policies.summary.thresholds import threshold_with_error
 from policies.thresholds import Status
-from policies.wording.text import number
+from policies.wording.text import equal_runs, number
 from policies.wording.units import units_of
 
 
@@ -18,11 +19,19 @@ def state_lines(policy: xr.Dataset, answer: xr.Dataset) -> list[str]:
     units = units_of(policy)
     mode = answer["mode"].item()
     texts = {}
+    sequence = []
+    for name in with_role(answer, "sequence"):
+        sequence = answer[name].item().split(SEQUENCE_SEPARATOR)
+        if len(sequence) > 1:
+            texts[name] = _sequence_text(sequence)
+
     for name in with_role(answer, "control"):
         if mode not in control_attrs(answer, name).get("modes", [mode]):
             continue
         setting = answer[name].item()
-        if isinstance(setting, bool):
+        if name in sequence and not setting:
+            texts[name] = f"true, straight after {sequence[sequence.index(name) - 1]}"
+        elif isinstance(setting, bool):
             texts[name] = str(setting).lower()
         else:
             texts[name] = units.figure(name, setting, 6)
@@ -43,3 +52,12 @@ def state_lines(policy: xr.Dataset, answer: xr.Dataset) -> list[str]:
 
     width = max(map(len, texts))
     return [f"{name:{width}}  {text}" for name, text in texts.items()]
+
+
+def _sequence_text(sequence: list[str]) -> str:
+    """Decisions in their order, such as "call, then order 3 times"."""
+    steps = []
+    for first, last in equal_runs(sequence):
+        repeats = f" {last - first + 1} times" if last > first else ""
+        steps.append(sequence[first] + repeats)
+    return ", then ".join(steps)

@@ -12,7 +12,7 @@ import xarray as xr
 from policies.attrs.sweep import sweep_attrs
 from policies.attrs.variables import axis_attrs, in_use_attrs, threshold_attrs
 from policies.cases import Case, Cases, setting_text
-from policies.format import error_name, status_name, with_role
+from policies.format import error_name, main_thresholds, status_name, with_role
 from policies.states import usual_nodes
 from policies.summary.costs import cost_digits
 from policies.summary.parts import Rows
@@ -154,7 +154,7 @@ def _threshold_columns(cases: Cases) -> list[_Column]:
     units = units_of(dataset)
     in_use = _in_use_variables(dataset)
     table = []
-    for name in with_role(dataset, "threshold"):
+    for name in main_thresholds(dataset):
         if name in in_use:
             title = label(dataset, name)
             cell = partial(_in_use_cell, cases, in_use[name])
@@ -171,7 +171,7 @@ def _event_columns(cases: Cases) -> list[_Column]:
     dataset = cases.dataset
     in_use = _in_use_variables(dataset)
     by_event = {}
-    for name in with_role(dataset, "threshold"):
+    for name in main_thresholds(dataset):
         if name not in in_use:
             continue
         for event in threshold_attrs(dataset, name)["controls"]:
@@ -326,7 +326,7 @@ def _surface_cell(cases: Cases, name: str, base: xr.Dataset | None, case: Case) 
 
 def _absence_text(statuses: xr.DataArray) -> str:
     """Why a threshold is a number at none of the usual states."""
-    texts = {Status.OK: "any", Status.BEYOND_GRID: "off grid", Status.NEVER: "never"}
+    texts = {Status.OK: "any", Status.BEYOND_GRID: "out of range", Status.NEVER: "never"}
     for status, text in texts.items():
         if status in statuses.values:
             return text

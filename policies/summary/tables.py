@@ -1,80 +1,96 @@
 """A threshold surface as a small table, at the states that the process visits if those are known."""
 
-import math
+import itertools
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from grids.interpolation import nearest
-from policies.attrs.variables import axis_attrs, threshold_attrs
-from policies.format import error_name, is_integer, status_name
-from policies.states import is_hidden, is_single, node_index, usual_node, usual_nodes
-from policies.summary.parts import Rows
+from policies.attrs.variables import threshold_attrs
+from policies.format import further_steps, with_role
+from policies.states import is_hidden, is_single
+from policies.summary.companions import companion_rows
+from policies.summary.parts import Listing, Part, Rows
+from policies.summary.slices import Slice
+from policies.summary.table_notes import cycle_note
 from policies.summary.thresholds import (
-    NOT_REACHED,
     has_error,
-    node_text,
+    node_meanings,
+    point_text,
     threshold_heading,
-    threshold_text,
-    threshold_with_error,
 )
-from policies.thresholds import Status, threshold_at
-from policies.visits import RARE, Visits, quantiles
+from policies.visits import RARE, Visits
 from policies.wording.digits import error_text
-from policies.wording.text import equal_runs, rounded
+from policies.wording.text import equal_runs, listed
 from policies.wording.units import label, titled, units_of
 
-_MOST_ROWS = 3
-"""For a continuous axis: a low, a middle and a high point."""
-_MOST_COUNT_ROWS = 6
-"""A count gets more rows, since each number may have a rule of its own."""
-_MOST_COLUMNS = 8
-"""About as many as fit on a line of text."""
-_TABLE_QUANTILES = (0.01, 0.99)
-"""A table spans these quantiles of an axis, so that it spends no columns on the tails."""
-_ROUND_STEPS = (1, 2, 2.5, 4, 5, 10, 20)
-"""Steps that give round numbers, as multiples of a power of ten."""
-_OVERHANG = 0.25
-"""A round point may lie outside its range by this share of a step."""
 
+def threshold_tables(dataset: xr.Dataset, name: str, visits: Visits | None = None) -> list[Part]:
+    """A threshold's table, how it bears on the usual cycle, and any further steps.
 
-def threshold_table(dataset: xr.Dataset, name: str, visits: Visits | None = None) -> tuple[str, Rows]:
-    """A heading that states the slice, and the rows of that slice. A single number ends the heading instead."""
+    A caption states the slice. A single number ends the caption, and has no rows.
+    """
     heading = threshold_heading(dataset, name)
     if not np.isin(dataset["mode"].values, threshold_attrs(dataset, name)["modes"]).any():
-        return f"{heading}: in no mode", []
-    if visits and not visits.is_used(name):
-        if not is_single(dataset, name):
-            return f"{heading}: not needed in the usual states", []
-        visits = None
+        return [Listing(f"{heading}: in no mode", [], headed=True)]
+    steps = further_steps(with_role(dataset, "threshold"), name)
+    is_unused = visits is not None and not visits.is_used(name)
+    if is_unused and not is_single(dataset, name):
+        return [Listing(f"{heading}: not needed in the usual states", [], headed=True)]
 
-    table = _Slice(dataset, name, visits)
+    table = Slice(dataset, name, None if is_unused else visits)
+    if not table.over:
+        return [_single_number(table.of_step(step), visits) for step in (name, *steps)]
+
+    cells, errors = table.cells()
+    shown = table.shown_rows()
+    notes = _heading_notes(table, cells[shown], errors[shown])
+    if table.visits and np.delete(table.cell_weights(), shown, axis=0).sum(axis=1).max(initial=0) >= RARE:
+        notes.append("the commonest states")
+    parts: list[Part] = [Listing(_caption(heading, notes), _table_rows(table, cells, shown), headed=True)]
+    note = cycle_note(table)
+    if note:
+        parts.append(note)
+    used_steps = [step for step in steps if not visits or visits.is_used(step)]
+    if used_steps:
+        parts.append(_steps_table(table, used_steps))
+    return parts
+
+
+def _caption(heading: str, notes: list[str]) -> str:
+    return f"{heading} ({'; '.join(notes)})" if notes else heading
+
+
+def _single_number(table: Slice, visits: Visits | None) -> Listing:
     cells, errors = table.cells()
     notes = _heading_notes(table, cells, errors)
-    if notes:
-        heading += f" ({'; '.join(notes)})"
-    if table.over:
-        return heading, _table_rows(table, cells)
-    level = cells[0, 0].replace("off grid", "beyond the grid")
-    return f"{heading}: {units_of(dataset).with_unit(name, level)}", []
+    companions = [title for title, answer in companion_rows(table)[0] if answer == "yes"]
+    if companions:
+        notes.append(listed(companions))
+    levels, _, _ = table.figures()
+    if visits and not visits.is_used(table.name) and np.isfinite(levels).all():
+        notes.append("not needed in the usual states")
+    caption = _caption(threshold_heading(table.dataset, table.name), notes)
+    return Listing(
+        f"{caption}: {units_of(table.dataset).with_unit(table.name, cells[0, 0])}", [], headed=True
+    )
 
 
-def _heading_notes(table: "_Slice", cells: NDArray[Any], errors: NDArray[np.float64]) -> list[str]:
+def _heading_notes(table: Slice, cells: NDArray[Any], errors: NDArray[np.float64]) -> list[str]:
     """The cells' unit, where the other axes are held, and the cells' typical error."""
     dataset = table.dataset
     notes = []
     unit = units_of(dataset).of(table.name)
     if table.over and unit:
         notes.append(f"in {unit}")
-    held = [
-        f"{label(dataset, dim)} {node_text(dataset[dim], table.points[dim][0])}"
+    held = {
+        dim: table.points[dim][0]
         for dim in table.dims
         if dim not in table.over and not is_hidden(dataset, dim)
-    ]
+    }
     if held:
-        notes.append(", ".join(held))
+        notes.append(_state_text(dataset, held))
     known_errors = [
         error for text, error in zip(cells.flat, errors.flat, strict=True) if has_error(text, error)
     ]
@@ -84,257 +100,74 @@ def _heading_notes(table: "_Slice", cells: NDArray[Any], errors: NDArray[np.floa
     return notes
 
 
-def _table_rows(table: "_Slice", cells: NDArray[Any]) -> Rows:
+def _state_text(dataset: xr.Dataset, state: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{label(dataset, dim)} {point_text(dataset, dim, point)}" for dim, point in state.items()
+    )
+
+
+def _ticks(table: Slice, dim: str) -> list[str]:
+    return [point_text(table.dataset, dim, point) for point in table.points[dim]]
+
+
+def _head(table: Slice, dim: str) -> list[str]:
+    return [titled(table.dataset, dim), *_ticks(table, dim)]
+
+
+def _table_rows(table: Slice, cells: NDArray[Any], shown: list[int]) -> Rows:
+    """The head, and the rows that are `shown`. Below each come the other decisions that are taken with it."""
     dataset = table.dataset
-    ticks = {dim: [node_text(dataset[dim], point) for point in table.points[dim]] for dim in table.over}
-    if len(table.over) == 1:
-        column_dim = table.over[0]
-        along = threshold_attrs(dataset, table.name)["along"]
-        body = [[label(dataset, along), *cells[0]]]
-    else:
-        row_dim, column_dim = table.over
-        # Equal columns are turned into rows, which merge into one.
-        if row_dim != "mode" and (cells == cells[:, :1]).all():
-            row_dim, column_dim = column_dim, row_dim
-            cells = cells.T
-        body = _merged_rows(label(dataset, row_dim), ticks[row_dim], cells.tolist())
-    head = [titled(dataset, column_dim), *ticks[column_dim]]
-    return [head, *body]
+    column_dim = table.over[-1]
+    companions = companion_rows(table)
+    if not table.row_dims:
+        return [_head(table, column_dim), [label(dataset, table.attrs["along"]), *cells[0]], *companions[0]]
 
+    # Equal columns are turned into rows, which merge into one.
+    row_dim = table.row_dims[0]
+    can_turn = len(table.over) == 2 and row_dim != "mode" and not node_meanings(dataset, row_dim)
+    if can_turn and not any(companions) and (cells == cells[:, :1]).all():
+        title = _span_text(dataset, column_dim, list(table.points[column_dim]))
+        return [_head(table, row_dim), [title, *cells[:, 0]]]
 
-class _Slice:
-    """The `points` of a threshold to tabulate: several on the dimensions `over`, and one on each other.
-
-    `over` has at most two dimensions, of which the last runs along the columns.
-    """
-
-    def __init__(self, dataset: xr.Dataset, name: str, visits: Visits | None) -> None:
-        self.dataset = dataset
-        self.name = name
-        self.visits = visits
-        self.attrs = threshold_attrs(dataset, name)
-        self.dims = [str(dim) for dim in dataset[name].dims]
-        self.weights = self._line_weights()
-
-        modes = self._shown_modes()
-        axes = self._table_axes()
-        if len(axes) < 2 and len(modes) > 1:
-            self.over = ["mode", *axes]
-        else:
-            self.over = axes
-            modes = modes[:1]
-        self.points = {"mode": dataset["mode"].values[modes]}
-        for dim in self.dims[1:]:
-            self.points[dim] = self._some_points(dim, self._most_points(dim))
-        if axes and "period" in axis_attrs(dataset, axes[-1]):
-            self.points[axes[-1]] = self._window_points(axes[-1])
-
-    def _line_weights(self) -> NDArray[np.float64]:
-        """How much each line of the threshold matters. The time on it and the use of its threshold count equally."""
-        if not self.visits:
-            return np.empty(0)
-        time = self.visits.lines(self.name)
-        use = self.visits.uses(self.name)
-        return time / (time.sum() or 1) + use / (use.sum() or 1)
-
-    def _shown_modes(self) -> NDArray[np.intp]:
-        """The indices of the threshold's modes. If the visits are known: those in use, the commonest first."""
-        modes = np.flatnonzero(np.isin(self.dataset["mode"].values, self.attrs["modes"]))
-        if not self.visits:
-            return modes
-        weights = self._weights_along("mode")
-        modes = modes[weights[modes] > RARE]
-        return modes[np.argsort(-weights[modes], kind="stable")]
-
-    def _table_axes(self) -> list[str]:
-        """At most two axes to tabulate over. A count comes first, so that it gives the rows."""
-        shown = [
-            axis
-            for axis in self.attrs["over"]
-            if "default" in axis_attrs(self.dataset, axis) or not is_hidden(self.dataset, axis)
-        ]
-        return sorted(shown[:2], key=lambda axis: not is_integer(self.dataset, axis))
-
-    def _most_points(self, dim: str) -> int:
-        if dim not in self.over:
-            return 1
-        if dim == self.over[-1]:
-            return _MOST_COLUMNS
-        return _MOST_COUNT_ROWS if is_integer(self.dataset, dim) else _MOST_ROWS
-
-    def cells(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
-        """The text and the error of each cell. One that the process rarely sees is in brackets."""
-        levels, status, errors = self._figures()
-        # A table states one typical error in its heading, and a single number has its own.
-        write = threshold_text if self.over else threshold_with_error
-        cells = np.empty(levels.shape, object)
-        for at in np.ndindex(cells.shape):
-            cells[at] = write(self.dataset, self.name, float(levels[at]), int(status[at]), float(errors[at]))
-        if self.visits and self.over:
-            self._mark_unmet(cells, levels, status, self.visits)
-            is_rare = self._cell_weights() < RARE
-            cells[is_rare] = [_bracketed(text) for text in cells[is_rare]]
-        return cells, errors
-
-    def _figures(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-        """The threshold's level, status and error in each cell."""
-        between_nodes = {}
-        on_nodes = {}
-        for dim, points in self.points.items():
-            if self._is_interpolated(dim):
-                between_nodes[dim] = points
-            else:
-                on_nodes[dim] = node_index(self.dataset, dim, points)
-        parts = threshold_at(self.dataset.isel(on_nodes), self.name, between_nodes)
-        levels = parts[self.name]
-        status = parts[status_name(self.name)]
-        errors = parts.get(error_name(self.name), np.full(levels.shape, np.nan))
-        return self._laid_out(levels), self._laid_out(status), self._laid_out(errors)
-
-    def _mark_unmet(
-        self, cells: NDArray[Any], levels: NDArray[Any], status: NDArray[Any], visits: Visits
-    ) -> None:
-        """Put words in place of the levels that the process does not meet, since those numbers mean little."""
-        is_unmet = ~visits.meets(self.name, levels)
-        cells[is_unmet & np.isfinite(levels)] = "any"
-        low, high = visits.extent(self.attrs["along"])
-        starts_further_out = levels > high if self.attrs["side"] == "above" else levels < low
-        not_reached = is_unmet & (starts_further_out | (status == Status.BEYOND_GRID))
-        if not_reached.any():
-            # To the process "never" is the same thing, so the table has one word for both.
-            cells[not_reached | (status == Status.NEVER)] = NOT_REACHED
-
-    def _laid_out(self, table: NDArray[Any]) -> NDArray[Any]:
-        """An array over the threshold's dimensions as rows and columns."""
-        held = [dim for dim in self.dims if dim not in self.over]
-        order = [self.dims.index(dim) for dim in self.over + held]
-        column_count = len(self.points[self.over[-1]]) if self.over else 1
-        return table.transpose(order).reshape(-1, column_count)
-
-    def _weights_along(self, dim: str) -> NDArray[np.float64]:
-        other_axes = tuple(axis for axis, other in enumerate(self.dims) if other != dim)
-        return np.sum(self.weights, other_axes)
-
-    def _cell_weights(self) -> NDArray[np.float64]:
-        """The weight of the lines that lie nearest each cell."""
-        table = self.weights
-        for axis, dim in enumerate(self.dims):
-            nodes = self.dataset[dim].values
-            points = self.points[dim]
-            # A row for each point, which says which nodes count towards it.
-            if dim not in self.over:
-                members = np.ones((len(points), len(nodes)), bool)
-            elif dim == "mode":
-                members = points[:, None] == nodes
-            else:
-                members = np.arange(len(points))[:, None] == nearest(points, nodes)
-            summed = np.tensordot(members, table, (1, axis))
-            table = np.moveaxis(summed, 0, axis)
-        return self._laid_out(table)
-
-    def _is_interpolated(self, dim: str) -> bool:
-        """Whether an axis is tabulated at round numbers, since the nodes that hjb chose mean nothing to a user."""
-        attrs = axis_attrs(self.dataset, dim)
-        is_continuous = self.dataset[dim].dtype.kind == "f"
-        return bool(self.visits) and is_continuous and "usual" in attrs and "period" not in attrs
-
-    def _some_points(self, dim: str, most: int) -> NDArray[Any]:
-        """At most `most` points over the visited part of an axis: round numbers where hjb chose the nodes."""
-        axis = self.dataset[dim]
-        nodes = axis.values
-        if most == 1 and "default" in axis_attrs(self.dataset, dim):
-            return nodes[:1]
-        if not self.visits:
-            return nodes[_usual_picks(axis, most)]
-        weights = self._weights_along(dim)
-        if most == 1:
-            if axis.dtype.kind == "f":
-                return quantiles(nodes, weights, [0.5])
-            return nodes[[weights.argmax()]]
-        low, high = quantiles(nodes, weights, _TABLE_QUANTILES)
-        if self._is_interpolated(dim) and low < high:
-            return _round_points(low, high, most).clip(nodes[0], nodes[-1])
-        visited = nodes[(nodes >= low) & (nodes <= high)]
-        return visited[_even_picks(len(visited), most)]
-
-    def _window_points(self, dim: str) -> NDArray[Any]:
-        """The points of a periodic axis: where the zone occurs, if that is only a window, and a node on each side.
-
-        The window's first and last nodes are among them, since a last chance often has a threshold of its own.
-        """
-        picks = {
-            other: node_index(self.dataset, other, points)
-            for other, points in self.points.items()
-            if other != dim
-        }
-        status = self.dataset[status_name(self.name)].isel(picks)
-        is_number = status.isin([Status.OK, Status.IRREGULAR])
-        occurs = is_number.any(set(status.dims) - {dim}).values
-        inside = np.flatnonzero(occurs)
-        outside = np.flatnonzero(~occurs)
-        if not (inside.size and outside.size and occurs.size > _MOST_COLUMNS):
-            return self.points[dim]
-        within = inside[_even_picks(inside.size, _MOST_COLUMNS - 2)]
-        follows_window = occurs[np.maximum(outside - 1, 0)]
-        precedes_window = occurs[np.minimum(outside + 1, occurs.size - 1)]
-        beside = outside[follows_window | precedes_window]
-        return self.dataset[dim].values[np.union1d(within, beside[[0, -1]])]
-
-
-def _usual_picks(axis: xr.DataArray, most: int) -> list[int]:
-    """The indices of at most `most` nodes, where the visits are not known.
-
-    A short axis gives all. A longer one gives a spread over its usual range, from 0 up if there is room, and short
-    of the far end.
-    """
-    origin = usual_node(axis, 0)
-    if most == 1:
-        return [origin]
-    if axis.size <= most:
-        return list(range(axis.size))
-    first, last = usual_nodes(axis)
-    if last - origin >= most:
-        first = origin
-    # A written axis stops a step short, since its end distorts the policy. A usual range is already clear of it.
-    steps = most - 1 if "usual" in axis.attrs else most
-    positions = first + np.arange(most) * ((last - first) / steps)
-    return np.unique(positions.round()).astype(int).tolist()
-
-
-def _even_picks(size: int, most: int) -> NDArray[np.intp]:
-    """At most `most` evenly spaced indices, from the first to the last of `size`."""
-    positions = np.linspace(0, size - 1, most)
-    return np.unique(positions.round().astype(int))
-
-
-def _round_points(low: float, high: float, most: int) -> NDArray[np.float64]:
-    """At most `most` multiples of a round step, from about `low` to about `high`."""
-    power_of_ten = 10.0 ** math.floor(math.log10((high - low) / most))
-    for step in power_of_ten * np.array(_ROUND_STEPS):
-        first = math.ceil(low / step - _OVERHANG)
-        last = math.floor(high / step + _OVERHANG)
-        multiples = np.arange(first, last + 1)
-        if len(multiples) <= most:
-            break
-    # Rounding makes 3 * 0.1 read as 0.3.
-    return np.array([rounded(multiple * step, 12) for multiple in multiples])
-
-
-def _bracketed(text: str) -> str:
-    """A cell in brackets if it is a number. A word stays as it is."""
-    is_number = text.rstrip("*")[-1:].isdigit()
-    return f"({text})" if is_number else text
-
-
-def _merged_rows(name: str, ticks: list[str], cells: Rows) -> Rows:
-    """A row for each tick, or one for a run of ticks whose cells are the same."""
-    rows = []
-    for first, last in equal_runs(cells):
-        if name == "mode":
-            span = ", ".join(ticks[first : last + 1])
-        elif last > first:
-            span = f"{ticks[first]} to {ticks[last]}"
-        else:
-            span = ticks[first]
-        rows.append([f"{name} {span}", *cells[first]])
+    states = table.row_states()
+    contents = {row: (cells[row].tolist(), companions[row]) for row in shown}
+    *outer_dims, inner_dim = table.row_dims
+    rows = [_head(table, column_dim)]
+    for _, group in itertools.groupby(shown, lambda row: [states[row][dim] for dim in outer_dims]):
+        members = list(group)
+        # A run of equal rows becomes one. Numbering the gaps keeps it from spanning a row that is not shown.
+        keys = [(row - place, contents[row]) for place, row in enumerate(members)]
+        for first, last in equal_runs(keys):
+            run = members[first : last + 1]
+            titles = [_state_text(dataset, {dim: states[run[0]][dim]}) for dim in outer_dims]
+            titles.append(_span_text(dataset, inner_dim, [states[row][inner_dim] for row in run]))
+            row_cells, rows_below = contents[run[0]]
+            rows += [[", ".join(titles), *row_cells], *rows_below]
     return rows
+
+
+def _span_text(dataset: xr.Dataset, dim: str, points: list[Any]) -> str:
+    """The title of a row that holds for a run of points."""
+    ticks = [point_text(dataset, dim, point) for point in points]
+    span = ", ".join(ticks) if dim == "mode" or len(ticks) == 1 else f"{ticks[0]} to {ticks[-1]}"
+    return f"{label(dataset, dim)} {span}"
+
+
+def _steps_table(table: Slice, steps: list[str]) -> Listing:
+    """A threshold's further steps in one table, for its commonest state in each mode and each named case."""
+    dataset = table.dataset
+    shown = table.shown_rows(most=1) if table.visits else [0]
+    states = table.row_states()
+    cells = {step: table.of_step(step).cells()[0] for step in steps}
+    rows = [_head(table, table.over[-1])]
+    for row in shown:
+        for step in steps:
+            title = threshold_attrs(dataset, step)["meaning"] or label(dataset, step)
+            if len(shown) > 1:
+                title = f"{_state_text(dataset, states[row])}: {title}"
+            rows.append([title, *cells[step][row]])
+
+    way = "up" if table.attrs["side"] == "above" else "down"
+    heading = f"Its further steps, each from this {label(dataset, table.attrs['along'])} {way}"
+    notes = [_state_text(dataset, states[shown[0]])] if len(shown) == 1 and table.row_dims else []
+    return Listing(_caption(heading, notes), rows, headed=True)

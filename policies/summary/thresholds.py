@@ -1,9 +1,11 @@
 """A threshold, its error and its nodes as text."""
 
 import math
+import re
 
 import xarray as xr
 
+from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import threshold_attrs
 from policies.format import error_name
 from policies.states import is_even
@@ -19,9 +21,9 @@ MARKS = {
     NOT_REACHED: "not reached: the zone starts further out than the process goes, if at all.",
     r"^\(": "In brackets: the process is rarely there.",
     r"\*": "A star: one threshold does not describe the zone, which has gaps or a second boundary.",
-    "=": ">= or <=: the zone starts at the edge of the grid, or beyond it.",
+    "=": ">= or <=: the zone starts at the last level that was worked out, or beyond it.",
     "^-$": "A dash: the choice does not arise there.",
-    "off grid": "off grid: the zone is expected beyond the edge of the grid.",
+    "^(over|under) ": "over or under: the zone is expected beyond the last level that was worked out.",
 }
 """The marks that a threshold's text may contain, as regular expressions, each with its explanation."""
 
@@ -35,7 +37,8 @@ def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int, er
         return "never"
     if status == Status.BEYOND_GRID:
         if not math.isfinite(level):
-            return "off grid"
+            way, last_node = ("over", along.values[-1]) if is_above else ("under", along.values[0])
+            return f"{way} {node_text(along, last_node)}"
         sign = ">=" if is_above else "<="
         return sign + node_text(along, level)
     if status not in (Status.OK, Status.IRREGULAR):
@@ -74,6 +77,18 @@ def node_text(axis: xr.DataArray | xr.Variable, node: float | str) -> str:
     return number(node, digits)
 
 
+def node_meanings(dataset: xr.Dataset, dim: str) -> list[str]:
+    """What each node of an axis stands for, if its nodes only number some cases, as the levels of demand do."""
+    return policy_attrs(dataset).get("node_meanings", {}).get(dim, [])
+
+
+def point_text(dataset: xr.Dataset, dim: str, point: float | str) -> str:
+    """A mode or a point of an axis, with what it stands for, such as "1 (3,200 tonnes per day)"."""
+    text = node_text(dataset[dim], point)
+    meanings = node_meanings(dataset, dim)
+    return f"{text} ({meanings[int(point)]})" if meanings else text
+
+
 def has_error(text: str, error: float) -> bool:
     """Whether a threshold's text is a plain number, and its error is known."""
-    return text[-1].isdigit() and "=" not in text and 0 < error < math.inf
+    return bool(re.fullmatch(r"-?\d[-+\d.,e]*", text)) and 0 < error < math.inf

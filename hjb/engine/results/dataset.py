@@ -11,6 +11,7 @@ from grids.arrays import Array, along
 from hjb.engine.chain.size import LAZY_STATES
 from hjb.engine.results.fields import control_in, lazy_field, value_in
 from hjb.engine.results.placing import place_between_nodes
+from hjb.engine.results.sequences import has_sequences, landing_in, may_be_followed
 from hjb.engine.results.surfaces import (
     Surface,
     ThresholdLevels,
@@ -26,8 +27,16 @@ from hjb.problem.expression import evaluate
 from hjb.problem.mode_reader import read_formula
 from hjb.problem.process import Process
 from policies.attrs.policy import PhaseFit, PolicyAttrs, policy_attrs
-from policies.attrs.variables import AxisAttrs, ControlAttrs, CurveAttrs, ThresholdAttrs, VariableAttrs
-from policies.format import error_name, stamp, status_name
+from policies.attrs.variables import (
+    AxisAttrs,
+    ControlAttrs,
+    CurveAttrs,
+    LandingAttrs,
+    ThresholdAttrs,
+    VariableAttrs,
+    control_attrs,
+)
+from policies.format import all_further_steps, error_name, stamp, status_name
 from policies.thresholds import STATUS_ATTRS
 from policies.wording.text import words
 
@@ -66,6 +75,8 @@ def make_dataset(
         variables[name] = _curve(problem, name, solution.nodes)
 
     dataset = xr.Dataset(variables, coords, stamp("policy"))
+    if has_sequences(policy):
+        _add_landings(dataset, problem, policy)
     states = math.prod(sizes.values())
     warnings = _warnings(problem, solution, surfaces, thresholds)
     _write_attrs(policy_attrs(dataset), problem, solution, states, warnings)
@@ -110,6 +121,30 @@ def _control(
     }
     field = lazy_field(tuple(sizes.values()), process.controls[name], partial(control_in, policy, name))
     return xr.Variable(list(sizes), field, attrs)
+
+
+def _add_landings(dataset: xr.Dataset, problem: Problem, policy: Solution) -> None:
+    """Say where each decision leads, so that the result alone tells which decision comes next."""
+    process = policy.chain.process
+    reset_axes: set[str] = set()
+    for law in process.laws:
+        for decision in law.decisions:
+            attrs = control_attrs(dataset, decision.name)
+            targets = attrs.setdefault("leads_to", [""] * len(attrs["modes"]))
+            if may_be_followed(process, decision):
+                targets[attrs["modes"].index(law.name)] = process.laws[decision.target].name
+                reset_axes.update(decision.reset)
+
+    value = dataset["value"]
+    for axis in sorted(reset_axes):
+        name = f"{axis}_after"
+        while name in dataset.variables:  # The model may use the name itself.
+            name += "_"
+        long_name = f"{_long_name(problem, axis)} after the decision"
+        field = lazy_field(value.shape, float, partial(landing_in, policy, axis))
+        dataset[name] = xr.Variable(
+            value.dims, field, LandingAttrs(long_name=long_name, role="landing", axis=axis)
+        )
 
 
 def _threshold_parts(
@@ -206,11 +241,17 @@ def _warnings(
         # The other warnings are about settings that hjb chooses itself here.
         return list(length_warnings)
 
+    # A control need not reach its highest settings, so a further step may well leave the grid.
+    steps = all_further_steps(surfaces)
     warnings = [
         _rounding_warning(problem, solution),
         *(_phase_warning(mode, fit) for mode, fit in _phase_fits(process).items()),
         *length_warnings,
-        *(edge_warning(name, surface, thresholds[name]) for name, surface in surfaces.items()),
+        *(
+            edge_warning(name, surface, thresholds[name])
+            for name, surface in surfaces.items()
+            if name not in steps
+        ),
     ]
     return [warning for warning in warnings if warning]
 

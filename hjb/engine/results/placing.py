@@ -11,6 +11,7 @@ from hjb.engine.results.switching import locate_switch
 from hjb.engine.results.ties import without_idle_waits
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.process import TIME
+from policies.format import all_further_steps
 from policies.thresholds import Status
 
 PLACED_ERROR = 0.25
@@ -36,11 +37,16 @@ def place_between_nodes(
 
     # Every switch is located before any action moves, since one control may have several thresholds.
     switches = {name: _switch_points(surface, solution) for name, surface in surfaces.items()}
+    steps = all_further_steps(surfaces)
     for name, surface in surfaces.items():
-        levels = find_surface(surface, solution).levels
+        levels = find_surface(surface, solution, first_only=True).levels
+        is_early = surface.direction * (switches[name] - levels) > 0
+        if name in steps:
+            # Steps may be a node apart, so moving one could undo another. An early one stays on its node.
+            switches[name][is_early] = np.nan
+            continue
         for mode in surface.modes:
-            is_early = surface.direction * (switches[name][mode] - levels[mode]) > 0
-            first_nodes = _first_nodes(surface, solution, levels[mode], is_early)
+            first_nodes = _first_nodes(surface, solution, levels[mode], is_early[mode])
             _delay_switch(solution, mode, surface, first_nodes)
 
     return solution, {name: _placed(surface, solution, switches[name]) for name, surface in surfaces.items()}
@@ -56,7 +62,10 @@ def _placed(surface: Surface, solution: Solution, switches: Array) -> ThresholdL
     # The threshold stays in the cell in which the stored actions switch.
     outer_limit = last_outside + CLEARANCE * (nodes[first] - last_outside)
     lowest, highest = np.sort([levels, outer_limit], axis=0)
+    # The switches are those of first decisions, and say nothing of a zone that starts with a later one.
+    starts_with_first = levels == find_surface(surface, solution, first_only=True).levels
     is_placed = np.isfinite(switches) & np.isfinite(levels) & (status != Status.BEYOND_GRID)
+    is_placed &= starts_with_first
     placed_levels = np.where(is_placed, np.clip(switches, lowest, highest), levels)
 
     # One that stays on a node may be off by the whole gap, unless there is nothing between the nodes.
@@ -71,7 +80,7 @@ def _is_along_integers(surface: Surface, solution: Solution) -> bool:
 
 def _switch_points(surface: Surface, solution: Solution) -> Array:
     """Where the switch lies near each first node of the zone, or NaN."""
-    levels, status, _ = find_surface(surface, solution)
+    levels, status, _ = find_surface(surface, solution, first_only=True)
     switches = np.full(levels.shape, np.nan)
     if surface.along == TIME or _is_along_integers(surface, solution) or not solution.chain.has_choices:
         return switches

@@ -8,7 +8,8 @@ import numpy as np
 
 from grids.arrays import Array, Window
 from hjb.engine.matching import phase_axes
-from hjb.engine.results.fields import axes_in, control_in, slabs
+from hjb.engine.results.fields import axes_in, control_in, cut, slabs
+from hjb.engine.results.sequences import later_decisions
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, evaluate
@@ -108,8 +109,11 @@ def _plot_axes(threshold: Threshold, process: Process, other_axes: list[str], ke
     return [name for name in other_axes if name not in phases][:MOST_PLOT_AXES]
 
 
-def find_surface(surface: Surface, solution: Solution) -> ThresholdLevels:
-    """The first node of the zone, and its status, by mode and by each axis but the one that it lies along."""
+def find_surface(surface: Surface, solution: Solution, first_only: bool = False) -> ThresholdLevels:
+    """The first node of the zone, and its status, by mode and by each axis but the one that it lies along.
+
+    A decision counts as taken where it follows another at once, unless `first_only`.
+    """
     nodes = solution.nodes
     sizes = [len(points) for points in nodes.values()]
     dimension = list(nodes).index(surface.along)
@@ -118,9 +122,14 @@ def find_surface(surface: Surface, solution: Solution) -> ThresholdLevels:
     shape = (len(solution.chain.process.laws), *sizes[:dimension], 1, *sizes[dimension + 1 :])
     levels = np.full(shape, np.nan)
     status = np.full(shape, Status.NOT_APPLICABLE, np.int8)
+    decisions = {decision.name for law in solution.chain.process.laws for decision in law.decisions}
+    follows_decisions = not first_only and bool(decisions & (surface.where.names | surface.among.names))
     for mode in surface.modes:
+        taken_later = later_decisions(solution, mode) if follows_decisions else {}
         for window in slabs(sizes, STATES_AT_ONCE, uncut=dimension):
             variables = axes_in(nodes, sizes, window) | _zone_controls(surface, solution, mode, window)
+            for name in variables.keys() & taken_later.keys():
+                variables[name] = np.maximum(variables[name], cut(taken_later[name], window))
             slab_levels, slab_status = _locate_on_lines(surface, variables, nodes)
             levels[mode][window] = np.expand_dims(slab_levels, dimension)
             status[mode][window] = np.expand_dims(slab_status, dimension)

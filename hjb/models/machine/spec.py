@@ -7,7 +7,7 @@ from grids.axis import Axis
 from hjb.models.grid_spec import Findings, SimpleRule, StatedRule
 from hjb.models.machine.absurdity import giving_up, standing_still
 from hjb.models.machine.assembly import machine_problem
-from hjb.models.machine.card import Card
+from hjb.models.machine.card import Card, demand_levels
 from hjb.models.machine.cycle import stated_rule, usual_cycle
 from hjb.models.machine.downtime import paying_downtime
 from hjb.models.machine.feasibility import feasibility
@@ -25,6 +25,8 @@ from hjb.problem.totals import name_figures
 from policies.attrs.common import ConfigData
 from policies.attrs.policy import Cycle
 from policies.visits import Visits
+from policies.wording.text import number
+from policies.wording.units import Units
 
 _IDLE_LOST_SALE_COST = (
     "stock.lost_sale_cost changes nothing, since with a backlog_cost all demand waits. To lose sales "
@@ -50,6 +52,11 @@ class MachineSpec(MachineKeys):
 
     def search_values(self, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
         return super().search_values(grid) or rule_values(self, grid)
+
+    def node_meanings(self) -> dict[str, list[str]]:
+        units = Units(self.units.given)
+        rates = [f"{number(rate)} {units.parts} per {units.time}" for rate in demand_levels(self)]
+        return {"demand_level": rates} if rates else {}
 
     def cycle(self, visits: Visits, findings: Findings) -> Cycle:
         has_no_cycle = any(doubt.flaw in ("gives_up", "runs_away") for doubt in findings.doubts)

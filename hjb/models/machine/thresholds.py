@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import ROUNDING, Plant
-from hjb.problem.expression import Expr, constant, substitute, symbol
+from hjb.problem.expression import ONE, ZERO, Expr, constant, maximum, minimum, substitute, symbol
 from hjb.problem.reporting import Threshold
-from policies.wording.text import words
+from policies.format import step_name
+from policies.wording.text import percent, words
 
 STILL_WEARING = 0.05
 """A wear curve that changes by this share over the last tenth of the age axis has not levelled off."""
+_SHARE_DIGITS = 3
+"""Enough for a listed share such as 12.5%."""
 
 
 def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:
@@ -29,7 +32,7 @@ def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:
     if spec.replacement:
         surfaces |= _replacement_thresholds(plant)
     if spec.inspection:
-        surfaces["inspection_age"] = _inspection_age(plant, quality_worsens)
+        surfaces |= _inspection_ages(plant, quality_worsens)
     return surfaces
 
 
@@ -82,21 +85,62 @@ def _replacement_thresholds(plant: Plant) -> dict[str, Threshold]:
     return {}
 
 
-def _inspection_age(plant: Plant, quality_worsens: Expr) -> Threshold:
+def _inspection_ages(plant: Plant, quality_worsens: Expr) -> dict[str, Threshold]:
+    """The age at which the inspected share rises from its lowest level, and that of each further step."""
+    levels = _rising(plant.levels("inspection.levels", ONE) or [])
+    if len(levels) < 2 or plant.policy.inspection_rate is not None:
+        levels = [ZERO, ONE]  # The one step is from no inspection to some.
+
+    making_parts = ONE
     if plant.spec.stock:
         making_parts = plant.running_rate > 0
-    else:
-        # Without a stock, the machine makes parts wherever no maintenance starts at once.
+    elif levels[0].number == 0:
+        # Without a stock, the machine makes parts wherever no maintenance starts at once. One that always
+        # inspects some is also told the share for the ages at which its maintenance is overdue.
         immediate = [option for option in plant.spec.options if plant.starts_at_once(option)]
         making_parts = _none_chosen(immediate)
-    return Threshold(
-        "age",
-        plant.running_share > 0,
-        among=making_parts,
-        expected=quality_worsens,
-        over=_axes_besides_age(plant),
-        meaning="inspect",
-    )
+
+    ages = {}
+    for step in range(1, len(levels)):
+        name = "inspection_age" if step == 1 else step_name("inspection_age", step)
+        ages[name] = Threshold(
+            "age",
+            plant.running_share > levels[step - 1] * (1 + ROUNDING),
+            among=making_parts,
+            expected=quality_worsens,
+            over=_axes_besides_age(plant),
+            meaning=_inspection_meaning(levels, step),
+        )
+    return ages
+
+
+def _rising(levels: Sequence[Expr]) -> list[Expr]:
+    """Levels in rising order at every state, though some may be formulas."""
+    ordered: list[Expr] = []
+    for level in levels:
+        # Each place keeps the lower of two levels, and passes the higher on.
+        highest = level
+        for place, other in enumerate(ordered):
+            ordered[place] = minimum(other, highest)
+            highest = maximum(other, highest)
+        ordered.append(highest)
+    return ordered
+
+
+def _inspection_meaning(levels: Sequence[Expr], step: int) -> str:
+    """What to do once the share has risen to one of its `levels`."""
+    before = levels[step - 1].number
+    share = levels[step].number
+    if before is None or share is None:
+        return f"inspect at level {step + 1} of {len(levels)} or above"
+    if before == 0 and share == 1:
+        return "inspect"
+    meaning = f"inspect {percent(share, _SHARE_DIGITS)}"
+    if step < len(levels) - 1:
+        meaning += " or more"
+    if step == 1 and before > 0:
+        meaning += f", instead of {percent(before, _SHARE_DIGITS)},"
+    return meaning
 
 
 def _axes_besides_age(plant: Plant) -> tuple[str, ...]:

@@ -22,6 +22,7 @@ from hjb.studies.adaptive.indicators import ROUGH_SLACK, profiles
 from hjb.studies.adaptive.tails import RARE_AT_END
 from hjb.studies.adaptive.target import DEFAULT_ACCURACY, TIGHTEST, default_accuracy
 from hjb.studies.checks.small_copy import FAILURES, SmallCopy
+from policies.format import all_further_steps
 from policies.thresholds import Status
 from policies.wording.text import percent
 
@@ -78,7 +79,7 @@ def check_cut_ends(
         status = thresholds[name].status
         is_beyond = lies_beyond[name] & (status == Status.NEVER)
         is_mostly_beyond = is_beyond.sum() > (status != Status.NOT_APPLICABLE).sum() / 2
-        if is_mostly_beyond and not problem.automatic:
+        if is_mostly_beyond and not problem.automatic and name not in all_further_steps(thresholds):
             key = end_key((surface.along, surface.direction))
             warnings.append(f"{name} lies beyond the grid, past {key}. Move that end out to find it.")
         thresholds[name] = _marked_beyond(problem, thresholds[name], surface, is_beyond)

@@ -60,7 +60,7 @@ def trimmed(outcome: Outcome, most_cells: int) -> Outcome:
     fields = with_role(outcome, "value", "control")
     cells_present = sum(outcome[name].size for name in fields)
     field_cells = case_attrs(outcome).get("field_cells", cells_present)
-    unwanted = with_role(outcome, "curve", "visits")
+    unwanted = with_role(outcome, "curve", "visits", "landing")
     if field_cells > most_cells:
         unwanted += fields
 
