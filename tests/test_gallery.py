@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
 import hjb
-from policies.summary.tables import threshold_table
+from policies.summary.tables import threshold_tables
 from policies.thresholds import Status
 from tests.reference import Reference
 from tests.test_doc_figures import check
@@ -163,7 +163,7 @@ def test_the_fan_is_verified_and_simulated():
 
 
 def test_the_table_of_a_threshold_shows_both_ends_of_its_window_in_a_period():
-    _, (hours, limits) = threshold_table(solved("weekend_service"), "vibration_limit")
+    hours, limits = threshold_tables(solved("weekend_service"), "vibration_limit")[0].rows
     assert limits[1] == limits[-1] == "never" and "never" not in limits[2:-1]
     assert float(hours[2]) < 121 and 2.5 < float(limits[-2]) < 2.6
 

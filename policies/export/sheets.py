@@ -47,7 +47,7 @@ _LEAST_THRESHOLD_WIDTH = 10
 
 _UNUSED_MARKS = ("^any$", NOT_REACHED, r"^\(")
 """The marks of the summary's tables that a threshold's sheet does not explain."""
-_AT_START_NOTE = " Where a level changes while work goes on, it is given for the start of the work."
+_AT_START_NOTE = " Where a level changes as a job or a wait goes on, it is given for the start."
 
 Entry: TypeAlias = str | float | None
 Row: TypeAlias = Sequence[Entry]

@@ -146,7 +146,7 @@ class Slice:
             if dim in axes or is_hidden(self.dataset, dim) or not is_integer(self.dataset, dim):
                 continue
             if self.visits:
-                needs_rows = np.count_nonzero(self._weights_along(dim) > RARE) > 1
+                needs_rows = int(np.count_nonzero(self._weights_along(dim) > RARE)) > 1
             else:
                 needs_rows = bool(node_meanings(self.dataset, dim))
             if needs_rows:

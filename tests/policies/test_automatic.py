@@ -14,7 +14,7 @@ from policies.plots.framing import frame_ends
 from policies.plots.subject import presented
 from policies.summary import summarise
 from policies.summary.outline import input_rows
-from policies.summary.tables import threshold_table
+from policies.summary.tables import threshold_tables
 from policies.thresholds import Status
 from policies.visits import visits_of
 from policies.wording.digits import error_text, supported_digits
@@ -136,11 +136,11 @@ def test_a_level_with_no_error_has_its_thousands_marked(error):
 
 def test_threshold_tables_stay_in_the_usual_range_and_state_their_error():
     result = solved("filler")
-    heading, (ages, levels) = threshold_table(result, "hedging_point")
+    heading, (ages, levels), _ = threshold_tables(result, "hedging_point")[0]
     assert "typical error +/- " in heading
     assert 0.5 < float(ages[-1].replace(",", "")) / result["age"].usual[1] <= 1
     assert re.fullmatch(r"\d+,\d\d0", levels[-1])
-    assert "error" not in threshold_table(solved("uneven"), "hedging_point")[0]
+    assert "error" not in threshold_tables(solved("uneven"), "hedging_point")[0].caption
 
 
 def test_the_summary_and_the_lookup_command_give_a_single_thresholds_error(run, tmp_path):

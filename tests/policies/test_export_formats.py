@@ -137,7 +137,8 @@ def test_the_sheet_of_a_threshold_agrees_with_lookup(model, tmp_path):
             numbers = [np.nan if isinstance(row[column], str) else row[column] for row in rows]
             np.testing.assert_array_equal(numbers, found[name].where(found[f"{name}_status"] == Status.OK))
             cells += [row[column] for row in rows if row[column] != "-"]
-        assert len(cells) == (result[f"{name}_status"] != Status.NOT_APPLICABLE).sum()
+        status = result[f"{name}_status"].isel(phase=0, missing_dims="ignore")
+        assert len(cells) == (status != Status.NOT_APPLICABLE).sum()
     assert dict(book["Inputs"].values)["grid.stock.step"] == result.config["grid"]["stock"]["step"]
     assert book["Summary"]["B2"].value == pytest.approx(result.cost, rel=1e-5)
 
@@ -145,7 +146,7 @@ def test_the_sheet_of_a_threshold_agrees_with_lookup(model, tmp_path):
 def test_a_workbook_has_valid_names_and_no_formulas(tmp_path):
     hjb.export(with_nasty_names(), tmp_path / "book.xlsx", thresholds=True)
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
-    assert len(set(book.sheetnames)) == 7 and max(map(len, book.sheetnames)) == 31
+    assert len(set(book.sheetnames)) == 11 and max(map(len, book.sheetnames)) == 31
     cells = [cell for sheet in book for row in sheet for cell in row if cell.value == "=1+1"]
     assert {cell.parent.title for cell in cells} > {"Summary", "Inputs"}
     assert {cell.data_type for cell in cells} == {"s"}

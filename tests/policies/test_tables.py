@@ -93,7 +93,7 @@ def test_each_step_of_the_inspected_share_is_given() -> None:
             "production": {"max_rate": 1},
             "failure": {"rate": 0.02},
             "repair": {"mean_time": 1},
-            "quality": {"defect_share": "0.001 * age", "aoql": 0.0205},
+            "quality": {"defect_share": "0.001 * age", "aoql": 0.0205, "enforce": "instant"},
             "inspection": {"levels": [1, 0.2, 0.5], "unit_cost": 1},
             "grid": {"age": {"min": 0, "max": 60, "step": 1}},
         }
