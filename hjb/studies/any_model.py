@@ -8,6 +8,7 @@ from hjb.engine.solvers.options import Options
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
 from hjb.problem.settings import check_accuracy
+from hjb.studies.actions.reading import main_actions
 from hjb.studies.configured import add_findings, opened
 from hjb.studies.rules.evaluation import compare_with_rule, evaluate_without_grid
 from hjb.studies.rules.flatness import flatness, tolerance_of
@@ -43,6 +44,9 @@ def solve_model(
         result = answer.result
         attrs = policy_attrs(result)
         add_findings(result, asked, answer.policy.chain.process.grid, answer.means)
+        actions = main_actions(answer, problem) if compared and "cycle" not in attrs else None
+        if actions:
+            attrs["actions"] = actions
         if compared:
             _add_room(answer, asked, Runner(Options(options.threads)))
 

@@ -4,6 +4,7 @@ from typing import NotRequired, TypeAlias, TypedDict, cast
 
 import xarray as xr
 
+from policies.attrs.actions import Actions
 from policies.attrs.common import ConfigData, Criterion, Figures, ResultAttrs
 
 IN_USE = "rule in use"
@@ -172,6 +173,7 @@ class PolicyAttrs(ResultAttrs):
     node_meanings: NotRequired[dict[str, list[str]]]
     """For an axis whose nodes 0, 1, ... only number some cases: what each stands for."""
     cycle: NotRequired[Cycle]
+    actions: NotRequired[Actions]
     sentences_price: NotRequired[SentencesPrice]
     flatness: NotRequired[dict[str, Flatness]]
     comparisons: NotRequired[dict[str, Comparison]]

@@ -38,12 +38,14 @@ def single_levels(dataset: xr.Dataset, name: str) -> list[SingleLevel]:
     if not all(is_hidden(dataset, axis) or (has_horizon and axis == "time") for axis in other_axes):
         return []
 
+    modes = dataset["mode"].values.tolist()
+
     def first(variable: str, mode: str) -> float:
-        return float(dataset[variable].sel(mode=mode).values.flat[0])
+        return float(dataset[variable].values[modes.index(mode)].flat[0])
 
     levels = []
     for mode in threshold_attrs(dataset, name)["modes"]:
-        if first(status_name(name), mode) == Status.OK:
+        if mode in modes and first(status_name(name), mode) == Status.OK:
             error = first(error_name(name), mode) if error_name(name) in dataset else math.nan
             levels.append(SingleLevel(name, mode, first(name, mode), error))
     return levels

@@ -190,6 +190,12 @@ def label(dataset: xr.Dataset, name: Hashable) -> str:
     return axis_attrs(dataset, name).get("long_name", words(str(name)))
 
 
+def subject(dataset: xr.Dataset, axis: str) -> str:
+    """An axis as the subject of a verb in the singular, such as "stock" or "the number of jobs"."""
+    name = label(dataset, axis)
+    return name if quantity(name) == name else f"the {quantity(name)}"
+
+
 def titled(dataset: xr.Dataset, name: str) -> str:
     """That word with its unit, such as "stock (bottles)"."""
     return units_of(dataset).titled(label(dataset, name), name)

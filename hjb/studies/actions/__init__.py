@@ -1,0 +1,7 @@
+"""What a policy does in the states that it visits, from which a custom model's summary opens.
+
+reading      the whole of it, with errors from the rougher grids
+usage        the time that a policy spends in each state of a mode
+decisions    where each decision is taken, and with what amounts
+controls     the settings of each control that acts as time passes
+"""
