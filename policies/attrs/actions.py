@@ -33,6 +33,8 @@ class DecisionUse(TypedDict):
     """The commonest comes first."""
     is_at_once: bool
     """Whether the process never waits in the mode."""
+    is_restricted: bool
+    """Whether the model forbids it for a notable share of the time."""
     amounts: dict[str, Estimate]
     """The controls that are chosen with it."""
     landings: dict[str, Estimate]

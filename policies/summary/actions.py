@@ -74,8 +74,12 @@ def _decision_sentence(dataset: xr.Dataset, use: DecisionUse, levels: list[Singl
         text += f" when {', or when '.join(conditions)}"
     elif use["is_at_once"]:
         text += " at once"
+    elif use["is_restricted"]:
+        text += " in some or all of the states that allow it"
     else:
-        text += " after another decision"
+        text += " in some states, which hjb lookup gives"
+    if conditions and use["is_restricted"]:
+        text += ", if the model allows it then"
     if not all(trigger["is_enough"] for trigger in use["triggers"]):
         text += ", depending on the rest of the state"
 
@@ -225,4 +229,4 @@ def _estimate_text(dataset: xr.Dataset, name: str, estimate: Estimate, is_listed
     if estimate["error"] is not None and units.of(name) != SHARE:
         return units.with_unit(name, with_error(figure, estimate["error"]))
     text = units.figure(name, figure, _UNMEASURED_DIGITS)
-    return text if is_listed or is_integer(dataset, name) else f"about {text}"
+    return text if is_listed or not figure or is_integer(dataset, name) else f"about {text}"

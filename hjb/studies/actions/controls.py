@@ -17,6 +17,8 @@ MOST_STEPS = 4
 """A control with more settings along a line is given as a curve, since a sentence cannot list them all."""
 SAMPLED_SHARES = (0.05, 0.35, 0.65, 0.95)
 """A curve is given at the points below which the process spends these shares of the time."""
+WIDER_SHARES = (RARE, 0.5, 0.99, 1 - RARE)
+"""Or these, if the curve is level at those."""
 NOTABLE_VARIANCE = 0.01
 """An axis is named if holding it would take away this share of what a control varies."""
 
@@ -101,7 +103,7 @@ class ControlLine:
     def _steps(self) -> tuple[list[float], list[float]] | None:
         """The node from which each setting holds, and those settings, if there are few."""
         if self.axis is None:
-            return None
+            return None if self.name in self.usage.ranges else ([], self.settings_at(self.usage.policy, []))
         nodes = self.usage.nodes[self.axis]
         first, last = quantiles(np.arange(len(nodes)), self.weights[self.line], (RARE, 1 - RARE))
         # The node on each side says what to do just past a point at which the process is held.
@@ -121,6 +123,9 @@ class ControlLine:
             return []
         nodes = self.usage.nodes[self.axis]
         points = quantiles(nodes, self.weights[self.line], SAMPLED_SHARES)
+        if not np.ptp(self.settings_at(self.usage.policy, points.tolist())):
+            # The setting changes only where the process seldom is.
+            points = quantiles(nodes, self.weights[self.line], WIDER_SHARES)
         if np.ptp(points) > 0 and not self.usage.is_counted(self.axis):
             decimals = 1 - math.floor(math.log10(np.ptp(points)))
             round_points = points.round(decimals).clip(nodes[0], nodes[-1])

@@ -41,7 +41,7 @@ def decision_use(usage: ModeUsage, decision: Transition) -> DecisionUse:
             continue
         settings = usage.table(control)
         amount = amounts[control] = estimate_of(settings[is_used], weights)
-        amount["error"] = 0.0
+        landing_error = 0.0  # In the control's own unit.
         for axis, reset in decision.reset.items():
             if control not in reset.names:
                 continue
@@ -56,14 +56,15 @@ def decision_use(usage: ModeUsage, decision: Transition) -> DecisionUse:
             slope = float(np.average(abs(nudged_points - points), weights=weights)) / nudge
             landing["error"] = usage.gap(axis, landing["high"]) / 2 + slope * usage.level_step(control)
             if slope > 0:
-                amount["error"] = max(amount["error"], usage.gap(axis, landing["high"]) / 2 / slope)
-        amount["error"] += usage.level_step(control)
+                landing_error = max(landing_error, usage.gap(axis, landing["high"]) / 2 / slope)
+        amount["error"] = landing_error + usage.level_step(control)
 
     return DecisionUse(
         name=decision.name,
         mode=usage.law.name,
         triggers=triggers,
         is_at_once=not usage.waits.any(),
+        is_restricted=bool(usage.shares[~usage.is_open(decision)].sum() > RARE * usage.shares.sum()),
         amounts=amounts,
         landings=landings,
     )
@@ -76,6 +77,8 @@ def _triggers(usage: ModeUsage, decision: Transition, is_used: Array) -> list[Tr
     others_axes = {axis for other in usage.law.decisions for axis in other.reset} - set(decision.reset)
     axes = [axis for axis in usage.axes if not (decision.reset and axis in others_axes)]
     boundaries = [_boundary(usage, decision, is_used, axis, side) for axis in axes for side in sides]
+    # A clock never runs back into a zone.
+    boundaries = [edge for edge in boundaries if edge.side == "above" or edge.axis not in usage.law.periodic]
     if not boundaries:
         return []
     distances = np.array([boundary.distances for boundary in boundaries])
@@ -92,16 +95,16 @@ def _triggers(usage: ModeUsage, decision: Transition, is_used: Array) -> list[Tr
         is_its_own = (nearest_boundary == number) & (weights > 0)
         level = estimate_of(boundary.levels[is_its_own], weights[is_its_own])
         level["error"] = usage.gap(boundary.axis, level["high"])
-        is_enough = _is_enough(usage, boundary, level)
+        is_enough = _is_enough(usage, decision, boundary, level)
         triggers.append(Trigger(axis=boundary.axis, side=boundary.side, level=level, is_enough=is_enough))
     return triggers
 
 
-def _is_enough(usage: ModeUsage, boundary: _Boundary, level: Estimate) -> bool:
-    """Whether one level sets off a decision, whatever the other axes are."""
+def _is_enough(usage: ModeUsage, decision: Transition, boundary: _Boundary, level: Estimate) -> bool:
+    """Whether one level sets off a decision wherever it is open, whatever the other axes are."""
     points = usage.table(boundary.axis)
     is_past = points >= level["high"] if boundary.side == "above" else points <= level["low"]
-    time_waiting = usage.shares[usage.waits & is_past].sum()
+    time_waiting = usage.shares[usage.waits & usage.is_open(decision) & is_past].sum()
     return level["low"] == level["high"] and bool(time_waiting <= RARE * usage.shares.sum())
 
 
@@ -117,10 +120,13 @@ def _boundary(usage: ModeUsage, decision: Transition, is_used: Array, axis: str,
     indices = along(np.arange(len(nodes), dtype=np.int32), dimension, is_used.ndim)
     last_waiting = np.maximum.accumulate(np.where(towards_zone(usage.waits), indices, -1), dimension)
     first_deciding = np.minimum(last_waiting + 1, len(nodes) - 1)
-    first_choices = np.take_along_axis(towards_zone(usage.table(decision.name)), first_deciding, dimension)
+    is_taken_first = np.take_along_axis(towards_zone(usage.table(decision.name)), first_deciding, dimension)
+    # Where the model itself forbids the decision, waiting is no choice of the policy.
+    waits_by_choice = np.take_along_axis(towards_zone(usage.is_open(decision)), last_waiting, dimension)
+    is_boundary = (last_waiting >= 0) & (is_taken_first != 0) & waits_by_choice
 
     last_waiting = towards_zone(last_waiting)[is_used]
-    has_boundary = (last_waiting >= 0) & (towards_zone(first_choices)[is_used] != 0)
+    has_boundary = towards_zone(is_boundary)[is_used]
     distances = abs(usage.table(axis)[is_used] - nodes[last_waiting])
     scale = max(usage.deviation(axis), np.diff(usage.nodes[axis]).min())
     return _Boundary(axis, side, nodes[last_waiting + 1], np.where(has_boundary, distances / scale, np.inf))

@@ -10,6 +10,7 @@ from hjb.engine.matching import phase_axes
 from hjb.engine.results.fields import summed_onto, variables_in, whole_grid
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import Expr, evaluate
+from hjb.problem.process import Transition
 from policies.attrs.actions import Estimate
 from policies.visits import spread_of
 
@@ -62,6 +63,10 @@ class ModeUsage:
     def evaluated(self, formula: Expr, **changed: Array) -> Array:
         """A formula in every state, perhaps with some variables changed."""
         return np.broadcast_to(evaluate(formula, self.variables | changed, lenient=True), self.shares.shape)
+
+    def is_open(self, decision: Transition) -> Array:
+        """By state: whether the model allows a decision."""
+        return np.asarray(self.evaluated(decision.rate) != 0)
 
     def is_counted(self, axis: str) -> bool:
         return self.policy.chain.process.grid[axis].integer
