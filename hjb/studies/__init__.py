@@ -8,6 +8,7 @@ solve          the whole result of a problem; `describing` and `extrapolating` m
 configured     errors with their place in a config, and what a model says of its result
 accuracy/      How far is a grid's cost from that of the continuous problem, and why?
 rules/         What does a given rule cost, and which simple rule is best?
+actions/       What does a policy do in the states that it visits?
 any_model      the result of whatever a user gives
 sweeps/        How does the answer change with the inputs?
 """

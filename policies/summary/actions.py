@@ -168,7 +168,9 @@ def _control_sentence(dataset: xr.Dataset, use: ControlUse) -> str:
         return _in_mode(dataset, use["mode"], f"keep {label(dataset, name)} at {settings[0]}")
 
     points = [_point_text(dataset, axis, point) for point in use["points"]]
-    if use["has_steps"]:
+    if len(set(settings)) == 1:
+        phrases = [f"{settings[0]} over its usual range"]
+    elif use["has_steps"]:
         phrases = _step_phrases(dataset, use, axis, settings)
     else:
         phrases = [f"{setting} at {point}" for setting, point in zip(settings, points, strict=True)]
@@ -184,8 +186,6 @@ def _control_sentence(dataset: xr.Dataset, use: ControlUse) -> str:
 
 def _step_phrases(dataset: xr.Dataset, use: ControlUse, axis: str, settings: list[str]) -> list[str]:
     """Each setting with where it holds. One that holds at a single node is given "at" that, and the next "above"."""
-    if len(settings) == 1:
-        return [f"{settings[0]} over its usual range"]
     nodes = dataset[axis].values.searchsorted(use["points"])
     points = [_point_text(dataset, axis, point) for point in use["points"]]
     phrases = [f"{settings[0]} below {points[1]}"]

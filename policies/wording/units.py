@@ -47,7 +47,7 @@ def singular(word: str) -> str:
     start, _, noun = word.rpartition(" ")
     irregular_singulars = {many: one for one, many in _IRREGULAR.items()}
     # Such words as gas, glass, bus and chassis end in s without being plurals.
-    looks_plural = re.fullmatch("[a-z]{2,}[^sui]s", noun) and noun not in _ABBREVIATIONS | _NOT_PLURALS
+    looks_plural = re.fullmatch("[a-z]{3,}(?<![sui])s", noun) and noun not in _ABBREVIATIONS | _NOT_PLURALS
     if noun in irregular_singulars:
         noun = irregular_singulars[noun]
     elif looks_plural:

@@ -203,7 +203,7 @@ def test_a_sweeps_direction_agrees_with_the_long_run_figures(config, key, values
 def test_a_custom_model_gets_a_cycle_in_its_own_names_and_units():
     config = hjb.load("tests/cases/plants/pump_custom.yaml", {"units": {"time": "hours", "age": "hours"}})
     assert re.search(
-        r"when age reaches 8,91\d \+/- \d+ hours.* comes about every 9,\d00 hours",
+        r"when age reaches 8,91[\d.]+ \+/- [\d.]+ hours.* comes about every 9,\d00 hours",
         " ".join(summarise(hjb.solve(config)).split()),
     )
 

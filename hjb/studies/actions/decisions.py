@@ -121,9 +121,10 @@ def _boundary(usage: ModeUsage, decision: Transition, is_used: Array, axis: str,
     last_waiting = np.maximum.accumulate(np.where(towards_zone(usage.waits), indices, -1), dimension)
     first_deciding = np.minimum(last_waiting + 1, len(nodes) - 1)
     is_taken_first = np.take_along_axis(towards_zone(usage.table(decision.name)), first_deciding, dimension)
-    # Where the model itself forbids the decision, waiting is no choice of the policy.
+    # Where the model itself forbids the decision, waiting is no choice of the policy. On a single axis, though, the
+    # point from which it is allowed says all there is to say.
     waits_by_choice = np.take_along_axis(towards_zone(usage.is_open(decision)), last_waiting, dimension)
-    is_boundary = (last_waiting >= 0) & (is_taken_first != 0) & waits_by_choice
+    is_boundary = (last_waiting >= 0) & (is_taken_first != 0) & (waits_by_choice | (len(usage.axes) == 1))
 
     last_waiting = towards_zone(last_waiting)[is_used]
     has_boundary = towards_zone(is_boundary)[is_used]
