@@ -107,7 +107,7 @@ def test_plots_take_a_path_and_leave_the_result_as_it_was(simple, tmp_path):
     hjb.save(simple, path := tmp_path / "out.zarr")
     before = simple.copy(deep=True)
     for given in (simple, path, str(path)):
-        assert hjb.plot_policy(given)[0].get_xlabel() == hjb.plot_value(given).get_xlabel() == "X"
+        assert hjb.plot_policy(given)[0].get_xlabel() == hjb.plot_value(given).get_xlabel() == "x"
     assert simple.identical(before) and not simple.encoding
 
 
