@@ -30,7 +30,7 @@ def test_solve_prints_a_summary_and_stores_the_result(run, tmp_path):
     )
     assert first[:2] == ["failures", "0"]
     assert [float(cell.strip("()")) for cell in first[2:]] == levels["hedging_point"].values.tolist()
-    for words in ("Hedging point", "maintain from this age", "replace instead", "inspect from this age"):
+    for words in ("Hedging point", "maintain from this age", "replace instead", "inspect 20% or more"):
         assert words in out
     stored = xr.open_zarr(tmp_path / "out.zarr", chunks=None)
     assert stored.attrs["config"]["stock"]["demand"] == 0.6
