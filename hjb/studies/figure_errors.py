@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from grids.errors import InputError
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.results.visits import events_of
 from hjb.engine.solvers.solution import Solution
@@ -46,7 +47,8 @@ def kpi_errors(study: Study, figures: Figures, fine: Figures, middle: Figures) -
     if not values or math.isinf(study.estimate.error):
         return errors
 
-    with contextlib.suppress(ConvergenceError):
+    # A moved action may take a formula out of its range, which is no fault of the model.
+    with contextlib.suppress(ConvergenceError, InputError):
         coarse, moves = _coarse_figures_and_moves(study)
         shared_share = _share_common_to_grids(study)
         for name, figure in values.items():

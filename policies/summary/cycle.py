@@ -12,6 +12,7 @@ from policies.summary.costs import cost_change, is_evaluated
 from policies.summary.figures import without_noise
 from policies.visits import Visits
 from policies.wording.cycle import NO_CYCLE
+from policies.wording.digits import NOT_MEASURED
 from policies.wording.text import listed, words
 from policies.wording.units import label, subject, units_of
 
@@ -90,11 +91,14 @@ def _event_phrases(dataset: xr.Dataset, axes: list[str]) -> list[str]:
         key = name + "_frequency"
         if not frequencies[key]:
             continue
-        how_often = units.every(attrs["kpis"].get(key) or event["frequency"])
+        error = attrs.get("kpi_errors", {}).get(key, NOT_MEASURED)
+        how_often = units.every(attrs["kpis"].get(key) or event["frequency"], error=error)
         phrase = f'"{words(name)}" comes about {how_often}'
         trigger_axes = {threshold["along"] for threshold in thresholds if name in threshold["controls"]}
         places = [
-            _place_phrase(dataset, axis, event["at"][axis])
+            _place_phrase(
+                dataset, axis, event["at"][axis], event.get("at_errors", {}).get(axis, NOT_MEASURED)
+            )
             for axis in axes
             if axis in trigger_axes and axis in event["at"]
         ]
@@ -104,11 +108,11 @@ def _event_phrases(dataset: xr.Dataset, axes: list[str]) -> list[str]:
     return phrases
 
 
-def _place_phrase(dataset: xr.Dataset, axis: str, place: Place) -> str:
+def _place_phrase(dataset: xr.Dataset, axis: str, place: Place, error: float) -> str:
     """Where an event happens. A wide spread is given as such, since its mean may lie between two boundaries."""
     units = units_of(dataset)
     if place["high"] - place["low"] <= _NARROW * abs(place["mean"]):
-        return f"near {label(dataset, axis)} {units.about(axis, place['mean'])}"
+        return f"near {label(dataset, axis)} {units.about(axis, place['mean'], error=error)}"
     return f"mostly at {label(dataset, axis)} {units.between(axis, place['low'], place['high'], 'to')}"
 
 
