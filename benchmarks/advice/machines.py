@@ -13,7 +13,7 @@ Config = dict[str, Any]
 
 FURTHER_FEATURES = 2
 """Beside the one that a machine is made for. More would make its grid slow to solve."""
-STOCKED_SHARE = 0.7
+STOCKED_SHARE = 0.4
 """Of the machines that are free to have a stock or none."""
 CLOCKS = (("hour", 6000), ("hour", 8400), ("day", 365), ("shift", 750))
 """Units of time, each with its number in a working year."""

@@ -35,7 +35,7 @@ CLOSE_ENOUGH = 0.12
 MOST_TRIALS = 5
 """For one end. Two or three are the rule."""
 ERROR_SHARE = 0.5
-"""An extra cost counts with this share of its error, which takes it to the reading of first order."""
+"""The sentences' extra cost counts with this share of its error, which takes it to the reading of first order."""
 AIMED_SHARE = 0.93
 """An end aims at this share of the tolerance. On full grids, ends came out up to a twentieth dearer than here."""
 UNSEEN_ERROR = 0.1
@@ -84,12 +84,12 @@ def _guess_from(result: xr.Dataset, config: Config) -> Guess:
 
 def _room(dial: Dial, visits: Visits, trials: RuleTrials, prices: list[Price], tolerance: float) -> Flatness:
     """The range of one number within which the rule costs at most `tolerance` more."""
-    extra_costs: dict[float, Difference] = {dial.value: Difference(0.0, 0.0)}
+    extra_costs: dict[float, Difference] = {dial.value: Difference(0.0, 0.0, 0.0)}
 
     def share_of_tolerance(level: float) -> float:
         extra = difference(trials.of_rule(dial.turned_to(level), near=prices), prices)
         extra_costs[level] = extra
-        return (extra.cost + ERROR_SHARE * extra.error) / (AIMED_SHARE * tolerance)
+        return extra.most / (AIMED_SHARE * tolerance)
 
     # A level near 0 is no scale to move by, so half the visited range stands in.
     scale = max(abs(dial.value), float(np.ptp(visits.extent(dial.axis))) / 2)

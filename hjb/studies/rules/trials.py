@@ -40,6 +40,10 @@ GAP_GROWTH = 0.25
 """A gap is at most this share longer than its neighbour, as on the grids of a study."""
 REACH = 2 / 3
 """The limit lies this share of the last change past the finer copy: midway between first and second order."""
+SLOWEST_REACH = 1 / (math.sqrt(2) - 1)
+"""The same if the error falls only with the square root of the step, as where a stock tops out just before a stop."""
+FASTEST_REACH = 1 / 3
+"""The same at second order."""
 
 
 class Difference(NamedTuple):
@@ -47,6 +51,8 @@ class Difference(NamedTuple):
 
     cost: float
     error: float
+    most: float
+    """What it comes to at the least favourable order of convergence."""
 
 
 @dataclass(frozen=True)
@@ -88,10 +94,13 @@ class RuleTrials:
 def difference(prices: Sequence[Price] | None, base: Sequence[Price]) -> Difference:
     """What a rule adds to the cost of another, by Richardson extrapolation if there are two grids."""
     if prices is None:
-        return Difference(math.inf, 0.0)
+        return Difference(math.inf, 0.0, math.inf)
     differences = [priced.cost - other.cost for priced, other in zip(prices, base, strict=True)]
-    step = REACH * (differences[-1] - differences[0])
-    return Difference(differences[-1] + step, abs(step) + prices[-1].error + base[-1].error)
+    finest = differences[-1]
+    change = finest - differences[0]
+    solver_error = prices[-1].error + base[-1].error
+    most = finest + max(SLOWEST_REACH * change, FASTEST_REACH * change) + solver_error
+    return Difference(finest + REACH * change, abs(REACH * change) + solver_error, most)
 
 
 def rule_trials(
