@@ -106,7 +106,7 @@ def _ends_of_range(phrase: str, sentences: Rule, config: Config, tolerance: floa
 def _with_number(sentences: Rule, subject: str, levels: list[int], number: float, config: Config) -> Rule:
     """The opening sentences with one number changed."""
     rule = copy.deepcopy(sentences)
-    if subject in ("stock target", "top stock"):
+    if subject in ("stock target", "top stock", "hedging point"):
         for level in levels:
             values, edges = rule.stock_targets[level]
             changed = tuple(number if value == max(values) else value for value in values)

@@ -10,14 +10,25 @@ from scipy import integrate
 
 from benchmarks.advice.judging import OFF, RIGHT, UNTESTED, estimate, findings, simulation, verdict
 from benchmarks.advice.machines import FEATURES, random_machine
-from benchmarks.advice.phrases import UnreadableError, rule_of_card, rule_of_sentences
+from benchmarks.advice.phrases import NUMBER, UnreadableError, first_number, rule_of_card, rule_of_sentences
 from benchmarks.advice.printing import printed
 from benchmarks.advice.reading import advice_in
 from benchmarks.advice.rules import CARD, ROOM, SENTENCES, SIMPLE_RULE, Claim, Rule, Steps
 from hjb.models.machine import blocks
 
 SHORT_PATHS = (2**12,)
-SAMPLE = (3,)
+SAMPLE = {
+    "pump": random_machine(0, list(FEATURES).index("runs_only")),
+    "press": {
+        "model": "machine",
+        "units": {"time": "hour", "part": "panel", "money": "EUR"},
+        "objective": {"criterion": "discounted", "discount_rate": 2e-5},
+        "stock": {"demand": 80, "holding_cost": 0.001, "lost_sale_cost": 5},
+        "production": {"max_rate": 100},
+        "failure": {"rate": 0.002},
+        "repair": {"mean_time": 8, "sd_time": 3, "fixed_cost": 3000},
+    },
+}
 BLOCKS = {
     "stock": blocks.Stock,
     "production": blocks.Production,
@@ -37,9 +48,8 @@ TWO_LEVELS = {
 
 
 @cache
-def sample(number):
-    config = random_machine(0, number)
-    return config, printed(config)
+def sample(name):
+    return SAMPLE[name], printed(SAMPLE[name])
 
 
 def kinds_by_verdict(summary, card, config):
@@ -58,9 +68,9 @@ def test_the_machines_have_every_key_between_them():
     assert {config["objective"]["criterion"] for config in configs} == {"average", "discounted"}
 
 
-@pytest.mark.parametrize("number", SAMPLE)
-def test_the_printed_advice_holds(number):
-    config, text = sample(number)
+@pytest.mark.parametrize("name", SAMPLE)
+def test_the_printed_advice_holds(name):
+    config, text = sample(name)
     kinds = kinds_by_verdict(text.summary, text.card, config)
     assert not text.warnings
     assert OFF not in kinds
@@ -68,24 +78,26 @@ def test_the_printed_advice_holds(number):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "lie", "caught"),
+    ("words", "factor", "caught"),
     [
-        (r"(any maintenance age from) \S+", r"\1 1,200", {ROOM}),
-        (r"(Maintain near an age of) \S+", r"\1 1,700", {SENTENCES}),
-        (r"(rule \(maintain at an age of) \S+", r"\1 1,700", {SIMPLE_RULE}),
-        (r"<td>\S+ hours", "<td>1,700 hours", {CARD}),
-        (r"Cost 8\.2", "Cost 8.4", {SENTENCES, SIMPLE_RULE, CARD}),
+        ("any maintenance age from ", 0.9, {ROOM}),
+        ("Maintain near an age of ", 1.25, {SENTENCES}),
+        ("maintain at an age of ", 1.25, {SIMPLE_RULE}),
+        ("<td>", 1.25, {CARD}),
+        ("Cost ", 1.01, {SENTENCES, SIMPLE_RULE, CARD}),
     ],
 )
-def test_a_falsified_claim_is_noticed(pattern, lie, caught):
-    config, text = sample(3)
-    summary = "\n\n".join(" ".join(paragraph.split()) for paragraph in text.summary.split("\n\n"))
-    kinds = kinds_by_verdict(re.sub(pattern, lie, summary), re.sub(pattern, lie, text.card), config)
-    assert kinds[OFF] == caught
+def test_a_falsified_claim_is_noticed(words, factor, caught):
+    def falsified(text):
+        pattern = "(" + words.replace(" ", r"\s") + f")({NUMBER})"
+        return re.sub(pattern, lambda match: f"{match[1]}{factor * first_number(match[2]):f}", text)
+
+    config, text = sample("pump")
+    assert kinds_by_verdict(falsified(text.summary), falsified(text.card), config)[OFF] == caught
 
 
 def test_a_claim_that_is_missing_from_the_text_is_an_error():
-    config, text = sample(3)
+    config, text = sample("pump")
     with pytest.raises(UnreadableError):
         advice_in(text.summary, text.card.replace("Following", "Using"), config)
 

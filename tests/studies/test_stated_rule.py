@@ -63,6 +63,18 @@ def test_the_room_of_the_mill_is_of_the_numbers_in_its_sentences():
     assert low < age < high
 
 
+def test_the_room_holds_where_the_stock_tops_out_just_before_maintenance():
+    text = text_of(solved("panel_line"))
+    assert build_up(text) == (250_000, 109_000, 640_000)
+    # In the simulator of benchmarks/advice, a top stock of 100,000 adds 4.93 +/- 0.02, and an age of 676,000 adds 6.0.
+    lowest_stock, _, highest_age, tolerance = numbers(
+        text, "top stock from # .*? age from # to # .*? at most #"
+    )
+    assert tolerance == 4.6
+    assert 101_000 <= lowest_stock <= 104_000
+    assert 655_000 <= highest_age <= 669_000
+
+
 @pytest.mark.parametrize(
     "target", ["590 if age < 189 else 600", "590 + age / 40"], ids=["in steps", "on a slope"]
 )
