@@ -38,6 +38,8 @@ ERROR_SHARE = 0.5
 """The sentences' extra cost counts with this share of its error, which takes it to the reading of first order."""
 AIMED_SHARE = 0.93
 """An end aims at this share of the tolerance. On full grids, ends came out up to a twentieth dearer than here."""
+MOST_HIDDEN_SHARE = 0.5
+"""At most this share of the tolerance is set aside for what a grid hides of the cost of a lower top stock."""
 UNSEEN_ERROR = 0.1
 """Two grids may agree by chance, so the sentences' extra cost has at least this share of itself as its error."""
 
@@ -89,7 +91,13 @@ def _room(dial: Dial, visits: Visits, trials: RuleTrials, prices: list[Price], t
     def share_of_tolerance(level: float) -> float:
         extra = difference(trials.of_rule(dial.turned_to(level), near=prices), prices)
         extra_costs[level] = extra
-        return extra.most / (AIMED_SHARE * tolerance)
+        aim = AIMED_SHARE * tolerance
+        if dial.is_top and level < dial.value:
+            # A grid blurs how far the stock gets before maintenance. So a higher top seems to gain even if it is
+            # never reached, and a lower one then seems to lose that much too little.
+            gain = -min(tried.cost for top, tried in extra_costs.items() if top >= dial.value)
+            aim -= min(gain, MOST_HIDDEN_SHARE * tolerance)
+        return extra.most / aim
 
     # A level near 0 is no scale to move by, so half the visited range stands in.
     scale = max(abs(dial.value), float(np.ptp(visits.extent(dial.axis))) / 2)
@@ -97,10 +105,10 @@ def _room(dial: Dial, visits: Visits, trials: RuleTrials, prices: list[Price], t
     nodes = nodes[nodes > dial.above]
 
     ends: list[float | None] = []
-    for way in (-1, 1):
+    for way in (1, -1):  # The lower end of a top stock depends on the trials above it.
         levels = _levels_to_try(nodes, dial.value, way, scale)
         end = _end_of_range(levels, dial.value, scale, share_of_tolerance, not trials.is_on_own_grid)
-        ends.append(end)
+        ends.insert(0, end)
 
     levels_tried = sorted(level for level, extra in extra_costs.items() if math.isfinite(extra.cost))
     return {
