@@ -67,6 +67,7 @@ nav:
       - Config files: configs.md
       - The machine model: machine.md
       - Custom models: custom.md
+      - Components: components.md
       - Durations and random amounts: durations.md
       - Rule-based models:
           - Overview: rule-models.md

@@ -85,6 +85,22 @@ def figures() -> Iterator[tuple[str, Any, int]]:
         panel.set_xlabel("Start of the day")
     yield "weekend_service", right.figure, 90
 
+    result, left, right = example("tandem")
+    hjb.plot_zones(result, "maintain_1", ax=left, over=["age_1", "buffer"], mode="up-up", stock=2, age_2=0)
+    hjb.plot_zones(result, "maintain_2", ax=right, over=["age_2", "stock"], mode="up-up", buffer=2, age_1=0)
+    yield "tandem", right.figure, 90
+
+    result, left, right = example("shared_stop")
+    others = {"over": ["age_1", "age_2"], "age_3": 0.25, "age_4": 0.25}
+    hjb.plot_zones(result, "visit", ax=left, mode="run", **others)
+    hjb.plot_value(result, ax=right, mode="run", **others)
+    yield "shared_stop", right.figure, 90
+
+    result, left, right = example("shared_crew")
+    hjb.plot_zones(result, "maintain_1", ax=left, over=["age_1", "age_2"], mode="up-up-up", age_3=0)
+    hjb.plot_zones(result, "mend_3", ax=right, over=["age_1", "age_2"], mode="up-up-waiting", age_3=0)
+    yield "shared_crew", right.figure, 90
+
     result, left, right = example("minor_major")
     hjb.plot_zones(result, "major", ax=left, demand_level=0)
     hjb.plot_zones(result, "minor", ax=right, demand_level=1)

@@ -7,6 +7,7 @@ from .handouts import card as card
 from .handouts import export as export
 from .handouts import report as report
 from .models.loading import load as load
+from .problem.components import Component as Component
 from .problem.definition import Problem as Problem
 from .problem.draws import Draw as Draw
 from .problem.dynamics import Decision as Decision

@@ -184,6 +184,12 @@ def test_the_press_gets_major_maintenance_in_slack_spells_and_minor_in_busy_ones
         assert hjb.solve(alone).cost == pytest.approx(cost, abs=0.15)
 
 
+def test_shared_stop_and_crew():
+    check(PAGE, "worth renewing too. The average cost is #.", solved("shared_stop").cost)
+    modes = hjb.load("configs/shared_crew.yaml").spec.problem.modes
+    check(PAGE, "one crew can reach #.", len(modes))
+
+
 def test_plots_compare_the_open_modes_and_hold_the_phase():
     panels = hjb.plot_zones(solved("buffered_line"), "second_rate")
     assert [panel.get_title() for panel in panels] == ["mode = both_up", "mode = first_down"]

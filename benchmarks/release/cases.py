@@ -10,7 +10,17 @@ SHORTER = {"acceptance_sampling": "--set simulation.time=5000"}
 """This model searches by simulation, which takes a quarter of a minute at its own length."""
 SIMULATED_IN_FULL = ("basic", "machine", "noisy_demand", "perishable_stock", "stopping", "weekend_service")
 """A simulation at its default length takes seconds, so only one config of each kind gets it."""
-NOT_VERIFIED = ("feedback_inspection", "gamma_wear", "hybrid", "least_time", "minor_major", "two_products")
+NOT_VERIFIED = (
+    "feedback_inspection",
+    "gamma_wear",
+    "hybrid",
+    "least_time",
+    "minor_major",
+    "two_products",
+    "shared_crew",
+    "shared_stop",
+    "tandem",
+)
 """Verifying these would take much of the whole run, and some would pass the worker's time limit."""
 FORMATS = ("csv", "xlsx", "parquet", "json", "nc", "sqlite", "mat")
 COMMANDS = "solve summary lookup export plot verify simulate evaluate compare sweep init fit report card"

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from grids.errors import InputError, suggest
 from hjb.config.tokens import Token, decimal_comma, tokenize
-from hjb.problem.expression import Expr, apply, clip, constant, symbol
+from hjb.problem.expression import SUM, Expr, apply, clip, constant, sum_over_copies, symbol
 from hjb.problem.special import DISTRIBUTION_FUNCTIONS
 
 LITERALS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf, "nan": math.nan}
@@ -96,7 +96,12 @@ def parse(text: str, known: Collection[str] | None = None) -> Expr:
                 if node not in called:
                     built[node] = _leaf(by_placeholder[name], known)
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
-                built[node] = _call(by_placeholder[name].text, [built[arg] for arg in args], text)
+                function = by_placeholder[name].text
+                operands = [built[arg] for arg in args]
+                if function == "sum" and known is not None and SUM in known:
+                    built[node] = _sum(operands)
+                else:
+                    built[node] = _call(function, operands, text)
             case _:
                 built[node] = _operation(node, built)
     return built[root]
@@ -161,6 +166,15 @@ def _call(name: str, args: list[Expr], text: str) -> Expr:
         wanted = _arguments_in_words(counts)
         raise InputError(f"{name} takes {wanted}, not {len(args)}. Check its commas and brackets.")
     return build(*args)
+
+
+def _sum(args: list[Expr]) -> Expr:
+    """A sum over the copies of a component, which only a model with components has."""
+    if len(args) != 1:
+        raise InputError(
+            f"sum takes 1 argument, not {len(args)}. It adds that over the copies of a component."
+        )
+    return sum_over_copies(args[0])
 
 
 def _has_spare_argument(args: list[Expr], counts: tuple[int, ...]) -> bool:

@@ -9,7 +9,7 @@ from grids.arrays import Array
 from grids.axis import ROUNDING
 from grids.errors import InputError
 from grids.interpolation import nearest
-from hjb.problem.expression import Expr, Formula, constant, maximum, minimum, substitute, symbol
+from hjb.problem.expression import Expr, Formula, as_expr, constant, maximum, minimum, substitute, symbol
 from hjb.problem.mode_reader import check_name, read_formula
 from hjb.problem.process import TIME, ActionSet, ModeLaw, Process
 
@@ -21,6 +21,8 @@ RANGE_SLACK = 1000 * ROUNDING
 
 def rule_from_formulas(process: Process, formulas: Mapping[str, Formula]) -> Rule:
     """The same formulas in every mode. Each may use the axes, and the controls listed before its own."""
+    if process.composition:
+        formulas = process.composition.read_rule(formulas)
     for name in formulas:
         check_name(name, "control", process.controls, f"policy.{name}")
     return [_formulas_in_mode(process, law, formulas) for law in process.laws]
@@ -38,7 +40,10 @@ def _formulas_in_mode(process: Process, law: ModeLaw, formulas: Mapping[str, For
     converted = {}
     for names in chosen_in_turn:
         for name in formulas.keys() & names:
-            formula = read_formula(formulas[name], f"policy.{name}", known_names)
+            formula = formulas[name]
+            if process.composition:
+                formula = process.composition.in_mode(as_expr(formula), law.name)
+            formula = read_formula(formula, f"policy.{name}", known_names)
             converted[name] = substitute(formula, closed)
         known_names += names
     return converted

@@ -12,13 +12,15 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.config.schema import AxisOrAuto, BoolOrFormula, ByShape, Count, Formula, Number, Positive, Text
 from hjb.models.grid_spec import GridSpec, Part, arguments, mapping_at
-from hjb.problem import draws, dynamics, reporting
+from hjb.problem import components, draws, dynamics, reporting
 from hjb.problem.definition import Problem
-from hjb.problem.expression import Expr
+from hjb.problem.expression import SUM, Expr
+from hjb.problem.members import MOST_COPIES, flag_name, numbered
 from hjb.problem.process import MOST_ACTIONS
 
 Formulas = dict[str, Formula]
 Costs = Annotated[Formula | Formulas, ByShape]
+NextModes = Annotated[Text | list[Text] | None, ByShape]
 Candidates = Annotated[list[BoolOrFormula], Field(min_length=1)]
 
 
@@ -95,8 +97,8 @@ class Jump(Part):
     """A random change of mode or axes. Give a rate or a duration."""
 
     builds = dynamics.Jump
-    to: Text | None = None
-    """The next mode; by default the same."""
+    to: NextModes = None
+    """The next mode; by default the same. With components, a list moves several of them at once."""
     rate: Formula | None = None
     duration: Duration | None = None
     reset: Formulas | None = None
@@ -114,7 +116,7 @@ class Decision(Part):
     """A jump that the policy may make at once."""
 
     builds = dynamics.Decision
-    to: Text | None = None
+    to: NextModes = None
     reset: Formulas | None = None
     cost: Formula | None = None
     when: Formula | None = None
@@ -197,6 +199,23 @@ class Limit(Part):
     max: Number
 
 
+class Component(Part):
+    """A part with its own modes, axes and controls. hjb forms the joint modes."""
+
+    builds = components.Component
+    copies: Count | None = None
+    """How many there are. Their names are numbered: age_1, age_2."""
+    grid: dict[str, AxisOrAuto] | None = None
+    modes: dict[str, Mode]
+    """It starts in the first."""
+    running_cost: Annotated[Costs | None, ByShape] = None
+    """Per unit of time for each copy, in all its modes."""
+    edge_costs: dict[str, EdgeCost] | None = None
+    thresholds: dict[str, Threshold] | None = None
+    curves: dict[str, Curve] | None = None
+    kpis: dict[str, Annotated[Formula | Kpi, ByShape]] | None = None
+
+
 class CustomSpec(GridSpec):
     """Any controlled process."""
 
@@ -204,6 +223,8 @@ class CustomSpec(GridSpec):
     """One axis for each state variable. Write auto to let hjb find its ends and nodes."""
     modes: dict[str, Mode]
     """The process starts in the first."""
+    components: dict[str, Component] | None = None
+    """Parts with modes of their own. With them, grid and modes hold only what is shared, and may be left out."""
     running_cost: Annotated[Costs | None, ByShape] = None
     """Per unit of time in every mode: a formula, or one for each named cause."""
     edge_costs: dict[str, EdgeCost] | None = None
@@ -219,13 +240,24 @@ class CustomSpec(GridSpec):
 
     @classmethod
     def variables(cls, data: Mapping[str, Any]) -> set[str]:
-        names = {*mapping_at(data, "grid"), *cls.time_variable(data)}
-        for mode in mapping_at(data, "modes").values():
-            names.update(mapping_at(mode, "controls"))
-            names.update(mapping_at(mode, "decisions"))
-            for move in _written_moves(mode):
-                names.update(mapping_at(move, "draw"))
+        names = _variables(data) | _amounts(data) | cls.time_variable(data)
+        if mapping_at(data, "components"):
+            names |= {SUM, *mapping_at(data, "modes")}
+        for name, component in mapping_at(data, "components").items():
+            names |= _amounts(component)
+            for number in (None, *range(1, _copies(component, data) + 1)):
+                names.update(numbered(variable, number) for variable in _variables(component))
+                names.update(
+                    flag_name(numbered(name, number), mode) for mode in mapping_at(component, "modes")
+                )
         return names
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_nothing_by_default(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and data.get("components"):
+            return {"grid": {}, "modes": {}, **data}
+        return data
 
     def build(self) -> Problem:
         given = arguments(self, but=("model", "parameters", "policy", "search", "start", "units"))
@@ -235,6 +267,29 @@ class CustomSpec(GridSpec):
         if not self.policy:
             return None
         return self.problem, self.policy
+
+
+def _variables(block: object) -> set[str]:
+    """The axes, controls and decisions of a problem or component that is not yet checked."""
+    names = set(mapping_at(block, "grid"))
+    for mode in mapping_at(block, "modes").values():
+        names.update(mapping_at(mode, "controls"))
+        names.update(mapping_at(mode, "decisions"))
+    return names
+
+
+def _amounts(block: object) -> set[str]:
+    """The random amounts of a problem or component that is not yet checked."""
+    moves = [move for mode in mapping_at(block, "modes").values() for move in _written_moves(mode)]
+    return {name for move in moves for name in mapping_at(move, "draw")}
+
+
+def _copies(component: object, data: Mapping[str, Any]) -> int:
+    """How many copies a component that is not yet checked has, or if a formula gives that, the most that it may."""
+    copies = component.get("copies", 0) if isinstance(component, Mapping) else 0
+    if isinstance(copies, str):
+        copies = mapping_at(data, "parameters").get(copies)
+    return min(copies, MOST_COPIES) if isinstance(copies, int) else MOST_COPIES
 
 
 def _written_moves(mode: object) -> list[object]:

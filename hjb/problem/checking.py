@@ -12,6 +12,7 @@ from grids.errors import InputError, suggest
 from grids.schemes import Scheme
 from hjb.problem.averaging import with_draws_averaged
 from hjb.problem.clocks import with_clocks
+from hjb.problem.composition import composition_of, keys_as_written
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Candidates, Range, control_names
 from hjb.problem.expression import ZERO
@@ -32,6 +33,11 @@ NOT_A_WORD = r"[-+\d.e]*\d|true|false"
 
 def compile_process(problem: Problem) -> Process:
     """Check a problem's names, and convert its formulas."""
+    with keys_as_written(problem.modes):
+        return _compiled(problem)
+
+
+def _compiled(problem: Problem) -> Process:
     if not problem.modes:
         raise InputError("is empty. Give at least one mode.", "modes")
     if not problem.grid:
@@ -62,6 +68,7 @@ def compile_process(problem: Problem) -> Process:
         discount=objective.discount,
         horizon=objective.time.max if objective.criterion == "finite_horizon" else None,
         points=problem.solver.quadrature_points,
+        composition=composition_of(problem.modes),
     )
     if problem.limit and process.stops:
         raise InputError("a process that stops has no long run to limit. Remove the limit.", "limit")

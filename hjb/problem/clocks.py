@@ -85,7 +85,8 @@ def _runs_on(move: Transition, source: int, timer: Timer, laws: Sequence[ModeLaw
         return False
     if move.finishes and move.timer is running:
         return False
-    return move.target == source or (running.shared and timer.shared)
+    is_same_wait = running.shared and timer.shared and running.started_in == timer.started_in
+    return move.target == source or is_same_wait
 
 
 def _runs_alone(mode: int, laws: Sequence[ModeLaw]) -> bool:

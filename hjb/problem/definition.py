@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from grids.axis import Axis
-from grids.errors import InputError
+from hjb.problem.components import Component
+from hjb.problem.composing import as_axis, written_out
 from hjb.problem.dynamics import Costs, EdgeCost, Mode, has_default_levels
 from hjb.problem.expression import Formula
 from hjb.problem.reporting import Curve, Kpi, Limit, Threshold
@@ -30,6 +31,9 @@ class Problem:
         An axis for each state variable. One that is `Axis()` or "auto" is left to hjb.
     modes : mapping of str to Mode
         How the process moves, and what may be chosen, in each mode.
+    components : mapping of str to Component, optional
+        Parts with modes and axes of their own. `grid` and `modes` then hold only what is shared, and may be left out.
+        The problem that is made has the joint modes and all the axes written out, and no `components`.
     objective : Objective
         What to minimise.
     running_cost : formula or mapping of str to formula, default 0
@@ -61,7 +65,7 @@ class Problem:
     Raises
     ------
     InputError
-        If an entry of `grid` is neither an `Axis` nor "auto".
+        If an entry of `grid` is neither an `Axis` nor "auto", or if the components do not fit together.
 
     Examples
     --------
@@ -87,8 +91,9 @@ class Problem:
     (85, 3)
     """
 
-    grid: Mapping[str, Axis]
-    modes: Mapping[str, Mode]
+    grid: Mapping[str, Axis] = field(default_factory=dict)
+    modes: Mapping[str, Mode] = field(default_factory=dict)
+    components: Mapping[str, Component] = field(default_factory=dict)
     objective: Objective
     running_cost: Costs = 0
     edge_costs: Mapping[str, EdgeCost] = field(default_factory=dict)
@@ -103,10 +108,10 @@ class Problem:
     units: Mapping[str, float | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        grid = {name: Axis() if axis == "auto" else axis for name, axis in self.grid.items()}
-        for name, axis in grid.items():
-            if not isinstance(axis, Axis):
-                raise InputError(f'must be an hjb.Axis or "auto", not {axis!r:.60}.', f"grid.{name}")
+        if self.components:
+            for name, value in written_out(vars(self)).items():
+                object.__setattr__(self, name, value)
+        grid = {name: as_axis(axis, f"grid.{name}") for name, axis in self.grid.items()}
         object.__setattr__(self, "grid", grid)
 
     @property

@@ -115,14 +115,22 @@ class Duration:
     clock: str | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class ComponentDuration(Duration):
+    """A duration of a component, whose clock runs on while other components change their modes."""
+
+    started_in: str
+    """The component's mode, if the clock starts again when that changes. It is empty if the user named the clock."""
+
+
 @dataclass(frozen=True)
 class Jump:
     """A random change of mode or axes, such as a failure or an arrival.
 
     Parameters
     ----------
-    to : str, optional
-        The next mode; by default the same.
+    to : str or sequence of str, optional
+        The next mode; by default the same. With components, a list moves several of them at once.
     rate : formula, optional
         How often it happens per unit of time. Give either this or `duration`.
     duration : Duration, optional
@@ -151,7 +159,7 @@ class Jump:
     0.2
     """
 
-    to: str | None = None
+    to: str | Sequence[str] | None = None
     rate: Formula | None = None
     _: KW_ONLY
     duration: Duration | None = None
@@ -171,8 +179,8 @@ class Decision:
 
     Parameters
     ----------
-    to : str, optional
-        The next mode; by default the same.
+    to : str or sequence of str, optional
+        The next mode; by default the same. With components, a list moves several of them at once.
     reset : mapping of str to formula, optional
         New values of axes.
     cost : formula, default 0
@@ -198,7 +206,7 @@ class Decision:
     [False, True]
     """
 
-    to: str | None = None
+    to: str | Sequence[str] | None = None
     _: KW_ONLY
     reset: Mapping[str, Formula] = field(default_factory=dict)
     cost: Formula = 0

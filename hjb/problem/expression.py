@@ -43,6 +43,10 @@ OPERATIONS |= {name: getattr(special, name) for name in _FROM_SCIPY}
 OPERATIONS["gamma_hazard"] = gamma_hazard
 
 
+SUM = "sum()"
+"""A name that each sum over copies uses. Nothing defines it, so a sum that is not written out is refused."""
+
+
 class Bounds(NamedTuple):
     """The range in which a formula must lie, and the config key under which it is refused if it does not."""
 
@@ -85,6 +89,7 @@ class Expr:
       "constant"  `payload` is the number;
       "symbol"    `payload` is the name;
       "within"    its one argument, checked against the `Bounds` in `payload`;
+      "sum"       its first argument, added over the copies of a component;
       "call"      `payload` is a numpy function of the arguments that could not be traced.
 
     `names` holds all the variables that the node uses. Since `==` builds a formula, nodes are hashed by identity.
@@ -168,6 +173,8 @@ class Expr:
     def __array_function__(
         self, function: object, types: object, args: Sequence[Operand], options: Mapping[str, object]
     ) -> object:
+        if function is np.sum and len(args) == 1 and not options:
+            return sum_over_copies(self)
         if options or len(args) != 3:
             return NotImplemented
         if function is np.clip:
@@ -236,6 +243,10 @@ def maximum(first: Operand, second: Operand) -> Expr:
 
 def clip(value: Operand, low: Operand, high: Operand) -> Expr:
     return minimum(maximum(value, low), high)
+
+
+def sum_over_copies(term: Expr) -> Expr:
+    return Expr("sum", (term, symbol(SUM)))
 
 
 def as_expr(formula: Formula, key: str = "") -> Expr:

@@ -10,6 +10,7 @@ from hjb.problem.definition import Problem
 from hjb.problem.draws import Amount, read_draw
 from hjb.problem.dynamics import (
     Candidates,
+    ComponentDuration,
     ControlNames,
     Costs,
     Decision,
@@ -22,6 +23,7 @@ from hjb.problem.dynamics import (
     control_names,
 )
 from hjb.problem.expression import Expr, Formula, as_expr, clip, constant, maximum, substitute, symbol, where
+from hjb.problem.joining import conditions_of
 from hjb.problem.phases import Timer
 from hjb.problem.process import (
     MOST_ACTIONS,
@@ -194,9 +196,7 @@ class ModeReader:
         return candidates
 
     def _admissible(self) -> list[Expr]:
-        conditions = self.mode.admissible
-        if not isinstance(conditions, Sequence):
-            conditions = [conditions]
+        conditions = conditions_of(self.mode)
         key = f"{self.key}.admissible"
         return [self._formula(condition, f"{key}.{index}") for index, condition in enumerate(conditions)]
 
@@ -259,6 +259,7 @@ class ModeReader:
             cv=cv,
             distribution=duration.distribution,
             max_phases=duration.max_phases,
+            started_in=duration.started_in if isinstance(duration, ComponentDuration) else "",
         )
 
     def _transition(self, move: Jump | Decision, key: str, name: str, edges: Sequence[Edge]) -> Transition:
@@ -312,6 +313,8 @@ class ModeReader:
         modes = list(self.problem.modes)
         if not move.stop:
             next_mode = self.name if move.to is None else move.to
+            if not isinstance(next_mode, str):
+                raise InputError("must be one mode. A list is for moving several components.", f"{key}.to")
             check_name(next_mode, "mode", modes, f"{key}.to")
             return modes.index(next_mode)
 

@@ -60,6 +60,8 @@ class Timer:
     cv: Expr
     distribution: str
     max_phases: int
+    started_in: str = ""
+    """For a component's duration: its own mode. A shared clock starts again where this changes."""
     exact: bool = False
     """Whether it is integrated over, and has neither phases nor an axis."""
     fitted: tuple[tuple[float, ...], tuple[float, ...]] | None = None

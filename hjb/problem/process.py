@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from grids.axis import Axis
 from grids.schemes import Scheme
+from hjb.problem.composition import Composition
 from hjb.problem.draws import Amount
 from hjb.problem.expression import Expr, constant, symbol
 from hjb.problem.phases import Timer
@@ -184,6 +185,8 @@ class Process:
     horizon: float | None
     points: int
     """About how many quadrature points stand for a sojourn or a random amount."""
+    composition: Composition | None = None
+    """If it was written with components: what the names in a rule mean."""
 
     @property
     def modes(self) -> list[str]:

@@ -12,6 +12,7 @@ from grids.errors import InputError
 from hjb.models.doubts import Doubt
 from hjb.models.interest import interest_query
 from hjb.models.loading import Config
+from hjb.problem.composition import composition_of, keys_as_written
 from hjb.problem.definition import Problem
 from hjb.studies.describing import add_alerts
 from policies.attrs.common import result_attrs
@@ -23,7 +24,7 @@ from policies.visits import visits_of
 def opened(model: Config | Problem) -> Iterator[Problem]:
     """A model's problem. Errors raised meanwhile get their place in its config."""
     if isinstance(model, Problem):
-        with _refusing_overflow():
+        with keys_as_written(model.modes), _refusing_overflow():
             yield model
     else:
         with computing_with(model):
@@ -36,7 +37,8 @@ def computing_with(config: Config) -> Iterator[None]:
     with config.located(), _refusing_overflow():
         if not config.has_grid:
             raise InputError("is rule-based, and has no grid for this to work on.", "model")
-        yield
+        with keys_as_written(config.spec.problem.modes):
+            yield
 
 
 @contextmanager
@@ -62,6 +64,7 @@ def add_findings(
 
     `grid` is the one that it was solved on, and `means` are the long-run means of a best policy, if there are any.
     """
+    _reword_warnings(result, model)
     if isinstance(model, Problem):
         _add_doubts(result, _interest_doubts(model, is_plant=False))
         return
@@ -85,6 +88,18 @@ def add_findings(
         if cycle:
             policy_attrs(result)["cycle"] = cast(Cycle, cycle)
     _add_doubts(result, _interest_doubts(problem, model.spec.is_plant) + findings.doubts)
+
+
+def _reword_warnings(result: xr.Dataset, model: Config | Problem) -> None:
+    """Make the warnings about a component's axes name the keys that the user wrote."""
+    with opened(model) as problem:
+        composition = composition_of(problem.modes)
+    if not composition:
+        return
+    attrs = result_attrs(result)
+    attrs["warnings"] = [composition.reworded(warning) for warning in attrs["warnings"]]
+    if "alerts" in attrs:
+        attrs["alerts"] = [composition.reworded(alert) for alert in attrs["alerts"]]
 
 
 def _add_doubts(result: xr.Dataset, doubts: list[Doubt]) -> None:

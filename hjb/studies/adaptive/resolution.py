@@ -8,6 +8,7 @@ from grids.axis import Axis
 from grids.grading import thinned
 from hjb.problem.checking import compile_process, start_state
 from hjb.problem.clocks import treatment
+from hjb.problem.composition import composition_of
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Duration, Jump, Mode, Range
 from hjb.problem.expression import apply, as_expr, maximum
@@ -140,11 +141,15 @@ def settings(problem: Problem, chosen: Problem) -> ConfigData:
             keys[f"grid.{name}"] = _axis_keys(axis)
     if problem.objective.criterion == "finite_horizon":
         keys["objective.time_step"] = chosen.objective.step
+    composition = composition_of(problem.modes)
     for name, mode in chosen.modes.items():
         written = ranges_of(problem.modes[name])
         for key, control in ranges_of(mode).items():
             if control.levels != written[key].levels:
-                keys[f"modes.{name}.controls.{key}.levels"] = control.levels
+                levels_key = f"modes.{name}.controls.{key}.levels"
+                if composition:
+                    levels_key = str(composition.written_key(levels_key))
+                keys[levels_key] = control.levels
     return keys
 
 

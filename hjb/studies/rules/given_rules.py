@@ -16,7 +16,7 @@ from hjb.engine.matching import require_match, with_phases_of
 from hjb.models.loading import Config, validated
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
-from hjb.problem.expression import Expr, Formula, as_expr
+from hjb.problem.expression import SUM, Expr, Formula, as_expr
 from hjb.problem.node_below import with_nodes_below
 from hjb.problem.process import TIME, Process
 from hjb.studies.rules.policy_tables import read_policy_table, settings_in
@@ -153,6 +153,9 @@ def _with_text_read(rule: Formulas, process: Process) -> dict[str, Formula]:
     names = [*process.grid, *process.controls]
     if process.horizon:
         names.append(TIME)
+    if process.composition:
+        members = process.composition.members
+        names += [*members.names, *members.copies_with, SUM]
     scope = Scope(names)
 
     formulas = {}
