@@ -256,6 +256,8 @@ class _PartReader:
         if to is None:
             return None
         names = [to] if isinstance(to, str) else to
+        if not isinstance(names, Sequence) or not names:
+            raise InputError("must be a mode or a list of modes. To stay in this one, leave it out.", key)
         flags = [self.members.flag_of(self.member, name, key) for name in names]
         moved_members = {self.members.places[flag][0] for flag in flags}
         if len(moved_members) < len(flags):

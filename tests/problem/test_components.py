@@ -201,6 +201,7 @@ MACHINE = "components.machine"
         ({f"{MACHINE}.modes.repair.jumps.0.rate": "x - 1"}, f"{MACHINE}.modes.repair.jumps.0.rate", "is -1"),
         ({f"{MACHINE}.modes.repair.drift.y": 1}, f"{MACHINE}.modes.repair.drift.y", "no axis 'y'"),
         ({f"{MACHINE}.modes.repair.drift.x": "1 / x"}, f"{MACHINE}.modes.repair.drift.x", "finite"),
+        ({f"{MACHINE}.modes.up.jumps.0.to": []}, f"{MACHINE}.modes.up.jumps.0.to", "a list of modes"),
         ({f"{MACHINE}.grid.x": "auto"}, f"{MACHINE}.grid.x", "taken by grid.x"),
         (
             {f"{MACHINE}.thresholds.t": {"along": "y", "where": "mend"}},
