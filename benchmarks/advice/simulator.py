@@ -144,10 +144,10 @@ def _run(plant: Plant, orders: Orders, draw: np.ndarray, state: np.void, surplus
         next_age = min(next_age, orders.band_ends[band], failure_age)
         node = 0
         if keys.varies_with_age:
-            cell = int((state.age / keys.age_gap + cell_shift + 0.5) / NODES_PER_CELL + ROUNDING)
-            cell_end = (cell + 1) * NODES_PER_CELL - cell_shift - 0.5
+            cell = int((state.age / keys.age_gap + cell_shift) / NODES_PER_CELL + ROUNDING)
+            cell_end = (cell + 1) * NODES_PER_CELL - cell_shift
             next_age = min(next_age, cell_end * keys.age_gap)
-            node = min(max(int(cell_end + 0.5) - NODES_PER_CELL // 2, 0), plant.curves.shape[1] - 1)
+            node = min(max(cell_end - NODES_PER_CELL // 2, 0), plant.curves.shape[1] - 1)
         curves = plant.curves[state.failures, node]
 
         # The parts that inspection takes out, and the rate that the rule then asks for.

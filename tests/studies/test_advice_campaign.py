@@ -110,11 +110,12 @@ def test_a_claim_within_the_noise_is_untested():
     assert verdict(claim, 103, noise=1, tolerance=1) == OFF
 
 
+@pytest.mark.parametrize("failure", [{"weibull": {"shape": 2, "scale": 10}}, {"rate": "age / 50"}])
 @pytest.mark.parametrize("interest", [0, 0.02])
-def test_the_simulator_matches_the_renewal_formula(interest):
+def test_the_simulator_matches_the_renewal_formula(interest, failure):
     config = {
         "objective": {"discount_rate": interest},
-        "failure": {"weibull": {"shape": 2, "scale": 10}},
+        "failure": failure,
         "repair": {"mean_time": 1, "fixed_cost": 50},
         "preventive": {"mean_time": 0.5, "sd_time": 0, "fixed_cost": 10},
     }
