@@ -62,17 +62,23 @@ class Converger:
         return self.iterate.improve(self.solver.tolerance, self.method.penalty_rate, ties)
 
     def _iterate(self, tolerance: float, limit: int) -> Bounds:
-        """Improve and step in turn, until the bounds meet the tolerance or the iterations reach the limit."""
+        """Improve and step in turn, until the bounds meet the tolerance or the iterations reach the limit.
+
+        The value and the policy are in `self.iterate`, and each call below changes them in place.
+        """
         iterate = self.iterate
         if iterate.inherited:
             self._evaluate_inherited_policy(tolerance)
         for iteration in range(1, limit + 1):
+            # Make the policy greedy. Its least and greatest Bellman residuals bound the error.
+            # The method says how fast a jump stands for an immediate decision, and whether thresholds are held back.
             bounds = iterate.improve(tolerance, self.method.penalty_rate, cautious=self.method.cautious)
             self.iterations += 1
             if self.progress:
                 self.progress(iterate.chain.layout.states, self.iterations, iterate.relative_error(bounds))
             if bounds.done:
                 break
+            # Bring the value nearer to that policy's, and then make it exact where a decision is immediate.
             self.method.step(bounds, iteration)
             iterate.settle()
         return bounds

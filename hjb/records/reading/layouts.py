@@ -1,5 +1,8 @@
 """Which layout a log has: life data with an age in each row, or a history on a meter or a calendar.
 
+A *run* is the time that a machine works between two stops, and a column's *role* is what it holds: one of
+`names.ROLES`. Each `log` here is a `Reading`, which knows the column of each role. The checks change it in place.
+
 The layout follows from the column that the ages come from, which is called the log's clock. The first of these that
 the log has is its clock:
 
@@ -42,6 +45,7 @@ class Clock:
     role: str | None
     """The role of the column that the ages come from, or None if there is none."""
     unit: str | None
+    """That of the ages. Dates count in hours, and `BARE_TIME` is a time whose unit is not known."""
     dated: bool = False
     """Whether the log has dates that are read."""
     dated_work: bool = False
@@ -67,7 +71,10 @@ class Clock:
 
 
 def settle_layout(log: Reading, event: Floats) -> Clock:
-    """Correct the roles of the doubtful columns, and then choose the column that the ages come from."""
+    """Correct the roles of the doubtful columns, and then choose the column that the ages come from.
+
+    `event` has the `LogEvent` of each row, or NaN where the row gives none.
+    """
     _check_numeric_start(log, event)
     dated = is_dated(log, "start")
     if not log.has_any("age", "upper", "lower", "meter", "start", "installed"):
@@ -167,7 +174,17 @@ def _check_duration_for_life(log: Reading, event: Floats) -> None:
 
 
 def _check_guessed_age(log: Reading, event: Floats, dated: bool) -> None:
-    """A column such as "hours" may hold the age of each run, a running meter, or the time of the work."""
+    """A column such as "hours" may hold the age of each run, a running meter, or the time of the work.
+
+    The name and the cells decide together:
+
+        the cells look like    a name such as "age"    any other name
+        `UNDATED_METER`        a meter                 a meter
+        `DATED_METER`          ages, with a warning    a meter
+        `LIKELY_METER`         ages, with a warning    refused
+        `POSSIBLE_METER`       ages                    ages, with a warning
+        `AGES`                 ages                    ages, but in a dated log perhaps the time of the work
+    """
     # Only life data has counts or entry ages.
     if log.has_any("count", "entry"):
         return
@@ -190,7 +207,7 @@ def _check_guessed_age(log: Reading, event: Floats, dated: bool) -> None:
         )
     elif verdict == MeterVerdict.POSSIBLE_METER:
         _warn_of_rising_ages(log)
-    elif dated and log.ranks["age"] == Rank.HINT:
+    elif dated and log.ranks["age"] == Rank.HINT:  # The name only hints at an age, as "Pump hours" does.
         _check_age_for_work_time(log)
 
 

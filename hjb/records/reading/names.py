@@ -61,7 +61,11 @@ ROLES = {
     "end_time": "",
     "installed": "",
 }
-"""Each role, with the other names that give it whole."""
+"""Each role, with the other names that give it whole.
+
+`entry` is the age from which a run was watched, and `lower` and `upper` are two ages between which it failed. `count`
+is how many runs a row stands for. `start`, `end` and `duration` are those of the work, and not of the run.
+"""
 IGNORE = "ignore"
 """What a user gives as the role of a column that is not to be read."""
 _WORDS = {

@@ -63,14 +63,16 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
 
     Between events the state follows dx = drift dt + noise dW, and each total grows by weight * its rate * dt.
     """
+    # A reference reads as its tuple does, and is quicker to pass. `layout.py` and `workspace.py` list the fields.
     model = reference(arrays[0])
     value = reference(arrays[1])
     plan = reference(arrays[2])
     work = reference(arrays[3])
+    # A row of `stages` has each axis's drift, and then each axis's noise: `stages[START, len(x) + axis]`.
     x, stages = work.x, work.stages
 
     for path in range(len(paths.totals)):
-        totals = paths.totals[path]
+        totals = paths.totals[path]  # The first is the cost. An event with a fault makes it NaN.
         variates = paths.variates[path]
         ending = paths.endings[path]
 
@@ -81,7 +83,7 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
         status = DONE
         steps = 0
         instants = 0  # Steps in a row that took no time.
-        has_jumped = True  # Whether the state has left its nodes behind.
+        has_jumped = True  # Whether an event or a wrap has moved the state, so that its nodes are stale.
         holding: Any = np.False_  # Whether the controls are held. A plain False would compile callees twice.
         smooth_dt = np.inf  # The longest step that the outputs' curvature has lately allowed.
         note_time = plan.split  # When the value is next noted.
@@ -101,9 +103,11 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
                 break
 
             # 1. Ask the policy. A decision, or passing the end of a periodic axis, takes no time.
+            # Choosing also fills `stages[START]`, which all that follows reads.
             action = choose_action(model, work, mode, holding)
             weight = math.exp(-plan.discount * time) if time >= plan.warm_up else 0.0
             event = model.decisions[action]
+            # A decision that is not open at this very state is charged nothing, and the path goes on.
             if event != NO_EVENT and charge_event(model, value, work, event, weight, totals, variates):
                 if math.isnan(totals[0]):
                     status = NOT_FINITE
@@ -125,6 +129,7 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
                 break
 
             # 2. Choose a step that goes no further than the next jump, timer or change of action.
+            # The last field is `controlled`: whether the step adds to the control variates.
             step = Step(time, mode, action, weight, len(variates) > 0 and weight > 0)
             if step.controlled:
                 load_state(model, value, work)
@@ -153,6 +158,7 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
                     if event == NO_EVENT and x[axis] >= work.deadlines[axis] * DEADLINE_REACHED:
                         event = timer_event
                 elif stages[START, len(x) + axis] != 0:
+                    # Noise jumps only in that it may wrap around a periodic axis.
                     has_jumped |= add_noise(
                         model, value, plan, work, step, dt, axis, before, weight, totals, variates
                     )
@@ -178,10 +184,10 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
             if time >= note_time:
                 load_state(model, value, work)
                 present_value = math.exp(-plan.discount * time) * cost_to_go(model, value, mode, NO_EVENT)[0]
-                if plan.discount:
+                if plan.discount:  # One note, at the split.
                     ending.value = present_value
                     note_time = np.inf
-                elif time < plan.end:
+                elif time < plan.end:  # With no discount there are two: this one, and one at the end.
                     value_at_split = present_value
                     note_time = plan.end
                 else:
@@ -193,13 +199,14 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
         ending.steps = steps
         for axis in range(len(x)):
             paths.last_states[path, axis] = x[axis]
-        if status >= NOT_FINITE:
+        if status >= NOT_FINITE:  # A fault: this or `ENDLESS`.
             return
 
 
 @inlined
 def _begin(plan: Plan, work: Work, path: int) -> None:
     """Set the working space to the start of the path with this number."""
+    # Each stream is a hash of its seed and the path's number, so no path depends on those run before it.
     for source in range(len(work.streams)):
         work.streams[source] = mix(plan.seeds[source] + np.uint64(path) * GOLDEN)
     for axis in range(len(work.x)):

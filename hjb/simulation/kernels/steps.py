@@ -79,7 +79,7 @@ def longest_step(model: Model, plan: Plan, work: Work, step: Step, limit: float)
     x, stages = work.x, work.stages
     next_stop = plan.warm_up if step.time < plan.warm_up else plan.end
     dt = min(limit, next_stop - step.time)
-    dt = min(dt, MOST_DECAY / plan.discount)
+    dt = min(dt, MOST_DECAY / plan.discount)  # In a kernel, dividing by a discount of 0 gives infinity.
 
     first_jump = model.modes[step.mode].first_jump
     for jump in range(model.modes[step.mode].jumps):

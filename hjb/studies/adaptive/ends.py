@@ -1,6 +1,8 @@
 """How far each open end must go: until the process no longer gets there, or the model no longer changes.
 
-After each solve, `AxisEnd.judge` looks at the tail of the process toward the end, and takes one of three steps:
+An end is *open* if hjb may choose where it lies. The `planner` keeps an `AxisEnd` for each end, and places it with
+`first`. After each solve it calls `judge`, and then `next` for the end of the next grid. `judge` looks at the tail of
+the process toward the end, whose *urgency* is above 1 at each node that is reached too often to be an end:
 
 - If the process comes near the end too often, the end moves out.
 - If it would have to but cannot, the end is *blocked*, and the cost is not to be trusted.
@@ -74,10 +76,11 @@ class AxisEnd:
     written: Axis
     """The axis with the ends that must stay. Any other end is infinite."""
     terrain: Terrain
+    """What the formulas say about the axis. Its first anchor is the start state."""
     least: float
     """It never comes further in than this."""
     ceiling: float
-    """Past this the costs are too large to compute with."""
+    """Past this the costs are too large to compute with. The planner revises it after each solve of a survey."""
     pushes: int = 0
     """How many times running it has had to move out."""
     has_moved_in: bool = False
@@ -106,7 +109,10 @@ class AxisEnd:
         return self._on_axis(self._tidy(max(anchors) + margin, margin))
 
     def next(self, axis: Axis, may_move_in: bool) -> float:
-        """Where on the axis to put it after a solve on `axis`."""
+        """Where on the axis to put it after a solve on `axis`, by the last verdict.
+
+        Unless it `may_move_in`, as it may only in a survey with no crowded end, it stays or moves out.
+        """
         wanted = self.verdict.wanted
         present = self.position_on(axis)
         if not may_move_in:
@@ -127,6 +133,7 @@ class AxisEnd:
         # Where nothing changes past the end, the process may rest on it at no harm. That is slow to test.
         rests_on_end = tail.urgency[-1] > 1 and tail.time[-1] > SELDOM_REACHED
         is_flat_beyond = rests_on_end and stops_changing(chain.source, self.name, self.way)
+        # An end is cut if some choice pushes past it with no edge cost, so that the grid loses that motion.
         drops_motion = (self.name, self.way) in chain.cut and not is_flat_beyond
         error = 0.0
         if drops_motion and self.is_open:
