@@ -12,9 +12,9 @@ import numpy as np
 from grids.arrays import Array
 from grids.axis import Axis
 from hjb.problem.expression import ZERO
+from hjb.problem.kinks import DISTANCES, SECTIONS, find_kinks
 from hjb.problem.probing import Probe
 from hjb.problem.process import ModeLaw, Process
-from hjb.studies.adaptive.kinks import DISTANCES, SECTIONS, find_kinks
 
 NEARLY = 0.9993
 """Round inputs balance exactly at a round distance. With this odd factor, their last digits cannot tip the balance."""

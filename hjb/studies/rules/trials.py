@@ -19,7 +19,7 @@ from hjb.models.grid_spec import SimpleRule
 from hjb.models.loading import Config
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
-from hjb.studies.adaptive.kinks import find_kinks
+from hjb.problem.kinks import find_kinks
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.pricing import Price, price
 from hjb.studies.rules.given_rules import held_to_own_rule, with_policy
