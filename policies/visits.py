@@ -217,11 +217,17 @@ class Visits:
             error = float(np.average(errors, weights=weights[is_met]))
 
         lines_in_use = np.count_nonzero(weights > RARE * weights.sum())
-        if event and along in event["at"] and lines_in_use > 1:
-            # A steep boundary is vague along its own axis, but where it is crossed is known to about a node.
-            crossing = Spread(**event["at"][along])
-            nodes = self.dataset[along].values
-            step = np.interp(crossing.mean, nodes[1:], np.diff(nodes))
+        met = spread_of(levels[is_met].clip(*self.reach(along)), weights[is_met])
+        if not (event and along in event["at"]):
+            return met, error
+
+        # A steep boundary is vague along its own axis, but where it is crossed is known to about a node.
+        crossing = Spread(**event["at"][along])
+        nodes = self.dataset[along].values
+        step = np.interp(crossing.mean, nodes[1:], np.diff(nodes))
+        # The process may come onto the one line in use when it is already past the level there.
+        has_other_lines = np.count_nonzero(self.lines(name) > RARE) > 1
+        is_entered_sideways = has_other_lines and abs(crossing.mean - met.mean) > 2 * step
+        if lines_in_use > 1 or is_entered_sideways:
             return crossing, float(np.minimum(error, step))
-        met_levels = levels[is_met].clip(*self.reach(along))
-        return spread_of(met_levels, weights[is_met]), error
+        return met, error

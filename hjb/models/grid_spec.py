@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 from pydantic import BaseModel, ConfigDict
 
 from grids.axis import Axis
-from grids.schemes import Scheme
+from grids.schemes import SchemeName
 from hjb.config.schema import (
     AxisSpec,
     Block,
@@ -98,8 +98,8 @@ class SolverSpec(Part):
     """More iterations than this are an error."""
     kpis: bool | None = None
     """Whether to work out the long-run figures; by default, up to 20 million distinct states."""
-    scheme: Scheme | None = None
-    """By default upwind on a written grid, and midpoint where hjb chooses the grid."""
+    scheme: SchemeName | None = None
+    """By default upwind on a written grid, and midpoint or path where hjb chooses the grid."""
     accuracy: Number | None = None
     """The error to reach, as a share of the cost. With it hjb chooses the grid, even if one is written."""
     durations: Treatment | None = None
@@ -168,7 +168,8 @@ class Dial:
     turned_to: Callable[[float], SimpleRule]
     """Gives the rule with another value for this number."""
     above: float = -math.inf
-    """Only values above this make sense."""
+    below: float = math.inf
+    """Only values between these two make sense."""
     is_top: bool = False
     """Whether it is the higher of two steps."""
     condition: str = ""

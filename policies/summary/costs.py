@@ -126,7 +126,7 @@ def cost_meaning(dataset: xr.Dataset) -> str:
 
 def _start_text(dataset: xr.Dataset) -> str:
     start = policy_attrs(dataset).get("start", {})
-    mode = start.get("mode", dataset["mode"].values[0])
+    mode = start.get("mode") or dataset["mode"].values.flat[0]
     points = [
         f"{words(axis)} {number(float(point))}"
         for axis, point in start.items()

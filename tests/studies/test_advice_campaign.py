@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
+import hjb
 from benchmarks.advice.judging import OFF, RIGHT, UNTESTED, estimate, findings, simulation, verdict
 from benchmarks.advice.machines import FEATURES, random_machine
 from benchmarks.advice.phrases import NUMBER, UnreadableError, first_number, rule_of_card, rule_of_sentences
@@ -158,3 +159,9 @@ def test_a_card_is_read_by_failure_count():
         "</th></tr><tr><th>0 to 1</th><td>never</td></tr><tr><th>2 or more</th><td>1,100 days</td></tr></table>"
     )
     assert rule_of_card(page, TWO_LEVELS).maintenance_ages == {("overhaul", 1): Steps((math.inf, 1100), (2,))}
+
+
+def test_the_sentences_do_not_leave_returns_to_pile_up():
+    """The best policy of this machine stops remanufacturing just below its stock target, but only for a while."""
+    rule = hjb.solve(random_machine(0, 31), accuracy=0.02).attrs["sentences_price"]["rule"]
+    assert float(rule["remanufacturing_threshold"]) > rule["hedging_point"]

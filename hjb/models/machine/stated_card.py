@@ -36,6 +36,7 @@ from policies.wording.rule import Steps, demand_phrase
 from policies.wording.text import rounded
 from policies.wording.units import label, units_of
 
+_REMANUFACTURING = Place(REMANUFACTURE_BELOW, 0, 0)
 _LEAST_RISE = 0.5
 """The stock is said to be built up if this share of its level at maintenance is gained on the way."""
 _BASE_QUANTILE = 0.25
@@ -66,7 +67,19 @@ def stated_card(spec: MachineKeys, visits: Visits) -> Card:
         steps[INSPECTED_SHARE] = [_inspected_shares(spec, visits)]
     for option in spec.options:
         steps[age_name(option)] = _maintenance_ages(spec, visits, option)
-    return Card(spec, units_of(visits.dataset), steps | single_numbers(spec, visits), nominal)
+    card = Card(spec, units_of(visits.dataset), steps | single_numbers(spec, visits), nominal)
+
+    # A second machine that stops below the stock to keep would mostly stand, and the returns would pile up without end.
+    rounded_card = card.in_round_numbers()
+    if spec.remanufacturing and -math.inf < rounded_card.value_at(_REMANUFACTURING) <= _top_target(
+        rounded_card
+    ):
+        return card.with_value(_REMANUFACTURING, math.inf)
+    return card
+
+
+def _top_target(card: Card) -> float:
+    return max(value for steps in card.steps[STOCK_TARGET] for value in steps.values)
 
 
 def _stock_targets(spec: MachineKeys, visits: Visits) -> list[Steps]:
@@ -254,4 +267,10 @@ def _value_dial(card: Card, visits: Visits, place: Place) -> Dial:
         above = min(values)
     elif axis == "age":  # At an age of 0, a new machine would be maintained.
         above = 0
-    return Dial(place.key, subject, axis, card.value_at(place), with_value, above, is_top, condition)
+    # The second machine must go on running at the stock to keep.
+    below = math.inf
+    if place.key == REMANUFACTURE_BELOW:
+        above = _top_target(card)
+    elif place.key == STOCK_TARGET and card.spec.remanufacturing:
+        below = card.value_at(_REMANUFACTURING)
+    return Dial(place.key, subject, axis, card.value_at(place), with_value, above, below, is_top, condition)

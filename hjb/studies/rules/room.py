@@ -102,7 +102,7 @@ def _room(dial: Dial, visits: Visits, trials: RuleTrials, prices: list[Price], t
     # A level near 0 is no scale to move by, so half the visited range stands in.
     scale = max(abs(dial.value), float(np.ptp(visits.extent(dial.axis))) / 2)
     nodes = trials.nodes(dial.axis)
-    nodes = nodes[nodes > dial.above]
+    nodes = nodes[(nodes > dial.above) & (nodes < dial.below)]
 
     ends: list[float | None] = []
     for way in (1, -1):  # The lower end of a top stock depends on the trials above it.
