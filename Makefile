@@ -56,6 +56,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.rule_models
 	$(BIN)/python -m benchmarks.time_to_accuracy
+	$(BIN)/python -m benchmarks.along_path
 	$(BIN)/python -m benchmarks.random_laws
 	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.records

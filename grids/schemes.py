@@ -25,6 +25,8 @@ from grids.arrays import Floats
 from grids.axis import Axis
 
 Scheme: TypeAlias = Literal["upwind", "midpoint"]
+SchemeName: TypeAlias = Literal["upwind", "midpoint", "path"]
+"""The last moves all axes at once where there is no noise, and elsewhere is the midpoint scheme."""
 
 TINY_VARIANCE = 1e-300
 """Stands in for a variance of 0 in a divisor, so that 0 over 0 gives 0."""

@@ -31,6 +31,7 @@ def solve(
     *,
     accuracy: float | None = None,
     memory: float | None = None,
+    time_limit: float | None = None,
     start: xr.Dataset | PathLike | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_seconds: float = 30,
@@ -58,6 +59,9 @@ def solve(
     memory : float, optional
         The bytes that an automatic grid may use; by default half of what is free. If the accuracy needs
         more, hjb uses the finest grid that fits, and warns.
+    time_limit : float, optional
+        The seconds after which to stop refining an automatic grid. The result is then the best so far, with its
+        error and a warning. A first, rough answer is always completed.
     start : xarray.Dataset, str or path, optional
         A warm start: an earlier result of the same model, or its path, on any grid and with any parameters.
         The state whose cost is reported is set by the model's own `start`, not by this.
@@ -68,7 +72,9 @@ def solve(
     threads : int, optional
         How many threads to use; by default all cores on a large problem. No result depends on it.
     progress : callable, optional
-        Called after each iteration with the number of states, the iteration and the relative error bound.
+        Called after each iteration with the number of states, the iteration and the relative error bound. By
+        raising StopIteration it acts as a time limit. If it has a method `estimate`, that is called before each
+        further round with the best cost so far, its error, and about how many seconds the round will take.
 
     Returns
     -------
@@ -132,7 +138,9 @@ def solve(
     """
     earlier = None if start is None else as_result(start)
     saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_seconds)
-    return solve_model(as_model(model), Options(threads, progress, saver), accuracy, memory, earlier)
+    return solve_model(
+        as_model(model), Options(threads, progress, saver), accuracy, memory, earlier, time_limit=time_limit
+    )
 
 
 def verify(

@@ -22,6 +22,8 @@ NOT_VERIFIED = (
     "tandem",
 )
 """Verifying these would take much of the whole run, and some would pass the worker's time limit."""
+TOO_SLOW = ("four_parts", "regulator", "set_ups", "shifts", "tandem")
+"""Solving these takes about the worker's whole time limit. `benchmarks.along_path` has them."""
 FORMATS = ("csv", "xlsx", "parquet", "json", "nc", "sqlite", "mat")
 COMMANDS = "solve summary lookup export plot verify simulate evaluate compare sweep init fit report card"
 SMALL_GRID = "--set grid.stock.step=2 --set grid.age.step=25"
@@ -40,6 +42,9 @@ def all_cases() -> list[Case]:
     cases = [Case(name, tuple(commands)) for name, commands in WORKFLOWS.items()]
     for folder in INPUT_FOLDERS:
         configs = sorted((ROOT / folder).rglob("*.yaml"))
+        configs = [
+            config for config in configs if config.parent.name != "slow" or config.stem not in TOO_SLOW
+        ]
         if not configs:
             raise SystemExit(f"{folder} holds no configs. Has it moved?")
         cases += [_config_case(config.relative_to(ROOT)) for config in configs if not _is_alias(config)]

@@ -1,15 +1,13 @@
 """How a command shows that it is still at work."""
 
 import math
+import os
+import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from hjb.engine.solvers.options import Progress
 
 QUIET_SECONDS = 2
 """Progress shows once work has taken this long."""
@@ -27,18 +25,14 @@ class StatusLine:
         self._on_terminal = sys.stderr.isatty()
         self._next_update = time.monotonic() + QUIET_SECONDS
 
-    def solving(self, states: int, iteration: int, error: float) -> None:
-        bound = f", relative error < {error:.2g}" if error < math.inf else ""
-        self._show(f"Solving on {states:,} distinct states: iteration {iteration:,}{bound}")
-
     def sweeping(self, finished: int, total: int) -> None:
-        self._show(f"Sweeping: {finished:,} of {total:,} cases finished")
+        self.show(f"Sweeping: {finished:,} of {total:,} cases finished")
 
     def clear(self) -> None:
         if self._on_terminal:
             _overwrite_line("")
 
-    def _show(self, text: str) -> None:
+    def show(self, text: str) -> None:
         now = time.monotonic()
         if now < self._next_update:
             return
@@ -48,6 +42,65 @@ class StatusLine:
         else:
             self._next_update = now + _LOG_SECONDS
             print(text, file=sys.stderr, flush=True)
+
+
+class SolverProgress:
+    """A solver's `progress`. It shows the best cost so far, and until there is one, the work in hand."""
+
+    def __init__(self, status: StatusLine) -> None:
+        self._status = status
+        self._best_so_far = ""
+        self._round_ends = 0.0
+        self.is_interrupted = False
+        self.is_refining = False
+        """Whether an estimate is to come. The iterations on its first, rough grids would say nothing."""
+
+    def __call__(self, states: int, iteration: int, error: float) -> None:
+        if self.is_interrupted:
+            raise StopIteration
+        if self._best_so_far:
+            seconds_left = self._round_ends - time.monotonic()
+            left = f"about {_duration(seconds_left)} more" if seconds_left > 0 else "longer than expected"
+            self._status.show(f"{self._best_so_far} The next round takes {left}.")
+        elif self.is_refining:
+            self._status.show("Looking for a grid, on a few rough ones")
+        else:
+            bound = f", relative error < {error:.2g}" if error < math.inf else ""
+            self._status.show(f"Solving on {states:,} distinct states: iteration {iteration:,}{bound}")
+
+    def estimate(self, cost: float, error: float, seconds: float) -> None:
+        from policies.summary.costs import with_error
+
+        self._best_so_far = f"Best cost so far: {with_error(cost, error)}."
+        self._round_ends = time.monotonic() + seconds
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{math.ceil(seconds)} s"
+    return f"{round(seconds / 60)} minutes"
+
+
+@contextmanager
+def refining(progress: SolverProgress) -> Iterator[None]:
+    """While a grid is refined, the first Ctrl-C asks for the best answer so far. A second one interrupts as usual."""
+    progress.is_refining = True
+    usual_handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual_handler):
+        yield
+        return
+
+    def ask_for_the_answer(*_: object) -> None:
+        signal.signal(signal.SIGINT, usual_handler)
+        progress.is_interrupted = True
+        # The interrupt may have come in the middle of a print, whose buffer cannot be entered again.
+        os.write(2, b"\nFinishing with the best answer so far. Press Ctrl-C again to abort.\n")
+
+    signal.signal(signal.SIGINT, ask_for_the_answer)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual_handler)
 
 
 def _overwrite_line(text: str) -> None:
@@ -65,10 +118,10 @@ def status_line() -> Iterator[StatusLine]:
 
 
 @contextmanager
-def solver_progress() -> Iterator["Progress"]:
-    """A function for a solver's `progress`, which shows its iterations."""
+def solver_progress() -> Iterator[SolverProgress]:
+    """A solver's `progress`, on a display that is cleared when the work ends."""
     with status_line() as status:
-        yield status.solving
+        yield SolverProgress(status)
 
 
 @contextmanager

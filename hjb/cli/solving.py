@@ -1,5 +1,6 @@
 """Commands that solve or simulate."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +20,7 @@ from hjb.cli.common import (
     parse_share,
 )
 from hjb.cli.printing import NOT_STORED, print_result, store_and_print
-from hjb.cli.progress import solver_progress
+from hjb.cli.progress import refining, solver_progress
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,6 +38,12 @@ def solve(
         ),
     ] = None,
     memory: Memory = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="Stop refining then, with the best answer so far. So does Ctrl-C."
+        ),
+    ] = None,
     start: Annotated[
         Path | None,
         typer.Option(metavar="OLD.zarr", help="Start from this result, of any grid and parameters."),
@@ -55,11 +62,14 @@ def solve(
 
     model = load_config(config, settings, output)
     target = None if accuracy is None else parse_share(accuracy, "--accuracy")
-    with solver_progress() as progress:
+    # A written grid has no rougher answer to stop at. It goes on from its checkpoint instead.
+    is_refined = model.has_grid and (target is not None or model.spec.problem.automatic)
+    with solver_progress() as progress, refining(progress) if is_refined else nullcontext():
         result = hjb.solve(
             model,
             accuracy=target,
             memory=parse_memory(memory),
+            time_limit=time_limit,
             start=hjb.open(start) if start else None,
             checkpoint=f"{real_path(output)}.checkpoint" if output else None,
             checkpoint_seconds=checkpoint_seconds,

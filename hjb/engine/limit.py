@@ -31,6 +31,14 @@ FIRST_PRICE_SHARE = 1 / 16
 """The first price is this share of the cost per unit of the limited figure: two raises below it."""
 MOST_RAISES = 10
 """After these the charge outweighs the cost thousands of times, and the limit is taken to be out of reach."""
+FIRST_CORRECTION = 0.05
+"""From one grid to the next, a price mostly moves by less than this share."""
+MOST_CORRECTION = 4
+"""A price that is still not bracketed after a step of this share is sought afresh, since it may be 0."""
+LEAST_CUT = 0.25
+"""Each trial of a correction takes at least this share off the bracket."""
+WASTE_IN_TOLERANCES = 5
+"""A corrected price may waste this many times the solver's tolerance: a twentieth of a study's accuracy."""
 LIMIT_SLACK = 1e-6
 """A policy that meets the limit exactly may seem to pass it by this share, through the error of its means."""
 NOTABLE_GAP = 0.005
@@ -70,9 +78,20 @@ class _Trial:
         return self.excess <= 0
 
 
-def solve_limited(process: Process, limit: Limit, solve: Solve) -> Limited:
-    """The best policy found that keeps the limit, or else the one that comes closest."""
-    best, lower_bound = _search_price(partial(_try_price, process, limit, solve), limit)
+_TryPrice = Callable[[float, Solution | None], _Trial]
+
+
+def solve_limited(
+    process: Process, limit: Limit, solve: Solve, likely_price: float = 0, tolerance: float = 0
+) -> Limited:
+    """The best policy found that keeps the limit, or else the one that comes closest.
+
+    A `likely_price`, as from a coarser grid, is only corrected. With the solver's `tolerance`, the search ends
+    once it has no more than a few times that to gain.
+    """
+    try_price = partial(_try_price, process, limit, solve)
+    corrected = _correct_price(try_price, likely_price, tolerance) if likely_price else None
+    best, lower_bound = corrected or _search_price(try_price, limit, tolerance)
     shadow_price = best.price if best.keeps_limit else None
     if best.price == 0:
         return Limited(best.solution, best.solution, best.means, shadow_price)
@@ -86,9 +105,50 @@ def solve_limited(process: Process, limit: Limit, solve: Solve) -> Limited:
     return Limited(uncharged, best.solution, best.means, shadow_price, lower_bound, warnings)
 
 
-def _search_price(
-    try_price: Callable[[float, Solution | None], _Trial], limit: Limit
-) -> tuple[_Trial, float]:
+def _correct_price(try_price: _TryPrice, price: float, tolerance: float) -> tuple[_Trial, float] | None:
+    """The same as `_search_price` gives, from a price that is nearly right. None if it proves far off."""
+    latest = try_price(price, None)
+    trials = [latest]
+    step = FIRST_CORRECTION
+    while True:
+        high = min((trial for trial in trials if trial.keeps_limit), key=_price_of, default=None)
+        low = max((trial for trial in trials if not trial.keeps_limit), key=_price_of, default=None)
+        if high and (_wastes_little(high, tolerance) or (low and _are_close(low, high))):
+            return high, max(trial.lower_bound for trial in trials)
+
+        if high and low:
+            price = _price_between(low, high)
+        elif step > MOST_CORRECTION:
+            return None
+        else:
+            price = latest.price / (1 + step) if high else latest.price * (1 + step)
+            step *= RAISE_FACTOR
+        latest = try_price(price, latest.solution)
+        trials.append(latest)
+
+
+def _price_of(trial: _Trial) -> float:
+    return trial.price
+
+
+def _wastes_little(trial: _Trial, tolerance: float) -> bool:
+    """Whether the part of the limit that a policy leaves unused is worth next to nothing at its price."""
+    unused_worth = -trial.price * trial.excess / (trial.solution.discount or 1)
+    return unused_worth <= WASTE_IN_TOLERANCES * tolerance * abs(trial.solution.cost)
+
+
+def _are_close(low: _Trial, high: _Trial) -> bool:
+    return high.price - low.price <= PRICE_TOLERANCE * high.price
+
+
+def _price_between(low: _Trial, high: _Trial) -> float:
+    """Where the excess would be 0 if it were linear. It may have steps, so a trial keeps clear of both ends."""
+    share = low.excess / (low.excess - high.excess)
+    share = min(max(share, LEAST_CUT), 1 - LEAST_CUT)
+    return low.price + share * (high.price - low.price)
+
+
+def _search_price(try_price: _TryPrice, limit: Limit, tolerance: float) -> tuple[_Trial, float]:
     """The trial at the least price that keeps the limit, or else the last one, and the best lower bound of any."""
     low = high = try_price(0.0, None)
     lower_bound = high.lower_bound
@@ -112,6 +172,8 @@ def _search_price(
     # Bisect. If every price above 0 keeps the limit, the relative tolerance alone would never be met.
     least_width = high.price * PRICE_TOLERANCE**2
     while high.price - low.price > max(PRICE_TOLERANCE * high.price, least_width):
+        if tolerance and _wastes_little(high, tolerance):
+            break
         middle = try_price((low.price + high.price) / 2, high.solution)
         lower_bound = max(lower_bound, middle.lower_bound)
         if middle.keeps_limit:

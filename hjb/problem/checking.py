@@ -62,6 +62,7 @@ def _compiled(problem: Problem) -> Process:
         controls=controls,
         fits=fits,
         scheme=scheme,
+        steps_along_path=problem.solver.scheme == "path",
         start_mode=list(problem.modes).index(str(start["mode"])),
         # A duration starts in its first phase.
         start={name: float(start.get(name, 0)) for name in grid},
@@ -145,6 +146,8 @@ def _check_limit(problem: Problem) -> None:
 
 def _scheme(problem: Problem) -> Scheme:
     """A problem's `solver.scheme`, or its default."""
+    if problem.solver.scheme == "path":
+        return "midpoint"
     if problem.solver.scheme:
         return problem.solver.scheme
     return "midpoint" if problem.automatic else "upwind"
@@ -234,7 +237,7 @@ def _check_names_differ(problem: Problem, controls: Collection[str], phase_axes:
         taken_by["time"] = "the horizon's time"
 
     threshold_variables = [*problem.thresholds, *map(status_name, problem.thresholds)]
-    if problem.automatic or problem.solver.scheme == "midpoint":
+    if problem.automatic or problem.solver.scheme in ("midpoint", "path"):
         threshold_variables += map(error_name, problem.thresholds)
 
     for section, what, names in (

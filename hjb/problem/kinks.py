@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from grids.arrays import Array
-from hjb.problem.expression import COMPARISONS, Expr, bend_of, evaluate, is_linear, rewritten, walk
+from hjb.problem.expression import COMPARISONS, Expr, apply, bend_of, evaluate, is_linear, rewritten, walk
 from hjb.problem.probing import formulas
 from hjb.problem.process import ModeLaw, Process
 
@@ -17,6 +17,8 @@ MOST_KINKS = 16
 """Enough for a card with four stock targets at each of three levels of demand. Each takes four gaps of a grid."""
 MOST_ROOTS = 4
 """Of one formula. A periodic one has no end of them."""
+MOST_CALENDAR_KINKS = 64
+"""In place of both, on a periodic axis: enough for three shifts and a break on each day of a week."""
 EVEN_POINTS = 1000
 """A written range is also tried at so many even points, since a window in it may be narrow."""
 SECTIONS = 64
@@ -29,10 +31,21 @@ SAME_KINK = 1e-7
 
 def find_kinks(process: Process, name: str, limits: Mapping[int, float]) -> list[float]:
     """The points at which a formula bends or jumps whatever the rest of the state, and at which resets land."""
+    return _distinct_kinks(process, name, limits, list(_fixed_landings(process, name)))
+
+
+def find_bends(process: Process, name: str, limits: Mapping[int, float]) -> list[float]:
+    """Only the first of those."""
+    return _distinct_kinks(process, name, limits, [])
+
+
+def _distinct_kinks(
+    process: Process, name: str, limits: Mapping[int, float], landings: list[float]
+) -> list[float]:
     low, high = limits[-1], limits[1]
     roots = _bend_roots(process, name, low, high)
     kinks: list[float] = []
-    for point in (*roots, *_fixed_landings(process, name)):
+    for point in (*roots, *landings):
         if not low <= point <= high:
             continue
         same = [root for root in roots if math.isclose(root, point, rel_tol=SAME_KINK)] or [point]
@@ -40,7 +53,7 @@ def find_kinks(process: Process, name: str, limits: Mapping[int, float]) -> list
         kink = float(f"{middle:.12g}")
         if kink not in kinks:
             kinks.append(kink)
-    return kinks[:MOST_KINKS]
+    return kinks[: MOST_CALENDAR_KINKS if process.grid[name].periodic else MOST_KINKS]
 
 
 def _fixed_landings(process: Process, name: str) -> Iterator[float]:
@@ -64,9 +77,11 @@ def _bend_roots(process: Process, name: str, low: float, high: float) -> list[fl
     roots: list[float] = []
     for law in process.laws:
         for bend in _bends(law, name):
+            if bend.op == "sin" and not axis.periodic:  # Steps without end are not each worth a node.
+                continue
             # One formula may change sign only between the kinks of another, so those are tried too.
             tried = np.unique(np.clip(np.append(points, roots), low, high))
-            roots += _roots(bend, name, tried)
+            roots += _roots(bend, name, tried, MOST_CALENDAR_KINKS if axis.periodic else MOST_ROOTS)
     return roots
 
 
@@ -86,7 +101,9 @@ def _bends(law: ModeLaw, name: str) -> Iterator[Expr]:
 
 def _bends_in(exprs: list[Expr], name: str) -> Iterator[Expr]:
     for node in walk(*exprs):
-        bend = bend_of(node) if name in node.names else None
+        if name not in node.names:
+            continue
+        bend = _whole_numbers_in(node) if node.op in ("floor", "ceil", "remainder") else bend_of(node)
         if bend is None:
             continue
         if node.names == {name}:
@@ -95,6 +112,12 @@ def _bends_in(exprs: list[Expr], name: str) -> Iterator[Expr]:
             # A level that has steps along other axes, as in a rule's table, gives a bend for each step.
             cases = itertools.islice(_cases(bend, name), MOST_KINKS)
             yield from (case for case in cases if case.names == {name})
+
+
+def _whole_numbers_in(node: Expr) -> Expr:
+    """A formula that changes sign wherever a floor, a ceiling or a remainder jumps."""
+    ratio = node.args[0] / node.args[1] if node.op == "remainder" else node.args[0]
+    return apply("sin", math.pi * ratio)
 
 
 def _cases(expr: Expr, name: str) -> Iterator[Expr]:
@@ -108,7 +131,7 @@ def _cases(expr: Expr, name: str) -> Iterator[Expr]:
         yield from _cases(rewritten(expr, {outermost: outcome}.get), name)
 
 
-def _roots(expr: Expr, name: str, points: Array) -> list[float]:
+def _roots(expr: Expr, name: str, points: Array, most: int) -> list[float]:
     """The first few points at which a formula changes sign."""
     if is_linear(expr, name):
         offset = float(evaluate(expr, {name: 0.0}, lenient=True))
@@ -124,7 +147,7 @@ def _roots(expr: Expr, name: str, points: Array) -> list[float]:
     # The formula may jump across 0 or rest on it, which a root finder for continuous functions cannot take.
     points = points[abs(signs(points)) == 1]
     roots = []
-    for before in np.flatnonzero(np.diff(signs(points)))[:MOST_ROOTS]:
+    for before in np.flatnonzero(np.diff(signs(points)))[:most]:
         low, high = points[before : before + 2]
         for _ in range(ROOT_ROUNDS):
             tried = np.linspace(low, high, SECTIONS + 1)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from grids.axis import Axis
-from grids.schemes import Scheme
+from grids.schemes import Scheme, SchemeName
 from hjb.problem.composition import Composition
 from hjb.problem.draws import Amount
 from hjb.problem.expression import Expr, constant, symbol
@@ -187,6 +187,13 @@ class Process:
     """About how many quadrature points stand for a sojourn or a random amount."""
     composition: Composition | None = None
     """If it was written with components: what the names in a rule mean."""
+    steps_along_path: bool = False
+    """Whether modes without noise move all their axes at once. The `scheme` then holds only for the others."""
+
+    @property
+    def scheme_name(self) -> SchemeName:
+        """What a config calls the scheme."""
+        return "path" if self.steps_along_path else self.scheme
 
     @property
     def modes(self) -> list[str]:

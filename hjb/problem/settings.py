@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 
 from grids.axis import Axis
 from grids.errors import InputError, suggest
-from grids.schemes import Scheme
+from grids.schemes import SchemeName
 from hjb.problem.reporting import ByMode
 
 Criterion: TypeAlias = Literal["discounted", "average", "finite_horizon", "total"]
@@ -137,9 +137,10 @@ class Solver:
         More iterations raise `ConvergenceError`. By default 1,000, or 10 million for value iteration.
     kpis : bool, optional
         Whether to work out the long-run figures; by default, up to 20 million distinct states.
-    scheme : {"upwind", "midpoint"}, optional
+    scheme : {"upwind", "midpoint", "path"}, optional
         How drift becomes jumps between nodes. "upwind" is Kushner's first-order scheme, and the default on
         a written grid. "midpoint" is of second order along one axis, and the default where hjb chooses the grid.
+        "path" moves all axes at once, and is chosen instead where several move with little else to blur them.
     accuracy : float, optional
         The error to reach against the continuous problem, as a share of the cost. With it hjb chooses the
         grid, even if one is written. On an automatic grid the default is at most 0.5%.
@@ -174,13 +175,13 @@ class Solver:
     tolerance: float = 1e-6
     max_iterations: int | None = None
     kpis: bool | None = None
-    scheme: Scheme | None = None
+    scheme: SchemeName | None = None
     accuracy: float | None = None
     durations: Treatment | None = None
     quadrature_points: int = 64
 
     def __post_init__(self) -> None:
-        _require_one_of(self.scheme or "upwind", get_args(Scheme), "solver.scheme")
+        _require_one_of(self.scheme or "upwind", get_args(SchemeName), "solver.scheme")
         _require_one_of(self.durations or "exact", get_args(Treatment), "solver.durations")
         check_accuracy(self.accuracy, "solver.accuracy")
         if not FEWEST_POINTS <= self.quadrature_points <= MOST_POINTS:

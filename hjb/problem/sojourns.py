@@ -163,7 +163,10 @@ class _Sojourn:
         needs = dict(jump.spread.needs) if jump.spread else {}
         for axis in timed_axes:
             needs[axis] = self._needs(reset[axis].names)
-        landing = RandomLanding(needs, partial(self._outcomes, jump, reset, timed_axes), self.borders)
+        is_sure = jump.timer is not None and self.timer.cv.number == 0 and not jump.spread
+        landing = RandomLanding(
+            needs, partial(self._outcomes, jump, reset, timed_axes), self.borders, is_sure
+        )
         mean_landings = {axis: landing.mean(axis) for axis in timed_axes}
 
         return replace(

@@ -31,6 +31,8 @@ class RandomLanding:
     """Given those variables and some of the axes, where these land together."""
     borders: Mapping[str, Sequence[Expr]]
     """The comparisons of each axis across which the cost to come may jump."""
+    is_sure: bool = False
+    """Whether there is only one outcome, as at the end of a fixed duration."""
 
     def mean(self, axis: str) -> Expr:
         """Where an axis lands on average."""

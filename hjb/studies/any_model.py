@@ -15,11 +15,16 @@ from hjb.studies.rules.flatness import flatness, tolerance_of
 from hjb.studies.rules.room import price_sentences
 from hjb.studies.runner import Runner
 from hjb.studies.solve import Answer, solve_problem
+from hjb.studies.waiting import Wait
 from policies.attrs.policy import IN_USE, Flatness, policy_attrs
 from policies.visits import visits_of
 
 MOST_STATES_FOR_ROOM = 50_000
 """The room takes some twenty trials of a policy, which on a larger chain would be most of the wait."""
+_SOLVED_TO_THE_END = (
+    "A written grid has no rougher answer to stop at, so it was solved to the end. "
+    "Ask for an accuracy, and hjb can stop early."
+)
 
 
 def solve_model(
@@ -29,32 +34,36 @@ def solve_model(
     memory: float | None = None,
     start: xr.Dataset | None = None,
     compared: bool = True,
+    time_limit: float | None = None,
 ) -> xr.Dataset:
     """Do the work of `hjb.solve`, whose arguments these are.
 
     If `compared`, it also prices the config's own rule and the opening sentences, and measures their room.
     """
+    wait = Wait(options.progress, time_limit)
     if isinstance(model, Config) and not model.has_grid and accuracy is None and start is None:
         return evaluate_without_grid(model, best=True, threads=options.threads)
     check_accuracy(accuracy, "accuracy")
     asked = _with_accuracy(model, accuracy)
 
     with opened(asked) as problem:
-        answer = solve_problem(problem, Runner(options), memory, start)
+        answer = solve_problem(problem, Runner(replace(options, progress=wait), wait=wait), memory, start)
         result = answer.result
         attrs = policy_attrs(result)
+        if wait.is_over() and not problem.automatic:
+            attrs["warnings"].append(_SOLVED_TO_THE_END)
         add_findings(result, asked, answer.policy.chain.process.grid, answer.means)
         actions = main_actions(answer, problem) if compared and "cycle" not in attrs else None
         if actions:
             attrs["actions"] = actions
-        if compared:
+        if compared and not wait.is_over():
             _add_room(answer, asked, Runner(Options(options.threads)))
 
     # The stored config must give the stored grid, also where an accuracy took the place of a written one.
     if isinstance(model, Config) and problem.automatic and not model.spec.problem.automatic:
         attrs["config"] = model.overridden(attrs["accuracy"]["settings"]).data
-    if compared and isinstance(asked, Config) and asked.data.get("policy"):
-        without_checkpoint = Runner(Options(options.threads, options.progress))
+    if compared and isinstance(asked, Config) and asked.data.get("policy") and not wait.is_over():
+        without_checkpoint = Runner(Options(options.threads, wait), wait=wait)
         in_use = compare_with_rule(asked, result, without_checkpoint)
         if "cost" in in_use and asked.spec.rule_words():
             in_use["words"] = asked.spec.rule_words()

@@ -18,6 +18,7 @@ from hjb.engine.solvers.stationary import Occupation
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.process import Process
+from hjb.studies.waiting import Wait
 
 Hold: TypeAlias = Callable[[Process], Process]
 """Ties the controls of a process, on any grid, to a rule."""
@@ -66,6 +67,8 @@ class Runner:
     options: Options = field(default_factory=Options)
     seconds: float = 0
     compile_seconds: float = 0
+    wait: Wait = field(default_factory=Wait)
+    """If it is to end a study early, it must also be the `progress` of the options."""
 
     def _compiled(self, seconds: float) -> None:
         self.compile_seconds += seconds
@@ -84,11 +87,16 @@ class Runner:
         return Runner(Options(self.options.threads))
 
     def optimise(
-        self, problem: Problem, process: Process | None = None, guess: Guess | None = None
+        self,
+        problem: Problem,
+        process: Process | None = None,
+        guess: Guess | None = None,
+        likely_price: float | None = None,
     ) -> Solved:
         """Solve a problem on its grid, under its limit if it has one.
 
-        `process` is the problem's own unless given, as it is to hold controls to a rule.
+        `process` is the problem's own unless given, as it is to hold controls to a rule. A study gives the limit's
+        `likely_price` from its last grid, or 0 on its first, and gets the price only as closely as it needs.
         """
         process = process or compile_process(problem)
         seconds_before = self.seconds
@@ -103,7 +111,8 @@ class Runner:
             solution = solve(process, None)
             return Solved(solution, solution, self.seconds - seconds_before)
 
-        limited = solve_limited(process, problem.limit, solve)
+        tolerance = 0 if likely_price is None else problem.solver.tolerance
+        limited = solve_limited(process, problem.limit, solve, likely_price or 0, tolerance)
         return Solved(
             solution=limited.solution,
             optimum=limited.priced,

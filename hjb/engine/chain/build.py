@@ -19,10 +19,10 @@ from hjb.engine.chain.size import estimate_size
 from hjb.engine.chain.tables import FACTORS, Blend, Tables
 from hjb.engine.chain.tabulator import Tabulator
 from hjb.engine.chain.terms import Role, Term, mode_terms
+from hjb.problem.path_steps import as_jumps
 from hjb.problem.probing import formulas
 from hjb.problem.process import Process
 from hjb.problem.relevance import axes_that_matter
-from hjb.problem.sojourns import with_sojourns_integrated
 from hjb.support.memory import require_memory
 
 MIDPOINT_TILT = 0.5
@@ -38,7 +38,7 @@ class Chain:
     source: Process
     """The process as given. It is the one to put on another grid."""
     process: Process
-    """The same with its sojourns integrated, which is what the chain follows."""
+    """The same with its sojourns and any steps along the path as jumps, which is what the chain follows."""
     layout: Layout
     tables: Tables
     blend: Blend | None
@@ -95,7 +95,7 @@ def build_chain(source: Process, layout: Layout | None = None) -> Chain:
 
     With the `layout` of a chain of the same process at another time or discount rate, the two can share a policy.
     """
-    process = with_sojourns_integrated(source)
+    process = as_jumps(source)
     needed = axes_that_matter(process)
     _require_room(process, needed)
 
@@ -159,16 +159,17 @@ def _most_tilt(process: Process, layout: Layout) -> float | None:
 def _mode_groups(
     process: Process, mode: int, as_given: Tabulator, needed: Sequence[set[str]], blended_line: str | None
 ) -> list[Group]:
-    """The groups of terms of one mode. `as_given` tabulates its law from before any sojourn was integrated."""
-    _check_parameters(as_given)
+    """The groups of terms of one mode. `as_given` tabulates its law from before that became jumps."""
+    is_integrated = as_given.law is not process.laws[mode]
+    _check_parameters(as_given, is_integrated)
     tabulator = as_given
-    if as_given.law.sojourn:
+    if is_integrated:
         tabulator = Tabulator(process.laws[mode], process.grid)
     terms = mode_terms(tabulator, mode, needed, process.scheme, blended_line)
     return group_terms(tabulator, terms)
 
 
-def _check_parameters(tabulator: Tabulator) -> None:
+def _check_parameters(tabulator: Tabulator, is_integrated: bool) -> None:
     """Refuse what is out of range in the formulas that the chain reads only through a quadrature.
 
     A formula that has a range of its own raises an error as soon as it is tabulated.
@@ -178,9 +179,11 @@ def _check_parameters(tabulator: Tabulator) -> None:
     for amount in amounts:
         for parameter in amount.parameters:
             tabulator.table(parameter)
-    if not law.sojourn:
+    if not is_integrated:
         return
-    for expr in (law.sojourn.cv, *formulas(law)):
+    if law.sojourn:
+        tabulator.table(law.sojourn.cv)
+    for expr in formulas(law):
         tabulator.table(expr)
     for name, drift in law.drift.items():
         tabulator.checked(drift, f"modes.{law.name}.drift.{name}")

@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from grids.errors import InputError
+from grids.interpolation import bracket
 from hjb.engine.chain.layout import padded
 from hjb.engine.chain.moves import axes_at_random
 from hjb.engine.chain.terms import summands
-from hjb.problem.expression import Expr
+from hjb.problem.expression import Expr, evaluate
+from hjb.problem.path_steps import as_jumps
 from hjb.problem.process import Process, Transition
 from hjb.problem.relevance import axes_that_matter, variables_used
 from hjb.problem.settings import Objective
-from hjb.problem.sojourns import with_sojourns_integrated
 
 BYTES_PER_STATE = 48
 """The value, the policy, a line's factors and the fewest Krylov vectors."""
@@ -57,7 +60,7 @@ def estimate_size(process: Process, needed: Sequence[set[str]]) -> tuple[int, fl
 
 def bytes_needed(process: Process, objective: Objective) -> tuple[int, float]:
     """The distinct states, and the bytes for a whole solve: its result and its long-run figures too."""
-    process = with_sojourns_integrated(process)
+    process = as_jumps(process)
     states, chain_bytes = estimate_size(process, axes_that_matter(process))
     times = objective.time.size if objective.criterion == "finite_horizon" else 0
 
@@ -175,9 +178,17 @@ class _ModeSize:
         """The number of nodes between which one landing of a move may be split."""
         corners = 1
         for name, expr in self._sure_resets(move).items():
-            if expr.names and not self.process.grid[name].integer:
+            if expr.names and not self.process.grid[name].integer and not self._ticks(name, expr):
                 corners *= 2
         return corners
+
+    def _ticks(self, name: str, reset: Expr) -> bool:
+        """Whether a reset is a step along the path that takes each node of a clock onto another."""
+        if not (self.process.steps_along_path and reset.names == {name}):
+            return False
+        nodes = self.process.grid[name].nodes
+        _, _, between = bracket(nodes, np.nan_to_num(evaluate(reset, {name: nodes}, lenient=True)))
+        return not between.any()
 
     def _landing_count(self, move: Transition) -> int:
         """The separate moves that make up a jump or decision."""
@@ -207,6 +218,8 @@ class _ModeSize:
         if not random_axes:
             return 0
         outcomes = self.process.points * len(random_axes) ** 2
+        if move.spread and move.spread.is_sure:
+            outcomes = 1
         corners = 2 ** len(random_axes)
         nodes_reached = min(outcomes * corners, _node_count(self.process, random_axes))
         rows = self._cells([move.reset[name] for name in random_axes])

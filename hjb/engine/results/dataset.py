@@ -219,7 +219,7 @@ def _write_attrs(
     if problem.start or problem.automatic:
         attrs["start"] = start_state(problem)
     if problem.solver.scheme or problem.automatic:
-        attrs["scheme"] = chain.process.scheme
+        attrs["scheme"] = chain.process.scheme_name
 
 
 def _phase_fits(process: Process) -> dict[str, PhaseFit]:

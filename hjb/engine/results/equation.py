@@ -16,6 +16,7 @@ from hjb.engine.chain.scatter import on_own_side
 from hjb.engine.kernels.bellman import NO_DECISION
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import ZERO, Expr, constant, evaluate
+from hjb.problem.path_steps import can_step
 from hjb.problem.process import TIME, Transition
 from hjb.problem.spread import in_batches
 
@@ -65,6 +66,9 @@ class ModeEquation:
         self.mode = mode
         self.along = along
         self.law = solution.chain.process.laws[mode]
+        if solution.chain.source.steps_along_path and can_step(solution.chain.source.laws[mode]):
+            # A step looks ahead by its own length, which would shift each switch by half of that.
+            self.law = solution.chain.source.laws[mode]
         self.nodes = solution.nodes
         self.decision_row = int(solution.chain.tables.modes[mode]["groups"]) - 1
         """The row of the actions that holds the decisions, if the mode has any."""

@@ -16,8 +16,8 @@ from hjb.engine.solvers.iterate import PENALTY_FACTOR
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
 from hjb.problem.expression import ZERO, Expr, evaluate, maximum, symbol, where
+from hjb.problem.path_steps import as_jumps
 from hjb.problem.process import Edge, ModeLaw, Process
-from hjb.problem.sojourns import with_sojourns_integrated
 from hjb.problem.totals import COST, PRIVATE, Totals, add, at_end, edge_totals, event_totals, running_totals
 
 AT_END = PRIVATE + "at "
@@ -45,7 +45,7 @@ def long_run_means(
     The long-run occupation may be `known`. The totals are those of the process `source`, if given.
     """
     chain = solution.long_run_chain
-    process = with_sojourns_integrated(replace(source, discount=0)) if source else chain.process
+    process = as_jumps(replace(source, discount=0)) if source else chain.process
     occupied = known or occupation(chain, solution.policy)
     time_at_ends = {AT_END + end_key(end): at_end(process, *end) for end in chain.cut}
     totals = [_totals(process, law, decision_rate(chain)) | time_at_ends for law in process.laws]

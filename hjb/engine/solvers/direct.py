@@ -15,11 +15,21 @@ from hjb.support.errors import ConvergenceError
 
 DIRECT_STATES = 400_000
 """The most states for an LU, whose factors take much more memory than a sweep does."""
+MANY_SLOTS = 24
+"""A continuous control gives a chain that steps along the path more slots than this, of which a policy uses a few."""
+QUICK_LU_STATES = 20_000
+"""Up to so many states, the factors stay sparse even on three axes."""
 
 
 def suits_lu(chain: Chain) -> bool:
     """Whether a chain is small enough to be factored whole."""
     return chain.layout.states <= DIRECT_STATES
+
+
+def prefers_lu(chain: Chain) -> bool:
+    """Whether LU beats sweeps from the start. A sweep reads the landings of every action, and LU only those taken."""
+    _, slots, _ = chain.frozen_shape
+    return chain.source.steps_along_path and slots > MANY_SLOTS and chain.layout.states <= QUICK_LU_STATES
 
 
 class SparseLU:

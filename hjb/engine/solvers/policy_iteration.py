@@ -12,7 +12,7 @@ import numpy as np
 from grids.arrays import Floats
 from hjb.engine.chain.tables import PIVOT
 from hjb.engine.solvers.damping import Damping
-from hjb.engine.solvers.direct import SparseLU, suits_lu
+from hjb.engine.solvers.direct import SparseLU, prefers_lu, suits_lu
 from hjb.engine.solvers.gmres import Evaluator
 from hjb.engine.solvers.iterate import PENALTY_FACTOR, Bounds, Iterate
 from hjb.engine.solvers.matrix import frozen_exactly
@@ -49,13 +49,13 @@ class PolicyIteration:
 
     def __init__(self, iterate: Iterate) -> None:
         self.iterate = iterate
-        self.may_use_multigrid = suits_multigrid(iterate.chain)
+        self.may_use_multigrid = suits_multigrid(iterate.chain) and not prefers_lu(iterate.chain)
         most_steps = SWEEPS_BEFORE_MULTIGRID if self.may_use_multigrid else None
         self.evaluator = Evaluator(iterate, most_steps)
         self.damping = Damping(iterate)
         self.watch = StallWatch(iterate)
         self.usual_reduction = LOOSE_REDUCTION
-        self.sweeps_given_up = False
+        self.sweeps_given_up = prefers_lu(iterate.chain)
         """Whether sweeps have proved slow, and there is another way to evaluate."""
         self.multigrid_failures = 0
 

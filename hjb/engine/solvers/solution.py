@@ -50,9 +50,9 @@ class Solution:
 
     @cached_property
     def long_run_chain(self) -> Chain:
-        """The chain to follow in the long run. The rates of a sojourn hold the discount, which is here left out."""
+        """The chain to follow in the long run. The rates of a sojourn or step hold the discount, here left out."""
         source = self.chain.source
-        if source.sojourns and source.discount:
+        if (source.sojourns or source.steps_along_path) and source.discount:
             return build_chain(replace(source, discount=0), self.chain.layout)
         return self.chain
 

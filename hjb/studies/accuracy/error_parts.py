@@ -37,7 +37,7 @@ def error_parts(
     # Changing the grid must not change the scheme or the durations along with it.
     solver = replace(
         problem.solver,
-        scheme=compile_process(problem).scheme,
+        scheme=compile_process(problem).scheme_name,
         durations=treatment(problem),
         max_iterations=MOST_ITERATIONS,
     )

@@ -57,17 +57,19 @@ class LevelSolver:
         self.planner = planner
         self.runner = runner
         self._guess = guess
+        self._likely_price = 0.0
 
     def solve(self, problem: Problem) -> Level:
         """Solve on a written grid, from the last solution."""
         level = self.try_from(problem, self._guess)
         self._guess = Guess.from_solution(level.outcome.optimum)
+        self._likely_price = level.outcome.shadow_price or 0.0
         return level
 
     def try_from(self, problem: Problem, guess: Guess | None) -> Level:
         """Solve on a written grid, as a trial that later solves do not start from."""
         process = self.planner.hold(compile_process(problem))
-        return Level(problem, self.runner.optimise(problem, process, guess))
+        return Level(problem, self.runner.optimise(problem, process, guess, self._likely_price))
 
     def search(self, level: Level, tolerance: float) -> Level | None:
         """A level with its continuous controls optimised between their listed values, if that can be done."""

@@ -95,6 +95,7 @@ def solve_nested(solver: LevelSolver, plan: GridPlan, accuracy: float) -> Nested
     coarse = solver.solve(resolution.applied(problem, NESTING))
     searched = solver.search(coarse, SOLVER_SHARE * accuracy)
     middle = solver.solve(resolution.applied(problem, NESTING // 2))
+    _tell_first_cost(solver, coarse, middle)
     fine = solver.solve(resolution.applied(problem))
     levels = [coarse, middle, fine]
 
@@ -122,6 +123,14 @@ def solve_nested(solver: LevelSolver, plan: GridPlan, accuracy: float) -> Nested
     other_errors += sum(solver.planner.end_errors.values())
     estimate = replace(estimate, error=estimate.error + sum(errors_apart.values()) + other_errors)
     return NestedGrids(plan, levels, lesson, estimate, errors_apart, levels_error, trials)
+
+
+def _tell_first_cost(solver: LevelSolver, coarse: Level, middle: Level) -> None:
+    """The first round may be the longest, so its two coarser grids give a cost to wait with."""
+    wait = solver.runner.wait
+    if not wait.has_told:
+        seconds = middle.outcome.seconds * middle.states / coarse.states
+        wait.tell(middle.cost, CHANGE_MARGIN * abs(middle.cost - coarse.cost), seconds)
 
 
 def limit_gap(level: Level) -> float:
@@ -165,4 +174,9 @@ def _extrapolated(levels: list[Level], middle_profiles: Mapping[str, Profile]) -
     is_kinked = any(len(law.drift) > 1 and not (law.noise or law.jumps) for law in laws)
     solver_error = max(level.outcome.solution.error_bound for level in levels)
     costs = [level.cost for level in levels]
-    return extrapolate(costs, first_order, second_order, solver_error, is_kinked)
+    estimate = extrapolate(costs, first_order, second_order, solver_error, is_kinked)
+
+    # Steps fall in and out of phase with a calendar or a threshold, so the cost may stop short of where it was heading.
+    if levels[-1].outcome.solution.chain.source.steps_along_path:
+        return replace(estimate, error=max(estimate.error, abs(estimate.cost - costs[-1])))
+    return estimate

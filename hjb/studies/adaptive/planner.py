@@ -5,8 +5,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from grids.axis import Axis
 from grids.errors import InputError
+from grids.grading import graded
 from grids.spacing import Need, Spacing, share_out
 from hjb.engine.chain.ends import End
 from hjb.engine.chain.size import bytes_needed
@@ -14,28 +17,36 @@ from hjb.engine.control_search import has_ranges, search_bytes
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
+from hjb.problem.path_steps import clock_speeds
 from hjb.problem.relevance import axes_that_matter
+from hjb.studies.adaptive.along_path import clock_axes
 from hjb.studies.adaptive.cost_growth import CostGrowth
 from hjb.studies.adaptive.ends import AxisEnd, Standing
 from hjb.studies.adaptive.indicators import Profile
-from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, Resolution
+from hjb.studies.adaptive.resolution import CONTROLS, NESTING, PHASES, Resolution, ranges_of
 from hjb.studies.adaptive.scales import read_terrain
 from hjb.studies.adaptive.spacing import first_axis, spacing
 from hjb.studies.adaptive.target import Target
 from hjb.studies.runner import Hold
 
-LEAST_GAPS = (256, 56, 16, 12)
+LEAST_GAPS = (256, 56, 16, 8)
 """On each axis of the finest grid, with one, two, three or more continuous axes, so that thresholds come out smooth."""
+LEAST_PATH_GAPS = (256, 44, 24, 16, 10)
+"""The same for steps along the path, up to five axes. A clock has so many over the range that it mostly keeps to."""
 FEWEST_GAPS = NESTING
 """Short of memory, an axis still needs this many, so that the coarsest of the nested grids has one."""
 MOST_GAPS = 20_000
 """On one axis. With more, rounding grows faster than the error falls."""
+FIRST_CALENDAR_GAPS = 12
+"""About as many as any other axis starts with."""
 MOST_FACTOR = 16
 """The time steps, levels or phases rise at most this many times in one round, since their errors are rough."""
 MOST_TABLE_BYTES = 2e8
 """A study starts with fewer control levels if its first grids would take more than this."""
 LEAST_LEVELS_FACTOR = 1 / 64
 """The levels are thinned no further than this."""
+PATH_LEVEL_GAPS = 12
+"""Along the path each level of a control has landings of its own, so a few levels and a search are the cheaper."""
 MOST_SEARCH_BYTES = 1e9
 """A search has tables over all the axes. Past this size more levels, whose tables are shared, cost less."""
 PHASED_STATES = 500_000
@@ -95,8 +106,13 @@ class Planner:
         """By continuous axis: where the last solve wants the nodes."""
 
         mattering = set(self.continuous) & set().union(*axes_that_matter(process))
-        dimensions = min(max(len(mattering), 1), len(LEAST_GAPS))
-        self.least_gaps = LEAST_GAPS[dimensions - 1]
+        least_gaps = LEAST_PATH_GAPS if process.steps_along_path else LEAST_GAPS
+        dimensions = min(max(len(mattering), 1), len(least_gaps))
+        self.least_gaps = least_gaps[dimensions - 1]
+        self.clocks: dict[str, float] = {}
+        """The speed of each axis whose nodes are one step of time apart, if the scheme steps along the path."""
+        if process.steps_along_path:
+            self.clocks = {name: speed for name, speed in clock_speeds(process).items() if name in mattering}
 
     def _first_end(self, name: str, way: int, free_axis: Axis) -> AxisEnd:
         # An end that was written and then opened may move out, but not in.
@@ -144,11 +160,24 @@ class Planner:
     def first(self, factors: Mapping[str, float]) -> Resolution:
         """The grid to try before any solve."""
         axes = {name: first_axis(self.ranges[name], self.terrains[name]) for name in self.continuous}
+        for name in self.clocks:
+            if self.problem.grid[name].periodic:  # Its scale is known, and it may have many anchors.
+                ends = np.array(self.ranges[name], float)
+                axes[name] = graded(
+                    ends, np.diff(ends) / FIRST_CALENDAR_GAPS, self.terrains[name].anchors, growth=1
+                )
         return self._resolution(axes, factors)
 
     def first_factors(self, discretised: Collection[str]) -> dict[str, float]:
         """Factors of 1, but with as many fewer control levels, or more phases, as suit a grid of the least size."""
         factors = dict.fromkeys(discretised, 1.0)
+        if CONTROLS in factors and self.problem.solver.scheme == "path":
+            most_gaps = max(
+                control.levels - 1
+                for mode in self.problem.modes.values()
+                for control in ranges_of(mode).values()
+            )
+            factors[CONTROLS] = min(PATH_LEVEL_GAPS / most_gaps, 1)
         room = min(self.budget / 2, MOST_TABLE_BYTES)
         while factors.get(CONTROLS, 0) > LEAST_LEVELS_FACTOR and self._least_size(factors).bytes > room:
             factors[CONTROLS] /= 2
@@ -218,6 +247,8 @@ class Planner:
 
             is_cramped = self.budget < size.bytes < math.inf
             floors = dict(least)
+            if self.clocks:  # Their gaps are even, so a wide range takes far more nodes than were asked for.
+                floors |= {name: least[name] / 2 for name in self.continuous}
             if size.bytes > self.budget:  # Only the memory budget may take an axis below its least count.
                 floors |= dict.fromkeys(self.continuous, FEWEST_GAPS)
             fewer = _shrunk(counts, floors, excess)
@@ -260,7 +291,27 @@ class Planner:
             axes[name] = axis_spacing.axis(
                 self.ranges[name], counts[name], self.terrains[name].anchors, multiple
             )
+        if self.clocks:
+            axes |= self._clock_axes(axes, counts, multiple)
         return self._resolution(axes, {name: counts.get(name, factor) for name, factor in factors.items()})
+
+    def _clock_axes(
+        self, wanted: Mapping[str, Axis], counts: Mapping[str, float], multiple: int
+    ) -> dict[str, Axis]:
+        """Even nodes for the clocks, at the step of the one that needs the shortest."""
+        periodic = [name for name in self.clocks if self.problem.grid[name].periodic]
+        steps = []
+        for name, speed in self.clocks.items():
+            low, high = self.ranges[name] if name in periodic else self.spacings[name].usual
+            steps.append((high - low or np.ptp(self.ranges[name])) / speed / counts[name])
+        step = min(steps)
+        # A setting is held for a step, so read at its node it is half a step early. A continuous control feels that.
+        if any(ranges_of(mode) for mode in self.problem.modes.values()):
+            step /= 2
+        anchors = {name: self.terrains[name].anchors for name in self.clocks}
+        wanted = {name: wanted[name] for name in self.clocks}
+        furthest = {name: self.terrains[name].limits[1] for name in self.clocks}
+        return clock_axes(wanted, self.clocks, anchors, furthest, step, periodic, multiple)
 
     def _resolution(self, continuous: Mapping[str, Axis], factors: Mapping[str, float]) -> Resolution:
         """The whole grid, given its continuous axes."""

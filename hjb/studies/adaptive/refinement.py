@@ -1,6 +1,7 @@
 """Solving ever finer nested grids, until the cost is accurate enough or nothing more is to be gained."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,11 +9,12 @@ from typing import NamedTuple
 from grids.spacing import Need
 from hjb.studies.adaptive.levels import LevelSolver
 from hjb.studies.adaptive.nested import NestedGrids, solve_nested
-from hjb.studies.adaptive.planner import GridPlan, Planner
+from hjb.studies.adaptive.planner import FEWEST_GAPS, GridPlan, Planner
 from hjb.studies.adaptive.resolution import APART, CONTROLS
-from hjb.studies.adaptive.shortfall import is_accurate
+from hjb.studies.adaptive.shortfall import Halt, is_accurate
 from hjb.studies.adaptive.survey import SURVEY_STATES
 from hjb.studies.adaptive.target import Target
+from hjb.studies.waiting import WaitOver
 
 FIRST_STATES = 1_200_000
 """The most states in the first round. The survey's errors are rough, and should not call for more on their own."""
@@ -25,34 +27,92 @@ LEAST_GROWTH = 1.15
 """With fewer times the states than this, a round would only repeat the last."""
 LEAST_AXIS_GROWTH = 1.25
 """Every axis gains at least this, in case the indicators blame the wrong one."""
+PATH_OVERSTATEMENT = 4
+"""Along the path, the indicators count every landing as if it fell midway, and overstate about this many times."""
+PATH_WORK = 8
+"""Steps land all over the memory, so along the path a byte takes up to this many times as long."""
+REPEATED_SOLVES = 4
+"""Correcting a price takes about so many solves, and so does a search between a control's levels."""
+FAIR_ACCURACY = 0.02
+"""An error of this share is still well below the doubt in a plant's inputs."""
+LONG_ROUND_BYTES = 3e9
+"""A round's work goes with its memory, and one of this size takes about a minute. No clock is read, so that the
+same config always gives the same answer."""
 GOAL_SHARE = 0.7
 """A plan aims at this share of the error allowed, so that a small misjudgement does not cost another round."""
 
 
 class Refined(NamedTuple):
     grids: NestedGrids
-    is_cramped: bool
-    """Whether the memory budget held back the last plan, which may have been too large to solve."""
+    halt: Halt | None
 
 
 def refine(solver: LevelSolver, factors: Mapping[str, float], target: Target) -> Refined:
     """Go on from a survey, whose last grid gave the `target`."""
     planner = solver.planner
+    wait = solver.runner.wait
     runs_away = planner.runs_away
-    least = dict.fromkeys(planner.continuous, float(planner.least_gaps))
-    most_states = SURVEY_STATES if runs_away else FIRST_STATES
-    plan = planner.plan(planner.needs, least, _goal(planner, target), most_states, factors)
+    plan = _first_plan(planner, factors, target)
     planner.require_room(plan.resolution.applied(planner.problem))
 
+    grids = None
     for _ in range(MOST_ROUNDS):
-        grids = solve_nested(solver, plan, target.accuracy)
+        began = time.perf_counter() - solver.runner.compile_seconds
+        try:
+            with wait.abandonable():
+                grids = solve_nested(solver, plan, target.accuracy)
+        except WaitOver:
+            return Refined(grids or _rough_answer(solver, factors, target), Halt.WAIT_OVER)
+        seconds = time.perf_counter() - solver.runner.compile_seconds - began
         target = grids.lesson.target
         if runs_away or _is_finished(grids, planner):
             break
+
         plan = _finer_plan(grids, planner)
         if not _is_worth_solving(plan, grids, planner):
             break
-    return Refined(grids, plan.is_cramped)
+        next_bytes = planner.size(plan.resolution.applied(planner.problem)).bytes
+        if _is_good_enough_for_now(grids, planner, next_bytes):
+            return Refined(grids, Halt.TOO_MUCH_WORK)
+        next_seconds = seconds * next_bytes / planner.size(grids.levels[-1].problem).bytes
+        wait.tell(grids.estimate.cost, grids.estimate.error, next_seconds)
+        if wait.is_over(in_seconds=next_seconds):
+            return Refined(grids, Halt.WAIT_OVER)
+    assert grids
+    return Refined(grids, Halt.MEMORY if plan.is_cramped else None)
+
+
+def _first_plan(planner: Planner, factors: Mapping[str, float], target: Target) -> GridPlan:
+    least = dict.fromkeys(planner.continuous, float(planner.least_gaps))
+    most_states = SURVEY_STATES if planner.runs_away else FIRST_STATES
+    goal = _goal(planner, target)
+    if planner.problem.solver.scheme == "path":
+        goal *= PATH_OVERSTATEMENT
+        # Problems that are solved again and again also have more landings for each state.
+        most_states = min(most_states, FIRST_STATES // _solves_of_each_grid(planner, factors) ** 2)
+    return planner.plan(planner.needs, least, goal, most_states, factors)
+
+
+def _solves_of_each_grid(planner: Planner, factors: Mapping[str, float]) -> int:
+    """About how often each grid is solved: again for each price of a limit, or each round of a search."""
+    return REPEATED_SOLVES if planner.problem.limit or CONTROLS in factors else 1
+
+
+def _rough_answer(solver: LevelSolver, factors: Mapping[str, float], target: Target) -> NestedGrids:
+    """The smallest round that gives a cost with an error, for a wait that is over before the first."""
+    planner = solver.planner
+    least = dict.fromkeys(planner.continuous, 2.0 * FEWEST_GAPS)
+    plan = planner.plan(planner.needs, least, _goal(planner, target), SURVEY_STATES, factors)
+    return solve_nested(solver, plan, target.accuracy)
+
+
+def _is_good_enough_for_now(grids: NestedGrids, planner: Planner, next_bytes: float) -> bool:
+    """Whether nobody asked for more than has been reached, and the next round would take minutes."""
+    is_fair = grids.estimate.error <= FAIR_ACCURACY * abs(grids.estimate.cost) and not planner.is_crowded
+    work = next_bytes
+    if planner.problem.solver.scheme == "path":
+        work *= PATH_WORK * _solves_of_each_grid(planner, grids.plan.resolution.factors)
+    return planner.problem.solver.accuracy is None and is_fair and work > LONG_ROUND_BYTES
 
 
 def _goal(planner: Planner, target: Target) -> float:

@@ -1,6 +1,7 @@
 """Whether a study reached its accuracy, and the warnings that say why not."""
 
 from collections.abc import Mapping
+from enum import Enum, auto
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from policies.wording.text import number
 
 ABOUT_ZERO = 1e-6
 """A cost and error under this share of the usual value are 0, as far as the solver's default tolerance can tell."""
+
+
+class Halt(Enum):
+    """What kept a study from a finer grid."""
+
+    MEMORY = auto()
+    WAIT_OVER = auto()
+    TOO_MUCH_WORK = auto()
 
 
 def is_accurate(grids: NestedGrids) -> bool:
@@ -31,16 +40,20 @@ def is_accurate(grids: NestedGrids) -> bool:
     return is_zero or error <= grids.lesson.target.accuracy * cost
 
 
-def accuracy_warning(grids: NestedGrids, planner: Planner, is_cramped: bool) -> str:
-    """That the accuracy was missed, and why. It `is_cramped` if the memory budget held the last plan back."""
+def accuracy_warning(grids: NestedGrids, planner: Planner, halt: Halt | None) -> str:
+    """That the accuracy was missed, and why."""
     return (
         f"The accuracy of {100 * grids.lesson.target.accuracy:.2g}% was not reached: the cost may be off by "
-        f"{grids.estimate.error:.3g}. {_cause(grids, planner, is_cramped)}"
+        f"{grids.estimate.error:.3g}. {_cause(grids, planner, halt)}"
     )
 
 
-def _cause(grids: NestedGrids, planner: Planner, is_cramped: bool) -> str:
+def _cause(grids: NestedGrids, planner: Planner, halt: Halt | None) -> str:
     """A sentence on whatever makes up most of the error."""
+    if halt == Halt.WAIT_OVER:
+        return "The solve was stopped early, and this is the best answer so far."
+    if halt == Halt.TOO_MUCH_WORK:
+        return "A finer grid would take minutes. To wait for it, ask for an accuracy."
     half_the_error = grids.estimate.error / 2
     if 3 * grids.solver_error > half_the_error:  # The estimate counts it three times.
         return "The rates or costs on the grid are too far apart to compute more closely."
@@ -49,7 +62,7 @@ def _cause(grids: NestedGrids, planner: Planner, is_cramped: bool) -> str:
             return f"Rare paths go further along {name} than the grid can follow."
     if limit_gap(grids.levels[-1]) > half_the_error:
         return "A policy that never draws lots cannot meet the limit exactly."
-    if is_cramped:
+    if halt == Halt.MEMORY:
         return "A finer grid does not fit in the memory budget."
     for name, error in grids.errors_apart.items():
         if error > half_the_error:

@@ -15,12 +15,13 @@ from hjb.engine.solvers.stationary import Occupation
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.process import Transition
+from hjb.studies.adaptive.along_path import with_scheme_chosen
 from hjb.studies.adaptive.durations import shape_warnings
 from hjb.studies.adaptive.levels import Level, LevelSolver
 from hjb.studies.adaptive.planner import Planner
 from hjb.studies.adaptive.refinement import Refined, refine
 from hjb.studies.adaptive.resolution import CONTROLS, PHASES, POINTS, TIME, ranges_of
-from hjb.studies.adaptive.shortfall import accuracy_warning, end_warnings, is_accurate
+from hjb.studies.adaptive.shortfall import Halt, accuracy_warning, end_warnings, is_accurate
 from hjb.studies.adaptive.survey import SURVEY_TOLERANCE, RanAway, survey
 from hjb.studies.adaptive.target import target_for
 from hjb.studies.runner import Hold, Runner, hold_nothing
@@ -67,10 +68,11 @@ def run_study(
 ) -> Study:
     """Search for a grid, in at most `memory` bytes. Written ends stay, except those that are `opened`."""
     budget = available_bytes() / 2 if memory is None else memory
+    problem = with_scheme_chosen(problem)
     planner = Planner(problem, opened, hold, budget)
     factors = planner.first_factors(discretised(problem))
     try:
-        grids, is_cramped = _survey_and_refine(LevelSolver(planner, runner, guess), factors)
+        grids, halt = _survey_and_refine(LevelSolver(planner, runner, guess), factors)
     except RanAway as ran_away:
         return _without_an_estimate(planner, ran_away.level)
 
@@ -80,7 +82,11 @@ def run_study(
     if planner.runs_away:
         estimate = replace(estimate, error=math.inf)
     elif not reached:
-        warnings.append(accuracy_warning(grids, planner, is_cramped))
+        warnings.append(accuracy_warning(grids, planner, halt))
+    elif halt == Halt.WAIT_OVER:
+        warnings.append(
+            "The solve was stopped early, on a rough grid. Its cost still has the accuracy asked for."
+        )
     warnings += _grid_warnings(planner, grids.levels[-1])
     lesson = grids.lesson
     return Study(

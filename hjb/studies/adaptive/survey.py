@@ -18,7 +18,7 @@ SURVEY_TIME_STEPS = 12
 SURVEY_TOLERANCE = 1e-2
 """Both are enough to show where the process goes."""
 SURVEY_ERROR = 10
-"""A survey's grid aims at this many times the error allowed, with a third of the least gaps."""
+"""A survey's grid aims at this many times the error allowed, with a third of the least gaps, or half for clocks."""
 MOST_SURVEYS = 30
 """An end that moves out each time has then covered any scale."""
 SETTLED_SPREAD = 0.6
@@ -68,7 +68,7 @@ def survey(solver: LevelSolver, factors: Mapping[str, float], searching: bool = 
         if is_settled and not planner.is_growing and not is_swamped:
             break
 
-        least = dict.fromkeys(planner.continuous, planner.least_gaps / 3)
+        least = dict.fromkeys(planner.continuous, planner.least_gaps / (2 if planner.clocks else 3))
         goal = SURVEY_ERROR * target.allowed
         plan = planner.plan(planner.needs, least, goal, SURVEY_STATES, factors, multiple=1)
         problem = plan.resolution.applied(rough)

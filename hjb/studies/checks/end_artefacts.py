@@ -36,6 +36,8 @@ MARGINS = (1, 1 / 2, 1 / 4, 1 / 8)
 """The widths to try for the margin, as shares of each axis's range."""
 WIDE = 1 / 4
 """A larger grid gets no wider margin. On the example machines this frees all but 2% of the states that 1 does."""
+CHEAP_PATH_STATES = CHEAP_STATES // 5
+"""Along the path, a state of a grid with a margin takes over five times as long."""
 LEAST_COUNT = 8
 """The fewest nodes in the margin of an axis that counts."""
 GROWTH = 1.5
@@ -74,9 +76,11 @@ def _freed(study: Study, ends: dict[End, float], margin: float, options: Options
     process = _with_margins(solution.chain.source, ends, margin)
     own_states = bytes_needed(solution.chain.source, problem.objective)[0]
     states, needed = bytes_needed(process, problem.objective)
-    is_cheap = states <= CHEAP_STATES
+    is_cheap = states <= (CHEAP_PATH_STATES if process.steps_along_path else CHEAP_STATES)
     # With many open axes that count, the margins would multiply the states.
     too_slow = margin > WIDE or (states > 2 * own_states and margin != MARGINS[-1])
+    # A margin's growing gaps put clocks out of step, and each landing is then split between many nodes.
+    too_slow = too_slow or process.steps_along_path
     if (too_slow and not is_cheap) or needed > study.planner.budget:
         return None
 
