@@ -49,8 +49,9 @@ def holding_slip(plant: Plant, data: ConfigData) -> list[Doubt]:
     divisor = f"{year:.10g}" if year else "the units of time in a year"
     remedy = f"If that cost is for a year, write stock.holding_cost: {holding:g} / {divisor}"
     remedy += "." if year else ", as a number."
+    remedy += f" If it is right, write {holding:g} / 1."
     if not (year and worth):
-        comparison = _against_shortage(plant, holding)
+        comparison = _against_shortage(plant, holding, worth)
         return [Doubt(f"{question} {comparison}, so stock hardly pays. {remedy}")] if comparison else []
 
     yearly_multiple = holding * year / worth
@@ -58,14 +59,21 @@ def holding_slip(plant: Plant, data: ConfigData) -> list[Doubt]:
         basis = "making it" if worth == unit_cost else "losing its sale"
         multiple = number(rounded(yearly_multiple, 2))
         text = f"{question} In a year that is {multiple} times the cost of {basis}. {remedy}"
-        return [Doubt(f"{text} If it is right, write {holding:g} / 1.", "absurd_input")]
+        return [Doubt(text, "absurd_input")]
     return []
 
 
-def _against_shortage(plant: Plant, holding: float) -> str:
-    """A clause that says how holding a part is far dearer than going without it, or nothing if it is not."""
+def _against_shortage(plant: Plant, holding: float, worth: float) -> str:
+    """A clause that says how holding a part is far dearer than going without it, or nothing if that may be meant.
+
+    `worth` is that of a part, or 0 if it is not known.
+    """
     units = plant.units
     if plant.given("stock.backlog_cost") is not None:
+        # A year's holding is a share of the part's worth. A figure above all of it was not meant for a year:
+        # it forbids stock, in a plant that makes to order.
+        if holding > worth > 0:
+            return ""
         backlog = plant.when_new(plant.cost("stock.backlog_cost"))
         if holding > _DEARER_THAN_SHORTAGE * backlog > 0:
             return f"Owing one costs only {units.money_rate(number(backlog, 3))}"

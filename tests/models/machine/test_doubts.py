@@ -70,6 +70,12 @@ def test_without_units_a_holding_cost_is_judged_against_the_shortage(plant, year
     assert "stock hardly pays" in doubt.text and doubt.flaw is None
 
 
+@pytest.mark.parametrize(("holding", "is_queried"), [(20, True), (200, False)])
+def test_with_a_backlog_only_a_cost_that_could_be_yearly_is_queried(holding, is_queried):
+    overrides = {"production.unit_cost": 100, "stock.holding_cost": holding}
+    assert bool(slips(ROOT / "tests/cases/plants/long_life.yaml", overrides)) == is_queried
+
+
 @pytest.mark.parametrize(
     ("quality", "flaws"),
     [
