@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -48,6 +49,12 @@ _LEAST_THRESHOLD_WIDTH = 10
 _UNUSED_MARKS = ("^any$", NOT_REACHED, r"^\(")
 """The marks of the summary's tables that a threshold's sheet does not explain."""
 _AT_START_NOTE = " Where a level changes as a job or a wait goes on, it is given for the start."
+_PHASE_WORDING = {
+    r"its \d+ phases give": "it was worked out with",
+    "Raise max_phases for a closer fit": "The report says how to get a closer fit",
+    "is carried in phases, so": "is worked out in steps, so",
+}
+"""What a sheet says in place of the words on phases in a stored warning, which are regular expressions."""
 
 Entry: TypeAlias = str | float | None
 Row: TypeAlias = Sequence[Entry]
@@ -106,12 +113,14 @@ def _card_rows(dataset: xr.Dataset) -> Iterator[Row]:
 def _summary_rows(dataset: xr.Dataset) -> Iterator[Row]:
     attrs = result_attrs(dataset)
     content = outline(dataset)
-    yield Title([attrs["title"] or content.subject])
+    title = attrs["title"] or content.subject
     alerts = attrs.get("alerts", [])
-    yield from _part_rows(f"Warning: {alert}" for alert in alerts)
+    # Programs read the cost from B2, so the alerts cannot come above it. The title points to them instead.
+    yield Title([f"{title}: read the warnings below first" if alerts else title])
     for name, figure, note in content.headlines:
         yield [name, _number(figure), f"  {note:20}"]
-    other_warnings = [warning for warning in attrs["warnings"] if warning not in alerts]
+    yield from _part_rows(f"Warning: {alert}" for alert in alerts)
+    other_warnings = [_without_phases(warning) for warning in attrs["warnings"] if warning not in alerts]
     sections: dict[str, Sequence[Part]] = {"Warnings": other_warnings, **content.sections}
     on_phases = duration_lines(dataset) if attrs["kind"] == "policy" else []
     for heading, all_parts in sections.items():
@@ -120,6 +129,13 @@ def _summary_rows(dataset: xr.Dataset) -> Iterator[Row]:
             yield []
             yield Title([heading])
             yield from _part_rows(parts)
+
+
+def _without_phases(warning: str) -> str:
+    """A warning in words for a reader who does not know how a duration is carried."""
+    for pattern, plain_words in _PHASE_WORDING.items():
+        warning = re.sub(pattern, plain_words, warning)
+    return warning
 
 
 def _part_rows(parts: Iterable[Part]) -> Iterator[Row]:

@@ -23,7 +23,6 @@ _OLD_FLAWS = re.compile(
 )
 """The warnings by which a result of an earlier release, which stores no flaws, shows one."""
 _OPERATORS_WORDS = {
-    "off grid": "out of range",
     "beyond the grid": "out of range",
     "the grid": "the range that was worked out",
 }

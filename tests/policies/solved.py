@@ -86,5 +86,5 @@ def with_nasty_names():
             variable.attrs["modes"] = [names[mode] for mode in variable.attrs["modes"]]
             variable.attrs["long_name"] = f"'[a/b]: {NASTY[1]}"
     return result.assign_attrs(
-        title=NASTY[1], warnings=NASTY, config={"title": NASTY[0], "2 ê": {NASTY[1]: "\x07"}}
+        title=NASTY[1], warnings=NASTY, alerts=[], config={"title": NASTY[0], "2 ê": {NASTY[1]: "\x07"}}
     )

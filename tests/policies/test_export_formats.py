@@ -143,6 +143,15 @@ def test_the_sheet_of_a_threshold_agrees_with_lookup(model, tmp_path):
     assert book["Summary"]["B2"].value == pytest.approx(result.cost, rel=1e-5)
 
 
+def test_an_alert_leaves_the_cost_in_its_cell_and_the_title_points_to_it(tmp_path):
+    result = solved("two_mode").assign_attrs(alerts=["Is it so?"], warnings=["Is it so?"])
+    hjb.export(result, tmp_path / "book.xlsx", thresholds=True, quick=True)
+    sheet = openpyxl.load_workbook(tmp_path / "book.xlsx")["Summary"]
+    assert sheet["A1"].value.endswith("read the warnings below first")
+    assert sheet["B2"].value == pytest.approx(result.cost, rel=1e-5)
+    assert sheet["A4"].value == "Warning: Is it so?"
+
+
 def test_a_workbook_has_valid_names_and_no_formulas(tmp_path):
     hjb.export(with_nasty_names(), tmp_path / "book.xlsx", thresholds=True)
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")

@@ -157,6 +157,7 @@ def test_the_map_opens_on_the_commonest_state_and_its_labels_fit_a_phone(show):
     age = result["age"].values[visits.commonest("age", ["operational"])]
     assert f"Age\t{age:,.0f} parts" in page.inner_text("#readout")
     assert "rarely" not in page.inner_text("#readout") and "rarely visited" in page.inner_text("#map .legend")
+    assert f"Maintenance age\tover {number(result['age'].values[-1])} parts" in page.inner_text("#readout")
     boxes = page.evaluate(WRITTEN)
     assert len(boxes) > 5 and all(left >= 18 and right <= width for left, right, _, width in boxes)
     for one, other in itertools.combinations(boxes, 2):
@@ -205,7 +206,8 @@ def test_each_choice_changes_the_map_and_dragging_turns_the_surface(show):
 
 
 def test_on_a_phone_the_page_fits_touch_works_and_code_stays_text(show):
-    page = show(with_nasty_names(), viewport={"width": 360, "height": 740}, has_touch=True)
+    result = with_nasty_names().assign_attrs(alerts=NASTY[:2])
+    page = show(result, viewport={"width": 360, "height": 740}, has_touch=True)
     assert page.title() == page.inner_text("h1") == NASTY[1]
     assert page.locator(".warnings li").all_inner_texts() == NASTY
     assert page.locator("#map [name=mode] option").all_inner_texts()[:3] == NASTY

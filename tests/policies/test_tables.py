@@ -16,6 +16,7 @@ from policies.export.sheets import sheets
 from policies.summary.parts import Listing
 from policies.summary.policy import rule_parts
 from policies.visits import visits_of
+from tests.policies.solved import COARSE
 
 CASES = Path(__file__).parents[1] / "cases" / "advice"
 
@@ -69,6 +70,14 @@ def test_sheets_for_people_have_no_phase_and_nothing_off_grid(two_levels: xr.Dat
     assert not re.search("phase|off grid", text)
     assert "over 40" in text
     assert "1 (0.8 tonnes per day)" in text
+
+
+def test_a_sheet_warns_of_a_loosely_fitted_duration_without_phases() -> None:
+    result = hjb.solve(hjb.load("configs/basic.yaml", COARSE["basic"] | {"repair.sd_time": 0.01}))
+    assert any("max_phases" in warning for warning in result.warnings)
+    (summary,) = [sheet for sheet in sheets(Job(result, compact=True)) if sheet.name == "Summary"]
+    text = " ".join(str(cell).strip() for row in summary.rows for cell in row)
+    assert "of its mean, but it was worked out with" in text and "phase" not in text
 
 
 def test_a_full_store_has_a_column() -> None:

@@ -87,8 +87,11 @@ function settingText(field, setting) {
 
 function thresholdText(field, level, status, error) {
   if (status === Status.never) return "never";
-  if (!Number.isFinite(level)) return "off grid";
   const { axis, side } = field, ok = status === Status.ok;
+  if (!Number.isFinite(level)) {
+    const [way, lastNode] = side === "above" ? ["over", axis.ends[1]] : ["under", axis.ends[0]];
+    return `${way} ${withUnit(axis, figureText(axis, lastNode))}`;
+  }
   if (ok && axis.automatic && !axis.extent && level === axis.ends[Number(side !== "above")]) return `at any ${axis.label}`;
   if (status === Status.beyondGrid && !axis.automatic) return withUnit(axis, `${side === "above" ? "≥" : "≤"} ${figureText(axis, level)}`);
   if (!isMet(axis, level)) return ok && level < axis.extent[0] === (side === "above") ? `at any usual ${axis.label}` : "not in the usual states";

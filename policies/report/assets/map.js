@@ -221,8 +221,8 @@ function colour(field, part, settings, columns) {
 function showReadout(policy, view, axes) {
   const { mode } = view, here = stateOf(policy, view);
   const read = lookup(policy, mode, here, view.index, view.drawn);
-  const row = ({ name, label }, exact, text) => {
-    const made = element("tr", {}, element("th", {}, label), element("td", {}, text));
+  const row = ({ name, label, title = label }, exact, text) => {
+    const made = element("tr", {}, element("th", {}, title), element("td", {}, text));
     Object.assign(made.dataset, { name, exact });
     return made;
   };
