@@ -164,3 +164,29 @@ def test_ctrl_c_stores_the_best_answer_so_far(run, tmp_path, monkeypatch):
         signal.signal(signal.SIGINT, usual)
     assert "stopped early" in printed.err
     assert is_covered(hjb.open(tmp_path / "w.zarr"), WINDOW_COST)
+
+
+def test_a_rate_that_meets_a_seasonal_demand_follows_it_through_each_step():
+    config = {
+        "model": "custom",
+        "objective": {"criterion": "average"},
+        "parameters": {"demand": "2 + sin(2 * pi * month / 12)"},
+        "grid": {
+            "stock": {"min": 0, "max": 4, "step": 0.5},
+            "month": {"min": 0, "max": 12, "step": 1, "periodic": True},
+        },
+        "solver": {"scheme": "path"},
+        "running_cost": "stock",
+        "edge_costs": {"lost": {"axis": "stock", "side": "min", "cost": 100}},
+        "modes": {
+            "run": {
+                "controls": {"rate": [0, "demand", 4]},
+                "drift": {"stock": "rate - demand", "month": 1},
+                "jumps": [{"name": "jam", "rate": "rate / 10", "cost": 5}],
+            }
+        },
+    }
+    result = hjb.solve(config)
+    assert result.cost == pytest.approx(5 * 2 / 10)
+    assert result.kpis["jam_frequency"] == pytest.approx(2 / 10)
+    assert "stepping" not in str(hjb.summary(result)) + str(result)

@@ -91,7 +91,8 @@ class _VisitedMode:
 
     def table(self, formula: Expr) -> Array:
         """A formula by state. It is 0 where it is not finite."""
-        for name in formula.names.intersection(self._policy.chain.process.controls):
+        # A mode that steps along the path may have hidden controls of its own.
+        for name in formula.names & {*self._policy.chain.process.controls, *self.law.controls}:
             if name not in self._variables:
                 self._variables[name] = self.control(name)
         return np.nan_to_num(evaluate(formula, self._variables, lenient=True), posinf=0, neginf=0)

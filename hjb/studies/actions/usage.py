@@ -54,7 +54,8 @@ class ModeUsage:
         settings = self.policy.chain.settings[self.mode]
         decisions = [decision.name for decision in self.law.decisions]
         groups = {settings[name][0] for name in decisions}
-        return [name for name in self.law.controls if name not in decisions and settings[name][0] in groups]
+        controls = [name for name in self.law.controls if name in self.policy.chain.process.controls]
+        return [name for name in controls if name not in decisions and settings[name][0] in groups]
 
     def table(self, name: str) -> Array:
         """An axis, a control or a decision in every state."""
