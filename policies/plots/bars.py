@@ -1,6 +1,7 @@
 """A policy along one axis, as a bar for each mode or count that is cut at its thresholds."""
 
 import itertools
+import textwrap
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -26,6 +27,12 @@ _NARROW_LETTERS = 10
 """A stretch with room for fewer letters gets smaller type."""
 _NARROWEST_WRAP = 12
 """Words are wrapped to no fewer letters, even if they spill over their stretch."""
+_PHONE_LETTERS_ACROSS = 54
+"""About how many letters fit across a bar for a phone, which has its name above it."""
+_PHONE_LINES = 3
+"""The lines of words that fit in the height of a bar for a phone."""
+_FIGURE_WIDENING = 1.2
+"""The width of a bold digit, in letters."""
 
 
 class _Stretch(NamedTuple):
@@ -38,14 +45,19 @@ class _Stretch(NamedTuple):
 
 
 def draw_bars(
-    subject: Subject, names: Sequence[str], ax: style.Panels, slices: Slices
-) -> tuple[list[Axes], View]:
-    """Draw thresholds that share an axis. Return the one panel, and the slice of each bar."""
+    subject: Subject, names: Sequence[str], ax: style.Panels, slices: Slices, *, narrow: bool
+) -> tuple[list[Axes], View, list[str]]:
+    """Draw thresholds that share an axis. Return the one panel, the slice of each bar, and any footnotes.
+
+    In a `narrow` picture, words that do not fit their stretch become a footnote, since type cannot be smaller.
+    """
     dataset = subject.dataset
     x = threshold_attrs(dataset, names[0])["along"]
     view = _choose_bars(subject, names, x, slices)
     rows = len(view.series)
-    if ax is None:
+    if ax is None and narrow:
+        ax = style.new_figure(width=style.NARROW_INCHES, height=1.8 + 1.3 * rows).add_subplot()
+    elif ax is None:
         ax = style.new_figure(width=8, height=1.6 + 0.8 * rows).add_subplot()
     (axes,) = style.panels(ax, 1)
     left, right = frame_ends(subject, x)
@@ -54,6 +66,7 @@ def draw_bars(
     unused_fills = itertools.cycle(_ZONE_FILLS)
     fills: dict[tuple[str, ...], str] = defaultdict(lambda: next(unused_fills))
     fills[()] = style.PALE_BLUE
+    footnotes: list[str] = []
     for row, bar in enumerate(view.series):
         at = view.held | bar
         open_names = [name for name in names if is_open(dataset, name, at)]
@@ -62,15 +75,24 @@ def draw_bars(
         for start, end in itertools.pairwise([left, *cuts, right]):
             stretch = _Stretch(start, end, _zones_at(subject, levels, (start + end) / 2))
             text = _stretch_text(subject, open_names, at, stretch)
-            _draw_stretch(axes, row, stretch, text, fills[stretch.zones], bar_length=right - left)
-        for cut in cuts:
-            text = style.plain(units_of(dataset).figure(x, cut))
-            axes.text(x=cut, y=row - 0.32, s=text, ha="center", va="bottom", size=9, weight="bold")
+            if narrow:
+                _draw_narrow_stretch(axes, row, stretch, text, fills[stretch.zones], right - left, footnotes)
+            else:
+                _draw_stretch(axes, row, stretch, text, fills[stretch.zones], bar_length=right - left)
+        cut_texts = {cut: style.plain(units_of(dataset).figure(x, cut)) for cut in cuts}
+        if narrow:
+            _write_narrow_cuts(axes, row, cut_texts, left, right)
+        else:
+            for cut, text in cut_texts.items():
+                axes.text(x=cut, y=row - 0.32, s=text, ha="center", va="bottom", size=9, weight="bold")
 
     bar_names = [describe(dataset, bar).removeprefix("mode = ") for bar in view.series]
     style.label_bars(axes, dataset[x], [style.plain(name, width=22) for name in bar_names])
     axes.set(xlim=(left, right), ylim=(rows - 0.55, -0.65))
-    return [axes], view
+    if narrow:
+        _put_names_above(axes, bar_names)
+    notes = [f"[{number}] {text}." for number, text in enumerate(footnotes, 1)]
+    return [axes], view, notes
 
 
 def _choose_bars(subject: Subject, names: Sequence[str], x: str, slices: Slices) -> View:
@@ -116,6 +138,50 @@ def _draw_stretch(axes: Axes, row: int, stretch: _Stretch, text: str, fill: str,
     size = 7 if letters < _NARROW_LETTERS else 9
     middle = (stretch.start + stretch.end) / 2
     axes.text(middle, row, wrapped, ha="center", va="center", size=size, in_layout=False)
+
+
+def _draw_narrow_stretch(
+    axes: Axes, row: int, stretch: _Stretch, text: str, fill: str, bar_length: float, footnotes: list[str]
+) -> None:
+    """Draw a stretch with its words, or else with the number that they have in `footnotes`, which is added to."""
+    length = stretch.end - stretch.start
+    axes.barh(row, length, height=0.42, left=stretch.start, color=fill, edgecolor="0.4", linewidth=0.8)
+    letters = max(int(_PHONE_LETTERS_ACROSS * length / bar_length), 1)
+    lines = []
+    for action in text.split("\n"):
+        lines += textwrap.wrap(action, letters, break_long_words=False)
+    if len(lines) > _PHONE_LINES or max(map(len, lines)) > letters:
+        footnote = text.replace("\n", ". ")
+        if footnote not in footnotes:
+            footnotes.append(footnote)
+        lines = [f"[{footnotes.index(footnote) + 1}]"]
+    middle = (stretch.start + stretch.end) / 2
+    axes.text(middle, row, style.plain("\n".join(lines)), ha="center", va="center", size=9, in_layout=False)
+
+
+def _write_narrow_cuts(axes: Axes, row: int, texts: Mapping[float, str], left: float, right: float) -> None:
+    """Write the level of each cut under a bar, on a second line where the first is taken."""
+    letter_width = _FIGURE_WIDENING * (right - left) / _PHONE_LETTERS_ACROSS
+    taken_until = -np.inf
+    for cut, text in texts.items():
+        half_width = len(text) * letter_width / 2
+        middle = float(np.clip(cut, left + half_width, right - half_width))
+        if middle - half_width < taken_until:
+            text = "\n" + text
+        else:
+            taken_until = middle + half_width
+        axes.text(middle, row + 0.24, text, ha="center", va="top", size=9, weight="bold")
+
+
+def _put_names_above(axes: Axes, bar_names: Sequence[str]) -> None:
+    """Name each bar above it instead of beside it, which leaves it the picture's whole width."""
+    axes.set_yticks([])
+    axes.set_ylabel("")
+    axes.spines["left"].set_visible(False)
+    axes.set_ylim(len(bar_names) - 0.45, -0.45)
+    left, _ = axes.get_xlim()
+    for row, name in enumerate(bar_names):
+        axes.text(left, row - 0.24, style.plain(name, _PHONE_LETTERS_ACROSS), va="bottom", size=9)
 
 
 def _stretch_text(subject: Subject, names: Sequence[str], at: Nodes, stretch: _Stretch) -> str:

@@ -25,14 +25,14 @@ def has_cost_curve(dataset: xr.Dataset, name: str) -> bool:
     return not main_axes(dataset, name) and len(open_modes(dataset, name)) == 1
 
 
-def draw_cost_curve(dataset: xr.Dataset, name: str, ax: style.Panels) -> Axes:
+def draw_cost_curve(dataset: xr.Dataset, name: str, ax: style.Panels, *, narrow: bool = False) -> Axes:
     """Draw the cost at each level of a threshold, with its own level marked and the flat range shaded."""
     attrs = policy_attrs(dataset)
     flatness = attrs["flatness"][name]
     along = threshold_attrs(dataset, name)["along"]
     costs = attrs["cost"] + np.array(flatness["extra_costs"])
 
-    (axes,) = style.panels(ax, 1)
+    (axes,) = style.panels(style.narrow_axes() if narrow else ax, 1)
     axes.plot(flatness["levels"], costs, color=style.BLUE, linewidth=2)
     handles = [_mark_best(axes, dataset, name), _shade_flat_range(axes, dataset, along, flatness)]
 
@@ -46,7 +46,10 @@ def draw_cost_curve(dataset: xr.Dataset, name: str, ax: style.Panels) -> Axes:
     # A level curve still needs an axis of some height.
     rise = min(np.ptp(costs), _MOST_TOLERANCES * tolerance) or tolerance or 1
     axes.set_ylim(bottom=attrs["cost"] - 0.08 * rise, top=attrs["cost"] + 1.25 * rise)
-    axes.legend(handles=handles, loc="upper center", fontsize=9, edgecolor="0.85")
+    if narrow:  # Inside the axes, the legend would cover the curve.
+        axes.figure.legend(handles=handles, loc="outside lower center", fontsize=9, frameon=False)
+    else:
+        axes.legend(handles=handles, loc="upper center", fontsize=9, edgecolor="0.85")
     return axes
 
 

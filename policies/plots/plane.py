@@ -23,7 +23,13 @@ _BOTTOM_MARGIN = 0.03
 
 
 def draw_plane(
-    subject: Subject, names: Sequence[str], dims: Sequence[str], ax: style.Panels, slices: Slices
+    subject: Subject,
+    names: Sequence[str],
+    dims: Sequence[str],
+    ax: style.Panels,
+    slices: Slices,
+    *,
+    narrow: bool,
 ) -> tuple[list[Axes], dict[str, int]]:
     """Draw some thresholds over `dims`, which run across and up. Return the panels, and the slice they all share."""
     dataset = subject.dataset
@@ -39,7 +45,7 @@ def draw_plane(
         view = _with_end_of_cycle(subject.visits, view, ending, count)
     is_single = len(view.series) == 1
 
-    axes = _panels(ax, len(view.series))
+    axes = _panels(ax, len(view.series), narrow)
     named_inks: set[str] = set()
     for panel_axes, part in zip(axes, view.series, strict=True):
         _set_up(panel_axes, subject, dims)
@@ -76,8 +82,12 @@ def _with_end_of_cycle(visits: Visits, view: View, ending: str, count: str) -> V
     return View(held, [{count: node} for node in nodes])
 
 
-def _panels(ax: style.Panels, rows: int) -> list[Axes]:
-    if ax is None:
+def _panels(ax: style.Panels, rows: int, narrow: bool) -> list[Axes]:
+    if ax is None and narrow:
+        # The words keep their size, so the panels make up in height for the width that they lack.
+        figure = style.new_figure(width=style.NARROW_INCHES, height=2.0 + 3.8 * rows)
+        ax = figure.subplots(rows, sharex=True, sharey=True)
+    elif ax is None:
         panels_height = 3.3 if rows == 1 else 2.7 * rows
         figure = style.new_figure(width=8, height=1.6 + panels_height)
         ax = figure.subplots(rows, sharex=True, sharey=True)
@@ -131,4 +141,6 @@ def _draw_panel(
         if in_view:
             named_inks.add(line.ink)
     for zone in settings:
-        labels.inside(zone.cells, zone.text, color=zone.ink, style="italic")
+        fitted = labels.inside(zone.cells, zone.text, color=zone.ink, style="italic")
+        if not fitted and "\n" in zone.text:  # Without its own line breaks, it may be wrapped more narrowly.
+            labels.inside(zone.cells, zone.text.replace("\n", " "), color=zone.ink, style="italic")

@@ -35,6 +35,9 @@ from policies.wording.units import label
 
 _NEARLY_ALL = 0.9
 """A threshold is said to be used "nearly all at" a count that holds more than this share of its uses."""
+# The letters in a line of the title, and in one of the notes.
+_WIDE_LETTERS = (72, 108)
+_NARROW_LETTERS = (40, 62)
 
 
 class _Picture(NamedTuple):
@@ -44,6 +47,8 @@ class _Picture(NamedTuple):
     dims: list[str]
     held: dict[str, int]
     thresholds: list[str]
+    notes: list[str]
+    """The words that had no room in the picture."""
 
 
 @with_fonts
@@ -94,26 +99,38 @@ def plot_policy(dataset: Result, /, *, ax: style.Panels = None, **slices: Any) -
     ('Age (parts)', 'Stock (parts)')
     >>> ax.figure.savefig("policy.png")
     """
-    subject = presented(dataset, "policy")
+    return _draw_policy(presented(dataset, "policy"), ax, slices, narrow=False)
+
+
+@with_fonts
+def plot_narrow_policy(subject: Subject) -> list[Axes]:
+    """The picture of `plot_policy`, laid out for a phone."""
+    return _draw_policy(subject, ax=None, slices={}, narrow=True)
+
+
+def _draw_policy(subject: Subject, ax: style.Panels, slices: Slices, *, narrow: bool) -> list[Axes]:
     dataset = subject.dataset
     used = thresholds_in_use(subject, slices)
     if not used:
         raise InputError("This policy uses no threshold here. Use plot_zones or plot_control.")
     if len(used) == 1 and has_cost_curve(dataset, used[0]):
-        return [draw_cost_curve(dataset, used[0], ax)]
+        return [draw_cost_curve(dataset, used[0], ax, narrow=narrow)]
 
-    picture = _draw_thresholds(subject, used, ax, slices)
+    picture = _draw_thresholds(subject, used, ax, slices, narrow)
     title = _title(dataset, picture.dims)
     held_text = describe(dataset, picture.held)
     if ax is not None:
         style.heading(picture.axes[0], title, held_text)
         return picture.axes
 
-    notes = [f"Shown for {held_text}."] if held_text else []
+    notes = list(picture.notes)
+    if held_text:
+        notes.append(f"Shown for {held_text}.")
     notes += [_not_shown(subject, name) for name in used if name not in picture.thresholds]
     figure = picture.axes[0].figure
-    figure.suptitle(style.plain(title, width=72), fontsize=12, weight="bold", x=0.01, ha="left")
-    figure.supxlabel(style.plain(" ".join(notes), width=108), fontsize=9, color="0.3", x=0.01, ha="left")
+    title_letters, note_letters = _NARROW_LETTERS if narrow else _WIDE_LETTERS
+    figure.suptitle(style.plain(title, title_letters), fontsize=12, weight="bold", x=0.01, ha="left")
+    figure.supxlabel(style.plain(" ".join(notes), note_letters), fontsize=9, color="0.3", x=0.01, ha="left")
     return picture.axes
 
 
@@ -138,7 +155,9 @@ def thresholds_in_use(subject: Subject, slices: Slices) -> list[str]:
     return used
 
 
-def _draw_thresholds(subject: Subject, used: list[str], ax: style.Panels, slices: Slices) -> _Picture:
+def _draw_thresholds(
+    subject: Subject, used: list[str], ax: style.Panels, slices: Slices, narrow: bool
+) -> _Picture:
     """Draw as many of the thresholds as fit one picture: a plane in their commonest mode, or else bars."""
     dataset = subject.dataset
     mode = _commonest_mode(subject, used, slices)
@@ -146,15 +165,15 @@ def _draw_thresholds(subject: Subject, used: list[str], ax: style.Panels, slices
     dims = _plane_axes(dataset, in_mode)
     if dims:
         names = _lying_along(dataset, in_mode, dims)
-        axes, held = draw_plane(subject, names, dims, ax, {"mode": mode, **slices})
-        return _Picture(axes, dims, held, names)
+        axes, held = draw_plane(subject, names, dims, ax, {"mode": mode, **slices}, narrow=narrow)
+        return _Picture(axes, dims, held, names, notes=[])
 
     dims = [threshold_attrs(dataset, in_mode[0])["along"]]
     names = _lying_along(dataset, used, dims)
-    axes, view = draw_bars(subject, names, ax, slices)
+    axes, view, notes = draw_bars(subject, names, ax, slices, narrow=narrow)
     bars = [view.held | bar for bar in view.series]
     shown = [name for name in names if any(is_open(dataset, name, at) for at in bars)]
-    return _Picture(axes, dims, view.held, shown)
+    return _Picture(axes, dims, view.held, shown, notes)
 
 
 def _lying_along(dataset: xr.Dataset, names: list[str], dims: list[str]) -> list[str]:

@@ -44,6 +44,9 @@ PALE_PURPLE = "#EBD9EA"
 PALE_YELLOW = "#F6EDBE"
 PALE_GREEN = "#D5EEE3"
 
+NARROW_INCHES = 4.6
+"""The width of a figure for a phone. Shown 343 pixels wide, on a screen of 375, its 9 points are over 9 pixels."""
+
 _MOST_MARKED_POINTS = 12
 """A line of up to this many points has a marker on each. More would hide its dashes."""
 _MARKERS_ON_A_LONG_LINE = 5
@@ -103,6 +106,11 @@ def line_style(number: int, count: int, points: int) -> Look:
 def new_figure(width: float = 7.0, height: float = 4.2) -> Figure:
     """A figure of a size in inches, outside pyplot."""
     return Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06))
+
+
+def narrow_axes() -> Axes:
+    """The one panel of a new figure for a phone."""
+    return new_figure(width=NARROW_INCHES).add_subplot()
 
 
 def panels(ax: Panels, count: int, *, share: bool = True) -> list[Axes]:
@@ -176,6 +184,8 @@ def heading(ax: Axes, *lines: str) -> None:
     """Title a panel with those of the lines that are not empty, wrapped to its width."""
     letters = _HEADING_LETTERS_PER_INCH * ax.bbox.width / ax.figure.dpi
     width = int(np.clip(letters, a_min=40, a_max=72))
+    if ax.figure.bbox.width <= NARROW_INCHES * ax.figure.dpi:
+        width = 40  # The labels of the vertical axis have yet to take their part of so narrow a figure.
     text = "\n".join(filter(None, lines))
     ax.set_title(plain(text, width), fontsize=10, loc="left", y=1)
 

@@ -37,9 +37,22 @@ _KEPT_AT_END = 12
 @with_fonts
 def plot_tornado(dataset: Result, /, *, ax: Axes | None = None) -> Axes:
     """Plot how far each key alone moves the cost or profit from the base case's, the strongest on top."""
+    return _draw_tornado(dataset, ax, narrow=False)
+
+
+@with_fonts
+def plot_narrow_tornado(dataset: Result) -> Axes:
+    """The chart of `plot_tornado`, laid out for a phone."""
+    return _draw_tornado(dataset, ax=None, narrow=True)
+
+
+def _draw_tornado(dataset: Result, ax: Axes | None, *, narrow: bool) -> Axes:
     dataset = presented(dataset, "sweep").dataset
     cases = Cases(dataset)
-    axes = ax or style.new_figure(height=2.0 + 0.4 * len(cases.keys)).add_subplot()
+    if narrow:
+        axes = style.new_figure(style.NARROW_INCHES, height=2.6 + 0.5 * len(cases.keys)).add_subplot()
+    else:
+        axes = ax or style.new_figure(height=2.0 + 0.4 * len(cases.keys)).add_subplot()
     goals = {key: _response(cases, cases.goal, key) for key in cases.keys}
     keys = sorted(goals, key=lambda key: _finite_range(goals[key]))
     # The line of cases along any key passes through the base case.
@@ -55,11 +68,15 @@ def plot_tornado(dataset: Result, /, *, ax: Axes | None = None) -> Axes:
         axes.use_sticky_edges = False
         axes.margins(x=0.22)
 
-    style.label_bars(axes, dataset[cases.goal], [style.plain(key, width=36) for key in keys])
+    if narrow:
+        names = [style.plain(key.replace(".", ".\n", 1), width=16) for key in keys]
+    else:
+        names = [style.plain(key, width=36) for key in keys]
+    style.label_bars(axes, dataset[cases.goal], names)
     axes.set_ylim(bottom=-0.6, top=len(keys) - 0.4)
     style.heading(axes, sweep_attrs(dataset)["title"], "Each key alone, with its value at the end of the bar")
     if ax is None:
-        _add_bar_legend(axes, any_unsure=_UNSURE in verdicts)
+        _add_bar_legend(axes, any_unsure=_UNSURE in verdicts, stacked=narrow)
     return axes
 
 
@@ -92,14 +109,13 @@ def _verdict(cases: Cases, case: Case, change: float) -> str:
     return _BETTER if gain > 0 else _WORSE
 
 
-def _add_bar_legend(axes: Axes, *, any_unsure: bool) -> None:
+def _add_bar_legend(axes: Axes, *, any_unsure: bool, stacked: bool) -> None:
     verdicts = [_BETTER, _WORSE]
     if any_unsure:
         verdicts.append(_UNSURE)
     handles = [Patch(color=_BAR_COLOURS[verdict], label=verdict) for verdict in verdicts]
-    axes.figure.legend(
-        handles=handles, loc="outside lower center", ncols=len(handles), frameon=False, fontsize=9
-    )
+    columns = 1 if stacked else len(handles)
+    axes.figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
 @with_fonts

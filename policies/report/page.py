@@ -13,7 +13,7 @@ import xarray as xr
 
 from policies.attrs.common import ConfigData, result_attrs
 from policies.report.packing import explorer_data
-from policies.report.pictures import pictures, policy_pictures
+from policies.report.pictures import Picture, pictures, policy_pictures
 from policies.summary.card import card_parts
 from policies.summary.html import parts_html, table_html
 from policies.summary.outline import Headline, Outline, input_rows, input_text, outline
@@ -28,6 +28,8 @@ _TABLE_EXTRA_LINES = 3
 """The height of a table's caption and margins, in lines."""
 _SENTENCE_CHARACTERS = 90
 """About how many characters fill a line of the card."""
+_PHONE = "screen and (max-width: 38rem)"
+"""The screens that get narrow pictures: on these, the 9 points of a picture of 8 inches are under 9 pixels."""
 _SCRIPTS = ("fields.js", "lookup.js", "widgets.js", "map.js", "surface.js", "explorer.js")
 """In this order they make one script."""
 
@@ -136,13 +138,18 @@ def _headline_html(headline: Headline) -> str:
     return f"<div><dt>{label}</dt><dd><b>{figure}</b>{note}</dd></div>"
 
 
-def _plots_html(plots: Iterable[tuple[str, bytes]]) -> str:
+def _plots_html(plots: Iterable[Picture]) -> str:
     """The result's plots as inline images. Empty if it has none."""
     images = ""
-    for description, png in plots:
-        encoded = base64.b64encode(png).decode()
-        images += f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
+    for plot in plots:
+        narrow = f'<source media="{_PHONE}" srcset="{_data_address(plot.narrow)}">'
+        wide = f'<img alt="{escape(plot.description)}" src="{_data_address(plot.wide)}">'
+        images += f"<picture>{narrow}{wide}</picture>"
     return f'<div class="plots">{images}</div>' if images else ""
+
+
+def _data_address(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
 def _inputs_html(config: ConfigData) -> str:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,43 +12,62 @@ from policies.format import with_role
 from policies.wording.text import words
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
+    from policies.plots.style import Drawn
     from policies.plots.subject import Subject
 
 _DOTS_PER_INCH = 150
 """More would print sharper, and make the page larger."""
+_NARROW_DOTS_PER_INCH = 200
+"""Nearly three dots to a pixel of the page, as the screens of phones have."""
 
 
-def policy_pictures(subject: "Subject") -> Iterator[tuple[str, bytes]]:
-    """What the picture of a policy shows, and the picture as PNG, if it has one."""
-    from policies.plots.policy import plot_policy, thresholds_in_use  # Only here, since it loads matplotlib.
+class Picture(NamedTuple):
+    """What a plot shows, and the plot as PNG: for a desk or paper, and for a phone."""
+
+    description: str
+    wide: bytes
+    narrow: bytes
+
+
+def policy_pictures(subject: "Subject") -> Iterator[Picture]:
+    """The picture of a policy, if it has one."""
+    # Only here, since it loads matplotlib.
+    from policies.plots.policy import plot_narrow_policy, plot_policy, thresholds_in_use
 
     if thresholds_in_use(subject, slices={}):
-        yield "The whole policy, with the usual path", _png(plot_policy(subject))
+        yield _picture(
+            "The whole policy, with the usual path", plot_policy(subject), plot_narrow_policy(subject)
+        )
 
 
-def pictures(dataset: xr.Dataset) -> Iterator[tuple[str, bytes]]:
-    """What each plot of a result that is no policy shows, and the plot as PNG."""
+def pictures(dataset: xr.Dataset) -> Iterator[Picture]:
+    """The plots of a result that is no policy."""
     kind = result_attrs(dataset)["kind"]
     # The plots are imported only where one is drawn, since they load matplotlib.
     if kind == "rule":
         from policies.plots.rules import plot_objective
+        from policies.plots.style import narrow_axes
 
         for name in with_role(dataset, "objective", "curve"):
-            yield words(name), _png(plot_objective(dataset, name))
+            narrow = plot_objective(dataset, name, ax=narrow_axes())
+            yield _picture(words(name), plot_objective(dataset, name), narrow)
     elif kind == "sweep":
-        from policies.plots.sweep import plot_tornado
+        from policies.plots.sweep import plot_narrow_tornado, plot_tornado
 
-        yield "How far each varied input moves the result", _png(plot_tornado(dataset))
+        description = "How far each varied input moves the result"
+        yield _picture(description, plot_tornado(dataset), plot_narrow_tornado(dataset))
 
 
-def _png(axes: "Axes | list[Axes]") -> bytes:
+def _picture(description: str, wide: "Drawn", narrow: "Drawn") -> Picture:
+    return Picture(description, _png(wide, _DOTS_PER_INCH), _png(narrow, _NARROW_DOTS_PER_INCH))
+
+
+def _png(axes: "Drawn", dots_per_inch: int) -> bytes:
     """The figure that holds these axes, as PNG."""
     from policies.plots.fonts import without_glyph_warnings
 
     figure = np.array(axes).flat[0].figure
     buffer = io.BytesIO()
     with without_glyph_warnings():
-        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        figure.savefig(buffer, format="png", dpi=dots_per_inch, metadata={"Software": None})
     return buffer.getvalue()

@@ -6,10 +6,13 @@ import shutil
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from playwright.sync_api import sync_playwright
 
 import hjb
 from policies.format import state_dims, with_role
+from policies.plots.policy import plot_narrow_policy
+from policies.plots.subject import presented
 from policies.summary.costs import UNMEASURED
 from policies.visits import visits_of
 from policies.wording.text import number
@@ -215,6 +218,28 @@ def test_on_a_phone_the_page_fits_touch_works_and_code_stays_text(show):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     page.tap("#map canvas", position={"x": 310, "y": 15})
     assert "Stock\t20 parts\nAge\t150 parts" in page.inner_text("#readout")
+
+
+@pytest.mark.parametrize("model", ["filler", "two_mode"])
+def test_the_picture_can_be_read_on_a_phone_and_prints_wide(model, show):
+    result = solved(model).assign_attrs(flatness={})  # So that a single threshold is drawn as a bar.
+    page = show(result, viewport={"width": 375, "height": 740})
+    image = page.locator(".plots img")
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    figure = plot_narrow_policy(presented(result, "policy"))[0].figure
+    figure.draw_without_rendering()
+    shown = image.bounding_box()
+    assert shown["height"] / shown["width"] == pytest.approx(figure.bbox.height / figure.bbox.width, rel=0.01)
+
+    pixels_per_point = shown["width"] / (72 * figure.get_figwidth())
+    texts = [text for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
+    assert min(text.get_fontsize() for text in texts) * pixels_per_point >= 9
+    boxes = [Text.get_window_extent(text) for text in [*figure.texts, *figure.axes[0].texts] if text in texts]
+    assert len(boxes) > 1 and all(box.x0 >= 0 and box.x1 <= figure.bbox.x1 for box in boxes)
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+    page.emulate_media(media="print")
+    page.wait_for_function("image => image.currentSrc === image.src", arg=image.element_handle())
 
 
 def test_a_policy_states_its_rule_saving_accuracy_and_inputs(show):
