@@ -1,6 +1,7 @@
 """The time that a policy spends in each state of a mode, and the policy's tables on those states."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,10 @@ class ModeUsage:
         self.mode = mode
         self.shares = np.maximum(shares, 0)
         self.ranges = ranges
-        self.law = policy.chain.process.laws[mode]
+        # The law of the chain may have hidden controls, which are no choice of a person's.
+        self.law = replace(
+            policy.chain.process.laws[mode], action_sets=policy.chain.source.laws[mode].action_sets
+        )
         self.nodes = policy.nodes
         phases = phase_axes(policy.chain.process)
         self.axes = {
@@ -54,8 +58,7 @@ class ModeUsage:
         settings = self.policy.chain.settings[self.mode]
         decisions = [decision.name for decision in self.law.decisions]
         groups = {settings[name][0] for name in decisions}
-        controls = [name for name in self.law.controls if name in self.policy.chain.process.controls]
-        return [name for name in controls if name not in decisions and settings[name][0] in groups]
+        return [name for name in self.law.controls if name not in decisions and settings[name][0] in groups]
 
     def table(self, name: str) -> Array:
         """An axis, a control or a decision in every state."""
