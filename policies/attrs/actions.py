@@ -1,6 +1,6 @@
 """What a policy does in the states that it visits, for a model that has no sentences of its own."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from policies.attrs.variables import Side
 
@@ -14,14 +14,21 @@ class Estimate(TypedDict):
     """The grid's error in a figure that does not differ, if that is known."""
 
 
-class Trigger(TypedDict):
-    """A boundary past which a decision is taken."""
+class Bound(TypedDict):
+    """The states from a level on, to one side."""
 
     axis: str
     side: Side
     level: Estimate
+
+
+class Trigger(Bound):
+    """A boundary past which a decision is taken."""
+
+    provided: NotRequired[list[Bound]]
+    """What else must hold there."""
     is_enough: bool
-    """Whether the level is one number, past which the process hardly ever waits."""
+    """Whether the level is one number, past which the decision is nearly always taken if all that holds."""
 
 
 class DecisionUse(TypedDict):

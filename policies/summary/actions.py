@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from policies.attrs.actions import Actions, ControlUse, DecisionUse, Estimate, Trigger
+from policies.attrs.actions import Actions, Bound, ControlUse, DecisionUse, Estimate, Trigger
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import threshold_attrs
 from policies.format import error_name, is_integer, with_role
@@ -47,7 +47,13 @@ def stated_decisions(dataset: xr.Dataset) -> list[DecisionUse]:
         return []
     modes = dataset["mode"].values.tolist()
     commonest = actions["decisions"][:_MOST_OF_A_KIND]
-    return sorted(commonest, key=lambda use: (modes.index(use["mode"]), use["name"]))
+
+    def place(use: DecisionUse) -> tuple[int, int, str]:
+        # Where two are due, the one with more conditions is taken first, or it would never be taken.
+        conditions = sum(len(trigger.get("provided", [])) for trigger in use["triggers"])
+        return modes.index(use["mode"]), -conditions, use["name"]
+
+    return sorted(commonest, key=place)
 
 
 def _is_whole(dataset: xr.Dataset) -> bool:
@@ -81,7 +87,7 @@ def _decision_sentence(dataset: xr.Dataset, use: DecisionUse, levels: list[Singl
     if conditions and use["is_restricted"]:
         text += ", if the model allows it then"
     if not all(trigger["is_enough"] for trigger in use["triggers"]):
-        text += ", depending on the rest of the state"
+        text += ", depending also on the rest of the state (see hjb lookup)"
 
     amounts = [
         f"{label(dataset, name)} to {_estimate_text(dataset, name, amount)}"
@@ -130,8 +136,17 @@ def _condition(dataset: xr.Dataset, trigger: Trigger, level: SingleLevel | None)
     axis = trigger["axis"]
     verb = "reaches" if trigger["side"] == "above" else "is down to"
     if level is None:
-        return f"{subject(dataset, axis)} {verb} {_estimate_text(dataset, axis, trigger['level'])}"
-    return f"{subject(dataset, axis)} {verb} {_level_text(dataset, level)} ({label(dataset, level.name)})"
+        figure = _estimate_text(dataset, axis, trigger["level"])
+    else:
+        figure = f"{_level_text(dataset, level)} ({label(dataset, level.name)})"
+    bounds = [_bound_text(dataset, bound) for bound in trigger.get("provided", [])]
+    return " and ".join([f"{subject(dataset, axis)} {verb} {figure}", *bounds])
+
+
+def _bound_text(dataset: xr.Dataset, bound: Bound) -> str:
+    axis = bound["axis"]
+    way = "at least" if bound["side"] == "above" else "at most"
+    return f"{subject(dataset, axis)} is {way} {_estimate_text(dataset, axis, bound['level'])}"
 
 
 def _threshold_sentence(dataset: xr.Dataset, level: SingleLevel) -> str:

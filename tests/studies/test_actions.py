@@ -62,6 +62,36 @@ modes:
     assert '"order" comes about every 6' in printed(result)
 
 
+@pytest.fixture(scope="module")
+def tank(tmp_path_factory):
+    """A tank that is filled when empty, and cleaned first if it has much sludge."""
+    config = """
+objective: {criterion: average}
+grid: {level: {min: 0, max: 20000}, sludge: {min: 0}}
+modes:
+  open:
+    controls: {Q: {min: 0, max: 20000}}
+    drift: {level: -400, sludge: 1}
+    running_cost: 0.01 * level + 0.5 * sludge
+    decisions:
+      order: {reset: {level: level + Q}, cost: 600, when: level + Q <= 20000}
+      clean: {reset: {sludge: 0, level: 0}, cost: 900 + 0.8 * level}
+edge_costs: {shortage: {axis: level, side: min, cost: 3}}
+thresholds: {reorder: {along: level, where: order, side: below}}
+"""
+    return solved(tmp_path_factory.mktemp("tank"), config)
+
+
+def test_a_decision_names_each_condition_that_sets_it_apart(tank):
+    clean, order = printed(tank).split("In the usual cycle")[0].split('Choose "order"')
+    sludge, error = numbers(clean, "and sludge is at least # +/- #")
+    assert hjb.lookup(tank, level=0, sludge=[sludge - error, sludge + error])["clean"].values.tolist() == [
+        0,
+        1,
+    ]
+    assert "sludge" not in order  # It follows each cleaning too.
+
+
 def test_a_service_rate_is_given_at_the_usual_queue_lengths(tmp_path):
     config = """
 objective: {criterion: average}

@@ -6,8 +6,9 @@ import numpy as np
 
 from grids.arrays import Array, along
 from hjb.problem.process import Transition
+from hjb.studies.actions.conditions import further_bounds
 from hjb.studies.actions.usage import ModeUsage, estimate_of
-from policies.attrs.actions import DecisionUse, Estimate, Trigger
+from policies.attrs.actions import Bound, DecisionUse, Estimate, Trigger
 from policies.attrs.variables import Side
 from policies.visits import RARE
 
@@ -95,17 +96,12 @@ def _triggers(usage: ModeUsage, decision: Transition, is_used: Array) -> list[Tr
         is_its_own = (nearest_boundary == number) & (weights > 0)
         level = estimate_of(boundary.levels[is_its_own], weights[is_its_own])
         level["error"] = usage.gap(boundary.axis, level["high"])
-        is_enough = _is_enough(usage, decision, boundary, level)
-        triggers.append(Trigger(axis=boundary.axis, side=boundary.side, level=level, is_enough=is_enough))
+        is_set_off = np.zeros_like(is_used)
+        is_set_off[is_used] = is_its_own
+        bound = Bound(axis=boundary.axis, side=boundary.side, level=level)
+        provided = further_bounds(usage, decision, bound, is_set_off)
+        triggers.append(Trigger(**bound, provided=provided or [], is_enough=provided is not None))
     return triggers
-
-
-def _is_enough(usage: ModeUsage, decision: Transition, boundary: _Boundary, level: Estimate) -> bool:
-    """Whether one level sets off a decision wherever it is open, whatever the other axes are."""
-    points = usage.table(boundary.axis)
-    is_past = points >= level["high"] if boundary.side == "above" else points <= level["low"]
-    time_waiting = usage.shares[usage.waits & usage.is_open(decision) & is_past].sum()
-    return level["low"] == level["high"] and bool(time_waiting <= RARE * usage.shares.sum())
 
 
 def _boundary(usage: ModeUsage, decision: Transition, is_used: Array, axis: str, side: Side) -> _Boundary:

@@ -134,6 +134,10 @@ def _estimates(decisions: list[DecisionUse]) -> dict[Hashable, Estimate]:
         key = use["name"], use["mode"]
         for trigger in use["triggers"]:
             estimates[key, trigger["axis"], trigger["side"]] = trigger["level"]
+            for bound in trigger["provided"]:
+                estimates[key, trigger["axis"], trigger["side"], bound["axis"], bound["side"]] = bound[
+                    "level"
+                ]
         for name, estimate in (use["amounts"] | use["landings"]).items():
             estimates[key, name] = estimate
     return estimates

@@ -9,6 +9,7 @@ import numpy as np
 from grids.arrays import Array
 from hjb.engine.matching import phase_axes
 from hjb.engine.results.fields import summed_onto, variables_in, whole_grid
+from hjb.engine.results.sequences import later_decisions
 from hjb.engine.solvers.solution import Solution
 from hjb.problem.expression import Expr, evaluate
 from hjb.problem.process import Transition
@@ -71,6 +72,16 @@ class ModeUsage:
     def is_open(self, decision: Transition) -> Array:
         """By state: whether the model allows a decision."""
         return np.asarray(self.evaluated(decision.rate) != 0)
+
+    def follows_another(self, decision: Transition) -> Array:
+        """By state: whether a decision is taken straight after the one that the state takes."""
+        if decision.name not in self._later_decisions:
+            return np.zeros(self.shares.shape, bool)
+        return self._later_decisions[decision.name][tuple(map(slice, self.shares.shape))]
+
+    @cached_property
+    def _later_decisions(self) -> dict[str, Array]:
+        return later_decisions(self.policy, self.mode) if len(self.law.decisions) > 1 else {}
 
     def is_counted(self, axis: str) -> bool:
         return self.policy.chain.process.grid[axis].integer

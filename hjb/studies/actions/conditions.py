@@ -1,0 +1,64 @@
+"""What else must hold, past a boundary, for a decision to be taken there."""
+
+import numpy as np
+
+from grids.arrays import Array
+from hjb.problem.process import Transition
+from hjb.studies.actions.usage import ModeUsage
+from policies.attrs.actions import Bound, Estimate
+from policies.visits import RARE, quantiles
+
+MOST_BOUNDS = 2
+"""A sentence with more conditions than this beside its boundary is harder to follow than a lookup."""
+
+
+def further_bounds(
+    usage: ModeUsage, decision: Transition, boundary: Bound, is_set_off: Array
+) -> list[Bound] | None:
+    """The bounds that part the states which a boundary sets off from the other visited states past it.
+
+    There are none if the boundary says it all. None means that a few bounds cannot part them.
+    """
+    if boundary["level"]["low"] != boundary["level"]["high"]:
+        return None
+    exceptions = _exceptions(usage, decision) * _holds(usage, boundary)
+    candidates = _bounds_around(usage, is_set_off)
+    bounds: list[Bound] = []
+    while exceptions.sum() > RARE:
+        if len(bounds) == MOST_BOUNDS:
+            return None
+        exceptions_left = [exceptions.sum(where=_holds(usage, bound)) for bound in candidates]
+        bounds.append(candidates[int(np.argmin(exceptions_left))])
+        exceptions = exceptions * _holds(usage, bounds[-1])
+    return bounds
+
+
+def _exceptions(usage: ModeUsage, decision: Transition) -> Array:
+    """By state: how much it counts that a decision is open there and not taken, not even straight after another.
+
+    Waiting counts as a share of the time. Another decision takes no time, so it counts against this one's uses.
+    """
+    is_first = usage.table(decision.name) != 0
+    is_passed_over = usage.is_open(decision) & ~is_first & ~usage.follows_another(decision)
+    scale = np.where(usage.waits, usage.shares.sum(), usage.shares[is_first].sum())
+    return np.where(is_passed_over, usage.shares / scale, 0)
+
+
+def _bounds_around(usage: ModeUsage, states: Array) -> list[Bound]:
+    """The two tightest bounds on each axis that hold in nearly all the visits to some states."""
+    bounds = []
+    for axis in usage.axes:
+        low, high = quantiles(usage.table(axis)[states], usage.shares[states], (RARE, 1 - RARE)).tolist()
+        bounds.append(Bound(axis=axis, side="above", level=_node_estimate(usage, axis, low)))
+        bounds.append(Bound(axis=axis, side="below", level=_node_estimate(usage, axis, high)))
+    return bounds
+
+
+def _node_estimate(usage: ModeUsage, axis: str, node: float) -> Estimate:
+    return Estimate(low=float(node), high=float(node), error=usage.gap(axis, node))
+
+
+def _holds(usage: ModeUsage, bound: Bound) -> Array:
+    points = usage.table(bound["axis"])
+    level = bound["level"]["low"]
+    return points >= level if bound["side"] == "above" else points <= level
