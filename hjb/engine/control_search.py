@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from grids.arrays import Array, Window
-from hjb.engine.chain.build import Chain
+from hjb.engine.chain.build import Chain, build_chain
 from hjb.engine.chain.size import bytes_needed
 from hjb.engine.fixed_controls import table_formula
 from hjb.engine.kernels import bellman
@@ -108,6 +108,37 @@ def _is_amount(chain: Chain, control: ModeControl) -> bool:
     mode, name = control
     group, _ = chain.settings[mode][name]
     return bool(group == chain.tables.modes[mode]["groups"])
+
+
+def with_amounts_filled(solution: Solution, fill: Callable[[Array], Array]) -> Solution:
+    """A solution in which any state can take a decision with a sensible amount.
+
+    Where an amount is of no use, the search leaves the state's own point at the low end of the range. `fill` turns a
+    mode's table of points into the table that stands in there.
+    """
+    chain = solution.chain
+    process = chain.source
+    laws = []
+    has_changed = False
+    for mode, law in enumerate(process.laws):
+        action_sets = list(law.action_sets)
+        for number, action_set in enumerate(action_sets):
+            name, *other_names = action_set.names
+            if other_names or not (law.decisions and _is_amount(chain, (mode, name))):
+                continue
+            variables = variables_in(solution, mode, whole_grid(len(process.grid)))
+            low = evaluate(action_set.rows[0][0], variables, lenient=True)
+            points = evaluate(action_set.rows[-1][0], variables, lenient=True)
+            points = np.broadcast_to(points, chain.layout.shapes[mode])
+            filled = np.where(points == low, fill(points), points)
+            if not np.array_equal(filled, points, equal_nan=True):
+                rows = [*action_set.rows[:-1], (table_formula(process, filled),)]
+                action_sets[number] = replace(action_set, rows=rows)
+                has_changed = True
+        laws.append(replace(law, action_sets=action_sets))
+    if not has_changed:
+        return solution
+    return replace(solution, chain=build_chain(replace(process, laws=laws), chain.layout))
 
 
 def search_bytes(process: Process, objective: Objective) -> float:

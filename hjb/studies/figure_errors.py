@@ -13,16 +13,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from grids.arrays import Array
 from grids.errors import InputError
+from hjb.engine.control_search import with_amounts_filled
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.results.visits import events_of
 from hjb.engine.solvers.solution import Solution
+from hjb.engine.solvers.stationary import decision_rate
 from hjb.problem.totals import COST, name_figures
 from hjb.studies.adaptive.resolution import CONTROLS, NESTING, POINTS
 from hjb.studies.adaptive.study import Study
 from hjb.support.errors import ConvergenceError
 from policies.attrs.common import Figures
 from policies.attrs.policy import Event, Place
+from policies.visits import RARE
 
 # A figure's error is a sum with these weights. `benchmarks.figure_coverage` measures how often it holds.
 LAST_CHANGE_WEIGHT = 1.0
@@ -85,7 +89,9 @@ def _coarse_figures_and_moves(study: Study) -> tuple[Figures, dict[str, float]]:
         moved = _moved_one_node(coarse.optimum, axis)
         if np.array_equal(moved.policy, coarse.optimum.policy):
             continue
-        for name, figure in name_figures(long_run_means(moved)).items():
+        figures = name_figures(long_run_means(moved))
+        _require_time_to_pass(moved, figures)
+        for name, figure in figures.items():
             moves[name] += abs((figure or 0.0) - (unmoved.get(name) or 0.0)) / NESTING
     # Under a limit, the policy that keeps it is not the optimum at its price.
     return name_figures(coarse.means) or unmoved, moves
@@ -94,12 +100,28 @@ def _coarse_figures_and_moves(study: Study) -> tuple[Figures, dict[str, float]]:
 def _moved_one_node(solution: Solution, axis: str) -> Solution:
     """A solution whose actions all switch one node further up an axis. The two ends keep theirs."""
     dimension = list(solution.nodes).index(axis)
+
+    def moved(table: Array) -> Array:
+        lines = np.moveaxis(table, dimension, 0).copy()
+        lines[1:-1] = lines[:-2].copy()
+        return np.moveaxis(lines, 0, dimension)
+
     policy = solution.policy.copy()
     for group in policy:
         for mode in range(len(solution.chain.process.laws)):
-            actions = np.moveaxis(solution.chain.layout.view(mode, group), dimension, 0)
-            actions[1:-1] = actions[:-2].copy()
-    return replace(solution, policy=policy)
+            actions = solution.chain.layout.view(mode, group)
+            actions[...] = moved(actions)
+    # A state that takes over a decision may have no amount of its own. Ordering nothing would go on for ever.
+    return replace(with_amounts_filled(solution, moved), policy=policy)
+
+
+def _require_time_to_pass(solution: Solution, figures: Figures) -> None:
+    """Refuse the figures of a moved policy that decides without end, since they measure nothing."""
+    chain = solution.long_run_chain
+    decisions = {decision.name for law in chain.process.laws for decision in law.decisions}
+    frequency = sum(figures.get(f"{name}_frequency") or 0.0 for name in decisions)
+    if frequency > RARE * decision_rate(chain):
+        raise ConvergenceError("the moved policy takes an endless run of decisions.")
 
 
 def add_place_errors(study: Study, events: dict[str, Event]) -> None:

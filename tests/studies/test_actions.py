@@ -92,6 +92,13 @@ def test_a_decision_names_each_condition_that_sets_it_apart(tank):
     assert "sludge" not in order  # It follows each cleaning too.
 
 
+def test_an_amount_that_may_be_nothing_leaves_the_errors_small(tank):
+    # Cleaning comes only when the tank is empty, so it is filled about as if it had no sludge.
+    interval = math.sqrt(2 * 600 / (400 * 0.01))
+    assert numbers(printed(tank), '"order" comes about every #') == pytest.approx([interval], abs=1)
+    assert tank.attrs["kpi_errors"]["cost_order"] < 2
+
+
 def test_a_service_rate_is_given_at_the_usual_queue_lengths(tmp_path):
     config = """
 objective: {criterion: average}
