@@ -183,6 +183,8 @@ class PolicyAttrs(ResultAttrs):
 
     # Only for a rule that was evaluated
     decision: NotRequired[PolicyBlock]
+    fixed_by_rule: NotRequired[list[str]]
+    """The keys or controls that an evaluated rule sets."""
     optimal_cost: NotRequired[float]
     optimal_kpis: NotRequired[Figures]
     optimal_kpi_errors: NotRequired[dict[str, float]]

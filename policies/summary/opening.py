@@ -57,7 +57,9 @@ def _optimum_sentence(dataset: xr.Dataset) -> str:
     attrs = policy_attrs(dataset)
     error = attrs.get("saving_error")
     optimum_error = 0.0 if error is None else error - cost_error(dataset)
-    optimum = units_of(dataset).money(cost_digits(attrs["optimal_cost"], optimum_error))
+    units = units_of(dataset)
+    money = units.money_rate if attrs["criterion"] == "average" else units.money
+    optimum = money(cost_digits(attrs["optimal_cost"], optimum_error))
     if error is not None and abs(attrs["saving"]) <= error:
         return f"The optimum costs {optimum}, which is the same within the errors."
     saving = cost_change(dataset, attrs["saving"], attrs["cost"], error, 4)

@@ -1,7 +1,7 @@
 """A machine's usual cycle in sentences: a rule to follow, how often things happen, and what the rule leaves out."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from policies.wording.digits import NOT_MEASURED, supported_percent
@@ -18,6 +18,9 @@ from policies.wording.text import listed, percent, sentence, words
 from policies.wording.units import Units
 
 NO_CYCLE = "This policy has no usual cycle to follow. See the warnings."
+STOPS_AND_STARTS = (
+    "The full policy holds a stock by stopping and starting often, not by slowing down to the demand."
+)
 
 _CAUSES = {
     "age": "the age",
@@ -60,6 +63,8 @@ class CycleFacts:
     dependences: Sequence[Dependence]
     errors: Mapping[str, float]
     """Of the frequencies and the inspected share, by their names as long-run figures. Empty if not measured."""
+    fixed: Collection[str] = ()
+    """The controls that an evaluated rule fixes. Its numbers are not restated, since the grid would blur them."""
 
     def error(self, figure: str) -> float:
         return self.errors.get(figure, NOT_MEASURED)
@@ -67,10 +72,14 @@ class CycleFacts:
 
 def cycle_sentences(cycle: CycleFacts, units: Units) -> list[str]:
     """Sentences on the stock, the stops, the flows of parts and the finer points, where there is something to say."""
+    stock_clauses = [] if "production_rate" in cycle.fixed else _stock_clauses(cycle.rule, units)
+    flow_clauses = [] if "inspection_rate" in cycle.fixed else _inspection_clauses(cycle, units)
+    if "remanufacturing_rate" not in cycle.fixed:
+        flow_clauses += remanufacturing_clauses(cycle.rule, units)
     clauses_by_sentence = [
-        *([clause] for clause in _stock_clauses(cycle.rule, units)),
+        *([clause] for clause in stock_clauses),
         _stop_clauses(cycle, units),
-        _inspection_clauses(cycle, units) + remanufacturing_clauses(cycle.rule, units),
+        flow_clauses,
         *([remark] for remark in _remarks(cycle, units)),
     ]
     return [sentence("; ".join(clauses)) + "." for clauses in clauses_by_sentence if clauses]
@@ -127,15 +136,19 @@ def _age(age: float, units: Units) -> str:
 def _stop_clauses(cycle: CycleFacts, units: Units) -> list[str]:
     """Maintenance, breakdowns and replacement."""
     clauses = [_maintenance_clause(option, cycle, units) for option in cycle.maintenance_frequencies]
-    if cycle.rule.maintenance_ages and not clauses:
+    is_maintenance_chosen = any(option not in cycle.fixed for option in cycle.rule.maintenance_ages)
+    if is_maintenance_chosen and not clauses:
         clauses.append("never maintain")
     if cycle.failure_frequency:
         how_often = units.every(cycle.failure_frequency, error=cycle.error("failure_frequency"))
         clauses.append(f"expect a breakdown about {how_often}")
     if cycle.replacement_frequency:
-        (replacement,) = replacement_clauses(cycle.rule)
         how_often = units.every(cycle.replacement_frequency, error=cycle.error("replacement_frequency"))
-        clauses.append(f"{replacement}, about {how_often}")
+        if "replace" in cycle.fixed:
+            clauses.append(f"expect a replacement about {how_often}")
+        else:
+            (replacement,) = replacement_clauses(cycle.rule)
+            clauses.append(f"{replacement}, about {how_often}")
     return clauses
 
 
@@ -144,12 +157,15 @@ def _maintenance_clause(option: str, cycle: CycleFacts, units: Units) -> str:
     verb = "maintain"
     if option != PLAIN_MAINTENANCE:
         verb = f'do "{words(option)}" maintenance'
+    how_often = units.every(cycle.maintenance_frequencies[option], error=cycle.error(f"{option}_frequency"))
+    if option in cycle.fixed:
+        return f"{verb} about {how_often}"
+
     by_level = rule.maintenance_ages[option]
     phrases = _phrases_by_demand(by_level, lambda ages: _maintenance_phrase(ages, units), rule, units)
     # "Maintain not while ..." would be no English.
     ordered = sorted(phrases, key=lambda text: text == "not")
     whens = [f"{text} while the demand is {phrases[text]}" if phrases[text] else text for text in ordered]
-    how_often = units.every(cycle.maintenance_frequencies[option], error=cycle.error(f"{option}_frequency"))
     return f"{verb} {listed(whens)}, about {how_often}"
 
 
@@ -188,11 +204,10 @@ def _inspection_clauses(cycle: CycleFacts, units: Units) -> list[str]:
 def _remarks(cycle: CycleFacts, units: Units) -> list[str]:
     """Where the policy does other than the rule says."""
     remarks = []
-    if cycle.stops_and_starts:
-        remarks.append(
-            "the full policy holds a stock by stopping and starting often, not by slowing down to the demand"
-        )
-    if cycle.eases_off:
+    is_rate_chosen = "production_rate" not in cycle.fixed
+    if is_rate_chosen and cycle.stops_and_starts:
+        remarks.append(STOPS_AND_STARTS.removesuffix("."))
+    if is_rate_chosen and cycle.eases_off:
         remarks.append("the full policy slows down gradually as the stock nears its target")
     for dependence in cycle.dependences:
         causes = listed([_CAUSES[dimension] for dimension in dependence.dimensions])

@@ -275,3 +275,32 @@ def test_a_process_that_ends_has_no_cycle():
 def test_a_slice_is_summarised_without_the_visits_of_the_whole():
     text = summarise(solved("cnc_cell").sel(mode=["operational"]))
     assert "Hedging point" in text and "in no mode" in text and "not reached" not in text
+
+
+@pytest.mark.parametrize("in_config", [True, False])
+def test_an_evaluated_cycle_states_only_what_the_rule_leaves_open(in_config):
+    plant = {
+        "model": "machine",
+        "units": {"time": "hour", "money": "EUR"},
+        "objective": {"criterion": "average"},
+        "stock": {"demand": 0.6, "holding_cost": 1, "backlog_cost": 20},
+        "production": {"max_rate": 1},
+        "failure": {"rate": "0.002 * age"},
+        "repair": {"mean_time": 4, "fixed_cost": 300},
+        "preventive": {"mean_time": 1, "fixed_cost": 20},
+        "grid": {"stock": {"min": -30, "max": 10, "step": 2}, "age": {"min": 0, "max": 60, "step": 4}},
+    }
+
+    def evaluated(rule):
+        return hjb.evaluate(plant | {"policy": rule}) if in_config else hjb.evaluate(plant, rule)
+
+    result = evaluated({"hedging_point": "2 if age < 9 else inf"})
+    assert result.attrs["cycle"]["sentences"][0].startswith("Maintain near an age of")
+    assert stated(result, "The optimum costs # EUR per hour") == pytest.approx(
+        result.attrs["optimal_cost"], 1e-4
+    )
+
+    result = evaluated({"preventive_age": 13})
+    assert result.attrs["cycle"]["sentences"][0].startswith("Hold")
+    interval = 1 / result.attrs["kpis"]["preventive_frequency"]
+    assert stated(result, "Maintain about every #") == pytest.approx(interval, rel=0.05)

@@ -81,6 +81,8 @@ def stated_rule(spec: MachineKeys, visits: Visits) -> StatedRule | None:
 def _cycle_facts(card: Card, visits: Visits) -> CycleFacts:
     spec = card.spec
     rule = card.facts
+    fixed_keys = policy_attrs(visits.dataset).get("fixed_by_rule", [])
+    fixed = {spec.rule_thresholds.get(key, key) for key in fixed_keys}
     options = [
         option
         for option in options_in_use(spec, visits)
@@ -99,8 +101,9 @@ def _cycle_facts(card: Card, visits: Visits) -> CycleFacts:
         inspected_share=inspected_share if inspected_share >= RARE else 0.0,
         stops_and_starts=stops_and_starts(spec, visits),
         eases_off=eases_off(spec, visits),
-        dependences=_dependences(card, visits, options),
+        dependences=_dependences(card, visits, options, fixed),
         errors=_errors_of_facts(visits, failure_event),
+        fixed=fixed,
     )
 
 
@@ -112,12 +115,12 @@ def _errors_of_facts(visits: Visits, failure_event: str) -> dict[str, float]:
     return errors
 
 
-def _dependences(card: Card, visits: Visits, options: list[str]) -> list[Dependence]:
-    """What each threshold in use varies with, beyond what the rule says."""
+def _dependences(card: Card, visits: Visits, options: list[str], fixed: set[str]) -> list[Dependence]:
+    """What each threshold in use varies with, beyond what the rule says, unless its control is `fixed`."""
     dependences = []
     for name in [STOCK_TARGET, *map(age_name, options), REMANUFACTURE_BELOW]:
         in_use = visits.in_use(name) if name in card.steps else None
-        if in_use is None:
+        if in_use is None or card.spec.rule_thresholds[name] in fixed:
             continue
         level, _error = in_use
         axis = threshold_attrs(visits.dataset, name)["along"]

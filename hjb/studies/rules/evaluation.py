@@ -1,6 +1,7 @@
 """The cost of a rule or a table, beside the optimum."""
 
 import math
+from collections.abc import Mapping
 
 import xarray as xr
 
@@ -24,6 +25,7 @@ from hjb.studies.solve import solve_problem
 from hjb.support.errors import ConvergenceError
 from policies.attrs.common import result_attrs
 from policies.attrs.policy import Comparison, PolicyAttrs, PolicyBlock, policy_attrs
+from policies.format import with_role
 
 
 def evaluate_on_grid(model: Config | Problem, rule: GivenRule, best: bool, runner: Runner) -> xr.Dataset:
@@ -56,9 +58,17 @@ def evaluate_on_grid(model: Config | Problem, rule: GivenRule, best: bool, runne
         attrs["warnings"].append(f"The rule breaks the limit on {ruled.limit.kpi}, which the optimum keeps.")
     _add_saving(attrs, policy_attrs(optimum.result), problem.automatic)
     attrs["decision"] = decision
+    attrs["fixed_by_rule"] = _fixed_by(decision if rule is None else rule, answer.result)
     # A model judges its inputs by the best policy's long run, which a rule's would only mislead.
     add_findings(answer.result, model, answer.policy.chain.process.grid, optimum.means)
     return answer.result
+
+
+def _fixed_by(rule: GivenRule, result: xr.Dataset) -> list[str]:
+    """The keys of a rule. A table fixes every control."""
+    if isinstance(rule, Mapping) and not isinstance(rule, xr.Dataset):
+        return list(rule)
+    return with_role(result, "control")
 
 
 def evaluate_without_grid(config: Config, best: bool, threads: int | None) -> xr.Dataset:
