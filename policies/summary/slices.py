@@ -15,6 +15,7 @@ from policies.format import error_name, is_integer, status_name
 from policies.states import is_hidden, node_index, usual_node, usual_nodes
 from policies.summary.thresholds import (
     NOT_REACHED,
+    REVERSED,
     node_meanings,
     threshold_text,
     threshold_with_error,
@@ -233,7 +234,7 @@ class Slice:
         self, cells: NDArray[Any], levels: NDArray[Any], status: NDArray[Any], visits: Visits
     ) -> None:
         """Put words in place of the levels that the process does not meet, since those numbers mean little."""
-        is_unmet = ~visits.meets(self.name, levels)
+        is_unmet = ~visits.meets(self.name, levels) & (cells != REVERSED)
         cells[is_unmet & np.isfinite(levels)] = "any"
         low, high = visits.extent(self.attrs["along"])
         starts_further_out = levels > high if self.attrs["side"] == "above" else levels < low

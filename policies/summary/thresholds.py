@@ -15,10 +15,12 @@ from policies.wording.text import number, sentence
 from policies.wording.units import label, quantity
 
 NOT_REACHED = "not reached"
+REVERSED = "reversed"
 MARKS = {
     "never": "never: the zone does not occur.",
     "^any$": "any: the zone covers every level that matters.",
     NOT_REACHED: "not reached: the zone starts further out than the process goes, if at all.",
+    REVERSED: "reversed: the zone lies at the other end of the axis, so no level in this direction describes it.",
     r"^\(": "In brackets: the process is rarely there.",
     r"\*": "A star: one threshold does not describe the zone, which has gaps or a second boundary.",
     "=": ">= or <=: the zone starts at the last level that was worked out, or beyond it.",
@@ -47,6 +49,8 @@ def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int, er
     first_node = along.values[0 if is_above else -1]
     if status == Status.OK and level == first_node:
         return "any" if level else "0"
+    if level == first_node:
+        return REVERSED  # It stops short of the end at which it should lie.
     text = supported_digits(level, error) if error_name(name) in dataset else node_text(along, level)
     if status == Status.IRREGULAR:
         text += "*"
