@@ -45,6 +45,14 @@ class _Box(NamedTuple):
     values: NDArray[Any]
 
 
+class _Step(NamedTuple):
+    """One decision from each of some points: which points, the decisions' names, and a row of nodes by dimension."""
+
+    origins: Indices
+    names: NDArray[np.object_]
+    nodes: Indices
+
+
 def lookup(dataset: xr.Dataset | PathLike, /, *, clamp: bool = False, **state: ArrayLike) -> xr.Dataset:
     """Find the value, the action and the thresholds of a policy at one state or many.
 
@@ -124,6 +132,18 @@ def sequenced_decisions(dataset: xr.Dataset) -> list[str]:
     return [name for name in with_role(dataset, "control") if "leads_to" in control_attrs(dataset, name)]
 
 
+def amounts_in_sequence(dataset: xr.Dataset, answer: xr.Dataset) -> list[tuple[str, dict[str, float]]]:
+    """Each decision that is taken at once, with its amounts, from the one state of a `lookup`'s `answer`."""
+    point = {dim: answer[dim].values.ravel() for dim in state_dims(dataset)}
+    sequence = []
+    for step in _steps(dataset, point):
+        for decision in step.names:
+            names = control_attrs(dataset, decision).get("amounts", [])
+            amounts = {name: _gather(dataset[name].variable, list(step.nodes)).item() for name in names}
+            sequence.append((decision, amounts))
+    return sequence
+
+
 def _default(dataset: xr.Dataset, dim: str) -> float | str:
     """What stands in for a dimension that the state leaves out."""
     attrs = axis_attrs(dataset, dim)
@@ -190,17 +210,24 @@ def _read_at(dataset: xr.Dataset, points: Mapping[str, NDArray[Any]]) -> dict[st
 def _sequences(dataset: xr.Dataset, points: Mapping[str, NDArray[Any]]) -> NDArray[np.object_]:
     """The names of the decisions that are taken at once from some states, as one text for each."""
     taken: list[list[str]] = [[] for _ in points["mode"]]
-    origins = np.arange(len(taken))
+    for step in _steps(dataset, points):
+        for origin, name in zip(step.origins, step.names, strict=True):
+            taken[origin].append(name)
+    return np.array([SEQUENCE_SEPARATOR.join(names) for names in taken], object)
+
+
+def _steps(dataset: xr.Dataset, points: Mapping[str, NDArray[Any]]) -> Iterator[_Step]:
+    """The first decisions from some states, then the second ones, and so on."""
+    origins = np.arange(len(points["mode"]))
     modes = node_index(dataset, "mode", points["mode"])
     axis_points = {dim: array for dim, array in points.items() if dim != "mode"}
-    last_nodes = np.full((len(points), len(taken)), -1)
+    last_nodes = np.full((len(points), len(origins)), -1)
     for _ in range(LONGEST_SEQUENCE):
         nodes = np.array(acting_nodes(dataset, modes, axis_points))
         names, modes = _decisions_at(dataset, nodes)
         # A reset by less than a gap may stay on its node, where the same decision would be read for ever.
         is_deciding = (names != "") & (nodes != last_nodes).any(axis=0)
-        for origin, name in zip(origins[is_deciding], names[is_deciding], strict=True):
-            taken[origin].append(name)
+        yield _Step(origins[is_deciding], names[is_deciding], nodes[:, is_deciding])
 
         goes_on = is_deciding & (modes >= 0)
         if not goes_on.any():
@@ -213,7 +240,6 @@ def _sequences(dataset: xr.Dataset, points: Mapping[str, NDArray[Any]]) -> NDArr
             axis = landing_attrs(dataset, variable)["axis"]
             landings = _gather(dataset[variable].variable, list(last_nodes))
             axis_points[axis] = np.where(np.isnan(landings), axis_points[axis], landings)
-    return np.array([SEQUENCE_SEPARATOR.join(names) for names in taken], object)
 
 
 def _decisions_at(dataset: xr.Dataset, nodes: Indices) -> tuple[NDArray[np.object_], Indices]:

@@ -147,6 +147,11 @@ class Visits:
         low, high = self.reach(along)
         in_reach = (levels >= low) & (levels <= high)
         low, high = self.extent(along)
+        event = self.event_of(name)
+        if event and along in event["at"]:
+            # No time is spent where a decision is taken at once, but the process does go there.
+            low = min(low, event["at"][along]["low"])
+            high = max(high, event["at"][along]["high"])
         in_extent = (levels >= low) & (levels <= high)
         at_end = np.isin(levels, self.dataset[along].values[[0, -1]])
         return np.where(at_end, in_extent, in_reach)

@@ -31,6 +31,8 @@ class ControlAttrs(VariableAttrs):
 
     It is empty where no decision can follow, or where that depends on a random amount.
     """
+    amounts: NotRequired[list[str]]
+    """For such a decision: the controls that its cost or its reset uses."""
 
 
 class LandingAttrs(VariableAttrs):

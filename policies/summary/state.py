@@ -7,7 +7,7 @@ import xarray as xr
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import control_attrs
 from policies.format import error_name, status_name, with_role
-from policies.lookup import SEQUENCE_SEPARATOR
+from policies.lookup import SEQUENCE_SEPARATOR, amounts_in_sequence
 from policies.summary.thresholds import threshold_with_error
 from policies.thresholds import Status
 from policies.wording.text import equal_runs, number
@@ -36,6 +36,9 @@ def state_lines(policy: xr.Dataset, answer: xr.Dataset) -> list[str]:
         else:
             texts[name] = units.figure(name, setting, 6)
 
+    if len(sequence) > 1:
+        texts |= _amount_texts(policy, answer)
+
     texts["value"] = units.money(number(answer["value"].item()))
     if policy_attrs(policy)["criterion"] == "average":
         texts["value"] += ", relative to the start state"
@@ -52,6 +55,16 @@ def state_lines(policy: xr.Dataset, answer: xr.Dataset) -> list[str]:
 
     width = max(map(len, texts))
     return [f"{name:{width}}  {text}" for name, text in texts.items()]
+
+
+def _amount_texts(policy: xr.Dataset, answer: xr.Dataset) -> dict[str, str]:
+    """Each amount of a sequence of decisions, such as "6,956 litres for order"."""
+    units = units_of(policy)
+    uses: dict[str, list[str]] = {}
+    for decision, amounts in amounts_in_sequence(policy, answer):
+        for name, amount in amounts.items():
+            uses.setdefault(name, []).append(f"{units.figure(name, amount, 6)} for {decision}")
+    return {name: _sequence_text(phrases) for name, phrases in uses.items()}
 
 
 def _sequence_text(sequence: list[str]) -> str:

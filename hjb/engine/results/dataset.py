@@ -23,7 +23,7 @@ from hjb.engine.solvers.solution import Solution
 from hjb.problem.checking import start_state
 from hjb.problem.clocks import rechosen_lengths, treatment
 from hjb.problem.definition import Problem
-from hjb.problem.expression import evaluate
+from hjb.problem.expression import evaluate, names_in
 from hjb.problem.mode_reader import read_formula
 from hjb.problem.process import Process
 from policies.attrs.policy import PhaseFit, PolicyAttrs, policy_attrs
@@ -131,6 +131,8 @@ def _add_landings(dataset: xr.Dataset, problem: Problem, policy: Solution) -> No
         for decision in law.decisions:
             attrs = control_attrs(dataset, decision.name)
             targets = attrs.setdefault("leads_to", [""] * len(attrs["modes"]))
+            used_names = names_in([decision.cost, *decision.reset.values()]).union(attrs.get("amounts", []))
+            attrs["amounts"] = [name for name in process.controls if name in used_names]
             if may_be_followed(process, decision):
                 targets[attrs["modes"].index(law.name)] = process.laws[decision.target].name
                 reset_axes.update(decision.reset)
