@@ -14,6 +14,11 @@ from policies.format import require_kind, with_role
 from policies.report import write_page
 from policies.store import as_result
 
+_NO_RULE = (
+    "only the best policy of a machine that runs for ever has a card with a rule. "
+    "For this result, write the card to a file, or export its thresholds."
+)
+
 
 def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = False) -> None:
     """Write a result as one web page that works offline.
@@ -121,6 +126,9 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRu
         raise InputError(
             "this result is not fit to follow, so it has no rule. See the warnings in its summary."
         )
+    config = policy_attrs(result).get("config")
+    if path is None and (config is None or config.get("model") == "custom"):
+        raise InputError(_NO_RULE)
     # The path is checked first, since the pricing takes some seconds.
     assessed = cache(partial(_assessed, result, quick=not is_fit))
     if path is not None:
@@ -129,10 +137,7 @@ def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRu
     comparisons = policy_attrs(assessed()).get("comparisons", {}) if is_fit else {}
     priced = comparisons.get(CARD, {})
     if path is None and not priced:
-        raise InputError(
-            "only the best policy of a machine that runs for ever has a card with a rule. "
-            "For this result, write the card to a file, or export its thresholds."
-        )
+        raise InputError(_NO_RULE)
     return {
         "policy": priced.get("rule"),
         "cost": priced.get("cost"),

@@ -12,6 +12,7 @@ from policies.summary.costs import cost_change
 from policies.summary.parts import Listing, Part
 from policies.summary.policy import rule_parts
 from policies.visits import visits_of
+from policies.wording.cycle import STOPS_AND_STARTS
 from policies.wording.text import words
 
 NOT_FIT = (
@@ -84,6 +85,8 @@ def _price_sentence(dataset: xr.Dataset) -> str:
     change = cost_change(dataset, abs(card["saving"]), attrs["cost"], card["saving_error"])
     way = "more" if card["saving"] > 0 else "less"
     text = f"Following this card costs {change} {way} than the full policy."
+    if way == "more" and STOPS_AND_STARTS in attrs.get("cycle", {}).get("sentences", []):
+        text += f" {STOPS_AND_STARTS}"
     if not card["meets_limit"]:
         text += " It breaks the limit that the full policy keeps."
     return text

@@ -8,6 +8,9 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import hjb
+from policies.summary.state import state_lines
+from policies.summary.tables import threshold_tables
+from policies.visits import visits_of
 from policies.wording.text import sentence
 from policies.wording.units import Units, quantity
 
@@ -97,6 +100,38 @@ def test_an_amount_that_may_be_nothing_leaves_the_errors_small(tank):
     interval = math.sqrt(2 * 600 / (400 * 0.01))
     assert numbers(printed(tank), '"order" comes about every #') == pytest.approx([interval], abs=1)
     assert tank.attrs["kpi_errors"]["cost_order"] < 2
+
+
+def test_a_level_at_which_no_time_is_spent_is_still_reached(tank):
+    _, levels, *_ = threshold_tables(tank, "reorder", visits_of(tank))[0].rows
+    assert set(levels[1:]) == {"0"}
+
+
+def test_a_lookup_gives_the_amount_of_a_decision_that_comes_second(tank):
+    text = " ".join(" ".join(state_lines(tank, hjb.lookup(tank, level=0, sludge=70))).split())
+    assert "clean, then order" in text
+    assert numbers(text, "Q # for order") == pytest.approx([math.sqrt(2 * 600 * 400 / 0.01)], rel=0.03)
+
+
+def test_a_zone_on_the_other_side_is_given_no_level(tmp_path):
+    config = """
+objective: {criterion: average}
+grid: {faults: {min: 0, max: 8, integer: true}}
+modes:
+  run:
+    jumps: [{rate: 1, reset: {faults: "min(faults + 1, 8)"}}]
+    running_cost: faults
+    decisions: {mend: {reset: {faults: 0}, cost: 4.2}}
+thresholds: {mending: {along: faults, where: mend, side: below}}
+"""
+    text = printed(solved(tmp_path, config))
+    assert "Mending: reversed reversed: the zone lies at the other end" in text
+
+
+def test_a_card_with_no_rule_is_refused_before_any_pricing(tank, monkeypatch):
+    monkeypatch.setattr("hjb.studies.rules.assessment.assess", lambda _: pytest.fail("It was priced."))
+    with pytest.raises(hjb.InputError, match="only the best policy of a machine"):
+        hjb.card(tank)
 
 
 def test_a_service_rate_is_given_at_the_usual_queue_lengths(tmp_path):

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import hjb
+from policies.attrs.policy import CARD
 from policies.summary import summarise
+from policies.summary.card import card_parts
 
 ADVICE = "tests/cases/advice/{}.yaml"
 
@@ -87,6 +89,15 @@ def test_a_target_without_end_runs_at_the_full_rate():
     plant = hjb.load(ADVICE.format("press"), {"grid.stock.max": 100})
     never_holds = hjb.evaluate(plant, {"hedging_point": "inf", "preventive_age": 43000})
     assert (never_holds["production_rate"].sel(mode="operational", age=slice(0, 40000)) == 240).all()
+
+
+def test_the_price_of_a_card_says_if_the_full_policy_stops_and_starts():
+    result = solved("paper_machine").copy()
+    price = {"cost": 16311, "saving": 300, "saving_error": 10, "meets_limit": True}
+    result.attrs |= {"card": {"tables": [], "notes": []}, "comparisons": {CARD: price}}
+    assert "more than the full policy. The full policy holds a stock by stopping" in card_parts(result)[-1]
+    result.attrs["cycle"] = {"sentences": ["Hold no stock."]}
+    assert "stopping" not in card_parts(result)[-1]
 
 
 def test_sentences_that_cost_clearly_more_say_so_and_point_to_the_card():
