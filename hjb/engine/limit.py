@@ -39,6 +39,8 @@ LEAST_CUT = 0.25
 """Each trial of a correction takes at least this share off the bracket."""
 WASTE_IN_TOLERANCES = 5
 """A corrected price may waste this many times the solver's tolerance: a twentieth of a study's accuracy."""
+MOST_UNUSED = 0.03
+"""It may also leave only this share of the limit unused, so that the price itself is about right."""
 LIMIT_SLACK = 1e-6
 """A policy that meets the limit exactly may seem to pass it by this share, through the error of its means."""
 NOTABLE_GAP = 0.005
@@ -70,6 +72,7 @@ class _Trial:
     means: dict[str, float]
     excess: float
     """By how much the limited total passes what is allowed, per unit of time."""
+    allowed: float
     lower_bound: float
     """The least that a policy which keeps the limit can cost, as far as this trial shows."""
 
@@ -132,7 +135,12 @@ def _price_of(trial: _Trial) -> float:
 
 
 def _wastes_little(trial: _Trial, tolerance: float) -> bool:
-    """Whether the part of the limit that a policy leaves unused is worth next to nothing at its price."""
+    """Whether the part of the limit that a policy leaves unused is small, and worth next to nothing at its price.
+
+    A limit that is far from reached may have a price of 0, however little the wrong one costs.
+    """
+    if -trial.excess > MOST_UNUSED * abs(trial.allowed):
+        return False
     unused_worth = -trial.price * trial.excess / (trial.solution.discount or 1)
     return unused_worth <= WASTE_IN_TOLERANCES * tolerance * abs(trial.solution.cost)
 
@@ -194,7 +202,7 @@ def _try_price(process: Process, limit: Limit, solve: Solve, price: float, start
         lower_bound = -math.inf
     else:
         lower_bound = solution.cost - solution.error_bound
-    return _Trial(price, solution, means, excess, lower_bound)
+    return _Trial(price, solution, means, excess, allowed, lower_bound)
 
 
 def _with_charge(process: Process, limit: Limit, price: float) -> Process:

@@ -187,7 +187,10 @@ class _Step:
         self.grid = process.grid
         self.clocks = clocks
         self.stops = stops
-        self.hazard = sum((jump.rate for jump in law.jumps), constant(process.discount))
+        # The chances of a random landing are known only from the nodes. Such a jump is left to happen there, and does
+        # not cut the step short: the step then comes as much sooner, so the axes still move at their true speed.
+        cutting_jumps = [jump for jump in law.jumps if not jump.spread]
+        self.hazard = sum((jump.rate for jump in cutting_jumps), constant(process.discount))
 
         # The midpoint rule: the drift at the start finds the middle, and the drift there gives the path.
         rough_time = self._time(law.drift)
@@ -272,7 +275,8 @@ class _Step:
         Landing from a point between the two would share each axis between two nodes, and pull clocks apart.
         """
         uses = frozenset().union(*(expr.names for expr in (jump.cost, *jump.reset.values())))
-        if uses.isdisjoint(self.speeds) and self.speeds.keys() <= jump.reset.keys():
+        forgets_the_path = uses.isdisjoint(self.speeds) and self.speeds.keys() <= jump.reset.keys()
+        if forgets_the_path or jump.spread:
             yield replace(jump, rate=self._mean(jump.rate))
             return
 
@@ -280,11 +284,7 @@ class _Step:
         late_rate = rate * self.mean_share
         yield replace(jump, rate=rate - late_rate)
 
-        # The chances of a random landing are known only from the nodes.
-        random_axes = jump.spread.needs if jump.spread else {}
-        reset = dict(self.end)
-        for name, expr in jump.reset.items():
-            reset[name] = expr if name in random_axes else substitute(expr, self.end)
+        reset = self.end | {name: substitute(expr, self.end) for name, expr in jump.reset.items()}
         yield replace(
             jump,
             rate=late_rate,

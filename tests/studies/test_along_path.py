@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import hjb
+from hjb.studies.runner import Runner
 from tests.path_problems import path_problem
 
 WINDOW = "tests/cases/slow/window.yaml"
@@ -190,3 +191,39 @@ def test_a_rate_that_meets_a_seasonal_demand_follows_it_through_each_step():
     assert result.cost == pytest.approx(5 * 2 / 10)
     assert result.kpis["jam_frequency"] == pytest.approx(2 / 10)
     assert "stepping" not in str(hjb.summary(result)) + str(result)
+
+
+def test_a_limit_that_a_finer_grid_leaves_slack_has_no_price():
+    problem = hjb.load(
+        "configs/two_mode.yaml",
+        {"grid.stock.step": 0.5, "kpis": {"short": "stock < 0"}, "limit": {"kpi": "short", "max": 0.9}},
+    ).spec.problem
+    assert Runner().optimise(problem, likely_price=1e-9).shadow_price == 0
+
+
+def test_a_jump_with_a_random_amount_takes_no_motion_from_a_step():
+    # The stock is refilled only by its drift, so in the long run that must equal what is taken and what spills.
+    config = {
+        "model": "custom",
+        "objective": {"criterion": "average"},
+        "grid": {
+            "stock": {"min": 0, "max": 60, "step": 1},
+            "day": {"min": 0, "max": 8, "step": 2, "periodic": True},
+        },
+        "solver": {"scheme": "path"},
+        "edge_costs": {"spilled": {"axis": "stock", "side": "max", "cost": 1}},
+        "running_cost": "day",
+        "modes": {
+            "run": {
+                "drift": {"stock": 1, "day": 1},
+                "jumps": [
+                    {
+                        "rate": 0.2,
+                        "draw": {"load": {"distribution": "exponential", "mean": 2}},
+                        "reset": {"stock": "stock - load"},
+                    }
+                ],
+            }
+        },
+    }
+    assert hjb.solve(config).kpis["spilled"] == pytest.approx(1 - 0.2 * 2, rel=1e-3)

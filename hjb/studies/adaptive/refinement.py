@@ -64,7 +64,7 @@ def refine(solver: LevelSolver, factors: Mapping[str, float], target: Target) ->
             with wait.abandonable():
                 grids = solve_nested(solver, plan, target.accuracy)
         except WaitOver:
-            return Refined(grids or _rough_answer(solver, factors, target), Halt.WAIT_OVER)
+            return Refined(grids or _rough_answer(solver, plan, target), Halt.WAIT_OVER)
         seconds = time.perf_counter() - solver.runner.compile_seconds - began
         target = grids.lesson.target
         if runs_away or _is_finished(grids, planner):
@@ -100,11 +100,18 @@ def _solves_of_each_grid(planner: Planner, factors: Mapping[str, float]) -> int:
     return REPEATED_SOLVES if planner.problem.limit or CONTROLS in factors else 1
 
 
-def _rough_answer(solver: LevelSolver, factors: Mapping[str, float], target: Target) -> NestedGrids:
-    """The smallest round that gives a cost with an error, for a wait that is over before the first."""
+def _rough_answer(solver: LevelSolver, abandoned: GridPlan, target: Target) -> NestedGrids:
+    """A cost with an error, for a wait that is over before the first round is.
+
+    It ends on about that round's middle grid if the user has seen that cost, and otherwise is as small as can be.
+    """
     planner = solver.planner
     least = dict.fromkeys(planner.continuous, 2.0 * FEWEST_GAPS)
-    plan = planner.plan(planner.needs, least, _goal(planner, target), SURVEY_STATES, factors)
+    most_states: float = SURVEY_STATES
+    if solver.runner.wait.has_told:
+        least = {name: max(abandoned.counts[name] / 2, count) for name, count in least.items()}
+        most_states = FIRST_STATES
+    plan = planner.plan(planner.needs, least, math.inf, most_states, abandoned.resolution.factors)
     return solve_nested(solver, plan, target.accuracy)
 
 
