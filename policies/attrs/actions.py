@@ -38,8 +38,12 @@ class DecisionUse(TypedDict):
     mode: str
     triggers: list[Trigger]
     """The commonest comes first."""
+    joint_axes: NotRequired[list[str]]
+    """The axes that set it off together, if its triggers taken one by one would mislead."""
+    is_last: NotRequired[bool]
+    """Whether it ends a mode that takes no time, after the other decisions that are due there."""
     is_at_once: bool
-    """Whether the process never waits in the mode."""
+    """Whether the process never waits in the mode, and nearly always takes this decision there."""
     is_restricted: bool
     """Whether the model forbids it for a notable share of the time."""
     amounts: dict[str, Estimate]

@@ -48,10 +48,10 @@ def stated_decisions(dataset: xr.Dataset) -> list[DecisionUse]:
     modes = dataset["mode"].values.tolist()
     commonest = actions["decisions"][:_MOST_OF_A_KIND]
 
-    def place(use: DecisionUse) -> tuple[int, int, str]:
+    def place(use: DecisionUse) -> tuple[int, bool, int, str]:
         # Where two are due, the one with more conditions is taken first, or it would never be taken.
         conditions = sum(len(trigger.get("provided", [])) for trigger in use["triggers"])
-        return modes.index(use["mode"]), -conditions, use["name"]
+        return modes.index(use["mode"]), use.get("is_last", False), -conditions, use["name"]
 
     return sorted(commonest, key=place)
 
@@ -76,18 +76,20 @@ def _decision_sentence(dataset: xr.Dataset, use: DecisionUse, levels: list[Singl
     conditions = [
         _condition(dataset, trigger, level) for trigger, level in zip(use["triggers"], levels, strict=True)
     ]
-    if conditions:
-        text += f" when {', or when '.join(conditions)}"
+    joint_axes = [subject(dataset, axis) for axis in use.get("joint_axes", [])]
+    if joint_axes:
+        source = "its table and hjb lookup" if _has_table(dataset, use) else "hjb lookup"
+        text += f" by {listed(joint_axes)} together, since no single level says when (see {source})"
+    elif conditions:
+        text += f" when {', or when '.join(conditions)}{_caveats(use)}"
+    elif use.get("is_last"):
+        text += " as soon as no other decision is due"
     elif use["is_at_once"]:
         text += " at once"
     elif use["is_restricted"]:
         text += " in some or all of the states that allow it"
     else:
         text += " in some states, which hjb lookup gives"
-    if conditions and use["is_restricted"]:
-        text += ", if the model allows it then"
-    if not all(trigger["is_enough"] for trigger in use["triggers"]):
-        text += ", depending also on the rest of the state (see hjb lookup)"
 
     amounts = [
         f"{label(dataset, name)} to {_estimate_text(dataset, name, amount)}"
@@ -103,6 +105,19 @@ def _decision_sentence(dataset: xr.Dataset, use: DecisionUse, levels: list[Singl
     if landings:
         text += f", which takes {listed(landings)}"
     return _in_mode(dataset, use["mode"], text)
+
+
+def _caveats(use: DecisionUse) -> str:
+    """What a decision's conditions leave out."""
+    text = ", if the model allows it then" if use["is_restricted"] else ""
+    if not all(trigger["is_enough"] for trigger in use["triggers"]):
+        text += ", depending also on the rest of the state (see hjb lookup)"
+    return text
+
+
+def _has_table(dataset: xr.Dataset, use: DecisionUse) -> bool:
+    names = with_role(dataset, "threshold")
+    return any(use["name"] in threshold_attrs(dataset, name)["controls"] for name in names)
 
 
 def _thresholds_of(dataset: xr.Dataset, use: DecisionUse, trigger: Trigger) -> list[str]:

@@ -32,6 +32,14 @@ MOST_TABLE_ROWS = 12
 """Where several dimensions give the rows, their combinations would otherwise flood the summary."""
 _MOST_COLUMNS = 8
 """About as many as fit on a line of text."""
+_MOST_WINDOW_COLUMNS = 12
+"""A calendar may take more for the edges of its windows, since a missing edge misleads and a long line does not."""
+_LEAST_FILLING = 2
+"""It gets at least this many more, to show how the threshold runs between the edges."""
+_LEAP_SHARE = 0.25
+"""A change from one node to the next is sudden if it is over this share of the threshold's range."""
+_BUSY_SHARE = 0.1
+"""A node of a calendar gets a column if it has over this share of a threshold's use."""
 _TABLE_QUANTILES = (0.01, 0.99)
 """A table spans these quantiles of an axis, so that it spends no columns on the tails."""
 _ROUND_STEPS = (1, 2, 2.5, 4, 5, 10, 20)
@@ -207,13 +215,26 @@ class Slice:
         # A table states one typical error in its heading, and a single number has its own.
         write = threshold_text if self.over else threshold_with_error
         cells = np.empty(levels.shape, object)
+        blurs = self._rounding_errors(errors)
         for at in np.ndindex(cells.shape):
-            cells[at] = write(self.dataset, self.name, float(levels[at]), int(status[at]), float(errors[at]))
+            cells[at] = write(self.dataset, self.name, float(levels[at]), int(status[at]), float(blurs[at]))
         if self.visits and self.over:
             self._mark_unmet(cells, levels, status, self.visits)
             is_rare = self.cell_weights() < RARE
             cells[is_rare] = [_bracketed(text) for text in cells[is_rare]]
         return cells, errors
+
+    def _rounding_errors(self, errors: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The errors that set the cells' digits. On a calendar they are at most the threshold's median error.
+
+        Beside a window's edge the error is the size of the leap, and rounding to that would turn 138 into 100.
+        """
+        is_calendar = self.over and "period" in axis_attrs(self.dataset, self.over[-1])
+        if not is_calendar or error_name(self.name) not in self.dataset:
+            return errors
+        all_errors = self.dataset[error_name(self.name)].values
+        known = all_errors[np.isfinite(all_errors) & (all_errors > 0)]
+        return np.minimum(errors, np.median(known)) if known.size else errors
 
     def figures(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
         """The threshold's level, status and error in each cell."""
@@ -236,8 +257,7 @@ class Slice:
         """Put words in place of the levels that the process does not meet, since those numbers mean little."""
         is_unmet = ~visits.meets(self.name, levels) & (cells != REVERSED)
         cells[is_unmet & np.isfinite(levels)] = "any"
-        low, high = visits.extent(self.attrs["along"])
-        starts_further_out = levels > high if self.attrs["side"] == "above" else levels < low
+        starts_further_out = self._is_out_of_reach(levels, visits)
         not_reached = is_unmet & (starts_further_out | (status == Status.BEYOND_GRID))
         if not_reached.any():
             # To the process "never" is the same thing, so the table has one word for both.
@@ -299,27 +319,64 @@ class Slice:
         return visited[_even_picks(len(visited), most)]
 
     def _window_points(self, dim: str) -> NDArray[Any]:
-        """The points of a periodic axis: where the zone occurs, if that is only a window, and a node on each side.
+        """The points of a periodic axis: on each side of a sudden change, and where the decision is taken.
 
-        The window's first and last nodes are among them, since a last chance often has a threshold of its own.
+        Such changes are the ends of a window, and a last chance with a threshold of its own. The columns that are
+        left go to the widest gaps in which the zone occurs.
         """
+        nodes = self.dataset[dim].values
+        levels = self._levels_along(dim)
+        key_nodes = [*_beside_sudden_changes(levels), *self._busy_nodes(dim)]
+        if not key_nodes:
+            return self.points[dim]
+        chosen = list(dict.fromkeys(key_nodes))[:_MOST_WINDOW_COLUMNS]
+        period = axis_attrs(self.dataset, dim)["period"]
+        inside = np.flatnonzero(np.isfinite(levels).any(axis=0))
+        for _ in range(max(_MOST_COLUMNS - len(chosen), _LEAST_FILLING)):
+            if inside.size:
+                offsets = abs(nodes[inside, None] - nodes[chosen])
+                distances = np.minimum(offsets, period - offsets).min(axis=1)
+                chosen.append(int(inside[distances.argmax()]))
+        return nodes[np.unique(chosen)]
+
+    def _levels_along(self, dim: str) -> NDArray[np.float64]:
+        """For each row, the level at every node of the columns' axis. It is NaN where the zone does not occur."""
         picks = {
             other: node_index(self.dataset, other, points)
             for other, points in self.points.items()
             if other != dim
         }
         status = self.dataset[status_name(self.name)].isel(picks)
-        is_number = status.isin([Status.OK, Status.IRREGULAR])
-        occurs = is_number.any(set(status.dims) - {dim}).values
-        inside = np.flatnonzero(occurs)
-        outside = np.flatnonzero(~occurs)
-        if not (inside.size and outside.size and occurs.size > _MOST_COLUMNS):
-            return self.points[dim]
-        within = inside[_even_picks(inside.size, _MOST_COLUMNS - 2)]
-        follows_window = occurs[np.maximum(outside - 1, 0)]
-        precedes_window = occurs[np.minimum(outside + 1, occurs.size - 1)]
-        beside = outside[follows_window | precedes_window]
-        return self.dataset[dim].values[np.union1d(within, beside[[0, -1]])]
+        levels = self.dataset[self.name].isel(picks).where(status.isin([Status.OK, Status.IRREGULAR]))
+        rows = levels.transpose(..., dim).values.reshape(-1, self.dataset.sizes[dim])
+        if self.visits:
+            rows = np.where(self._is_out_of_reach(rows, self.visits), np.nan, rows)
+        return rows
+
+    def _is_out_of_reach(self, levels: NDArray[Any], visits: Visits) -> NDArray[np.bool_]:
+        """Whether the zone starts further out than the process goes."""
+        low, high = visits.extent(self.attrs["along"])
+        starts_further_out = levels > high if self.attrs["side"] == "above" else levels < low
+        return np.asarray(starts_further_out & ~visits.meets(self.name, levels))
+
+    def _busy_nodes(self, dim: str) -> list[int]:
+        """The indices of the nodes that each have a large share of a threshold's use, the largest first."""
+        if not self.visits:
+            return []
+        uses = xr.DataArray(self.visits.uses(self.name), dims=self.dims).sum(set(self.dims) - {dim}).values
+        return [int(node) for node in np.argsort(-uses) if uses[node] > _BUSY_SHARE * uses.sum()]
+
+
+def _beside_sudden_changes(levels: NDArray[np.float64]) -> list[int]:
+    """The columns on each side of where a row's zone starts or ends, and then of its leaps, the largest first."""
+    occurs = np.isfinite(levels)
+    if not occurs.any():
+        return []
+    ends = np.flatnonzero(np.diff(occurs).any(axis=0))
+    steps = np.nan_to_num(abs(np.diff(levels))).max(axis=0)
+    least_leap = _LEAP_SHARE * np.ptp(levels[occurs])
+    leaps = [gap for gap in np.argsort(-steps, kind="stable") if steps[gap] > least_leap]
+    return [int(gap) + side for gap in (*ends, *leaps) for side in (0, 1)]
 
 
 def _usual_picks(axis: xr.DataArray, most: int) -> list[int]:

@@ -3,15 +3,17 @@
 import math
 import re
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from policies.attrs.policy import policy_attrs
-from policies.attrs.variables import threshold_attrs
+from policies.attrs.variables import axis_attrs, threshold_attrs
 from policies.format import error_name
 from policies.states import is_even
 from policies.thresholds import Status
 from policies.wording.digits import error_text, supported_digits
-from policies.wording.text import number, sentence
+from policies.wording.text import number, rounded, sentence
 from policies.wording.units import label, quantity
 
 NOT_REACHED = "not reached"
@@ -28,6 +30,12 @@ MARKS = {
     "^(over|under) ": "over or under: the zone is expected beyond the last level that was worked out.",
 }
 """The marks that a threshold's text may contain, as regular expressions, each with its explanation."""
+_TYPED_DIGITS = 5
+"""A point with no more digits may be the user's own, such as the edge of a window, and so is not rounded."""
+_FLOAT_DIGITS = 14
+"""Any further digits are the rounding of floats."""
+_HEADING_SHIFT = 0.1
+"""Rounding may move a heading by this share of the gap to the next node."""
 
 
 def threshold_text(dataset: xr.Dataset, name: str, level: float, status: int, error: float = math.nan) -> str:
@@ -74,10 +82,10 @@ def threshold_heading(dataset: xr.Dataset, name: str) -> str:
 
 
 def node_text(axis: xr.DataArray | xr.Variable, node: float | str) -> str:
-    """Format a mode or node. The nodes of an uneven axis may be close, so they keep all their digits."""
+    """Format a mode or node. The written nodes of an uneven axis may be close, so they keep all their digits."""
     if isinstance(node, str):
         return node
-    digits = 6 if is_even(axis) else 15
+    digits = 6 if is_even(axis) or "usual" in axis.attrs else 15
     return number(node, digits)
 
 
@@ -88,9 +96,23 @@ def node_meanings(dataset: xr.Dataset, dim: str) -> list[str]:
 
 def point_text(dataset: xr.Dataset, dim: str, point: float | str) -> str:
     """A mode or a point of an axis, with what it stands for, such as "1 (3,200 tonnes per day)"."""
-    text = node_text(dataset[dim], point)
+    if isinstance(point, str) or "usual" not in axis_attrs(dataset, dim):
+        text = node_text(dataset[dim], point)
+    else:  # The digits of the nodes that hjb chose mean nothing to a user.
+        text = _distinct_text(dataset[dim].values, point)
     meanings = node_meanings(dataset, dim)
     return f"{text} ({meanings[int(point)]})" if meanings else text
+
+
+def _distinct_text(nodes: NDArray[np.float64], point: float) -> str:
+    """A point to the digits that tell it from the nodes beside it. A short number keeps all of its own."""
+    gaps = np.sort(abs(nodes - point))[1:]
+    if not gaps.size or rounded(point, _TYPED_DIGITS) == rounded(point, _FLOAT_DIGITS):
+        return number(point)
+    for digits in range(1, _FLOAT_DIGITS):
+        if abs(rounded(point, digits) - point) <= _HEADING_SHIFT * gaps[0]:
+            return number(point, digits)
+    return number(point, _FLOAT_DIGITS)
 
 
 def has_error(text: str, error: float) -> bool:

@@ -151,3 +151,46 @@ def test_the_command_shows_both_swaps(gearboxes: xr.Dataset, tmp_path: Path) -> 
     record = json.loads(CliRunner().invoke(app, [*command, "--json"]).output)
     assert sorted(record["decisions"]) == ["swap1", "swap2"]
     assert record["swap1"] != record["swap2"]
+
+
+@pytest.fixture(scope="module")
+def cheap_window() -> xr.Dataset:
+    """A press whose service is cheap from hour 101.3 to hour 118.7 of each week."""
+    failure = {"name": "failure", "rate": "weibull_hazard(age, 3, 620)", "reset": {"age": 0}, "cost": 10_000}
+    service = {"reset": {"age": 0}, "cost": "1500 if 101.3 <= week < 118.7 else 3000"}
+    running = {"drift": {"age": 1, "week": 1}, "jumps": [failure], "decisions": {"service": service}}
+    return hjb.solve(
+        {
+            "model": "custom",
+            "objective": {"criterion": "average"},
+            "grid": {"age": {"min": 0}, "week": {"min": 0, "max": 168, "periodic": True}},
+            "modes": {"running": running},
+            "thresholds": {"service_age": {"along": "age", "where": "service"}},
+        }
+    )
+
+
+def test_a_calendar_has_columns_at_the_edges_of_its_window(cheap_window: xr.Dataset) -> None:
+    cells = table(cheap_window, "Service age")["age"]
+    weeks = list(cells)
+    assert {"101.3", "118.7"} <= set(weeks)
+    last_chance = cheap_window["service_age"].sel(mode="running", week=slice(101, 118.6))[-1]
+    column = weeks[weeks.index("118.7") - 1]
+    assert figure(column) == pytest.approx(last_chance["week"].item(), abs=0.3)
+    assert figure(cells[column]) == pytest.approx(last_chance.item(), abs=5)
+    assert figure(cells[column]) < 0.8 * figure(cells["101.3"])
+
+
+def test_headings_are_short_and_differ(cheap_window: xr.Dataset) -> None:
+    (sheet,) = [sheet for sheet in sheets(Job(cheap_window, compact=True)) if sheet.name == "Service age"]
+    headings = [str(title).removeprefix("week ") for title in list(sheet.rows)[3][1:]]
+    nodes = cheap_window["week"].values
+    assert list(map(figure, headings)) == pytest.approx(nodes, abs=0.1 * np.diff(nodes).max())
+    assert len(set(headings)) == len(nodes)
+    assert max(map(len, [*headings, *table(cheap_window, "Service age")["age"]])) <= 6
+
+
+def test_axes_that_decide_together_are_not_given_as_alternatives(cheap_window: xr.Dataset) -> None:
+    text = " ".join(str(hjb.summary(cheap_window)).split())
+    assert 'Choose "service" by age and week together' in text
+    assert "or when" not in text

@@ -211,6 +211,7 @@ def test_the_gearboxes_open_with_the_crane():
     text = printed(hjb.solve(hjb.load("tests/cases/advice/gearboxes.yaml", coarse)))
     call, swaps = text.split("In the usual cycle")[0].split("In mode crane here", 1)
     assert re.search(r"call the crane when v\d reaches .* mm/s, or when v\d reaches", call)
+    assert "down to" not in call
     assert re.search(r"swap gearbox 1 [^.]* when v1 reaches", swaps)
     assert swaps.count("when") == 2  # Each gearbox is swapped for its own vibration.
 
@@ -231,3 +232,22 @@ def test_words_get_a_capital_and_units_their_number():
     assert figures == ["5 hours", "1 hour", "1 mm/s", "1 part per hour"]
     assert units.parts == "skus"
     assert [quantity(name) for name in ("jobs", "bias", "stock")] == ["number of jobs", "bias", "stock"]
+
+
+def test_a_decision_that_is_often_left_out_of_a_stop_is_not_taken_at_once(tmp_path):
+    config = """
+objective: {criterion: average}
+grid: {wear: {min: 0, max: 30, integer: true}}
+modes:
+  run:
+    running_cost: wear
+    jumps: [{rate: 1, reset: {wear: "min(wear + 1, 30)"}}, {name: stop, to: shop, rate: 0.5}]
+  shop:
+    admissible: false
+    decisions: {change: {reset: {wear: 0}, cost: 20}, begin: {to: run}}
+"""
+    result = solved(tmp_path, config)
+    text = printed(result)
+    (wear,) = numbers(text, 'choose "change" when wear reaches #')
+    assert hjb.lookup(result, mode="shop", wear=[wear - 1, wear])["change"].values.tolist() == [0, 1]
+    assert text.index('"change" when') < text.index('"begin" as soon as no other decision is due')

@@ -1,5 +1,7 @@
 """What else must hold, past a boundary, for a decision to be taken there."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from grids.arrays import Array
@@ -10,6 +12,8 @@ from policies.visits import RARE, quantiles
 
 MOST_BOUNDS = 2
 """A sentence with more conditions than this beside its boundary is harder to follow than a lookup."""
+OFTEN = 0.1
+"""A boundary that is wrong for more than this share of the time misleads, even with a caveat."""
 
 
 def further_bounds(
@@ -31,6 +35,29 @@ def further_bounds(
         bounds.append(candidates[int(np.argmin(exceptions_left))])
         exceptions = exceptions * _holds(usage, bounds[-1])
     return bounds
+
+
+def is_often_passed_over(usage: ModeUsage, decision: Transition, boundary: Bound) -> bool:
+    """Whether a decision is often not taken even past the whole range of a boundary's levels."""
+    level = boundary["level"]
+    points = usage.table(boundary["axis"])
+    is_past = points >= level["high"] if boundary["side"] == "above" else points <= level["low"]
+    return bool(_exceptions(usage, decision).sum(where=is_past) > OFTEN)
+
+
+def is_covered(usage: ModeUsage, states: Array, boundaries: Sequence[Bound]) -> bool:
+    """Whether nearly all the visits to some states lie within or past the range of one of some boundaries."""
+    is_left = states.copy()
+    for boundary in boundaries:
+        level = boundary["level"]
+        points = usage.table(boundary["axis"])
+        is_left &= points < level["low"] if boundary["side"] == "above" else points > level["high"]
+    return bool(usage.shares[is_left].sum() <= RARE * usage.shares[states].sum())
+
+
+def is_always_taken(usage: ModeUsage, decision: Transition) -> bool:
+    """Whether a decision is taken, first or after others, in nearly every visit to a state that allows it."""
+    return bool(_exceptions(usage, decision).sum() <= RARE)
 
 
 def _exceptions(usage: ModeUsage, decision: Transition) -> Array:

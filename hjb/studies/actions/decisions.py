@@ -6,7 +6,7 @@ import numpy as np
 
 from grids.arrays import Array, along
 from hjb.problem.process import Transition
-from hjb.studies.actions.conditions import further_bounds
+from hjb.studies.actions.conditions import further_bounds, is_always_taken, is_covered, is_often_passed_over
 from hjb.studies.actions.usage import ModeUsage, estimate_of
 from policies.attrs.actions import Bound, DecisionUse, Estimate, Trigger
 from policies.attrs.variables import Side
@@ -32,7 +32,11 @@ def decision_use(usage: ModeUsage, decision: Transition) -> DecisionUse:
     """A decision that the process takes in a mode. Its errors are those from the gaps of this grid alone."""
     is_used = (usage.table(decision.name) != 0) & (usage.shares > 0)
     weights = usage.shares[is_used]
-    triggers = _triggers(usage, decision, is_used)
+    is_at_once = not usage.waits.any() and is_always_taken(usage, decision)
+    triggers = [] if is_at_once else _triggers(usage, decision, is_used)
+    is_joint = len(usage.axes) > 1 and any(
+        not trigger["is_enough"] and is_often_passed_over(usage, decision, trigger) for trigger in triggers
+    )
 
     used_names = decision.cost.names.union(*(reset.names for reset in decision.reset.values()))
     amounts: dict[str, Estimate] = {}
@@ -64,11 +68,19 @@ def decision_use(usage: ModeUsage, decision: Transition) -> DecisionUse:
         name=decision.name,
         mode=usage.law.name,
         triggers=triggers,
-        is_at_once=not usage.waits.any(),
+        joint_axes=list(usage.axes) if is_joint else [],
+        is_at_once=is_at_once,
+        is_last=is_at_once and _leaves_after_others(usage, decision),
         is_restricted=bool(usage.shares[~usage.is_open(decision)].sum() > RARE * usage.shares.sum()),
         amounts=amounts,
         landings=landings,
     )
+
+
+def _leaves_after_others(usage: ModeUsage, decision: Transition) -> bool:
+    """Whether a decision ends the mode, and other decisions there often come before it."""
+    later_share = usage.shares[usage.follows_another(decision)].sum() / usage.shares.sum()
+    return decision.target != usage.mode and bool(later_share > RARE)
 
 
 def _triggers(usage: ModeUsage, decision: Transition, is_used: Array) -> list[Trigger]:
@@ -88,7 +100,7 @@ def _triggers(usage: ModeUsage, decision: Transition, is_used: Array) -> list[Tr
     weights = np.where(np.isfinite(distances.min(axis=0)), usage.shares[is_used], 0)
     totals = np.bincount(nearest_boundary, weights, len(boundaries))
 
-    triggers = []
+    triggers: list[Trigger] = []
     for number in np.argsort(-totals):
         if totals[number] <= NOTABLE_TRIGGER * usage.shares[is_used].sum():
             break
@@ -99,6 +111,8 @@ def _triggers(usage: ModeUsage, decision: Transition, is_used: Array) -> list[Tr
         is_set_off = np.zeros_like(is_used)
         is_set_off[is_used] = is_its_own
         bound = Bound(axis=boundary.axis, side=boundary.side, level=level)
+        if is_often_passed_over(usage, decision, bound) and is_covered(usage, is_set_off, triggers):
+            continue  # It is only a bend in the commoner boundaries.
         provided = further_bounds(usage, decision, bound, is_set_off)
         triggers.append(Trigger(**bound, provided=provided or [], is_enough=provided is not None))
     return triggers
@@ -112,15 +126,21 @@ def _boundary(usage: ModeUsage, decision: Transition, is_used: Array, axis: str,
         """A table with the axis running towards the zone. Doing that twice undoes it."""
         return table[(slice(None),) * dimension + (order,)]
 
+    is_taken = usage.table(decision.name) != 0
+    waits = usage.waits
+    if not waits.any():  # In a mode that takes no time, to leave a decision out is to put it off.
+        is_taken = is_taken | usage.follows_another(decision)
+        waits = ~is_taken
+
     nodes = usage.nodes[axis][order]
     indices = along(np.arange(len(nodes), dtype=np.int32), dimension, is_used.ndim)
-    last_waiting = np.maximum.accumulate(np.where(towards_zone(usage.waits), indices, -1), dimension)
+    last_waiting = np.maximum.accumulate(np.where(towards_zone(waits), indices, -1), dimension)
     first_deciding = np.minimum(last_waiting + 1, len(nodes) - 1)
-    is_taken_first = np.take_along_axis(towards_zone(usage.table(decision.name)), first_deciding, dimension)
+    is_taken_first = np.take_along_axis(towards_zone(is_taken), first_deciding, dimension)
     # Where the model itself forbids the decision, waiting is no choice of the policy. On a single axis, though, the
     # point from which it is allowed says all there is to say.
     waits_by_choice = np.take_along_axis(towards_zone(usage.is_open(decision)), last_waiting, dimension)
-    is_boundary = (last_waiting >= 0) & (is_taken_first != 0) & (waits_by_choice | (len(usage.axes) == 1))
+    is_boundary = (last_waiting >= 0) & is_taken_first & (waits_by_choice | (len(usage.axes) == 1))
 
     last_waiting = towards_zone(last_waiting)[is_used]
     has_boundary = towards_zone(is_boundary)[is_used]
