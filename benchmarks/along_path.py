@@ -16,7 +16,11 @@ CASES: dict[str, tuple[str, dict[str, Any], float | None]] = {
     "seasons": ("tests/cases/models/seasons.yaml", {}, 0.238479),
     "window": (SLOW.format("window"), {}, 10.3452),
     "four_parts": (SLOW.format("four_parts"), {}, 20.39),
-    "five parts": ("configs/shared_stop.yaml", {"components.part.copies": 5}, 24.4),
+    "five parts": (
+        "configs/shared_stop.yaml",
+        {"components.part.copies": 5, "components.part.grid.age": {"min": 0}},
+        24.4,
+    ),
     "set_ups": (SLOW.format("set_ups"), {}, 2.37045),
     "regulator": (SLOW.format("regulator"), {}, 1.590348),
     "regulator, with noise": (SLOW.format("regulator"), {"modes.run.noise": {"x": 0.5, "v": 0.5}}, None),
