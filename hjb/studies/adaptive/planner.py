@@ -249,6 +249,9 @@ class Planner:
             floors = dict(least)
             if self.clocks:  # Their gaps are even, so a wide range takes far more nodes than were asked for.
                 floors |= {name: least[name] / 2 for name in self.continuous}
+                # An age's usual range may be one gap of a rough grid, and with many ages each node counts.
+                ages = [name for name in self.clocks if not self.problem.grid[name].periodic]
+                floors |= dict.fromkeys(ages, 1.0)
             if size.bytes > self.budget:  # Only the memory budget may take an axis below its least count.
                 floors |= dict.fromkeys(self.continuous, FEWEST_GAPS)
             fewer = _shrunk(counts, floors, excess)

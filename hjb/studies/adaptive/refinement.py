@@ -20,6 +20,8 @@ FIRST_STATES = 1_200_000
 """The most states in the first round. The survey's errors are rough, and should not call for more on their own."""
 MOST_STATES = 16_000_000
 """The most in any round, which then takes about a minute."""
+MOST_PATH_STATES = 3_000_000
+"""The same for clocks along the path, unless an accuracy is asked for."""
 MOST_ROUNDS = 5
 MOST_GROWTH = 16
 """A round has at most this many times the states of the last, so five can reach any size."""
@@ -177,6 +179,8 @@ def _finer_plan(grids: NestedGrids, planner: Planner) -> GridPlan:
         least[name] = least_growth * grids.plan.counts[name]
     goal = _goal(planner, grids.lesson.target)
     most_states = min(MOST_GROWTH * planner.size(grids.levels[-1].problem).states, MOST_STATES)
+    if planner.clocks and planner.problem.solver.accuracy is None:
+        most_states = min(most_states, MOST_PATH_STATES)
     factors = grids.plan.resolution.factors
 
     if grids.levels_error is not None:
