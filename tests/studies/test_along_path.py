@@ -35,7 +35,7 @@ def test_a_window_is_within_a_thousandth_on_few_states():
     assert not result.warnings
 
 
-def test_its_figures_are_those_of_a_simulation():
+def test_a_simulation_finds_its_figures_within_their_stated_errors():
     result = solved(WINDOW)
     simulated = hjb.simulate(result, runs=16, time=1e6).attrs
     # The stored policy cannot beat the true optimum, and must be as good as is stated.
@@ -44,7 +44,9 @@ def test_its_figures_are_those_of_a_simulation():
         < simulated["cost"]
         < result.cost + result.accuracy["error_estimate"]
     )
-    assert result.kpis["pm_frequency"] == pytest.approx(simulated["kpis"]["pm_frequency"], rel=0.01)
+    for name, figure in result.kpis.items():
+        allowed = result.kpi_errors[name] + simulated["kpi_half_widths"][name]
+        assert figure == pytest.approx(simulated["kpis"][name], abs=allowed), name
 
 
 def test_its_settings_give_its_finest_grid():
