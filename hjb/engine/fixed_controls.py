@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
 from typing import TypeAlias
 
 from grids.arrays import Array
 from grids.axis import ROUNDING
 from grids.errors import InputError
-from grids.interpolation import nearest
 from hjb.problem.expression import Expr, Formula, as_expr, constant, maximum, minimum, substitute, symbol
 from hjb.problem.mode_reader import check_name, read_formula
+from hjb.problem.node_tables import read_at_nearest_node
 from hjb.problem.process import TIME, ActionSet, ModeLaw, Process
 
 Rule: TypeAlias = Sequence[Mapping[str, Expr]]
@@ -56,16 +56,11 @@ def rule_from_tables(process: Process, tables: Sequence[Mapping[str, Array]]) ->
 
 def table_formula(process: Process, table: Array) -> Expr:
     """The formula that reads a table on the grid at the nearest node."""
-
-    def look_up(table: Array, nodes: list[Array], *points: Array) -> Array:
-        return table[tuple(map(nearest, nodes, points))]
-
     table = without_constant_axes(table)
     axes = [name for name, size in zip(process.grid, table.shape, strict=True) if size > 1]
     if not axes:
         return constant(table.item())
-    nodes = [process.grid[name].nodes for name in axes]
-    return Expr("call", tuple(map(symbol, axes)), partial(look_up, table.squeeze(), nodes))
+    return read_at_nearest_node(table.squeeze(), {name: process.grid[name].nodes for name in axes})
 
 
 def without_constant_axes(table: Array) -> Array:

@@ -1,13 +1,12 @@
 """A formula for the next node down an axis, so that a rule can name the first node past a level on any grid."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from grids.arrays import Array
-from grids.interpolation import nearest
 from hjb.problem.expression import Expr, rewritten, symbol
+from hjb.problem.node_tables import read_at_nearest_node
 from hjb.problem.process import ActionSet, Process
 
 
@@ -22,10 +21,14 @@ def with_nodes_below(process: Process) -> Process:
     def placed(node: Expr) -> Expr | None:
         if node.payload is not _unplaced:
             return None
-        axis = process.grid[node.args[0].payload]
+        name = node.args[0].payload
+        axis = process.grid[name]
         if axis.automatic or axis.size == 1:
             return None
-        return Expr("call", node.args, partial(_one_node_down, axis.nodes))
+        # Below the first node lies one more, as far off as the second.
+        nodes = axis.nodes
+        lower_nodes = np.append(2 * nodes[0] - nodes[1], nodes[:-1])
+        return read_at_nearest_node(lower_nodes, {name: nodes})
 
     laws = []
     for law in process.laws:
@@ -39,9 +42,3 @@ def with_nodes_below(process: Process) -> Process:
 
 def _unplaced(points: Array) -> Array:
     return points
-
-
-def _one_node_down(nodes: Array, points: Array) -> Array:
-    """The node below that nearest each point. Below the first lies one more, as far off as the second."""
-    lower_nodes = np.append(2 * nodes[0] - nodes[1], nodes[:-1])
-    return lower_nodes[nearest(nodes, points)]

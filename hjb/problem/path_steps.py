@@ -39,6 +39,7 @@ from hjb.problem.expression import (
     where,
 )
 from hjb.problem.kinks import find_bends
+from hjb.problem.node_tables import read_at_nearest_node
 from hjb.problem.process import ActionSet, KpiFormulas, ModeLaw, Process, RunningCost, Transition
 from hjb.problem.relevance import axes_that_matter
 from hjb.problem.sojourns import with_sojourns_integrated
@@ -331,11 +332,7 @@ def _by_node(name: str, axis: Axis, table: Array) -> Expr:
     """The formula that reads a table along one axis. It is a constant if the entries differ only by rounding."""
     if np.allclose(table, table[0], rtol=ROUNDING / axis.size, atol=0):
         return constant(table[0])
-    return Expr("call", (symbol(name),), partial(_at_nearest_node, axis.nodes, table))
-
-
-def _at_nearest_node(nodes: Array, table: Array, points: Array) -> Array:
-    return table[nearest(nodes, points)]
+    return read_at_nearest_node(table, {name: axis.nodes})
 
 
 def _around(axis: Axis, point: Expr) -> Expr:
