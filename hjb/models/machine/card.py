@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 from grids.axis import Axis
 from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.keys import MachineKeys
-from hjb.models.machine.names import age_name
+from hjb.models.machine.names import BLOCK_OF, age_name
 from hjb.models.machine.plant import Plant
 from policies.attrs.policy import CardPage, PolicyBlock
 from policies.wording.card import AgeFacts, card_page
@@ -26,13 +26,6 @@ REMANUFACTURE_BELOW = "remanufacturing_threshold"
 REPLACE_AFTER = "replacement_failures"
 BY_AGE = (STOCK_TARGET, INSPECTED_SHARE)
 """The keys whose steps lie along the age. Those of a maintenance age lie along the failure count."""
-_BLOCK_OF = {
-    STOCK_TARGET: "stock",
-    INSPECTED_SHARE: "inspection",
-    REMANUFACTURE_BELOW: "remanufacturing",
-    REPLACE_AFTER: "replacement",
-}
-"""The block of the config that brings each key, apart from those of maintenance."""
 
 SHARE_STEPS = 20
 """Inspected shares come in steps of 5%, which are round numbers on a card."""
@@ -179,9 +172,10 @@ class Card:
     @property
     def fixes_everything(self) -> bool:
         """Whether no control is left to the solver."""
-        needed = [age_name(option) for option in self.spec.options]
-        needed += [key for key, block in _BLOCK_OF.items() if getattr(self.spec, block)]
-        return self.block.keys() >= set(needed)
+        controls = set(self.spec.options)
+        controls.update(control for control, block in BLOCK_OF.items() if getattr(self.spec, block))
+        fixed = {self.spec.rule_thresholds.get(key, key) for key in self.block}
+        return fixed >= controls
 
     # Printing
 

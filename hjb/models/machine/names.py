@@ -18,6 +18,13 @@ THRESHOLD_OF = {
     "replacement_failures": "replace",
 }
 """The keys of `policy` that fix a control, apart from those of maintenance."""
+BLOCK_OF = {
+    "production_rate": "stock",
+    "inspection_rate": "inspection",
+    "remanufacturing_rate": "remanufacturing",
+    "replace": "replacement",
+}
+"""The block of the config that each control needs. Any other control is a maintenance option."""
 _THRESHOLDS = (*THRESHOLD_OF, "replacement_stock", "inspection_age")
 _TAKEN = {
     "a mode": (RUNNING, "repair", "replacement", "failed", AWAITING + "repair", AWAITING + "replacement"),

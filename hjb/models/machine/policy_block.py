@@ -10,19 +10,12 @@ from hjb.models.machine.blocks import NOMINAL
 from hjb.models.machine.card import INSPECTED_SHARE, Card, flat
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.maintenance import fixed_options
-from hjb.models.machine.names import age_name
+from hjb.models.machine.names import BLOCK_OF, age_name
 from hjb.models.machine.plant import FAILURES, Plant
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from policies.wording.units import Units
 
-_BLOCK_OF = {
-    "production_rate": "stock",
-    "inspection_rate": "inspection",
-    "remanufacturing_rate": "remanufacturing",
-    "replace": "replacement",
-}
-"""The block of the config that each control needs. Any other control is a maintenance option."""
 _SHARE_STEPS = 100
 """The search tries the inspected share in whole percents."""
 
@@ -63,7 +56,7 @@ def _check_rule(spec: MachineKeys) -> None:
     """Refuse a key of the `policy` block that fixes something which this machine does not have."""
     for key, formula in spec.rule_keys.items():
         control = spec.rule_thresholds.get(key, key)
-        block = _BLOCK_OF.get(control, "preventive")
+        block = BLOCK_OF.get(control, "preventive")
         if not getattr(spec, block):
             raise InputError(f"needs the {block} block. Add that, or remove this key.", f"policy.{key}")
         if block == "preventive" and control not in spec.options:
