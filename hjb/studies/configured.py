@@ -27,18 +27,11 @@ def opened(model: Config | Problem) -> Iterator[Problem]:
         with keys_as_written(model.modes), _refusing_overflow():
             yield model
     else:
-        with computing_with(model):
-            yield model.spec.problem
-
-
-@contextmanager
-def computing_with(config: Config) -> Iterator[None]:
-    """Refuse a config without a grid, and give errors raised meanwhile their place in it."""
-    with config.located(), _refusing_overflow():
-        if not config.has_grid:
-            raise InputError("is rule-based, and has no grid for this to work on.", "model")
-        with keys_as_written(config.spec.problem.modes):
-            yield
+        with model.located(), _refusing_overflow():
+            if not model.has_grid:
+                raise InputError("is rule-based, and has no grid for this to work on.", "model")
+            with keys_as_written(model.spec.problem.modes):
+                yield model.spec.problem
 
 
 @contextmanager

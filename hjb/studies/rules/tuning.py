@@ -10,7 +10,7 @@ from hjb.models.loading import Config
 from hjb.problem.definition import Problem
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.adaptive.survey import SURVEY_STATES
-from hjb.studies.configured import computing_with, opened
+from hjb.studies.configured import opened
 from hjb.studies.pricing import price
 from hjb.studies.rules.given_rules import held_to_own_rule
 from hjb.studies.rules.lattice_search import Point, lattice_minimum
@@ -20,7 +20,7 @@ from hjb.support.errors import NoChoiceError, UndefinedAverageError
 
 def trial_cost(config: Config, runner: Runner, grid: Resolution | None) -> float:
     """The cost of a config's rule on some grid, or on its own. It is infinite if the rule is not allowed."""
-    with computing_with(config):
+    with opened(config):
         ruled, hold = held_to_own_rule(config)
         try:
             priced = price(ruled, runner, hold, on=grid)
