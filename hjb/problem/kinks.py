@@ -27,6 +27,22 @@ ROOT_ROUNDS = 9
 """Nine such cuts reach the last digit."""
 SAME_KINK = 1e-7
 """Roots this close are one kink, which a comparison has blurred to allow for rounding."""
+ROUGH_OPERATIONS = frozenset({"floor", "ceil", "remainder", "sqrt", "where", "call"})
+"""Beside those with a bend, these are not smooth everywhere. A `call` is a table or a user's function."""
+
+
+def is_smooth(law: ModeLaw) -> bool:
+    """Whether a mode has no decision, no real end and no formula that bends or jumps."""
+    if law.decisions or law.edges:
+        return False
+    return not any(map(_is_rough, walk(*formulas(law))))
+
+
+def _is_rough(node: Expr) -> bool:
+    if node.op == "power":
+        exponent = node.args[1].number
+        return exponent is None or exponent % 1 != 0
+    return node.op in ROUGH_OPERATIONS or bend_of(node) is not None
 
 
 def find_kinks(process: Process, name: str, limits: Mapping[int, float]) -> list[float]:

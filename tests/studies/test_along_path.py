@@ -229,3 +229,16 @@ def test_a_jump_with_a_random_amount_takes_no_motion_from_a_step():
         },
     }
     assert hjb.solve(config).kpis["spilled"] == pytest.approx(1 - 0.2 * 2, rel=1e-3)
+
+
+def test_a_smooth_problem_without_noise_takes_one_round():
+    result = hjb.solve("tests/cases/slow/regulator.yaml")
+    assert is_covered(result, 1.590348)  # By the Riccati equation.
+    assert result.distinct_states < 20_000
+    assert not result.warnings
+
+
+def test_a_path_that_follows_a_kink_keeps_its_wider_estimate():
+    grid = {"x": {"min": -2.5, "max": 1, "step": None}, "v": {"min": -2, "max": 2, "step": None}}
+    config = hjb.load("tests/cases/traps/least_time.yaml", {"grid": grid, "solver.scheme": "midpoint"})
+    assert is_covered(hjb.solve(config, accuracy=0.03), 1.8024)

@@ -1,7 +1,7 @@
 """Three nested grids, each with half the gaps of the one before. Their costs give the true cost and its error."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from grids.errors import InputError
@@ -9,6 +9,8 @@ from grids.extrapolation import Extrapolation, extrapolate
 from hjb.engine.control_search import amounts
 from hjb.engine.solvers.guess import Guess
 from hjb.problem.definition import Problem
+from hjb.problem.kinks import is_smooth
+from hjb.problem.process import ModeLaw
 from hjb.problem.settings import Solver
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.levels import Lesson, Level, LevelSolver
@@ -169,9 +171,7 @@ def _extrapolated(levels: list[Level], middle_profiles: Mapping[str, Profile]) -
             first_order += float(profile.first_order.sum()) / 2
             second_order += float(profile.second_order.sum()) / 4
 
-    # Nothing smooths the value where several axes move without noise or jumps.
-    laws = levels[-1].outcome.solution.chain.process.laws
-    is_kinked = any(len(law.drift) > 1 and not (law.noise or law.jumps) for law in laws)
+    is_kinked = _may_be_kinked(levels[-1].outcome.solution.chain.process.laws)
     solver_error = max(level.outcome.solution.error_bound for level in levels)
     costs = [level.cost for level in levels]
     estimate = extrapolate(costs, first_order, second_order, solver_error, is_kinked)
@@ -180,3 +180,10 @@ def _extrapolated(levels: list[Level], middle_profiles: Mapping[str, Profile]) -
     if levels[-1].outcome.solution.chain.source.steps_along_path:
         return replace(estimate, error=max(estimate.error, abs(estimate.cost - costs[-1])))
     return estimate
+
+
+def _may_be_kinked(laws: Sequence[ModeLaw]) -> bool:
+    """Whether the value may have a kink along the best path. With smooth formulas, that path leaves any kink."""
+    # Nothing smooths the value where several axes move without noise or jumps.
+    keeps_kinks = any(len(law.drift) > 1 and not (law.noise or law.jumps) for law in laws)
+    return keeps_kinks and not all(map(is_smooth, laws))

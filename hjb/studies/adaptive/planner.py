@@ -33,6 +33,11 @@ LEAST_GAPS = (256, 56, 16, 8)
 """On each axis of the finest grid, with one, two, three or more continuous axes, so that thresholds come out smooth."""
 LEAST_PATH_GAPS = (256, 44, 24, 16, 10)
 """The same for steps along the path, up to five axes. A clock has so many over the range that it mostly keeps to."""
+MANY_AXES = 4
+"""With this many, a quarter more nodes on each axis more than doubles the states."""
+SPARSEST_GAPS = 2.5
+NEEDIEST_GAPS = 20
+"""With many axes, each keeps the first number, and the one with the most error the second. Tails about double both."""
 FEWEST_GAPS = NESTING
 """Short of memory, an axis still needs this many, so that the coarsest of the nested grids has one."""
 MOST_GAPS = 20_000
@@ -120,6 +125,11 @@ class Planner:
         least = -math.inf if own_axis.automatic else way * own_axis.end(way)
         ceiling = self.cost_growth.first_ceiling(name, way)
         return AxisEnd(name, way, free_axis, self.terrains[name], least, ceiling)
+
+    @property
+    def has_many_axes(self) -> bool:
+        """Whether a few nodes on each continuous axis make a large grid already."""
+        return len(self.continuous) >= MANY_AXES
 
     @property
     def is_growing(self) -> bool:
@@ -246,18 +256,29 @@ class Planner:
                 return GridPlan(resolution, counts, is_cramped)
 
             is_cramped = self.budget < size.bytes < math.inf
-            floors = dict(least)
-            if self.clocks:  # Their gaps are even, so a wide range takes far more nodes than were asked for.
-                floors |= {name: least[name] / 2 for name in self.continuous}
-                # An age's usual range may be one gap of a rough grid, and with many ages each node counts.
-                ages = [name for name in self.clocks if not self.problem.grid[name].periodic]
-                floors |= dict.fromkeys(ages, 1.0)
+            floors = self._floors(needs, least)
             if size.bytes > self.budget:  # Only the memory budget may take an axis below its least count.
                 floors |= dict.fromkeys(self.continuous, FEWEST_GAPS)
             fewer = _shrunk(counts, floors, excess)
             if fewer == counts:
                 return GridPlan(resolution, counts, is_cramped)
             counts = fewer
+
+    def _floors(self, needs: Mapping[str, Need], least: Mapping[str, float]) -> dict[str, float]:
+        """The counts below which a grid with too many states is not shrunk."""
+        floors = dict(least)
+        if self.clocks:  # Their gaps are even, so a wide range takes far more nodes than were asked for.
+            floors |= {name: least[name] / 2 for name in self.continuous}
+            # An age's usual range may be one gap of a rough grid, and with many ages each node counts.
+            ages = [name for name in self.clocks if not self.problem.grid[name].periodic]
+            floors |= dict.fromkeys(ages, 1.0)
+        elif self.has_many_axes:
+            # Even the least counts are then too many states, and the axis that holds most of the error would get
+            # no more than the rest. So those give way to it.
+            neediest = max(self.continuous, key=lambda name: needs[name].error_at(least[name]))
+            floors |= {name: max(least[name] / 2, SPARSEST_GAPS) for name in self.continuous}
+            floors[neediest] = max(least[neediest], NEEDIEST_GAPS)
+        return floors
 
     def size(self, problem: Problem) -> Size:
         """What solving a problem on a written grid takes."""

@@ -28,9 +28,7 @@ MOST_GROWTH = 16
 LEAST_GROWTH = 1.15
 """With fewer times the states than this, a round would only repeat the last."""
 LEAST_AXIS_GROWTH = 1.25
-"""Every axis gains at least this, in case the indicators blame the wrong one."""
-MANY_AXES = 4
-"""With this many, that would more than double the states, so only the axes that are blamed grow."""
+"""Every axis gains at least this, in case the indicators blame the wrong one. With many axes that is too dear."""
 PATH_OVERSTATEMENT = 4
 """Along the path, the indicators count every landing as if it fell midway, and overstate about this many times."""
 PATH_WORK = 8
@@ -173,8 +171,7 @@ def _finer_plan(grids: NestedGrids, planner: Planner) -> GridPlan:
     """The next grid. It has more control levels only if it is too large to search between them."""
     needs = _needs(grids, planner)
     least = {name: need.count for name, need in needs.items()}
-    has_many_axes = len(planner.continuous) >= MANY_AXES and not planner.clocks
-    least_growth = 1 if has_many_axes else LEAST_AXIS_GROWTH
+    least_growth = 1 if planner.has_many_axes and not planner.clocks else LEAST_AXIS_GROWTH
     for name in planner.continuous:
         least[name] = least_growth * grids.plan.counts[name]
     goal = _goal(planner, grids.lesson.target)
