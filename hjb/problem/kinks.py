@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -59,7 +59,24 @@ def _distinct_kinks(
     process: Process, name: str, limits: Mapping[int, float], landings: list[float]
 ) -> list[float]:
     low, high = limits[-1], limits[1]
-    roots = _bend_roots(process, name, low, high)
+    kinks = _merged(_bend_roots(process, name, low, high), landings, low, high)
+    return kinks[: MOST_CALENDAR_KINKS if process.grid[name].periodic else MOST_KINKS]
+
+
+def spans_where(condition: Expr, name: str, low: float, high: float) -> list[tuple[float, float]] | None:
+    """The stretches of one axis in which a condition holds. None if they are too many for a grid to follow."""
+    even_points = np.linspace(low, high, EVEN_POINTS)
+    roots = _roots_of_bends(_bends_in([condition], name), name, even_points, MOST_CALENDAR_KINKS)
+    edges = np.unique([low, high, *_merged(roots, [], low, high)])
+    holds = evaluate(condition, {name: (edges[1:] + edges[:-1]) / 2}, lenient=True) != 0
+    changes = edges[np.flatnonzero(np.diff(holds, prepend=False, append=False))].tolist()
+    if len(changes) >= MOST_CALENDAR_KINKS:
+        return None
+    return list(zip(changes[::2], changes[1::2], strict=True))
+
+
+def _merged(roots: list[float], landings: list[float], low: float, high: float) -> list[float]:
+    """The different points between two ends, in twelve digits."""
     kinks: list[float] = []
     for point in (*roots, *landings):
         if not low <= point <= high:
@@ -69,7 +86,7 @@ def _distinct_kinks(
         kink = float(f"{middle:.12g}")
         if kink not in kinks:
             kinks.append(kink)
-    return kinks[: MOST_CALENDAR_KINKS if process.grid[name].periodic else MOST_KINKS]
+    return kinks
 
 
 def _fixed_landings(process: Process, name: str) -> Iterator[float]:
@@ -90,14 +107,22 @@ def _bend_roots(process: Process, name: str, low: float, high: float) -> list[fl
     if math.isfinite(axis.min) and math.isfinite(axis.max):
         points = np.append(points, np.linspace(low, high, EVEN_POINTS))
 
+    points = np.clip(points, low, high)
+
+    bends = [bend for law in process.laws for bend in _bends(law, name)]
+    if axis.periodic:
+        return _roots_of_bends(bends, name, points, MOST_CALENDAR_KINKS)
+    # Steps without end are not each worth a node.
+    return _roots_of_bends([bend for bend in bends if bend.op != "sin"], name, points, MOST_ROOTS)
+
+
+def _roots_of_bends(bends: Iterable[Expr], name: str, points: Array, most: int) -> list[float]:
+    """The first few roots of each formula, sought between some points."""
     roots: list[float] = []
-    for law in process.laws:
-        for bend in _bends(law, name):
-            if bend.op == "sin" and not axis.periodic:  # Steps without end are not each worth a node.
-                continue
-            # One formula may change sign only between the kinks of another, so those are tried too.
-            tried = np.unique(np.clip(np.append(points, roots), low, high))
-            roots += _roots(bend, name, tried, MOST_CALENDAR_KINKS if axis.periodic else MOST_ROOTS)
+    for bend in bends:
+        # One formula may change sign only between the kinks of another, so those are tried too.
+        tried = np.unique(np.append(points, np.clip(roots, points.min(), points.max())))
+        roots += _roots(bend, name, tried, most)
     return roots
 
 

@@ -27,6 +27,7 @@ _CAUSES = {
     "stock": "the stock",
     "failures": "the failure count",
     "demand_level": "the level of demand",
+    "calendar": "the calendar",
     "recovery": "the recovery stock",
     "mode": "whether the other machine is up",
 }

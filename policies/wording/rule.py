@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from policies.wording.text import listed, number, percent, words
 from policies.wording.units import Units
@@ -12,6 +13,13 @@ PLAIN_MAINTENANCE = "preventive"
 """The name of the one kind of maintenance of a machine that lists no options."""
 ALL_DIGITS = 6
 """A rule's numbers are rounded before they are priced, so they are printed as they are."""
+
+
+class Span(NamedTuple):
+    """A stretch of the calendar."""
+
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)

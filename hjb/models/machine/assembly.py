@@ -6,19 +6,21 @@ A joint mode's name is the state and then the suffix.
 """
 
 from dataclasses import replace
+from typing import cast
 
 from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.candidates import candidates
 from hjb.models.machine.maintenance import maintenance_choices
-from hjb.models.machine.names import AWAITING, DOWN, RUNNING
+from hjb.models.machine.names import AWAITING, DOWN, MISSED, OFF, RUNNING, SHUT_DOWN, START_UP
 from hjb.models.machine.outputs import curves, kpis, labels, units
 from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, STOCK, Flows, Plant, by_demand_level
 from hjb.models.machine.thresholds import thresholds
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Decision, Duration, EdgeCost, Jump, Mode
-from hjb.problem.expression import ZERO, Expr, maximum, minimum, symbol, where
+from hjb.problem.expression import ONE, ZERO, Expr, maximum, minimum, substitute, symbol, where
 from hjb.problem.joining import joined
 from hjb.problem.reporting import Limit
+from hjb.problem.totals import PRIVATE
 
 _AWAITED = {AWAITING + work: work for work in ("repair", "replacement")}
 """The work that each state of waiting leads to."""
@@ -34,11 +36,6 @@ def machine_problem(plant: Plant) -> Problem:
     second_machine = _second_machine(plant)
     demand = _demand(plant)
     places = {state: (0, state) for state in states} | {suffix: (1, suffix) for suffix in second_machine}
-
-    lost_sales = EdgeCost("stock", "min", plant.cost("stock.lost_sale_cost"))
-    limit = None
-    if spec.quality and spec.quality.enforce == "average":
-        limit = Limit("aoq", plant.aoql.payload)
 
     flows = {}
     modes = {}
@@ -58,21 +55,42 @@ def machine_problem(plant: Plant) -> Problem:
         modes=modes,
         objective=spec.objective.build(),
         solver=spec.solver.build(),
-        edge_costs={"lost_sales": lost_sales} if plant.loses_sales else {},
+        edge_costs=_real_ends(plant),
         thresholds=thresholds(plant, lasting_states),
         curves=curves(plant),
         kpis=kpis(plant, flows),
-        limit=limit,
+        limit=_limit(plant),
         labels=labels(plant),
         start=spec.start_state,
     )
     return replace(problem, units=units(plant, problem))
 
 
+def _real_ends(plant: Plant) -> dict[str, EdgeCost]:
+    ends = {}
+    if plant.loses_sales:
+        ends["lost_sales"] = EdgeCost("stock", "min", plant.cost("stock.lost_sale_cost"))
+    if plant.has_store:  # No setting pushes past this one, so its figure is not shown.
+        ends[PRIVATE + "overflow"] = EdgeCost("stock", "max", 0)
+    return ends
+
+
+def _limit(plant: Plant) -> Limit | None:
+    spec = plant.spec
+    if spec.service_level:
+        # The difference is rounded, so that 98% leaves 2% to the last digit.
+        return Limit(MISSED, round(1 - spec.service_level, 15))
+    if spec.quality and spec.quality.enforce == "average":
+        return Limit("aoq", plant.aoql.payload)
+    return None
+
+
 def _states(plant: Plant) -> list[str]:
     """What the first machine may be doing."""
     spec = plant.spec
     states = [RUNNING, "repair", *spec.options]
+    if spec.switches_off:
+        states.insert(1, OFF)
     if spec.replacement:
         states.append("replacement")
     if spec.replacement or _waits(plant, "repair"):
@@ -159,6 +177,8 @@ def _drift(plant: Plant, state: str, flows: Flows) -> dict[str, Expr]:
         drift["stock"] = flows.out - plant.demand
     if state == RUNNING:
         drift["age"] = plant.ageing_speed()
+    if plant.calendar:
+        drift["calendar"] = ONE
     if plant.spec.remanufacturing:
         drift["recovery"] = flows.recovered - flows.remanufactured
     return drift
@@ -166,8 +186,12 @@ def _drift(plant: Plant, state: str, flows: Flows) -> dict[str, Expr]:
 
 def _ways_out(plant: Plant, state: str, flows: Flows) -> Mode:
     """The part of a mode by which the first machine leaves its state: jumps, decisions and their controls."""
+    if state == RUNNING and plant.spec.switches_off:
+        return _with_shut_down(plant, _operational(plant, flows), flows)
     if state == RUNNING:
         return _operational(plant, flows)
+    if state == OFF:
+        return _off(plant, flows)
     if state == "failed":
         return _failed(plant)
     if state in _AWAITED:
@@ -183,7 +207,7 @@ def _start(plant: Plant, work: str, rate: Expr) -> Jump:
 
 def _operational(plant: Plant, flows: Flows) -> Mode:
     """The failure, the choice of maintenance, and any limit on the quality of the moment."""
-    failure_rate = plant.failure_rate()
+    failure_rate = substitute(plant.failure_rate(), {"production_rate": flows.made})
     maintenance = maintenance_choices(plant)
     if "failed" in _states(plant):
         failure = Jump("failed", failure_rate, name="failure")
@@ -198,6 +222,22 @@ def _operational(plant: Plant, flows: Flows) -> Mode:
         requests = sum(map(symbol, maintenance.controls), ZERO)
         admissible.append(requests <= 1)
     return replace(maintenance, admissible=admissible, jumps=[failure, *maintenance.jumps])
+
+
+def _with_shut_down(plant: Plant, operational: Mode, flows: Flows) -> Mode:
+    """The running machine may be switched off, and must be at closing time or where the store is full."""
+    return replace(
+        operational,
+        admissible=[*cast(list[Expr], operational.admissible), plant.may_run, ~plant.overflows(flows)],
+        decisions={**operational.decisions, SHUT_DOWN: Decision(OFF)},
+    )
+
+
+def _off(plant: Plant, flows: Flows) -> Mode:
+    """The machine is as one that runs at a rate of 0, until it is started."""
+    idle = _operational(plant, flows)
+    start_up = Decision(RUNNING, cost=plant.cost("production.start_cost"), when=plant.may_run)
+    return replace(idle, decisions={**idle.decisions, START_UP: start_up})
 
 
 def _failed(plant: Plant) -> Mode:

@@ -3,12 +3,23 @@
 The docstrings of these classes and their keys are what an editor shows: `hjb.models.json_schema` copies them.
 """
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from grids.errors import InputError
-from hjb.config.schema import AxisOrAuto, Block, ByShape, Count, Formula, NonNegative, Positive
+from hjb.config.schema import (
+    AxisOrAuto,
+    Block,
+    ByShape,
+    Count,
+    Formula,
+    NonNegative,
+    NonNegativeOrInf,
+    Positive,
+    Share,
+)
 from hjb.problem.dynamics import Distribution
 from hjb.problem.expression import ONE, ZERO, Expr, symbol
 
@@ -46,6 +57,19 @@ class Stock(Block):
     """Per part owed and unit of time. Without it, no parts are owed."""
     lost_sale_cost: Formula | None = None
     """Per part demanded beyond the lowest stock node."""
+    capacity: NonNegativeOrInf = math.inf
+    """The most that the store holds."""
+    service_level: Share = 0
+    """The least share of the demand to meet on time, in the long run."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.service_level == 1:
+            raise InputError(
+                "cannot be met: no stock lasts through every stop. Ask for less than 100%, such as 99.9%.",
+                "service_level",
+            )
+        return self
 
 
 class Production(Block):
@@ -53,10 +77,31 @@ class Production(Block):
     """Parts per unit of time."""
     rates: Levels | None = None
     """The rates allowed. Without it, any rate up to the maximum."""
+    min_rate: Formula = ZERO
+    """The machine is off, or makes at least so many parts per unit of time."""
+    start_cost: Formula = ZERO
+    """Paid for each start from off. A restart after repair or maintenance is in that work's own cost."""
+    when: Formula = ONE
+    """The condition under which the machine may run, such as calendar < 120."""
     unit_cost: Formula = ZERO
     """Per part made. It may use production_rate."""
     ageing: Formula = ONE
     """Age gained per part made, or per unit of running time if failure.age_in is time. It may use production_rate."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rates and self.min_rate.number != 0:
+            raise InputError(
+                "cannot go with rates, which lists all that are allowed. Remove one of them.", "min_rate"
+            )
+        return self
+
+
+class Calendar(Block):
+    """A week, a year or any other stretch of time that repeats. Formulas read the time within it as `calendar`."""
+
+    period: Positive
+    """Its length."""
 
 
 class Weibull(Block):
@@ -138,6 +183,8 @@ class Maintenance(Work):
     """How long the work takes on average."""
     request_rate: RequestRate | None = None
     """The rate at which maintenance starts. Without it, it starts the moment that it is chosen."""
+    when: Formula = ONE
+    """The condition under which it may start, such as 120 <= calendar <= 144."""
     age_kept: Formula = ZERO
     """The share of its age that the machine keeps."""
 
@@ -219,6 +266,10 @@ class Policy(Block):
     __pydantic_extra__: dict[str, Formula] = Field(init=False)
     hedging_point: Formula | None = None
     """Produce at the full rate below this stock, hold it there, and stop above it."""
+    stop_stock: Formula | None = None
+    """With production.start_cost: switch off from this stock up, and not before; inf for never."""
+    start_stock: Formula | None = None
+    """With production.start_cost: start again from this stock down."""
     remanufacturing_threshold: Formula | None = None
     """Remanufacture at the full rate below this stock, and not from it up."""
     preventive_age: Formula | None = None
@@ -253,3 +304,5 @@ class Grid(Block):
     recovery: AxisOrAuto = "auto"
     """With remanufacturing. It starts at 0."""
     age: AxisOrAuto = "auto"
+    calendar: AxisOrAuto = "auto"
+    """With a calendar. It runs from 0 to the period, so a step is enough."""

@@ -4,7 +4,8 @@ In terms of the parts made, inspected and remanufactured per unit of time, the f
 the Bellman equation bends only where a stock's drift changes sign or the AOQ meets its limit. So the
 best continuous setting lies where three such planes or ends of a range meet, and those are the candidates.
 
-Where age is running time, the equation also jumps at a rate of 0, so the rates just above 0 are one more end.
+Where age is running time, the equation also jumps at a rate of 0, so the rates just above 0 are one more end. A
+lowest rate takes their place.
 """
 
 import itertools
@@ -88,6 +89,7 @@ def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[S
 
 def _setting(plant: Plant, production: _Choice, inspection: _Choice, remanufacturing: _Choice) -> Setting:
     """The point at which three choices meet, with each control kept within its range."""
+    production = _only_while_open(plant, production)
     made, inspected, remanufactured = _intersect(production.plane, inspection.plane, remanufacturing.plane)
     share = inspection.level
     if share is None:
@@ -99,12 +101,37 @@ def _setting(plant: Plant, production: _Choice, inspection: _Choice, remanufactu
 
     rate = production.level
     if rate is None:
-        rate = clip(made, 0, plant.rate("production.max_rate"))
-    share = where(rate > 0, share, 0)
+        rate = _allowed_rate(plant, made)
     wanted = remanufacturing.level
     if wanted is None:
         wanted = clip(remanufactured, 0, plant.rate("remanufacturing.max_rate"))
+
+    # A full store stops both machines. One that pays to start is instead switched off, by a decision.
+    overflows = plant.overflows(plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted)))
+    wanted = where(overflows, 0, wanted)
+    if not plant.spec.switches_off:
+        rate = where(overflows, 0, rate)
+    share = where(rate > 0, share, 0)
     return Setting(rate, share, plant.cut_to_inflow(rate, share, wanted))
+
+
+def _only_while_open(plant: Plant, production: _Choice) -> _Choice:
+    """A choice that makes nothing wherever the machine may not run."""
+    plane = _either(plant.may_run, production.plane, _produce_at(ZERO).plane)
+    if production.level is None:
+        return _Choice(plane)
+    return _Choice(plane, production.level * plant.may_run)
+
+
+def _allowed_rate(plant: Plant, wanted: Expr) -> Expr:
+    """The production rate that comes nearest to the one wanted."""
+    lowest = plant.lowest_rate()
+    rate = clip(wanted, lowest, plant.rate("production.max_rate"))
+    if plant.spec.switches_off:
+        return rate * plant.may_run
+    if lowest.number == 0:
+        return rate
+    return where(wanted > 0, rate, 0)
 
 
 def _produce_at(rate: Expr) -> _Choice:
@@ -122,18 +149,23 @@ def _production_choices(plant: Plant, hold_stock: _Choice) -> list[_Choice]:
     if plant.policy.hedging_point is not None:
         return [_hedge_at(plant, plant.policy.hedging_point, hold_stock)]
     listed = plant.held("production_rate", capacity) or plant.levels("production.rates", capacity)
+    lowest = plant.lowest_rate()
     if listed:
-        return [_produce_at(rate) for rate in listed]
+        return [_produce_at(rate if lowest.number == 0 else _allowed_rate(plant, rate)) for rate in listed]
 
     steps = _rate_steps(plant)
-    idle, *running = [_produce_at(capacity * step / steps) for step in range(steps + 1)]
-    if plant.age_in_time:
-        return [idle, _produce_at(CRAWL * capacity), hold_stock, *running]
-    return [idle, hold_stock, *running]
+    slowest, *faster = [_produce_at(lowest + (capacity - lowest) * step / steps) for step in range(steps + 1)]
+    if lowest.number == 0 and plant.age_in_time:
+        return [slowest, _produce_at(CRAWL * capacity), hold_stock, *faster]
+    if lowest.number == 0 or plant.spec.switches_off:
+        return [slowest, hold_stock, *faster]
+    return [_produce_at(ZERO), slowest, hold_stock, *faster]
 
 
 def _hedge_at(plant: Plant, point: Expr, hold_stock: _Choice) -> _Choice:
     """The rule that produces at the full rate below a stock, holds the stock there, and stops above it."""
+    if plant.has_store:
+        point = minimum(point, plant.spec.capacity)
     step = None if plant.automatic else plant.grid["stock"].step
     if step is None:
         slack = ROUNDING * minimum(abs(point), sys.float_info.max)  # The point may be infinite.

@@ -13,7 +13,7 @@ from hjb.engine.results.long_run import long_run_means
 from hjb.models.doubts import Doubt
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.plant import AGE, Plant
-from hjb.models.machine.side_solve import solve_aside
+from hjb.models.machine.side_solve import side_grid, solve_aside
 from hjb.problem.checking import compile_process
 from hjb.problem.expression import maximum
 from hjb.problem.reporting import Kpi
@@ -32,13 +32,13 @@ _LONGER_AGE_AXIS = 3
 """Without the saving, maintenance comes later, and perhaps past the end of an age axis that hjb chose."""
 
 
-def paying_downtime(plant: Plant, ages: Axis) -> list[Doubt]:
+def paying_downtime(plant: Plant, grid: Mapping[str, Axis]) -> list[Doubt]:
     """A query, as a list of one, if a stop costs less than it saves and that moves the advice."""
     remedy = lost_output_remedy(plant)
     has_choice = plant.spec.options or plant.spec.replacement
     if not (remedy and has_choice):
         return []
-    effect = _effect(plant, ages)
+    effect = _effect(plant, side_grid(plant, grid))
     return [Doubt(f"Downtime pays here. {effect} {remedy}")] if effect else []
 
 
@@ -76,14 +76,16 @@ def _works(plant: Plant) -> list[str]:
     return works
 
 
-def _effect(plant: Plant, ages: Axis) -> str:
+def _effect(plant: Plant, grid: Mapping[str, Axis]) -> str:
     """A sentence on how the saving moves the advice, or nothing if it does not."""
+    ages = grid["age"]
     axes = [ages]
     if plant.grid["age"].automatic:
         axes.insert(0, extended(ages, 1, min(_LONGER_AGE_AXIS * ages.max, plant.grid["age"].max)))
     for axis in axes:
         try:
-            return _change(plant, _figures(plant, axis), _figures(_without_saving(plant), axis))
+            tried = {**grid, "age": axis}
+            return _change(plant, _figures(plant, tried), _figures(_without_saving(plant), tried))
         except (InputError, ConvergenceError, FloatingPointError):
             # The config's formulas need not hold at ages that its best policy never reaches.
             continue
@@ -99,13 +101,13 @@ def _without_saving(plant: Plant) -> Plant:
     return Plant(plant.spec.model_copy(update={"production": production}))
 
 
-def _figures(plant: Plant, ages: Axis) -> Figures:
-    """The best policy's long-run figures on some age nodes, with the mean age during each kind of work."""
+def _figures(plant: Plant, grid: Mapping[str, Axis]) -> Figures:
+    """The best policy's long-run figures on a grid, with the mean age during each kind of work."""
     machine = machine_problem(plant)
     work_ages = {f"age_in_{work}": Kpi({work: AGE}, per={work: 1}) for work in _works(plant)}
     problem = replace(
         machine,
-        grid={**machine.grid, "age": ages},
+        grid=grid,
         kpis={**machine.kpis, **work_ages},
         solver=Solver(scheme=compile_process(machine).scheme),
     )

@@ -7,6 +7,7 @@ average-cost control problem over age and failures. Where imperfect inspection c
 also keeps the limit on the AOQ, and counts only the parts that are not scrapped.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ from hjb.models.doubts import Doubt
 from hjb.models.grid_spec import Findings
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.plant import Plant
-from hjb.models.machine.side_solve import solve_aside
+from hjb.models.machine.side_solve import side_grid, solve_aside
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.dynamics import Mode
@@ -40,7 +41,7 @@ _UNKNOWN = "Whether the plant can meet demand could not be worked out: its rates
 def feasibility(plant: Plant, grid: Mapping[str, Axis], demand: float) -> Findings:
     """The feasibility margin on the age nodes of `grid`, with a doubt if it is negative. `demand` is the usual one."""
     warnings = []
-    for problem in _problems_to_try(plant, grid["age"]):
+    for problem in _problems_to_try(plant, grid):
         try:
             _, shortage, error = solve_aside(problem)
         except InputError:
@@ -81,31 +82,40 @@ def _likely_slip(plant: Plant, demand: float) -> str:
             f"Even without a stop it makes only {speed}. "
             f"Check that stock.demand and production.max_rate are both per {units.time}."
         )
+    if plant.may_run.number != 1:
+        return f"Its full rate of {speed} would do, but production.when and the stops leave too little time."
     return (
         f"Its full rate of {speed} would do, but too much of that is lost. Check that each mean_time is in "
         f"{units.times}, and that the machine's life is in {units.times if plant.age_in_time else units.parts}."
     )
 
 
-def _problems_to_try(plant: Plant, ages: Axis) -> list[Problem]:
+def _problems_to_try(plant: Plant, grid: Mapping[str, Axis]) -> list[Problem]:
     """The problem of the least shortage. On an automatic grid, one with a longer age axis comes first."""
-    problem = _shortage_problem(plant, ages)
+    ages = grid["age"]
+    problem = _shortage_problem(plant, grid)
     if not plant.automatic:
         return [problem]
     more_ages = extended(ages, 1, _LONGER_AGE_AXIS * ages.max)
     return [replace(problem, grid={**problem.grid, "age": more_ages}), problem]
 
 
-def _shortage_problem(plant: Plant, ages: Axis) -> Problem:
+def _shortage_problem(plant: Plant, solved_on: Mapping[str, Axis]) -> Problem:
     """The first machine alone, whose only cost is the demand less the output."""
     left_out = ["remanufacturing", "start"]
     if not _must_scrap(plant):
         left_out += ["quality", "inspection", "rectification"]
-    alone = Plant(plant.spec.model_copy(update=dict.fromkeys(left_out)))
+    spec = plant.spec
+    assert spec.stock and spec.production
+    unbounded = {
+        "stock": spec.stock.model_copy(update={"capacity": math.inf, "service_level": 0}),
+        "production": spec.production.model_copy(update={"start_cost": ZERO}),
+    }
+    alone = Plant(spec.model_copy(update=dict.fromkeys(left_out) | unbounded))
     machine = machine_problem(alone)
 
     # The stocks do not matter for output, so each is held at one node.
-    grid = {**plant.grid, "age": ages}
+    grid = side_grid(plant, solved_on)
     for name in ("stock", "recovery"):
         if name in grid:
             level = grid[name].node(grid[name].origin)

@@ -1,9 +1,12 @@
 """How preventive maintenance starts: the choice among its options, and what a rule fixes of that choice."""
 
+import math
+
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import AGE, Plant
+from hjb.models.machine.windows import up_to_closing
 from hjb.problem.dynamics import Decision, Jump, Mode
-from hjb.problem.expression import ZERO, Expr, symbol, where
+from hjb.problem.expression import ONE, ZERO, Expr, symbol, where
 
 
 def maintenance_choices(plant: Plant) -> Mode:
@@ -23,8 +26,8 @@ def maintenance_choices(plant: Plant) -> Mode:
         cost = plant.cost(plant.work_key(option, "fixed_cost"))
         if plant.starts_at_once(option):
             # An option that the rule leaves free must not take the place of one that it starts.
-            is_open = True if option in fixed else ~rule_starts_one
-            decisions[option] = Decision(option, cost=cost, when=is_open)
+            is_open = ONE if option in fixed else ~rule_starts_one
+            decisions[option] = Decision(option, cost=cost, when=plant.may_start(option) * is_open)
         else:
             requests.append(option)
             jumps.append(Jump(option, _start_rate(plant, option), cost=cost, name=option))
@@ -36,7 +39,9 @@ def _start_rate(plant: Plant, option: str) -> Expr:
     key = plant.work_key(option, "request_rate")
     unrequested = plant.rate(f"{key}.min")
     requested = plant.rate(f"{key}.max")
-    return where(symbol(option), requested, unrequested)
+    return where(symbol(option), requested, unrequested) * up_to_closing(
+        plant.may_start(option), plant.calendar
+    )
 
 
 def fixed_options(plant: Plant) -> dict[str, Expr]:
@@ -46,9 +51,9 @@ def fixed_options(plant: Plant) -> dict[str, Expr]:
     ages = {}
     for option in plant.spec.options:
         if rule.get(option) is not None:
-            starts[option] = rule[option] != 0
+            starts[option] = (rule[option] != 0) * plant.may_start(option)
         if rule.get(age_name(option)) is not None:
-            ages[option] = rule[age_name(option)]
+            ages[option] = where(plant.may_start(option), rule[age_name(option)], math.inf)
     for option in ages:
         starts[option] = _starts_by_age(option, ages)
     return starts

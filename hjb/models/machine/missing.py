@@ -13,6 +13,7 @@ NO_BACKLOG_COST = "is missing. Add it, or give stock.lost_sale_cost and set grid
 _NEEDS = {
     "remanufacturing": "stock",
     "grid.stock": "stock",
+    "grid.calendar": "calendar",
     "quality": "production",
     "inspection": "quality",
     "rectification": "inspection",

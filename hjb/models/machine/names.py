@@ -1,6 +1,6 @@
 """The names that a machine's modes, variables and figures take, and which are left for maintenance options."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from grids.errors import InputError
 from hjb.config.tokens import is_name
@@ -8,6 +8,14 @@ from policies.format import error_name, status_name
 
 RUNNING = "operational"
 """The mode in which the machine can make parts."""
+OFF = "off"
+"""The mode of a sound machine that must pay to start again."""
+UP = (RUNNING, OFF)
+START_UP = "start_up"
+SHUT_DOWN = "shut_down"
+"""The decisions that lead from one of those modes to the other."""
+MISSED = "missed_demand"
+"""The long-run figure that a service level limits: the share of the demand that is not met on time."""
 DOWN = "_reman_down"
 """Ends the name of each mode in which the second machine is down."""
 AWAITING = "awaiting_"
@@ -17,7 +25,9 @@ THRESHOLD_OF = {
     "remanufacturing_threshold": "remanufacturing_rate",
     "replacement_failures": "replace",
 }
-"""The keys of `policy` that fix a control, apart from those of maintenance."""
+"""The keys of `policy` that fix a control, apart from those of maintenance and of starting."""
+SWITCH_OF = {"stop_stock": SHUT_DOWN, "start_stock": START_UP}
+"""Those of a machine that has the mode `OFF`."""
 BLOCK_OF = {
     "production_rate": "stock",
     "inspection_rate": "inspection",
@@ -46,9 +56,9 @@ def age_name(option: str) -> str:
     return f"{option}_age"
 
 
-def check_option_names(options: Collection[str]) -> None:
+def check_option_names(options: Collection[str], also_taken: Mapping[str, str]) -> None:
     """Refuse an option whose name, or whose threshold's, is not a name or belongs to something else."""
-    taken = {name: what for what, names in _TAKEN.items() for name in names}
+    taken = {name: what for what, names in _TAKEN.items() for name in names} | dict(also_taken)
     for option in options:
         key = f"preventive.options.{option}"
         if not (option.isidentifier() and is_name(option)) or option.startswith("_"):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from hjb.models.machine.names import DOWN, RUNNING, age_name
+from hjb.models.machine.names import DOWN, MISSED, UP, age_name
 from hjb.models.machine.plant import RECOVERY, STOCK, Flows, Plant
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr, Formula, clip, maximum, minimum, where
@@ -26,10 +26,10 @@ _LABELS = {
 _UNITS = {
     **dict.fromkeys(("stock", "recovery", "mean_stock", "mean_backlog", "mean_recovery_stock"), "{parts}"),
     **dict.fromkeys(("production_rate", "remanufacturing_rate", "lost_sales"), "{parts} per {time}"),
-    **dict.fromkeys(("availability", "service_level", "aoq", "inspected_share"), SHARE),
+    **dict.fromkeys(("availability", "service_level", MISSED, "aoq", "inspected_share"), SHARE),
     **dict.fromkeys(("inspection_rate", "defect_share", "nominal_inspection"), SHARE),
     "failure_rate": "per {time}",
-    "repair_time": "{times}",
+    **dict.fromkeys(("repair_time", "calendar"), "{times}"),
 }
 # Two long-run figures that no result shows. They tell whether the policy has given up on its demand.
 MADE = PRIVATE + "made"
@@ -44,6 +44,8 @@ def labels(plant: Plant) -> dict[str, str]:
     for option in plant.spec.options:
         by_name[age_name(option)] = f"maintenance age ({words(option)})"
     by_name.update(_LABELS)
+    if plant.spec.switches_off:
+        by_name |= {"stop_stock": "stock to stop at", "start_stock": "stock to start at"}
     if not plant.spec.stock:
         by_name["failures"] = "failure count"
     return by_name
@@ -106,7 +108,7 @@ def kpis(plant: Plant, flows_by_mode: Mapping[str, Flows]) -> dict[str, Formula 
         return where(STOCK > 0, plant.demand, without_stock)
 
     made = by_mode(lambda flows: flows.made)
-    running_modes = [mode for mode in flows_by_mode if mode.removesuffix(DOWN) == RUNNING]
+    running_modes = [mode for mode in flows_by_mode if mode.removesuffix(DOWN) in UP]
     figures: dict[str, Formula | Kpi] = {"availability": Kpi(dict.fromkeys(running_modes, 1))}
     if plant.spec.stock:
         figures[MADE] = Kpi(made)
@@ -114,6 +116,8 @@ def kpis(plant: Plant, flows_by_mode: Mapping[str, Flows]) -> dict[str, Formula 
         figures["mean_stock"] = maximum(STOCK, 0)
         figures["mean_backlog"] = maximum(-STOCK, 0)
         figures["service_level"] = Kpi(by_mode(served_at_once), per=plant.demand)
+    if plant.spec.service_level:
+        figures[MISSED] = Kpi(by_mode(lambda flows: plant.demand - served_at_once(flows)), per=plant.demand)
     if plant.spec.remanufacturing:
         figures["mean_recovery_stock"] = RECOVERY
     if plant.spec.quality:

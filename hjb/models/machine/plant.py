@@ -10,6 +10,7 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.blocks import Policy, SwitchingDemand, Weibull
 from hjb.models.machine.keys import MachineKeys
+from hjb.models.machine.windows import require_window, up_to_closing
 from hjb.problem.distributions import ScaledLaw
 from hjb.problem.expression import (
     ONE,
@@ -101,8 +102,17 @@ class Plant:
         self.loses_sales = _loses_sales(spec, self.grid)
         self.returns = self.share("remanufacturing.return_share") * self.demand
 
+        # The store's capacity is a real end, unless a written grid stops short of it.
+        self.has_store = math.isfinite(spec.capacity) and math.isclose(self.grid["stock"].max, spec.capacity)
+        self.is_full = STOCK >= self.grid["stock"].max if self.has_store else ZERO
+
+        self.calendar = self.grid.get("calendar")
+        self.may_run = up_to_closing(self.condition("production.when"), self.calendar)
+
         # The production rate and the inspected share while operational. Each is a control only with its block.
-        self.running_rate = symbol("production_rate") if spec.stock else self.full_rate("production")
+        self.running_rate = symbol("production_rate")
+        if not spec.stock:
+            self.running_rate = self.full_rate("production") * self.may_run
         self.running_share = symbol("inspection_rate") if spec.inspection else ZERO
 
     def given(self, key: str) -> Any:
@@ -162,6 +172,20 @@ class Plant:
             return constant(absent)
         return self._checked(key, formula, high=1)
 
+    def condition(self, key: str) -> Expr:
+        """A key called `when`, which is 1 where it holds. It must hold somewhere, and does everywhere if absent."""
+        formula = self.given(key)
+        if formula is None:
+            return ONE
+        _refuse_production_rate(key, formula)
+        holds = formula != 0
+        require_window(holds, self.calendar, key)
+        return holds
+
+    def may_start(self, option: str) -> Expr:
+        """Where a maintenance option may start."""
+        return self.condition(self.work_key(option, "when"))
+
     def levels(self, key: str, most: Expr) -> list[Expr] | None:
         """A control's listed levels: the numbers in order and without repeats, then any formulas.
 
@@ -193,6 +217,19 @@ class Plant:
         """The highest rate that the production or remanufacturing block allows."""
         most = self.rate(f"{block}.max_rate")
         return reduce(maximum, self.levels(f"{block}.rates", most) or [most])
+
+    def lowest_rate(self) -> Expr:
+        """The lowest production rate at which the machine counts as on."""
+        most = self.rate("production.max_rate")
+        listed = self.levels("production.rates", most)
+        if listed and self.spec.switches_off:
+            full_rate = self.full_rate("production")
+            return reduce(minimum, [where(rate > 0, rate, full_rate) for rate in listed])
+        return self._level("production.min_rate", self.rate("production.min_rate"), most)
+
+    def overflows(self, flows: Flows) -> Expr:
+        """Whether more goes into a full store than comes out."""
+        return self.is_full & (flows.out > self.demand * (1 + ROUNDING))
 
     def ageing_speed(self) -> Expr:
         """The age gained per unit of time while operational."""
@@ -260,12 +297,15 @@ class Plant:
         """A formula that is refused under its key wherever it is below 0 or above `high`. An absent one is 0."""
         if formula is None:
             return constant(0)
-        if "production_rate" in formula.names:
-            if key not in _MAY_USE_RATE:
-                raise InputError(f"cannot use production_rate. Only {', '.join(_MAY_USE_RATE)} can.", key)
-            if not self.spec.stock:
-                formula = substitute(formula, {"production_rate": self.running_rate})
+        _refuse_production_rate(key, formula)
+        if "production_rate" in formula.names and not self.spec.stock:
+            formula = substitute(formula, {"production_rate": self.running_rate})
         return formula.within(key, low=0, high=high, strict=positive)
+
+
+def _refuse_production_rate(key: str, formula: Expr) -> None:
+    if "production_rate" in formula.names and key not in _MAY_USE_RATE:
+        raise InputError(f"cannot use production_rate. Only {', '.join(_MAY_USE_RATE)} can.", key)
 
 
 def _loses_sales(spec: MachineKeys, grid: Mapping[str, Axis]) -> bool:

@@ -10,8 +10,8 @@ from hjb.models.machine.blocks import NOMINAL
 from hjb.models.machine.card import INSPECTED_SHARE, Card, flat
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.maintenance import fixed_options
-from hjb.models.machine.names import BLOCK_OF, age_name
-from hjb.models.machine.plant import FAILURES, Plant
+from hjb.models.machine.names import BLOCK_OF, SHUT_DOWN, START_UP, SWITCH_OF, age_name
+from hjb.models.machine.plant import FAILURES, STOCK, Plant
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from policies.wording.units import Units
@@ -28,6 +28,7 @@ def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
     _check_rule(spec)
     plant = Plant(spec, spec.policy)
     switches = fixed_options(plant)
+    switches |= _stopping_and_starting(plant)
     replacing = plant.policy.replace
     if plant.policy.replacement_failures is not None:
         replacing = FAILURES >= plant.policy.replacement_failures
@@ -35,6 +36,19 @@ def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
         # At the last failure count there is no repair, whatever the rule says.
         switches["replace"] = (FAILURES >= spec.failure.max_count) | replacing
     return machine_problem(plant), switches
+
+
+def _stopping_and_starting(plant: Plant) -> dict[str, Expr]:
+    """Where the rule switches the machine off, and where it starts it, as far as it says."""
+    policy = plant.policy
+    switches = {}
+    stops = ~plant.may_run | (plant.is_full & (plant.lowest_rate() > plant.demand))
+    if policy.stop_stock is not None:
+        stops = stops | (STOCK >= policy.stop_stock)
+        switches[SHUT_DOWN] = stops
+    if policy.start_stock is not None:
+        switches[START_UP] = (STOCK <= policy.start_stock) & ~stops
+    return switches
 
 
 def card_in_use(spec: MachineKeys) -> Card | None:
@@ -57,6 +71,12 @@ def _check_rule(spec: MachineKeys) -> None:
     for key, formula in spec.rule_keys.items():
         control = spec.rule_thresholds.get(key, key)
         block = BLOCK_OF.get(control, "preventive")
+        if key in SWITCH_OF and key not in spec.options:
+            block = "production"
+            if not spec.switches_off:
+                raise InputError(
+                    "needs production.start_cost. Add that, or use hedging_point.", f"policy.{key}"
+                )
         if not getattr(spec, block):
             raise InputError(f"needs the {block} block. Add that, or remove this key.", f"policy.{key}")
         if block == "preventive" and control not in spec.options:
@@ -73,6 +93,8 @@ def rule_values(spec: MachineKeys, grid: Mapping[str, Axis]) -> dict[str, list[f
     if spec.stock:
         stocks = grid["stock"].nodes.tolist()
         values["hedging_point"] = stocks
+        values["stop_stock"] = [*stocks, math.inf]
+        values["start_stock"] = stocks
         values["remanufacturing_threshold"] = stocks
     for option in spec.options:
         # At the first node, a new machine would be maintained. Infinity stands for never.

@@ -1,13 +1,16 @@
 """The solve of a small problem by which a machine's inputs are judged."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from grids.axis import Axis
 from hjb.engine.chain.build import build_chain
 from hjb.engine.limit import solve_limited
 from hjb.engine.solvers.driver import solve_chain
 from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.solution import Solution
+from hjb.models.machine.plant import Plant
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.process import Process
@@ -19,6 +22,14 @@ class SideSolve(NamedTuple):
     solution: Solution
     cost: float
     error: float
+
+
+def side_grid(plant: Plant, solved_on: Mapping[str, Axis]) -> dict[str, Axis]:
+    """A plant's grid, with the ages and any calendar of the grid that it was solved on."""
+    grid = {**plant.grid, "age": solved_on["age"]}
+    if plant.calendar:
+        grid["calendar"] = solved_on["calendar"].as_periodic(True)
+    return grid
 
 
 def solve_aside(problem: Problem) -> SideSolve:

@@ -99,9 +99,7 @@ class MachineSpec(MachineKeys):
 def _findings_without_stock(plant: Plant, grid: Mapping[str, Axis], means: Mapping[str, float]) -> Findings:
     if "availability" not in means:
         return Findings()
-    return Findings(
-        doubts=standing_still(plant, means["availability"]) or paying_downtime(plant, grid["age"])
-    )
+    return Findings(doubts=standing_still(plant, means["availability"]) or paying_downtime(plant, grid))
 
 
 def _findings_with_stock(

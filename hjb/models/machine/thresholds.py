@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from hjb.models.machine.names import age_name
+from hjb.models.machine.names import SHUT_DOWN, START_UP, age_name
 from hjb.models.machine.plant import ROUNDING, Plant
 from hjb.problem.expression import ONE, ZERO, Expr, constant, maximum, minimum, substitute, symbol
 from hjb.problem.reporting import Threshold
@@ -24,6 +24,8 @@ def thresholds(plant: Plant, states: Sequence[str]) -> dict[str, Threshold]:
     surfaces = {}
     if spec.stock:
         surfaces["hedging_point"] = _hedging_point(plant)
+    if spec.switches_off:
+        surfaces |= _stop_and_start_stocks(plant)
     if spec.remanufacturing:
         surfaces["remanufacturing_threshold"] = _remanufacturing_threshold(plant, states)
     wears = quality_worsens | _still_wearing(plant, plant.failure_rate_at_full_rate())
@@ -40,10 +42,23 @@ def _hedging_point(plant: Plant) -> Threshold:
     return Threshold(
         "stock",
         plant.running_rate < plant.full_rate("production") * (1 - ROUNDING),
+        among=plant.may_run,
         expected=True,
-        over=("age", "failures"),
+        over=_axes_besides_stock(plant),
         meaning="produce below the full rate",
     )
+
+
+def _stop_and_start_stocks(plant: Plant) -> dict[str, Threshold]:
+    immediate = [option for option in plant.spec.options if plant.starts_at_once(option)]
+    among = plant.may_run * _none_chosen(immediate)
+    over = _axes_besides_stock(plant)
+    return {
+        "stop_stock": Threshold("stock", symbol(SHUT_DOWN), among=among, over=over, meaning="switch off"),
+        "start_stock": Threshold(
+            "stock", symbol(START_UP), side="below", among=among, over=over, meaning="start again"
+        ),
+    }
 
 
 def _remanufacturing_threshold(plant: Plant, states: Sequence[str]) -> Threshold:
@@ -65,11 +80,12 @@ def _maintenance_age(plant: Plant, option: str, wears: Expr) -> Threshold:
     over = _axes_besides_age(plant)
     meaning = "maintain" if option == "preventive" else f"choose {words(option)}"
     rivals = [other for other in plant.spec.options if other != option]
+    may_start = plant.may_start(option)
     if not rivals:
-        return Threshold("age", chosen, among=True, expected=wears, over=over, meaning=meaning)
+        return Threshold("age", chosen, among=may_start, expected=wears, over=over, meaning=meaning)
     # Ages at which another option is chosen are ignored, so that a band below another's has a plain threshold.
     # A rival may also be the reason that an option is never chosen, however worn the machine.
-    among = chosen | _none_chosen(rivals)
+    among = may_start * (chosen | _none_chosen(rivals))
     return Threshold("age", chosen, among=among, expected=False, over=over, meaning=meaning)
 
 
@@ -91,14 +107,14 @@ def _inspection_ages(plant: Plant, quality_worsens: Expr) -> dict[str, Threshold
     if len(levels) < 2 or plant.policy.inspection_rate is not None:
         levels = [ZERO, ONE]  # The one step is from no inspection to some.
 
-    making_parts = ONE
+    making_parts = plant.may_run
     if plant.spec.stock:
         making_parts = plant.running_rate > 0
     elif levels[0].number == 0:
         # Without a stock, the machine makes parts wherever no maintenance starts at once. One that always
         # inspects some is also told the share for the ages at which its maintenance is overdue.
         immediate = [option for option in plant.spec.options if plant.starts_at_once(option)]
-        making_parts = _none_chosen(immediate)
+        making_parts *= _none_chosen(immediate)
 
     ages = {}
     for step in range(1, len(levels)):
@@ -145,8 +161,12 @@ def _inspection_meaning(levels: Sequence[Expr], step: int) -> str:
 
 def _axes_besides_age(plant: Plant) -> tuple[str, ...]:
     if plant.spec.stock:
-        return ("stock", "failures")
-    return ("failures",)
+        return ("calendar", "stock") if plant.calendar else ("stock", "failures")
+    return ("calendar", "failures") if plant.calendar else ("failures",)
+
+
+def _axes_besides_stock(plant: Plant) -> tuple[str, ...]:
+    return ("calendar", "age") if plant.calendar else ("age", "failures")
 
 
 def _none_chosen(options: Sequence[str]) -> Expr:
