@@ -3,7 +3,6 @@
 The docstrings of these classes and their keys are what an editor shows: `hjb.models.json_schema` copies them.
 """
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, ValidatorFunctionWrapHandler, field_validator, model_validator
@@ -57,7 +56,7 @@ class Stock(Block):
     """Per part owed and unit of time. Without it, no parts are owed."""
     lost_sale_cost: Formula | None = None
     """Per part demanded beyond the lowest stock node."""
-    capacity: NonNegativeOrInf = math.inf
+    capacity: NonNegativeOrInf | None = None
     """The most that the store holds."""
     service_level: Share = 0
     """The least share of the demand to meet on time, in the long run."""

@@ -7,7 +7,6 @@ average-cost control problem over age and failures. Where imperfect inspection c
 also keeps the limit on the AOQ, and counts only the parts that are not scrapped.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -108,7 +107,7 @@ def _shortage_problem(plant: Plant, solved_on: Mapping[str, Axis]) -> Problem:
     spec = plant.spec
     assert spec.stock and spec.production
     unbounded = {
-        "stock": spec.stock.model_copy(update={"capacity": math.inf, "service_level": 0}),
+        "stock": spec.stock.model_copy(update={"capacity": None, "service_level": 0}),
         "production": spec.production.model_copy(update={"start_cost": ZERO}),
     }
     alone = Plant(spec.model_copy(update=dict.fromkeys(left_out) | unbounded))

@@ -142,7 +142,9 @@ class MachineKeys(GridSpec):
     @property
     def capacity(self) -> float:
         """The most that the store holds, or infinity."""
-        return self.stock.capacity if self.stock else math.inf
+        if not self.stock or self.stock.capacity is None:
+            return math.inf
+        return self.stock.capacity
 
     def _check_each_control_fixed_once(self) -> None:
         for threshold, control in self.rule_thresholds.items():
