@@ -10,7 +10,9 @@ from functools import partial, reduce
 from itertools import pairwise
 
 from grids.errors import InputError, suggest
-from hjb.config.tokens import Token, decimal_comma, tokenize
+from hjb.config.clock import Clock
+from hjb.config.quantities import with_units_converted
+from hjb.config.tokens import Token, check_neighbours, decimal_comma, tokenize
 from hjb.problem.expression import SUM, Expr, apply, clip, constant, sum_over_copies, symbol
 from hjb.problem.special import DISTRIBUTION_FUNCTIONS
 
@@ -82,29 +84,51 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
 """How to build each function, and its possible numbers of arguments: none listed for two or more."""
 
 
-def parse(text: str, known: Collection[str] | None = None) -> Expr:
+class Syntax:
+    """A formula's structure. With a `clock`, its numbers may have units of time, and are converted."""
+
+    def __init__(self, text: str, known: Collection[str] | None, clock: Clock | None) -> None:
+        tokens = tokenize(text)
+        if clock:
+            tokens = with_units_converted(tokens, known or (), clock)
+        for left, right in pairwise(tokens):
+            check_neighbours(left, right)
+        self.text = text
+        self.tokens = tokens
+        self.root = _syntax_tree(tokens, text)
+        self.nodes = [node for node in ast.walk(self.root) if isinstance(node, ast.expr)][::-1]
+        """Children before parents, so that no reader needs recursion."""
+        self._by_placeholder = {_placeholder(index): token for index, token in enumerate(tokens)}
+
+    def token(self, node: ast.Name) -> Token:
+        """The number or name that a leaf stands for."""
+        return self._by_placeholder[node.id]
+
+
+def parse(text: str, known: Collection[str] | None = None, clock: Clock | None = None) -> Expr:
     """The formula as a tree whose names are symbols. With `known`, any other name is refused."""
-    tokens = tokenize(text)
-    root = _syntax_tree(tokens, text)
-    by_placeholder = {_placeholder(index): token for index, token in enumerate(tokens)}
-    nodes = [node for node in ast.walk(root) if isinstance(node, ast.expr)]
-    called = {node.func for node in nodes if isinstance(node, ast.Call)}
+    return expression(Syntax(text, known, clock), known)
+
+
+def expression(syntax: Syntax, known: Collection[str] | None) -> Expr:
+    """The second half of `parse`, for a caller that needs the syntax too."""
+    called = {node.func for node in syntax.nodes if isinstance(node, ast.Call)}
     built: dict[ast.expr, Expr] = {}
-    for node in reversed(nodes):  # children before parents, without recursion
+    for node in syntax.nodes:
         match node:
-            case ast.Name(id=name):
+            case ast.Name():
                 if node not in called:
-                    built[node] = _leaf(by_placeholder[name], known)
-            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
-                function = by_placeholder[name].text
+                    built[node] = _leaf(syntax.token(node), known)
+            case ast.Call(func=ast.Name() as name, args=args, keywords=[]):
+                function = syntax.token(name).text
                 operands = [built[arg] for arg in args]
                 if function == "sum" and known is not None and SUM in known:
                     built[node] = _sum(operands)
                 else:
-                    built[node] = _call(function, operands, text)
+                    built[node] = _call(function, operands, syntax.text)
             case _:
                 built[node] = _operation(node, built)
-    return built[root]
+    return built[syntax.root]
 
 
 def _placeholder(index: int) -> str:

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from grids.axis import Axis
 from grids.errors import InputError, suggest
 from hjb.config.complaints import UnknownKeyError, complaint, unknown_key
+from hjb.config.dimensions import KeyDimensions
 from hjb.config.document import Document
 from hjb.config.fields import (
     BoolOrFormula,
@@ -27,6 +28,7 @@ from hjb.config.fields import (
     Text,
 )
 from hjb.config.scope import Scope, describe
+from hjb.config.timing import clock_of, misplaced_units
 from hjb.config.tokens import normalise
 from hjb.config.tree import dotted
 
@@ -111,12 +113,12 @@ AxisOrAuto = Annotated[AxisSpec | Auto, ByShape]
 
 
 class UnitsSpec(BaseModel):
-    """Words for every output. Nothing is converted. Any other key gives the unit of the axis or figure of that name."""
+    """Words for every output. Any other key gives the unit of the axis or figure of that name."""
 
     model_config = ConfigDict(frozen=True, extra="allow", use_attribute_docstrings=True)
     __pydantic_extra__: dict[str, Text]
     time: Text | None = None
-    """Such as hour."""
+    """Such as hour. Plain numbers are in this unit, and one such as 25 days or 8% per year is converted to it."""
     part: Text | None = None
     """Such as bottle."""
     money: Text | None = None
@@ -145,19 +147,33 @@ class Spec(Block):
         """The variables that formulas may use, given the config's data before any validation."""
         return set()
 
+    @classmethod
+    def counts(cls, data: Mapping[str, Any]) -> set[str]:
+        """Those of the `variables` that are known to be no times or rates."""
+        return set()
+
+    @classmethod
+    def key_dimensions(cls, data: Mapping[str, Any]) -> KeyDimensions:
+        """The keys that are times or rates, and so may be written with a unit of time."""
+        return {}
+
 
 SpecT = TypeVar("SpecT", bound=Spec)
 
 
 def validate(spec_class: type[SpecT], document: Document) -> SpecT:
     """The document as a `spec_class`, or one `InputError` that names its place, key and remedy."""
-    scope = Scope(spec_class.variables(document.data))
+    data = document.data
+    scope = Scope(spec_class.variables(data), clock_of(data), spec_class.counts(data))
     with document.located():
         parameter_error = _define_parameters(scope, document)
         try:
-            spec = spec_class.model_validate(document.data, context=scope)
+            spec = spec_class.model_validate(data, context=scope)
         except ValidationError as failure:
-            error = complaint(failure, document.data)
+            error = complaint(failure, data)
+            # A unit that does not belong is the cause of whatever else is wrong with that number.
+            misplaced = misplaced_units(data, scope, spec_class.key_dimensions(data))
+            error = next((fault for fault in misplaced if fault.key == error.key), error)
             # A misspelt block hides its variables, so it is the cause of a fault in the parameters.
             if parameter_error and not isinstance(error, UnknownKeyError):
                 error = parameter_error
@@ -165,6 +181,8 @@ def validate(spec_class: type[SpecT], document: Document) -> SpecT:
             raise error from None
         if parameter_error:
             raise parameter_error
+        for fault in misplaced_units(data, scope, spec_class.key_dimensions(data), spec):
+            raise fault
         _refuse_idle_overrides(spec, scope, document)
     return spec
 

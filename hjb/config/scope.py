@@ -7,7 +7,9 @@ from math import isnan
 from typing import Any
 
 from grids.errors import InputError
-from hjb.config.formula import LITERALS, parse
+from hjb.config.clock import Clock
+from hjb.config.dimensions import Dimension, Unitless, dimension_of
+from hjb.config.formula import LITERALS, Syntax, expression
 from hjb.config.tokens import is_name, normalise
 from hjb.config.tree import dotted
 from hjb.problem.expression import Expr, constant, substitute
@@ -19,9 +21,20 @@ _LONGEST_CIRCLE_SHOWN = 10
 
 
 class Scope:
-    """Reads config values as formulas of the variables alone. `used` collects the names met on the way."""
+    """Reads config values as formulas of the variables alone. `used` collects the names met on the way.
 
-    def __init__(self, variables: Collection[str] = ()) -> None:
+    Units of time are converted by the `clock`. `counts` are the variables that are known to be no times.
+    """
+
+    def __init__(
+        self, variables: Collection[str] = (), clock: Clock | None = None, counts: Collection[str] = ()
+    ) -> None:
+        self.clock = clock
+        self.with_units: dict[str, Dimension] = {}
+        """The dimension of each text read that has a unit of time, in itself or in a parameter."""
+        self._dimensions: dict[str, Dimension] = dict.fromkeys(counts, Unitless.COUNT)
+        self._parameters_with_units: set[str] = set()
+        self._syntax: dict[str, Syntax] = {}
         self.names = set(variables)
         self.used: set[str] = set()
         self._parameters: dict[str, Expr] = {}
@@ -30,7 +43,9 @@ class Scope:
 
     def read(self, value: Any) -> Expr:
         """A number, boolean or formula text, with the parameters substituted."""
-        return self._substitute(self._parse(value))
+        expr = self._parse(value)
+        self._measure(value)
+        return self._substitute(expr)
 
     def define(self, parameters: Mapping[str, Any], place: Callable[[str], str]) -> None:
         """Add the `parameters` block. `place` gives the place of a dotted key."""
@@ -42,7 +57,8 @@ class Scope:
                 keys[self._claim(written)] = key
 
         parsed = {}
-        for name, value in zip(keys, parameters.values(), strict=True):
+        values = dict(zip(keys, parameters.values(), strict=True))
+        for name, value in values.items():
             with _under(keys[name]):
                 parsed[name] = self._parse(value)
 
@@ -57,6 +73,22 @@ class Scope:
         for name in order:
             with _under(keys[name]):
                 self._parameters[name] = self._substitute(parsed[name])
+                if self._measure(values[name]):
+                    self._parameters_with_units.add(name)
+                    self._dimensions[name] = self.with_units[values[name]]
+
+    def _measure(self, value: object) -> bool:
+        """Whether a value that has been parsed has a unit of time. If so, its dimension is noted."""
+        if not isinstance(value, str):
+            return False
+        if value in self.with_units:
+            return True
+        syntax = self._syntax[value]
+        for token in syntax.tokens:
+            if token.time_power is not None or token.text in self._parameters_with_units:
+                self.with_units[value] = dimension_of(syntax, self._dimensions)
+                return True
+        return False
 
     def _claim(self, written: str) -> str:
         """Add a parameter's name, and return it as a formula spells it."""
@@ -83,12 +115,13 @@ class Scope:
     def _parse_text(self, text: str) -> Expr:
         if text in self._parsed:
             return self._parsed[text]
+        syntax = self._syntax[text] = Syntax(text, self.names, self.clock)
         if self._faults >= _SUGGESTIONS:
-            unknown = parse(text).names - self.names
+            unknown = expression(syntax, None).names - self.names
             if unknown:
                 raise InputError(f"unknown name '{min(unknown)}'. Define it under parameters.")
         try:
-            self._parsed[text] = parse(text, self.names)
+            self._parsed[text] = expression(syntax, self.names)
         except InputError:
             self._faults += 1
             raise

@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from grids.errors import InputError
@@ -63,6 +62,8 @@ class Token(NamedTuple):
     kind: Literal["number", "name", "operator"]
     text: str
     value: float = math.nan
+    time_power: int | None = None
+    """Of a number that was written with a unit of time: 1 for a time, and -1 for a rate."""
 
 
 def normalise(text: str) -> str:
@@ -90,8 +91,6 @@ def tokenize(text: str) -> list[Token]:
         raise InputError("is empty. Write a number or a formula.")
     _check_brackets(tokens, text)
     _check_comma_spacing(text)
-    for left, right in pairwise(tokens):
-        _check_neighbours(left, right)
     return tokens
 
 
@@ -161,16 +160,20 @@ def _check_comma_spacing(text: str) -> None:
         raise InputError(f"{error.message} Between arguments, put a space after the comma.")
 
 
-def _check_neighbours(left: Token, right: Token) -> None:
-    """Refuse two values with no operator between them, as in 2 x or 5 hours."""
+def check_neighbours(left: Token, right: Token) -> None:
+    """Refuse two values with no operator between them, as in 2 x or 5 kg."""
     ends_value = left.kind != "operator" or left.text == ")"
     starts_value = right.kind != "operator" or (right.text == "(" and left.kind != "name")
     if not (ends_value and starts_value):
         return
     if left.text.endswith("%") and right.kind == "number":
         remedy = _REMEDIES["%"]
+    elif left.time_power and right.kind == "number":
+        remedy = "Write + between the parts of a time, as in 1 hour + 30 minutes."
     elif left.kind == right.kind == "number":
         remedy = "Write a number in one piece, with no thousands separator, as 1000.5."
     else:
-        remedy = "Write * to multiply, and leave out units."
+        remedy = (
+            "Write * to multiply, and leave out units other than those of time, as in 25 days or 40 per hour."
+        )
     raise InputError(f"there is no operator between '{left.text}' and '{right.text}'. {remedy}")

@@ -10,7 +10,9 @@ from pydantic import Field, model_validator
 
 from grids.axis import Axis
 from grids.errors import InputError
+from hjb.config.dimensions import Dimension, KeyDimensions, Unitless, rates, times, unchecked
 from hjb.config.schema import AxisOrAuto, BoolOrFormula, ByShape, Count, Formula, Number, Positive, Text
+from hjb.config.timing import in_other_units
 from hjb.models.grid_spec import GridSpec, Part, arguments, mapping_at
 from hjb.problem import components, draws, dynamics, reporting
 from hjb.problem.definition import Problem
@@ -22,6 +24,18 @@ Formulas = dict[str, Formula]
 Costs = Annotated[Formula | Formulas, ByShape]
 NextModes = Annotated[Text | list[Text] | None, ByShape]
 Candidates = Annotated[list[BoolOrFormula], Field(min_length=1)]
+
+_DIMENSIONS = {
+    **times("modes.*.duration.mean", "modes.*.duration.sd"),
+    **rates("modes.*.jumps.*.rate", "modes.*.drift", "modes.*.running_cost", "running_cost"),
+    # Only the author knows what an axis, a control, a random amount or a figure measures.
+    **unchecked("grid", "start", "modes.*.reset", "modes.*.controls", "policy", "edge_costs.*.cost"),
+    **unchecked(*(f"modes.*.draw.*.{key}" for key in ("mean", "sd", "scale", "min", "max", "values"))),
+    **unchecked("curves", "kpis", "limit.max"),
+}
+"""The keys of a problem or a component that may be written with a unit of time."""
+_NOISE = -0.5
+"""The dimension of noise, whose square is a rate."""
 
 
 class Range(Part):
@@ -251,6 +265,22 @@ class CustomSpec(GridSpec):
                     flag_name(numbered(name, number), mode) for mode in mapping_at(component, "modes")
                 )
         return names
+
+    @classmethod
+    def counts(cls, data: Mapping[str, Any]) -> set[str]:
+        return {name for name in mapping_at(data, "units") if in_other_units(data, name)} & cls.variables(
+            data
+        )
+
+    @classmethod
+    def key_dimensions(cls, data: Mapping[str, Any]) -> KeyDimensions:
+        own: dict[str, Dimension] = {}
+        for name in cls.counts(data):
+            keys = (f"grid.{name}", f"start.{name}", f"modes.*.reset.{name}", f"modes.*.controls.{name}")
+            own |= dict.fromkeys((*keys, f"policy.{name}"), Unitless.COUNT)
+        own |= _DIMENSIONS | {"modes.*.noise": _NOISE}
+        of_components = {f"components.*.{pattern}": dimension for pattern, dimension in own.items()}
+        return {**super().key_dimensions(data), **own, **of_components}
 
     @model_validator(mode="before")
     @classmethod

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from grids.axis import Axis
 from grids.schemes import SchemeName
+from hjb.config.dimensions import KeyDimensions, rates, times
 from hjb.config.schema import (
     AxisSpec,
     Block,
@@ -78,7 +79,7 @@ class ObjectiveSpec(Part):
     criterion: Criterion | None = None
     """By default finite_horizon if a horizon is given, and otherwise discounted."""
     discount_rate: Number | None = None
-    """Per unit of time."""
+    """Per unit of time, or with its unit: 8% per year."""
     horizon: Positive | None = None
     """The time at which a finite horizon ends."""
     time_step: Positive | None = None
@@ -197,6 +198,10 @@ class GridSpec(Spec):
     start: StartSpec | None = None
     search: dict[str, ValuesSpec] | None = None
     """For the best simple rule: the values to try for keys of `policy`, or for `parameters`."""
+
+    @classmethod
+    def key_dimensions(cls, data: Mapping[str, Any]) -> KeyDimensions:
+        return times("objective.horizon", "objective.time_step") | rates("objective.discount_rate")
 
     @classmethod
     def time_variable(cls, data: Mapping[str, Any]) -> set[str]:

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from grids.axis import Axis
+from hjb.config.dimensions import KeyDimensions
 from hjb.models.grid_spec import Findings, SimpleRule, StatedRule
 from hjb.models.machine.absurdity import giving_up, standing_still
 from hjb.models.machine.assembly import machine_problem
@@ -19,6 +21,7 @@ from hjb.models.machine.policy_block import card_in_use, machine_rule, rule_valu
 from hjb.models.machine.reachability import limit_warnings, require_reachable_limit
 from hjb.models.machine.slips import defect_slip, holding_slip, interest_slip, require_possible_defect_share
 from hjb.models.machine.stated_card import stated_card
+from hjb.models.machine.timed_keys import counted_variables, machine_dimensions
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
 from hjb.problem.totals import name_figures
@@ -38,6 +41,14 @@ class MachineSpec(MachineKeys):
     """One ageing machine, which may fill a stock."""
 
     is_plant = True
+
+    @classmethod
+    def counts(cls, data: Mapping[str, Any]) -> set[str]:
+        return counted_variables(data) & cls.variables(data)
+
+    @classmethod
+    def key_dimensions(cls, data: Mapping[str, Any]) -> KeyDimensions:
+        return {**super().key_dimensions(data), **machine_dimensions(data)}
 
     def build(self) -> Problem:
         require_possible_defect_share(self)

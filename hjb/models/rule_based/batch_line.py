@@ -20,10 +20,11 @@ from scipy import optimize, special, stats
 
 from grids.arrays import Array
 from grids.errors import InputError
+from hjb.config.dimensions import rates, times
 from hjb.config.schema import Block, Count, NonNegative, Positive, Share
 from hjb.engine.kernels.threads import thread_count
 from hjb.models.rule_based.decisions import RuleNumbers, Score, Span
-from hjb.models.rule_based.distributions import Distribution
+from hjb.models.rule_based.distributions import Distribution, random_times
 from hjb.models.rule_based.lots import TOTALS, Line, run_line
 from hjb.models.rule_based.spec import Precision, Samples, StockSpec, Stream
 from hjb.models.rule_based.wear import Defects, Wear
@@ -113,6 +114,11 @@ class BatchLine(StockSpec):
         **dict.fromkeys(("mean_in_inspection", "mean_stock", "mean_backlog"), "{parts}"),
         **dict.fromkeys(("overhaul_threshold", "accepted_share", "aoq", "aoql"), SHARE),
         **dict.fromkeys(("availability", "demand_met"), SHARE),
+    }
+    timed_keys: ClassVar = {
+        **random_times("repair_time", "overhaul_time"),
+        **times("setup_time", "inspection_time", "simulation.time"),
+        **rates("costs.backlog"),
     }
     setup_time: NonNegative
     inspection_time: NonNegative

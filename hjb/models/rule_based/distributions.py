@@ -10,6 +10,7 @@ from scipy import stats
 
 from grids.arrays import Array
 from grids.errors import InputError
+from hjb.config.dimensions import Dimension, times
 from hjb.config.schema import Block, Positive
 from hjb.problem.distributions import ScaledLaw
 
@@ -26,6 +27,11 @@ _MOST_CV = 1e6
 """The coefficient of variation is held between these, so that the shape stays finite and above 0."""
 _FIXED_WIDTH = 1e-12
 """scipy.stats has no fixed time, so that is a uniform one whose width is this share of it."""
+
+
+def random_times(*keys: str) -> dict[str, Dimension]:
+    """The keys that are times, in each of these `Distribution` blocks."""
+    return times(*(f"{key}.{name}" for key in keys for name in ("mean", "sd", "scale")))
 
 
 class Distribution(Block):

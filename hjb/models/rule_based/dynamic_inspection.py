@@ -17,10 +17,11 @@ import numpy as np
 from scipy import special
 
 from grids.arrays import Array
+from hjb.config.dimensions import times
 from hjb.config.schema import Block, NonNegative, Share
 from hjb.models.rule_based.cycles import sum_cycles
 from hjb.models.rule_based.decisions import RuleNumbers, Score, Span, as_vectors
-from hjb.models.rule_based.distributions import Distribution
+from hjb.models.rule_based.distributions import Distribution, random_times
 from hjb.models.rule_based.quadrature import gauss_points
 from hjb.models.rule_based.spec import (
     STOCK_HEADROOM,
@@ -87,6 +88,7 @@ class DynamicInspection(StockSpec):
         "cycle_length": "{times}",
         "severity": "",
     }
+    timed_keys: ClassVar = random_times("repair_time", "preventive_time") | times("inspection.time")
     life: Distribution
     """In parts made."""
     repair_time: Distribution

@@ -15,9 +15,10 @@ from pydantic import Field, model_validator
 
 from grids.arrays import Array
 from grids.errors import InputError
+from hjb.config.dimensions import times
 from hjb.config.schema import Block, Count, NonNegative, Positive
 from hjb.models.rule_based.decisions import Score, Span
-from hjb.models.rule_based.distributions import Distribution
+from hjb.models.rule_based.distributions import Distribution, random_times
 from hjb.models.rule_based.quadrature import gauss_points
 from hjb.models.rule_based.spec import RuleSpec
 from policies.attrs.common import ConfigData
@@ -79,6 +80,9 @@ class ImperfectPm(RuleSpec):
         "revenue_per_cycle": "{currency}",
         "cycle_length": "{times}",
     }
+    timed_keys: ClassVar = random_times("life", "repair_time") | times(
+        "batch_time", "preventive.time", "overhaul.time"
+    )
     life: Distribution
     repair_time: Distribution
     batch_time: Positive

@@ -17,10 +17,11 @@ from pydantic import model_validator
 
 from grids.arrays import Array
 from grids.errors import InputError
+from hjb.config.dimensions import rates, times
 from hjb.config.schema import Block, NonNegative, Share
 from hjb.models.rule_based.cycles import sum_cycles
 from hjb.models.rule_based.decisions import RuleNumbers, Score, Span
-from hjb.models.rule_based.distributions import Distribution
+from hjb.models.rule_based.distributions import Distribution, random_times
 from hjb.models.rule_based.spec import (
     STOCK_HEADROOM,
     STOCK_TAIL,
@@ -58,6 +59,11 @@ class QualityShift(StockSpec):
         **dict.fromkeys(("safety_stock", "mean_stock", "lost_per_cycle", "defects_per_cycle"), "{parts}"),
         **dict.fromkeys(("preventive_age", "cycle_length"), "{times}"),
         "preventive_per_cycle": "",
+    }
+    timed_keys: ClassVar = {
+        **random_times("in_control_time", "restoration_time"),
+        **times("logistic_delay", "policy.preventive_age"),
+        **rates("costs.operating"),
     }
     in_control_time: Distribution
     restoration_time: Distribution

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Annotated, ClassVar, NamedTuple, Self, TypeAlias, get_args
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,7 @@ from pydantic import model_validator
 
 from grids.arrays import Array
 from grids.errors import InputError, suggest
+from hjb.config.dimensions import KeyDimensions, rates
 from hjb.config.schema import Block, ByShape, NonNegative, NonNegativeOrInf, Positive, Spec
 from hjb.models.rule_based.decisions import RuleNumbers, Score, Span, as_vectors
 from hjb.models.rule_based.distributions import Distribution
@@ -79,16 +80,25 @@ class Precision(NamedTuple):
 
 
 class RuleSpec(Spec):
-    """A model whose rule is a few numbers. It must give `unit_patterns`, `spans`, `score` and `variants`."""
+    """A model whose rule is a few numbers.
+
+    It must give `unit_patterns`, `timed_keys`, `spans`, `score` and `variants`.
+    """
 
     goal: ClassVar[Goal] = "cost"
     """What the rule is scored by: "cost", which is minimised, or "profit", which is maximised."""
     unit_patterns: ClassVar[Mapping[str, str]]
     """The unit of each key of `policy` and each long-run figure, such as "{parts} per {time}", or "" for none."""
+    timed_keys: ClassVar[KeyDimensions]
+    """The keys that are times or rates."""
     # Each model narrows this to a block of its own.
     policy: Block | None = None
     search: dict[str, Annotated[NonNegativeOrInf | Bounds, ByShape]] | None = None
     """For keys of `policy`: a number to fix it at, or bounds on it."""
+
+    @classmethod
+    def key_dimensions(cls, data: Mapping[str, Any]) -> KeyDimensions:
+        return cls.timed_keys
 
     @property
     def all_units(self) -> UnitsByName:
@@ -222,6 +232,10 @@ class StockSpec(RuleSpec):
 
     demand: Positive
     max_rate: Positive
+
+    @classmethod
+    def key_dimensions(cls, data: Mapping[str, Any]) -> KeyDimensions:
+        return {**cls.timed_keys, **rates("demand", "max_rate", "costs.holding")}
 
     @model_validator(mode="after")
     def _check_rate(self) -> Self:
