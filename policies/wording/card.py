@@ -11,10 +11,12 @@ from policies.wording.rule import (
     RuleFacts,
     Steps,
     demand_phrase,
+    lowest_rate_phrase,
     remanufacturing_clauses,
     replacement_clauses,
     stock_target,
 )
+from policies.wording.situations import calendar_phrase, window_phrase
 from policies.wording.text import equal_runs, listed, number, percent, sentence, words
 from policies.wording.units import Units
 
@@ -36,6 +38,8 @@ def card_page(rule: RuleFacts, age: AgeFacts, units: Units) -> CardPage:
     tables = []
     if rule.stock_targets or _inspects(rule):
         tables.append(_running_table(rule, units))
+    if rule.stop_stocks:
+        tables.append(_switching_table(rule, units))
     if rule.maintenance_ages:
         tables.append(_maintenance_table(rule, units))
     return {"tables": tables, "notes": [*_rule_notes(rule, units), _age_note(age, units)]}
@@ -45,14 +49,33 @@ def _inspects(rule: RuleFacts) -> bool:
     return rule.inspected_shares is not None and any(rule.inspected_shares.values)
 
 
-def _by_demand(title: str, by_level: Sequence[Steps], rule: RuleFacts, units: Units) -> dict[str, Steps]:
-    """Steps under a title, or if they differ with the demand, each level's under a title of its own."""
-    if len(by_level) == 1:
-        return {title: by_level[0]}
-    return {
-        f"{title}, at a demand of {demand_phrase(rule, [level], units)}": steps
-        for level, steps in enumerate(by_level)
-    }
+def _by_situation(
+    title: str, listed_steps: Sequence[Steps], rule: RuleFacts, units: Units
+) -> dict[str, Steps]:
+    """Steps under a title, or if they differ between situations, each one's under a title of its own."""
+    by_title = {}
+    for steps in listed_steps:
+        situation = steps.situation
+        parts = [title, calendar_phrase([situation], units)]
+        if situation.demand_level is not None:
+            parts.append(f"at a demand of {demand_phrase(rule, [situation.demand_level], units)}")
+        by_title[", ".join(filter(None, parts))] = steps
+    return by_title
+
+
+def _switching_table(rule: RuleFacts, units: Units) -> CardTable:
+    """The stocks at which to switch off, and to start again."""
+    rows = [["Do this", "At this stock"]]
+    for title, by_situation, no_level in (
+        ("Switch off", rule.stop_stocks, "never"),
+        ("Start again", rule.start_stocks, "any"),
+    ):
+        for row_title, steps in _by_situation(title, by_situation, rule, units).items():
+            (level,) = steps.values
+            rows.append(
+                [row_title, units.figure("stock", level, ALL_DIGITS) if level < math.inf else no_level]
+            )
+    return {"caption": "When to switch off and start", "rows": rows}
 
 
 def _running_table(rule: RuleFacts, units: Units) -> CardTable:
@@ -64,14 +87,20 @@ def _running_table(rule: RuleFacts, units: Units) -> CardTable:
 
     columns = {"Age": _age_ranges(starts)}
     if rule.stock_targets:
-        for title, targets in _by_demand("Stock to keep", rule.stock_targets, rule, units).items():
-            columns[title] = [stock_target(targets.at(age), units) for age in starts]
+        for title, targets in _by_situation("Stock to keep", rule.stock_targets, rule, units).items():
+            columns[title] = [_target_cell(targets.at(age), rule, units) for age in starts]
     if rule.inspected_shares and _inspects(rule):
         columns["Share to inspect"] = [_share_cell(rule.inspected_shares.at(age)) for age in starts]
 
     head = [units.titled("Age", "age"), *list(columns)[1:]]
     rows = [list(cells) for cells in zip(*columns.values(), strict=True)]
     return {"caption": "While running", "rows": [head, *rows]}
+
+
+def _target_cell(target: float, rule: RuleFacts, units: Units) -> str:
+    if target == -math.inf and rule.stop_stocks:
+        return "none: run at the lowest rate"
+    return stock_target(target, units)
 
 
 def _age_ranges(starts: Sequence[float]) -> list[str]:
@@ -87,9 +116,9 @@ def _maintenance_table(rule: RuleFacts, units: Units) -> CardTable:
     """The age for each kind of maintenance, with a row for each range of failure counts if they differ."""
     by_work: dict[str, Steps] = {}
     by_heading: dict[str, Steps] = {}
-    for option, by_level in rule.maintenance_ages.items():
-        by_work |= _by_demand(_work_name(option), by_level, rule, units)
-        by_heading |= _by_demand(_maintenance_heading(option), by_level, rule, units)
+    for option, ages in rule.maintenance_ages.items():
+        by_work |= _by_situation(_work_name(option), ages, rule, units)
+        by_heading |= _by_situation(_maintenance_heading(option), ages, rule, units)
 
     last_count = int(max(edge for ages in by_work.values() for edge in (0, *ages.edges)))
     cells = []
@@ -116,8 +145,12 @@ def _rule_notes(rule: RuleFacts, units: Units) -> list[str]:
     """How to read the tables, and the parts of the rule that they do not hold."""
     notes = []
     if rule.stock_targets:
+        notes.append(_running_note(rule, units))
+    if rule.closes:
+        notes.append("Run only while production.when allows it.")
+    for option, windows in rule.maintenance_windows.items():
         notes.append(
-            "Below the stock to keep, run at the full rate. At it, make only what is sold. Above it, stop."
+            f"Do {_work_name(option)} {window_phrase(windows, units)}, as soon as its age is reached."
         )
     for clause in replacement_clauses(rule) + remanufacturing_clauses(rule, units):
         notes.append(sentence(clause) + ".")
@@ -130,6 +163,18 @@ def _rule_notes(rule: RuleFacts, units: Units) -> list[str]:
     if len(rule.maintenance_ages) > 1:
         notes.append("If several kinds of maintenance are due, do the one with the highest age.")
     return notes
+
+
+def _running_note(rule: RuleFacts, units: Units) -> str:
+    """What a stock to keep means."""
+    below = "Below the stock to keep, run at the full rate."
+    lowest = lowest_rate_phrase(rule, units)
+    if rule.stop_stocks:
+        return f"{below} At it, make only what is sold, if the machine can run so slowly. Otherwise run at {lowest}."
+    note = f"{below} At it, make only what is sold. Above it, stop."
+    if not rule.can_hold_stock:
+        note += f" To make less than {lowest}, stop and start."
+    return note
 
 
 def _age_note(age: AgeFacts, units: Units) -> str:

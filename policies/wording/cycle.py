@@ -1,8 +1,9 @@
 """A machine's usual cycle in sentences: a rule to follow, how often things happen, and what the rule leaves out."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
+from functools import partial
 
 from policies.wording.digits import NOT_MEASURED, supported_percent
 from policies.wording.rule import (
@@ -10,10 +11,12 @@ from policies.wording.rule import (
     PLAIN_MAINTENANCE,
     RuleFacts,
     Steps,
-    demand_phrase,
+    lowest_rate_phrase,
     remanufacturing_clauses,
     replacement_clauses,
+    stock_level,
 )
+from policies.wording.situations import phrases_by_situation, window_phrase
 from policies.wording.text import listed, percent, sentence, words
 from policies.wording.units import Units
 
@@ -21,6 +24,9 @@ NO_CYCLE = "This policy has no usual cycle to follow. See the warnings."
 STOPS_AND_STARTS = (
     "The full policy holds a stock by stopping and starting often, not by slowing down to the demand."
 )
+
+SWITCHES = {"shut_down", "start_up"}
+"""The decisions of a machine that pays to start."""
 
 _CAUSES = {
     "age": "the age",
@@ -30,6 +36,7 @@ _CAUSES = {
     "calendar": "the calendar",
     "recovery": "the recovery stock",
     "mode": "whether the other machine is up",
+    "off": "whether the machine is off",
 }
 """The dimensions of the state, in words."""
 
@@ -61,10 +68,12 @@ class CycleFacts:
     """Whether the stock is held by switching between the full rate and none."""
     eases_off: bool
     """Whether production slows down gradually as the stock nears its target."""
+    maintains_while_off: bool
+    """Whether most maintenance takes the place of a start."""
     dependences: Sequence[Dependence]
     errors: Mapping[str, float]
     """Of the frequencies and the inspected share, by their names as long-run figures. Empty if not measured."""
-    fixed: Collection[str] = ()
+    fixed: Set[str] = frozenset()
     """The controls that an evaluated rule fixes. Its numbers are not restated, since the grid would blur them."""
 
     def error(self, figure: str) -> float:
@@ -79,6 +88,7 @@ def cycle_sentences(cycle: CycleFacts, units: Units) -> list[str]:
         flow_clauses += remanufacturing_clauses(cycle.rule, units)
     clauses_by_sentence = [
         *([clause] for clause in stock_clauses),
+        _switching_clauses(cycle.rule, units) if SWITCHES.isdisjoint(cycle.fixed) else [],
         _stop_clauses(cycle, units),
         flow_clauses,
         *([remark] for remark in _remarks(cycle, units)),
@@ -86,23 +96,53 @@ def cycle_sentences(cycle: CycleFacts, units: Units) -> list[str]:
     return [sentence("; ".join(clauses)) + "." for clauses in clauses_by_sentence if clauses]
 
 
-def _phrases_by_demand(
-    by_level: Sequence[Steps], phrase: Callable[[Steps], str], rule: RuleFacts, units: Units
-) -> dict[str, str]:
-    """Each different phrase, with the levels of demand at which it holds. Those are empty if it always does."""
-    if len(by_level) == 1:
-        return {phrase(by_level[0]): ""}
-    levels_by_phrase: dict[str, list[int]] = {}
-    for level, steps in enumerate(by_level):
-        levels_by_phrase.setdefault(phrase(steps), []).append(level)
-    return {text: demand_phrase(rule, levels, units) for text, levels in levels_by_phrase.items()}
-
-
 def _stock_clauses(rule: RuleFacts, units: Units) -> list[str]:
+    """How fast to run, in each situation."""
     if not rule.stock_targets:
         return []
-    phrases = _phrases_by_demand(rule.stock_targets, lambda steps: _stock_phrase(steps, units), rule, units)
-    return [f"while the demand is {demand}, {text}" if demand else text for text, demand in phrases.items()]
+    phrase: Callable[[Steps, Units], str] = _stock_phrase
+    if rule.stop_stocks and not rule.can_hold_stock:
+        phrase = partial(_slowing_phrase, rule)
+    phrases = phrases_by_situation(rule.stock_targets, lambda steps: phrase(steps, units), rule, units)
+    return [f"{when}, {text}" if when else text for text, when in phrases.items()]
+
+
+def _slowing_phrase(rule: RuleFacts, targets: Steps, units: Units) -> str:
+    """The same for a machine that cannot run as slowly as its demand."""
+
+    def running(target: float) -> str:
+        if target == math.inf:
+            return "at the full rate"
+        slowly = f"at {lowest_rate_phrase(rule, units)}"
+        if target == -math.inf:
+            return slowly
+        return f"at the full rate below {stock_level(target, units, 'about ')} and otherwise {slowly}"
+
+    phrase = f"run {running(targets.values[0])}"
+    for edge, target in zip(targets.edges, targets.values[1:], strict=True):
+        phrase += f"; from an age of about {_age(edge, units)}, run {running(target)}"
+    return phrase
+
+
+def _switching_clauses(rule: RuleFacts, units: Units) -> list[str]:
+    """When to switch off a machine that pays to start, and when to start it again."""
+
+    def stock_phrase(steps: Steps) -> str:
+        (level,) = steps.values
+        return f"at {stock_level(level, units, 'about ')}" if math.isfinite(level) else ""
+
+    def clause(verb: str, by_situation: Sequence[Steps], otherwise: str) -> str:
+        phrases = phrases_by_situation(by_situation, stock_phrase, rule, units)
+        return f"{verb} " + listed([f"{text or otherwise} {when}".strip() for text, when in phrases.items()])
+
+    if not rule.stop_stocks:
+        return []
+    if not rule.closes and all(steps.values[0] == math.inf for steps in rule.stop_stocks):
+        return ["never switch off"]
+    return [
+        clause("switch off", rule.stop_stocks, "only when it may not run" if rule.closes else "not at all"),
+        clause("start again", rule.start_stocks, "as soon as it may run"),
+    ]
 
 
 def _stock_phrase(targets: Steps, units: Units) -> str:
@@ -162,20 +202,26 @@ def _maintenance_clause(option: str, cycle: CycleFacts, units: Units) -> str:
     if option in cycle.fixed:
         return f"{verb} about {how_often}"
 
-    by_level = rule.maintenance_ages[option]
-    phrases = _phrases_by_demand(by_level, lambda ages: _maintenance_phrase(ages, units), rule, units)
+    has_windows = option in rule.maintenance_windows
+    phrase = partial(_maintenance_phrase, units=units, may_be_late=has_windows)
+    phrases = phrases_by_situation(rule.maintenance_ages[option], phrase, rule, units)
     # "Maintain not while ..." would be no English.
     ordered = sorted(phrases, key=lambda text: text == "not")
-    whens = [f"{text} while the demand is {phrases[text]}" if phrases[text] else text for text in ordered]
+    whens = [f"{text} {phrases[text]}".strip() for text in ordered]
+    if has_windows:
+        windows = window_phrase(rule.maintenance_windows[option], units)
+        return f"{verb} {windows}: {', or '.join(whens)}, about {how_often}"
     return f"{verb} {listed(whens)}, about {how_often}"
 
 
-def _maintenance_phrase(ages: Steps, units: Units) -> str:
+def _maintenance_phrase(ages: Steps, units: Units, may_be_late: bool) -> str:
     """One age, which may hold only from some failure count up."""
     age = ages.values[-1]
     if age == math.inf:
         return "not"
-    phrase = f"near an age of {_age(age, units)}"
+    phrase = (
+        f"from an age of about {_age(age, units)}" if may_be_late else f"near an age of {_age(age, units)}"
+    )
     if ages.edges:
         phrase += f" after {ages.edges[-1]:g} or more failures"
     return phrase
@@ -210,6 +256,10 @@ def _remarks(cycle: CycleFacts, units: Units) -> list[str]:
         remarks.append(STOPS_AND_STARTS.removesuffix("."))
     if is_rate_chosen and cycle.eases_off:
         remarks.append("the full policy slows down gradually as the stock nears its target")
+    if cycle.maintains_while_off and cycle.fixed.isdisjoint(cycle.maintenance_frequencies):
+        remarks.append(
+            "the full policy mostly maintains while the machine is off, in place of its next start"
+        )
     for dependence in cycle.dependences:
         causes = listed([_CAUSES[dimension] for dimension in dependence.dimensions])
         remark = f"the full policy's {dependence.subject} depends on {causes}"

@@ -23,11 +23,25 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Situation:
+    """When a number of a rule holds: at one level of demand, in some stretches of the calendar, or both."""
+
+    demand_level: int | None = None
+    spans: tuple[Span, ...] = ()
+    is_last_chance: bool = False
+    """Whether those stretches each end a maintenance window."""
+
+
+ALWAYS = Situation()
+
+
+@dataclass(frozen=True)
 class Steps:
     """A number that changes in steps along an axis. Each value but the first holds from its edge up."""
 
     values: tuple[float, ...]
     edges: tuple[float, ...] = ()
+    situation: Situation = ALWAYS
 
     def at(self, point: float) -> float:
         """The value at a point of the axis."""
@@ -41,25 +55,36 @@ class Steps:
             if self.at(edge) != values[-1]:
                 values.append(self.at(edge))
                 edges.append(edge)
-        return Steps(tuple(values), tuple(edges))
+        return Steps(tuple(values), tuple(edges), self.situation)
 
 
 @dataclass(frozen=True)
 class RuleFacts:
     """The numbers of a rule. An infinite age or stock is one that is never reached.
 
-    A list of `Steps` has one entry for each of the `demand_levels`, or a single one that holds for all.
+    A list of `Steps` has one entry for each situation, or a single one that always holds.
     """
 
     demand_levels: Sequence[float] = ()
     stock_targets: Sequence[Steps] = ()
     """The stock to keep, by age. A machine without a stock has none."""
+    stop_stocks: Sequence[Steps] = ()
+    start_stocks: Sequence[Steps] = ()
+    """Where a machine that pays to start is switched off, and where it is started again."""
+    lowest_rate: float | None = 0.0
+    """The least that it makes while it is on, or None if that is a formula."""
+    can_hold_stock: bool = True
+    """Whether it can always run as slowly as the demand."""
+    closes: bool = False
+    """Whether it may run only some of the time."""
     inspected_shares: Steps | None = None
     """The share to inspect, by age."""
     inspects_to_aoql: bool = False
     """Whether just enough is inspected to meet the AOQL. Any shares then only say about what that takes."""
     maintenance_ages: Mapping[str, Sequence[Steps]] = field(default_factory=dict)
     """For each kind of maintenance: its age, by failure count."""
+    maintenance_windows: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    """For each kind that may not always start: when it may. That is empty if the calendar alone does not say."""
     replace_after: float | None = None
     """The number of repairs after which a failed machine is replaced, if it can be replaced."""
     remanufacture_below: float | None = None
@@ -70,10 +95,16 @@ def rule_phrase(rule: RuleFacts, units: Units) -> str:
     """A rule that has one number for each control, as a phrase such as "keep no stock and never maintain"."""
     clauses = []
     if rule.stock_targets:
-        target = stock_target(rule.stock_targets[0].values[0], units, prefix="a stock of ")
-        clauses.append(f"keep {target}")
+        clauses.append(_stock_clause(rule, units))
+    if rule.stop_stocks and rule.stop_stocks[0].values[0] < math.inf:
+        clauses.append(f"switch off at {stock_level(rule.stop_stocks[0].values[0], units)}")
+    if rule.start_stocks and rule.start_stocks[0].values[0] < math.inf:
+        clauses.append(f"start again at {stock_level(rule.start_stocks[0].values[0], units)}")
     for option, ages in rule.maintenance_ages.items():
-        clauses.append(_maintenance_clause(option, ages[0].values[0], units))
+        clause = _maintenance_clause(option, ages[0].values[0], units)
+        if option in rule.maintenance_windows and ages[0].values[0] < math.inf:
+            clause += " or at the first chance after that"
+        clauses.append(clause)
     if rule.inspects_to_aoql:
         clauses.append("inspect just enough for the AOQL")
     elif rule.inspected_shares and rule.inspected_shares.values[0]:
@@ -81,6 +112,31 @@ def rule_phrase(rule: RuleFacts, units: Units) -> str:
     elif rule.inspected_shares:
         clauses.append("do not inspect")
     return listed(clauses + replacement_clauses(rule) + remanufacturing_clauses(rule, units))
+
+
+def _stock_clause(rule: RuleFacts, units: Units) -> str:
+    target = rule.stock_targets[0].values[0]
+    if rule.can_hold_stock or not rule.stop_stocks:
+        return f"keep {stock_target(target, units, prefix='a stock of ')}"
+    if math.isinf(target):
+        return "run at the full rate" if target > 0 else "run at the lowest rate"
+    return f"run at the lowest rate from {stock_level(target, units)} up"
+
+
+def stock_level(level: float, units: Units, about: str = "") -> str:
+    """A point on the stock's axis, such as "a stock of 400 parts"."""
+    if level < 0:
+        return f"a backlog of {about}{units.figure('stock', -level, ALL_DIGITS)}"
+    if level == 0:
+        return "a stock of 0"
+    return f"a stock of {about}{units.figure('stock', level, ALL_DIGITS)}"
+
+
+def lowest_rate_phrase(rule: RuleFacts, units: Units) -> str:
+    """The lowest rate, with its figure if it has one."""
+    if rule.lowest_rate is None:
+        return "the lowest rate"
+    return f"the lowest rate ({units.figure('production_rate', rule.lowest_rate, ALL_DIGITS)})"
 
 
 def replacement_clauses(rule: RuleFacts) -> list[str]:

@@ -5,25 +5,34 @@ printed from its `facts`, and priced from its `block`.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from grids.axis import Axis
 from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.keys import MachineKeys
-from hjb.models.machine.names import BLOCK_OF, age_name
+from hjb.models.machine.names import BLOCK_OF, SWITCH_OF, age_name
 from hjb.models.machine.plant import Plant
+from hjb.problem.expression import evaluate
+from hjb.problem.kinks import EVEN_POINTS
 from policies.attrs.policy import CardPage, PolicyBlock
 from policies.wording.card import AgeFacts, card_page
-from policies.wording.rule import RuleFacts, Steps, rule_phrase
+from policies.wording.rule import ALWAYS, RuleFacts, Situation, Steps, rule_phrase
 from policies.wording.text import rounded
 from policies.wording.units import Units
 
 STOCK_TARGET = "hedging_point"
 INSPECTED_SHARE = "inspection_rate"
+STOP_AT = "stop_stock"
+START_AT = "start_stock"
 REMANUFACTURE_BELOW = "remanufacturing_threshold"
 REPLACE_AFTER = "replacement_failures"
+STOCKS = (STOCK_TARGET, STOP_AT, START_AT, REMANUFACTURE_BELOW)
+"""The keys whose values are stocks."""
 BY_AGE = (STOCK_TARGET, INSPECTED_SHARE)
 """The keys whose steps lie along the age. Those of a maintenance age lie along the failure count."""
 
@@ -35,7 +44,8 @@ class Place(NamedTuple):
     """Where a number stands in a card."""
 
     key: str
-    demand_level: int
+    situation: int
+    """Its index among those of the key."""
     step: int
 
 
@@ -43,7 +53,7 @@ class Place(NamedTuple):
 class Card:
     """A rule as steps, by key of the `policy` block.
 
-    A key has one entry for each level of demand, or a single one that holds for all.
+    A key has one entry for each situation, or a single one that always holds.
     """
 
     spec: MachineKeys
@@ -64,16 +74,16 @@ class Card:
     def _places(self) -> list[Place]:
         """The places of the values that tuning may change."""
         places = []
-        for key, by_level in self.steps.items():
+        for key, by_situation in self.steps.items():
             if key == INSPECTED_SHARE and self.nominal:
                 continue
-            for level, steps in enumerate(by_level):
-                places += [Place(key, level, step) for step in range(len(steps.values))]
+            for situation, steps in enumerate(by_situation):
+                places += [Place(key, situation, step) for step in range(len(steps.values))]
         return places
 
     def value_at(self, place: Place) -> float:
         """The number in a place."""
-        return self.steps[place.key][place.demand_level].values[place.step]
+        return self.steps[place.key][place.situation].values[place.step]
 
     @property
     def numbers(self) -> list[float]:
@@ -91,7 +101,7 @@ class Card:
                 choices.append(listed_shares(self.spec) or even_shares)
             elif place.key == REPLACE_AFTER:
                 choices.append(grid["failures"].nodes.tolist())
-            elif place.key in (STOCK_TARGET, REMANUFACTURE_BELOW):
+            elif place.key in STOCKS:
                 choices.append([*grid["stock"].nodes.tolist(), math.inf])
             else:
                 choices.append([*ages, math.inf])
@@ -107,11 +117,11 @@ class Card:
 
     def with_value(self, place: Place, value: float) -> Self:
         """The same rule with another number in one place."""
-        by_level = list(self.steps[place.key])
-        values = list(by_level[place.demand_level].values)
+        by_situation = list(self.steps[place.key])
+        values = list(by_situation[place.situation].values)
         values[place.step] = value
-        by_level[place.demand_level] = replace(by_level[place.demand_level], values=tuple(values))
-        return replace(self, steps={**self.steps, place.key: by_level})
+        by_situation[place.situation] = replace(by_situation[place.situation], values=tuple(values))
+        return replace(self, steps={**self.steps, place.key: by_situation})
 
     def with_edges(self, moves: Mapping[float, float], keys: Sequence[str] = BY_AGE) -> Self:
         """The same rule with the bands of some keys beginning at other ages."""
@@ -139,22 +149,25 @@ class Card:
         round_edge = _round_number_below if must_not_be_late else _round_number
         numbers = [round_edge(edge) for edge in self._band_edges]
 
+        # Any less stock would break a service level.
+        round_stock = _round_number_above if self.spec.service_level else _round_number
         store = self.spec.axes().get("stock")
         for place in self._places:
             value = self.value_at(place)
             if place.key == INSPECTED_SHARE:  # It stays, since the plant may list it.
                 numbers.append(value)
-            elif place.key == STOCK_TARGET and store and math.isfinite(value):
-                numbers.append(min(max(_round_number(value), store.min), store.max))
+            elif place.key in (STOCK_TARGET, STOP_AT, START_AT) and store and math.isfinite(value):
+                numbers.append(min(max(round_stock(value), store.min), store.max))
             else:
                 numbers.append(_round_number(value))
         return self.with_numbers(numbers)._simplified()
 
     def _simplified(self) -> Self:
         steps_by_key = {}
-        for key, by_level in self.steps.items():
-            simplified = [steps.simplified() for steps in by_level]
-            steps_by_key[key] = simplified[:1] if len(set(simplified)) == 1 else simplified
+        for key, by_situation in self.steps.items():
+            simplified = [steps.simplified() for steps in by_situation]
+            different = {replace(steps, situation=ALWAYS) for steps in simplified}
+            steps_by_key[key] = list(different) if len(different) == 1 else simplified
         return replace(self, steps=steps_by_key)
 
     # Pricing
@@ -163,8 +176,8 @@ class Card:
     def block(self) -> PolicyBlock:
         """The rule as a config's `policy` block."""
         block: PolicyBlock = {}
-        for key, by_level in self._simplified().steps.items():
-            block[key] = _setting(by_level, "age" if key in BY_AGE else "failures")
+        for key, by_situation in self._simplified().steps.items():
+            block[key] = _setting(by_situation, "age" if key in BY_AGE else "failures")
         if self.nominal:
             block[INSPECTED_SHARE] = "nominal"
         return block
@@ -174,6 +187,8 @@ class Card:
         """Whether no control is left to the solver."""
         controls = set(self.spec.options)
         controls.update(control for control, block in BLOCK_OF.items() if getattr(self.spec, block))
+        if self.spec.switches_off:
+            controls.update(SWITCH_OF.values())
         fixed = {self.spec.rule_thresholds.get(key, key) for key in self.block}
         return fixed >= controls
 
@@ -184,9 +199,17 @@ class Card:
         """The numbers to put into words."""
         steps = self._simplified().steps
         options = [option for option in self.spec.options if age_name(option) in steps]
+        plant = Plant(self.spec)
+        restricted = [option for option in options if plant.may_start(option).number is None]
         return RuleFacts(
             demand_levels=demand_levels(self.spec),
             stock_targets=steps.get(STOCK_TARGET, ()),
+            stop_stocks=steps.get(STOP_AT, ()),
+            start_stocks=steps.get(START_AT, ()),
+            lowest_rate=plant.lowest_rate().number,
+            can_hold_stock=_can_hold_stock(plant),
+            closes=plant.may_run.number is None,
+            maintenance_windows={option: plant.maintenance_windows(option) for option in restricted},
             inspected_shares=steps[INSPECTED_SHARE][0] if INSPECTED_SHARE in steps else None,
             inspects_to_aoql=self.nominal,
             maintenance_ages={option: steps[age_name(option)] for option in options},
@@ -234,16 +257,43 @@ def listed_shares(spec: MachineKeys) -> list[float]:
     return sorted(shares)
 
 
-def _setting(by_level: Sequence[Steps], axis: str) -> float | str:
+def _can_hold_stock(plant: Plant) -> bool:
+    """Whether a new machine can run as slowly as its demand, at any level of that and any time that it may run."""
+    state: dict[str, ArrayLike] = dict.fromkeys(plant.grid, 0.0)
+    if "demand_level" in plant.grid:
+        state["demand_level"] = plant.grid["demand_level"].nodes[:, None]
+    if plant.calendar:
+        state["calendar"] = np.linspace(0, plant.calendar.max, EVEN_POINTS)
+    is_too_fast = plant.may_run & (plant.lowest_rate() > plant.demand)
+    return not evaluate(is_too_fast, state, lenient=True).any()
+
+
+def _setting(by_situation: Sequence[Steps], axis: str) -> float | str:
     """One key of a `policy` block: a number, or a formula such as "5.0 if age < 20.0 else 8.0"."""
-    if len(by_level) > 1:
-        formulas = [f"({_setting([steps], axis)})" for steps in by_level]
-        return _choice(formulas, [f"demand_level == {level}" for level in range(len(by_level) - 1)])
-    (steps,) = by_level
+    if len(by_situation) > 1:
+        # An entry with no stretches of the calendar holds in those that the others leave.
+        by_situation = sorted(by_situation, key=lambda steps: not steps.situation.spans)
+        formulas = [f"({_setting([steps], axis)})" for steps in by_situation]
+        starts = {span.start for steps in by_situation for span in steps.situation.spans}
+        return _choice(formulas, [_condition(steps.situation, starts) for steps in by_situation[:-1]])
+    (steps,) = by_situation
     # A result is stored as JSON, which has no infinity, so that is written as a formula too.
     if not steps.edges and math.isfinite(steps.values[0]):
         return steps.values[0]
     return _choice([repr(value) for value in steps.values], [f"{axis} < {edge!r}" for edge in steps.edges])
+
+
+def _condition(situation: Situation, starts: Collection[float]) -> str:
+    """A situation as a formula. A stretch of the calendar holds at its last moment, unless another `starts` there."""
+    conditions = []
+    if situation.demand_level is not None:
+        conditions.append(f"demand_level == {situation.demand_level}")
+    spans = [
+        f"{start!r} <= calendar {'<' if end in starts else '<='} {end!r}" for start, end in situation.spans
+    ]
+    if spans:
+        conditions.append(f"({' or '.join(spans)})")
+    return " and ".join(conditions)
 
 
 def _choice(formulas: Sequence[str], conditions: Sequence[str]) -> str:
@@ -263,6 +313,15 @@ def _round_number_below(value: float) -> float:
     last_digit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
     nearest = rounded(value, digits)
     return nearest if nearest <= value else rounded(nearest - last_digit, digits)
+
+
+def _round_number_above(value: float) -> float:
+    """With a third digit, since rounding one way only would cost twice as much."""
+    if value == 0:
+        return value
+    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) - 2)
+    nearest = rounded(value, 3)
+    return nearest if nearest >= value else rounded(nearest + last_digit, 3)
 
 
 def _digits_to_keep(value: float) -> int:

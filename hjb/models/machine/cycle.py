@@ -6,15 +6,16 @@ from typing import cast
 import numpy as np
 
 from hjb.models.grid_spec import StatedRule
-from hjb.models.machine.card import REMANUFACTURE_BELOW, STOCK_TARGET, Card
+from hjb.models.machine.card import REMANUFACTURE_BELOW, START_AT, STOCK_TARGET, STOP_AT, Card
 from hjb.models.machine.cycle_errors import cycle_errors
 from hjb.models.machine.keys import MachineKeys
-from hjb.models.machine.names import age_name
+from hjb.models.machine.names import OFF, age_name
 from hjb.models.machine.plant import Plant
 from hjb.models.machine.readings import (
     frequency,
     levels_within_reach,
     maintenance_age,
+    mean_level,
     options_in_use,
     time_on_lines,
 )
@@ -29,7 +30,7 @@ from policies.wording.cycle import NO_CYCLE, CycleFacts, Dependence, cycle_sente
 from policies.wording.units import label
 
 _MOSTLY = 0.5
-"""A backlog that stands at the end of the grid for more than this share of the time follows no cycle."""
+"""What holds for more than this share of the time, or of the events, mostly holds."""
 _LEAST_DEPENDENCE = 0.07
 """A threshold is said to depend on a dimension if along it alone it varies by this share (root mean square).
 
@@ -101,10 +102,19 @@ def _cycle_facts(card: Card, visits: Visits) -> CycleFacts:
         inspected_share=inspected_share if inspected_share >= RARE else 0.0,
         stops_and_starts=stops_and_starts(spec, visits),
         eases_off=eases_off(spec, visits),
+        maintains_while_off=spec.switches_off and _share_begun_while_off(visits, options) > _MOSTLY,
         dependences=_dependences(card, visits, options, fixed),
         errors=_errors_of_facts(visits, failure_event),
         fixed=fixed,
     )
+
+
+def _share_begun_while_off(visits: Visits, options: list[str]) -> float:
+    """The share of some kinds of maintenance that begins while the machine is off."""
+    is_off = np.char.startswith(visits.dataset["mode"].values.astype(str), OFF)
+    uses = [visits.uses(age_name(option)) for option in options]
+    in_all = sum(by_line.sum() for by_line in uses)
+    return float(sum(by_line[is_off].sum() for by_line in uses) / in_all) if in_all else 0.0
 
 
 def _errors_of_facts(visits: Visits, failure_event: str) -> dict[str, float]:
@@ -118,20 +128,27 @@ def _errors_of_facts(visits: Visits, failure_event: str) -> dict[str, float]:
 def _dependences(card: Card, visits: Visits, options: list[str], fixed: set[str]) -> list[Dependence]:
     """What each threshold in use varies with, beyond what the rule says, unless its control is `fixed`."""
     dependences = []
-    for name in [STOCK_TARGET, *map(age_name, options), REMANUFACTURE_BELOW]:
+    for name in [STOCK_TARGET, STOP_AT, START_AT, *map(age_name, options), REMANUFACTURE_BELOW]:
         in_use = visits.in_use(name) if name in card.steps else None
         if in_use is None or card.spec.rule_thresholds[name] in fixed:
             continue
         level, _error = in_use
         axis = threshold_attrs(visits.dataset, name)["along"]
 
-        stated = {"demand_level"} if len(card.steps[name]) > 1 else set()
+        situation = card.steps[name][0].situation
+        stated = set()
+        if situation.demand_level is not None:
+            stated.add("demand_level")
+        if situation.spans:
+            stated.add("calendar")
         if name == STOCK_TARGET and any(steps.edges for steps in card.steps[name]):
             stated.add("age")
         # Maintenance that waits for the stock to be built up still comes near one age.
         if axis == "age" and level.high - level.low < _NARROW_RANGE * level.mean:
             stated.add("stock")
         dimensions = [dim for dim in _varies_along(visits, name) if dim not in stated]
+        if not card.spec.remanufacturing:
+            dimensions = [OFF if dim == "mode" else dim for dim in dimensions]
         if dimensions:
             subject = "stock target" if name == STOCK_TARGET else label(visits.dataset, name)
             dependences.append(Dependence(subject, axis, level.low, level.high, dimensions))
@@ -162,6 +179,10 @@ def _stored_figures(card: Card, facts: CycleFacts, visits: Visits) -> dict[str, 
     figures: dict[str, float] = {}
     if card.spec.stock:
         figures |= _stock_figures(card, visits)
+    for key in (STOP_AT, START_AT):
+        level = mean_level(visits, key) if key in card.steps else None
+        if level is not None:
+            figures[key] = level
     for option, how_often in facts.maintenance_frequencies.items():
         figures[f"{option}_interval"] = 1 / how_often
         figures[age_name(option)] = maintenance_age(card.spec, visits, option)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from hjb.models.machine.card import STOCK_TARGET
+from hjb.models.machine.card import START_AT, STOCK_TARGET, STOP_AT
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import Plant
 from policies.attrs.policy import policy_attrs
@@ -20,6 +20,7 @@ def cycle_errors(
 ) -> dict[str, float]:
     """The error of each of the `figures` that describes the best policy. It is infinite if it is not known."""
     errors = {name: _level_error(visits, STOCK_TARGET) for name in _STOCK_FIGURES if name in figures}
+    errors |= {name: _level_error(visits, name) for name in (STOP_AT, START_AT) if name in figures}
     for name, interval in figures.items():
         if name.endswith("_interval"):
             frequency_error = facts.error(name.removesuffix("_interval") + "_frequency")

@@ -1,6 +1,7 @@
 """First guesses for a card, drawn from what a machine's best policy does in the states that it visits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from hjb.models.machine.card import (
@@ -9,40 +10,47 @@ from hjb.models.machine.card import (
     REPLACE_AFTER,
     STOCK_TARGET,
     Card,
-    demand_levels,
     flat,
     listed_shares,
 )
 from hjb.models.machine.keys import MachineKeys
+from hjb.models.machine.maintenance_ages import ALIKE_AGES, ages_by_situation
 from hjb.models.machine.names import age_name
 from hjb.models.machine.readings import (
     inspected_share_by_age,
     maintenance_age,
-    maintenance_ages_along,
+    maintenance_ages_by_failures,
     mean_level,
     repairs_before_replacement,
     running_time_by_age,
 )
+from hjb.models.machine.situations import stock_situations
 from hjb.models.machine.steps import step_edges, step_means
 from hjb.models.machine.stock_holding import stock_target_by_age
+from hjb.models.machine.stop_and_start import stop_and_start_stocks
 from policies.visits import Visits
-from policies.wording.rule import Steps
+from policies.wording.rule import ALWAYS, Situation, Steps
 from policies.wording.units import units_of
 
 MOST_BANDS = 4
 """The most bands of age, so that a card stays short enough to follow."""
 MOST_COUNTS = 8
 """With more failure counts than this, a row for each is too long, and all get one maintenance age."""
-ALIKE_AGES = 1.1
-"""Maintenance ages within this factor of each other are not worth a row each."""
+MOST_SEASONS = 4
+MOST_SEASONAL_BANDS = 2
+"""The most seasons, and the most bands of age beside them. Each number is tuned, so more would take minutes."""
 
 
 def first_cards(spec: MachineKeys, visits: Visits, detailed: bool) -> list[Card]:
     """Rules to tune, near the policy that made these visits.
 
-    Each has one number for each key, or if `detailed`, tables by age, failure count and level of demand.
+    Each has one number for each key, or if `detailed`, tables by age, failure count and situation.
     """
-    steps = _steps_by_age(spec, visits, detailed)
+    situations = [ALWAYS]
+    if detailed and spec.stock:
+        situations = stock_situations(spec, visits, MOST_SEASONS)
+    steps = _steps_by_age(spec, visits, situations, detailed)
+    steps |= stop_and_start_stocks(spec, visits, situations)
     for option in spec.options:
         age = maintenance_age(spec, visits, option)
         steps[age_name(option)] = flat(age)
@@ -69,16 +77,6 @@ def single_numbers(spec: MachineKeys, visits: Visits) -> dict[str, list[Steps]]:
     return steps
 
 
-def maintenance_age_by_demand(spec: MachineKeys, visits: Visits, option: str, age: float) -> list[float]:
-    """An age for each level of demand if they differ enough, and otherwise only the mean `age`."""
-    if not demand_levels(spec):
-        return [age]
-    ages = maintenance_ages_along(visits, option, "demand_level")
-    if ages.max() <= ALIKE_AGES * ages.min():
-        return [age]
-    return ages.tolist()
-
-
 def _other_ways_to_inspect(card: Card) -> list[Card]:
     """Copies of a card that inspect with an eye on the AOQL, where the plant has one."""
     quality = card.spec.quality
@@ -95,39 +93,44 @@ def _other_ways_to_inspect(card: Card) -> list[Card]:
     return cards
 
 
-def _steps_by_age(spec: MachineKeys, visits: Visits, detailed: bool) -> dict[str, list[Steps]]:
-    """The policy's mean stock targets and inspected share, in bands of age that they all share."""
+def _steps_by_age(
+    spec: MachineKeys, visits: Visits, situations: Sequence[Situation], detailed: bool
+) -> dict[str, list[Steps]]:
+    """The policy's mean stock targets in some situations, and its inspected share, in bands of age that all share."""
     curves = {}
     if spec.stock:
-        curves[STOCK_TARGET] = [stock_target_by_age(spec, visits)]
-        if detailed and demand_levels(spec):
-            levels = range(len(demand_levels(spec)))
-            curves[STOCK_TARGET] = [stock_target_by_age(spec, visits, level) for level in levels]
+        for situation in situations:
+            curves[STOCK_TARGET, situation] = stock_target_by_age(spec, visits, situation)
     if spec.inspection:
-        curves[INSPECTED_SHARE] = [inspected_share_by_age(spec, visits)]
+        curves[INSPECTED_SHARE, ALWAYS] = inspected_share_by_age(spec, visits)
 
     weights = running_time_by_age(visits)
     first_nodes = []
     if detailed and curves:
-        all_curves = [curve for by_level in curves.values() for curve in by_level]
-        first_nodes = step_edges(all_curves, weights, MOST_BANDS)
+        has_seasons = any(situation.spans for situation in situations)
+        first_nodes = step_edges(
+            list(curves.values()), weights, MOST_SEASONAL_BANDS if has_seasons else MOST_BANDS
+        )
     edges = tuple(visits.dataset["age"].values[first_nodes].tolist())
-    return {
-        key: [Steps(step_means(curve, weights, first_nodes), edges) for curve in by_level]
-        for key, by_level in curves.items()
-    }
+
+    steps: dict[str, list[Steps]] = {}
+    for (key, situation), curve in curves.items():
+        steps.setdefault(key, []).append(Steps(step_means(curve, weights, first_nodes), edges, situation))
+    return steps
 
 
 def _maintenance_tables(spec: MachineKeys, visits: Visits, option: str, mean_age: float) -> list[Steps]:
-    """The ages for a kind of maintenance: by level of demand and by failure count, where they differ enough."""
-    by_demand = maintenance_age_by_demand(spec, visits, option, mean_age)
+    """The ages for a kind of maintenance: by situation and by failure count, where they differ enough."""
     counts = visits.dataset.sizes["failures"]
     tables = []
-    for level, age in enumerate(by_demand):
-        table = Steps((age,))
-        if math.isfinite(age) and 1 < counts <= MOST_COUNTS:
-            ages = maintenance_ages_along(visits, option, "failures", level if len(by_demand) > 1 else None)
+    for table in ages_by_situation(spec, visits, option, mean_age, MOST_SEASONS):
+        if (
+            math.isfinite(table.values[0])
+            and 1 < counts <= MOST_COUNTS
+            and not table.situation.is_last_chance
+        ):
+            ages = maintenance_ages_by_failures(visits, option, table.situation)
             if ages.max() > ALIKE_AGES * ages.min():
-                table = Steps(tuple(ages.tolist()), tuple(range(1, counts)))
+                table = Steps(tuple(ages.tolist()), tuple(range(1, counts)), table.situation)
         tables.append(table)
     return tables

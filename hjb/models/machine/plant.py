@@ -10,7 +10,7 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.blocks import Policy, SwitchingDemand, Weibull
 from hjb.models.machine.keys import MachineKeys
-from hjb.models.machine.windows import require_window, up_to_closing
+from hjb.models.machine.windows import require_window, up_to_closing, windows_of
 from hjb.problem.distributions import ScaledLaw
 from hjb.problem.expression import (
     ONE,
@@ -25,6 +25,7 @@ from hjb.problem.expression import (
     where,
 )
 from hjb.problem.special import weibull_hazard
+from policies.wording.rule import Span
 from policies.wording.units import Units
 
 STOCK = symbol("stock")
@@ -185,6 +186,10 @@ class Plant:
     def may_start(self, option: str) -> Expr:
         """Where a maintenance option may start."""
         return self.condition(self.work_key(option, "when"))
+
+    def maintenance_windows(self, option: str) -> list[Span]:
+        """The stretches of the calendar in which an option may start. Empty if the calendar alone does not say."""
+        return windows_of(self.may_start(option), self.calendar) or []
 
     def levels(self, key: str, most: Expr) -> list[Expr] | None:
         """A control's listed levels: the numbers in order and without repeats, then any formulas.

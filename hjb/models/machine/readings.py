@@ -1,24 +1,27 @@
 """What a machine's policy does in the states that it visits, as curves and means to draw a rule from."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from grids.arrays import Array
-from hjb.models.machine.card import INSPECTED_SHARE
+from hjb.models.machine.card import INSPECTED_SHARE, START_AT, STOP_AT
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import RUNNING, age_name
 from hjb.models.machine.plant import Plant
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import threshold_attrs
-from policies.format import with_role
+from policies.format import status_name, with_role
+from policies.thresholds import Status
 from policies.visits import RARE, Visits
+from policies.wording.rule import ALWAYS, Situation
 
 _LEAST_INSPECTED = 0.01
 """A smaller inspected share is no instruction for a person, and counts as none."""
 _LEAST_USE = 0.02
-"""Maintenance counts as never done at a failure count or level of demand with a smaller share of it."""
+"""Maintenance counts as never done at a failure count or in a situation with a smaller share of it."""
 
 
 def frequency(visits: Visits, event: str) -> float:
@@ -46,25 +49,69 @@ def mean_level(visits: Visits, threshold: str) -> float | None:
     return level.mean
 
 
-def running_time_by_age(visits: Visits, demand_level: int | None = None) -> Array:
+def only_in(situation: Situation, weights: xr.DataArray) -> xr.DataArray:
+    """Weights that are 0 outside a situation."""
+    if situation.demand_level is not None:
+        weights = weights * (weights["demand_level"] == situation.demand_level)
+    if situation.spans:
+        times = weights["calendar"]
+        weights = weights * sum((times >= start) & (times < end) for start, end in situation.spans)
+    return weights
+
+
+def running_time_by_age(visits: Visits, situation: Situation = ALWAYS) -> Array:
     """The share of the time spent running at each age. It is 0 at those that are hardly ever reached."""
-    if demand_level is None:
+    if situation == ALWAYS:
         running_time = visits.shares("age", modes=[RUNNING])
     else:
-        running_time = visits.shares("demand_level", "age", modes=[RUNNING])[demand_level]
+        dims = [dim for dim in ("demand_level", "calendar") if dim in visits.dataset.dims]
+        nodes = [visits.dataset[dim] for dim in (*dims, "age")]
+        time = xr.DataArray(visits.shares(*dims, "age", modes=[RUNNING]), nodes)
+        running_time = only_in(situation, time).sum(dims).values
     _, oldest = visits.extent("age")
     return np.where(visits.dataset["age"].values <= oldest, running_time, 0)
 
 
 def levels_within_reach(visits: Visits, threshold: str) -> xr.DataArray:
     """A threshold's levels. One past the range that the process visits acts as the end of that range would."""
-    low, high = visits.extent(threshold_attrs(visits.dataset, threshold)["along"])
-    return visits.dataset[threshold].fillna(high).clip(low, high)
+    attrs = threshold_attrs(visits.dataset, threshold)
+    low, high = visits.extent(attrs["along"])
+    if threshold in (
+        STOP_AT,
+        START_AT,
+    ):  # No time is spent where these take effect, so they lie just outside.
+        low, high = visits.reach("stock")
+    absent = high if attrs["side"] == "above" else low
+    return visits.dataset[threshold].fillna(absent).clip(low, high)
 
 
 def time_on_lines(visits: Visits, threshold: str) -> xr.DataArray:
-    """The share of the time on each line of a threshold."""
-    return visits.dataset[threshold].copy(data=visits.lines(threshold))
+    """The share of the time on each line of a threshold. It is 0 where the choice does not arise."""
+    arises = visits.dataset[status_name(threshold)].values != Status.NOT_APPLICABLE
+    return visits.dataset[threshold].copy(data=visits.lines(threshold) * arises)
+
+
+def level_when_used(
+    visits: Visits, threshold: str, situation: Situation, least_use: float = _LEAST_USE
+) -> float:
+    """A threshold's mean level where it is passed in a situation. Infinity means that it hardly is."""
+    levels, uses = _levels_and_uses(visits, threshold)
+    uses_here = only_in(situation, uses)
+    if not (visits.is_used(threshold) and uses_here.sum() > least_use * uses.sum()):
+        return math.inf
+    return float((levels * uses_here).sum() / uses_here.sum())
+
+
+def level_at_closing(visits: Visits, threshold: str, situation: Situation) -> float:
+    """A threshold's mean level at the last node of each stretch of a situation at which its choice arises."""
+    time = only_in(replace(situation, spans=()), time_on_lines(visits, threshold))
+    times = time["calendar"].values
+    arises = time.sum([dim for dim in time.dims if dim != "calendar"]).values > 0
+    last_nodes = [times[arises & (times <= end)].max(initial=-math.inf) for _, end in situation.spans]
+    time = time * time["calendar"].isin(last_nodes)
+    if not time.any():
+        return math.inf
+    return float((levels_within_reach(visits, threshold) * time).sum() / time.sum())
 
 
 def parts_made(spec: MachineKeys, visits: Visits) -> xr.DataArray:
@@ -89,29 +136,28 @@ def maintenance_age(spec: MachineKeys, visits: Visits, option: str) -> float:
     event = policy_attrs(visits.dataset)["events"].get(option)
     if not Plant(spec).starts_at_once(option):
         # The work starts some time after it is called for, so the age at the event would be too high.
-        ages, uses = _ages_and_uses(visits, option)
-        return float((ages * uses).sum() / uses.sum())
+        return level_when_used(visits, age_name(option), ALWAYS)
+    if Plant(spec).may_start(option).number is None:  # So it would be where the work waits for a window.
+        return level_when_used(visits, age_name(option), ALWAYS)
     age = mean_level(visits, age_name(option))
     if not age and event and "age" in event["at"]:  # Something other than the age sets it off.
         return event["at"]["age"]["mean"]
     return math.inf if age is None else age
 
 
-def maintenance_ages_along(visits: Visits, option: str, axis: str, demand_level: int | None = None) -> Array:
-    """The mean age at which a kind of maintenance is called for, at each node of an axis. Infinity means never."""
-    ages, uses = _ages_and_uses(visits, option)
-    if demand_level is not None:
-        ages = ages.isel(demand_level=demand_level)
-        uses = uses.isel(demand_level=demand_level)
-    uses_by_node = uses.sum([dim for dim in uses.dims if dim != axis]).values
-    is_used = uses_by_node > _LEAST_USE * uses_by_node.sum()
-    return np.where(is_used, mean_along(ages, uses, axis), math.inf)
+def maintenance_ages_by_failures(visits: Visits, option: str, situation: Situation) -> Array:
+    """The mean age at which a kind of maintenance is called for, at each failure count. Infinity means never."""
+    ages, uses = _levels_and_uses(visits, age_name(option))
+    uses = only_in(situation, uses)
+    uses_by_count = uses.sum([dim for dim in uses.dims if dim != "failures"]).values
+    is_used = uses_by_count > _LEAST_USE * uses_by_count.sum()
+    return np.where(is_used, mean_along(ages, uses, "failures"), math.inf)
 
 
-def _ages_and_uses(visits: Visits, option: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """For each line of a maintenance age: that age, and a weight in proportion to how often it is passed."""
-    ages = levels_within_reach(visits, age_name(option))
-    return ages, ages.copy(data=visits.uses(age_name(option)))
+def _levels_and_uses(visits: Visits, threshold: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """For each line of a threshold: its level, and a weight in proportion to how often that is passed."""
+    levels = levels_within_reach(visits, threshold)
+    return levels, levels.copy(data=visits.uses(threshold))
 
 
 def repairs_before_replacement(spec: MachineKeys, visits: Visits) -> int:

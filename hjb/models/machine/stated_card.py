@@ -1,6 +1,8 @@
 """The rule that a machine's opening sentences state: the fewest round numbers that describe its policy."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,14 +12,17 @@ from hjb.models.machine.card import (
     INSPECTED_SHARE,
     REMANUFACTURE_BELOW,
     SHARE_STEPS,
+    START_AT,
     STOCK_TARGET,
+    STOCKS,
+    STOP_AT,
     Card,
     Place,
-    demand_levels,
     listed_shares,
 )
-from hjb.models.machine.first_cards import maintenance_age_by_demand, single_numbers
+from hjb.models.machine.first_cards import single_numbers
 from hjb.models.machine.keys import MachineKeys
+from hjb.models.machine.maintenance_ages import ages_by_situation
 from hjb.models.machine.names import RUNNING, age_name
 from hjb.models.machine.plant import Plant
 from hjb.models.machine.readings import (
@@ -28,11 +33,14 @@ from hjb.models.machine.readings import (
     parts_made,
     running_time_by_age,
 )
+from hjb.models.machine.situations import stock_situations
 from hjb.models.machine.steps import step_edges, step_means
 from hjb.models.machine.stock_holding import eases_off, stock_target_by_age
+from hjb.models.machine.stop_and_start import stop_and_start_stocks
 from policies.attrs.policy import policy_attrs
 from policies.visits import RARE, Visits
-from policies.wording.rule import Steps, demand_phrase
+from policies.wording.rule import ALWAYS, Situation, Steps
+from policies.wording.situations import situations_phrase
 from policies.wording.text import rounded
 from policies.wording.units import label, units_of
 
@@ -49,6 +57,7 @@ _LEAST_STEP = 0.3
 """Two stock targets are worth stating apart if they differ by this share of the larger."""
 _NEXT_TO_NO_STOCK = 0.01
 """A target below this share of the stock's usual range is a node next to 0, and is stated as no stock."""
+_MOST_SEASONS = 3
 _MOST_INSPECTION_STEPS = 3
 """More would not fit a sentence."""
 _SAME_SHARE = 0.02
@@ -61,7 +70,9 @@ def stated_card(spec: MachineKeys, visits: Visits) -> Card:
     """The rule that describes the policy with these visits, before its numbers are rounded."""
     steps = {}
     if spec.stock:
-        steps[STOCK_TARGET] = _stock_targets(spec, visits)
+        situations = stock_situations(spec, visits, _MOST_SEASONS)
+        steps[STOCK_TARGET] = _stock_targets(spec, visits, situations)
+        steps |= _plain_stops_and_starts(spec, visits, situations)
     nominal = spec.inspection is not None and _inspects_to_aoql(spec, visits)
     if spec.inspection and not nominal:
         steps[INSPECTED_SHARE] = [_inspected_shares(spec, visits)]
@@ -75,6 +86,34 @@ def stated_card(spec: MachineKeys, visits: Visits) -> Card:
         rounded_card
     ):
         return card.with_value(_REMANUFACTURING, math.inf)
+    if spec.switches_off:
+        return _without_idle_targets(card, visits)
+    return card
+
+
+def _plain_stops_and_starts(
+    spec: MachineKeys, visits: Visits, situations: Sequence[Situation]
+) -> dict[str, list[Steps]]:
+    def plain(steps: Steps) -> Steps:
+        (level,) = steps.values
+        return replace(steps, values=(_plain_target(spec, visits, level),)) if math.isfinite(level) else steps
+
+    by_key = stop_and_start_stocks(spec, visits, situations)
+    return {key: list(map(plain, by_situation)) for key, by_situation in by_key.items()}
+
+
+def _without_idle_targets(card: Card, visits: Visits) -> Card:
+    """The rule with an infinite stock target in place of one that is never met between a start and a stop."""
+    if card.facts.can_hold_stock:
+        return card
+    lowest_stock, _ = visits.extent("stock")
+    highest_stop = max(steps.values[0] for steps in card.steps[STOP_AT])
+    for situation, steps in enumerate(card.steps[STOCK_TARGET]):
+        for step, target in enumerate(steps.values):
+            if target <= lowest_stock:
+                card = card.with_value(Place(STOCK_TARGET, situation, step), -math.inf)
+            elif target >= highest_stop:
+                card = card.with_value(Place(STOCK_TARGET, situation, step), math.inf)
     return card
 
 
@@ -82,24 +121,27 @@ def _top_target(card: Card) -> float:
     return max(value for steps in card.steps[STOCK_TARGET] for value in steps.values)
 
 
-def _stock_targets(spec: MachineKeys, visits: Visits) -> list[Steps]:
+def _stock_targets(spec: MachineKeys, visits: Visits, situations: Sequence[Situation]) -> list[Steps]:
     if visits.in_use(STOCK_TARGET) is None and not eases_off(spec, visits):
         # The threshold's zone is where the machine runs below its full rate.
         return [Steps((-math.inf if visits.is_used(STOCK_TARGET) else math.inf,))]
-    if not demand_levels(spec):
-        return [_build_up(spec, visits) or _fitted_targets(spec, visits, None)]
+    if situations == [ALWAYS]:
+        # A machine that is switched off and on does not follow its target, so its path says nothing of that.
+        build_up = None if visits.is_used(STOP_AT) and spec.switches_off else _build_up(spec, visits)
+        return [build_up or _fitted_targets(spec, visits, ALWAYS)]
 
-    time_by_level = visits.shares("demand_level")
-    by_level = []
-    for level, time in enumerate(time_by_level):
-        by_level.append(_fitted_targets(spec, visits, level if time > RARE else None))
-    return by_level
+    by_situation = []
+    for situation in situations:
+        is_rare = running_time_by_age(visits, situation).sum() <= RARE
+        targets = _fitted_targets(spec, visits, ALWAYS if is_rare else situation)
+        by_situation.append(replace(targets, situation=situation))
+    return by_situation
 
 
-def _fitted_targets(spec: MachineKeys, visits: Visits, demand_level: int | None) -> Steps:
+def _fitted_targets(spec: MachineKeys, visits: Visits, situation: Situation) -> Steps:
     """One stock target, or two if it changes markedly with age."""
-    curve = stock_target_by_age(spec, visits, demand_level)
-    weights = running_time_by_age(visits, demand_level)
+    curve = stock_target_by_age(spec, visits, situation)
+    weights = running_time_by_age(visits, situation)
     first_nodes = step_edges([curve], weights, most=2)
     targets = step_means(curve, weights, first_nodes)
     if np.ptp(targets) <= _LEAST_STEP * max(map(abs, targets)):
@@ -197,26 +239,26 @@ def _inspected_shares(spec: MachineKeys, visits: Visits) -> Steps:
 
 
 def _maintenance_ages(spec: MachineKeys, visits: Visits, option: str) -> list[Steps]:
-    """One age for each level of demand or for all. It holds from the failure count at which the work begins."""
+    """One age for each situation or for all. It holds from the failure count at which the work begins."""
     mean_age = maintenance_age(spec, visits, option)
     if mean_age == math.inf:
         return [Steps((math.inf,))]
-    ages = maintenance_age_by_demand(spec, visits, option, mean_age)
+    ages = ages_by_situation(spec, visits, option, mean_age, _MOST_SEASONS)
 
     # Without replacement the count only rises, and the long run says nothing of the lower ones.
     event = policy_attrs(visits.dataset)["events"].get(option)
     if not (spec.replacement and event and "failures" in event["at"]):
-        return [Steps((age,)) for age in ages]
+        return ages
     least_failures = event["at"]["failures"]["low"]
     if not least_failures:
-        return [Steps((age,)) for age in ages]
-    return [Steps((math.inf, age), (round(least_failures),)) for age in ages]
+        return ages
+    return [Steps((math.inf, *age.values), (round(least_failures),), age.situation) for age in ages]
 
 
 def dials_of(card: Card, visits: Visits) -> list[Dial]:
     """The numbers of a stated rule for which the room is given: one for each threshold."""
     dials = []
-    thresholds = [STOCK_TARGET, *map(age_name, card.spec.options), REMANUFACTURE_BELOW]
+    thresholds = [STOCK_TARGET, STOP_AT, START_AT, *map(age_name, card.spec.options), REMANUFACTURE_BELOW]
     for key in thresholds:
         place = _commonest_place(card, visits, key)
         if place:
@@ -235,33 +277,30 @@ def dials_of(card: Card, visits: Visits) -> list[Dial]:
 
 
 def _commonest_place(card: Card, visits: Visits, key: str) -> Place | None:
-    """The last step of a key, at the commonest level of demand at which that is a finite number."""
-    by_level = card.steps.get(key, [])
-    levels = list(range(len(by_level)))
-    if len(levels) > 1:
-        time_by_level = visits.shares("demand_level")
-        levels.sort(key=lambda level: -time_by_level[level])
-    for level in levels:
-        values = by_level[level].values
-        if math.isfinite(values[-1]):
-            step = int(np.argmax(values)) if key == STOCK_TARGET else len(values) - 1
-            return Place(key, level, step)
+    """The last step of a key, in the commonest situation in which that is a finite number."""
+    by_situation = card.steps.get(key, [])
+    times = [running_time_by_age(visits, steps.situation).sum() for steps in by_situation]
+    for situation in sorted(range(len(times)), key=lambda index: -times[index]):
+        values = by_situation[situation].values
+        step = int(np.argmax(values)) if key == STOCK_TARGET else len(values) - 1
+        if math.isfinite(values[step]):
+            return Place(key, situation, step)
     return None
 
 
 def _value_dial(card: Card, visits: Visits, place: Place) -> Dial:
-    by_level = card.steps[place.key]
-    values = by_level[place.demand_level].values
+    steps = card.steps[place.key][place.situation]
+    values = steps.values
     is_top = place.key == STOCK_TARGET and len(values) > 1
     subject = label(visits.dataset, place.key)
     if place.key == STOCK_TARGET:
         subject = "top stock" if is_top else "stock target"
-    condition = ""
-    if len(by_level) > 1:
-        condition = f"while the demand is {demand_phrase(card.facts, [place.demand_level], card.units)}"
+    if place.key == STOCK_TARGET and card.spec.switches_off and not card.facts.can_hold_stock:
+        subject = "stock to slow down at"
+    condition = situations_phrase([steps.situation], card.facts, card.units)
 
     with_value = partial(card.with_value, place)
-    axis = "stock" if place.key in (STOCK_TARGET, REMANUFACTURE_BELOW) else "age"
+    axis = "stock" if place.key in STOCKS else "age"
     above = -math.inf
     if is_top:  # Below the other target, it would no longer be the top.
         above = min(values)

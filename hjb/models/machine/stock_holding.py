@@ -8,10 +8,11 @@ from hjb.models.machine.card import STOCK_TARGET
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import RUNNING
 from hjb.models.machine.plant import Plant
-from hjb.models.machine.readings import levels_within_reach, mean_along, time_on_lines
+from hjb.models.machine.readings import levels_within_reach, mean_along, only_in, time_on_lines
 from hjb.problem.expression import ZERO, Expr, evaluate, symbol
 from policies.format import with_role
 from policies.visits import Visits
+from policies.wording.rule import ALWAYS, Situation
 
 _SAME_RATE = 1e-3
 """Rates that differ by less than this share of the full one are the same to a person."""
@@ -21,8 +22,8 @@ _LEAST_EASED_TIME = 0.05
 """Slowing down is worth one if it takes this share. Less may come from a single node beside the target."""
 
 
-def stock_target_by_age(spec: MachineKeys, visits: Visits, demand_level: int | None = None) -> Array:
-    """The mean stock target at each age, at one level of demand or at any. It is NaN where the process never is."""
+def stock_target_by_age(spec: MachineKeys, visits: Visits, situation: Situation = ALWAYS) -> Array:
+    """The mean stock target at each age in a situation. It is NaN where the process never is."""
     targets = levels_within_reach(visits, STOCK_TARGET).sel(mode=RUNNING)
     time = time_on_lines(visits, STOCK_TARGET).sel(mode=RUNNING)
     if eases_off(spec, visits):
@@ -31,10 +32,7 @@ def stock_target_by_age(spec: MachineKeys, visits: Visits, demand_level: int | N
         stocks = visits.dataset["stock"]
         resting = stocks.where(~_is_rising(spec, visits), high).min("stock")
         targets = resting.clip(low, high)
-    if demand_level is not None:
-        targets = targets.isel(demand_level=demand_level)
-        time = time.isel(demand_level=demand_level)
-    return mean_along(targets, time, "age")
+    return mean_along(targets, only_in(situation, time), "age")
 
 
 def stops_and_starts(spec: MachineKeys, visits: Visits) -> bool:
@@ -42,7 +40,8 @@ def stops_and_starts(spec: MachineKeys, visits: Visits) -> bool:
     plant = Plant(spec)
     # Where wear and cost go only with the parts made, that is the chain's way to hold a stock between two nodes.
     can_matter = plant.age_in_time or plant.given("production.rates") or plant.uses_production_rate
-    if not (spec.stock and can_matter):
+    can_matter = can_matter or plant.lowest_rate().number != 0
+    if spec.switches_off or not (spec.stock and can_matter):
         return False
     rate = _while_running(visits, "production_rate")
     is_stopped = rate < _SAME_RATE * rate.max()
@@ -52,12 +51,14 @@ def stops_and_starts(spec: MachineKeys, visits: Visits) -> bool:
 
 
 def eases_off(spec: MachineKeys, visits: Visits) -> bool:
-    """Whether the machine often raises the stock at less than its full rate."""
+    """Whether the machine often raises the stock at a rate between its lowest and its full one."""
     if not spec.stock:
         return False
     rate = _while_running(visits, "production_rate")
-    full_rate = _on_states(Plant(spec).full_rate("production"), visits)
-    is_slow = (rate > _SAME_RATE * full_rate) & (rate < (1 - _SAME_RATE) * full_rate)
+    plant = Plant(spec)
+    full_rate = _on_states(plant.full_rate("production"), visits)
+    lowest_rate = _on_states(plant.lowest_rate(), visits)
+    is_slow = (rate > lowest_rate + _SAME_RATE * full_rate) & (rate < (1 - _SAME_RATE) * full_rate)
     return _share_of_running_time(visits, is_slow & _is_rising(spec, visits)) > _LEAST_EASED_TIME
 
 

@@ -1,0 +1,63 @@
+"""The ages at which a rule maintains, in each situation in which the best policy's differ enough."""
+
+import math
+from dataclasses import replace
+
+from hjb.models.machine.keys import MachineKeys
+from hjb.models.machine.names import age_name
+from hjb.models.machine.plant import Plant
+from hjb.models.machine.readings import level_at_closing, level_when_used
+from hjb.models.machine.situations import at_each_demand, seasons, window_parts
+from policies.visits import Visits
+from policies.wording.rule import ALWAYS, Situation, Steps
+
+ALIKE_AGES = 1.1
+"""Maintenance ages within this factor of each other are not worth a row each."""
+
+
+def ages_by_situation(
+    spec: MachineKeys, visits: Visits, option: str, mean_age: float, most_seasons: int
+) -> list[Steps]:
+    """An age for each window or season and each level of demand, or if they are alike, only the `mean_age`."""
+    threshold = age_name(option)
+    situations = at_each_demand(spec, _on_the_calendar(spec, visits, option, most_seasons))
+    if len(situations) == 1:
+        return [Steps((mean_age,))]
+
+    ages = []
+    for situation in situations:
+        read = level_at_closing if situation.is_last_chance else level_when_used
+        ages.append(read(visits, threshold, situation))
+    if max(ages) <= ALIKE_AGES * min(ages):
+        return [Steps((mean_age,))]
+    has_one_window = len(window_parts(Plant(spec), option)) == 1
+    steps = []
+    for age, situation in zip(ages, situations, strict=True):
+        if not has_one_window:  # Each part is then told by its times.
+            situation = replace(situation, is_last_chance=False)
+        elif not situation.is_last_chance:  # The window itself is said apart.
+            situation = replace(situation, spans=())
+        steps.append(Steps((age,), situation=situation))
+    return steps
+
+
+def _on_the_calendar(spec: MachineKeys, visits: Visits, option: str, most_seasons: int) -> list[Situation]:
+    """The windows, with the last chance of each apart if work is then done markedly sooner. Or else the seasons."""
+    threshold = age_name(option)
+    parts = window_parts(Plant(spec), option)
+    if not parts:
+        return seasons(spec, visits, threshold, most_seasons)
+
+    situations = []
+    for main, last_chance in parts:
+        last_age = level_at_closing(visits, threshold, last_chance)
+        main_age = level_when_used(visits, threshold, main)
+        if math.isfinite(last_age) and main_age > ALIKE_AGES * last_age:
+            situations += [main, last_chance]
+        else:
+            whole = [
+                first._replace(end=last.end)
+                for first, last in zip(main.spans, last_chance.spans, strict=True)
+            ]
+            situations.append(replace(main, spans=tuple(whole)))
+    return situations if len(situations) > 1 else [ALWAYS]
