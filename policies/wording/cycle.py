@@ -203,7 +203,8 @@ def _maintenance_clause(option: str, cycle: CycleFacts, units: Units) -> str:
         return f"{verb} about {how_often}"
 
     has_windows = option in rule.maintenance_windows
-    phrase = partial(_maintenance_phrase, units=units, may_be_late=has_windows)
+    has_seasons = any(ages.situation.spans for ages in rule.maintenance_ages[option])
+    phrase = partial(_maintenance_phrase, units=units, may_be_late=has_windows or has_seasons)
     phrases = phrases_by_situation(rule.maintenance_ages[option], phrase, rule, units)
     # "Maintain not while ..." would be no English.
     ordered = sorted(phrases, key=lambda text: text == "not")

@@ -30,6 +30,8 @@ class Situation:
     spans: tuple[Span, ...] = ()
     is_last_chance: bool = False
     """Whether those stretches each end a maintenance window."""
+    is_rest: bool = False
+    """Whether they are only what another situation leaves, and need not be spelt out."""
 
 
 ALWAYS = Situation()

@@ -32,6 +32,8 @@ def calendar_phrase(situations: Sequence[Situation], units: Units) -> str:
     """Where on the calendar some situations are, or nothing if they are not bound to it."""
     if not all(situation.spans for situation in situations):
         return ""
+    if all(situation.is_rest for situation in situations):
+        return "at other times"
     spans = [span for situation in situations for span in situation.spans]
     lengths = {number(span.end - span.start, ALL_DIGITS) for span in spans}
     if len(lengths) == 1 and all(situation.is_last_chance for situation in situations):

@@ -135,11 +135,11 @@ def _dependences(card: Card, visits: Visits, options: list[str], fixed: set[str]
         level, _error = in_use
         axis = threshold_attrs(visits.dataset, name)["along"]
 
-        situation = card.steps[name][0].situation
+        situations = [steps.situation for steps in card.steps[name]]
         stated = set()
-        if situation.demand_level is not None:
+        if situations[0].demand_level is not None:
             stated.add("demand_level")
-        if situation.spans:
+        if any(situation.spans for situation in situations):
             stated.add("calendar")
         if name == STOCK_TARGET and any(steps.edges for steps in card.steps[name]):
             stated.add("age")

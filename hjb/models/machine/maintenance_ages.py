@@ -7,7 +7,7 @@ from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import Plant
 from hjb.models.machine.readings import level_at_closing, level_when_used
-from hjb.models.machine.situations import at_each_demand, seasons, window_parts
+from hjb.models.machine.situations import at_each_demand, favoured_times, seasons, window_parts
 from policies.visits import Visits
 from policies.wording.rule import ALWAYS, Situation, Steps
 
@@ -26,8 +26,13 @@ def ages_by_situation(
 
     ages = []
     for situation in situations:
-        read = level_at_closing if situation.is_last_chance else level_when_used
-        ages.append(read(visits, threshold, situation))
+        if situation.is_last_chance:
+            ages.append(level_at_closing(visits, threshold, situation))
+        elif situations[-1].is_rest and not situation.is_rest:
+            # A machine that misses the favoured time must wait long, so the least usual age is the one to give.
+            ages.append(level_when_used(visits, threshold, situation, least=True))
+        else:
+            ages.append(level_when_used(visits, threshold, situation))
     if max(ages) <= ALIKE_AGES * min(ages):
         return [Steps((mean_age,))]
     has_one_window = len(window_parts(Plant(spec), option)) == 1
@@ -42,11 +47,11 @@ def ages_by_situation(
 
 
 def _on_the_calendar(spec: MachineKeys, visits: Visits, option: str, most_seasons: int) -> list[Situation]:
-    """The windows, with the last chance of each apart if work is then done markedly sooner. Or else the seasons."""
+    """The windows, with the last chance of each apart if work is then done markedly sooner. Without windows, any seasons."""
     threshold = age_name(option)
     parts = window_parts(Plant(spec), option)
     if not parts:
-        return seasons(spec, visits, threshold, most_seasons)
+        return favoured_times(spec, visits, threshold) or seasons(spec, visits, threshold, most_seasons)
 
     situations = []
     for main, last_chance in parts:

@@ -15,7 +15,7 @@ from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import threshold_attrs
 from policies.format import status_name, with_role
 from policies.thresholds import Status
-from policies.visits import RARE, Visits
+from policies.visits import RARE, Visits, spread_of
 from policies.wording.rule import ALWAYS, Situation
 
 _LEAST_INSPECTED = 0.01
@@ -92,14 +92,18 @@ def time_on_lines(visits: Visits, threshold: str) -> xr.DataArray:
 
 
 def level_when_used(
-    visits: Visits, threshold: str, situation: Situation, least_use: float = _LEAST_USE
+    visits: Visits, threshold: str, situation: Situation, least_use: float = _LEAST_USE, least: bool = False
 ) -> float:
-    """A threshold's mean level where it is passed in a situation. Infinity means that it hardly is."""
+    """A threshold's mean level where it is passed in a situation, or its `least` usual one.
+
+    Infinity means that at most the share `least_use` of its uses fall there.
+    """
     levels, uses = _levels_and_uses(visits, threshold)
     uses_here = only_in(situation, uses)
     if not (visits.is_used(threshold) and uses_here.sum() > least_use * uses.sum()):
         return math.inf
-    return float((levels * uses_here).sum() / uses_here.sum())
+    spread = spread_of(levels.values.ravel(), uses_here.transpose(*levels.dims).values.ravel())
+    return spread.low if least else spread.mean
 
 
 def level_at_closing(visits: Visits, threshold: str, situation: Situation) -> float:

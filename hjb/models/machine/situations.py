@@ -14,12 +14,17 @@ from hjb.models.machine.readings import levels_within_reach, mean_along, time_on
 from hjb.models.machine.steps import step_edges, step_means
 from policies.visits import Visits
 from policies.wording.rule import ALWAYS, Situation, Span
-from policies.wording.text import rounded
+from policies.wording.text import equal_runs, rounded
 
 LEAST_SWING = 0.2
 """A threshold has seasons if its levels in them differ by this share of the largest."""
 EDGE_PRECISION = 1 / 50
 """A season's edge is rounded to at most this share of the period: a day of a year, or an hour of a week."""
+FAVOURED_USES = 0.85
+MOST_FAVOURED_TIME = 0.4
+"""Maintenance favours some times if the first share of it begins in at most the second share of the period."""
+MOST_FAVOURED_SPANS = 8
+"""Enough for each night of a week, one of which may be cut in two by its end."""
 MOST_OWN_WINDOWS = 2
 """Up to this many maintenance windows each get their own ages. More share them, so that the rule stays short."""
 LAST_CHANCE = 1 / 8
@@ -63,6 +68,35 @@ def seasons(spec: MachineKeys, visits: Visits, threshold: str, most: int) -> lis
     if len(spans) > 2 and abs(levels[0] - levels[-1]) <= LEAST_SWING * swing:
         return [Situation(spans=(spans[0], spans[-1])), *(Situation(spans=(span,)) for span in spans[1:-1])]
     return [Situation(spans=(span,)) for span in spans]
+
+
+def favoured_times(spec: MachineKeys, visits: Visits, threshold: str) -> list[Situation]:
+    """The few stretches of the calendar in which a threshold is mostly passed, and the rest. Empty if there are none."""
+    if not spec.calendar:
+        return []
+    period = spec.calendar.period
+    uses = visits.dataset[threshold].copy(data=visits.uses(threshold))
+    by_node = uses.sum([dim for dim in uses.dims if dim != "calendar"]).values
+    by_gap = by_node[:-1].copy()
+    by_gap[0] += by_node[-1]  # The two ends are one moment.
+    times = visits.dataset["calendar"].values
+    gaps = np.diff(times)
+
+    busiest_first = np.argsort(-by_gap / gaps, kind="stable")
+    count = np.searchsorted(np.cumsum(by_gap[busiest_first]), FAVOURED_USES * by_gap.sum()) + 1
+    is_favoured = np.isin(np.arange(len(gaps)), busiest_first[:count])
+    if gaps[is_favoured].sum() > MOST_FAVOURED_TIME * period:
+        return []
+
+    edges = [*(round_within(time, EDGE_PRECISION * period) for time in times[:-1]), period]
+    favoured: list[Span] = []
+    rest: list[Span] = []
+    for first, last in equal_runs(is_favoured.tolist()):
+        if edges[first] < edges[last + 1]:
+            (favoured if is_favoured[first] else rest).append(Span(edges[first], edges[last + 1]))
+    if not 0 < len(favoured) <= MOST_FAVOURED_SPANS:
+        return []
+    return [Situation(spans=tuple(favoured)), Situation(spans=tuple(rest), is_rest=True)]
 
 
 def window_parts(plant: Plant, option: str) -> list[tuple[Situation, Situation]]:
