@@ -1,23 +1,26 @@
 # Your own plant, with every key explained. It is one machine that wears out and fills a stock.
-# Use one unit of time and one currency throughout. Age is counted in parts made.
+# Write a time or a rate with its unit, as 90 minutes or 8% per year. Use one currency. Age is counted in parts made.
 # Any number may be a percentage, or a formula of age, stock and failures.
 model: machine
 title: My plant                 # heads the summaries and plots
+
+units:                          # words for the output; add part: bottle and money: EUR, say
+  time: day                     # of the results, and of any time or rate that has no unit, as those from hjb fit
 
 parameters:                     # names of your own, for use in any formula
   life: 100                     # the age by which 63% of runs have failed
   wear: 2.5                     # 1 if failures ignore age; higher if old machines fail more
 
 objective:                      # what to minimise
-  criterion: average            # the long-run cost per unit of time; or write discount_rate: 0.05 instead
+  criterion: average            # the long-run cost per unit of time; or write discount_rate: 8% per year instead
 
 stock:                          # finished parts; remove the block if the machine just runs
-  demand: 0.6                   # parts per unit of time
-  holding_cost: 4               # per part in stock and unit of time
-  backlog_cost: 100             # per part owed and unit of time
+  demand: 0.6 per day           # parts
+  holding_cost: 4 per day       # for each part in stock
+  backlog_cost: 100 per day     # for each part owed
 
 production:                     # the policy chooses any rate up to the maximum
-  max_rate: 1                   # parts per unit of time
+  max_rate: 1 per day           # parts
   unit_cost: 60                 # per part made
 
 failure:                        # hjb fit estimates this, the two times and the defect share from a log
@@ -26,15 +29,15 @@ failure:                        # hjb fit estimates this, the two times and the 
   rate: production_rate * wear / life * (age / life)^(wear - 1)
 
 repair:                         # follows a failure
-  mean_time: 6                  # add sd_time if the time is not exponential
+  mean_time: 6 days             # add sd_time if the time is not exponential
   fixed_cost: 800               # for each repair
-  cost_rate: 50                 # per unit of time that it takes
+  cost_rate: 50 per day         # for as long as it takes
   age_kept: 0                   # the share of its age that the machine keeps; 0 is as good as new
 
 preventive:                     # starts when the policy chooses; remove the block if there is none
-  mean_time: 2                  # as for repair
+  mean_time: 2 days             # as for repair
   fixed_cost: 200               # for each maintenance
-  cost_rate: 50                 # per unit of time that it takes
+  cost_rate: 50 per day         # for as long as it takes
 
 quality:                        # remove this block and the next if all parts are good
   # The share of parts made that are defective: 1% when new, rising to 20%.

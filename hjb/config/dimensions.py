@@ -97,9 +97,13 @@ def dimension_of(syntax: Syntax, names: Mapping[str, Dimension]) -> Dimension:
             case ast.UnaryOp(operand=operand):
                 found[node] = found[operand]
             case ast.BinOp(left=left, op=ast.Pow(), right=right):
+                _refuse_count_over_time(left, found)
                 found[node] = _of_power(found[left], found[right], _written_number(right, syntax))
             case ast.BinOp(left=left, op=ast.Mult() | ast.Div() as op, right=right):
-                found[node] = _of_product(found[left], found[right], divides=isinstance(op, ast.Div))
+                # Whatever is given a unit, as in (a + b) per day, had none before.
+                is_given_unit = isinstance(right, ast.Name) and syntax.token(right).is_bare_unit
+                first = Unitless.NUMBER if is_given_unit and found[left] == ANY else found[left]
+                found[node] = _of_product(first, found[right], divides=isinstance(op, ast.Div))
             case ast.BinOp(left=left, right=right):
                 if _written_number(left, syntax) and isinstance(found[right], float):
                     raise InputError(
@@ -139,7 +143,7 @@ def _common(parts: Sequence[Dimension]) -> Dimension:
     """The dimension of values that are added, compared or chosen from."""
     powers = [part for part in parts if isinstance(part, float)]
     if not powers:
-        return ANY if ANY in parts else Unitless.NUMBER
+        return next((kind for kind in (ANY, Unitless.COUNT) if kind in parts), Unitless.NUMBER)
     for part in parts:
         if part not in (powers[0], Unitless.NUMBER, ANY):
             raise InputError(
@@ -157,6 +161,17 @@ def _of_product(left: Dimension, right: Dimension, divides: bool) -> Dimension:
     return power or Unitless.NUMBER
 
 
+def _refuse_count_over_time(base: ast.expr, found: Mapping[ast.expr, Dimension]) -> None:
+    """Refuse (age / 25 days)^wear for an age in parts, which an exponent that is a parameter would let through."""
+    if not (isinstance(base, ast.BinOp) and isinstance(base.op, ast.Div)):
+        return
+    if found[base.left] == Unitless.COUNT and found[base.right] == TIME:
+        raise InputError(
+            "divides something that is not counted in time by a time, and takes a power of that. "
+            "Check the units, and what the age counts if the formula uses it."
+        )
+
+
 def _of_power(base: Dimension, exponent: Dimension, exponent_value: float | None) -> Dimension:
     if isinstance(exponent, float):
         raise InputError(
@@ -164,7 +179,7 @@ def _of_power(base: Dimension, exponent: Dimension, exponent_value: float | None
             "or check what the age counts if the formula uses it."
         )
     if not isinstance(base, float):
-        return _common([base])
+        return ANY if base == ANY else Unitless.NUMBER
     if exponent_value is None:
         return ANY
     return base * exponent_value or Unitless.NUMBER

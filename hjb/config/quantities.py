@@ -25,7 +25,7 @@ class _Suffix(NamedTuple):
     unit: str
     power: int
     """1 for a time, and -1 for a rate."""
-    count: float = 1
+    multiple: float = 1
 
     @property
     def text(self) -> str:
@@ -70,9 +70,10 @@ def _suffix_at(tokens: Sequence[Token], index: int, known: Collection[str]) -> _
     first, second = tokens[index], _at(tokens, index + 1)
     if unit := _unit_at(tokens, index):
         if first.text in known:
+            other_spelling = f"{unit}s" if first.text == unit else unit
             raise InputError(
                 f"'{first.text}' is both a unit of time and a name in this config. "
-                f"Write * before it to multiply, or spell the unit in another way, such as {unit.title()}s."
+                f"Write * before it to multiply, or spell the unit in another way, such as {other_spelling}."
             )
         return _Suffix([first], unit, 1)
 
@@ -93,23 +94,25 @@ def _suffix_at(tokens: Sequence[Token], index: int, known: Collection[str]) -> _
 
 def _attach(suffix: _Suffix, done: list[Token], clock: Clock) -> None:
     """Give a unit to the value with which the tokens that are `done` end."""
-    factor = (clock.length(suffix.unit) * Fraction(suffix.count)) ** suffix.power
+    length = clock.length(suffix.unit) * Fraction(suffix.multiple)
     last = done[-1]
-    if last.kind != "number":
+    try:
+        rounded_length = float(length)
+        value = float(Fraction(last.value) * length**suffix.power) if last.kind == "number" else None
+    except OverflowError:
+        raise InputError("the formula overflows: the limit is 1.8e308. Use smaller numbers.") from None
+    if value is None:
         _require_lone_value(done, suffix)
         # Dividing by the length of a day gives the very same float as a division that is written out.
         operator = "*" if suffix.power > 0 else "/"
-        done += [Token("operator", operator), Token("number", suffix.text, float(factor**suffix.power), 1)]
+        unit = Token("number", suffix.text, rounded_length, time_power=1, is_bare_unit=True)
+        done += [Token("operator", operator), unit]
         return
 
     text = f"{last.text} {suffix.text}"
-    if last.time_power == suffix.power:
+    if last.time_power == suffix.power or last.is_bare_unit:
         raise InputError(f"'{text}' has two units of time. Remove one of them.")
     _require_clear_division(done, suffix, text)
-    try:
-        value = float(Fraction(last.value) * factor)
-    except OverflowError:
-        raise InputError(f"'{text:.40}' overflows: the limit is 1.8e308. Use a smaller number.") from None
     done[-1] = Token("number", text, value, (last.time_power or 0) + suffix.power)
 
 
@@ -138,7 +141,7 @@ def _require_lone_value(done: Sequence[Token], suffix: _Suffix) -> None:
         start -= 1
     if done[start].text == "(" and _at(done, start - 1).kind == "name":
         start -= 1  # The brackets are those of a function.
-    if _at(done, start - 1).text in ("+", "-", "/", "**") or _follows_sum(done[:start]):
+    if _at(done, start - 1).text in ("/", "**") or _follows_sum(done[:start]):
         raise InputError(
             f"it is not clear how much of the formula '{suffix.text}' covers. "
             f"Use brackets, as in (a + b) {suffix.text}, or a + (b {suffix.text})."
@@ -148,10 +151,10 @@ def _require_lone_value(done: Sequence[Token], suffix: _Suffix) -> None:
 def _follows_sum(before: Sequence[Token]) -> bool:
     """Whether what comes after these tokens is part of a later term of a sum."""
     depth = 0
-    for token in reversed(before):
+    for index, token in reversed(list(enumerate(before))):
         depth += {")": 1, "(": -1}.get(token.text, 0)
         if depth < 0 or (depth == 0 and token.text == ","):
             return False
-        if depth == 0 and token.text in ("+", "-"):
+        if depth == 0 and token.text in ("+", "-") and _ends_value(_at(before, index - 1)):
             return True
     return False

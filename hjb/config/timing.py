@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from grids.errors import InputError
 from hjb.config.clock import Clock
 from hjb.config.dimensions import ANY, TIME, Dimension, KeyDimensions, dimension_of_key, misfit
+from hjb.config.formula import Syntax
 from hjb.config.scope import Scope
 from hjb.config.tokens import normalise
 from hjb.config.tree import dotted
@@ -47,6 +48,18 @@ def _parameters_behind(value: object, parameters: Mapping[str, Any]) -> dict[str
                 used[name] = unused.pop(name)
                 waiting.append(used[name])
     return used
+
+
+def has_unit(value: object, data: Mapping[str, Any]) -> bool:
+    """Whether a value of a valid config is written with a unit of time, in itself or in a parameter."""
+    parameters = _block(data, "parameters")
+    clock = clock_of(data)
+    for text in (value, *_parameters_behind(value, parameters).values()):
+        if isinstance(text, str):
+            tokens = Syntax(text, parameters, clock).tokens
+            if any(token.time_power is not None for token in tokens):
+                return True
+    return False
 
 
 def in_other_units(data: Mapping[str, Any], name: str) -> bool:

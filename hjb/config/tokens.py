@@ -64,6 +64,8 @@ class Token(NamedTuple):
     value: float = math.nan
     time_power: int | None = None
     """Of a number that was written with a unit of time: 1 for a time, and -1 for a rate."""
+    is_bare_unit: bool = False
+    """Whether it is the unit of a name or a bracket, as in `(a + b) per day`."""
 
 
 def normalise(text: str) -> str:

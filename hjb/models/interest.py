@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from hjb.config.clock import Clock
 from policies.wording.text import number
 from policies.wording.units import Units
 
@@ -13,22 +14,15 @@ USUAL_INTEREST = 0.08
 """The example to give where the rate itself suggests none."""
 FORESIGHT = 3
 """A cost that lies this many times 1 / rate ahead is discounted to exp(-3), or 5%, and hardly counts."""
-_IN_A_YEAR = {
-    ("s", "sec", "second"): 31_536_000,
-    ("min", "minute"): 525_600,
-    ("h", "hr", "hrs", "hour"): 8760,
-    ("shift",): 1095,
-    ("d", "day"): 365,
-    ("wk", "week"): 52,
-    ("mo", "month"): 12,
-    ("quarter",): 4,
-    ("y", "yr", "year"): 1,
-}
-"""How many of each unit a calendar year has."""
+_SHIFTS_IN_A_YEAR = 3 * 365
+"""The most that a plant works. That is enough to judge an interest by, but not to convert one."""
 
 
-def interest_query(rate: float, given_units: Mapping[str, float | str]) -> list[str]:
-    """A question about an absurd discount `rate`, as a list of one; otherwise an empty list."""
+def interest_query(rate: float, given_units: Mapping[str, float | str], in_config: bool = True) -> list[str]:
+    """A question about an absurd discount `rate`, as a list of one; otherwise an empty list.
+
+    Only `in_config` can the remedy be a number with its unit.
+    """
     units = Units(given_units)
     year = year_length(units)
     if not year or rate * year <= ABSURD_INTEREST:
@@ -39,13 +33,13 @@ def interest_query(rate: float, given_units: Mapping[str, float | str]) -> list[
 
     meant, suggestion = _likely_yearly_rate(rate)
     setting = f"{100 * meant:g}%"
-    per_year = ""
+    in_a_year = ""
     if year != 1:
-        setting += f" / {year:.10g}"
-        per_year = f"That is {number(100 * rate * year, 3)}% a year. "
+        setting += per_year_form(units) if in_config else f" / {year:.10g}"
+        in_a_year = f"That is {number(100 * rate * year, 3)}% a year. "
     foresight = units.duration(FORESIGHT / rate)
     return [
-        f"Is the interest really {number(100 * rate, 3)}% per {units.time}? {per_year}Costs more than about "
+        f"Is the interest really {number(100 * rate, 3)}% per {units.time}? {in_a_year}Costs more than about "
         f"{foresight} ahead then hardly count. {suggestion}, write objective.discount_rate: {setting}."
     ]
 
@@ -53,6 +47,13 @@ def interest_query(rate: float, given_units: Mapping[str, float | str]) -> list[
 def year_length(units: Units) -> float | None:
     """The units of time in a year: the working time if it is given, or else the calendar's, if the unit is known."""
     return units.year or _calendar_year(units.time)
+
+
+def per_year_form(units: Units) -> str:
+    """What to write in a config after a yearly figure, given a year whose length is known."""
+    if Clock(units.time, units.year).knows("year"):
+        return " per year"
+    return f" / {year_length(units):.10g}"
 
 
 def _likely_yearly_rate(rate: float) -> tuple[float, str]:
@@ -67,10 +68,7 @@ def _likely_yearly_rate(rate: float) -> tuple[float, str]:
 
 def _calendar_year(unit: str) -> float | None:
     """The length of a year in a unit of time, such as "hour" or "working day", if the word is known."""
-    *before, word = unit.lower().split() or [""]
-    if any(character.isdigit() for character in "".join(before)):
-        return None  # Such as "1000 hours"
-    for names, count in _IN_A_YEAR.items():
-        if word in names:
-            return count
-    return None
+    known = Clock(unit).unit
+    if known == "shift":
+        return _SHIFTS_IN_A_YEAR
+    return float(Clock(known).length("year")) if known else None

@@ -69,8 +69,9 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Config:
 
     Its key `model` is `machine`, `custom` (a `Problem`, key for key), or one of the rule-based models
     `dynamic_inspection`, `quality_shift`, `acceptance_sampling` and `imperfect_pm`. Any number may be
-    written as a percentage or a formula, and formulas are never run as Python. The command `hjb init`
-    writes a commented config to start from.
+    written as a percentage or a formula, and a time or a rate with its unit, as `"25 days"` or
+    `"8% per year"`. Formulas are never run as Python. The command `hjb init` writes a commented config to
+    start from.
 
     Parameters
     ----------

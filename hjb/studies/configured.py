@@ -9,6 +9,7 @@ import xarray as xr
 
 from grids.axis import Axis
 from grids.errors import InputError
+from hjb.config.timing import has_unit
 from hjb.models.doubts import Doubt
 from hjb.models.interest import interest_query
 from hjb.models.loading import Config
@@ -59,7 +60,7 @@ def add_findings(
     """
     _reword_warnings(result, model)
     if isinstance(model, Problem):
-        _add_doubts(result, _interest_doubts(model, is_plant=False))
+        _add_doubts(result, _interest_doubts(model, None))
         return
     with opened(model) as problem:
         if problem.automatic:
@@ -80,7 +81,7 @@ def add_findings(
         cycle = model.spec.cycle(visits, findings)
         if cycle:
             policy_attrs(result)["cycle"] = cast(Cycle, cycle)
-    _add_doubts(result, _interest_doubts(problem, model.spec.is_plant) + findings.doubts)
+    _add_doubts(result, _interest_doubts(problem, model) + findings.doubts)
 
 
 def _reword_warnings(result: xr.Dataset, model: Config | Problem) -> None:
@@ -103,12 +104,16 @@ def _add_doubts(result: xr.Dataset, doubts: list[Doubt]) -> None:
     attrs["flaws"] = sorted(flaws.union(attrs.get("flaws", [])))
 
 
-def _interest_doubts(problem: Problem, is_plant: bool) -> list[Doubt]:
+def _interest_doubts(problem: Problem, config: Config | None) -> list[Doubt]:
     """A question about an absurd interest, as a list of one.
 
     A discount is an interest only where costs are money: a regulator may well look only seconds ahead.
     """
+    if config and has_unit(config.data["objective"].get("discount_rate"), config.data):
+        return []
+    is_plant = config is not None and config.spec.is_plant
     counts_money = is_plant or "money" in problem.units or "year" in problem.units
     if not counts_money:
         return []
-    return [Doubt(text, "absurd_input") for text in interest_query(problem.objective.discount, problem.units)]
+    queries = interest_query(problem.objective.discount, problem.units, in_config=config is not None)
+    return [Doubt(text, "absurd_input") for text in queries]

@@ -59,7 +59,7 @@ def test_a_yearly_interest_in_a_model_of_hours_is_queried_first(yearly_rate):
     assert yearly_rate.warnings[0] == yearly_rate.alerts[0]
     assert "8% per hour" in yearly_rate.alerts[0]
     setting = yearly_rate.alerts[0].rpartition("objective.discount_rate: ")[2].rstrip(".")
-    assert setting == "8% / 6000"
+    assert setting == "8% per year"
     mended = hjb.solve(hjb.load(CASES / "traps/yearly_rate.yaml", {"objective.discount_rate": setting}))
     assert not mended.warnings
     assert mended.kpis["overhaul_frequency"] > 0
@@ -68,10 +68,11 @@ def test_a_yearly_interest_in_a_model_of_hours_is_queried_first(yearly_rate):
 @pytest.mark.parametrize(
     ("rate", "units", "setting"),
     [
-        (0.05, {"time": "days"}, "5% / 365"),
-        (0.06, {"time": "month"}, "6% / 12"),
+        (0.05, {"time": "days"}, "5% per year"),
+        (0.05, {"time": "working day"}, "5% / 365"),
+        (0.06, {"time": "month"}, "6% per year"),
         (8, {"time": "year"}, "8%"),
-        (8 / 6000, {"time": "hour", "year": 6000}, "8% / 6000"),
+        (8 / 6000, {"time": "hour", "year": 6000}, "8% per year"),
         (0.08 / 250, {"time": "day"}, None),
         (0.02, {"time": "month"}, None),
         (0.6, {"time": "year"}, None),

@@ -4,14 +4,17 @@ import re
 from collections.abc import Mapping
 
 from grids.errors import InputError
+from hjb.config.clock import Clock
+from hjb.config.timing import has_unit
 from hjb.models.doubts import Doubt
-from hjb.models.interest import FORESIGHT, USUAL_INTEREST, year_length
+from hjb.models.interest import FORESIGHT, USUAL_INTEREST, per_year_form, year_length
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.missing import written
 from hjb.models.machine.plant import Plant
 from hjb.problem.expression import evaluate
 from policies.attrs.common import ConfigData
 from policies.wording.text import number, percent, rounded
+from policies.wording.units import Units
 
 _ABSURD_YEARLY_HOLDING = 25
 """Holding a part for a year costs under this many times its worth. A yearly 7% that is taken as daily costs more."""
@@ -32,10 +35,11 @@ _HARDLY_MAINTAINED = 0.05
 def holding_slip(plant: Plant, data: ConfigData) -> list[Doubt]:
     """A question, as a list of one, about a holding cost that seems meant for a longer time than the model's unit.
 
-    A cost that is written as a quotient has been converted already.
+    A cost that is written with its unit, or as a quotient, has been converted already.
     """
     can_hold_stock = plant.grid["stock"].max > 0
-    if not can_hold_stock or "/" in _as_written(data, "stock.holding_cost"):
+    is_quotient = "/" in _as_written(data, "stock.holding_cost")
+    if not can_hold_stock or is_quotient or has_unit(written(data, "stock.holding_cost"), data):
         return []
     units = plant.units
     holding = plant.when_new(plant.cost("stock.holding_cost"))
@@ -46,10 +50,7 @@ def holding_slip(plant: Plant, data: ConfigData) -> list[Doubt]:
         return []
 
     question = f"Does it really cost {units.money_rate(number(holding, 3))} to hold one {units.part}?"
-    divisor = f"{year:.10g}" if year else "the units of time in a year"
-    remedy = f"If that cost is for a year, write stock.holding_cost: {holding:g} / {divisor}"
-    remedy += "." if year else ", as a number."
-    remedy += f" If it is right, write {holding:g} / 1."
+    remedy = _holding_remedy(holding, units)
     if not (year and worth):
         comparison = _against_shortage(plant, holding, worth)
         return [Doubt(f"{question} {comparison}, so stock hardly pays. {remedy}")] if comparison else []
@@ -61,6 +62,17 @@ def holding_slip(plant: Plant, data: ConfigData) -> list[Doubt]:
         text = f"{question} In a year that is {multiple} times the cost of {basis}. {remedy}"
         return [Doubt(text, "absurd_input")]
     return []
+
+
+def _holding_remedy(holding: float, units: Units) -> str:
+    """How to write a holding cost if it was meant for a year, and how if it is right."""
+    if year_length(units):
+        yearly = f"write stock.holding_cost: {holding:g}{per_year_form(units)}"
+    else:
+        yearly = f"set units.time, as to hour, and write stock.holding_cost: {holding:g} per year"
+    unit = Clock(units.time).unit
+    confirmed = f"per {unit}" if unit else "/ 1"
+    return f"If that cost is for a year, {yearly}. If it is right, write {holding:g} {confirmed}."
 
 
 def _against_shortage(plant: Plant, holding: float, worth: float) -> str:
@@ -147,8 +159,8 @@ def interest_slip(plant: Plant, means: Mapping[str, float]) -> list[Doubt]:
         return []
     text = (
         f"Is the interest really {number(100 * rate, 3)}% per {units.time}? Costs more than about "
-        f"{units.duration(FORESIGHT / rate)} ahead then hardly count, while {contrast}. Divide a yearly rate by the "
-        f"units of time in a year, as in objective.discount_rate: {100 * USUAL_INTEREST:g}% / 8760 for hours."
+        f"{units.duration(FORESIGHT / rate)} ahead then hardly count, while {contrast}. For a yearly rate, set "
+        f"units.time, as to hour, and write objective.discount_rate: {100 * USUAL_INTEREST:g}% per year."
     )
     return [Doubt(text, "absurd_input" if is_absurd else None)]
 

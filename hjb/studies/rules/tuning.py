@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from grids.errors import InputError, suggest
+from hjb.config.timing import has_unit
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
 from hjb.studies.adaptive.resolution import Resolution
@@ -83,6 +84,8 @@ def _index_of_given(config: Config, dotted_key: str, tried: list[float]) -> int:
     """Where to start: at the value nearest the config's own, or if that is a formula, in the middle."""
     block, _, name = dotted_key.partition(".")
     given = config.data[block][name]
+    if has_unit(given, config.data):
+        given = dict(getattr(config.spec, block))[name].number
     if isinstance(given, int | float):
         return int(np.argmin(abs(np.array(tried) - given)))
     return len(tried) // 2

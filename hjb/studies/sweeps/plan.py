@@ -8,7 +8,7 @@ from grids.errors import InputError
 from hjb.config.document import Document
 from hjb.models.loading import Config, check
 from hjb.problem.definition import Problem
-from hjb.studies.sweeps.values import MOST_CASES, VARY, blaming_vary, read_factor
+from hjb.studies.sweeps.values import MOST_CASES, VARY, blaming_vary, read_factor, shared_clock
 from policies.attrs.common import ConfigData
 from policies.cases import Case, list_cases
 
@@ -35,7 +35,10 @@ class SweepPlan:
             raise InputError("give a key and its values, such as stock.backlog_cost=200,400.", place=VARY)
         self.config = config
         self.one_at_a_time = one_at_a_time
-        self.factors = [read_factor(config, key, values, one_at_a_time) for key, values in vary.items()]
+        clock = shared_clock(config, vary)
+        self.factors = [
+            read_factor(config, key, values, one_at_a_time, clock) for key, values in vary.items()
+        ]
         self.sizes = [len(factor.values) for factor in self.factors]
 
         count = sum(self.sizes) if one_at_a_time else math.prod(self.sizes)

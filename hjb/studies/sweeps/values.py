@@ -4,16 +4,18 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import TypeAlias
 
 from grids.errors import InputError
+from hjb.config.clock import Clock
 from hjb.config.document import OVERRIDE, parse_setting
 from hjb.config.formula import parse
 from hjb.config.merging import split
+from hjb.config.timing import clock_of
 from hjb.config.tokens import decimal_comma
 from hjb.config.tree import Budget, Node, from_python
 from hjb.models.loading import Config
@@ -96,16 +98,30 @@ def _refuse_decimal_commas(key: str, items: list[str]) -> None:
                 raise InputError(error.message, key, VARY)
 
 
-def read_factor(config: Config, key: str, given: object, with_config_value: bool) -> Factor:
-    """The `Factor` of a varied key. If the config's value is to be included, numbers are also sorted."""
+def shared_clock(config: Config, varied: Collection[object]) -> Clock | None:
+    """The clock of all cases, or None if the varied keys may change it."""
+    blocks = {str(key).partition(".")[0] for key in varied}
+    year_is_formula = isinstance(config.data.get("units", {}).get("year"), str)
+    if "units" in blocks or ("parameters" in blocks and year_is_formula):
+        return None
+    return clock_of(config.data)
+
+
+def read_factor(
+    config: Config, key: str, given: object, with_config_value: bool, clock: Clock | None
+) -> Factor:
+    """The `Factor` of a varied key. If the config's value is to be included, numbers are also sorted.
+
+    A value such as 25 days is labelled by its number in the `clock`'s unit, or without one by its text.
+    """
     if not isinstance(key, str) or key == "model" or "/" in key:
         raise InputError(f"{key!r} cannot be varied. Give a dotted key, such as stock.demand.", place=VARY)
     values = _plain_values(key, given)
-    labels = [_label(value) for value in values]
+    labels = [_label(value, config, clock) for value in values]
     texts = [setting_text(label) for label in labels]
     _refuse_repeats(key, texts)
 
-    config_labels = _config_labels(config, key)
+    config_labels = _config_labels(config, key, clock)
     config_index = _first_match(config_labels, texts)
     if with_config_value and config_index is None:
         # Among numbers it is labelled as the model reads it, and among texts as it is written.
@@ -160,11 +176,12 @@ def _in_rising_order(factor: Factor) -> Factor:
     )
 
 
-def _label(value: object) -> Label:
+def _label(value: object, config: Config, clock: Clock | None) -> Label:
     """The number that a value stands for, or else its text."""
     if isinstance(value, str):
         with suppress(InputError):
-            number = parse(value, known=()).number
+            names = {*config.spec.parameters, *config.spec.variables(config.document.data)}
+            number = parse(value, names, clock).number
             if number is not None and not math.isnan(number):
                 return number
         return value
@@ -173,19 +190,19 @@ def _label(value: object) -> Label:
     return json.dumps(value, ensure_ascii=False).replace('"', "")
 
 
-def _config_labels(config: Config, key: str) -> list[Label]:
+def _config_labels(config: Config, key: str, clock: Clock | None) -> list[Label]:
     """The config's value as it is written, and then as the model reads it: a default, or a formula worked out."""
     names = split(config.document.root, key)
     labels = []
     written = _as_written(config.document.root, names)
     if written is not None:
-        labels.append(_label(written.plain()))
+        labels.append(_label(written.plain(), config, clock))
         if _are_numbers(labels):
             return labels
 
     read = _as_read(config.spec, names)
     if isinstance(read, int | float | str):
-        labels.append(_label(read))
+        labels.append(_label(read, config, clock))
     return labels or ["null"]
 
 

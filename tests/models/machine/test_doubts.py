@@ -51,16 +51,17 @@ def test_no_sound_plant_is_taken_for_a_slip():
 @pytest.mark.parametrize(
     ("plant", "yearly", "setting"),
     [
-        ("press", 0.25, "0.25 / 8000"),
-        ("kiln", 11, "11 / 365"),
-        ("paper_machine", 80, "80 / 8400"),
-        ("mill", 2, "2 / 8760"),
+        ("press", 0.25, "0.25 per year"),
+        ("kiln", 11, "11 per year"),
+        ("paper_machine", 80, "80 per year"),
+        ("mill", 2, "2 per year"),
     ],
 )
 def test_a_yearly_holding_cost_is_queried_and_its_remedy_is_not(plant, yearly, setting):
     (doubt,) = slips(ADVICE / f"{plant}.yaml", {"stock.holding_cost": yearly})
     assert f"stock.holding_cost: {setting}." in doubt.text and doubt.flaw == "absurd_input"
-    for mended in (setting, f"{yearly} / 1"):
+    confirmed = doubt.text.rpartition("If it is right, write ")[2].rstrip(".")
+    for mended in (setting, confirmed, f"{yearly} / 1"):
         assert not slips(ADVICE / f"{plant}.yaml", {"stock.holding_cost": mended})
 
 
