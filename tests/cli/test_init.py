@@ -1,6 +1,7 @@
 """Starting configs, and the schema for editors."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,15 @@ def test_a_starter_is_its_example_in_one_file_and_both_fit_the_schema(run, tmp_p
     assert hjb.load(example.name).data == hjb.load(example).data
     EDITOR.validate(YAML(typ="safe").load(text))
     EDITOR.validate(YAML(typ="safe").load(example))
+
+
+def test_the_optional_lines_of_the_machine_starter_are_valid(tmp_path):
+    text = Path("configs/machine.yaml").read_text(encoding="utf-8")
+    path = tmp_path / "plant.yaml"
+    path.write_text(re.sub(r"(?m)^( *)# ( *[a-z_]+:)", r"\1\2", text), encoding="utf-8")
+    spec = hjb.load(path).spec
+    assert (spec.calendar.period, spec.stock.capacity, spec.policy.start_stock.number) == (7, 20, 2)
+    assert spec.rule()
 
 
 @pytest.mark.parametrize("name", ["machine", "custom"])
