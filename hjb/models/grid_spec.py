@@ -152,6 +152,9 @@ class SimpleRule(Protocol):
     def with_numbers(self, numbers: Sequence[float]) -> Self:
         """The same rule with other numbers."""
 
+    def with_more_stock(self, extra: float) -> Self:
+        """The same rule with each of its stocks so much higher."""
+
     def in_round_numbers(self) -> Self:
         """The same rule in numbers that are easy to remember."""
 
@@ -185,6 +188,19 @@ class StatedRule:
     dials: Sequence[Dial]
     is_whole_policy: bool
     """Whether the policy has nothing to it but these numbers, so that the rule needs no price of its own."""
+
+
+@dataclass(frozen=True)
+class StatedLimit:
+    """A problem's limit as its config states it."""
+
+    key: str
+    words: str
+    """Such as "the service level of 98%"."""
+    refusal: Callable[[float], str]
+    """Says that it cannot be met, given the least that the limited figure can be."""
+    service_level: float | None = None
+    """The level, if it is one. More stock then helps to keep it."""
 
 
 class GridSpec(Spec):
@@ -244,6 +260,10 @@ class GridSpec(Spec):
         it was written.
         """
         return Findings()
+
+    def stated_limit(self) -> StatedLimit | None:
+        """The problem's limit, if the model builds one from keys of its own."""
+        return None
 
     def node_meanings(self) -> dict[str, list[str]]:
         """For each axis whose nodes only number some cases: what each stands for."""

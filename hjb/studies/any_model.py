@@ -5,22 +5,27 @@ from dataclasses import replace
 import xarray as xr
 
 from hjb.engine.solvers.options import Options
+from hjb.models.grid_spec import StatedRule
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
 from hjb.problem.settings import check_accuracy
 from hjb.studies.actions.reading import main_actions
 from hjb.studies.configured import add_findings, opened
+from hjb.studies.limit_price import next_level
 from hjb.studies.rules.evaluation import compare_with_rule, evaluate_without_grid
 from hjb.studies.rules.flatness import flatness, tolerance_of
 from hjb.studies.rules.room import price_sentences
+from hjb.studies.rules.service import settle_sentences
 from hjb.studies.runner import Runner
 from hjb.studies.solve import Answer, solve_problem
 from hjb.studies.waiting import Wait
 from policies.attrs.policy import IN_USE, Flatness, policy_attrs
-from policies.visits import visits_of
+from policies.visits import Visits, visits_of
 
 MOST_STATES_FOR_ROOM = 50_000
 """The room takes some twenty trials of a policy, which on a larger chain would be most of the wait."""
+MOST_STATES_FOR_SERVICE = 100_000
+"""The next service level and the sentences' stock take a few whole solves, which then last some seconds each."""
 _SOLVED_TO_THE_END = (
     "A written grid has no rougher answer to stop at, so it was solved to the end. "
     "Ask for an accuracy, and hjb can stop early."
@@ -81,6 +86,10 @@ def _add_room(answer: Answer, model: Config | Problem, runner: Runner) -> None:
         return
     stated = model.spec.stated_rule(visits) if isinstance(model, Config) else None
 
+    if isinstance(model, Config) and "service_level" in attrs.get("limit", {}):
+        _add_service_prices(answer, model, visits, stated, runner)
+        return
+
     curves: dict[str, Flatness] = {}
     if isinstance(model, Config) and stated and not stated.is_whole_policy:
         tolerance = tolerance_of(answer.policy)
@@ -93,6 +102,22 @@ def _add_room(answer: Answer, model: Config | Problem, runner: Runner) -> None:
         attrs["sentences_price"] = {"rule": stated.rule.block, "is_enough": True}
     if curves:
         attrs["flatness"] = curves
+
+
+def _add_service_prices(
+    answer: Answer, config: Config, visits: Visits, stated: StatedRule | None, runner: Runner
+) -> None:
+    """Add what more service would cost, and make the opening sentences keep the level, where that is quick."""
+    attrs = policy_attrs(answer.result)
+    if attrs["distinct_states"] > MOST_STATES_FOR_SERVICE:
+        if stated:
+            attrs["sentences_price"] = {"rule": stated.rule.block, "is_enough": False}
+        return
+    higher = next_level(config.spec.problem, answer.result, runner) if attrs["shadow_price"] else None
+    if higher:
+        attrs["limit"]["next_level"] = higher
+    if stated:
+        settle_sentences(config, visits, stated.rule, runner, tolerance_of(answer.policy))
 
 
 def _with_accuracy(model: Config | Problem, accuracy: float | None) -> Config | Problem:

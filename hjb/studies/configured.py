@@ -11,11 +11,15 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.config.timing import has_unit
 from hjb.models.doubts import Doubt
+from hjb.models.grid_spec import StatedLimit
 from hjb.models.interest import interest_query
 from hjb.models.loading import Config
 from hjb.problem.composition import composition_of, keys_as_written
 from hjb.problem.definition import Problem
+from hjb.problem.totals import PER
 from hjb.studies.describing import add_alerts
+from hjb.studies.limit_price import POINT
+from hjb.support.errors import UnmetLimitError
 from policies.attrs.common import result_attrs
 from policies.attrs.policy import Cycle, policy_attrs
 from policies.visits import visits_of
@@ -31,8 +35,19 @@ def opened(model: Config | Problem) -> Iterator[Problem]:
         with model.located(), _refusing_overflow():
             if not model.has_grid:
                 raise InputError("is rule-based, and has no grid for this to work on.", "model")
-            with keys_as_written(model.spec.problem.modes):
+            with keys_as_written(model.spec.problem.modes), _refusing_as_stated(model.spec.stated_limit()):
                 yield model.spec.problem
+
+
+@contextmanager
+def _refusing_as_stated(limit: StatedLimit | None) -> Iterator[None]:
+    """Refuse a limit that cannot be met under the key that sets it."""
+    try:
+        yield
+    except UnmetLimitError as error:
+        if limit is None:
+            raise
+        raise InputError(limit.refusal(error.least), limit.key) from None
 
 
 @contextmanager
@@ -73,6 +88,9 @@ def add_findings(
     attrs["config"] = model.data
     attrs["facts"] = findings.facts
     attrs["warnings"] = findings.warnings + attrs["warnings"]
+    stated_limit = model.spec.stated_limit()
+    if stated_limit:
+        _state_limit(result, stated_limit, means)
     node_meanings = model.spec.node_meanings()
     if node_meanings:
         policy_attrs(result)["node_meanings"] = node_meanings
@@ -82,6 +100,23 @@ def add_findings(
         if cycle:
             policy_attrs(result)["cycle"] = cast(Cycle, cycle)
     _add_doubts(result, _interest_doubts(problem, model) + findings.doubts)
+
+
+def _state_limit(result: xr.Dataset, stated: StatedLimit, means: Mapping[str, float]) -> None:
+    """Put a result's limit into the words of its config."""
+    attrs = policy_attrs(result)
+    limit = attrs["limit"]
+    limit["words"] = stated.words
+    unstated = f"the limit on {limit['kpi']}"
+    attrs["warnings"] = [warning.replace(unstated, stated.words) for warning in attrs["warnings"]]
+    if stated.service_level is None:
+        return
+    limit["service_level"] = stated.service_level
+    # The shadow price is for each part that is missed. With discounting it gives no slope of the cost.
+    demand = means.get(PER + limit["kpi"])
+    shadow_price = attrs["shadow_price"]
+    if attrs["criterion"] == "average" and "saving" not in attrs and demand and shadow_price is not None:
+        limit["cost_per_point"] = POINT * shadow_price * demand
 
 
 def _reword_warnings(result: xr.Dataset, model: Config | Problem) -> None:

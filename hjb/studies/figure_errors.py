@@ -86,6 +86,9 @@ def _coarse_figures_and_moves(study: Study) -> tuple[Figures, dict[str, float]]:
     unmoved = name_figures(long_run_means(coarse.optimum))
     moves: dict[str, float] = defaultdict(float)
     for axis in study.planner.continuous:
+        # A calendar's windows begin and end on nodes, where the policy switches too. Its first anchor is the start.
+        if study.problem.grid[axis].periodic and len(study.planner.terrains[axis].anchors) > 1:
+            continue
         moved = _moved_one_node(coarse.optimum, axis)
         if np.array_equal(moved.policy, coarse.optimum.policy):
             continue

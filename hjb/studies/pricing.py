@@ -6,6 +6,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import xarray as xr
+
 from grids.axis import Axis
 from grids.grading import halved
 from hjb.engine.chain.ends import cut_ends_of
@@ -14,9 +16,12 @@ from hjb.engine.solvers.guess import Guess
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.process import Process
+from hjb.problem.reporting import Limit
+from hjb.problem.totals import name_figures
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.adaptive.study import Study, run_study
 from hjb.studies.runner import Hold, Runner, Solved, hold_nothing
+from policies.attrs.policy import policy_attrs
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,23 @@ def price_on_own_grid(
     require_budget(process, problem.objective, memory)
     outcome = runner.optimise(problem, process, guess)
     return Price(outcome.solution.cost, outcome.solution.error_bound, outcome)
+
+
+def limited_figure(priced: Price, limit: Limit) -> float:
+    """The figure that a limit bounds: that of the finest grid, or of the extrapolation from there if it is higher."""
+    finest = name_figures(priced.outcome.means)[limit.kpi] or 0.0
+    # A policy that has a price for the limit meets it on every grid.
+    if not priced.study or priced.outcome.shadow_price:
+        return finest
+    middle = name_figures(priced.study.levels[1].outcome.means)[limit.kpi] or 0.0
+    return finest + max(priced.study.estimate.reach * (finest - middle), 0)
+
+
+def error_of_difference(priced: Price, result: xr.Dataset) -> float:
+    """The error of a price less the cost of a result. On a written grid, both are those of its chain."""
+    attrs = policy_attrs(result)
+    error_of_result = attrs["accuracy"]["error_estimate"] if priced.study else attrs["error_bound"]
+    return float(priced.error + error_of_result)
 
 
 def thinned_grid(

@@ -20,8 +20,9 @@ from hjb.studies.checks.long_run import check_long_run
 from hjb.studies.checks.small_copy import SmallCopy
 from hjb.studies.describing import add_alerts, describe, with_means
 from hjb.studies.extrapolating import extrapolated
-from hjb.studies.pricing import price
-from hjb.studies.runner import Hold, Runner, Solved, hold_nothing
+from hjb.studies.pricing import Price, limited_figure, price
+from hjb.studies.runner import Hold, Runner, hold_nothing
+from hjb.support.errors import UnmetLimitError
 from policies.attrs.policy import policy_attrs
 
 
@@ -57,7 +58,7 @@ def solve_problem(
     priced = price(problem, runner, hold, memory=memory, guess=guess)
     solve_seconds = runner.seconds - began
     if is_best:
-        _require_limit_met(problem, priced.outcome)
+        _require_limit_met(problem, priced)
     with runner.timed():
         outcome = with_means(problem, priced.outcome)
     long_run_seconds = runner.seconds - began - solve_seconds
@@ -106,13 +107,15 @@ def _first_guess(problem: Problem, start: xr.Dataset | None) -> Guess | None:
     return Guess.from_result(start, compile_process(problem), problem.objective.discount)
 
 
-def _require_limit_met(problem: Problem, outcome: Solved) -> None:
+def _require_limit_met(problem: Problem, priced: Price) -> None:
     """Refuse a problem whose limit no policy keeps."""
     limit = problem.limit
-    if limit and not outcome.meets_limit:
-        least = name_figures(outcome.means)[limit.kpi]
-        raise InputError(
+    if limit and not priced.outcome.meets_limit:
+        least = name_figures(priced.outcome.means)[limit.kpi]
+        error = UnmetLimitError(
             f"no policy keeps {limit.kpi} at or below {limit.max:g} in the long run. The "
             f"least is about {least:.4g}: raise the limit, or add a control.",
             "limit",
         )
+        error.least = limited_figure(priced, limit)
+        raise error

@@ -34,5 +34,11 @@ class UndefinedAverageError(InputError):
     """The long-run average cost depends on the state in which the process starts."""
 
 
+class UnmetLimitError(InputError):
+    """No policy keeps a limit on a long-run figure. `least` is about the lowest that the figure can be."""
+
+    least: float
+
+
 class NoChoiceError(InputError):
     """Some state has no admissible control."""

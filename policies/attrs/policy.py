@@ -38,10 +38,29 @@ class PhaseFit(TypedDict):
     fitted_cv: float
 
 
+class NextLevel(TypedDict):
+    """A higher service level. It has an `extra_cost`, or if it cannot be met, the `best_level` that can."""
+
+    service_level: float
+    extra_cost: NotRequired[float]
+    extra_cost_error: NotRequired[float]
+    best_level: NotRequired[float]
+
+
 class Limit(TypedDict):
     kpi: str
     max: float
     met: bool
+    words: NotRequired[str]
+    """The limit as its config states it, such as "the service level of 98%"."""
+
+    # Only for a service level
+    service_level: NotRequired[float]
+    cost_per_point: NotRequired[float]
+    """The slope of the average cost at that level, for 1% of the demand."""
+    next_level: NotRequired[NextLevel]
+    extra_stock: NotRequired[float]
+    """What the opening sentences add to the policy's stock targets, so that they keep the level too."""
 
 
 class LimitGap(TypedDict):
@@ -90,6 +109,13 @@ class SentencesPrice(TypedDict):
     """Whether it is known to cost almost the same as the full policy."""
     extra_cost: NotRequired[float]
     extra_cost_error: NotRequired[float]
+
+    # Only under a service level
+    meets_limit: NotRequired[bool]
+    service_level: NotRequired[float]
+    """The one that the rule gives."""
+    stock_cost: NotRequired[float]
+    """What one more part in each stock target adds to the cost, if the rule only just keeps the level."""
 
 
 class Comparison(TypedDict, total=False):

@@ -5,7 +5,7 @@ from typing import NotRequired, TypedDict, cast
 import xarray as xr
 
 from policies.attrs.common import ConfigData, Criterion, Figures, ResultAttrs, UnitsByName
-from policies.attrs.policy import Accuracy
+from policies.attrs.policy import Accuracy, Limit
 from policies.attrs.rule import Goal
 
 
@@ -39,6 +39,7 @@ class CaseAttrs(TypedDict, total=False):
     error_bound: float
     accuracy: Accuracy
     half_width: float
+    limit: Limit
     shadow_price: float | None
     states: int
     distinct_states: int

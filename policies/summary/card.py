@@ -9,11 +9,11 @@ from policies.attrs.policy import CARD, policy_attrs
 from policies.format import with_role
 from policies.states import is_single
 from policies.summary.costs import cost_change
+from policies.summary.limit import limit_name
 from policies.summary.parts import Listing, Part
 from policies.summary.policy import rule_parts
 from policies.visits import visits_of
 from policies.wording.cycle import STOPS_AND_STARTS
-from policies.wording.text import words
 
 NOT_FIT = (
     "This result is not fit to follow. Ask whoever worked it out to read its warnings and make a new card."
@@ -58,7 +58,7 @@ def card_parts(dataset: xr.Dataset) -> list[Part]:
         )
     limit = policy_attrs(dataset).get("limit")
     if limit and not limit["met"]:
-        parts.append(f"This rule breaks the limit on {words(limit['kpi'])}.")
+        parts.append(f"This rule breaks {limit_name(dataset)}.")
     return parts
 
 
@@ -88,5 +88,5 @@ def _price_sentence(dataset: xr.Dataset) -> str:
     if way == "more" and STOPS_AND_STARTS in attrs.get("cycle", {}).get("sentences", []):
         text += f" {STOPS_AND_STARTS}"
     if not card["meets_limit"]:
-        text += " It breaks the limit that the full policy keeps."
+        text += f" It breaks {attrs['limit'].get('words', 'the limit')} that the full policy keeps."
     return text

@@ -5,6 +5,7 @@ import xarray as xr
 from policies.attrs.policy import CARD, Comparison, policy_attrs
 from policies.summary.costs import cost_change, cost_digits, cost_error, cost_sentences, is_evaluated
 from policies.summary.cycle import cycle_sentences
+from policies.summary.limit import limit_sentences
 from policies.summary.room import room_sentences
 from policies.visits import Visits
 from policies.wording.text import number, sentence
@@ -45,12 +46,7 @@ def saving_sentences(dataset: xr.Dataset) -> list[str]:
     for name, rival in attrs.get("comparisons", {}).items():
         if name != CARD:  # The card states its own price.
             sentences.append(_rival_sentence(dataset, name, rival))
-    price = attrs.get("shadow_price")
-    if price is not None:
-        kpi = attrs["limit"]["kpi"]
-        limit = units_of(dataset).figure(kpi, attrs["limit"]["max"])
-        sentences.append(f"The limit of {limit} on {kpi} has a shadow price of {number(price, 3)}.")
-    return sentences
+    return sentences + limit_sentences(dataset)
 
 
 def _optimum_sentence(dataset: xr.Dataset) -> str:

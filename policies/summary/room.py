@@ -8,6 +8,7 @@ from policies.attrs.policy import Flatness, policy_attrs
 from policies.states import is_single
 from policies.summary.costs import cost_change
 from policies.summary.levels import single_levels
+from policies.summary.limit import stock_room_sentences
 from policies.wording.rule import ALL_DIGITS
 from policies.wording.text import listed, number, rounded
 from policies.wording.units import SHARE, label, units_of
@@ -30,7 +31,7 @@ def room_sentences(dataset: xr.Dataset) -> list[str]:
             ranges.append(_range_phrase(dataset, name, curve, low, high))
             tolerance = max(tolerance, curve["tolerance"])
     if not ranges:
-        return []
+        return stock_room_sentences(dataset)
     extra_cost = cost_change(dataset, rounded(tolerance, 2), attrs["cost"])
     if "sentences_price" in attrs and not attrs["sentences_price"]["is_enough"]:
         extra_cost += " to the cost of following the sentences above"

@@ -95,6 +95,10 @@ def change_notes(dataset: xr.Dataset) -> list[str]:
             f'A threshold is given by its {middle}{where} ("at"), or by its {shift}. '
             "With a *, it also appears or vanishes at some points."
         )
+    if "cost_per_point" in with_role(dataset, "figure"):
+        notes.append(
+            "The cost of a point is the slope of the cost at that service level, for 1% of the demand."
+        )
     if costs_have_errors or thresholds_have_errors:
         notes.append(f'A difference is "{WITHIN_ERROR}" if the two estimated errors together are larger.')
     return notes
@@ -105,6 +109,7 @@ def change_rows(dataset: xr.Dataset) -> Rows:
     cases = Cases(dataset)
     table = [
         *_goal_columns(cases),
+        *_service_columns(cases),
         *_decision_columns(cases),
         *_threshold_columns(cases),
         *_event_columns(cases),
@@ -137,6 +142,30 @@ def _goal_columns(cases: Cases) -> list[_Column]:
         table.append(_Column("+/-", partial(_error_cell, cases)))
     table.append(_Column("change", partial(_change_cell, cases)))
     return table
+
+
+def _service_columns(cases: Cases) -> list[_Column]:
+    """The service level if the model has one, and what a point of it costs where a contract sets it."""
+    table = []
+    if "service_level" in with_role(cases.dataset, "kpi"):
+        table.append(_Column("service level", partial(_service_cell, cases)))
+    if "cost_per_point" in with_role(cases.dataset, "figure"):
+        table.append(_Column("cost of a point", partial(_point_cell, cases)))
+    return table
+
+
+def _service_cell(cases: Cases, case: Case) -> str:
+    level = cases.entry("service_level", case)
+    if math.isnan(level):
+        return "-"
+    errors = "service_level_kpi_error"
+    error = cases.entry(errors, case) if errors in cases.dataset else NOT_MEASURED
+    return units_of(cases.dataset).figure("service_level", level, error=error)
+
+
+def _point_cell(cases: Cases, case: Case) -> str:
+    cost = cases.entry("cost_per_point", case)
+    return "-" if math.isnan(cost) else number(rounded(cost, 2), 2)
 
 
 def _decision_columns(cases: Cases) -> list[_Column]:

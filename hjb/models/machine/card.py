@@ -142,6 +142,14 @@ class Card:
                 card = card.with_value(place, target)
         return card
 
+    def with_more_stock(self, extra: float) -> Self:
+        """The same rule with each of its stocks so much higher."""
+        card = self
+        for place in self._places:
+            if place.key in (STOCK_TARGET, REMANUFACTURE_BELOW, "stop_stock", "start_stock"):
+                card = card.with_value(place, self.value_at(place) + extra)
+        return card
+
     def in_round_numbers(self) -> Self:
         """The same rule in numbers that are easy to remember, and without steps that then change nothing."""
         # Inspection that rises too late would break a hard limit on quality.

@@ -6,7 +6,7 @@ from typing import Any
 
 from grids.axis import Axis
 from hjb.config.dimensions import KeyDimensions
-from hjb.models.grid_spec import Findings, SimpleRule, StatedRule
+from hjb.models.grid_spec import Findings, SimpleRule, StatedLimit, StatedRule
 from hjb.models.machine.absurdity import giving_up, standing_still
 from hjb.models.machine.assembly import machine_problem
 from hjb.models.machine.card import Card, demand_levels
@@ -21,6 +21,7 @@ from hjb.models.machine.policy_block import card_in_use, machine_rule, rule_valu
 from hjb.models.machine.reachability import limit_warnings, require_reachable_limit
 from hjb.models.machine.slips import defect_slip, holding_slip, interest_slip, require_possible_defect_share
 from hjb.models.machine.stated_card import stated_card
+from hjb.models.machine.stated_limit import stated_limit
 from hjb.models.machine.timed_keys import counted_variables, machine_dimensions
 from hjb.problem.definition import Problem
 from hjb.problem.expression import Expr
@@ -63,6 +64,9 @@ class MachineSpec(MachineKeys):
 
     def search_values(self, grid: Mapping[str, Axis]) -> dict[str, list[float]]:
         return super().search_values(grid) or rule_values(self, grid)
+
+    def stated_limit(self) -> StatedLimit | None:
+        return stated_limit(self)
 
     def node_meanings(self) -> dict[str, list[str]]:
         units = Units(self.units.given)

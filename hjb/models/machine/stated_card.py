@@ -80,6 +80,10 @@ def stated_card(spec: MachineKeys, visits: Visits) -> Card:
         steps[age_name(option)] = _maintenance_ages(spec, visits, option)
     card = Card(spec, units_of(visits.dataset), steps | single_numbers(spec, visits), nominal)
 
+    limit = policy_attrs(visits.dataset).get("limit")
+    if limit and "extra_stock" in limit:
+        card = card.in_round_numbers().with_more_stock(limit["extra_stock"])
+
     # A second machine that stops below the stock to keep would mostly stand, and the returns would pile up without end.
     rounded_card = card.in_round_numbers()
     if spec.remanufacturing and -math.inf < rounded_card.value_at(_REMANUFACTURING) <= _top_target(

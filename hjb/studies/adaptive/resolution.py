@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from grids.axis import Axis
 from grids.grading import thinned
+from grids.schemes import SchemeName
 from hjb.problem.checking import compile_process, start_state
 from hjb.problem.clocks import treatment
 from hjb.problem.composition import composition_of
@@ -38,6 +39,8 @@ class Resolution:
 
     grid: Mapping[str, Axis]
     factors: Mapping[str, float]
+    scheme: SchemeName | None = None
+    """The one that the nodes were laid out for, which holds if the problem names none."""
 
     def applied(self, problem: Problem, every: int = 1) -> Problem:
         """The problem on one in `every` nodes. Its time steps and phases are as much coarser, but not the rest."""
@@ -68,7 +71,7 @@ class Resolution:
         points = round(problem.solver.quadrature_points * self.factors.get(POINTS, 1))
         return replace(
             problem.solver,
-            scheme=problem.solver.scheme or "midpoint",
+            scheme=problem.solver.scheme or self.scheme or "midpoint",
             accuracy=None,
             durations=treatment(problem),
             quadrature_points=min(max(points, FEWEST_POINTS), MOST_POINTS),

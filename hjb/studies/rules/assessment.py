@@ -25,7 +25,8 @@ from hjb.studies.rules.flatness import flatness, single_level, tolerance_of
 from hjb.studies.rules.given_rules import with_policy
 from hjb.studies.rules.lattice_search import Point, lattice_descent
 from hjb.studies.rules.room import price_sentences
-from hjb.studies.rules.trials import axis_of
+from hjb.studies.rules.service import kept_rule
+from hjb.studies.rules.trials import axis_of, is_along_path, nested_grid
 from hjb.studies.rules.tuning import best_rule, trial_cost
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
@@ -75,10 +76,11 @@ def assess(result: xr.Dataset, options: Options = Options()) -> xr.Dataset:
 def _trial_grid(problem: Problem, result: xr.Dataset) -> Resolution:
     """A result's own grid, thinned so that it can be solved on many times."""
     grid = {name: axis_of(problem, result, name) for name in problem.grid}
-    start = compile_process(problem).start
-    grid, states = thinned_grid(
-        grid, start, policy_attrs(result)["distinct_states"], TRIAL_STATES, FEWEST_NODES
-    )
+    states: float = policy_attrs(result)["distinct_states"]
+    if is_along_path(problem, result):
+        grid, states = nested_grid(grid, states, TRIAL_STATES)
+    else:
+        grid, states = thinned_grid(grid, compile_process(problem).start, states, TRIAL_STATES, FEWEST_NODES)
     if states > MOST_TRIAL_STATES:
         raise InputError("even thinned, the grid has too many states to solve many times.")
     return Resolution(grid, {})
@@ -92,6 +94,10 @@ class _Assessment:
         self.runner = runner
         self.grid = _trial_grid(config.spec.problem, self.result)
         self.stated = config.spec.stated_rule(visits)
+        attrs = policy_attrs(self.result)
+        self.has_service_level = "service_level" in attrs.get("limit", {})
+        # A search cannot slide along a limit. So it pays for missed demand, and the stock is set afterwards.
+        self.limit_price = attrs["shadow_price"] if self.has_service_level else None
 
     def assessed(self) -> xr.Dataset:
         """A copy of the result, with the findings."""
@@ -103,8 +109,8 @@ class _Assessment:
         comparisons = dict(attrs.get("comparisons", {}))
         first_guesses = spec.simple_rules(self.visits)
         if first_guesses:
-            simple = self._tuned(first_guesses)
-            comparisons[SIMPLE] = self._priced(simple) | {"words": simple.words}
+            simple, simple_price = self._settled(self._tuned(first_guesses))
+            comparisons[SIMPLE] = simple_price | {"words": simple.words}
             card, comparisons[CARD] = self._card(simple, comparisons[SIMPLE], attrs)
             attrs["card"] = cast(CardPage, card.page)
         elif spec.search and spec.rule():
@@ -118,19 +124,21 @@ class _Assessment:
         self, simple: SimpleRule, simple_price: Comparison, attrs: PolicyAttrs
     ) -> tuple[SimpleRule, Comparison]:
         """A rule with tables, and its price, if it gains enough on the simple rule. Otherwise that rule."""
-        if simple_price.get("saving", math.inf) <= simple_price.get("saving_error", 0):
+        if _extra_cost(simple_price) <= simple_price.get("saving_error", 0):
             return simple, simple_price
         card = self._tuned(self.config.spec.simple_rules(self.visits, beyond=simple))
-        card_price = simple_price if card.block == simple.block else self._priced(card)
+        card_price = simple_price
+        if card.block != simple.block:
+            card, card_price = self._settled(card)
 
         least_gain = WORTHWHILE
         if self.stated:
             # Tuning sees only a thinned grid. The sentences point to the card, so it must not come out worse.
             rough_extra_cost = attrs.get("sentences_price", {}).get("extra_cost", -math.inf)
             if rough_extra_cost < _extra_cost(card_price):
-                stated_price = self._priced(self.stated.rule)
+                stated_rule, stated_price = self._settled(self.stated.rule)
                 if _extra_cost(stated_price) < _extra_cost(card_price):
-                    card, card_price = self.stated.rule, stated_price
+                    card, card_price = stated_rule, stated_price
             # Where the sentences tell steps or levels of demand apart, the card should too.
             if len(self.stated.rule.numbers) > len(simple.numbers):
                 least_gain = 0
@@ -141,6 +149,8 @@ class _Assessment:
 
     def _add_room(self, attrs: PolicyAttrs) -> None:
         """Add the price of the sentences and their room, if the chain was too large for that when it was solved."""
+        if self.has_service_level:  # The level ties the numbers to each other.
+            return
         stated = self.stated
         has_own_rule = stated is not None and not stated.is_whole_policy
         if "flatness" in attrs and (not has_own_rule or "sentences_price" in attrs):
@@ -177,7 +187,7 @@ class _Assessment:
         return moved
 
     def _cost(self, rule: SimpleRule) -> float:
-        return trial_cost(with_policy(self.config, rule.block), self.runner, self.grid)
+        return trial_cost(with_policy(self.config, rule.block), self.runner, self.grid, self.limit_price)
 
     def _tuned(self, guesses: Sequence[SimpleRule]) -> SimpleRule:
         """The best rule near the best of some first guesses."""
@@ -207,8 +217,11 @@ class _Assessment:
         choices = rule.choices(self.grid.grid)
         return rule.with_numbers([values[index] for values, index in zip(choices, point, strict=True)])
 
-    def _priced(self, rule: SimpleRule) -> Comparison:
-        return compare_with_rule(with_policy(self.config, rule.block), self.result, self.runner)
+    def _settled(self, rule: SimpleRule) -> tuple[SimpleRule, Comparison]:
+        """A rule as it is to be printed, with its price."""
+        if self.has_service_level:
+            return kept_rule(self.config, self.visits, rule, self.runner)
+        return rule, compare_with_rule(with_policy(self.config, rule.block), self.result, self.runner)
 
 
 def _shifted(curve: Flatness, shift: float, nodes: Array) -> Flatness:

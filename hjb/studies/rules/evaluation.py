@@ -9,7 +9,7 @@ from grids.errors import InputError
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
 from hjb.studies.configured import add_findings, opened
-from hjb.studies.pricing import price
+from hjb.studies.pricing import Price, error_of_difference, price
 from hjb.studies.rules.given_rules import (
     GivenRule,
     blaming_the_rule,
@@ -88,22 +88,25 @@ def compare_with_rule(config: Config, result: xr.Dataset, runner: Runner) -> Com
     """What a config's rule costs, and what the best policy in a `result` saves over it."""
     rule = config.data["policy"]
     try:
-        with opened(config) as problem, blaming_the_rule():
+        with opened(config), blaming_the_rule():
             ruled, hold = held_to_own_rule(config)
             priced = price(ruled, runner, hold)
     except (InputError, ConvergenceError) as fault:
         return {"rule": rule, "fault": str(fault)}
+    return comparison(rule, priced, result)
 
+
+def comparison(rule: PolicyBlock, priced: Price, result: xr.Dataset) -> Comparison:
+    """A rule that has been priced, beside the best policy in a `result`."""
     best = policy_attrs(result)
-    error_of_best = best["accuracy"]["error_estimate"] if problem.automatic else best["error_bound"]
-    error = priced.error + error_of_best
+    error = error_of_difference(priced, result)
     if not math.isfinite(error):
         return {"rule": rule, "fault": "its cost does not settle on any grid."}
     return {
         "rule": rule,
         "cost": priced.cost,
         "saving": priced.cost - best["cost"],
-        "saving_error": float(error),
+        "saving_error": error,
         "meets_limit": priced.outcome.meets_limit,
     }
 

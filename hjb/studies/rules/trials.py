@@ -4,7 +4,7 @@ Only differences of cost are taken from these grids. Most of a grid's error is t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,13 +14,17 @@ import xarray as xr
 from grids.arrays import Array
 from grids.axis import Axis
 from grids.grading import graded, thinned
+from grids.schemes import SchemeName
 from hjb.engine.solvers.guess import Guess
 from hjb.models.grid_spec import SimpleRule
 from hjb.models.loading import Config
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.kinks import find_kinks
-from hjb.studies.adaptive.resolution import Resolution
+from hjb.problem.path_steps import clock_speeds
+from hjb.problem.process import Process
+from hjb.studies.adaptive.along_path import clock_axes
+from hjb.studies.adaptive.resolution import NESTING, Resolution
 from hjb.studies.pricing import Price, price
 from hjb.studies.rules.given_rules import held_to_own_rule, with_policy
 from hjb.studies.runner import Hold, Runner, hold_nothing
@@ -120,16 +124,56 @@ def rule_trials(
     process = hold(compile_process(ruled))
 
     fine = dict(own_grid)
+    anchors = {}
     for name in continuous:
         axis = own_grid[name]
-        anchors = [*find_kinks(process, name, {-1: axis.min, 1: axis.max}), process.start[name]]
+        anchors[name] = [*find_kinks(process, name, {-1: axis.min, 1: axis.max}), process.start[name]]
         gaps = np.minimum(stretch * np.diff(axis.nodes), _longest_gaps(visits, name))
-        fine[name] = graded(axis.nodes, gaps, anchors, GAP_GROWTH, multiple=2)
-        states *= fine[name].size / axis.size
+        fine[name] = graded(axis.nodes, gaps, anchors[name], GAP_GROWTH, multiple=2)
+    scheme: SchemeName | None = None
+    if is_along_path(problem, result):
+        scheme = "path"
+        fine |= _even_clocks(process, {name: own_grid[name] for name in continuous}, anchors)
+
+    states *= math.prod(fine[name].size / own_grid[name].size for name in continuous)
     if states > most_states:
         return None
     coarse = {name: thinned(axis, 2) for name, axis in fine.items()}
-    return RuleTrials(config, runner, [Resolution(coarse, {}), Resolution(fine, {})])
+    return RuleTrials(config, runner, [Resolution(coarse, {}, scheme), Resolution(fine, {}, scheme)])
+
+
+def is_along_path(problem: Problem, result: xr.Dataset) -> bool:
+    """Whether hjb chose a result's grid for steps along the path, so that its clocks must keep in step."""
+    return problem.automatic and policy_attrs(result).get("scheme") == "path"
+
+
+def _even_clocks(
+    process: Process, own_grid: Mapping[str, Axis], anchors: Mapping[str, Sequence[float]]
+) -> dict[str, Axis]:
+    """The clocks at a result's own step of time, with a node on each anchor.
+
+    A longer step would blur a window, and with it the very choice that is to be priced.
+    """
+    speeds = {name: speed for name, speed in clock_speeds(process).items() if name in own_grid}
+    if not speeds:
+        return {}
+    clocks = {name: own_grid[name] for name in speeds}
+    step = min(float(np.median(np.diff(axis.nodes))) / speeds[name] for name, axis in clocks.items())
+    ends = {name: axis.max for name, axis in clocks.items()}
+    periodic = [name for name in clocks if process.grid[name].periodic]
+    return clock_axes(clocks, speeds, anchors, ends, step, periodic, multiple=2)
+
+
+def nested_grid(grid: Mapping[str, Axis], states: float, most_states: float) -> tuple[dict[str, Axis], float]:
+    """The finest of a study's three grids with at most so many states, or else the coarsest, and its states."""
+    every = 1
+    copy = dict(grid)
+    copy_states = states
+    while copy_states > most_states and every < NESTING:
+        every *= 2
+        copy = {name: thinned(axis, every) for name, axis in grid.items()}
+        copy_states = states * math.prod(copy[name].size / axis.size for name, axis in grid.items())
+    return copy, copy_states
 
 
 def axis_of(problem: Problem, result: xr.Dataset, name: str) -> Axis:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,24 +10,39 @@ from grids.errors import InputError, suggest
 from hjb.config.timing import has_unit
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
+from hjb.problem.totals import PER
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.adaptive.survey import SURVEY_STATES
 from hjb.studies.configured import opened
-from hjb.studies.pricing import price
+from hjb.studies.pricing import limited_figure, price
 from hjb.studies.rules.given_rules import held_to_own_rule
 from hjb.studies.rules.lattice_search import Point, lattice_minimum
 from hjb.studies.runner import Runner
 from hjb.support.errors import NoChoiceError, UndefinedAverageError
 
+MOST_RETUNINGS = 3
+"""How often a rule that keeps a limit only on the small grid is tuned again. Once is mostly enough."""
+RETUNING_MARGIN = 0.01
+"""The limit on the small grid is then tightened by this share more than the two grids differ."""
 
-def trial_cost(config: Config, runner: Runner, grid: Resolution | None) -> float:
-    """The cost of a config's rule on some grid, or on its own. It is infinite if the rule is not allowed."""
+
+def trial_cost(
+    config: Config, runner: Runner, grid: Resolution | None, limit_price: float | None = None
+) -> float:
+    """The cost of a config's rule on some grid, or on its own. It is infinite if the rule is not allowed.
+
+    With a `limit_price`, a rule may pass its limit. It pays that price for the excess, or earns it for the room.
+    """
     with opened(config):
         ruled, hold = held_to_own_rule(config)
         try:
             priced = price(ruled, runner, hold, on=grid)
         except (NoChoiceError, UndefinedAverageError):
             return math.inf
+    if ruled.limit and limit_price is not None:
+        means = priced.outcome.means
+        excess = means[ruled.limit.kpi] - ruled.limit.max * means.get(PER + ruled.limit.kpi, 1)
+        return priced.cost + limit_price * excess / (ruled.objective.discount or 1)
     return priced.cost if priced.outcome.meets_limit else math.inf
 
 
@@ -45,12 +61,45 @@ def best_rule(config: Config, runner: Runner, grid: Resolution | None = None) ->
             {keys[name]: values[name][index] for name, index in zip(values, point, strict=True)}
         )
 
+    @cache
     def cost(point: Point) -> float:
         return trial_cost(config_at(point), runner, grid)
 
+    @cache
+    def used_share(point: Point, *, on_small_grid: bool) -> float:
+        return _used_share(config_at(point), runner, grid if on_small_grid else None)
+
+    def cost_within(most_share: float, point: Point) -> float:
+        is_allowed = math.isfinite(cost(point)) and used_share(point, on_small_grid=True) <= most_share
+        return cost(point) if is_allowed else math.inf
+
     start = tuple(_index_of_given(config, keys[name], tried) for name, tried in values.items())
     sizes = [len(tried) for tried in values.values()]
-    return config_at(lattice_minimum(cost, sizes, start))
+    best = lattice_minimum(cost, sizes, start)
+    if not (problem.limit and grid):
+        return config_at(best)
+
+    # The best rule only just keeps the limit on the small grid, and may break it on a finer one.
+    for _ in range(MOST_RETUNINGS):
+        if math.isinf(cost(best)) or used_share(best, on_small_grid=False) <= 1:
+            break
+        most_share = (
+            (1 - RETUNING_MARGIN)
+            * used_share(best, on_small_grid=True)
+            / used_share(best, on_small_grid=False)
+        )
+        best = lattice_minimum(partial(cost_within, most_share), sizes, best)
+    return config_at(best)
+
+
+def _used_share(config: Config, runner: Runner, grid: Resolution | None) -> float:
+    """The limited figure under a config's rule, as a share of its limit. It is 0 if free controls keep the limit."""
+    with opened(config):
+        ruled, hold = held_to_own_rule(config)
+        priced = price(ruled, runner, hold, on=grid)
+    if priced.outcome.shadow_price or not (ruled.limit and ruled.limit.max > 0):
+        return 0.0
+    return limited_figure(priced, ruled.limit) / ruled.limit.max
 
 
 def _small_grid_of_optimum(problem: Problem, runner: Runner) -> Resolution | None:
@@ -60,7 +109,7 @@ def _small_grid_of_optimum(problem: Problem, runner: Runner) -> Resolution | Non
         return None
     small = [level for level in study.levels if level.states <= SURVEY_STATES]
     level = small[-1] if small else study.levels[0]
-    return Resolution(level.problem.grid, {})
+    return Resolution(level.problem.grid, {}, level.problem.solver.scheme)
 
 
 def _dotted_keys(config: Config, values: Mapping[str, list[float]]) -> dict[str, str]:

@@ -33,11 +33,13 @@ class _Figure(NamedTuple):
 def standard_figures(attrs: CaseAttrs) -> dict[str, float | None]:
     """The figures beside the goal that a sweep stores under their own names. None is one that a case lacks."""
     accuracy = attrs.get("accuracy")
+    limit = attrs.get("limit")
     return {
         "error_bound": attrs.get("error_bound"),
         "error_estimate": accuracy.get("error_estimate") if accuracy else None,
         "half_width": attrs.get("half_width"),
         "shadow_price": attrs.get("shadow_price"),
+        "cost_per_point": limit.get("cost_per_point") if limit else None,
         "states": attrs.get("states"),
         "solve_seconds": attrs.get("solve_seconds"),
     }
