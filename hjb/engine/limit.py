@@ -43,6 +43,8 @@ MOST_UNUSED = 0.03
 """It may also leave only this share of the limit unused, so that the price itself is about right."""
 LIMIT_SLACK = 1e-6
 """A policy that meets the limit exactly may seem to pass it by this share, through the error of its means."""
+SAME_FIGURE = 1e-3
+"""A price that moves the limited figure by less than this share of the limit has no effect on it."""
 NOTABLE_GAP = 0.005
 """A policy that may cost this share more than the best one under the limit gets a warning."""
 
@@ -158,7 +160,7 @@ def _price_between(low: _Trial, high: _Trial) -> float:
 
 def _search_price(try_price: _TryPrice, limit: Limit, tolerance: float) -> tuple[_Trial, float]:
     """The trial at the least price that keeps the limit, or else the last one, and the best lower bound of any."""
-    low = high = try_price(0.0, None)
+    free = low = high = try_price(0.0, None)
     lower_bound = high.lower_bound
     if high.keeps_limit or not high.solution.chain.has_choices:
         return high, lower_bound
@@ -167,12 +169,17 @@ def _search_price(try_price: _TryPrice, limit: Limit, tolerance: float) -> tuple
     cost_scale = abs(high.means[COST]) or 1
     figure_scale = max(abs(high.means[limit.kpi]), high.excess)
     price = FIRST_PRICE_SHARE * (cost_scale / figure_scale)
-    for _ in range(MOST_RAISES):
+    for raises in range(MOST_RAISES):
         low = high
         high = try_price(price, low.solution)
         lower_bound = max(lower_bound, high.lower_bound)
         if high.keeps_limit:
             break
+        # The choices that a rule leaves may not bear on the figure. A huge charge would then mislead a study.
+        if raises == 0 and _has_same_figure(high, free):
+            dearest = try_price(price * RAISE_FACTOR ** (MOST_RAISES - 1), high.solution)
+            if _has_same_figure(dearest, free):
+                return free, free.lower_bound
         price *= RAISE_FACTOR
     if not high.keeps_limit:
         return high, lower_bound
@@ -189,6 +196,10 @@ def _search_price(try_price: _TryPrice, limit: Limit, tolerance: float) -> tuple
         else:
             low = middle
     return high, lower_bound
+
+
+def _has_same_figure(trial: _Trial, other: _Trial) -> bool:
+    return not trial.keeps_limit and abs(trial.excess - other.excess) <= SAME_FIGURE * abs(other.allowed)
 
 
 def _try_price(process: Process, limit: Limit, solve: Solve, price: float, start: Solution | None) -> _Trial:
