@@ -146,7 +146,7 @@ class Card:
         """The same rule with each of its stocks so much higher."""
         card = self
         for place in self._places:
-            if place.key in (STOCK_TARGET, REMANUFACTURE_BELOW, "stop_stock", "start_stock"):
+            if place.key in STOCKS:
                 card = card.with_value(place, self.value_at(place) + extra)
         return card
 

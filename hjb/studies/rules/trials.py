@@ -161,6 +161,11 @@ def _even_clocks(
     step = min(float(np.median(np.diff(axis.nodes))) / speeds[name] for name, axis in clocks.items())
     ends = {name: axis.max for name, axis in clocks.items()}
     periodic = [name for name in clocks if process.grid[name].periodic]
+    # The windows' edges are on the coarser copy's nodes. An edge of the rule's own between those would halve the step.
+    anchors = dict(anchors)
+    for name in periodic:
+        coarse_nodes = clocks[name].nodes[::2]
+        anchors[name] = [point for point in anchors[name] if np.isclose(coarse_nodes, point).any()]
     return clock_axes(clocks, speeds, anchors, ends, step, periodic, multiple=2)
 
 
