@@ -26,10 +26,12 @@ CASES: dict[str, tuple[str, dict[str, Any], float | None]] = {
     "regulator, with noise": (SLOW.format("regulator"), {"modes.run.noise": {"x": 0.5, "v": 0.5}}, None),
     "line": (SLOW.format("line"), {}, None),
     "shifts": (SLOW.format("shifts"), {}, None),
+    "shifts, as a machine": (SLOW.format("shifts_machine"), {}, None),
+    "seasonal_kiln": ("tests/cases/models/seasonal_kiln.yaml", {}, None),
     "tandem": (SLOW.format("tandem"), {}, None),
 }
 """Each has a config, its changes, and its true cost where that is known."""
-SIMULATED = ("line", "shifts", "tandem")
+SIMULATED = ("line", "shifts", "shifts, as a machine", "seasonal_kiln", "tandem")
 
 
 def import_seconds() -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import age_name
 from hjb.models.machine.plant import Plant
-from hjb.models.machine.readings import level_at_closing, level_when_used
+from hjb.models.machine.readings import level_at_closing, level_over_time, level_when_used
 from hjb.models.machine.situations import at_each_demand, favoured_times, seasons, window_parts
 from policies.visits import Visits
 from policies.wording.rule import ALWAYS, Situation, Steps
@@ -24,15 +24,8 @@ def ages_by_situation(
     if len(situations) == 1:
         return [Steps((mean_age,))]
 
-    ages = []
-    for situation in situations:
-        if situation.is_last_chance:
-            ages.append(level_at_closing(visits, threshold, situation))
-        elif situations[-1].is_rest and not situation.is_rest:
-            # A machine that misses the favoured time must wait long, so the least usual age is the one to give.
-            ages.append(level_when_used(visits, threshold, situation, least=True))
-        else:
-            ages.append(level_when_used(visits, threshold, situation))
+    has_favoured_times = situations[-1].is_rest
+    ages = [_age_in(situation, visits, threshold, has_favoured_times) for situation in situations]
     if max(ages) <= ALIKE_AGES * min(ages):
         return [Steps((mean_age,))]
     has_one_window = len(window_parts(Plant(spec), option)) == 1
@@ -46,8 +39,17 @@ def ages_by_situation(
     return steps
 
 
+def _age_in(situation: Situation, visits: Visits, threshold: str, has_favoured_times: bool) -> float:
+    if situation.is_last_chance:
+        return level_at_closing(visits, threshold, situation)
+    if situation.is_rest:  # The few uses there lie beside the favoured times, and say nothing of the others.
+        return level_over_time(visits, threshold, situation)
+    # A machine that misses a favoured time must wait long, so the least usual age is the one to give.
+    return level_when_used(visits, threshold, situation, least=has_favoured_times)
+
+
 def _on_the_calendar(spec: MachineKeys, visits: Visits, option: str, most_seasons: int) -> list[Situation]:
-    """The windows, with the last chance of each apart if work is then done markedly sooner. Without windows, any seasons."""
+    """The windows, with a last chance apart if work is then done markedly sooner. Or else any seasons."""
     threshold = age_name(option)
     parts = window_parts(Plant(spec), option)
     if not parts:

@@ -106,13 +106,21 @@ def level_when_used(
     return spread.low if least else spread.mean
 
 
+def level_over_time(visits: Visits, threshold: str, situation: Situation) -> float:
+    """A threshold's mean level during a situation, whether it is passed or not."""
+    return _mean_level(visits, threshold, only_in(situation, time_on_lines(visits, threshold)))
+
+
 def level_at_closing(visits: Visits, threshold: str, situation: Situation) -> float:
     """A threshold's mean level at the last node of each stretch of a situation at which its choice arises."""
     time = only_in(replace(situation, spans=()), time_on_lines(visits, threshold))
     times = time["calendar"].values
     arises = time.sum([dim for dim in time.dims if dim != "calendar"]).values > 0
     last_nodes = [times[arises & (times <= end)].max(initial=-math.inf) for _, end in situation.spans]
-    time = time * time["calendar"].isin(last_nodes)
+    return _mean_level(visits, threshold, time * time["calendar"].isin(last_nodes))
+
+
+def _mean_level(visits: Visits, threshold: str, time: xr.DataArray) -> float:
     if not time.any():
         return math.inf
     return float((levels_within_reach(visits, threshold) * time).sum() / time.sum())

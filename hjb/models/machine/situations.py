@@ -23,6 +23,8 @@ EDGE_PRECISION = 1 / 50
 FAVOURED_USES = 0.85
 MOST_FAVOURED_TIME = 0.4
 """Maintenance favours some times if the first share of it begins in at most the second share of the period."""
+SHORTEST_BREAK = 1 / 20
+"""Favoured stretches that are closer than this share of the period are one: 18 days of a year, or 8 hours of a week."""
 MOST_FAVOURED_SPANS = 8
 """Enough for each night of a week, one of which may be cut in two by its end."""
 MOST_OWN_WINDOWS = 2
@@ -71,7 +73,7 @@ def seasons(spec: MachineKeys, visits: Visits, threshold: str, most: int) -> lis
 
 
 def favoured_times(spec: MachineKeys, visits: Visits, threshold: str) -> list[Situation]:
-    """The few stretches of the calendar in which a threshold is mostly passed, and the rest. Empty if there are none."""
+    """The few stretches of the calendar in which a threshold is mostly passed, and the rest. Or nothing."""
     if not spec.calendar:
         return []
     period = spec.calendar.period
@@ -85,6 +87,9 @@ def favoured_times(spec: MachineKeys, visits: Visits, threshold: str) -> list[Si
     busiest_first = np.argsort(-by_gap / gaps, kind="stable")
     count = np.searchsorted(np.cumsum(by_gap[busiest_first]), FAVOURED_USES * by_gap.sum()) + 1
     is_favoured = np.isin(np.arange(len(gaps)), busiest_first[:count])
+    for first, last in equal_runs(is_favoured.tolist())[1:-1]:
+        if gaps[first : last + 1].sum() < SHORTEST_BREAK * period:
+            is_favoured[first : last + 1] = True
     if gaps[is_favoured].sum() > MOST_FAVOURED_TIME * period:
         return []
 

@@ -45,6 +45,10 @@ def holding_slip(plant: Plant, data: ConfigData) -> list[Doubt]:
     holding = plant.when_new(plant.cost("stock.holding_cost"))
     unit_cost = plant.when_new(plant.cost("production.unit_cost"))
     worth = max(unit_cost, plant.when_new(plant.cost("stock.lost_sale_cost")))
+    if plant.spec.service_level:  # The stock is then held for the contract, whatever a shortage costs.
+        if not unit_cost:
+            return []
+        worth = unit_cost
     year = year_length(units)
     if year and year <= 1:
         return []

@@ -1,5 +1,6 @@
 """A store, start-ups, a service level and a calendar, against closed forms, custom models and simulation."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -126,6 +127,30 @@ def test_each_shift_pays_for_its_start():
     assert result.kpis["start_up_frequency"] == pytest.approx(1 / 10, rel=1e-3)
 
 
+def test_a_plant_with_shifts_costs_the_same_as_its_custom_model():
+    grid = {
+        "grid.stock": {"min": 0, "max": 4000, "step": 500},
+        "grid.age": {"min": 0, "max": 120_000, "step": 20_000},
+    }
+    machine = hjb.solve(
+        hjb.load("tests/cases/slow/shifts_machine.yaml", grid | {"grid.calendar": {"step": 8}})
+    )
+    hours = {"grid.hour": {"min": 0, "max": 168, "step": 8, "periodic": True}}
+    custom = hjb.solve(hjb.load("tests/cases/slow/shifts.yaml", grid | hours))
+    assert machine.cost == pytest.approx(custom.cost, rel=1e-4)
+    assert machine.kpis["service_level"] == pytest.approx(1 - custom.kpis["missed"], abs=1e-5)
+    assert not any("Does it really cost" in warning for warning in machine.warnings)
+
+
+def test_a_simulation_confirms_the_seasonal_kiln_which_is_maintained_in_the_slack_season():
+    result = hjb.solve(CASES.format("seasonal_kiln"), accuracy=0.02)
+    simulated = hjb.simulate(result, runs=16, time=100_000)
+    assert abs(simulated.cost - result.cost) <= result.accuracy["error_estimate"] + simulated.half_width
+    # The demand is lowest on day 274, and the stock is built up before the stop.
+    (first_day,) = re.findall(r"Maintain from an age of about \S+ days at (\d+) to", sentences(result))
+    assert 240 < int(first_day) < 365
+
+
 def test_each_key_at_its_neutral_value_changes_nothing():
     neutral = {"stock.capacity": "inf", "stock.service_level": 0, "production.min_rate": 0}
     neutral |= {"production.start_cost": 0, "production.when": True, "preventive.when": True}
@@ -150,9 +175,17 @@ def test_each_key_at_its_neutral_value_changes_nothing():
             "only one long-run limit",
         ),
         ({"production.min_rate": 3}, "production.min_rate", "2"),
-        ({"production.min_rate": 1, "production.rates": [0, 2]}, "production.min_rate", "cannot go with rates"),
+        (
+            {"production.min_rate": 1, "production.rates": [0, 2]},
+            "production.min_rate",
+            "cannot go with rates",
+        ),
         ({"production.start_cost": -5}, "production.start_cost", "0"),
-        ({"stock": None, "grid": "auto", "production.start_cost": 5}, "production.start_cost", "needs the stock"),
+        (
+            {"stock": None, "grid": "auto", "production.start_cost": 5},
+            "production.start_cost",
+            "needs the stock",
+        ),
         ({"calendar": {"period": 0}}, "calendar.period", "above 0"),
         ({"grid.calendar": {"step": 1}}, "grid.calendar", "needs the calendar block"),
         (WEEKLY | {"grid.calendar": {"max": 100}}, "grid.calendar", "from 0 to calendar.period"),
