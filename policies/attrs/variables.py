@@ -14,6 +14,8 @@ class AxisAttrs(TypedDict, total=False):
     """What a lookup takes if it is given none."""
     period: float
     """Only on a periodic axis."""
+    capacity: float
+    """Only on an axis whose last node is a real end, such as a full store."""
     usual: list[float]
     """On an automatic axis: the range that holds nearly all of the time."""
 

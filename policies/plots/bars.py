@@ -80,6 +80,11 @@ def draw_bars(
             else:
                 _draw_stretch(axes, row, stretch, text, fills[stretch.zones], bar_length=right - left)
         cut_texts = {cut: style.plain(units_of(dataset).figure(x, cut)) for cut in cuts}
+        for name, level in levels.items():
+            if _is_taken_at_end(subject, name, level, left, right):
+                action = threshold_attrs(dataset, name)["meaning"] or label(dataset, name)
+                figure = units_of(dataset).figure(x, level)
+                _mark_end(axes, row, level, f"At {figure}: {action}", is_left=level == left, narrow=narrow)
         if narrow:
             _write_narrow_cuts(axes, row, cut_texts, left, right)
         else:
@@ -128,6 +133,19 @@ def _zones_at(subject: Subject, levels: Mapping[str, float], point: float) -> tu
         if side == threshold_attrs(subject.dataset, name)["side"]:
             zones.append(name)
     return tuple(zones)
+
+
+def _is_taken_at_end(subject: Subject, name: str, level: float, left: float, right: float) -> bool:
+    """Whether a decision's zone is only an end of the bar, as when a machine starts once the stock has run out."""
+    end = right if threshold_attrs(subject.dataset, name)["side"] == "above" else left
+    return is_decision(subject.dataset, name) and level == end
+
+
+def _mark_end(axes: Axes, row: int, end: float, text: str, *, is_left: bool, narrow: bool) -> None:
+    axes.vlines(end, row - 0.2, row + 0.2, color=style.VERMILLION, linewidth=5, zorder=4, clip_on=False)
+    height, align = (row + 0.24, "top") if narrow else (row - 0.32, "bottom")
+    side = "left" if is_left else "right"
+    axes.text(end, height, style.plain(f" {text} "), ha=side, va=align, size=9, weight="bold")
 
 
 def _draw_stretch(axes: Axes, row: int, stretch: _Stretch, text: str, fill: str, bar_length: float) -> None:

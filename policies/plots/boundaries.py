@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,10 @@ from policies.plots import style
 from policies.plots.labels import Labels, Mask
 from policies.plots.levels import Statuses, has_level, is_decision, is_met, zone_start
 from policies.plots.settings import action_text, control_slice, usual_setting
-from policies.plots.subject import Nodes, Subject
+from policies.plots.subject import Nodes, Subject, visited_range
+from policies.states import node_index
 from policies.thresholds import Status
-from policies.wording.text import sentence
+from policies.wording.text import sentence, words
 from policies.wording.units import label
 
 _LINE_INKS = [style.BLUE, "#007A5A", "#8E4A86", "#7A5C00"]
@@ -29,6 +30,9 @@ _DECISION_COLOURS = [
     (style.PALE_YELLOW, "#7A5C00"),
 ]
 """The fill and the ink of each decision's zone."""
+_OTHER_MODE_INK = "#00664B"
+_CLOSED_FILL = "0.92"
+_CLOSED_INK = "0.35"
 _SETTING_POINTS = 120
 """A control is read at as many points along an axis as the raster of the labels is wide."""
 _EDGE_CELLS = 2
@@ -67,6 +71,23 @@ class _Boundary(NamedTuple):
     zone: Mask
     """The zone on the labels' raster."""
 
+    @property
+    def points(self) -> tuple[Array, Array]:
+        """Those of the curve, across and up."""
+        if self.along_y:
+            return self.places, self.curve
+        return self.curve, self.places
+
+
+def _carried_over(levels: Floats, is_missing: Mask) -> Floats:
+    """The levels, with a neighbour's in place of each missing one that has such a neighbour."""
+    carried = levels.copy()
+    for node in np.flatnonzero(is_missing[:-1] & ~is_missing[1:]):
+        carried[node] = levels[node + 1]
+    for node in np.flatnonzero(~is_missing[:-1] & is_missing[1:]):
+        carried[node + 1] = levels[node]
+    return carried
+
 
 @dataclass(frozen=True)
 class PlanePanel:
@@ -88,6 +109,59 @@ class PlanePanel:
         colours = itertools.cycle(_DECISION_COLOURS)
         return [self._draw_decision(name, *next(colours)) for name in decisions]
 
+    def draw_closed_times(self, names: Sequence[str]) -> list[NamedZone]:
+        """Shade the parts of a periodic axis across in which none of some thresholds' choices arises."""
+        x, y = self.dims
+        upright = [name for name in names if threshold_attrs(self.dataset, name)["along"] == y]
+        if "period" not in axis_attrs(self.dataset, x) or not upright:
+            return []
+        statuses = [self.dataset[status_name(name)].isel(self.at).values for name in upright]
+        is_closed = np.all(np.equal(statuses, Status.NOT_APPLICABLE), axis=0)
+        if not is_closed.any():
+            return []
+
+        nodes = self.dataset[x].values
+        first = upright[0]
+        closed_gaps = is_closed[:-1]  # A setting holds from its node to the next.
+        if is_decision(self.dataset, first):
+            # A decision is taken in an instant, so a window ends on its last node.
+            closed_gaps = closed_gaps | is_closed[1:]
+        changes = np.flatnonzero(np.diff(closed_gaps, prepend=False, append=False))
+        cells = self.union([])
+        for start, end in nodes[changes].reshape(-1, 2):
+            self.ax.axvspan(start, end, facecolor=_CLOSED_FILL, linewidth=0, zorder=3.2, label="closed")
+            cells[(self.labels.x >= start) & (self.labels.x < end)] = True
+        return [NamedZone(cells, self._closed_text(first, cells), _CLOSED_INK)]
+
+    def _closed_text(self, name: str, cells: Mask) -> str:
+        """What holds where a threshold's choice does not arise."""
+        attrs = threshold_attrs(self.dataset, name)
+        if is_decision(self.dataset, name) and attrs["meaning"]:
+            return f"Closed: cannot {attrs['meaning']}"
+        for control in attrs["controls"][:1]:
+            setting = usual_setting(self._on_raster(self._settings(control))[cells])
+            if setting is not None:
+                return f"Closed. {action_text(self.dataset, control, setting, most=np.inf)}"
+        return "Closed"
+
+    def draw_in_own_mode(self, name: str) -> NamedLine:
+        """Draw a threshold of another mode than the panel's, as a broken line that names that mode."""
+        mode = threshold_attrs(self.dataset, name)["modes"][0]
+        in_mode = replace(self, at={**self.at, "mode": int(node_index(self.dataset, "mode", mode))})
+        boundary = in_mode._read(name)
+        visits = self.subject.visits
+        if visits:
+            # The process may come into that mode in only a part of the picture.
+            other_dim = self.dims[0] if boundary.along_y else self.dims[1]
+            first, last = visited_range(visits, in_mode.at, other_dim) or (-np.inf, np.inf)
+            is_visited = (boundary.places >= first) & (boundary.places <= last)
+            boundary = boundary._replace(curve=np.where(is_visited, boundary.curve, np.nan))
+        x, y = boundary.points
+        look: style.Look = {"color": _OTHER_MODE_INK, "linewidth": 2, "linestyle": "--", "zorder": 3.4}
+        self.ax.plot(x, y, label=style.plain(label(self.dataset, name)), **look)
+        self.labels.avoid(x, y)
+        return NamedLine(x, y, f"{self._line_text(name, boundary)} (if {words(mode)})", _OTHER_MODE_INK)
+
     def union(self, zones: Sequence[NamedZone]) -> Mask:
         """The cells that are in any of some zones."""
         cells = np.zeros((len(self.labels.x), len(self.labels.y)), bool)
@@ -95,11 +169,13 @@ class PlanePanel:
             cells |= zone.cells
         return cells
 
-    def draw_lines(self, names: Sequence[str], decided: Mask) -> tuple[list[NamedLine], list[NamedZone]]:
+    def draw_lines(
+        self, names: Sequence[str], decided: Mask, closed: Mask
+    ) -> tuple[list[NamedLine], list[NamedZone]]:
         """Draw the thresholds that are no decisions, outside the cells where one is `decided`.
 
         The first is drawn in bold. Return the lines, and the zones on each side of the first with its control's
-        setting there.
+        setting there, which leave out the `closed` times.
         """
         others = [name for name in names if not is_decision(self.dataset, name)]
         lines = []
@@ -110,7 +186,7 @@ class PlanePanel:
             x, y = self._draw_line(name, boundary, decided, ink, bold=is_first)
             if is_first and threshold_attrs(self.dataset, name)["controls"]:
                 self._tint_before(name, boundary)
-                text, zones = self._describe_sides(name, boundary, decided, ink)
+                text, zones = self._describe_sides(name, boundary, decided | closed, ink)
             else:
                 text = self._line_text(name, boundary)
             lines.append(NamedLine(x, y, text, ink))
@@ -140,7 +216,9 @@ class PlanePanel:
         has_zone = has_level(status)
         if "period" not in axis_attrs(dataset, other_dim) and is_decision(dataset, name):
             # A zone on an end line alone comes from cutting the grid there.
-            has_zone[[0, -1]] &= has_zone[[1, -2]]
+            has_zone[0] &= has_zone[1]
+            if "capacity" not in axis_attrs(dataset, other_dim):
+                has_zone[-1] &= has_zone[-2]
         curve = np.where(has_zone & is_met(self.subject, name, level), level, np.nan)
 
         towards_zone = 1 if attrs["side"] == "above" else -1
@@ -148,6 +226,11 @@ class PlanePanel:
         edge = np.where(fills_axis, -towards_zone * np.inf, level)
         edge = np.where(has_zone, edge, towards_zone * np.inf)
         edge = edge.clip(*self._far_outside(along_y))
+        if "period" in axis_attrs(dataset, other_dim) and along_y:
+            # The zone runs level up to the closed times, whose shade covers the rest.
+            is_closed = status == Status.NOT_APPLICABLE
+            edge = _carried_over(edge, is_closed)
+            curve = _carried_over(curve, is_closed)
 
         if along_y:
             past_edge = self.labels.y - np.interp(self.labels.x, places, edge)[:, None]
@@ -197,10 +280,7 @@ class PlanePanel:
         self, name: str, boundary: _Boundary, decided: Mask, ink: str, *, bold: bool
     ) -> tuple[Array, Array]:
         """Draw a threshold as a line, and return its points."""
-        if boundary.along_y:
-            x, y = boundary.places, boundary.curve
-        else:
-            x, y = boundary.curve, boundary.places
+        x, y = boundary.points
         x = np.where(self._is_overruled(x, y, decided), np.nan, x)
         look: style.Look = {"linewidth": 4.5, "alpha": 0.75} if bold else {"linewidth": 1.6}
         self.ax.plot(x, y, color=ink, zorder=2, label=style.plain(label(self.dataset, name)), **look)
@@ -221,7 +301,10 @@ class PlanePanel:
     def _tint_before(self, name: str, boundary: _Boundary) -> None:
         """Tint the side of a threshold that is not its zone, on the lines where it has one."""
         has_no_zone = np.isin(boundary.status, [Status.NEVER, Status.NOT_APPLICABLE])
-        with_gaps = boundary._replace(edge=np.where(has_no_zone, np.nan, boundary.edge))
+        # Beside a zone, the tint goes on to the next node, or a white strip would lie between the two.
+        is_gap = sliding_window_view(np.pad(has_no_zone, 1, "edge"), 3).all(1)
+        edge = _carried_over(boundary.edge, has_no_zone)
+        with_gaps = boundary._replace(edge=np.where(is_gap, np.nan, edge))
         above = threshold_attrs(self.dataset, name)["side"] != "above"
         self._fill(with_gaps, above=above, facecolor=style.PALE_BLUE, linewidth=0, zorder=0)
 
@@ -237,10 +320,12 @@ class PlanePanel:
         past = boundary.zone & ~decided
         setting_before = usual_setting(settings[before])
         setting_past = usual_setting(settings[past])
+        # A setting that is the only one in sight need not be the most that there is.
+        most = settings.max() if np.unique(settings[~decided]).size > 1 else np.inf
         zones = []
         for cells, setting in ((before, setting_before), (past, setting_past)):
             if setting is not None:
-                zones.append(NamedZone(cells, action_text(dataset, control, setting, settings.max()), ink))
+                zones.append(NamedZone(cells, action_text(dataset, control, setting, most), ink))
 
         text = sentence(label(dataset, name))
         # A control that runs below a level and stops above it keeps the process at that level.

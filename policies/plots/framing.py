@@ -80,6 +80,9 @@ def _automatic_range(subject: Subject, dim: str) -> tuple[float, float]:
     grid_goes_on = dataset[dim].values[-1] > top + _CUT_END_MARGINS * margin
     if subject.visits and grid_goes_on:
         top = max(top, high + _ZONE_ROOM_MARGINS * margin)
+    capacity = axis_attrs(dataset, dim).get("capacity", np.inf)
+    if capacity < top + reach:
+        top = capacity
     return bottom, top
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from policies.attrs.variables import threshold_attrs
+from policies.attrs.variables import axis_attrs, threshold_attrs
 from policies.plots import style
 from policies.plots.arrows import PATH_INK, draw_cycle, label_cycle
 from policies.plots.boundaries import NamedLine, PlanePanel
@@ -13,13 +13,17 @@ from policies.plots.cycle import ends_cycle, event_shares, usual_path
 from policies.plots.framing import frame_ends
 from policies.plots.labels import Labels
 from policies.plots.subject import Subject
-from policies.plots.view import Slices, View, choose, counts_among, describe, main_axes
+from policies.plots.view import Slices, View, choose, counts_among, describe, is_open, main_axes
 from policies.visits import Visits
-from policies.wording.text import sentence
+from policies.wording.text import number, sentence
+from policies.wording.units import units_of
 
 # The room left of and below the frame, as shares of it, so that a path along an axis stays in sight.
 _LEFT_MARGIN = 0.015
 _BOTTOM_MARGIN = 0.03
+_ROOM_OVER_CAPACITY = 0.16
+"""The room above a real end, as a share of the frame, for its name and for what is done right on it."""
+_CAPACITY_INK = "0.25"
 
 
 def draw_plane(
@@ -45,7 +49,9 @@ def draw_plane(
         view = _with_end_of_cycle(subject.visits, view, ending, count)
     is_single = len(view.series) == 1
 
-    axes = _panels(ax, len(view.series), narrow)
+    if ax is None:
+        ax = new_panels(len(view.series), narrow=narrow, share_height=True)
+    axes = style.panels(ax, len(view.series))
     named_inks: set[str] = set()
     for panel_axes, part in zip(axes, view.series, strict=True):
         _set_up(panel_axes, subject, dims)
@@ -82,16 +88,15 @@ def _with_end_of_cycle(visits: Visits, view: View, ending: str, count: str) -> V
     return View(held, [{count: node} for node in nodes])
 
 
-def _panels(ax: style.Panels, rows: int, narrow: bool) -> list[Axes]:
-    if ax is None and narrow:
+def new_panels(rows: int, *, narrow: bool, share_height: bool) -> list[Axes]:
+    """A new figure's panels, one above the other. They share the axis across."""
+    if narrow:
         # The words keep their size, so the panels make up in height for the width that they lack.
         figure = style.new_figure(width=style.NARROW_INCHES, height=2.0 + 3.8 * rows)
-        ax = figure.subplots(rows, sharex=True, sharey=True)
-    elif ax is None:
+    else:
         panels_height = 3.3 if rows == 1 else 2.7 * rows
         figure = style.new_figure(width=8, height=1.6 + panels_height)
-        ax = figure.subplots(rows, sharex=True, sharey=True)
-    return style.panels(ax, rows)
+    return style.panels(figure.subplots(rows, sharex=True, sharey=share_height), rows)
 
 
 def _set_up(axes: Axes, subject: Subject, dims: Sequence[str]) -> None:
@@ -100,8 +105,25 @@ def _set_up(axes: Axes, subject: Subject, dims: Sequence[str]) -> None:
     left, right = frame_ends(subject, x).astype(np.float64)
     bottom, top = frame_ends(subject, y).astype(np.float64)
     axes.set_xlim(left - _LEFT_MARGIN * (right - left), right)
+    if top == axis_attrs(subject.dataset, y).get("capacity"):
+        top += _ROOM_OVER_CAPACITY * (top - bottom)
     axes.set_ylim(bottom - _BOTTOM_MARGIN * (top - bottom), top)
     axes.spines[:].set_zorder(4)  # Above the zones.
+
+
+def _draw_capacity(panel: PlanePanel) -> list[NamedLine]:
+    """Draw the real end of the axis that runs up, if it has one in view, and cover what lies above it."""
+    y = panel.dims[1]
+    capacity = axis_attrs(panel.dataset, y).get("capacity", np.inf)
+    across, (_, top) = panel.labels.limits
+    if capacity >= top:
+        return []
+    heights = np.full(2, capacity)
+    panel.ax.fill_between(across, capacity, top, facecolor="white", linewidth=0, zorder=3.5)
+    panel.ax.plot(across, heights, color=_CAPACITY_INK, linewidth=1.2, zorder=3.6, label="capacity")
+    panel.labels.avoid(across, heights)
+    text = f"Capacity: {units_of(panel.dataset).with_unit(y, number(capacity))}"
+    return [NamedLine(across, heights, text, _CAPACITY_INK)]
 
 
 def _draw_panel(
@@ -120,11 +142,17 @@ def _draw_panel(
     visits = panel.subject.visits
     labels = panel.labels
     y = panel.dims[1]
-    decisions = panel.draw_decisions(names)
+    in_mode = [name for name in names if is_open(panel.dataset, name, panel.at)]
+    in_other_modes = [name for name in names if name not in in_mode]
+    closed = panel.draw_closed_times(in_mode)
+    decisions = panel.draw_decisions(in_mode)
     decided = panel.union(decisions)
-    lines, settings = panel.draw_lines(names, decided)
+    lines, settings = panel.draw_lines(in_mode, decided, panel.union(closed))
+    lines += [panel.draw_in_own_mode(name) for name in in_other_modes]
+    lines += _draw_capacity(panel)
     path = None
-    if visits and ending:
+    # A process that goes to and fro between two thresholds does not follow the median of its visits.
+    if visits and ending and not in_other_modes:
         path = usual_path(visits, ending, y, panel.at, count)
     if path:
         draw_cycle(panel.ax, labels, path)
@@ -140,7 +168,7 @@ def _draw_panel(
         in_view = labels.beside(line.x, line.y, line.text, color=line.ink, weight="bold")
         if in_view:
             named_inks.add(line.ink)
-    for zone in settings:
+    for zone in closed + settings:
         fitted = labels.inside(zone.cells, zone.text, color=zone.ink, style="italic")
         if not fitted and "\n" in zone.text:  # Without its own line breaks, it may be wrapped more narrowly.
             labels.inside(zone.cells, zone.text.replace("\n", " "), color=zone.ink, style="italic")

@@ -9,13 +9,14 @@ from grids.errors import InputError
 from policies.atomic import PathLike
 from policies.attrs.common import result_attrs
 from policies.attrs.policy import policy_attrs
-from policies.attrs.variables import threshold_attrs
+from policies.attrs.variables import axis_attrs, threshold_attrs
 from policies.format import main_thresholds, state_dims
 from policies.plots import style
 from policies.plots.bars import draw_bars
 from policies.plots.flatness import draw_cost_curve, has_cost_curve
 from policies.plots.fonts import with_fonts
-from policies.plots.plane import draw_plane
+from policies.plots.levels import is_decision
+from policies.plots.plane import draw_plane, new_panels
 from policies.plots.subject import Result, Subject, presented
 from policies.plots.view import (
     Slices,
@@ -56,7 +57,8 @@ def plot_policy(dataset: Result, /, *, ax: style.Panels = None, **slices: Any) -
     """Draw the whole policy in one picture.
 
     For a machine, age runs across and stock up. The thresholds are lines and zones that say what to do, and
-    the usual cycle is drawn over them. A policy along one axis is a bar for each mode or count. One that is a
+    the usual cycle is drawn over them. With a calendar, that runs across, under a panel for the stock and one
+    for the age. A policy along one axis is a bar for each mode or count. One that is a
     single number is drawn as the cost against that number, if the result holds those costs.
 
     Parameters
@@ -73,7 +75,8 @@ def plot_policy(dataset: Result, /, *, ax: style.Panels = None, **slices: Any) -
     Returns
     -------
     list of matplotlib.axes.Axes
-        The axes of each panel. By default there is one, and a second if the cycle ends only at other counts.
+        The axes of each panel. By default there is one, and a second if the cycle ends only at other counts, or
+        if thresholds along two axes follow a calendar.
 
     Raises
     ------
@@ -164,8 +167,13 @@ def _draw_thresholds(
     in_mode = [name for name in used if mode in open_modes(dataset, name)]
     dims = _plane_axes(dataset, in_mode)
     if dims:
-        names = _lying_along(dataset, in_mode, dims)
-        axes, held = draw_plane(subject, names, dims, ax, {"mode": mode, **slices}, narrow=narrow)
+        drawable = in_mode + _reversals(dataset, used, in_mode)
+        slices = {"mode": mode, **slices}
+        heights = list(dict.fromkeys(threshold_attrs(dataset, name)["along"] for name in drawable))
+        if ax is None and _is_periodic(dataset, dims[0]) and dims[0] not in heights and len(heights) > 1:
+            return _draw_over_calendar(subject, drawable, dims[0], heights, slices, narrow)
+        names = _lying_along(dataset, drawable, dims)
+        axes, held = draw_plane(subject, names, dims, ax, slices, narrow=narrow)
         return _Picture(axes, dims, held, names, notes=[])
 
     dims = [threshold_attrs(dataset, in_mode[0])["along"]]
@@ -174,6 +182,52 @@ def _draw_thresholds(
     bars = [view.held | bar for bar in view.series]
     shown = [name for name in names if any(is_open(dataset, name, at) for at in bars)]
     return _Picture(axes, dims, view.held, shown, notes)
+
+
+def _draw_over_calendar(
+    subject: Subject, names: list[str], calendar: str, heights: list[str], slices: Slices, narrow: bool
+) -> _Picture:
+    """Draw a panel for each axis in `heights`, with the thresholds along it over one periodic axis."""
+    dataset = subject.dataset
+    axes = new_panels(len(heights), narrow=narrow, share_height=False)
+    shared: dict[str, int] = {}
+    for panel, height in zip(axes, heights, strict=True):
+        along_height = _lying_along(dataset, names, [height])
+        panel_slices = {**_usual_place(subject, along_height[0], heights), **slices}
+        _, held = draw_plane(subject, along_height, [calendar, height], panel, panel_slices, narrow=narrow)
+        other_heights = {dim: node for dim, node in held.items() if dim in heights}
+        shared = {dim: node for dim, node in held.items() if dim not in heights}
+        panel.set_title(style.plain(f"At {describe(dataset, other_heights)}"), fontsize=10, loc="right", y=1)
+        panel.label_outer()
+    return _Picture(axes, [calendar, *heights], shared, names, notes=[])
+
+
+def _usual_place(subject: Subject, name: str, dims: list[str]) -> dict[str, float]:
+    """Where on some axes a threshold's event usually happens, if it has one."""
+    event = subject.visits.event_of(name) if subject.visits else None
+    if event is None:
+        return {}
+    return {dim: event["at"][dim]["mean"] for dim in dims if dim in event["at"]}
+
+
+def _reversals(dataset: xr.Dataset, used: list[str], in_mode: list[str]) -> list[str]:
+    """The decisions of other modes that face one of this mode along its axis, as starting again faces stopping."""
+    sides = {}
+    for name in in_mode:
+        if is_decision(dataset, name):
+            attrs = threshold_attrs(dataset, name)
+            sides[attrs["along"]] = attrs["side"]
+    reversals = []
+    for name in used:
+        attrs = threshold_attrs(dataset, name)
+        faces_one = attrs["along"] in sides and attrs["side"] != sides[attrs["along"]]
+        if name not in in_mode and faces_one and is_decision(dataset, name):
+            reversals.append(name)
+    return reversals
+
+
+def _is_periodic(dataset: xr.Dataset, dim: str) -> bool:
+    return "period" in axis_attrs(dataset, dim)
 
 
 def _lying_along(dataset: xr.Dataset, names: list[str], dims: list[str]) -> list[str]:
@@ -198,14 +252,20 @@ def _plane_axes(dataset: xr.Dataset, names: list[str]) -> list[str]:
     for name in names:
         along = threshold_attrs(dataset, name)["along"]
         for other in main_axes(dataset, name):
-            if not is_short_count(dataset, other):
-                return sorted([along, other], key=state_dims(dataset).index, reverse=True)
+            if is_short_count(dataset, other) or is_hidden(dataset, other):
+                continue
+            if _is_periodic(dataset, other):
+                return [other, along]
+            return sorted([along, other], key=state_dims(dataset).index, reverse=True)
     return []
 
 
 def _title(dataset: xr.Dataset, dims: list[str]) -> str:
     axis_names = " and ".join(label(dataset, dim) for dim in dims)
     topic = f"what to do at each {axis_names}"
+    if len(dims) > 1 and _is_periodic(dataset, dims[0]):
+        axis_names = " and ".join(label(dataset, dim) for dim in dims[1:])
+        topic = f"what to do at each {axis_names}, by the {label(dataset, dims[0])}"
     plant = policy_attrs(dataset)["title"]
     return f"{plant}: {topic}" if plant else sentence(topic)
 

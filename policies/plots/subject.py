@@ -10,7 +10,8 @@ import xarray as xr
 from grids.arrays import Floats
 from policies.atomic import PathLike
 from policies.attrs.common import result_attrs
-from policies.attrs.variables import axis_attrs
+from policies.attrs.policy import policy_attrs
+from policies.attrs.variables import axis_attrs, control_attrs
 from policies.format import is_integer, require_kind, with_role
 from policies.store import as_result
 from policies.visits import RARE, Visits, quantiles, visits_of
@@ -86,10 +87,25 @@ def _is_mode_or_count(dataset: xr.Dataset, dim: str) -> bool:
     return dim == "mode" or is_integer(dataset, dim)
 
 
+def _is_passed_through(visits: Visits, at: Nodes) -> bool:
+    """Whether the slice's mode is often reached, however little time passes there: its own decisions are taken."""
+    if "mode" not in at:
+        return False
+    dataset = visits.dataset
+    mode = dataset["mode"].values[at["mode"]]
+    frequencies = {name: event["frequency"] for name, event in policy_attrs(dataset)["events"].items()}
+    often = RARE * sum(frequencies.values())
+    return any(
+        control_attrs(dataset, name)["modes"] == [mode] and frequencies.get(name, 0) > often
+        for name in with_role(dataset, "control")
+    )
+
+
 def visited_range(visits: Visits, at: Nodes, dim: str) -> tuple[float, float] | None:
     """The range of an axis that the process visits in a slice, to the next node. None if it is never there."""
     shares = shares_at(visits, at, dim)
-    if shares.sum() < _NEXT_TO_NO_TIME:
+    whole = visits.shares("mode")[at["mode"]] if _is_passed_through(visits, at) else 1
+    if shares.sum() <= _NEXT_TO_NO_TIME * whole:
         return None
     nodes = visits.dataset[dim].values
     first, last = quantiles(np.arange(len(nodes)), shares, (RARE, 1 - RARE))

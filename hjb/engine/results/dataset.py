@@ -99,6 +99,8 @@ def _axis(problem: Problem, process: Process, name: str, nodes: Array) -> xr.Var
         attrs["default"] = 0
     if name in process.laws[0].periodic:
         attrs["period"] = float(nodes[-1] - nodes[0])
+    if any(edge.axis == name and edge.direction > 0 for law in process.laws for edge in law.edges):
+        attrs["capacity"] = float(nodes[-1])
     if name in process.grid and process.grid[name].integer:
         nodes = nodes.astype(int)
     return xr.Variable(name, nodes, attrs)
