@@ -154,10 +154,17 @@ def _with_held_controls(law: ModeLaw, grid: Mapping[str, Axis]) -> ModeLaw:
     def holding(expr: Expr) -> Expr:
         return substitute(expr, held)
 
+    def while_stepping(condition: Expr) -> Expr:
+        # A rule forbids waiting where it takes a decision. The decision is read at the node, so that must be too.
+        is_rule = condition.op == "logical_not" and any(
+            condition.args[0] is move.rate for move in law.decisions
+        )
+        return condition if is_rule else read_halfway(holding(condition))
+
     return replace(
         law,
         action_sets=action_sets,
-        admissible=[read_halfway(holding(condition)) for condition in law.admissible],
+        admissible=[while_stepping(condition) for condition in law.admissible],
         drift={name: holding(drift) for name, drift in law.drift.items()},
         jumps=[replace(jump, rate=holding(jump.rate)) for jump in law.jumps],
         costs=[cost._replace(formula=holding(cost.formula)) for cost in law.costs],

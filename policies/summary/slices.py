@@ -26,6 +26,8 @@ from policies.wording.text import rounded
 
 _MOST_ROWS = 3
 """For a continuous axis: a low, a middle and a high point."""
+_CALENDAR_ROWS = 4
+"""A calendar gets a row for each quarter, so that seasons show both their peaks and the times between."""
 _MOST_COUNT_ROWS = 6
 """A count gets more rows, since each number may have a rule of its own."""
 MOST_TABLE_ROWS = 12
@@ -312,6 +314,11 @@ class Slice:
             return nodes[[weights.argmax()]]
         if node_meanings(self.dataset, dim):
             return nodes[weights > RARE]
+        if dim in self.row_dims and "period" in axis_attrs(self.dataset, dim):
+            # The last node is the first again, and at closed times there is nothing to choose.
+            in_use = nodes[:-1][weights[:-1] > 0]
+            if in_use.size:
+                return in_use[np.unique(np.arange(_CALENDAR_ROWS) * in_use.size // _CALENDAR_ROWS)]
         low, high = quantiles(nodes, weights, _TABLE_QUANTILES)
         if self._is_interpolated(dim) and low < high:
             return _round_points(low, high, most).clip(nodes[0], nodes[-1])
