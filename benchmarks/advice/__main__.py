@@ -1,6 +1,6 @@
 """Follow the printed advice on random machines in a simulator that shares no code with hjb.
 
-    python -m benchmarks.advice [--count N] [--seed S]
+    python -m benchmarks.advice [--count N] [--seed S] [--first K]
 
 Each claim goes to the standard error, with the config of any machine that has a fault. The exit status is 1 if a
 claim is off, or if a machine gets a warning, an error or a text that cannot be read.
@@ -44,10 +44,10 @@ def trial(config: Config) -> tuple[list[tuple[str, str]], list[str]]:
     return [(finding.claim.kind, finding.verdict) for finding in found], faults
 
 
-def main(count: int, seed: int) -> int:
+def main(count: int, seed: int, first: int) -> int:
     verdicts: Counter[tuple[str, str]] = Counter()
     faults: Counter[str] = Counter()
-    for number in range(count):
+    for number in range(first, first + count):
         config = random_machine(seed, number)
         print(config["title"], file=sys.stderr, flush=True)
         machine_verdicts, machine_faults = trial(config)
@@ -68,5 +68,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=60, help="the number of machines")
     parser.add_argument("--seed", type=int, default=0, help="another seed gives other machines")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first machine")
     arguments = parser.parse_args()
-    sys.exit(main(arguments.count, arguments.seed))
+    sys.exit(main(arguments.count, arguments.seed, arguments.first))

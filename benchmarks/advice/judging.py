@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.advice.machines import Config
-from benchmarks.advice.plant import orders_of, plant_of
-from benchmarks.advice.rules import Advice, Claim, Rule
+from benchmarks.advice.plant import in_plain_numbers, orders_of, plant_of
+from benchmarks.advice.rules import SERVICE, Advice, Claim, Rule
 from benchmarks.advice.simulator import Path, follow, random_cycles
 
 RIGHT, UNTESTED, OFF = VERDICTS = ("Right", "Untested", "Off")
@@ -19,6 +19,8 @@ CONFIDENCE = 0.999
 """Of a simulated cost's interval. A campaign has hundreds of claims, of which none should be off by chance."""
 RESOLUTION = 0.25
 """A claim counts as tested if the simulation rules out that it is off by this share of the tolerance."""
+SERVICE_TOLERANCE = 0.1
+"""The tolerance of a claim about the demand that is missed, as a share of what may be."""
 
 
 class Finding(NamedTuple):
@@ -48,8 +50,13 @@ def findings(config: Config, advice: Advice, lengths: tuple[int, ...] = CYCLES) 
         for index, claim in enumerate(advice.claims):
             if index not in found or not found[index].is_beyond_doubt:
                 base = paths_of(claim.base) if claim.base else None
-                cost, noise = estimate(paths_of(claim.rule), base)
-                found[index] = Finding(claim, cost, noise, verdict(claim, cost, noise, advice.tolerance))
+                paths = paths_of(claim.rule)
+                tolerance = advice.tolerance
+                if claim.kind == SERVICE:
+                    paths = [path._replace(cost=path.missed_share) for path in paths]
+                    tolerance = SERVICE_TOLERANCE * claim.high
+                cost, noise = estimate(paths, base)
+                found[index] = Finding(claim, cost, noise, verdict(claim, cost, noise, tolerance))
         if all(finding.is_beyond_doubt for finding in found.values()):
             break
     return list(found.values())
@@ -57,6 +64,7 @@ def findings(config: Config, advice: Advice, lengths: tuple[int, ...] = CYCLES) 
 
 def simulation(config: Config, cycles: int) -> Callable[[Rule], list[Path]]:
     """A function that follows rules on the same random paths, each rule only once."""
+    config = in_plain_numbers(config)
     plant = plant_of(config)
     draws = [random_cycles(cycles, [cycles, path]) for path in range(PATHS)]
     paths: dict[str, list[Path]] = {}

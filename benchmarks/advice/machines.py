@@ -62,15 +62,21 @@ class Feature:
     apply: Callable[[Draft], None]
     subjects: frozenset[str]
     needs_stock: bool
+    only_leads: bool
+    """Whether it is never added to a machine that is made for another feature, since it is slow to solve."""
 
 
 FEATURES: dict[str, Feature] = {}
 """By name, in the order in which they are applied."""
 
 
-def feature(*subjects: str, needs_stock: bool = False) -> Callable[[Callable[[Draft], None]], None]:
+def feature(
+    *subjects: str, needs_stock: bool = False, only_leads: bool = False
+) -> Callable[[Callable[[Draft], None]], None]:
     def register(apply: Callable[[Draft], None]) -> None:
-        FEATURES[apply.__name__] = Feature(apply, frozenset({apply.__name__, *subjects}), needs_stock)
+        FEATURES[apply.__name__] = Feature(
+            apply, frozenset({apply.__name__, *subjects}), needs_stock, only_leads
+        )
 
     return register
 
@@ -353,6 +359,103 @@ def rule_in_use(draft: Draft) -> None:
     draft.config["policy"] = policy
 
 
+# An ordinary plant: a warehouse, start-ups, a contract and a calendar
+
+_ONE_MACHINE = ("further axis", "rule", "store", "rates", "age")
+_ON_A_CALENDAR = (
+    *_ONE_MACHINE,
+    *("durations", "options", "maintenance", "quality", "repair", "criterion", "law", "unit cost"),
+)
+
+
+@feature("rule", "durations", "options", "further axis", only_leads=True)
+def units_of_time(draft: Draft) -> None:
+    config = draft.config
+    repair = config["repair"]
+    config["preventive"]["mean_time"] = f"{short(config['preventive']['mean_time'] / draft.year)} years"
+    repair["cost_rate"] = f"{short(repair['cost_rate'] * draft.year)} per year"
+    if config["units"]["time"] == "hour":
+        repair["mean_time"] = f"{short(repair['mean_time'] * 60)} minutes"
+    if "stock" in config:
+        config["stock"]["holding_cost"] = f"{short(config['stock']['holding_cost'] * draft.year)} per year"
+
+
+@feature(*_ONE_MACHINE, "durations", "options", needs_stock=True, only_leads=True)
+def warehouse(draft: Draft) -> None:
+    draft.config["stock"]["capacity"] = draft.about(draft.capacity * draft.repair_time, 0.4, 1)
+    FEATURES["units_of_time"].apply(draft)
+
+
+@feature(*_ONE_MACHINE, "criterion", "shortage", "quality", needs_stock=True, only_leads=True)
+def service_level(draft: Draft) -> None:
+    draft.config["stock"] |= {"backlog_cost": 0, "service_level": draft.about(1, 0.97, 0.99)}
+
+
+@feature(*_ONE_MACHINE, "quality", needs_stock=True, only_leads=True)
+def lowest_rate(draft: Draft) -> None:
+    draft.config["production"]["min_rate"] = draft.about(draft.capacity, 0.82, 0.95)
+
+
+@feature(*_ONE_MACHINE, "quality", "maintenance", "options", "durations", needs_stock=True, only_leads=True)
+def start_ups(draft: Draft) -> None:
+    """A start costs about as much as holding the output of a repair time for a few such times."""
+    FEATURES["lowest_rate"].apply(draft)
+    holding = draft.config["stock"]["holding_cost"] * draft.capacity * draft.repair_time**2
+    draft.config["production"]["start_cost"] = draft.about(holding, 2, 6)
+
+
+@feature(*FEATURES["start_ups"].subjects, needs_stock=True, only_leads=True)
+def start_ups_with_a_warehouse(draft: Draft) -> None:
+    FEATURES["start_ups"].apply(draft)
+    FEATURES["warehouse"].apply(draft)
+
+
+def _add_calendar(draft: Draft, lives: float) -> float:
+    """Add a calendar of about so many lives. Return a seventh of its period, which is a round number."""
+    day = float(f"{lives * draft.life / 7:.1g}")
+    draft.config["calendar"] = {"period": round(7 * day, 9)}
+    return day
+
+
+def _without_ageing(draft: Draft) -> None:
+    """Leave the grid two axes, the stock and the calendar."""
+    del draft.config["preventive"]
+    draft.config["failure"] = {"rate": short(3 / draft.life)}
+
+
+@feature(*_ON_A_CALENDAR, "shortage", only_leads=True)
+def maintenance_window(draft: Draft) -> None:
+    FEATURES["runs_only"].apply(draft)
+    day = _add_calendar(draft, lives=0.3)
+    draft.config["preventive"]["when"] = f"{5 * day:g} <= calendar <= {6 * day:g}"
+
+
+@feature(*_ON_A_CALENDAR, needs_stock=True, only_leads=True)
+def seasonal_demand(draft: Draft) -> None:
+    _without_ageing(draft)
+    period = 7 * _add_calendar(draft, lives=1)
+    stock = draft.config["stock"]
+    swing = draft.about(stock["demand"], 0.2, 0.4)
+    stock["demand"] = f"{stock['demand']} + {swing} * sin(2 * pi * calendar / {period:g})"
+
+
+@feature(*_ON_A_CALENDAR, needs_stock=True, only_leads=True)
+def peak_prices(draft: Draft) -> None:
+    """The surcharge pays for making some parts ahead of the peak."""
+    _without_ageing(draft)
+    day = _add_calendar(draft, lives=0.3)
+    surcharge = draft.about(draft.config["stock"]["holding_cost"] * day, 4, 8)
+    draft.config["production"]["unit_cost"] = f"{surcharge} * ({2 * day:g} <= calendar < {4 * day:g})"
+
+
+@feature(*_ON_A_CALENDAR, needs_stock=True, only_leads=True)
+def closed_at_weekends(draft: Draft) -> None:
+    _without_ageing(draft)
+    day = _add_calendar(draft, lives=0.3)
+    draft.config["production"]["when"] = f"calendar < {5 * day:g}"
+    draft.config["stock"]["demand"] = short(draft.config["stock"]["demand"] * 5 / 7)
+
+
 def random_machine(seed: int, number: int) -> Config:
     """One machine of a seed's series. The features take turns, so a series of their number has them all."""
     random = np.random.default_rng([seed, number])
@@ -367,7 +470,7 @@ def random_machine(seed: int, number: int) -> Config:
 def _feature_names(first: str, random: np.random.Generator) -> list[str]:
     """A feature and a few that go with it, in the order in which they are applied."""
     names = {first}
-    for name in random.permutation(list(FEATURES)):
+    for name in random.permutation([name for name in FEATURES if not FEATURES[name].only_leads]):
         if len(names) <= FURTHER_FEATURES and all(_go_together(name, other) for other in names):
             names.add(name)
     return [name for name in FEATURES if name in names]

@@ -17,13 +17,16 @@ from benchmarks.advice.phrases import (
     rule_of_phrase,
     rule_of_sentences,
     search,
+    times_named,
 )
+from benchmarks.advice.plant import given
 from benchmarks.advice.rules import (
     CARD,
     ROOM,
     RULE_IN_USE,
     SENTENCES,
     SENTENCES_PRICE,
+    SERVICE,
     SIMPLE_RULE,
     Advice,
     Claim,
@@ -36,6 +39,8 @@ LARGEST_TOLERANCE = 0.005
 """Of the cost. It stands in where no room is printed, since the room says what the tolerance is."""
 UNPRINTED_ERROR = 1 / 20
 """A change of cost is printed without its error only if that is at most this share of it."""
+LIMIT_SLACK = 0.01
+"""A rule keeps a service level if it misses at most this share more demand than it may."""
 
 
 def advice_in(summary: str, card: str, config: Config) -> Advice:
@@ -78,6 +83,12 @@ def advice_in(summary: str, card: str, config: Config) -> Advice:
 
     price = search("Following this card (costs .*?) (?:than|as) the full policy", plain_text(card))
     claims.append(priced(CARD, price[1], rule_of_card(card, config)))
+
+    service_level = given(config, "stock.service_level")
+    if service_level:
+        most_missed = (1 - service_level) * (1 + LIMIT_SLACK)
+        followed = [claim for claim in claims if claim.base is None]
+        claims += [Claim(SERVICE, claim.kind, claim.rule, -math.inf, most_missed) for claim in followed]
     return Advice(cost, tolerance, claims)
 
 
@@ -94,28 +105,33 @@ def _extra_cost(words: str, tolerance: float) -> tuple[float, float]:
 def _ends_of_range(phrase: str, sentences: Rule, config: Config, tolerance: float) -> list[Claim]:
     """The claims of a range such as "maintenance age from 200 to 262 parts"."""
     subject, *ends = search(rf"(.*?) from ({NUMBER}) to ({NUMBER})", phrase).groups()
-    levels = demand_levels(phrase, config)
     claims = []
     for end in ends:
-        rule = _with_number(sentences, subject, levels, first_number(end), config)
+        rule = _with_number(sentences, subject, phrase, first_number(end), config)
         if rule != sentences:
             claims.append(Claim(ROOM, f"{subject} {end}", rule, -math.inf, tolerance, base=sentences))
     return claims
 
 
-def _with_number(sentences: Rule, subject: str, levels: list[int], number: float, config: Config) -> Rule:
-    """The opening sentences with one number changed."""
+def _with_number(sentences: Rule, subject: str, phrase: str, number: float, config: Config) -> Rule:
+    """The opening sentences with one number changed, at the demand and the times that a phrase names."""
     rule = copy.deepcopy(sentences)
-    if subject in ("stock target", "top stock", "hedging point"):
+    levels = demand_levels(phrase, config)
+    part = rule.during(times_named(phrase, config))
+    if subject == "stock to stop at":
+        rule.stop_stock = number
+    elif subject == "stock to start at":
+        rule.start_stock = number
+    elif subject in ("stock target", "top stock", "hedging point", "stock to slow down at"):
         for level in levels:
-            values, edges = rule.stock_targets[level]
+            values, edges = part.stock_targets[level]
             changed = tuple(number if value == max(values) else value for value in values)
-            rule.stock_targets[level] = Steps(changed, edges)
+            part.stock_targets[level] = Steps(changed, edges)
     elif subject.startswith("maintenance age"):
         option = option_named(subject, config)
         for level in levels:
-            values, edges = rule.maintenance_ages[option, level]
-            rule.maintenance_ages[option, level] = Steps((*values[:-1], number), edges)
+            values, edges = part.maintenance_ages[option, level]
+            part.maintenance_ages[option, level] = Steps((*values[:-1], number), edges)
     elif subject == "inspection age" and len(rule.inspected_shares.edges) == 1:
         rule.inspected_shares = Steps(rule.inspected_shares.values, (number,))
     elif subject.startswith("remanufactur"):

@@ -2,11 +2,19 @@
 
 import bisect
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-KINDS = ("Sentences", "Price of the sentences", "End of the room", "Best simple rule", "Rule in use", "Card")
-SENTENCES, SENTENCES_PRICE, ROOM, SIMPLE_RULE, RULE_IN_USE, CARD = KINDS
+KINDS = (
+    "Sentences",
+    "Price of the sentences",
+    "End of the room",
+    "Best simple rule",
+    "Rule in use",
+    "Card",
+    "Service level",
+)
+SENTENCES, SENTENCES_PRICE, ROOM, SIMPLE_RULE, RULE_IN_USE, CARD, SERVICE = KINDS
 
 
 class Steps(NamedTuple):
@@ -20,6 +28,8 @@ class Steps(NamedTuple):
 
 
 NO_INSPECTION = Steps((0.0,))
+Spans = tuple[tuple[float, float], ...]
+"""Stretches of the calendar, each with its start and its end."""
 
 
 @dataclass
@@ -35,10 +45,31 @@ class Rule:
     inspects_to_aoql: bool = False
     replace_after: float = math.inf
     remanufacture_below: float = -math.inf
+    stop_stock: float | None = None
+    start_stock: float | None = None
+    """Unless these are said, a machine is off only while it must be."""
+    seasons: dict[Spans, "Rule"] = field(default_factory=dict)
+    """The numbers that hold instead in some stretches of the calendar."""
+
+    def during(self, spans: Spans) -> "Rule":
+        """The part of the rule that holds in some stretches of the calendar, or always if there are none."""
+        return self.seasons.setdefault(spans, Rule()) if spans else self
+
+    def at(self, time: float) -> "Rule":
+        """The rule in force at a time of the calendar."""
+        rule = replace(self, seasons={})
+        for spans, season in self.seasons.items():
+            if any(start <= time < end for start, end in spans):
+                rule.stock_targets = rule.stock_targets | season.stock_targets
+                rule.maintenance_ages = rule.maintenance_ages | season.maintenance_ages
+        return rule
 
 
 class Claim(NamedTuple):
-    """That a rule costs from `low` to `high`, or so much more than a `base` rule."""
+    """That a rule costs from `low` to `high`, or so much more than a `base` rule.
+
+    A claim of the kind `SERVICE` is of the share of the demand that is missed.
+    """
 
     kind: str
     words: str

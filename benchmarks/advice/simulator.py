@@ -46,7 +46,8 @@ NO_WORK = -1
 
 STATE = np.dtype(
     [(name, float) for name in ("stock", "recovery", "age", "until_switch", "weight", "cost", "time")]
-    + [(name, np.int64) for name in ("failures", "level", "second_is_down", "generator")]
+    + [(name, float) for name in ("calendar", "demanded", "missed")]
+    + [(name, np.int64) for name in ("failures", "level", "second_is_down", "generator", "phase", "is_off")]
 )
 """`weight` is the discount since the start of the cycle, and `cost` and `time` are the path's discounted sums."""
 
@@ -62,6 +63,8 @@ class Path(NamedTuple):
 
     cost: float
     surpluses: np.ndarray
+    missed_share: float
+    """Of the demand, that which is not met on time."""
 
 
 def random_cycles(count: int, seed: list[int]) -> np.ndarray:
@@ -79,15 +82,18 @@ def follow(plant: Plant, orders: Orders, draws: np.ndarray) -> Path:
     """What a rule costs on one path: per unit of time, or with discounting in all."""
     state = np.zeros(1, STATE)[0]
     state["stock"] = plant.keys["start_stock"]
-    surpluses = np.zeros(len(plant.demands) + 2)
+    surpluses = np.zeros(len(plant.switch_rates) + 2)
     _run_cycles(plant, orders, draws[-len(draws) // WARM_UP :], state, surpluses)
 
     state["cost"] = 0
     state["time"] = 0
+    state["demanded"] = 0
+    state["missed"] = 0
     surpluses[:] = 0
     _run_cycles(plant, orders, draws, state, surpluses)
     cost_rate = state["cost"] / state["time"]
-    return Path(cost_rate / (plant.keys["objective_discount_rate"] or 1), surpluses / state["time"])
+    cost = cost_rate / (plant.keys["objective_discount_rate"] or 1)
+    return Path(cost, surpluses / state["time"], state["missed"] / (state["demanded"] or 1))
 
 
 @njit(_nrt=False, error_model="numpy")
@@ -116,8 +122,8 @@ def _run_cycles(
             state.failures = 0
         if draw[RESTART] > state.weight:
             state.stock = plant.keys.start_stock
-            state.recovery = state.age = 0.0
-            state.failures = state.level = state.second_is_down = 0
+            state.recovery = state.age = state.calendar = 0.0
+            state.failures = state.level = state.phase = state.second_is_down = 0
 
 
 @compiled
@@ -130,6 +136,7 @@ def _run(plant: Plant, orders: Orders, draw: np.ndarray, state: np.void, surplus
     request_left = draw[REQUEST]
     cell_shift = int(draw[CELL_SHIFT] * NODES_PER_CELL)
     band = 0
+    state.is_off = False  # A start after work is in that work's cost.
 
     for _ in range(MOST_STEPS):
         due, next_age = _maintenance_due(orders, state)
@@ -138,6 +145,14 @@ def _run(plant: Plant, orders: Orders, draw: np.ndarray, state: np.void, surplus
             request_rate += _request_rate(plant, kind, due)
         if request_rate == math.inf:
             return due
+
+        phase = orders.phases[state.phase]
+        if keys.production_start_cost > 0:
+            if state.stock >= orders.stop_stock or not phase.may_run:
+                state.is_off = True
+            elif state.is_off and state.stock <= orders.start_stock:
+                state.is_off = False
+                state.cost += state.weight * keys.production_start_cost
 
         while state.age >= orders.band_ends[band]:
             band += 1
@@ -160,8 +175,13 @@ def _run(plant: Plant, orders: Orders, draw: np.ndarray, state: np.void, surplus
             excess = defects - keys.quality_aoql
             share = min(excess / (caught - keys.quality_aoql * lost), 1.0) if excess > 0 else 0.0
         kept = 1 - share * lost
-        target = orders.stock_targets[state.level, band]
-        made, remanufactured = _rates(plant, orders, state, target, keys.full_rate * kept)
+        target = orders.stock_targets[state.level, state.phase, band]
+        is_running = phase.may_run and not state.is_off
+        most = keys.full_rate * kept if is_running else 0.0
+        made, remanufactured = _rates(plant, orders, state, target, most)
+        if is_running and keys.production_start_cost > 0:
+            # With starts that are free, stopping and starting gives any lower rate on average.
+            made = max(made, keys.production_min_rate * kept)
         rate = made / kept
         load = rate / keys.full_rate
 
@@ -171,7 +191,7 @@ def _run(plant: Plant, orders: Orders, draw: np.ndarray, state: np.void, surplus
             charge = keys.quality_penalty * aoq
         inspecting = keys.inspection_unit_cost + lost * keys.inspection_disposal_cost
         inspecting += (rejected - lost) * keys.rectification_unit_cost
-        per_part = _at_load(curves, UNIT_COST, load) + share * inspecting + charge
+        per_part = _at_load(curves, UNIT_COST, load) + phase.surcharge + share * inspecting + charge
         cost_rate = rate * per_part + made * aoq * keys.quality_defect_cost
 
         speed = _at_load(curves, AGEING, load) * (1.0 if keys.age_in_time and rate > 0 else rate)
@@ -214,7 +234,7 @@ def _rates(plant: Plant, orders: Orders, state: np.void, target: float, most: fl
     keys = plant.keys
     if not keys.has_stock:
         return most, 0.0
-    demand = plant.demands[state.level]
+    demand = orders.demands[state.level, state.phase]
     good_share = 1 - keys.remanufacturing_scrap_share
     available = 0.0 if state.second_is_down else keys.remanufacturing_max_rate
     if state.recovery <= 0:
@@ -244,23 +264,34 @@ def _step(
 ) -> float:
     """Move the stocks on at steady rates, up to the next event of theirs or from outside, and return the time taken."""
     keys = plant.keys
-    demand = plant.demands[state.level]
+    demand = orders.demands[state.level, state.phase]
     drift = made + (1 - keys.remanufacturing_scrap_share) * remanufactured - demand
     if not keys.has_stock or abs(drift) < ROUNDING * demand:
         drift = 0.0
+    missing = demand if state.stock < 0 or (state.stock == 0 and drift < 0) else 0.0
     if drift < 0 and state.stock <= keys.lowest_stock:
+        if state.stock == 0:
+            missing = -drift
         cost_rate -= drift * keys.stock_lost_sale_cost
         drift = 0.0
 
     next_stock = state.stock
     until_stock = math.inf
-    for stock in (0.0, target, orders.remanufacture_below, keys.lowest_stock):
+    for stock in (
+        0.0,
+        target,
+        orders.remanufacture_below,
+        keys.lowest_stock,
+        orders.stop_stock,
+        orders.start_stock,
+    ):
         if 0 < (stock - state.stock) / drift < until_stock:
             until_stock = (stock - state.stock) / drift
             next_stock = stock
     recovery_drift = keys.remanufacturing_return_share * demand - remanufactured
     until_empty = -state.recovery / recovery_drift if recovery_drift < 0 else math.inf
-    time = min(longest, until_stock, until_empty, state.until_switch)
+    until_phase = max(orders.phases[state.phase].end - state.calendar, 0.0)
+    time = min(longest, until_stock, until_empty, state.until_switch, until_phase)
 
     # The stock keeps its sign, so the cost per unit of time is linear in the time.
     stock_price = keys.stock_holding_cost if state.stock + drift * time / 2 > 0 else -keys.stock_backlog_cost
@@ -273,6 +304,13 @@ def _step(
 
     state.stock = next_stock if time == until_stock else state.stock + drift * time
     state.recovery = 0.0 if time == until_empty else state.recovery + recovery_drift * time
+    state.demanded += demand * time
+    state.missed += missing * time
+    state.calendar += time
+    if time == until_phase:
+        state.phase = (state.phase + 1) % len(orders.phases)
+        if state.phase == 0:
+            state.calendar = 0.0
     state.until_switch -= time
     if state.until_switch <= 0:
         _switch(plant, state, surpluses)
@@ -296,7 +334,7 @@ def _pay(
     state.time += state.weight * span
     second_rate = _second_machine_rate(plant, state)
     surpluses[state.level] -= state.weight * span * (_switch_rate(plant, state) - second_rate)
-    surpluses[len(plant.demands) + state.second_is_down] -= state.weight * span * second_rate
+    surpluses[len(plant.switch_rates) + state.second_is_down] -= state.weight * span * second_rate
     state.weight *= decay
 
 
@@ -304,14 +342,14 @@ def _pay(
 def _switch(plant: Plant, state: np.void, surpluses: np.ndarray) -> None:
     """Change the level of demand or the state of the second machine, and draw the time to the next such change."""
     choice = _switch_rate(plant, state) * _uniform(state)
-    for level in range(len(plant.demands)):
+    for level in range(len(plant.switch_rates)):
         choice -= plant.switch_rates[state.level, level]
         if choice <= 0:
             surpluses[state.level] += state.weight
             state.level = level
             break
     else:
-        surpluses[len(plant.demands) + state.second_is_down] += state.weight
+        surpluses[len(plant.switch_rates) + state.second_is_down] += state.weight
         state.second_is_down = 1 - state.second_is_down
     state.until_switch = -math.log(_uniform(state)) / _switch_rate(plant, state)
 
@@ -319,7 +357,7 @@ def _switch(plant: Plant, state: np.void, surpluses: np.ndarray) -> None:
 @compiled
 def _switch_rate(plant: Plant, state: np.void) -> float:
     rate = _second_machine_rate(plant, state)
-    for level in range(len(plant.demands)):
+    for level in range(len(plant.switch_rates)):
         rate += plant.switch_rates[state.level, level]
     return rate
 
@@ -338,7 +376,7 @@ def _maintenance_due(orders: Orders, state: np.void) -> tuple[int, float]:
     highest = -math.inf
     next_age = math.inf
     for option in range(len(orders.maintenance_ages)):
-        age = orders.maintenance_ages[option, state.level, state.failures]
+        age = orders.maintenance_ages[option, state.level, state.phase, state.failures]
         if age > state.age:
             next_age = min(next_age, age)
         elif age >= highest:
