@@ -27,7 +27,7 @@ from policies.wording.text import rounded
 _MOST_ROWS = 3
 """For a continuous axis: a low, a middle and a high point."""
 _CALENDAR_ROWS = 4
-"""A calendar gets a row for each quarter, so that seasons show both their peaks and the times between."""
+"""A calendar gets so many rows that seasons show both their peaks and the times between."""
 _MOST_COUNT_ROWS = 6
 """A count gets more rows, since each number may have a rule of its own."""
 MOST_TABLE_ROWS = 12
@@ -315,15 +315,20 @@ class Slice:
         if node_meanings(self.dataset, dim):
             return nodes[weights > RARE]
         if dim in self.row_dims and "period" in axis_attrs(self.dataset, dim):
-            # The last node is the first again, and at closed times there is nothing to choose.
-            in_use = nodes[:-1][weights[:-1] > 0]
-            if in_use.size:
-                return in_use[np.unique(np.arange(_CALENDAR_ROWS) * in_use.size // _CALENDAR_ROWS)]
+            return self._calendar_rows(dim, self.visits)
         low, high = quantiles(nodes, weights, _TABLE_QUANTILES)
         if self._is_interpolated(dim) and low < high:
             return _round_points(low, high, most).clip(nodes[0], nodes[-1])
         visited = nodes[(nodes >= low) & (nodes <= high)]
         return visited[_even_picks(len(visited), most)]
+
+    def _calendar_rows(self, dim: str, visits: Visits) -> NDArray[Any]:
+        """Some nodes of a calendar, spread evenly over those at which the threshold is used: none when closed."""
+        uses = xr.DataArray(visits.uses(self.name), dims=self.dims).sum(set(self.dims) - {dim}).values
+        weights = uses if uses.any() else self._weights_along(dim)
+        nodes = self.dataset[dim].values[:-1]  # The last is the first again.
+        in_use = nodes[weights[:-1] > 0] if weights[:-1].any() else nodes
+        return in_use[np.unique(np.arange(_CALENDAR_ROWS) * in_use.size // _CALENDAR_ROWS)]
 
     def _window_points(self, dim: str) -> NDArray[Any]:
         """The points of a periodic axis: on each side of a sudden change, and where the decision is taken.
