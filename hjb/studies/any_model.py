@@ -15,7 +15,7 @@ from hjb.studies.limit_price import next_level
 from hjb.studies.rules.evaluation import compare_with_rule, evaluate_without_grid
 from hjb.studies.rules.flatness import flatness, tolerance_of
 from hjb.studies.rules.room import price_sentences
-from hjb.studies.rules.service import settle_sentences
+from hjb.studies.rules.service import MOST_QUICK_STATES, settle_sentences
 from hjb.studies.runner import Runner
 from hjb.studies.solve import Answer, solve_problem
 from hjb.studies.waiting import Wait
@@ -24,8 +24,6 @@ from policies.visits import Visits, visits_of
 
 MOST_STATES_FOR_ROOM = 50_000
 """The room takes some twenty trials of a policy, which on a larger chain would be most of the wait."""
-MOST_STATES_FOR_SERVICE = 100_000
-"""The next service level and the sentences' stock take a few whole solves, which then last some seconds each."""
 _SOLVED_TO_THE_END = (
     "A written grid has no rougher answer to stop at, so it was solved to the end. "
     "Ask for an accuracy, and hjb can stop early."
@@ -109,7 +107,7 @@ def _add_service_prices(
 ) -> None:
     """Add what more service would cost, and make the opening sentences keep the level, where that is quick."""
     attrs = policy_attrs(answer.result)
-    if attrs["distinct_states"] > MOST_STATES_FOR_SERVICE:
+    if attrs["distinct_states"] > MOST_QUICK_STATES:  # They take a few whole solves.
         if stated:
             attrs["sentences_price"] = {"rule": stated.rule.block, "is_enough": False}
         return

@@ -155,7 +155,7 @@ def test_a_rule_that_breaks_the_limit_is_flagged():
     config = machine(
         **{"quality.enforce": "average", "quality.aoql": 0.02, "policy": RULE | {"preventive_age": "inf"}}
     )
-    assert "breaks the limit on aoq" in hjb.evaluate(config).warnings[-1]
+    assert "breaks the AOQL of 2%" in hjb.evaluate(config).warnings[-1]
 
 
 def test_evaluate_needs_a_rule(run):

@@ -31,6 +31,10 @@ MOST_LEAP = 8
 """A secant step is at most this many times the distance between its two trials."""
 MOST_UNUSED = 0.03
 """The search ends once a rule leaves at most this share of the allowed misses unused."""
+MOST_QUICK_STATES = 100_000
+"""Up to this many states, a whole solve lasts some seconds."""
+MOST_UNUSED_IF_SLOW = 0.2
+"""With more, the search ends this far inside the limit, since a further trial would gain little for the wait."""
 AIMED_UNUSED = 0.005
 """It aims this far inside the limit, so that a trial seldom just fails."""
 NO_MISSES = 1e-9
@@ -54,7 +58,9 @@ class StockTrial:
 
 def stock_trials(config: Config, visits: Visits, rule: SimpleRule, runner: Runner) -> list[StockTrial]:
     """A rule with more or less stock, until one only just keeps the service level. Empty if none can be priced."""
-    is_binding = bool(policy_attrs(visits.dataset).get("shadow_price"))
+    attrs = policy_attrs(visits.dataset)
+    is_binding = bool(attrs.get("shadow_price"))
+    is_slow = attrs["distinct_states"] > MOST_QUICK_STATES
     first_step = FIRST_STEP * float(np.ptp(visits.extent("stock")) or np.ptp(visits.dataset["stock"].values))
     trials: list[StockTrial] = []
     extra_stock = 0.0
@@ -71,6 +77,8 @@ def stock_trials(config: Config, visits: Visits, rule: SimpleRule, runner: Runne
         if best.keeps_level and not is_binding:
             break
         if best.keeps_level and best.used_share >= 1 - MOST_UNUSED and len(trials) > 1:
+            break
+        if best.keeps_level and best.used_share >= 1 - MOST_UNUSED_IF_SLOW and is_slow:
             break
         extra_stock = _next_stock(trials, first_step)
     return trials
