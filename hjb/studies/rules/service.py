@@ -151,7 +151,7 @@ def settle_sentences(
     best = chosen(trials)
     if best.extra_stock:
         attrs["limit"]["extra_stock"] = best.extra_stock
-        attrs["cycle"] = config.spec.cycle(visits, Findings())  # type: ignore[typeddict-item]
+        attrs["cycle"] = config.spec.cycle(visits, Findings())
 
     sentences: SentencesPrice = {
         "rule": best.rule.block,
