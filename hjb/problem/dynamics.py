@@ -296,3 +296,7 @@ class EdgeCost:
     axis: str
     side: Literal["min", "max"]
     cost: Formula
+
+
+class CutEndCost(EdgeCost):
+    """A cost for what the grid drops at an end that is not real, so that no policy gains from going there."""

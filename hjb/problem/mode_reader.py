@@ -13,6 +13,7 @@ from hjb.problem.dynamics import (
     ComponentDuration,
     ControlNames,
     Costs,
+    CutEndCost,
     Decision,
     Distribution,
     Duration,
@@ -350,11 +351,12 @@ class ModeReader:
                 f"{axis} is periodic, so nothing is pushed past its ends. Remove this cost.", key
             )
         direction = 1 if side == "max" else -1
-        if math.isinf(self.problem.grid[axis].end(direction)):
+        is_real = not isinstance(edge, CutEndCost)
+        if is_real and math.isinf(self.problem.grid[axis].end(direction)):
             raise InputError(
                 f"is missing, but {key} charges for going past it. Give it.", f"grid.{axis}.{side}"
             )
-        return Edge(name, axis, direction, self._formula(edge.cost, f"{key}.cost"))
+        return Edge(name, axis, direction, self._formula(edge.cost, f"{key}.cost"), is_real)
 
     def _terminal_cost(self) -> Expr:
         if not self.has_horizon:

@@ -120,7 +120,8 @@ def _values(expr: Expr) -> set[float | None]:
 def _stops(process: Process, name: str) -> list[float]:
     """The points of an axis at which a step ends early: where a formula bends or jumps, and its real ends."""
     axis = process.grid[name]
-    real_ends = [axis.end(edge.direction) for law in process.laws for edge in law.edges if edge.axis == name]
+    edges = [edge for law in process.laws for edge in law.edges if edge.axis == name]
+    real_ends = [axis.end(edge.direction) for edge in edges if edge.is_real]
     return sorted({*find_bends(process, name, {-1: axis.min, 1: axis.max}), *real_ends})
 
 

@@ -108,6 +108,8 @@ class Edge:
     axis: str
     direction: int
     cost: Expr
+    is_real: bool = True
+    """Otherwise the end is still only where the grid was cut off, and the true process goes on past it."""
 
 
 @dataclass(frozen=True)

@@ -91,4 +91,6 @@ def _charge(cause: str, cost: Expr) -> Totals:
     """A cost counts toward the whole, and toward its cause."""
     if cost.number == 0:
         return {}
+    if cause.startswith(PRIVATE):
+        return {COST: cost}
     return {COST: cost, f"{COST_PREFIX}{cause}": cost}

@@ -16,7 +16,8 @@ def true_process(process: Process) -> Process:
     for law in process.laws:
         jumps = [_true_move(process, jump) for jump in law.jumps]
         decisions = [_true_move(process, decision) for decision in law.decisions]
-        laws.append(replace(law, jumps=jumps, decisions=decisions))
+        edges = [edge for edge in law.edges if edge.is_real]
+        laws.append(replace(law, jumps=jumps, decisions=decisions, edges=edges))
     grid = dict(process.grid)
     if process.sojourns:
         grid[CLOCK] = Axis(0, 0, integer=True)

@@ -66,8 +66,8 @@ def cut_ends(tabulator: Tabulator) -> set[End]:
             ]
             if any(push.any() for push in pushes):
                 pushed_past.add((name, direction))
-    with_edge_cost = {(edge.axis, edge.direction) for edge in law.edges}
-    return pushed_past - with_edge_cost
+    real_ends = {(edge.axis, edge.direction) for edge in law.edges if edge.is_real}
+    return pushed_past - real_ends
 
 
 def _pushes_by_resets(tabulator: Tabulator, admissible: Array, name: str, direction: int) -> Iterator[Array]:

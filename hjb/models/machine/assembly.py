@@ -16,12 +16,14 @@ from hjb.models.machine.outputs import curves, kpis, labels, units
 from hjb.models.machine.plant import AGE, FAILURES, RECOVERY, STOCK, Flows, Plant, by_demand_level
 from hjb.models.machine.thresholds import thresholds
 from hjb.problem.definition import Problem
-from hjb.problem.dynamics import Decision, Duration, EdgeCost, Jump, Mode
+from hjb.problem.dynamics import CutEndCost, Decision, Duration, EdgeCost, Jump, Mode
 from hjb.problem.expression import ONE, ZERO, Expr, maximum, minimum, substitute, symbol, where
 from hjb.problem.joining import joined
 from hjb.problem.reporting import Limit
 from hjb.problem.totals import PRIVATE
 
+PART_COST_MARGIN = 2
+"""Allows for scrap, and for costs that rise with age."""
 _AWAITED = {AWAITING + work: work for work in ("repair", "replacement")}
 """The work that each state of waiting leads to."""
 
@@ -55,7 +57,7 @@ def machine_problem(plant: Plant) -> Problem:
         modes=modes,
         objective=spec.objective.build(),
         solver=spec.solver.build(),
-        edge_costs=_real_ends(plant),
+        edge_costs=_edge_costs(plant),
         thresholds=thresholds(plant, lasting_states),
         curves=curves(plant),
         kpis=kpis(plant, flows),
@@ -66,13 +68,30 @@ def machine_problem(plant: Plant) -> Problem:
     return replace(problem, units=units(plant, problem))
 
 
-def _real_ends(plant: Plant) -> dict[str, EdgeCost]:
+def _edge_costs(plant: Plant) -> dict[str, EdgeCost]:
     ends = {}
+    if plant.spec.service_level and not plant.loses_sales:
+        # A backlog may then cost nothing, and demand that fell off the grid's end would never have to be made.
+        ends[PRIVATE + "dropped"] = CutEndCost("stock", "min", _most_cost_of_a_part(plant))
     if plant.loses_sales:
         ends["lost_sales"] = EdgeCost("stock", "min", plant.cost("stock.lost_sale_cost"))
     if plant.has_store:  # No setting pushes past this one, so its figure is not shown.
         ends[PRIVATE + "overflow"] = EdgeCost("stock", "max", 0)
     return ends
+
+
+def _most_cost_of_a_part(plant: Plant) -> float:
+    """More than making a part can cost, with its wear: as if the machine were down as long as it runs."""
+    keys = ("production.unit_cost", "inspection.unit_cost", "quality.defect_cost", "quality.penalty")
+    per_part = sum(plant.when_new(plant.cost(key)) for key in keys)
+
+    repair_time = plant.when_new(plant.time("repair.mean_time"))
+    per_stop = plant.when_new(plant.cost("production.start_cost"))
+    for work in ("repair", "replacement"):
+        cost_rate = plant.when_new(plant.cost(f"{work}.cost_rate"))
+        per_stop += plant.when_new(plant.cost(f"{work}.fixed_cost")) + cost_rate * repair_time
+    parts_in_a_stop = repair_time * plant.when_new(plant.full_rate("production"))
+    return PART_COST_MARGIN * (per_part + per_stop / (parts_in_a_stop or 1))
 
 
 def _limit(plant: Plant) -> Limit | None:

@@ -113,7 +113,7 @@ def _price_range(
     low = -high
     for law in process.laws:
         for edge in law.edges:
-            if edge.axis != name:
+            if edge.axis != name or not edge.is_real:
                 continue
             edge_cost = float(np.nanmin(Probe(law, points, rows=2).table(edge.cost)))
             if edge.direction < 0:
