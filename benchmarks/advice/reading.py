@@ -48,8 +48,9 @@ def advice_in(summary: str, card: str, config: Config) -> Advice:
     paragraphs = [" ".join(paragraph.split()) for paragraph in summary.split("\n\n")]
     text = " ".join(paragraphs)
     cost, error = numbers(search(rf"Cost ({NUMBER} \+/- {NUMBER})", text)[1])
-    room = re.search(rf"There is some room: (.*?) adds at most ({NUMBER})", text)
+    room = re.search(rf"There is some room: (.*?) adds (?:at most|roughly) ({NUMBER})", text)
     tolerance = first_number(room[2]) if room else LARGEST_TOLERANCE * abs(cost)
+    most_in_room = 2 * tolerance if "It can be twice that" in text else tolerance
 
     def priced(kind: str, words: str, rule: Rule) -> Claim:
         """The claim that a rule costs more than the full policy by what some words say."""
@@ -71,7 +72,7 @@ def advice_in(summary: str, card: str, config: Config) -> Advice:
 
     if room:
         for phrase in room[1].split("any ")[1:]:
-            claims += _ends_of_range(phrase, sentences, config, tolerance)
+            claims += _ends_of_range(phrase, sentences, config, most_in_room)
 
     rivals = {SIMPLE_RULE: "best simple rule"}
     if "policy" in config:

@@ -188,6 +188,8 @@ class StatedRule:
     dials: Sequence[Dial]
     is_whole_policy: bool
     """Whether the policy has nothing to it but these numbers, so that the rule needs no price of its own."""
+    has_ripples: bool = False
+    """Whether its cost goes up and down as its numbers move, as where two cycles fall in and out of step."""
 
 
 @dataclass(frozen=True)

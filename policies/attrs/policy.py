@@ -99,6 +99,8 @@ class Flatness(TypedDict):
     subject: NotRequired[str]
     condition: NotRequired[str]
     """These two say what that number is, and when it holds."""
+    rough: NotRequired[bool]
+    """Whether the true cost has ripples along this number, which the grids smooth away."""
 
 
 class SentencesPrice(TypedDict):

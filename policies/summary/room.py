@@ -15,6 +15,10 @@ from policies.wording.units import SHARE, label, units_of
 
 _STEPS_IN_A_RANGE = 10
 """The last printed digit of an end is at most this part of the range, so that rounding takes little of it."""
+_RIPPLES = (
+    "It can be twice that, since it matters where in a run the maintenance falls. "
+    "Check a changed rule with hjb simulate."
+)
 
 
 def room_sentences(dataset: xr.Dataset) -> list[str]:
@@ -35,6 +39,8 @@ def room_sentences(dataset: xr.Dataset) -> list[str]:
     extra_cost = cost_change(dataset, rounded(tolerance, 2), attrs["cost"])
     if "sentences_price" in attrs and not attrs["sentences_price"]["is_enough"]:
         extra_cost += " to the cost of following the sentences above"
+    if any(curve.get("rough") for curve in attrs["flatness"].values()):
+        return [f"There is some room: {listed(ranges, 'or')} adds roughly {extra_cost}, or less.", _RIPPLES]
     sentences = [f"There is some room: {listed(ranges, 'or')} adds at most {extra_cost}."]
     if len(ranges) > 1:
         sentences.append("Each range holds while the other numbers stay.")

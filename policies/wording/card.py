@@ -72,9 +72,7 @@ def _switching_table(rule: RuleFacts, units: Units) -> CardTable:
     ):
         for row_title, steps in _by_situation(title, by_situation, rule, units).items():
             (level,) = steps.values
-            rows.append(
-                [row_title, units.figure("stock", level, ALL_DIGITS) if level < math.inf else no_level]
-            )
+            rows.append([row_title, stock_target(level, units) if level < math.inf else no_level])
     return {"caption": "When to switch off and start", "rows": rows}
 
 
@@ -146,8 +144,8 @@ def _rule_notes(rule: RuleFacts, units: Units) -> list[str]:
     notes = []
     if rule.stock_targets:
         notes.append(_running_note(rule, units))
-    if rule.closes:
-        notes.append("Run only while production.when allows it.")
+    if rule.open_times is not None:
+        notes.append(f"Run {window_phrase(rule.open_times, units)}.")
     for option, windows in rule.maintenance_windows.items():
         notes.append(
             f"Do {_work_name(option)} {window_phrase(windows, units)}, as soon as its age is reached."

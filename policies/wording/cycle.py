@@ -137,10 +137,11 @@ def _switching_clauses(rule: RuleFacts, units: Units) -> list[str]:
 
     if not rule.stop_stocks:
         return []
-    if not rule.closes and all(steps.values[0] == math.inf for steps in rule.stop_stocks):
+    closes = rule.open_times is not None
+    if not closes and all(steps.values[0] == math.inf for steps in rule.stop_stocks):
         return ["never switch off"]
     return [
-        clause("switch off", rule.stop_stocks, "only when it may not run" if rule.closes else "not at all"),
+        clause("switch off", rule.stop_stocks, "only when it may not run" if closes else "not at all"),
         clause("start again", rule.start_stocks, "as soon as it may run"),
     ]
 

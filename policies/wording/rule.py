@@ -77,8 +77,8 @@ class RuleFacts:
     """The least that it makes while it is on, or None if that is a formula."""
     can_hold_stock: bool = True
     """Whether it can always run as slowly as the demand."""
-    closes: bool = False
-    """Whether it may run only some of the time."""
+    open_times: Sequence[Span] | None = None
+    """If it may not always run: when it may. That is empty if the calendar alone does not say."""
     inspected_shares: Steps | None = None
     """The share to inspect, by age."""
     inspects_to_aoql: bool = False

@@ -6,8 +6,8 @@ from policies.wording.rule import ALL_DIGITS, RuleFacts, Situation, Span, Steps,
 from policies.wording.text import listed, number
 from policies.wording.units import Units
 
-MOST_WINDOWS = 4
-"""More windows than this are not spelt out."""
+MOST_WINDOWS = 8
+"""More windows than this are not spelt out. It is enough for each night of a week."""
 
 
 def spans_phrase(spans: Sequence[Span], units: Units) -> str:

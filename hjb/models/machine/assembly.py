@@ -69,7 +69,7 @@ def machine_problem(plant: Plant) -> Problem:
 
 
 def _edge_costs(plant: Plant) -> dict[str, EdgeCost]:
-    ends = {}
+    ends: dict[str, EdgeCost] = {}
     if plant.spec.service_level and not plant.loses_sales:
         # A backlog may then cost nothing, and demand that fell off the grid's end would never have to be made.
         ends[PRIVATE + "dropped"] = CutEndCost("stock", "min", _most_cost_of_a_part(plant))

@@ -216,7 +216,7 @@ class Card:
             start_stocks=steps.get(START_AT, ()),
             lowest_rate=plant.lowest_rate().number,
             can_hold_stock=_can_hold_stock(plant),
-            closes=plant.may_run.number is None,
+            open_times=plant.open_times(),
             maintenance_windows={option: plant.maintenance_windows(option) for option in restricted},
             inspected_shares=steps[INSPECTED_SHARE][0] if INSPECTED_SHARE in steps else None,
             inspects_to_aoql=self.nominal,

@@ -76,7 +76,9 @@ def stated_rule(spec: MachineKeys, visits: Visits) -> StatedRule | None:
 
     has_single_thresholds = all(is_single(result, name) for name in with_role(result, "threshold"))
     has_other_choices = spec.inspection or stops_and_starts(spec, visits) or eases_off(spec, visits)
-    return StatedRule(card, dials_of(card, visits), has_single_thresholds and not has_other_choices)
+    has_ripples = spec.switches_off and visits.is_used(STOP_AT) and bool(options_in_use(spec, visits))
+    is_whole_policy = has_single_thresholds and not has_other_choices
+    return StatedRule(card, dials_of(card, visits), is_whole_policy, has_ripples)
 
 
 def _cycle_facts(card: Card, visits: Visits) -> CycleFacts:

@@ -187,6 +187,12 @@ class Plant:
         """Where a maintenance option may start."""
         return self.condition(self.work_key(option, "when"))
 
+    def open_times(self) -> list[Span] | None:
+        """The stretches of the calendar in which the machine may run, as below. None if it always may."""
+        if self.may_run.number is not None:
+            return None
+        return windows_of(self.may_run, self.calendar) or []
+
     def maintenance_windows(self, option: str) -> list[Span]:
         """The stretches of the calendar in which an option may start. Empty if the calendar alone does not say."""
         return windows_of(self.may_start(option), self.calendar) or []

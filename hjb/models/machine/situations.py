@@ -56,6 +56,7 @@ def seasons(spec: MachineKeys, visits: Visits, threshold: str, most: int) -> lis
     time = time_on_lines(visits, threshold)
     curve = mean_along(levels_within_reach(visits, threshold), time, "calendar")
     weights = time.sum([dim for dim in time.dims if dim != "calendar"]).values
+    weights[-1] = 0  # That node is the first one again.
     first_nodes = step_edges([curve], weights, most)
     levels = step_means(curve, weights, first_nodes)
     swing = np.ptp(levels)

@@ -13,7 +13,7 @@ from hjb.engine.control_search import has_ranges
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.path_steps import can_step, clock_speeds
-from hjb.problem.process import Transition
+from hjb.problem.process import ModeLaw, Transition
 from hjb.problem.relevance import axes_that_matter
 
 MOST_CLOCK_GAPS = 40
@@ -49,6 +49,20 @@ def _pays(problem: Problem) -> bool:
         if not can_step(law) or len(moving) < 2:
             continue
         if len(moving & clocks) > 1 or moving & law.periodic or is_certain:
+            return True
+    return False
+
+
+def switches_to_and_fro(laws: Sequence[ModeLaw]) -> bool:
+    """Whether decisions lead out of a mode and straight back, while several of its axes move without noise.
+
+    Many such runs may pass between two random events, and so the axes keep in step for long.
+    """
+    for mode, law in enumerate(laws):
+        if not can_step(law) or len(law.drift) < 2:
+            continue
+        others = {decision.target for decision in law.decisions} - {mode}
+        if any(back.target == mode for other in others for back in laws[other].decisions):
             return True
     return False
 

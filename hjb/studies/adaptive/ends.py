@@ -21,6 +21,7 @@ from hjb.engine.solvers.solution import Solution
 from hjb.problem.probing import stops_changing
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.scales import Terrain
+from hjb.studies.adaptive.spacing import SHORTEST_LENGTH
 from hjb.studies.adaptive.tails import NEGLIGIBLE_URGENCY, RARE_AT_END, RARE_IN_THE_LONG_RUN, Tail, tail_of
 
 CROWDED_URGENCY = 100
@@ -176,7 +177,7 @@ class AxisEnd:
         first_unvisited = tail.nodes[min(last_visited + 1, len(tail.nodes) - 1)]
         # The policy still shifts from grid to grid, so leave it half the bulk, or a tenth of a long tail.
         margin = max(0.5 * tail.bulk, 0.1 * (tail.furthest - tail.median))
-        wanted = first_unvisited + margin
+        wanted = first_unvisited + max(margin, SHORTEST_LENGTH * self.terrain.least_scale)
         if tail.end - wanted > WORTH_TRIMMING * tail.distance:
             return self._tidy(wanted, tail.bulk)
         return tail.end

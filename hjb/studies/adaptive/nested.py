@@ -12,6 +12,7 @@ from hjb.problem.definition import Problem
 from hjb.problem.kinks import is_smooth
 from hjb.problem.process import ModeLaw
 from hjb.problem.settings import Solver
+from hjb.studies.adaptive.along_path import switches_to_and_fro
 from hjb.studies.adaptive.indicators import Profile
 from hjb.studies.adaptive.levels import Lesson, Level, LevelSolver
 from hjb.studies.adaptive.planner import GridPlan
@@ -186,4 +187,4 @@ def _may_be_kinked(laws: Sequence[ModeLaw]) -> bool:
     """Whether the value may have a kink along the best path. With smooth formulas, that path leaves any kink."""
     # Nothing smooths the value where several axes move without noise or jumps.
     keeps_kinks = any(len(law.drift) > 1 and not (law.noise or law.jumps) for law in laws)
-    return keeps_kinks and not all(map(is_smooth, laws))
+    return switches_to_and_fro(laws) or (keeps_kinks and not all(map(is_smooth, laws)))

@@ -226,7 +226,10 @@ class Planner:
                 self.ranges[name] = (low.next(axis, may_move_in), high.next(axis, may_move_in))
             else:
                 self.ranges[name] = (axis.min, axis.max)
-        self.spacings = {name: spacing(solution.chain, name, profiles[name]) for name in self.continuous}
+        self.spacings = {
+            name: spacing(solution.chain, name, profiles[name], self.terrains[name])
+            for name in self.continuous
+        }
 
     def plan(
         self,

@@ -26,6 +26,8 @@ UNUSUAL = 0.002
 """An axis's usual range, which plots show, leaves out this share of the time at each end."""
 PILES_UP = 0.01
 """With this share of the long run on a cut end, the process runs away along the axis."""
+SHORTEST_LENGTH = 1e-4
+"""As a share of an axis's scale. A process that hops between two nodes would otherwise shrink them without end."""
 SINGULAR_SHARE = 0.1
 """One gap with this share of an axis's error lies beside a point where a formula is singular."""
 
@@ -49,7 +51,7 @@ def first_axis(ends: tuple[float, float], terrain: Terrain) -> Axis:
     return graded(edges, gaps, terrain.anchors, growth=0.5)
 
 
-def spacing(chain: Chain, name: str, profile: Profile) -> Spacing:
+def spacing(chain: Chain, name: str, profile: Profile, terrain: Terrain) -> Spacing:
     """What a solution says about the nodes of one continuous axis."""
     nodes = chain.process.grid[name].nodes
     gaps = np.diff(nodes)
@@ -76,7 +78,7 @@ def spacing(chain: Chain, name: str, profile: Profile) -> Spacing:
     return Spacing(
         nodes,
         shares,
-        _least_gaps(nodes, presence, errors),
+        _least_gaps(nodes, presence, errors, terrain),
         Need(1, error_with_one_gap, order),
         float(for_presence.sum() ** 2),
         usual[[0, -1]].tolist(),
@@ -102,7 +104,7 @@ def _presence(chain: Chain, name: str, profile: Profile) -> Array:
     return (profile.presence + profile.long_run) / 2
 
 
-def _least_gaps(nodes: Array, presence: Array, errors: Array) -> Array:
+def _least_gaps(nodes: Array, presence: Array, errors: Array, terrain: Terrain) -> Array:
     """By gap: the shortest that is of use, times the number of gaps.
 
     Ever shorter gaps gain nothing beside a point where the process rests, but they do where a formula is singular.
@@ -111,6 +113,7 @@ def _least_gaps(nodes: Array, presence: Array, errors: Array) -> Array:
     length = np.ptp(_nodes_holding(nodes, presence, UNUSUAL))
     length = length or np.ptp(_nodes_holding(nodes, presence, 1e-8))
     length = length or np.ptp(nodes) / 10
+    length = max(length, SHORTEST_LENGTH * terrain.least_scale)
     is_singular = _shares(errors) > SINGULAR_SHARE
     # So gaps are up to 30 times shorter than even ones, and a thousand times more beside a singularity.
     return length / 30 * np.where(is_singular, 1e-3, 1)

@@ -68,6 +68,9 @@ def price_sentences(
     except (InputError, ConvergenceError):  # A formula may hold only on the result's own nodes.
         return unpriced, {}
 
+    if stated.has_ripples:
+        room = {name: curve | {"rough": True} for name, curve in room.items()}
+
     extra = difference(prices, optimum)
     error = extra.error + UNSEEN_ERROR * abs(extra.cost)
     sentences: SentencesPrice = {

@@ -81,6 +81,32 @@ def test_a_rule_for_stopping_and_starting_costs_what_its_cycle_does():
     assert result.cost == pytest.approx(3000 / cycle + 0.5 * 400, rel=1e-3)
 
 
+def test_free_starts_leave_next_to_no_cost():
+    result = hjb.solve(hjb.load(CASES.format("start_up"), {"production.start_cost": 0}))
+    assert abs(result.cost) <= result.accuracy["error_estimate"] < 0.1
+
+
+def test_runs_that_keep_in_step_with_the_age_get_a_wider_error_and_a_rough_room():
+    config = PLAIN | {
+        "stock": {"demand": 40, "holding_cost": 0.1, "lost_sale_cost": 100, "capacity": 900},
+        "production": {"max_rate": 100, "min_rate": 60, "start_cost": 1000},
+        "failure": {"weibull": {"shape": 3, "scale": 20000}},
+        "repair": {"mean_time": 12, "fixed_cost": 8000},
+        "preventive": {"mean_time": 4, "fixed_cost": 1500},
+    }
+    result = hjb.solve(config)
+    simulated = hjb.simulate(result, runs=16, time=1e6)
+    assert abs(simulated.cost - result.cost) <= result.accuracy["error_estimate"] + simulated.half_width
+    assert "adds roughly" in " ".join(str(hjb.summary(result)).split())
+
+
+def test_a_free_backlog_does_not_spare_the_cost_of_making_the_parts():
+    config = hjb.load(CASES.format("service_level"), {"production.unit_cost": 50})
+    result = hjb.solve(config)
+    assert result.cost == pytest.approx(33.524 + 50 * 500, abs=result.accuracy["error_estimate"])
+    assert not any("private" in name for name in result.kpis)
+
+
 def test_a_lowest_rate_leaves_none_between_it_and_0():
     rates = on_small_grid({"production.min_rate": 1.5})["production_rate"].sel(mode="operational")
     assert set(np.unique(rates)) <= {0, 1.5, 2}
