@@ -16,7 +16,7 @@ from policies.wording.rule import (
     replacement_clauses,
     stock_target,
 )
-from policies.wording.situations import calendar_phrase, window_phrase
+from policies.wording.situations import calendar_phrase, low_stock_phrase, window_phrase
 from policies.wording.text import equal_runs, listed, number, percent, sentence, words
 from policies.wording.units import Units
 
@@ -56,7 +56,7 @@ def _by_situation(
     by_title = {}
     for steps in listed_steps:
         situation = steps.situation
-        parts = [title, calendar_phrase([situation], units)]
+        parts = [title, calendar_phrase([situation], units), low_stock_phrase(situation, units)]
         if situation.demand_level is not None:
             parts.append(f"at a demand of {demand_phrase(rule, [situation.demand_level], units)}")
         by_title[", ".join(filter(None, parts))] = steps
@@ -147,9 +147,9 @@ def _rule_notes(rule: RuleFacts, units: Units) -> list[str]:
     if rule.open_times is not None:
         notes.append(f"Run {window_phrase(rule.open_times, units)}.")
     for option, windows in rule.maintenance_windows.items():
-        notes.append(
-            f"Do {_work_name(option)} {window_phrase(windows, units)}, as soon as its age is reached."
-        )
+        if any(min(ages.values) < math.inf for ages in rule.maintenance_ages[option]):
+            when = window_phrase(windows, units)
+            notes.append(f"Do {_work_name(option)} {when}, as soon as its age is reached.")
     for clause in replacement_clauses(rule) + remanufacturing_clauses(rule, units):
         notes.append(sentence(clause) + ".")
     if rule.inspects_to_aoql:

@@ -204,7 +204,8 @@ def _maintenance_clause(option: str, cycle: CycleFacts, units: Units) -> str:
         return f"{verb} about {how_often}"
 
     has_windows = option in rule.maintenance_windows
-    has_seasons = any(ages.situation.spans for ages in rule.maintenance_ages[option])
+    situations = [ages.situation for ages in rule.maintenance_ages[option]]
+    has_seasons = any(situation.spans or situation.is_rest for situation in situations)
     phrase = partial(_maintenance_phrase, units=units, may_be_late=has_windows or has_seasons)
     phrases = phrases_by_situation(rule.maintenance_ages[option], phrase, rule, units)
     # "Maintain not while ..." would be no English.
@@ -259,9 +260,7 @@ def _remarks(cycle: CycleFacts, units: Units) -> list[str]:
     if is_rate_chosen and cycle.eases_off:
         remarks.append("the full policy slows down gradually as the stock nears its target")
     if cycle.maintains_while_off and cycle.fixed.isdisjoint(cycle.maintenance_frequencies):
-        remarks.append(
-            "the full policy mostly maintains while the machine is off, in place of its next start"
-        )
+        remarks.append("most maintenance comes while the machine is off, and saves its next start")
     for dependence in cycle.dependences:
         causes = listed([_CAUSES[dimension] for dimension in dependence.dimensions])
         remark = f"the full policy's {dependence.subject} depends on {causes}"

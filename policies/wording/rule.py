@@ -24,12 +24,14 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Situation:
-    """When a number of a rule holds: at one level of demand, in some stretches of the calendar, or both."""
+    """When a number of a rule holds: at one level of demand, in some stretches of the calendar, or at a low stock."""
 
     demand_level: int | None = None
     spans: tuple[Span, ...] = ()
     is_last_chance: bool = False
     """Whether those stretches each end a maintenance window."""
+    most_stock: float | None = None
+    """If given, it holds only up to this stock."""
     is_rest: bool = False
     """Whether they are only what another situation leaves, and need not be spelt out."""
 

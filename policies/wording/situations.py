@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from policies.wording.rule import ALL_DIGITS, RuleFacts, Situation, Span, Steps, demand_phrase
+from policies.wording.rule import ALL_DIGITS, RuleFacts, Situation, Span, Steps, demand_phrase, stock_level
 from policies.wording.text import listed, number
 from policies.wording.units import Units
 
@@ -30,10 +30,10 @@ def window_phrase(windows: Sequence[Span], units: Units) -> str:
 
 def calendar_phrase(situations: Sequence[Situation], units: Units) -> str:
     """Where on the calendar some situations are, or nothing if they are not bound to it."""
-    if not all(situation.spans for situation in situations):
-        return ""
     if all(situation.is_rest for situation in situations):
         return "at other times"
+    if not all(situation.spans for situation in situations):
+        return ""
     spans = [span for situation in situations for span in situation.spans]
     lengths = {number(span.end - span.start, ALL_DIGITS) for span in spans}
     if len(lengths) == 1 and all(situation.is_last_chance for situation in situations):
@@ -41,8 +41,17 @@ def calendar_phrase(situations: Sequence[Situation], units: Units) -> str:
     return f"at {spans_phrase(spans, units)} on the calendar"
 
 
+def low_stock_phrase(situation: Situation, units: Units) -> str:
+    """Up to which stock a situation holds, or nothing if at any."""
+    if situation.most_stock is None:
+        return ""
+    return f"once down to {stock_level(situation.most_stock, units)}"
+
+
 def situations_phrase(situations: Sequence[Situation], rule: RuleFacts, units: Units) -> str:
     """When any of some situations holds, such as "while the demand is 3,200 tonnes per day"."""
+    if situations[0].most_stock is not None:
+        return low_stock_phrase(situations[0], units)
     by_level: dict[int | None, list[Situation]] = {}
     for situation in situations:
         by_level.setdefault(situation.demand_level, []).append(situation)

@@ -294,6 +294,8 @@ def _setting(by_situation: Sequence[Steps], axis: str) -> float | str:
 def _condition(situation: Situation, starts: Collection[float]) -> str:
     """A situation as a formula. A stretch of the calendar holds at its last moment, unless another `starts` there."""
     conditions = []
+    if situation.most_stock is not None:
+        conditions.append(f"stock <= {situation.most_stock!r}")
     if situation.demand_level is not None:
         conditions.append(f"demand_level == {situation.demand_level}")
     spans = [

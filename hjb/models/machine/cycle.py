@@ -14,6 +14,7 @@ from hjb.models.machine.plant import Plant
 from hjb.models.machine.readings import (
     frequency,
     levels_within_reach,
+    maintains_while_off,
     maintenance_age,
     mean_level,
     options_in_use,
@@ -30,7 +31,7 @@ from policies.wording.cycle import NO_CYCLE, CycleFacts, Dependence, cycle_sente
 from policies.wording.units import label
 
 _MOSTLY = 0.5
-"""What holds for more than this share of the time, or of the events, mostly holds."""
+"""A backlog that stands at the end of the grid for more than this share of the time follows no cycle."""
 _LEAST_DEPENDENCE = 0.07
 """A threshold is said to depend on a dimension if along it alone it varies by this share (root mean square).
 
@@ -104,19 +105,11 @@ def _cycle_facts(card: Card, visits: Visits) -> CycleFacts:
         inspected_share=inspected_share if inspected_share >= RARE else 0.0,
         stops_and_starts=stops_and_starts(spec, visits),
         eases_off=eases_off(spec, visits),
-        maintains_while_off=spec.switches_off and _share_begun_while_off(visits, options) > _MOSTLY,
+        maintains_while_off=maintains_while_off(spec, visits, options),
         dependences=_dependences(card, visits, options, fixed),
         errors=_errors_of_facts(visits, failure_event),
         fixed=fixed,
     )
-
-
-def _share_begun_while_off(visits: Visits, options: list[str]) -> float:
-    """The share of some kinds of maintenance that begins while the machine is off."""
-    is_off = np.char.startswith(visits.dataset["mode"].values.astype(str), OFF)
-    uses = [visits.uses(age_name(option)) for option in options]
-    in_all = sum(by_line.sum() for by_line in uses)
-    return float(sum(by_line[is_off].sum() for by_line in uses) / in_all) if in_all else 0.0
 
 
 def _errors_of_facts(visits: Visits, failure_event: str) -> dict[str, float]:
@@ -143,6 +136,8 @@ def _dependences(card: Card, visits: Visits, options: list[str], fixed: set[str]
             stated.add("demand_level")
         if any(situation.spans for situation in situations):
             stated.add("calendar")
+        if situations[0].most_stock is not None:
+            stated.update(("stock", "mode"))
         if name == STOCK_TARGET and any(steps.edges for steps in card.steps[name]):
             stated.add("age")
         # Maintenance that waits for the stock to be built up still comes near one age.

@@ -124,11 +124,11 @@ def _maintenance_tables(spec: MachineKeys, visits: Visits, option: str, mean_age
     counts = visits.dataset.sizes["failures"]
     tables = []
     for table in ages_by_situation(spec, visits, option, mean_age, MOST_SEASONS):
-        if (
-            math.isfinite(table.values[0])
-            and 1 < counts <= MOST_COUNTS
-            and not table.situation.is_last_chance
-        ):
+        situation = table.situation
+        is_read_from_uses = (
+            not (situation.is_last_chance or situation.is_rest) and situation.most_stock is None
+        )
+        if math.isfinite(table.values[0]) and 1 < counts <= MOST_COUNTS and is_read_from_uses:
             ages = maintenance_ages_by_failures(visits, option, table.situation)
             if ages.max() > ALIKE_AGES * ages.min():
                 table = Steps(tuple(ages.tolist()), tuple(range(1, counts)), table.situation)

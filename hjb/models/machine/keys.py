@@ -75,6 +75,16 @@ class MachineKeys(GridSpec):
 
     @model_validator(mode="before")
     @classmethod
+    def _refuse_lowest_rate_as_share(cls, data: ConfigData) -> ConfigData:
+        if str(written(data, "production.min_rate")).rstrip().endswith("%"):
+            raise InputError(
+                "is in parts per unit of time, and no share of max_rate. Write the rate itself.",
+                "production.min_rate",
+            )
+        return data
+
+    @model_validator(mode="before")
+    @classmethod
     def _drop_idle_production(cls, data: ConfigData) -> ConfigData:
         return without_idle_production(data)
 

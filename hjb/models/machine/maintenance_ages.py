@@ -3,13 +3,23 @@
 import math
 from dataclasses import replace
 
+from hjb.models.machine.card import START_AT
 from hjb.models.machine.keys import MachineKeys
-from hjb.models.machine.names import age_name
+from hjb.models.machine.names import RUNNING, age_name
 from hjb.models.machine.plant import Plant
-from hjb.models.machine.readings import level_at_closing, level_over_time, level_when_used
+from hjb.models.machine.readings import (
+    level_at_closing,
+    level_over_time,
+    level_when_used,
+    maintains_while_off,
+    mean_level_over,
+    time_on_lines,
+)
 from hjb.models.machine.situations import at_each_demand, favoured_times, seasons, window_parts
+from policies.attrs.policy import policy_attrs
 from policies.visits import Visits
 from policies.wording.rule import ALWAYS, Situation, Steps
+from policies.wording.text import rounded
 
 ALIKE_AGES = 1.1
 """Maintenance ages within this factor of each other are not worth a row each."""
@@ -22,7 +32,7 @@ def ages_by_situation(
     threshold = age_name(option)
     situations = at_each_demand(spec, _on_the_calendar(spec, visits, option, most_seasons))
     if len(situations) == 1:
-        return [Steps((mean_age,))]
+        return _in_place_of_a_start(spec, visits, option) or [Steps((mean_age,))]
 
     has_favoured_times = situations[-1].is_rest
     ages = [_age_in(situation, visits, threshold, has_favoured_times) for situation in situations]
@@ -37,6 +47,22 @@ def ages_by_situation(
             situation = replace(situation, spans=())
         steps.append(Steps((age,), situation=situation))
     return steps
+
+
+def _in_place_of_a_start(spec: MachineKeys, visits: Visits, option: str) -> list[Steps]:
+    """One age for when the stock has run down and one for other times, if the work mostly saves a start."""
+    event = policy_attrs(visits.dataset)["events"].get(option)
+    if not (event and maintains_while_off(spec, visits, [option])):
+        return []
+    # The work must begin before the machine would be started.
+    start_stock = level_when_used(visits, START_AT, ALWAYS, least_use=0)
+    stock = max(event["at"]["stock"]["mean"], start_stock if math.isfinite(start_stock) else -math.inf)
+    running = time_on_lines(visits, age_name(option))
+    late_age = mean_level_over(visits, age_name(option), running * (running["mode"] == RUNNING))
+    return [
+        Steps((event["at"]["age"]["low"],), situation=Situation(most_stock=rounded(stock, 2))),
+        Steps((late_age,), situation=Situation(is_rest=True)),
+    ]
 
 
 def _age_in(situation: Situation, visits: Visits, threshold: str, has_favoured_times: bool) -> float:

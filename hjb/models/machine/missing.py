@@ -3,6 +3,7 @@
 They are found in the data as written, so that they can be reported together with all other missing keys.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -48,6 +49,7 @@ def missing_keys(data: ConfigData) -> Iterator[InputError]:
     yield from _missing_in_failure(data)
     yield from _missing_in_preventive(data)
     yield from _missing_blocks(data)
+    yield from _missing_calendar(data)
 
 
 def _has(data: ConfigData, key: str) -> bool:
@@ -108,6 +110,17 @@ def _missing_in_preventive(data: ConfigData) -> Iterator[InputError]:
                     "is missing. Add it here, or beside options for all of them.",
                     f"preventive.options.{name}.mean_time",
                 )
+
+
+def _missing_calendar(data: ConfigData) -> Iterator[InputError]:
+    if _has(data, "calendar") or _has(data, "parameters.calendar"):
+        return
+    for key in ("production.when", "preventive.when", "stock.demand"):
+        if re.search(r"\bcalendar\b", str(written(data, key))):
+            yield InputError(
+                f"is missing, but {key} uses it. Add it, such as {{period: 1 week}}.", "calendar"
+            )
+            return
 
 
 def _missing_blocks(data: ConfigData) -> Iterator[InputError]:

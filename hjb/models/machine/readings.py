@@ -9,7 +9,7 @@ import xarray as xr
 from grids.arrays import Array
 from hjb.models.machine.card import INSPECTED_SHARE, START_AT, STOP_AT
 from hjb.models.machine.keys import MachineKeys
-from hjb.models.machine.names import RUNNING, age_name
+from hjb.models.machine.names import OFF, RUNNING, age_name
 from hjb.models.machine.plant import Plant
 from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import threshold_attrs
@@ -38,6 +38,17 @@ def options_in_use(spec: MachineKeys, visits: Visits) -> list[str]:
         for option in spec.options
         if frequency(visits, option) > rare_frequency and visits.is_used(age_name(option))
     ]
+
+
+def maintains_while_off(spec: MachineKeys, visits: Visits, options: list[str]) -> bool:
+    """Whether some kinds of maintenance mostly begin while the machine is off."""
+    if not spec.switches_off:
+        return False
+    is_off = np.char.startswith(visits.dataset["mode"].values.astype(str), OFF)
+    uses = [visits.uses(age_name(option)) for option in options]
+    while_off = sum(by_line[is_off].sum() for by_line in uses)
+    while_on = sum(by_line[~is_off].sum() for by_line in uses)
+    return bool(while_off > while_on)
 
 
 def mean_level(visits: Visits, threshold: str) -> float | None:
@@ -108,7 +119,7 @@ def level_when_used(
 
 def level_over_time(visits: Visits, threshold: str, situation: Situation) -> float:
     """A threshold's mean level during a situation, whether it is passed or not."""
-    return _mean_level(visits, threshold, only_in(situation, time_on_lines(visits, threshold)))
+    return mean_level_over(visits, threshold, only_in(situation, time_on_lines(visits, threshold)))
 
 
 def level_at_closing(visits: Visits, threshold: str, situation: Situation) -> float:
@@ -117,10 +128,11 @@ def level_at_closing(visits: Visits, threshold: str, situation: Situation) -> fl
     times = time["calendar"].values
     arises = time.sum([dim for dim in time.dims if dim != "calendar"]).values > 0
     last_nodes = [times[arises & (times <= end)].max(initial=-math.inf) for _, end in situation.spans]
-    return _mean_level(visits, threshold, time * time["calendar"].isin(last_nodes))
+    return mean_level_over(visits, threshold, time * time["calendar"].isin(last_nodes))
 
 
-def _mean_level(visits: Visits, threshold: str, time: xr.DataArray) -> float:
+def mean_level_over(visits: Visits, threshold: str, time: xr.DataArray) -> float:
+    """A threshold's mean level, given the time on each of its lines. It is infinite if there is none."""
     if not time.any():
         return math.inf
     return float((levels_within_reach(visits, threshold) * time).sum() / time.sum())

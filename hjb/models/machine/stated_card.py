@@ -57,6 +57,8 @@ _LEAST_STEP = 0.3
 """Two stock targets are worth stating apart if they differ by this share of the larger."""
 _NEXT_TO_NO_STOCK = 0.01
 """A target below this share of the stock's usual range is a node next to 0, and is stated as no stock."""
+_SELDOM = 0.05
+"""A full rate that is only for this share of the time is not worth a clause."""
 _MOST_SEASONS = 3
 _MOST_INSPECTION_STEPS = 3
 """More would not fit a sentence."""
@@ -110,7 +112,7 @@ def _without_idle_targets(card: Card, visits: Visits) -> Card:
     """The rule with an infinite stock target in place of one that is never met between a start and a stop."""
     if card.facts.can_hold_stock:
         return card
-    lowest_stock, _ = visits.extent("stock")
+    lowest_stock, _ = visits.extent("stock", _SELDOM)
     highest_stop = max(steps.values[0] for steps in card.steps[STOP_AT])
     for situation, steps in enumerate(card.steps[STOCK_TARGET]):
         for step, target in enumerate(steps.values):
@@ -148,7 +150,9 @@ def _fitted_targets(spec: MachineKeys, visits: Visits, situation: Situation) -> 
     weights = running_time_by_age(visits, situation)
     first_nodes = step_edges([curve], weights, most=2)
     targets = step_means(curve, weights, first_nodes)
-    if np.ptp(targets) <= _LEAST_STEP * max(map(abs, targets)):
+    times = [part.sum() for part in np.split(weights, first_nodes)]
+    is_brief = bool(situation.spans) and min(times) < _LEAST_HOLD * sum(times)
+    if is_brief or np.ptp(targets) <= _LEAST_STEP * max(map(abs, targets)):
         first_nodes = []
         targets = step_means(curve, weights, first_nodes)
     plain_targets = tuple(_plain_target(spec, visits, target) for target in targets)

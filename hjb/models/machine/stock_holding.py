@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from grids.arrays import Array
-from hjb.models.machine.card import STOCK_TARGET
+from hjb.models.machine.card import STOCK_TARGET, STOP_AT
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import RUNNING
 from hjb.models.machine.plant import Plant
@@ -26,6 +26,8 @@ def stock_target_by_age(spec: MachineKeys, visits: Visits, situation: Situation 
     """The mean stock target at each age in a situation. It is NaN where the process never is."""
     targets = levels_within_reach(visits, STOCK_TARGET).sel(mode=RUNNING)
     time = time_on_lines(visits, STOCK_TARGET).sel(mode=RUNNING)
+    if spec.switches_off and visits.is_used(STOP_AT):
+        return _full_rate_stock_by_age(spec, visits, situation)
     if eases_off(spec, visits):
         # The threshold is where the machine begins to slow down. The stock comes to rest further up.
         low, high = visits.extent("stock")
@@ -33,6 +35,22 @@ def stock_target_by_age(spec: MachineKeys, visits: Visits, situation: Situation 
         resting = stocks.where(~_is_rising(spec, visits), high).min("stock")
         targets = resting.clip(low, high)
     return mean_along(targets, only_in(situation, time), "age")
+
+
+def _full_rate_stock_by_age(spec: MachineKeys, visits: Visits, situation: Situation) -> Array:
+    """By age: the stock below which the machine spends as much of its runs as it does at its full rate.
+
+    A machine that is switched off and on changes its rate with the whole run ahead, which no one threshold says.
+    """
+    rate = _while_running(visits, "production_rate")
+    full_rate = _on_states(Plant(spec).full_rate("production"), visits)
+    time = only_in(situation, _while_running(visits, with_role(visits.dataset, "visits")[0]))
+    others = [dim for dim in time.dims if dim not in ("stock", "age")]
+    time_at_full_rate = time.where(rate > (1 - _SAME_RATE) * full_rate, 0).sum([*others, "stock"])
+    time_up_to = time.sum(others).cumsum("stock")
+    nodes = (time_up_to < (1 - _SAME_RATE) * time_at_full_rate).sum("stock").values
+    stocks = visits.dataset["stock"].values[nodes].clip(*visits.extent("stock"))
+    return np.where(time_up_to.max("stock").values > 0, stocks, np.nan)
 
 
 def stops_and_starts(spec: MachineKeys, visits: Visits) -> bool:

@@ -30,7 +30,8 @@ def require_window(condition: Expr, calendar: Axis | None, key: str) -> None:
     if not windows:
         raise InputError(
             f"never opens for any length of time, since calendar runs from 0 to {calendar.max:g} and then starts "
-            f"again. Give a stretch inside that range, such as 0 <= calendar <= {calendar.max / 4:g}.",
+            f"again. Give a stretch inside that range, such as 0 <= calendar <= {calendar.max / 4:g}. One that wraps "
+            f"around takes or: calendar >= {calendar.max * 3 / 4:g} or calendar <= {calendar.max / 4:g}.",
             key,
         )
     if calendar.automatic:

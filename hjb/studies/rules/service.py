@@ -74,7 +74,7 @@ def stock_trials(config: Config, visits: Visits, rule: SimpleRule, runner: Runne
             break
 
         best = chosen(trials)
-        if best.keeps_level and not is_binding:
+        if best.keeps_level and not is_binding and len(trials) == 1:  # Its stock was not set by the level.
             break
         if best.keeps_level and best.used_share >= 1 - MOST_UNUSED and len(trials) > 1:
             break
