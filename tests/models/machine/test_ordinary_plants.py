@@ -100,6 +100,22 @@ def test_runs_that_keep_in_step_with_the_age_get_a_wider_error_and_a_rough_room(
     assert "adds roughly" in " ".join(str(hjb.summary(result)).split())
 
 
+def test_maintenance_is_advised_in_place_of_a_start():
+    config = PLAIN | {
+        "stock": {"demand": 40, "holding_cost": 0.1, "backlog_cost": 3, "capacity": 900},
+        "production": {"max_rate": 100, "min_rate": 60, "start_cost": 3000},
+        "failure": {"weibull": {"shape": 2.5, "scale": 30000}},
+        "repair": {"mean_time": 10, "fixed_cost": 20000},
+        "preventive": {"mean_time": 3, "fixed_cost": 5000},
+    }
+    result = hjb.solve(config)
+    assert "once down to a stock of" in sentences(result)
+    rule = result.sentences_price["rule"]
+    at_one_age = rule | {"preventive_age": result.cycle["preventive_age"]}
+    costs = [hjb.simulate(hjb.evaluate(config, block), runs=8, time=3e5).cost for block in (rule, at_one_age)]
+    assert costs[0] < costs[1]
+
+
 def test_a_free_backlog_does_not_spare_the_cost_of_making_the_parts():
     config = hjb.load(CASES.format("service_level"), {"production.unit_cost": 50})
     result = hjb.solve(config)
@@ -224,7 +240,9 @@ def test_each_key_at_its_neutral_value_changes_nothing():
             "preventive.when",
             "no node",
         ),
-        ({"preventive.when": "calendar < 5"}, "preventive.when", "calendar"),
+        ({"preventive.when": "calendar < 5"}, "preventive.when", "period: 1 week"),
+        (WEEKLY | {"preventive.when": "160 <= calendar < 6"}, "preventive.when", "takes or"),
+        ({"production.min_rate": "75%"}, "production.min_rate", "no share of max_rate"),
     ],
 )
 def test_a_bad_value_is_refused_under_its_key(changes, key, words):
