@@ -27,10 +27,22 @@ def merge(base: Node | None, layer: Node, keys: Keys = ()) -> Node:
         if child.value is not None:
             entries[name] = merge(entries.get(name), child, (*keys, name))
         elif name in entries:
-            del entries[name]
+            entries = _without(entries, name, keys)
         else:
             _check_removal(name, inherited, keys, child.place)
     return Node(entries, layer.place)
+
+
+def _without(entries: dict[str, Node], name: str, keys: Keys) -> dict[str, Node]:
+    """The entries under `keys`, less one. An uncertain input takes with it the correlations that name it."""
+    remaining = {key: entry for key, entry in entries.items() if key != name}
+    if keys != ("uncertain",):
+        return remaining
+    for key, entry in remaining.items():
+        correlation = entry.children().get("correlation")
+        if correlation and name in correlation.children():
+            remaining[key] = assign(entry, ("correlation", name), Node(None, entry.place))
+    return remaining
 
 
 def split(root: Node, key: str) -> Keys:
@@ -38,6 +50,8 @@ def split(root: Node, key: str) -> Keys:
     keys: list[str] = []
     parts = key.split(".")
     children = root.children()
+    if parts[0] == "uncertain" and len(parts) > 1:
+        return ("uncertain", *_split_uncertain(parts[1:], children.get("uncertain")))
     while parts and children:
         count = _parts_in_name(parts, children)
         name = ".".join(parts[:count])
@@ -45,6 +59,18 @@ def split(root: Node, key: str) -> Keys:
         parts = parts[count:]
         children = children[name].children() if name in children else {}
     return (*keys, *parts)
+
+
+def _split_uncertain(parts: Sequence[str], block: Node | None) -> Keys:
+    """The parts of a key under `uncertain`, where an input's dotted key is one name even before it is there."""
+    if "correlation" in parts[1:-1]:
+        position = parts.index("correlation", 1)
+        return ".".join(parts[:position]), "correlation", ".".join(parts[position + 1 :])
+    whole = ".".join(parts)
+    is_entry = block is not None and whole in block.children()
+    if parts[1:] and parts[-1] in ("min", "max", "distribution", "correlation") and not is_entry:
+        return ".".join(parts[:-1]), parts[-1]
+    return (whole,)
 
 
 def _parts_in_name(parts: Sequence[str], names: Collection[str]) -> int:
@@ -73,7 +99,7 @@ def assign(node: Node, keys: Keys, new: Node, depth: int = 0) -> Node:
         child = children.get(name, Node({}, new.place))
         children[name] = assign(child, keys, new, depth + 1)
     elif is_removal:
-        del children[name]
+        children = _without(children, name, keys[:depth])
     else:
         children[name] = merge(None, new, keys)
 

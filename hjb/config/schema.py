@@ -8,7 +8,7 @@ A validator may raise `InputError`, with a `key` relative to what it validates.
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from grids.axis import Axis
 from grids.errors import InputError, suggest
@@ -31,6 +31,7 @@ from hjb.config.scope import Scope, describe
 from hjb.config.timing import clock_of, misplaced_units
 from hjb.config.tokens import normalise
 from hjb.config.tree import dotted
+from hjb.config.uncertain import Law, check_range, correlation_matrix
 
 __all__ = [
     "Auto",
@@ -131,6 +132,24 @@ class UnitsSpec(BaseModel):
         return {key: unit for key, unit in self if unit is not None}
 
 
+class UncertainSpec(Block):
+    """How unsure one input is."""
+
+    min: Number
+    """Its lowest value, or with a normal or lognormal distribution its 5% point."""
+    max: Number
+    """Its highest value, or with a normal or lognormal distribution its 95% point."""
+    distribution: Law = "uniform"
+    """How likely the values are."""
+    correlation: dict[str, Number] = Field(default_factory=dict)
+    """With other uncertain inputs, by their dotted keys. It is that of a Gaussian copula."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_range(self.min, self.max, self.distribution)
+        return self
+
+
 class Spec(Block):
     """A whole config."""
 
@@ -141,6 +160,14 @@ class Spec(Block):
     units: UnitsSpec = UnitsSpec.model_validate({})
     parameters: dict[str, Formula] = Field(default_factory=dict)
     """Named numbers and formulas, for use in any other."""
+    uncertain: dict[str, UncertainSpec] = Field(default_factory=dict)
+    """The ranges of inputs that are guesses, by dotted key, for hjb sensitivity. They never change a solve."""
+
+    @field_validator("uncertain")
+    @classmethod
+    def _check_correlations(cls, entries: dict[str, UncertainSpec]) -> dict[str, UncertainSpec]:
+        correlation_matrix({key: entry.correlation for key, entry in entries.items()})
+        return entries
 
     @classmethod
     def variables(cls, data: Mapping[str, Any]) -> set[str]:

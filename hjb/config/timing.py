@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from grids.errors import InputError
 from hjb.config.clock import Clock
-from hjb.config.dimensions import ANY, TIME, Dimension, KeyDimensions, dimension_of_key, misfit
+from hjb.config.dimensions import ANY, TIME, Dimension, KeyDimensions, Unitless, dimension_of_key, misfit
 from hjb.config.formula import Syntax
 from hjb.config.scope import Scope
 from hjb.config.tokens import normalise
@@ -26,7 +26,7 @@ def clock_of(data: Mapping[str, Any]) -> Clock:
     yearless = Clock(time, year=0)
     scope = Scope(clock=yearless)
     try:
-        scope.define(_parameters_behind(units["year"], _block(data, "parameters")), place=str)
+        scope.define(parameters_behind(units["year"], _block(data, "parameters")), place=str)
         year = scope.read(units["year"]).number
     except InputError:
         return yearless
@@ -37,7 +37,7 @@ def _block(data: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     return data[key] if isinstance(data.get(key), Mapping) else {}
 
 
-def _parameters_behind(value: object, parameters: Mapping[str, Any]) -> dict[str, Any]:
+def parameters_behind(value: object, parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters that a value uses, itself or through others."""
     unused = {normalise(name): formula for name, formula in parameters.items()}
     used = {}
@@ -54,7 +54,7 @@ def has_unit(value: object, data: Mapping[str, Any]) -> bool:
     """Whether a value of a valid config is written with a unit of time, in itself or in a parameter."""
     parameters = _block(data, "parameters")
     clock = clock_of(data)
-    for text in (value, *_parameters_behind(value, parameters).values()):
+    for text in (value, *parameters_behind(value, parameters).values()):
         if isinstance(text, str):
             tokens = Syntax(text, parameters, clock).tokens
             if any(token.time_power is not None for token in tokens):
@@ -99,12 +99,24 @@ def _wanted(
             return ANY
         case ("units", "year"):
             return TIME
+        case ("uncertain", key, "min" | "max"):
+            block, _, name = key.partition(".")
+            if block == "parameters":
+                return _of_parameter(name, data, scope)
+            return dimension_of_key(key, dimensions)
+        case ("uncertain", *_):
+            return Unitless.NUMBER
         case ("search", name, *_) if name in _block(data, "parameters"):
-            own = scope.with_units.get(str(data["parameters"][name]))
-            return own if isinstance(own, float) else ANY
+            return _of_parameter(name, data, scope)
         case ("search", name, *_):
             return dimension_of_key(f"policy.{name}", dimensions)
     return dimension_of_key(dotted(*keys), dimensions)
+
+
+def _of_parameter(name: str, data: Mapping[str, Any], scope: Scope) -> Dimension:
+    """What other values of a parameter must be: like its own, if that is written with a unit of time."""
+    own = scope.with_units.get(str(_block(data, "parameters").get(name)))
+    return own if isinstance(own, float) else ANY
 
 
 def _texts(data: object, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:

@@ -290,7 +290,9 @@ class CustomSpec(GridSpec):
         return data
 
     def build(self) -> Problem:
-        given = arguments(self, but=("model", "parameters", "policy", "search", "start", "units"))
+        given = arguments(
+            self, but=("model", "parameters", "uncertain", "policy", "search", "start", "units")
+        )
         return Problem(**given, start=self.start_state, units=self.units.given)
 
     def rule(self) -> tuple[Problem, Formulas] | None:

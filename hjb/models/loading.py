@@ -14,6 +14,7 @@ from hjb.config.complaints import missing_keys_together
 from hjb.config.document import Document, read_document
 from hjb.config.schema import Spec, validate
 from hjb.models.grid_spec import GridSpec
+from hjb.models.inputs import input_number
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from policies.store import is_stored_result
@@ -141,7 +142,20 @@ def check(document: Document) -> Config:
             compile_process(config.spec.problem)
         else:
             config.spec.searched()
+        _check_ranges(config)
     return config
+
+
+def _check_ranges(config: Config) -> None:
+    """Refuse a range under `uncertain` whose key is no number, or cannot take one of its ends."""
+    for key, entry in config.spec.uncertain.items():
+        input_number(config.spec, key)
+        for end, value in (("min", entry.min), ("max", entry.max)):
+            try:
+                config.overridden({"uncertain": None, key: value})
+            except InputError as error:
+                message = f"{value:g} is impossible. With it, {error.key or 'the model'}: {error.message}"
+                raise InputError(message, f"uncertain.{key}.{end}") from None
 
 
 def validated(document: Document) -> Config:
