@@ -12,6 +12,7 @@ Solve it
     ranks the variants of a rule-based model.
 Check the answer
     `verify` measures the error of a grid, and `simulate` runs a policy on the continuous process.
+    `sensitivity` says whether the advice holds if the inputs are wrong.
 Use the result
     `summary`, `lookup`, `save`, `open`, `export`, `report`, `card`, `plot_all` and the other `plot_*` functions.
 

@@ -39,5 +39,6 @@ from .reexports.results import lookup as lookup
 from .reexports.results import open as open
 from .reexports.results import save as save
 from .reexports.summaries import summary as summary
+from .studies.sensitivities import sensitivity as sensitivity
 from .studies.sweeps import sweep as sweep
 from .support.errors import ConvergenceError as ConvergenceError

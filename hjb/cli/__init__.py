@@ -35,6 +35,7 @@ for command in (
     solving.evaluate,
     solving.compare,
     sweeping.sweep,
+    sweeping.sensitivity,
     records.init,
     records.fit,
     reporting.report,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
+import xarray as xr
 from pydantic import BaseModel, ConfigDict
 
 from grids.axis import Axis
@@ -278,6 +279,10 @@ class GridSpec(Spec):
     def stated_rule(self, visits: Visits) -> StatedRule | None:
         """The rule that the sentences of a result's cycle state, if they state one."""
         return None
+
+    def kept_rule(self, result: xr.Dataset) -> tuple[Mapping[str, Expr | str], Collection[str]]:
+        """What of another case's policy is kept as a `policy` block and not as a table, and the controls that sets."""
+        return {}, ()
 
     def rule_words(self) -> str:
         """The `policy` block as a phrase, if the model can put it into words."""

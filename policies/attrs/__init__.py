@@ -12,7 +12,7 @@ common         the keys of every result
 variables      the attributes of axes, controls and thresholds
 policy         a solved or evaluated policy
 actions        a custom model's main decisions and controls, within a policy's keys
-simulation, verification, sweep, rule, fit     the other kinds
+simulation, verification, sweep, sensitivity, rule, fit     the other kinds
 
 These keys are stored. One may be added, but none may change its name or its meaning. A key that an earlier release
 did not write is `NotRequired`.

@@ -4,7 +4,9 @@ from typing import Any, Literal, NotRequired, TypeAlias, TypedDict, cast
 
 import xarray as xr
 
-Kind: TypeAlias = Literal["policy", "rule", "comparison", "sweep", "verification", "simulation", "fit"]
+Kind: TypeAlias = Literal[
+    "policy", "rule", "comparison", "sweep", "verification", "simulation", "fit", "sensitivity"
+]
 Criterion: TypeAlias = Literal["discounted", "average", "finite_horizon", "total"]
 Flaw: TypeAlias = Literal["absurd_input", "gives_up", "runs_away"]
 """Why a result is not fit to follow."""

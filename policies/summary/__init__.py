@@ -8,6 +8,7 @@ from policies.attrs.common import result_attrs
 from policies.summary.fit import fit_lines
 from policies.summary.policy import WIDTH, policy_lines
 from policies.summary.rules import comparison_lines, rule_lines
+from policies.summary.sensitivity import sensitivity_lines
 from policies.summary.simulation import simulation_lines
 from policies.summary.sweep import sweep_lines
 from policies.summary.verification import verification_lines
@@ -18,6 +19,7 @@ _LINES = {
     "rule": rule_lines,
     "comparison": comparison_lines,
     "simulation": simulation_lines,
+    "sensitivity": sensitivity_lines,
     "sweep": sweep_lines,
     "verification": verification_lines,
 }

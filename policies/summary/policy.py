@@ -42,6 +42,10 @@ def policy_lines(dataset: xr.Dataset) -> list[str]:
     paragraphs = opening(dataset, visits)
     if "cycle" in attrs and "assessed" not in attrs and not is_evaluated(dataset):
         paragraphs[-1] += " hjb report also prices the best simple rule."
+    if attrs.get("config", {}).get("uncertain") and not is_evaluated(dataset):
+        paragraphs.append(
+            "Some inputs are uncertain: hjb sensitivity says whether this advice holds over their ranges."
+        )
 
     lines = []
     for paragraph in paragraphs:

@@ -1,8 +1,10 @@
 """`model: machine`: its keys, and all that is built from them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
+
+import xarray as xr
 
 from grids.axis import Axis
 from hjb.config.dimensions import KeyDimensions
@@ -14,6 +16,7 @@ from hjb.models.machine.cycle import stated_rule, usual_cycle
 from hjb.models.machine.downtime import paying_downtime
 from hjb.models.machine.feasibility import feasibility
 from hjb.models.machine.first_cards import first_cards
+from hjb.models.machine.kept_rule import RATE_CONTROLS, kept_rates
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.outputs import DEMANDED, MADE
 from hjb.models.machine.plant import Plant
@@ -79,6 +82,11 @@ class MachineSpec(MachineKeys):
 
     def stated_rule(self, visits: Visits) -> StatedRule | None:
         return stated_rule(self, visits)
+
+    def kept_rule(self, result: xr.Dataset) -> tuple[Mapping[str, Expr | str], Collection[str]]:
+        if not self.stock:  # It runs at its full rate, whatever that is.
+            return {}, ("production_rate",)
+        return kept_rates(self, result), RATE_CONTROLS
 
     def rule_words(self) -> str:
         card = card_in_use(self)

@@ -75,7 +75,7 @@ def stated_card(spec: MachineKeys, visits: Visits) -> Card:
         situations = stock_situations(spec, visits, _MOST_SEASONS)
         steps[STOCK_TARGET] = _stock_targets(spec, visits, situations)
         steps |= _plain_stops_and_starts(spec, visits, situations)
-    nominal = spec.inspection is not None and _inspects_to_aoql(spec, visits)
+    nominal = spec.inspection is not None and inspects_to_aoql(spec, visits)
     if spec.inspection and not nominal:
         steps[INSPECTED_SHARE] = [_inspected_shares(spec, visits)]
     for option in spec.options:
@@ -212,7 +212,7 @@ def _build_up(spec: MachineKeys, visits: Visits) -> Steps | None:
     return Steps((_plain_target(spec, visits, base), _plain_target(spec, visits, top)), (float(start_age),))
 
 
-def _inspects_to_aoql(spec: MachineKeys, visits: Visits) -> bool:
+def inspects_to_aoql(spec: MachineKeys, visits: Visits) -> bool:
     """Whether the policy inspects just enough for the AOQL, or must be stated so in order to keep a hard limit."""
     if listed_shares(spec):
         return False

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import xarray as xr
 
@@ -28,6 +28,24 @@ class Failure:
 Outcome: TypeAlias = xr.Dataset | Failure
 
 
+class CaseFunction(Protocol):
+    """Works out one case from its data, perhaps from a neighbour's `start`. It is pickled for a worker."""
+
+    def __call__(
+        self,
+        data: ConfigData,
+        start: xr.Dataset | None,
+        threads: int | None,
+        progress: Progress | None = None,
+    ) -> Outcome: ...
+
+
+def failure_of(error: Exception) -> Failure:
+    if isinstance(error, InputError | ConvergenceError):
+        return Failure(str(error), bad_input=isinstance(error, InputError))
+    return Failure(f"{type(error).__name__}: {error}")
+
+
 def solve_case(
     data: ConfigData, start: xr.Dataset | None, threads: int | None, progress: Progress | None = None
 ) -> Outcome:
@@ -41,10 +59,8 @@ def solve_case(
                 case_attrs(result)["warm"] = True
                 return result
         return solve_model(config, options, compared=False)
-    except (InputError, ConvergenceError) as error:
-        return Failure(str(error), bad_input=isinstance(error, InputError))
     except Exception as error:  # Whatever one case does, the others go on.
-        return Failure(f"{type(error).__name__}: {error}")
+        return failure_of(error)
 
 
 def trimmed(outcome: Outcome, most_cells: int) -> Outcome:
@@ -54,7 +70,7 @@ def trimmed(outcome: Outcome, most_cells: int) -> Outcome:
     """
     if isinstance(outcome, Failure):
         return outcome
-    if result_attrs(outcome)["kind"] == "rule":
+    if result_attrs(outcome)["kind"] != "policy":
         return xr.Dataset(attrs=outcome.attrs)
 
     fields = with_role(outcome, "value", "control")

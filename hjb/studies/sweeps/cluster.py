@@ -10,7 +10,7 @@ from uuid import uuid4
 import xarray as xr
 
 from grids.errors import InputError
-from hjb.studies.sweeps.case import Failure, Outcome, solve_case, trimmed
+from hjb.studies.sweeps.case import CaseFunction, Failure, Outcome, trimmed
 from hjb.studies.sweeps.ledger import Ledger
 from policies.attrs.common import ConfigData
 from policies.cases import Case
@@ -26,7 +26,7 @@ POLL_SECONDS = 1
 """While no case finishes, progress is reported and new workers are looked for this often."""
 
 
-def run_on_cluster(ledger: Ledger, address: str, threads: int) -> None:
+def run_on_cluster(ledger: Ledger, solve: CaseFunction, address: str, threads: int) -> None:
     """Solve the ledger's waiting cases on the Dask scheduler at `address`.
 
     Only as many are sent as can run at once, so that each later one starts from a finished neighbour.
@@ -46,7 +46,7 @@ def run_on_cluster(ledger: Ledger, address: str, threads: int) -> None:
             while waiting and len(running) < slots:
                 case = waiting.popleft()
                 data = ledger.plan.data(case)
-                task = _Task(data, ledger.start(case), threads, ledger.most_cells_per_case, version)
+                task = _Task(solve, data, ledger.start(case), threads, ledger.most_cells_per_case, version)
                 running[client.submit(task, key=_new_key())] = case
                 placeholders.pop().release()
 
@@ -79,8 +79,15 @@ class _Task:
     """One case, as a worker runs it."""
 
     def __init__(
-        self, data: ConfigData, start: xr.Dataset | None, threads: int, most_cells: int, version: str
+        self,
+        solve: CaseFunction,
+        data: ConfigData,
+        start: xr.Dataset | None,
+        threads: int,
+        most_cells: int,
+        version: str,
     ) -> None:
+        self.solve = solve
         self.data = data
         self.start = start
         self.threads = threads
@@ -91,7 +98,7 @@ class _Task:
         worker_version = stamp("sweep")["hjb_version"]
         if worker_version != self.version:
             raise ImportError(f"it has hjb {worker_version}, not {self.version}")
-        outcome = solve_case(self.data, self.start, self.threads)
+        outcome = self.solve(self.data, self.start, self.threads)
         return trimmed(outcome, self.most_cells)
 
 

@@ -1,12 +1,13 @@
 """What a running sweep has finished, and what is left."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
+from typing import Protocol
 
 import xarray as xr
 
 from hjb.studies.sweeps.cache import CaseCache
 from hjb.studies.sweeps.case import Failure, Outcome, as_start, trimmed
-from hjb.studies.sweeps.plan import SweepPlan
+from policies.attrs.common import ConfigData
 from policies.attrs.sweep import case_attrs
 from policies.cases import Case
 
@@ -14,11 +15,24 @@ MOST_CELLS = 20_000_000
 """The value and controls are kept while those of all cases together have no more cells than this."""
 
 
+class Plan(Protocol):
+    """The cases to run."""
+
+    @property
+    def cases(self) -> Sequence[Case]: ...
+
+    def data(self, case: Case) -> ConfigData:
+        """All that a case's outcome depends on, as plain data."""
+
+    def neighbour(self, case: Case, finished: Collection[Case]) -> Case | None:
+        """The finished case from which it should start, if any."""
+
+
 class Ledger:
     """The outcomes of a sweep so far, starting with any that an earlier run cached. Failures are never cached."""
 
     def __init__(
-        self, plan: SweepPlan, cache: CaseCache | None, progress: Callable[[int, int], None] | None
+        self, plan: Plan, cache: CaseCache | None, progress: Callable[[int, int], None] | None
     ) -> None:
         self.plan = plan
         self.cache = cache

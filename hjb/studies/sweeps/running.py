@@ -10,7 +10,7 @@ from hjb.engine.chain.size import LAZY_STATES
 from hjb.engine.kernels.threads import thread_count
 from hjb.models.loading import Config, Source, as_model
 from hjb.studies.sweeps.cache import CaseCache
-from hjb.studies.sweeps.case import Failure, as_start, solve_case
+from hjb.studies.sweeps.case import CaseFunction, Failure, as_start, solve_case
 from hjb.studies.sweeps.cluster import run_on_cluster
 from hjb.studies.sweeps.dataset import sweep_dataset
 from hjb.studies.sweeps.ledger import Ledger
@@ -90,10 +90,7 @@ def sweep(
     plan = SweepPlan(as_model(config), vary, one_at_a_time)
     cache = None if output is None else CaseCache(output)
     ledger = Ledger(plan, cache, progress)
-    if scheduler is None:
-        _run_here(ledger, threads)
-    else:
-        run_on_cluster(ledger, scheduler, threads or 1)
+    run_cases(ledger, solve_case, scheduler, threads)
 
     result = sweep_dataset(plan, ledger.outcomes)
     sweep_attrs(result)["resumed"] = ledger.resumed
@@ -103,7 +100,15 @@ def sweep(
     return result
 
 
-def _run_here(ledger: Ledger, threads: int | None) -> None:
+def run_cases(ledger: Ledger, solve: CaseFunction, scheduler: str | None, threads: int | None) -> None:
+    """Give each of a ledger's waiting cases its outcome, here or on the workers of a Dask scheduler."""
+    if scheduler is None:
+        _run_here(ledger, solve, threads)
+    else:
+        run_on_cluster(ledger, solve, scheduler, threads or 1)
+
+
+def _run_here(ledger: Ledger, solve: CaseFunction, threads: int | None) -> None:
     """Solve the waiting cases in this process.
 
     Each starts from its nearest neighbour or, where values are too large to keep, from the case before it.
@@ -113,7 +118,7 @@ def _run_here(ledger: Ledger, threads: int | None) -> None:
         start = ledger.start(case)
         if start is None:
             start = previous
-        outcome = solve_case(ledger.plan.data(case), start, threads, ledger.report)
+        outcome = solve(ledger.plan.data(case), start, threads, ledger.report)
         ledger.record(case, outcome)
         if not isinstance(outcome, Failure) and "value" in outcome:
             is_small = case_attrs(outcome)["distinct_states"] <= LAZY_STATES

@@ -19,13 +19,13 @@ BASIC = "configs/basic.yaml"
 ROOT = Path(__file__).parents[3]
 HOLD = """
 import pathlib, threading
-import hjb.studies.sweeps.cluster
+import hjb.studies.sweeps.case
 
 def hold(*arguments):
     pathlib.Path("holding").touch()
     threading.Event().wait()
 
-hjb.studies.sweeps.cluster.solve_case = hold
+hjb.studies.sweeps.case.solve_case = hold
 """
 """Loaded by the worker that will be killed, so that it is sure to be in the middle of a case."""
 

@@ -1,0 +1,210 @@
+"""One case: its best cost, and the loss from keeping today's advice in it.
+
+The best cost is that of a solve of the case alone. The loss is a small difference of two costs, so both are priced
+on one grid, where most of the grid's error cancels, and again on every second node of it, which shows what is left.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import xarray as xr
+
+from grids.errors import InputError
+from grids.grading import thinned
+from hjb.engine.solvers.guess import Guess
+from hjb.engine.solvers.options import Options
+from hjb.models.loading import Config
+from hjb.problem.checking import compile_process
+from hjb.problem.definition import Problem
+from hjb.problem.totals import name_figures
+from hjb.studies.adaptive.resolution import Resolution
+from hjb.studies.configured import add_findings, opened
+from hjb.studies.describing import with_means
+from hjb.studies.pricing import Price, price
+from hjb.studies.rules.evaluation import evaluate_without_grid
+from hjb.studies.rules.given_rules import as_policy, is_formulas, with_policy
+from hjb.studies.rules.trials import difference, is_along_path
+from hjb.studies.runner import Hold, Runner
+from hjb.studies.sensitivities.advice import common_levels, kept_advice, levels_in_use
+from hjb.studies.sensitivities.covering import covering_grid, nodes_of
+from hjb.studies.solve import solve_problem
+from hjb.support.errors import ConvergenceError, NoChoiceError
+from policies.attrs.common import result_attrs
+from policies.attrs.policy import policy_attrs
+from policies.attrs.rule import rule_attrs
+from policies.attrs.sensitivity import CaseLoss
+
+MOST_POINTS = 10_000
+"""Combinations of nodes on the common grid. With more, its four solves would take longer than the case's own."""
+LIMIT_SLACK = 0.03
+"""A limited figure may rise by this share before the limit counts as broken. Two grids differ by about as much."""
+_RUNS_AWAY = "the process runs away under today's advice: the cost grows without bound"
+
+
+def solve_best(config: Config, options: Options) -> xr.Dataset:
+    """A config's best policy or rule, without the room and the comparisons that `hjb.solve` adds."""
+    if not config.has_grid:
+        from hjb.models.rule_based.results import solve_rule  # It is slow to load.
+
+        with config.located():
+            return solve_rule(config.spec, options.threads, plots=False)
+    with opened(config) as problem:
+        answer = solve_problem(problem, Runner(options))
+        add_findings(answer.result, config, answer.policy.chain.process.grid, answer.means)
+    return answer.result
+
+
+def case_loss(
+    config: Config, best: xr.Dataset, today: Config, advice: xr.Dataset, options: Options
+) -> CaseLoss:
+    """The figures of a case, given its `best` result. `advice` is that of `today`."""
+    if not config.has_grid:
+        return _loss_of_rule(config, best, advice, options.threads)
+    attrs = policy_attrs(best)
+    if "runs_away" in attrs["flaws"]:
+        return {"fault": "the process runs away under any policy: the cost grows without bound"}
+
+    error = attrs["accuracy"]["error_estimate"] if config.spec.problem.automatic else attrs["error_bound"]
+    figures: CaseLoss = {
+        "best_cost": attrs["cost"],
+        "best_cost_error": error,
+        "rule": dict(levels_in_use(best)),
+        "alerts": attrs.get("alerts", []),
+    }
+    try:
+        with opened(config):
+            return figures | _Comparison(config, best, today, advice, Runner(options)).loss(error)
+    except NoChoiceError:
+        return figures | {"fault": "today's advice cannot be kept: it asks for what is not allowed there"}
+    except (InputError, ConvergenceError) as fault:
+        return figures | {"fault": f"today's advice could not be priced: {fault}"}
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Today's advice beside the best policy, in one case on a grid."""
+
+    config: Config
+    best: xr.Dataset
+    today: Config
+    advice: xr.Dataset
+    runner: Runner
+
+    def loss(self, best_error: float) -> CaseLoss:
+        problem = self.config.spec.problem
+        ruled, hold = kept_advice(self.config, self.advice)
+        # A search of its own finds how far the process goes under the advice, which may be further than at its best.
+        kept = price(ruled, self.runner, hold)
+        if math.isinf(kept.error):
+            return {"fault": _RUNS_AWAY}
+        loss = kept.cost - policy_attrs(self.best)["cost"]
+        error = kept.error + best_error
+
+        figures: CaseLoss = {}
+        grids: list[Resolution | None] = [None]
+        if kept.study:
+            fine = self._common_grid(kept)
+            coarse = replace(fine, grid={name: thinned(axis, 2) for name, axis in fine.grid.items()})
+            grids = [coarse, fine]
+            figures["nodes"] = {name: axis.nodes.tolist() for name, axis in fine.grid.items()}
+        if problem.limit:
+            return figures | self._loss_under_limit(ruled, hold, grids)
+
+        if kept.study:
+            optima = self._optima(problem, grids, self.best)
+            on_one_grid = difference(self._prices(ruled, hold, grids, optima), optima)
+            # Where the common grid does no better than the two searches, or contradicts them, they stand.
+            agrees = abs(on_one_grid.cost - loss) <= error + on_one_grid.error
+            if agrees and on_one_grid.error < error:
+                loss = on_one_grid.cost
+                error = on_one_grid.error
+        return figures | settled(loss, error)
+
+    def _common_grid(self, kept: Price) -> Resolution:
+        assert kept.study
+        problem = self.config.spec.problem
+        kept_grid = kept.study.finest.problem.grid
+        if is_along_path(problem, self.best):  # Its clocks must keep in step, so no nodes can be added.
+            return Resolution(kept_grid, {}, "path")
+        grids = [
+            nodes_of(problem, self.best),
+            {name: axis.nodes.tolist() for name, axis in kept_grid.items()},
+        ]
+        levels = [common_levels(self.advice), common_levels(self.best)]
+        return Resolution(covering_grid(problem, grids, levels, MOST_POINTS), {})
+
+    def _optima(self, problem: Problem, grids: list[Resolution | None], near: xr.Dataset) -> list[Price]:
+        guess = Guess.from_result(near, compile_process(problem), problem.objective.discount)
+        return [price(problem, self.runner, on=grid, guess=guess) for grid in grids]
+
+    def _prices(
+        self, ruled: Problem, hold: Hold, grids: list[Resolution | None], optima: list[Price]
+    ) -> list[Price]:
+        return [
+            price(ruled, self.runner, hold, on=grid, guess=Guess.from_solution(optimum.outcome.solution))
+            for grid, optimum in zip(grids, optima, strict=True)
+        ]
+
+    def _loss_under_limit(self, ruled: Problem, hold: Hold, grids: list[Resolution | None]) -> CaseLoss:
+        """The loss where a figure is limited.
+
+        On another grid than its own, the advice misses or overshoots the limit a little even in today's case. So
+        both the figure and the loss are measured from what today's case has on the same grid.
+        """
+        problem = self.config.spec.problem
+        today_ruled, today_hold = kept_advice(self.today, self.advice)
+        optima = self._optima(problem, grids, self.best)
+        prices = self._prices(ruled, hold, grids, optima)
+        today_prices = self._prices(today_ruled, today_hold, grids, optima)
+
+        kpi = problem.limit.kpi
+        rise = _figure(ruled, prices[-1], kpi) - _figure(today_ruled, today_prices[-1], kpi)
+        today_attrs = policy_attrs(self.advice)
+        today_most = self.today.spec.problem.limit.max if self.today.spec.problem.limit else math.inf
+        today_figure = _figure(today_ruled, today_prices[-1], kpi)
+        if today_attrs.get("shadow_price") or today_figure > today_most:
+            today_figure = today_most
+        if today_figure + rise > problem.limit.max * (1 + LIMIT_SLACK):
+            stated = self.config.spec.stated_limit()
+            return {"fault": f"today's advice breaks {stated.words if stated else f'the limit on {kpi}'}"}
+
+        loss = difference(prices, optima)
+        today_loss = difference(today_prices, self._optima(self.today.spec.problem, grids, self.advice))
+        return settled(loss.cost - today_loss.cost, max(loss.error, today_loss.error, abs(today_loss.cost)))
+
+
+def _figure(problem: Problem, priced: Price, kpi: str) -> float:
+    with_figures = replace(problem, solver=replace(problem.solver, kpis=True))
+    return name_figures(with_means(with_figures, priced.outcome).means)[kpi] or 0.0
+
+
+def settled(loss: float, error: float) -> CaseLoss:
+    """A loss with its error. None is below 0, so one that comes out there is off by at least that much."""
+    return {"loss": max(float(loss), 0.0), "loss_error": max(float(error), -float(loss))}
+
+
+def _loss_of_rule(config: Config, best: xr.Dataset, advice: xr.Dataset, threads: int | None) -> CaseLoss:
+    """The figures of a case of a rule-based model. Its `best_cost` is a profit if that is the model's goal."""
+    best_attrs = rule_attrs(best)
+    goal = best_attrs["goal"]
+    best_goal = best_attrs[goal]
+    if best_goal is None or not best_attrs["feasible"]:
+        return {"fault": "no rule is feasible"}
+    best_error = best_attrs.get("half_width", 0.0)
+    decision: Mapping[str, float | None] = best_attrs["decision"]
+    figures: CaseLoss = {"best_cost": best_goal, "best_cost_error": best_error, "rule": dict(decision)}
+
+    rule = as_policy(advice)
+    assert is_formulas(rule)
+    try:
+        kept = evaluate_without_grid(with_policy(config, rule), best=False, threads=threads)
+    except InputError as fault:
+        return figures | {"fault": f"today's rule cannot be kept: {fault.message}"}
+    kept_attrs = rule_attrs(kept)
+    kept_goal = kept_attrs[goal]
+    if kept_goal is None or not kept_attrs["feasible"]:
+        reasons = " ".join(result_attrs(kept)["warnings"])
+        return figures | {"fault": f"today's rule cannot be kept. {reasons}".strip()}
+    loss = kept_goal - best_goal if goal == "cost" else best_goal - kept_goal
+    return figures | settled(loss, math.hypot(best_error, kept_attrs.get("half_width", 0.0)))

@@ -1,0 +1,177 @@
+"""Whether today's advice holds when the inputs are wrong, and what to measure first."""
+
+import xarray as xr
+
+from policies.attrs.sensitivity import InputEffect, SensitivityAttrs, sensitivity_attrs
+from policies.summary.policy import wrapped
+from policies.wording.digits import supported
+from policies.wording.text import columns, listed, number, percent, rounded, words
+from policies.wording.units import units_of
+
+SMALL_LOSS = 0.02
+"""The advice holds while it loses less than this share of the best cost. Few plants know their costs more closely."""
+MOST_NAMED = 3
+"""A sentence names at most so many inputs."""
+
+
+def sensitivity_lines(dataset: xr.Dataset) -> list[str]:
+    """The verdict, the figures for all inputs together, and a table of each alone."""
+    attrs = sensitivity_attrs(dataset)
+    lines = []
+    for sentences in (verdict_sentences(dataset), together_sentences(dataset)):
+        lines += [*wrapped(" ".join(sentences)), ""]
+    lines += [*wrapped(input_caption(dataset), later="    "), *columns(input_rows(dataset))]
+    for sentence in fault_sentences(attrs):
+        lines += wrapped(sentence, later="    ")
+    return lines
+
+
+def verdict_sentences(dataset: xr.Dataset) -> list[str]:
+    """Whether the advice holds, and what to measure first."""
+    attrs = sensitivity_attrs(dataset)
+    inputs = attrs["inputs"]
+    faulty = [key for key, effect in inputs.items() if any(effect["faults"])]
+    if faulty:
+        named = faulty[:MOST_NAMED]
+        if len(faulty) > MOST_NAMED:
+            named.append(f"{len(faulty) - MOST_NAMED} more")
+        return [
+            f"Today's advice cannot be relied on over the whole range of {listed(named)}: see below the table.",
+            f"Measure {faulty[0]} first.",
+        ]
+
+    key, effect = next(iter(inputs.items()))
+    losses = [loss or 0.0 for loss in effect["losses"]]
+    end = losses.index(max(losses))
+    if losses[end] <= (effect["loss_errors"][end] or 0):
+        return ["Today's advice holds: no one input makes it lose more than hjb's own error."]
+    loss = _loss_text(dataset, losses[end], effect["best_costs"][end])
+    where = f"{key} at {_value_text(effect, end)}"
+    if any(_is_large(other, end) for other in inputs.values() for end in (0, 1)):
+        return [
+            f"Today's advice depends on the inputs: with {where}, keeping it loses {loss}.",
+            f"Measure {key} first.",
+        ]
+
+    sentences = [f"Today's advice holds if any one input is off: it loses at most {loss}, with {where}."]
+    together = attrs.get("together")
+    if together and together["loss_90"] > SMALL_LOSS * abs(attrs[attrs["goal"]]):
+        return [*sentences, f"It may not if several are, so measure {key} first."]
+    return [*sentences, "If anything is to be measured, start with that."]
+
+
+def _is_large(effect: InputEffect, end: int) -> bool:
+    return (effect["losses"][end] or 0) > SMALL_LOSS * abs(effect["best_costs"][end] or 0)
+
+
+def together_sentences(dataset: xr.Dataset) -> list[str]:
+    """Today's cost, and the range of the cost and of the loss when all inputs are off together."""
+    attrs = sensitivity_attrs(dataset)
+    goal = attrs["goal"]
+    today = attrs[goal]
+    today_text = _money(dataset, supported(today, attrs["error_estimate"], 5))
+    sentences = [f"With today's inputs the {goal} is {today_text}."]
+    together = attrs.get("together")
+    if not together:
+        return sentences
+
+    counted = f"{together['draws']:,} draws"
+    if together["priced"] < together["draws"]:
+        counted = f"only the {together['priced']:,} of {counted} in which the advice could be priced"
+    kept_range = " to ".join(_brief(end, 3) for end in together["cost_range"])
+    best_range = " to ".join(_brief(end, 3) for end in together["best_cost_range"])
+    return [
+        *sentences,
+        f"With all inputs unsure together ({counted}), the {goal} under today's advice has a 90% range of "
+        f"{_money(dataset, kept_range)}, and the best {goal} one of {best_range}.",
+        f"Keeping the advice loses {_loss_text(dataset, together['mean_loss'], today)} on average, "
+        f"and less than {_loss_text(dataset, together['loss_90'], today)} in nine cases of ten.",
+    ]
+
+
+def input_caption(dataset: xr.Dataset) -> str:
+    attrs = sensitivity_attrs(dataset)
+    moved = "at the ends of its range"
+    if attrs["share"] is not None:
+        moved = f"moved by {percent(attrs['share'], 3)} either way, as far as its key allows"
+    caption = f"Each input alone, {moved}, by the loss from keeping today's advice"
+    if any(effect["is_factor"] for effect in attrs["inputs"].values()):
+        caption += " (x: a factor on its formula)"
+    return caption
+
+
+def input_rows(dataset: xr.Dataset) -> list[list[str]]:
+    """A header, today's case, and two rows for each input: its value, best cost, loss and best rule."""
+    attrs = sensitivity_attrs(dataset)
+    goal = attrs["goal"]
+    rules = [attrs["rule"], *(rule for effect in attrs["inputs"].values() for rule in effect["rules"])]
+    names = [name for name in attrs["rule"] if any(rule.get(name) is not None for rule in rules)]
+
+    def levels(rule: dict[str, float | None]) -> list[str]:
+        return [_level_text(rule, name) for name in names]
+
+    rows = [
+        ["input", "value", f"best {goal}", "loss", *map(words, names)],
+        ["today", "", number(attrs[goal], 4), "", *levels(attrs["rule"])],
+    ]
+    for key, effect in attrs["inputs"].items():
+        for end, label in enumerate((key, "")):
+            best = number(effect["best_costs"][end], 4)
+            rows.append(
+                [
+                    label,
+                    _value_text(effect, end),
+                    best,
+                    _loss_cell(effect, end),
+                    *levels(effect["rules"][end]),
+                ]
+            )
+    return rows
+
+
+def fault_sentences(attrs: SensitivityAttrs) -> list[str]:
+    """For each end that has no loss: why."""
+    sentences = []
+    for key, effect in attrs["inputs"].items():
+        for end, fault in enumerate(effect["faults"]):
+            if fault:
+                sentences.append(f"With {key} at {_value_text(effect, end)}, {fault.rstrip('.')}.")
+    return sentences
+
+
+def _level_text(rule: dict[str, float | None], name: str) -> str:
+    if name not in rule:
+        return "-"
+    level = rule[name]
+    return "never" if level is None else _brief(level, 3)
+
+
+def _value_text(effect: InputEffect, end: int) -> str:
+    value = number(effect["values"][end], 4)
+    return f"x {value}" if effect["is_factor"] else value
+
+
+def _loss_cell(effect: InputEffect, end: int) -> str:
+    loss = effect["losses"][end]
+    error = effect["loss_errors"][end] or 0.0
+    if loss is None:
+        return "-"
+    if loss < error:
+        return f"< {_brief(loss + error, 2)}"
+    return supported(loss, error, 2)
+
+
+def _loss_text(dataset: xr.Dataset, loss: float, cost: float | None) -> str:
+    amount = _money(dataset, _brief(loss, 2))
+    return f"{amount} ({percent(loss / abs(cost))})" if cost else amount
+
+
+def _brief(figure: float, digits: int) -> str:
+    return number(rounded(figure, digits), digits)
+
+
+def _money(dataset: xr.Dataset, text: str) -> str:
+    units = units_of(dataset)
+    return (
+        units.money_rate(text) if sensitivity_attrs(dataset)["criterion"] == "average" else units.money(text)
+    )
