@@ -42,7 +42,7 @@ def kept_rates(spec: MachineKeys, result: xr.Dataset) -> dict[str, Expr | str]:
 
 def _level_formula(running: xr.Dataset, name: str) -> Expr:
     """A threshold as a formula of the other axes. Where there is none, the machine keeps to its full rate."""
-    surface = running[threshold_parts(running, name)]
+    surface = running[threshold_parts(running, name)].assign_coords(stock=running["stock"])
     levels = np.where(np.isnan(surface[name].values), np.inf, surface[name].values)
     if (levels == levels.flat[0]).all():
         return constant(float(levels.flat[0]))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,8 @@ from grids.grading import graded
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.kinks import find_kinks
+from hjb.studies.describing import with_means
+from hjb.studies.pricing import Price
 from hjb.studies.rules.trials import GAP_GROWTH
 
 Nodes: TypeAlias = Mapping[str, Sequence[float]]
@@ -20,6 +23,8 @@ Nodes: TypeAlias = Mapping[str, Sequence[float]]
 
 FEWEST_GAPS = 24
 """An axis is not thinned below about so many gaps, however many states that leaves."""
+MOST_TIME_AT_END = 1e-4
+"""With a larger share of the time at an open end, a grid is too short."""
 SAME_LEVEL = 1e-4
 """Two levels within this share of an axis's length get one node. A shorter gap would only make the chain stiff."""
 
@@ -84,3 +89,22 @@ def _apart(anchors: Sequence[float], edges: Array) -> list[float]:
         if all(abs(anchor - other) > least_gap for other in kept):
             kept.append(anchor)
     return kept
+
+
+def time_at_open_ends(problem: Problem, priced: Price) -> float:
+    """The long-run share of the time at the ends that hjb chose. It is infinite if it is not known."""
+    # Under a limit the means are known already, but not the shares behind them.
+    occupied = with_means(problem, replace(priced.outcome, means={})).occupied
+    if occupied is None:
+        return math.inf
+    chain = priced.outcome.solution.chain
+    total = 0.0
+    for mode in range(len(chain.layout.shapes)):
+        shares = chain.layout.view(mode, occupied.shares)
+        for dimension, name in enumerate(chain.process.grid):
+            if name not in problem.grid or shares.shape[dimension] == 1:
+                continue
+            for node, end in ((0, problem.grid[name].min), (-1, problem.grid[name].max)):
+                if math.isinf(end):
+                    total += float(shares.take(node, dimension).sum())
+    return total

@@ -17,12 +17,11 @@ from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.configured import opened
-from hjb.studies.describing import with_means
-from hjb.studies.pricing import Price, price
+from hjb.studies.pricing import price
 from hjb.studies.rules.trials import is_along_path
 from hjb.studies.runner import Runner
 from hjb.studies.sensitivities.advice import common_levels, kept_advice
-from hjb.studies.sensitivities.covering import Nodes, covering_grid
+from hjb.studies.sensitivities.covering import MOST_TIME_AT_END, Nodes, covering_grid, time_at_open_ends
 from hjb.support.errors import ConvergenceError
 from policies.attrs.sensitivity import CaseLoss
 
@@ -30,8 +29,6 @@ MOST_POINTS = 6000
 """Combinations of nodes on the shared grid. Building a chain of this size takes about as long as solving it."""
 FURTHER = 2
 """Inputs that are off together take the process further than any alone, so each open end is so many times as far."""
-MOST_TIME_AT_END = 1e-4
-"""With a larger share of the time at an open end, the grid is too short, and the draw gets grids of its own."""
 
 
 class _Pair(NamedTuple):
@@ -117,25 +114,7 @@ def _price_pair(config: Config, advice: xr.Dataset, grid: Resolution, runner: Ru
             best = price(problem, runner, on=grid, guess=guess)
             ruled, hold = kept_advice(config, advice)
             kept = price(ruled, runner, hold, on=grid, guess=Guess.from_solution(best.outcome.solution))
-            time_at_ends = max(_time_at_open_ends(problem, priced) for priced in (best, kept))
+            time_at_ends = max(time_at_open_ends(problem, priced) for priced in (best, kept))
     except (InputError, ConvergenceError):  # On grids of its own, the case either works or says why not.
         return None
     return _Pair(best.cost, kept.cost - best.cost, time_at_ends)
-
-
-def _time_at_open_ends(problem: Problem, priced: Price) -> float:
-    """The long-run share of the time at the ends that hjb chose. It is infinite if it is not known."""
-    occupied = with_means(problem, priced.outcome).occupied
-    if occupied is None:
-        return math.inf
-    chain = priced.outcome.solution.chain
-    total = 0.0
-    for mode in range(len(chain.layout.shapes)):
-        shares = chain.layout.view(mode, occupied.shares)
-        for dimension, name in enumerate(chain.process.grid):
-            if name not in problem.grid or shares.shape[dimension] == 1:
-                continue
-            for node, end in ((0, problem.grid[name].min), (-1, problem.grid[name].max)):
-                if math.isinf(end):
-                    total += float(shares.take(node, dimension).sum())
-    return total

@@ -5,11 +5,14 @@ on one grid, where most of the grid's error cancels, and again on every second n
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import xarray as xr
 
+from grids.axis import Axis
 from grids.errors import InputError
 from grids.grading import thinned
 from hjb.engine.solvers.guess import Guess
@@ -18,16 +21,23 @@ from hjb.models.loading import Config
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.totals import name_figures
-from hjb.studies.adaptive.resolution import Resolution
+from hjb.studies.adaptive.resolution import CONTROLS, Resolution
+from hjb.studies.adaptive.study import discretised
 from hjb.studies.configured import add_findings, opened
 from hjb.studies.describing import with_means
 from hjb.studies.pricing import Price, price
 from hjb.studies.rules.evaluation import evaluate_without_grid
 from hjb.studies.rules.given_rules import as_policy, is_formulas, with_policy
-from hjb.studies.rules.trials import difference, is_along_path
+from hjb.studies.rules.trials import Difference, difference, is_along_path
 from hjb.studies.runner import Hold, Runner
 from hjb.studies.sensitivities.advice import common_levels, kept_advice, levels_in_use
-from hjb.studies.sensitivities.covering import covering_grid, nodes_of
+from hjb.studies.sensitivities.covering import (
+    MOST_TIME_AT_END,
+    Nodes,
+    covering_grid,
+    nodes_of,
+    time_at_open_ends,
+)
 from hjb.studies.solve import solve_problem
 from hjb.support.errors import ConvergenceError, NoChoiceError
 from policies.attrs.common import result_attrs
@@ -39,6 +49,8 @@ MOST_POINTS = 10_000
 """Combinations of nodes on the common grid. With more, its four solves would take longer than the case's own."""
 LIMIT_SLACK = 0.03
 """A limited figure may rise by this share before the limit counts as broken. Two grids differ by about as much."""
+DISAGREEMENT = 3
+"""Two estimates of a loss contradict each other if they differ by this many times their errors."""
 _RUNS_AWAY = "the process runs away under today's advice: the cost grows without bound"
 
 
@@ -81,6 +93,12 @@ def case_loss(
         return figures | {"fault": f"today's advice could not be priced: {fault}"}
 
 
+class _GridLoss(NamedTuple):
+    figures: CaseLoss
+    is_trusted: bool
+    """Whether the grid reaches far enough, and holds every setting of the controls."""
+
+
 @dataclass(frozen=True)
 class _Comparison:
     """Today's advice beside the best policy, in one case on a grid."""
@@ -94,59 +112,85 @@ class _Comparison:
     def loss(self, best_error: float) -> CaseLoss:
         problem = self.config.spec.problem
         ruled, hold = kept_advice(self.config, self.advice)
-        # A search of its own finds how far the process goes under the advice, which may be further than at its best.
+        if not problem.automatic:
+            return self._loss_on(ruled, hold, None).figures
+
+        # Mostly, the grids of the two best policies reach far enough.
+        grids: list[Nodes] = [nodes_of(problem, self.best), nodes_of(problem, self.advice)]
+        is_on_path = is_along_path(problem, self.best)
+        if not is_on_path:
+            with suppress(InputError, ConvergenceError):  # A formula may not hold on another case's grid.
+                first = self._loss_on(ruled, hold, self._covering(grids))
+                if first.is_trusted:
+                    return first.figures
+
+        # A search of its own finds how far the process goes under the advice.
         kept = price(ruled, self.runner, hold)
+        assert kept.study
         if math.isinf(kept.error):
             return {"fault": _RUNS_AWAY}
-        loss = kept.cost - policy_attrs(self.best)["cost"]
-        error = kept.error + best_error
+        kept_grid = kept.study.finest.problem.grid
+        if is_on_path:  # Its clocks must keep in step, so no nodes can be added.
+            fine = Resolution(kept_grid, {}, "path")
+        else:
+            fine = self._covering([grids[0], _nodes(kept_grid)])
+        figures = self._loss_on(ruled, hold, fine).figures
+        if problem.limit:
+            return figures
 
+        # Only the searches refine a continuous control. Where the one grid is far from them, they stand.
+        apart = kept.cost - policy_attrs(self.best)["cost"]
+        error_apart = kept.error + best_error
+        if abs(figures["loss"] - apart) > DISAGREEMENT * (error_apart + figures["loss_error"]):
+            return figures | settled(apart, DISAGREEMENT * error_apart)
+        return figures
+
+    def _covering(self, grids: Sequence[Nodes]) -> Resolution:
+        levels = [common_levels(self.advice), common_levels(self.best)]
+        return Resolution(covering_grid(self.config.spec.problem, grids, levels, MOST_POINTS), {})
+
+    def _loss_on(self, ruled: Problem, hold: Hold, fine: Resolution | None) -> _GridLoss:
+        """The loss on a grid and on every second node of it, or with None on the written grid."""
+        problem = self.config.spec.problem
         figures: CaseLoss = {}
         grids: list[Resolution | None] = [None]
-        if kept.study:
-            fine = self._common_grid(kept)
+        if fine:
             coarse = replace(fine, grid={name: thinned(axis, 2) for name, axis in fine.grid.items()})
             grids = [coarse, fine]
-            figures["nodes"] = {name: axis.nodes.tolist() for name, axis in fine.grid.items()}
+            figures["nodes"] = _nodes(fine.grid)
+        optima = self._optima(problem, grids, self.best)
+        prices = self._prices(ruled, hold, grids, optima)
+        loss = difference(prices, optima)
         if problem.limit:
-            return figures | self._loss_under_limit(ruled, hold, grids)
+            figures |= self._under_limit(ruled, grids, prices, loss)
+        else:
+            figures |= settled(loss.cost, loss.error)
+        if fine is None:
+            return _GridLoss(figures, is_trusted=True)
 
-        if kept.study:
-            optima = self._optima(problem, grids, self.best)
-            on_one_grid = difference(self._prices(ruled, hold, grids, optima), optima)
-            # Where the common grid does no better than the two searches, or contradicts them, they stand.
-            agrees = abs(on_one_grid.cost - loss) <= error + on_one_grid.error
-            if agrees and on_one_grid.error < error:
-                loss = on_one_grid.cost
-                error = on_one_grid.error
-        return figures | settled(loss, error)
-
-    def _common_grid(self, kept: Price) -> Resolution:
-        assert kept.study
-        problem = self.config.spec.problem
-        kept_grid = kept.study.finest.problem.grid
-        if is_along_path(problem, self.best):  # Its clocks must keep in step, so no nodes can be added.
-            return Resolution(kept_grid, {}, "path")
-        grids = [
-            nodes_of(problem, self.best),
-            {name: axis.nodes.tolist() for name, axis in kept_grid.items()},
-        ]
-        levels = [common_levels(self.advice), common_levels(self.best)]
-        return Resolution(covering_grid(problem, grids, levels, MOST_POINTS), {})
+        # Time at an end does no harm if the best policy has it too, since its search accepted that end.
+        time_at_ends = time_at_open_ends(ruled, prices[0])
+        if MOST_TIME_AT_END < time_at_ends < math.inf:
+            time_at_ends -= 2 * time_at_open_ends(problem, optima[0])
+        reaches = math.isfinite(time_at_ends) and time_at_ends <= MOST_TIME_AT_END
+        chooses_from_range = CONTROLS in discretised(problem)
+        return _GridLoss(figures, is_trusted=reaches and not chooses_from_range)
 
     def _optima(self, problem: Problem, grids: list[Resolution | None], near: xr.Dataset) -> list[Price]:
         guess = Guess.from_result(near, compile_process(problem), problem.objective.discount)
         return [price(problem, self.runner, on=grid, guess=guess) for grid in grids]
 
     def _prices(
-        self, ruled: Problem, hold: Hold, grids: list[Resolution | None], optima: list[Price]
+        self, ruled: Problem, hold: Hold, grids: list[Resolution | None], near: list[Price]
     ) -> list[Price]:
         return [
-            price(ruled, self.runner, hold, on=grid, guess=Guess.from_solution(optimum.outcome.solution))
-            for grid, optimum in zip(grids, optima, strict=True)
+            price(ruled, self.runner, hold, on=grid, guess=Guess.from_solution(priced.outcome.solution))
+            for grid, priced in zip(grids, near, strict=True)
         ]
 
-    def _loss_under_limit(self, ruled: Problem, hold: Hold, grids: list[Resolution | None]) -> CaseLoss:
+    def _under_limit(
+        self, ruled: Problem, grids: list[Resolution | None], prices: list[Price], loss: Difference
+    ) -> CaseLoss:
         """The loss where a figure is limited.
 
         On another grid than its own, the advice misses or overshoots the limit a little even in today's case. So
@@ -154,9 +198,7 @@ class _Comparison:
         """
         problem = self.config.spec.problem
         today_ruled, today_hold = kept_advice(self.today, self.advice)
-        optima = self._optima(problem, grids, self.best)
-        prices = self._prices(ruled, hold, grids, optima)
-        today_prices = self._prices(today_ruled, today_hold, grids, optima)
+        today_prices = self._prices(today_ruled, today_hold, grids, prices)
 
         kpi = problem.limit.kpi
         rise = _figure(ruled, prices[-1], kpi) - _figure(today_ruled, today_prices[-1], kpi)
@@ -169,9 +211,12 @@ class _Comparison:
             stated = self.config.spec.stated_limit()
             return {"fault": f"today's advice breaks {stated.words if stated else f'the limit on {kpi}'}"}
 
-        loss = difference(prices, optima)
         today_loss = difference(today_prices, self._optima(self.today.spec.problem, grids, self.advice))
         return settled(loss.cost - today_loss.cost, max(loss.error, today_loss.error, abs(today_loss.cost)))
+
+
+def _nodes(grid: Mapping[str, Axis]) -> dict[str, list[float]]:
+    return {name: axis.nodes.tolist() for name, axis in grid.items()}
 
 
 def _figure(problem: Problem, priced: Price, kpi: str) -> float:
