@@ -10,6 +10,7 @@ from typing import Any
 
 from grids.errors import InputError
 from hjb.config.files import Layers
+from hjb.config.fitted import FITTED, check_time_units, without_leftovers, without_mark
 from hjb.config.merging import assign, merge, split
 from hjb.config.tokens import decimal_comma
 from hjb.config.tree import Budget, Node, from_python
@@ -27,6 +28,8 @@ class Document:
 
     root: Node
     added: frozenset[str] = frozenset()
+    fragments: tuple[Node, ...] = ()
+    """The layers that `hjb fit` wrote."""
 
     @cached_property
     def data(self) -> dict[str, Any]:
@@ -48,7 +51,10 @@ class Document:
             if existing_depth < len(keys):
                 added.add(key)
             root = assign(root, keys, from_python(value, keys, OVERRIDE, budget))
-        return Document(root, frozenset(added))
+        for fragment in self.fragments:
+            root = without_leftovers(root, fragment)
+        check_time_units(root, self.fragments)
+        return Document(root, frozenset(added), self.fragments)
 
     def place(self, key: str) -> str:
         """Where the dotted key, or else its nearest ancestor, was set."""
@@ -75,8 +81,9 @@ def read_document(
         stack.add(tree, path=None, chain={})
     else:
         stack.add_file(user_path(source), chain={})
-    merged = reduce(merge, stack.layers, Node({}, ""))
-    return Document(merged).override(overrides or {})
+    merged = reduce(merge, map(without_mark, stack.layers), Node({}, ""))
+    fragments = tuple(layer for layer in stack.layers if FITTED in layer.children())
+    return Document(merged, fragments=fragments).override(overrides or {})
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

@@ -18,6 +18,12 @@ _EXTENDS = {
     "type": ["string", "array", "null"],
     "items": {"type": "string"},
 }
+_FITTED = {
+    "description": "Marks a fragment that hjb fit wrote, and gives the unit of its times.",
+    "type": "object",
+    "properties": {"time": {"type": ["string", "null"]}},
+    "additionalProperties": False,
+}
 
 
 class _Generator(GenerateJsonSchema):
@@ -59,6 +65,8 @@ def schema_text() -> str:
         keys = definitions[class_name]["properties"]
         keys["model"] = {"const": model}
         keys["extends"] = _EXTENDS
+        if model == "machine":
+            keys["fitted"] = _FITTED
     schema = {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "hjb config",

@@ -15,7 +15,7 @@ import xarray as xr
 
 from grids.arrays import Floats
 from grids.errors import InputError
-from hjb.records.fitting.fragment import age_blocks, as_yaml
+from hjb.records.fitting.fragment import age_blocks, as_yaml, mark_blocks
 from hjb.records.fitting.parts import PartResult, TooLittle, Unfit, defect_part, duration_part, failure_part
 from hjb.records.reading.log import Log, read_log
 from hjb.records.reading.options import Decimal, FirstRun, LogOptions, Pairs
@@ -81,7 +81,8 @@ def fit(
         Its attributes `failure`, `repair`, `preventive`, `replacement` and `defects` each hold the chosen `law`,
         its `estimates` with approximate 95% intervals, and all `candidates`. One with too few records (3
         failures, 5 durations or 30 inspected parts are needed) is left out, with a sentence in `warnings`.
-        `fragment` is the fit as YAML, for a machine's config to extend. The variables are curves to plot.
+        `fragment` is the fit as YAML, for a machine's config to extend, with the ranges of its numbers under
+        `uncertain`. The variables are curves to plot.
 
     Raises
     ------
@@ -122,6 +123,7 @@ def fit(
     blocks = [part.blocks for part in parts]
     if "failure" in findings:
         blocks.insert(0, age_blocks(log.reading["age_in"], log.reading["age_unit"]))
+    blocks.insert(0, mark_blocks(log.reading["time_unit"]))
     attrs: FitAttrs = {
         **stamp("fit"),
         "title": "",

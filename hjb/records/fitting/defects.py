@@ -35,6 +35,8 @@ _LEAST_SHARE = 1e-12
 # A ridge gives a number that the data cannot tell a huge interval, instead of a singular matrix.
 _RELATIVE_RIDGE = 1e-12
 _ABSOLUTE_RIDGE = 1e-9
+_MOST_TOLD_ERROR = {"initial": 0.25, "final": 0.25, "scale": 0.5, "shape": 0.5}
+"""With a larger standard error, an interval spans all shares, or a factor of seven."""
 _LOWER_TAIL = 0.025
 _NORMAL_QUANTILE = stats.norm.ppf(UPPER_TAIL)
 
@@ -48,6 +50,8 @@ class DefectCurve:
     """Initial, final, log scale and log shape."""
     parameters: dict[str, ParameterEstimate]
     log_likelihood: float
+    covariance: Floats
+    """That of the `parameters`, with the scale and the shape as logarithms."""
 
     @property
     def aic(self) -> float:
@@ -56,6 +60,23 @@ class DefectCurve:
     def share(self, age: Floats) -> Floats:
         """The defective share at some ages."""
         return _share(self.numbers, age)
+
+    def told_numbers(self) -> tuple[list[str], Floats]:
+        """The parameters that the samples tell, and their covariance with the others held at their estimates.
+
+        Where the samples cannot tell two apart, the likelihood has a long bent ridge, which no correlation follows.
+        """
+        names = list(self.parameters)
+        information = np.linalg.inv(self.covariance)
+        while names:
+            covariance = np.linalg.inv(information)
+            vagueness = np.sqrt(abs(np.diag(covariance))) / [_MOST_TOLD_ERROR[name] for name in names]
+            if vagueness.max() <= 1:
+                return names, covariance
+            worst = vagueness.argmax()
+            del names[worst]
+            information = np.delete(np.delete(information, worst, axis=0), worst, axis=1)
+        return [], information
 
 
 def fit_defects(samples: Floats) -> list[DefectCurve]:
@@ -68,7 +89,10 @@ def fit_defects(samples: Floats) -> list[DefectCurve]:
     low, high = share_interval(defective.sum(), inspected.sum())
     estimate = ParameterEstimate(estimate=average, low=float(low), high=float(high))
     numbers = np.array([average, average, 0, 0])
-    curves = [DefectCurve("constant", numbers, {"share": estimate}, _log_likelihood(numbers, samples))]
+    # Under a flat prior the share has a variance even if no part was defective.
+    variance = stats.beta.var(defective.sum() + 1, (inspected - defective).sum() + 1)
+    height = _log_likelihood(numbers, samples)
+    curves = [DefectCurve("constant", numbers, {"share": estimate}, height, np.array([[variance]]))]
 
     distinct_ages = len(set(age))
     for name, free in _FREE.items():
@@ -133,20 +157,20 @@ def _fit_curve(name: str, samples: Floats, average: float) -> DefectCurve:
     best = min(searches, key=lambda search: search.cost).x
 
     numbers = all_numbers(best)
-    errors = _standard_errors(shares(best), optimize.approx_fprime(best, shares), inspected)
+    covariance = _covariance(shares(best), optimize.approx_fprime(best, shares), inspected)
+    errors = np.sqrt(abs(np.diag(covariance)))
     parameters = {}
     for place, error in zip(free, errors, strict=True):
         parameters[_NAMES[place]] = _estimate(_NAMES[place], numbers[place], error)
-    return DefectCurve(name, numbers, parameters, _log_likelihood(numbers, samples))
+    return DefectCurve(name, numbers, parameters, _log_likelihood(numbers, samples), covariance)
 
 
-def _standard_errors(share: Floats, slopes: Floats, inspected: Floats) -> Floats:
-    """The errors from the Fisher information. `slopes` has a row for each sample, and a column for each number."""
+def _covariance(share: Floats, slopes: Floats, inspected: Floats) -> Floats:
+    """The inverse of the Fisher information. `slopes` has a row for each sample, and a column for each number."""
     precision = inspected / (share * (1 - share))
     information = (slopes.T * precision) @ slopes
     ridge = _RELATIVE_RIDGE * np.diag(information) + _ABSOLUTE_RIDGE
-    covariance = np.linalg.inv(information + np.diag(ridge))
-    return np.sqrt(abs(np.diag(covariance)))
+    return np.linalg.inv(information + np.diag(ridge))
 
 
 def _estimate(name: str, number: float, error: float) -> ParameterEstimate:

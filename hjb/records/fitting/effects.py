@@ -17,6 +17,7 @@ from grids.arrays import Floats
 from hjb.records.events import LogEvent
 from hjb.records.fitting.laws import CLEAR_AIC_GAP, SEARCH_ROWS, FittedDistribution
 from hjb.records.fitting.maxima import covariance_at, polished
+from hjb.records.fitting.posterior import Posterior, posterior_of
 from hjb.records.fitting.virtual_age import (
     EFFECT_BOUNDS,
     FRAILTY,
@@ -45,6 +46,8 @@ _STARTING_SHARE_OF_LONG_LOG = 0.3
 """The one start of a long history lies between those."""
 _HUGE_VARIANCE = 1e4
 """This stands for the variance of a parameter where the likelihood has no true peak."""
+_MOST_STARTING_VARIANCE = 1
+"""From a wider first guess at a posterior, too few points would fall within the effects' bounds."""
 _BRACKET_SHARES = (0.03, 0.2, 1)
 """The end of an interval is sought at these shares of the way to the bound, since it is mostly near."""
 _CROSSING_TOLERANCE = 2e-3
@@ -62,6 +65,8 @@ class Effects:
     """The runs at their virtual ages."""
     machines_differ: bool
     """Whether differences between machines explain what looked like growth."""
+    posterior: Posterior | None
+    """That of the first law's `logs` and then the supported effects, if there are any. Growth is a logarithm."""
 
 
 @dataclass(frozen=True)
@@ -91,9 +96,11 @@ def fit_effects(runs: Runs, as_new: Sequence[FittedDistribution]) -> Effects | N
 
     laws: list[FittedDistribution] = []
     on_all = best
+    posterior = None
     if best.names:
         on_all = _polished_on_all(best, searched, runs)
         laws = _candidate_laws(shaped, best, on_all, searched, runs)
+        posterior = _posterior(on_all, _covariance_on_all(best, searched, runs), runs)
         failure_share = searched.failed.sum() / runs.failed.sum()
         for name, value in on_all.effects.items():
             # The whole log may move an estimate that a part of it gave.
@@ -102,7 +109,23 @@ def fit_effects(runs: Runs, as_new: Sequence[FittedDistribution]) -> Effects | N
             estimates[name] = {**_moved(from_part, estimate), "supported": True}
 
     in_order = {name: estimates[name] for name in names}
-    return Effects(in_order, laws, virtual_lives(runs, on_all.effects), pruned.machines_differ)
+    return Effects(in_order, laws, virtual_lives(runs, on_all.effects), pruned.machines_differ, posterior)
+
+
+def _posterior(fit: JointFit, covariance: Floats, runs: Runs) -> Posterior:
+    """The posterior of a law and its effects together, with each effect as likely anywhere within its bounds."""
+    lowest, highest = np.array([EFFECT_BOUNDS[name] for name in fit.names]).T
+
+    def likelihood(point: Floats) -> float:
+        effects = point[len(fit.logs) :]
+        if (effects < lowest).any() or (effects > highest).any():
+            return -math.inf
+        return fit.likelihood(runs, point)
+
+    # A peak at a bound may have no curvature to start from, so the errors start at their usual order.
+    if np.diag(covariance).max() > _MOST_STARTING_VARIANCE:
+        covariance = np.eye(len(fit.peak)) / runs.failed.sum()
+    return posterior_of(likelihood, fit.peak, covariance, len(runs.length))
 
 
 def _effects_in_reach(runs: Runs) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -19,9 +20,19 @@ from hjb.records.fitting.curves import (
 )
 from hjb.records.fitting.defects import DefectCurve, fit_defects
 from hjb.records.fitting.effects import fit_effects
-from hjb.records.fitting.fragment import Blocks, defect_blocks, duration_blocks, failure_lines
+from hjb.records.fitting.fragment import (
+    GROWTH_PARAMETER,
+    Blocks,
+    defect_blocks,
+    duration_blocks,
+    failure_blocks,
+    law_parameters,
+)
 from hjb.records.fitting.laws import FittedDistribution, fit_laws, log_normal_interval, preferred
+from hjb.records.fitting.likelihood import log_likelihood
 from hjb.records.fitting.misfit import MISFIT_CHANCE, Misfit, find_misfit
+from hjb.records.fitting.posterior import Posterior, posterior_of
+from hjb.records.fitting.ranges import END_SHARES, posterior_lines, range_by_error, uncertain_lines
 from hjb.records.fitting.virtual_age import (
     HAZARD_GROWTH,
     MAINTENANCE,
@@ -57,6 +68,11 @@ _FIXED_TIME_SPREAD = 1e-6
 _MOST_EXCESS_KURTOSIS = 6
 """That of an exponential law. A fitted lognormal's can be huge, and would make an interval useless."""
 _WORK_NOUNS = {"repair": "repair", "preventive": "maintenance", "replacement": "replacement"}
+_EFFECT_KEYS = {
+    REPAIR: "repair.age_kept",
+    MAINTENANCE: "preventive.age_kept",
+    HAZARD_GROWTH: f"parameters.{GROWTH_PARAMETER}",
+}
 
 Findings_co = TypeVar("Findings_co", bound=FittedPart, covariant=True)
 
@@ -123,6 +139,7 @@ def failure_part(
     }
     variables = survival_curves("failure", laws, lives) | paper_curves(laws, lives)
     blocks = _failure_blocks(law, lives, runs, age_in, supported)
+    blocks["uncertain"] = _failure_ranges(law, lives, supported, effects.posterior if effects else None)
     return PartResult(findings, variables, blocks, warnings), entry_ages
 
 
@@ -166,10 +183,10 @@ def _failure_warnings(law: FittedDistribution, lives: Lives, misfit: Misfit | No
 
 def _failure_blocks(
     law: FittedDistribution, lives: Lives, runs: Runs | None, age_in: str, supported: dict[str, float]
-) -> Blocks:
+) -> dict[str, list[str]]:
     """The config's lines for a law and the `supported` effects."""
     oldest = float(lives.lower.max())
-    blocks = {"failure": failure_lines(law, age_in, oldest, supported.get(HAZARD_GROWTH))}
+    blocks = failure_blocks(law, age_in, oldest, supported.get(HAZARD_GROWTH))
     if runs is not None and HAZARD_GROWTH in supported:
         max_count = min(repairs_before(runs).max(), MOST_COUNTED_REPAIRS)
         blocks["failure"].append(f"max_count: {max_count}")
@@ -177,6 +194,17 @@ def _failure_blocks(
         if effect in supported:
             blocks[block] = [f"age_kept: {supported[effect]:.4g}"]
     return blocks
+
+
+def _failure_ranges(
+    law: FittedDistribution, lives: Lives, supported: dict[str, float], with_effects: Posterior | None
+) -> list[str]:
+    """The entries under `uncertain` for a law and the `supported` effects."""
+    estimates = {f"parameters.{name}": number for name, number in law_parameters(law).items()}
+    estimates |= {_EFFECT_KEYS[name]: number for name, number in supported.items()}
+    likelihood = partial(log_likelihood, law.name, lives=lives)
+    posterior = with_effects or posterior_of(likelihood, law.logs, law.covariance, len(lives))
+    return posterior_lines(posterior, estimates)
 
 
 def duration_part(block: WorkBlock, times: Floats) -> PartResult[DurationFit]:
@@ -213,9 +241,25 @@ def duration_part(block: WorkBlock, times: Floats) -> PartResult[DurationFit]:
             "The fragment has a replacement block. The config must give its costs, and failure.max_count, the repairs "
             "after which a replacement is forced."
         )
-    return PartResult(
-        findings, survival_curves(block, laws, lives), duration_blocks(block, law, mean, sd), warnings
-    )
+    blocks = {**duration_blocks(block, law, mean, sd), "uncertain": _duration_ranges(block, times, laws)}
+    return PartResult(findings, survival_curves(block, laws, lives), blocks, warnings)
+
+
+def _duration_ranges(block: WorkBlock, times: Floats, laws: list[FittedDistribution]) -> list[str]:
+    """The entries under `uncertain` for the mean and any sd of a time that is not fixed."""
+    if not laws:
+        return []
+    count = len(times)
+    mean = times.mean()
+    sd = times.std(ddof=1)
+    quantile = stats.t.ppf(END_SHARES[1], count - 1)
+    mean_range = range_by_error(f"{block}.mean_time", mean, sd / mean / math.sqrt(count), quantile)
+    if laws[0].name == "exponential":
+        return uncertain_lines([mean_range])
+    sd_range = range_by_error(f"{block}.sd_time", sd, _error_of_log_sd(times, laws), quantile)
+    # With a long upper tail, the few long times raise the mean and the sd together.
+    correlation = np.corrcoef(times, (times - mean) ** 2)[0, 1]
+    return uncertain_lines([mean_range, sd_range], np.array([[1, correlation], [correlation, 1]]))
 
 
 def _error_of_log_sd(times: Floats, laws: list[FittedDistribution]) -> float:
