@@ -55,6 +55,7 @@ nav:
       - From paper to policy: tutorial-model.md
   - How-to guides:
       - Read a plant's records: records.md
+      - List the machines that are due: due.md
       - Fit a machine's laws: fitting.md
       - Read a result: reading.md
       - Set limits and price simple rules: rules.md

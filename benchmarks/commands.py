@@ -9,15 +9,22 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
 
 IMPORTS = ["-c", "import numba, xarray, zarr"]
 STATE = "mode=operational stock=1 recovery=1 age=3 failures=1"
+SOLVE_FILLER = "`solve` of `filler`, with no grid"
+MACHINES = 10_000
+DUE_LIST = f"`due` for {MACHINES:,} machines under `filler`"
 COMMANDS = {
     "`solve basic -o`": "solve configs/basic.yaml -o {0}/basic.zarr",
     "`solve hybrid -o`, with its long-run figures": "solve configs/hybrid.yaml -o {0}/hybrid.zarr",
     "`lookup`": "lookup {0}/hybrid.zarr " + STATE,
     "`plot` of `hybrid`": "plot {0}/hybrid.zarr -o {0}/plots",
-    "`solve` of `filler`, with no grid": "solve configs/filler.yaml",
+    SOLVE_FILLER: "solve configs/filler.yaml",
+    DUE_LIST: "due {0}/filler.zarr {0}/fillers.csv -o {0}/due.csv",
 }
 FIRST_RUNS = {
     "The solver, for `filler`": "solve configs/filler.yaml",
@@ -33,6 +40,15 @@ def seconds(arguments: Sequence[str], environment: Mapping[str, str] | None = No
     return time.perf_counter() - began
 
 
+def write_fillers(path: Path) -> None:
+    """A table of machines with any usual stock, of which about a quarter are past their maintenance."""
+    random = np.random.default_rng(0)
+    ages = random.integers(0, 1_000_000, MACHINES)
+    stocks = random.integers(0, 40_000, MACHINES)
+    rows = [f"F-{row},{ages[row]},{stocks[row]}" for row in range(MACHINES)]
+    path.write_text("\n".join(["Machine,Age,Stock", *rows]), encoding="utf-8")
+
+
 def main() -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with tempfile.TemporaryDirectory() as folder:
@@ -40,12 +56,18 @@ def main() -> None:
         def arguments(command: str) -> list[str]:
             return ["-m", "hjb", *(word.format(folder) for word in command.split())]
 
+        write_fillers(Path(folder, "fillers.csv"))
+        seconds(arguments("solve configs/filler.yaml -o {0}/filler.zarr"))
+
         # The commands take turns, so that a slow spell of the machine falls on all alike.
         runs = [IMPORTS, *map(arguments, COMMANDS.values())]
         base, *least = map(min, zip(*([seconds(run) for run in runs] for _ in range(ROUNDS)), strict=True))
         print(f"The imports take {base:.2f} s.\n\n| Command | Seconds | Times the imports |\n|---|---|---|")
         for name, own in zip(COMMANDS, least, strict=True):
             print(f"| {name} | {own:.2f} | {own / base:.2f} |", flush=True)
+        by_name = dict(zip(COMMANDS, least, strict=True))
+        ratio = by_name[DUE_LIST] / by_name[SOLVE_FILLER]
+        print(f"\nThe due list takes {ratio:.2f} times one solve of `filler`. The target is at most 2.")
 
         print("\n| Compiling on the first run | Seconds | Times the imports |\n|---|---|---|")
         for number, (name, command) in enumerate(FIRST_RUNS.items()):

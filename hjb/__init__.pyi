@@ -3,6 +3,7 @@ from .api import evaluate as evaluate
 from .api import simulate as simulate
 from .api import solve as solve
 from .api import verify as verify
+from .due_list import due as due
 from .handouts import card as card
 from .handouts import export as export
 from .handouts import report as report

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from grids.errors import InputError
 from grids.interpolation import bracket
 from policies.atomic import PathLike
+from policies.attrs.policy import policy_attrs
 from policies.attrs.variables import axis_attrs, control_attrs, landing_attrs
 from policies.blocks import block_shape
 from policies.format import require_kind, state_dims, with_role
@@ -67,9 +68,9 @@ def lookup(dataset: xr.Dataset | PathLike, /, *, clamp: bool = False, **state: A
     clamp : bool
         Whether to move a state that is off the grid to the grid's edge, instead of refusing it.
     **state : str, float or array-like
-        The mode and a point on each axis, such as `mode="operational", stock=3.4`. A dimension may be left
-        out if it has one node or a default. DataArrays broadcast by the names of their dimensions, and
-        other arrays as in numpy.
+        The mode and a point on each axis, such as `mode="operational", stock=3.4`. The mode is by default the
+        start's, and an axis may be left out if it has one node or a default. DataArrays broadcast by the names of
+        their dimensions, and other arrays as in numpy.
 
     Returns
     -------
@@ -82,7 +83,7 @@ def lookup(dataset: xr.Dataset | PathLike, /, *, clamp: bool = False, **state: A
     Raises
     ------
     InputError
-        If `dataset` is not a policy, a mode or axis is unknown or missing, a point is off the grid or is
+        If `dataset` is not a policy, a mode is unknown, an axis is unknown or missing, a point is off the grid or is
         not whole on an integer axis, or the arrays do not broadcast.
 
     Examples
@@ -146,12 +147,21 @@ def amounts_in_sequence(dataset: xr.Dataset, answer: xr.Dataset) -> list[tuple[s
 
 def _default(dataset: xr.Dataset, dim: str) -> float | str:
     """What stands in for a dimension that the state leaves out."""
+    if dim == "mode" and _start_mode(dataset) in dataset["mode"].values.tolist():
+        return _start_mode(dataset)
     attrs = axis_attrs(dataset, dim)
     if "default" in attrs:
         return attrs["default"]
     if dataset.sizes[dim] == 1:
         return dataset[dim].item()
     raise InputError(f"is missing from the state. Give {valid_range(dataset, dim)}.", dim)
+
+
+def _start_mode(dataset: xr.Dataset) -> str:
+    """The mode of the state whose cost a result reports. Unless the model names one, it is the first."""
+    attrs = policy_attrs(dataset)
+    start = attrs.get("start") or attrs.get("config", {}).get("start") or {}
+    return str(start.get("mode", dataset["mode"].values[0]))
 
 
 def _as_coordinates(given: Mapping[str, ArrayLike], points: Mapping[str, NDArray[Any]]) -> xr.Dataset:

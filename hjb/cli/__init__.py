@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from grids.errors import InputError
-from hjb.cli import records, reporting, results, solving, sweeping
+from hjb.cli import due, records, reporting, results, solving, sweeping
 from hjb.support.errors import ConvergenceError
 
 _DONE = 0
@@ -40,6 +40,7 @@ for command in (
     records.fit,
     reporting.report,
     reporting.card,
+    due.due,
 ):
     first_line = (command.__doc__ or "").splitlines()[0]
     app.command(short_help=first_line)(command)

@@ -114,13 +114,13 @@ def fit(
 
     if output:
         _check_fragment_path(output)
-    skips = _grouped(skip, "--skip", keep_case=True)
+    skips = grouped(skip, "--skip", keep_case=True)
     # A unit that is given twice has its last value.
-    units = {key: texts[-1] for key, texts in _grouped(unit, "--unit").items()}
+    units = {key: texts[-1] for key, texts in grouped(unit, "--unit").items()}
     result = hjb.fit(
         log,
-        columns=_grouped(column, "--column"),
-        codes=_grouped(code, "--code"),
+        columns=grouped(column, "--column"),
+        codes=grouped(code, "--code"),
         units=units,
         skip=skips,
         machine=machine,
@@ -151,7 +151,7 @@ def fit(
     warn(attrs["warnings"])
 
 
-def _grouped(settings: list[str] | None, flag: str, keep_case: bool = False) -> dict[str, list[str]]:
+def grouped(settings: list[str] | None, flag: str, keep_case: bool = False) -> dict[str, list[str]]:
     """The values of each key, from options of the form KEY=VALUE. Keys are put in lower case unless `keep_case`."""
     values: dict[str, list[str]] = {}
     for setting in settings or ():

@@ -23,7 +23,8 @@ def summary(result: ResultPath, as_json: AsJson = False) -> None:
 def lookup(
     result: ResultPath,
     state: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME=VALUE...", help="The mode and each axis.")
+        list[str] | None,
+        typer.Argument(metavar="NAME=VALUE...", help="Each axis, and the mode unless it is the start's."),
     ] = None,
     clamp: Annotated[
         bool, typer.Option("--clamp", help="Move a state that is off the grid to its edge.")

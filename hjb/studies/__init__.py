@@ -10,5 +10,6 @@ accuracy/      How far is a grid's cost from that of the continuous problem, and
 rules/         What does a given rule cost, and which simple rule is best?
 actions/       What does a policy do in the states that it visits?
 any_model      the result of whatever a user gives
+due/           Which machine is due for work, and when?
 sweeps/        How does the answer change with the inputs?
 """

@@ -1,5 +1,6 @@
 """A table as CSV, in UTF-8, with numbers that read back exactly."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from policies.export.job import Job
@@ -8,11 +9,15 @@ from policies.export.tables import ExportTable
 
 
 def write_csv(job: Job, path: Path) -> None:
-    """Write the table as CSV. Unless it is all ASCII, it gets the byte-order mark that Excel needs."""
+    write_table(job.table, path)
+
+
+def write_table(table: Callable[[], ExportTable], path: Path) -> None:
+    """Write the table that a function makes. Unless it is all ASCII, it gets the byte-order mark that Excel needs."""
     try:
-        _write(job.table(), path, "ascii")
+        _write(table(), path, "ascii")
     except UnicodeEncodeError:
-        _write(job.table(), path, "utf-8-sig")
+        _write(table(), path, "utf-8-sig")
 
 
 def _write(table: ExportTable, path: Path, encoding: str) -> None:

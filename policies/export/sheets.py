@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TypeAlias
 
 import numpy as np
@@ -56,7 +57,7 @@ _PHASE_WORDING = {
 }
 """What a sheet says in place of the words on phases in a stored warning, which are regular expressions."""
 
-Entry: TypeAlias = str | float | None
+Entry: TypeAlias = str | float | datetime | None
 Row: TypeAlias = Sequence[Entry]
 
 
@@ -78,6 +79,8 @@ class Sheet:
     frozen: tuple[int, int] = (0, 0)
     for_reading: bool = True
     """Whether its thousands are marked, and it prints on one page's width."""
+    formats: Sequence[str] = ()
+    """Excel's format for each column, if the entries are not to choose their own."""
 
 
 def sheets(job: Job) -> list[Sheet]:

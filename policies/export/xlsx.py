@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,16 +27,21 @@ _WHOLE_FROM = 10_000
 
 
 def write_xlsx(job: Job, path: Path) -> None:
+    attrs = result_attrs(job.dataset)
+    stamp = {key: str(attrs[key]) for key in ("format", "format_version", "hjb_version", "kind")}
+    write_sheets(sheets(job), path, attrs["title"], stamp)
+
+
+def write_sheets(contents: list[Sheet], path: Path, title: str, properties: Mapping[str, str]) -> None:
+    """Write some sheets as a workbook, with a title and further properties of the file."""
     openpyxl = require_extra("openpyxl", "xlsx", "An .xlsx file")
     from openpyxl.packaging.custom import StringProperty
 
-    contents = sheets(job)
     book = openpyxl.Workbook(write_only=True)
-    attrs = result_attrs(job.dataset)
     book.properties.creator = "hjb"
-    book.properties.title = _legal(attrs["title"])
-    for key in ("format", "format_version", "hjb_version", "kind"):
-        book.custom_doc_props.append(StringProperty(key, str(attrs[key])))
+    book.properties.title = _legal(title)
+    for key, text in properties.items():
+        book.custom_doc_props.append(StringProperty(key, text))
     for sheet, name in zip(contents, _sheet_names(contents), strict=True):
         page = book.create_sheet(name)
         try:
@@ -85,6 +91,8 @@ def _fill(page: "WriteOnlyWorksheet", sheet: Sheet) -> None:
         if isinstance(entry, float) and math.isinf(entry):
             entry = str(entry)  # A workbook has no infinite number.
         number_format = _number_format(entry) if sheet.for_reading else None
+        if sheet.formats and not style:
+            number_format = sheet.formats[column]
         if isinstance(entry, str):
             cell = WriteOnlyCell(page, _legal(entry))
             cell.data_type = "s"  # Or else =1+1 would be a formula, and #N/A an error.
@@ -94,7 +102,7 @@ def _fill(page: "WriteOnlyWorksheet", sheet: Sheet) -> None:
             return entry
         if number_format:
             cell.number_format = number_format
-        cell.alignment = right if _aligns_right(entry, column, sheet.widths) else left
+        cell.alignment = right if _aligns_right(entry, column, sheet) else left
         for key, setting in style.items():
             setattr(cell, key, setting)
         return cell
@@ -111,9 +119,11 @@ def _number_format(entry: Entry) -> str | None:
     return None
 
 
-def _aligns_right(entry: Entry, column: int, widths: list[int]) -> bool:
+def _aligns_right(entry: Entry, column: int, sheet: Sheet) -> bool:
     """Whether an entry lines up with the numbers. Row names do not, nor does text too long for its column."""
-    width = widths[min(column, len(widths) - 1)]
+    if sheet.formats and not isinstance(entry, str):
+        return True
+    width = sheet.widths[min(column, len(sheet.widths) - 1)]
     return column > 0 and len(str(entry)) < width
 
 

@@ -33,6 +33,8 @@ class History:
     """The rows that came with no running time since the work before, and count as part of it."""
     from_zero: bool
     """Whether the time from 0 to each machine's first job counts as a run."""
+    spells: "_Spells"
+    """The runs, and the jobs after which nothing ran. Their machines are numbered from 0 without gaps."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,9 @@ def runs_of(
 
     run_of_row, age_of_row = _place_rows(machine, start, run_machine, spells.begin[kept])
     file_order = np.argsort(order)
-    return History(runs, run_of_row[file_order], age_of_row[file_order], order[work[joined]], from_zero)
+    return History(
+        runs, run_of_row[file_order], age_of_row[file_order], order[work[joined]], from_zero, spells
+    )
 
 
 def _starts_machine(machine: Array) -> Array:

@@ -16,9 +16,9 @@ from hjb.records.reading.options import LogOptions
 from hjb.records.reading.samples import read_part_counts, sample_rows
 from hjb.records.reading.selection import chosen_events, chosen_rows, filled_events
 from hjb.records.reading.units import BARE_TIME, HOURS, is_scaled, is_time
-from hjb.records.reading.work_orders import history_events, read_history
+from hjb.records.reading.work_orders import history_events, read_history, service_of
 from hjb.records.reading.work_times import read_work, settle_time_unit, times_by_kind
-from hjb.records.runs import Runs
+from hjb.records.runs import Runs, Service
 from hjb.records.tabular.table import Table
 from policies.attrs.fit import LogLayout, LogReading, WorkBlock
 
@@ -39,6 +39,8 @@ class Log:
     reading: LogReading
     """How the file was understood."""
     warnings: list[str]
+    service: Service | None
+    """In a history, the jobs of each machine, from which its present state follows."""
 
 
 def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
@@ -66,6 +68,8 @@ def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
             until = _end_of_calendar(log, all_rows, np.fmax(start, end), str(time_unit))
         event = history_events(log, event)
         history = read_history(log, clock, event, counted, start, end, age_unit, until)
+        last_moment = np.fmax.reduce(np.r_[until, start, end]) if clock.dated else np.nan
+        service = service_of(log, clock, history, last_moment * HOURS.get(str(time_unit), 1))
         runs = history.runs
         lives = Lives.of(runs.length, np.where(runs.failed, runs.length, np.inf))
         age = history.age_of_row
@@ -75,13 +79,14 @@ def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
     else:
         lives, event, age, weight = read_life_data(log, clock, event, counted, duration > 0, age_unit)
         runs = None
+        service = None
         sampled = sample_rows(log, age, inspected, defective, in_a_run=np.ones(len(event), bool))
         sample_runs = None
 
     samples = np.column_stack([age, inspected, defective])[sampled]
     times = times_by_kind(log, event, counted, duration, weight, time_unit)
     reading = _describe(log, clock.layout, lives, age_unit, time_unit)
-    return Log(lives, runs, times, samples, sample_runs, reading, log.warnings)
+    return Log(lives, runs, times, samples, sample_runs, reading, log.warnings, service)
 
 
 def _warn_of_scaled_ages(log: Reading, clock: Clock) -> None:

@@ -11,6 +11,7 @@ from hjb.records.reading.layouts import Clock
 from hjb.records.reading.names import Rank
 from hjb.records.reading.options import column_flag
 from hjb.records.reading.outliers import warn_of_extreme_moment
+from hjb.records.runs import Service
 
 _MOST_WORK_PER_RUNNING_TIME = 2
 """A machine that seems to be down for more than twice as long as it runs more likely has a row for each run."""
@@ -64,6 +65,30 @@ def read_history(
             f"The column '{log.names['count']}' is not read, since each row of a history is one event."
         )
     return history
+
+
+def service_of(log: Reading, clock: Clock, history: History, end: float) -> Service:
+    """The jobs of a history by named machine. `end` is the log's last moment in hours, or NaN."""
+    machine, machine_labels = log.table.labels("machine")
+    component, component_labels = log.table.labels("component")
+    _, first_rows = np.unique(log.machine_numbers(), return_index=True)
+    names = []
+    for row in first_rows:
+        part = "" if log.options.component else component_labels[component[row]]
+        names.append(f"{machine_labels[machine[row]]} {part}".strip() or "machine")
+
+    spells = history.spells
+    order = np.argsort(spells.machine, kind="stable")
+    seen, machine_of_job = np.unique(spells.machine[order], return_inverse=True)
+    return Service(
+        names=[names[number] for number in seen],
+        machine=machine_of_job,
+        job=spells.after[order],
+        run=spells.length[order],
+        unseen=[names[number] for number in np.setdiff1d(np.arange(len(names)), seen)],
+        end=end,
+        on_calendar=clock.is_calendar,
+    )
 
 
 def _read_meter(log: Reading, unit: str | None, dates: Floats) -> Floats:

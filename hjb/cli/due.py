@@ -1,0 +1,108 @@
+"""The command that lists a plant's machines by their next work."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast
+
+import typer
+
+import hjb
+from hjb.cli.common import AsJson, ResultPath, parse_pairs
+from hjb.cli.printing import print_json, warn
+from hjb.cli.records import grouped
+
+if TYPE_CHECKING:
+    from hjb.records.reading.options import Decimal, FirstRun
+    from hjb.records.tabular.dates import Order
+
+
+def due(
+    result: ResultPath,
+    machines: Annotated[
+        Path,
+        typer.Argument(
+            metavar="MACHINES.csv", help="Text or xlsx: a row for each machine, or a log of work orders."
+        ),
+    ],
+    state: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME=VALUE]...", help="The mode or an axis, for all machines."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DUE.xlsx", help="Write the whole list, as csv or xlsx."),
+    ] = None,
+    delay: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The delay to price, such as 100 or '2 weeks'.")
+    ] = None,
+    today: Annotated[
+        str | None,
+        typer.Option("--today", "--until", metavar="DATE", help="The present date; by default a log's last."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=NAME",
+            help="What a column holds: machine, mode, an axis such as age, or ignore. In a log, as for hjb fit.",
+        ),
+    ] = None,
+    code: Annotated[
+        list[str] | None, typer.Option(metavar="EVENT=CODE", help="What a log's code means, as for hjb fit.")
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=UNIT", help="The unit of the file's age, or a log's duration."),
+    ] = None,
+    skip: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=TEXT", help="Leave out the rows that have this text in a column."),
+    ] = None,
+    machine: Annotated[str | None, typer.Option(metavar="NAME", help="List only this machine.")] = None,
+    component: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Read only this component's jobs.")
+    ] = None,
+    dates: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="day-first, month-first or year-first.")
+    ] = None,
+    first_run: Annotated[
+        str | None,
+        typer.Option(metavar="HOW", help="from-zero if each meter began on a new machine, or skip."),
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List each machine's next work, the most urgent first.
+
+    Example: hjb due line.zarr configs/work_orders.csv -o due.xlsx
+    """
+    from policies.attrs.due import due_attrs
+    from policies.export.due import due_records
+    from policies.summary.due import due_lines
+
+    listing = hjb.due(
+        result,
+        machines,
+        output=output,
+        state=parse_pairs(state),
+        delay=delay,
+        today=today,
+        columns=grouped(column, "--column"),
+        codes=grouped(code, "--code"),
+        units={key: texts[-1] for key, texts in grouped(unit, "--unit").items()},
+        skip=grouped(skip, "--skip", keep_case=True),
+        machine=machine,
+        component=component,
+        # hjb.due refuses a word that these three cannot take.
+        dates=cast("Order | None", dates),
+        first_run=cast("FirstRun | None", first_run),
+        decimal=cast("Decimal | None", decimal),
+    )
+    attrs = due_attrs(listing)
+    if as_json:
+        print_json({**attrs, "machines": due_records(listing)})
+    else:
+        print(*due_lines(listing), sep="\n")
+        if output:
+            print(f"\nWrote {output}.")
+    warn(attrs["warnings"])
