@@ -56,7 +56,9 @@ def coverage(advise: Callable[[xr.Dataset], Advice], logs: int, path: Path) -> N
             }
         )
     table = pd.DataFrame(rows).set_index(["overhauled at", "law"])
-    print(table.groupby("overhauled at").sum(), table.groupby("law").sum(), table.sum().to_string(), sep="\n\n")
+    print(
+        table.groupby("overhauled at").sum(), table.groupby("law").sum(), table.sum().to_string(), sep="\n\n"
+    )
 
 
 def main() -> None:

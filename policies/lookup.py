@@ -159,8 +159,7 @@ def _default(dataset: xr.Dataset, dim: str) -> float | str:
 
 def _start_mode(dataset: xr.Dataset) -> str:
     """The mode of the state whose cost a result reports. Unless the model names one, it is the first."""
-    attrs = policy_attrs(dataset)
-    start = attrs.get("start") or attrs.get("config", {}).get("start") or {}
+    start = policy_attrs(dataset).get("start", {})
     return str(start.get("mode", dataset["mode"].values[0]))
 
 

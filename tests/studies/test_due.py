@@ -236,15 +236,15 @@ def test_a_custom_model_needs_only_steady_wear(table):
 def test_names_stay_text_in_both_formats_and_when_read_back(pump, table, tmp_path):
     openpyxl = pytest.importorskip("openpyxl")
     names = ["007", "=1+1", "1E5", "3-4"]
-    machines = table("Pump,Hours\n" + "".join(f"{name},{4000 - row}\n" for row, name in enumerate(names)))
+    machines = table("Pump,Hours\n" + "".join(f"{name},{8800 - row}\n" for row, name in enumerate(names)))
     for suffix in ("csv", "xlsx"):
-        hjb.due(pump, machines, output=tmp_path / f"due.{suffix}", today="2026-01-05")
-        assert hjb.due(pump, tmp_path / f"due.{suffix}")["machine"].values.tolist() == names
+        hjb.due(pump, machines, output=tmp_path / f"due.{suffix}", today="2026-01-05", delay=100)
+        assert hjb.due(pump, tmp_path / f"due.{suffix}", delay=100)["machine"].values.tolist() == names
     with (tmp_path / "due.csv").open() as file:
         assert [row["machine"] for row in csv.DictReader(file)] == ["007", "'=1+1", "1E5", "3-4"]
     sheet = openpyxl.load_workbook(tmp_path / "due.xlsx")["Due"]
     assert [(cell.value, cell.data_type) for cell in sheet["A"][1:]] == [(name, "s") for name in names]
-    assert sheet["D2"].value.date() == datetime(2026, 7, 28).date()
+    assert sheet["D2"].value.date() == datetime(2026, 1, 9).date()
     with pytest.raises(hjb.InputError, match="left alone"):
         hjb.due(pump, machines, output=machines)
 
