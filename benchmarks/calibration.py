@@ -26,8 +26,9 @@ Advice = tuple[float, float, float]
 
 def by_hjb(fitted: xr.Dataset) -> Advice:
     config = yaml.safe_load(fitted.attrs["fragment"]) | PUMP
-    age = hjb.solve(config).attrs["cycle"].get("preventive_age") or NEVER
-    low, high = hjb.sensitivity(config).attrs["together"]["cost_range"]
+    study = hjb.sensitivity(config).attrs
+    age = study["rule"].get("preventive_age") or NEVER
+    low, high = study["together"]["cost_range"]
     return age, low, high
 
 
@@ -45,6 +46,7 @@ def coverage(advise: Callable[[xr.Dataset], Advice], logs: int, path: Path) -> N
         fitted = hjb.fit(path)
         age, low, high = advise(fitted)
         true_cost = renewal_cost(TRUE_LIFE, age)
+        print(f"{seed}: {true_cost:.3f} against {low:.3f} to {high:.3f}", file=sys.stderr)
         rows.append(
             {
                 "overhauled at": overhaul_age,

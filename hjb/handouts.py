@@ -1,6 +1,6 @@
 """What is handed to people and programs: a report, an operator's card and exports.
 
-Only pricing simpler rules loads the solver.
+Only pricing simpler rules and uncertain inputs loads the solver.
 """
 
 from functools import cache, partial
@@ -9,6 +9,7 @@ import xarray as xr
 
 from grids.errors import InputError
 from policies.atomic import PathLike
+from policies.attrs.common import result_attrs
 from policies.attrs.policy import CARD, CardRule, policy_attrs
 from policies.format import require_kind, with_role
 from policies.report import write_page
@@ -25,16 +26,18 @@ def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = Fals
 
     The page states the rule, its costs and accuracy, the warnings and the inputs. For a best policy it opens
     with the usual cycle and a picture, and prices the best simple rule and an operator's card, which takes
-    some seconds of solving. Its interactive explorer leaves out nodes of a very large grid, and says so.
+    some seconds of solving. If the config has an `uncertain` block, it runs `sensitivity` too, and says whether
+    the advice holds. Its interactive explorer leaves out nodes of a very large grid, and says so.
 
     Parameters
     ----------
     dataset : xarray.Dataset, str or path
-        A result or its path: a policy, a rule-based model's result, a comparison or a sweep.
+        A result or its path: a policy, a rule-based model's result, a comparison, a sweep or a sensitivity study.
     path : str or path-like
         The file to write, ending in .html or .htm. A failure leaves an older file there whole.
     quick : bool, default False
-        Whether to leave out what takes more solving: the simple rule, the card, and any flatness not yet known.
+        Whether to leave out what takes more solving: the simple rule, the card, the sensitivity, and any
+        flatness not yet known.
 
     Raises
     ------
@@ -59,12 +62,11 @@ def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = Fals
     >>> "Hedging point" in Path("report.html").read_text(encoding="utf-8")
     True
     """
-    from policies.report.page import report_page
     from policies.summary.outline import OUTLINES
 
     result = as_result(dataset)
     require_kind(result, *OUTLINES)
-    write_page(path, lambda: report_page(_assessed(result, quick)))
+    write_page(path, lambda: _report_page(result, quick))
 
 
 def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRule:
@@ -200,6 +202,23 @@ def export(
     from policies.export import export as write
 
     write(as_result(dataset), path, thresholds, lambda result: _assessed(result, quick))
+
+
+def _report_page(result: xr.Dataset, quick: bool) -> str:
+    """The page, with a study of the inputs if the result is that of one config and some are uncertain."""
+    from policies.report.page import report_page
+
+    assessed = _assessed(result, quick)
+    attrs = result_attrs(result)
+    config = attrs.get("config", {})
+    if quick or attrs["kind"] not in ("policy", "rule") or not config.get("uncertain"):
+        return report_page(assessed)
+    from hjb.studies.sensitivities.running import sensitivity
+
+    try:
+        return report_page(assessed, sensitivity(config))
+    except Exception as error:  # Whatever goes wrong in the study, the rest of the report is worth having.
+        return report_page(assessed, f"This is not known, since hjb sensitivity failed: {error}")
 
 
 def _assessed(result: xr.Dataset, quick: bool) -> xr.Dataset:

@@ -21,6 +21,7 @@ from policies.plots.path import plot_path
 from policies.plots.policy import plot_policy, thresholds_in_use
 from policies.plots.rules import plot_objective
 from policies.plots.selection import control_varies, threshold_varies
+from policies.plots.sensitivity import plot_sensitivity
 from policies.plots.style import Drawn
 from policies.plots.subject import Result, Subject, presented
 from policies.plots.surface import has_surface, plot_surface
@@ -49,7 +50,8 @@ def plot_all(dataset: Result, folder: PathLike, /, *, format: str = "png", **sli
     Parameters
     ----------
     dataset : xarray.Dataset, str or path-like
-        A policy, a rule-based model's result, a sweep, a simulation or a fit, or the path of a stored one.
+        A policy, a rule-based model's result, a sweep, a sensitivity study, a simulation or a fit, or the
+        path of a stored one.
     folder : str or path-like
         Where to write. It is made if need be, and plots of the same names are replaced.
     format : {"png", "svg", "pdf"}
@@ -177,6 +179,12 @@ def _sweep_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
                 yield _Plot(f"{name}_by_{key}", _bound(plot_overlay, slices, subject, name, key))
 
 
+def _sensitivity_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
+    if slices:
+        raise InputError("cannot be chosen: a sensitivity study has no states.", next(iter(slices)))
+    yield _Plot("sensitivity", partial(plot_sensitivity, subject))
+
+
 def _simulation_plots(subject: Subject, slices: Slices) -> Iterator[_Plot]:
     yield _Plot("path", partial(plot_path, subject))
 
@@ -196,4 +204,5 @@ _PLOTS_BY_KIND: dict[str, Callable[[Subject, Slices], Iterator[_Plot]]] = {
     "policy": _policy_plots,
     "rule": _rule_plots,
     "sweep": _sweep_plots,
+    "sensitivity": _sensitivity_plots,
 }

@@ -15,8 +15,9 @@ from policies.attrs.common import ConfigData, result_attrs
 from policies.report.packing import explorer_data
 from policies.report.pictures import Picture, pictures, policy_pictures
 from policies.summary.card import card_parts
+from policies.summary.costs import is_evaluated
 from policies.summary.html import parts_html, table_html
-from policies.summary.outline import Headline, Outline, input_rows, input_text, outline
+from policies.summary.outline import SENSITIVITY_HEADING, Headline, Outline, input_rows, input_text, outline
 from policies.summary.parts import Listing, Part
 from policies.wording.text import words
 
@@ -39,8 +40,11 @@ class Section(NamedTuple):
     html: str
 
 
-def report_page(dataset: xr.Dataset) -> str:
-    """The report of a result. That of a policy has a script, and the data, to explore it with."""
+def report_page(dataset: xr.Dataset, sensitivity: xr.Dataset | str | None = None) -> str:
+    """The report of a result. That of a policy has a script, and the data, to explore it with.
+
+    `sensitivity` is the study of its uncertain inputs, or a sentence that says why there is none.
+    """
     attrs = result_attrs(dataset)
     content = outline(dataset)
     sections = _text_sections(content)
@@ -59,6 +63,8 @@ def report_page(dataset: xr.Dataset) -> str:
         plots = _plots_html(pictures(dataset))
         if plots:
             sections.insert(1, Section("Plots", plots))
+    if sensitivity is not None:
+        sections.insert(1, _sensitivity_section(dataset, sensitivity))
     inputs = _inputs_html(attrs.get("config", {}))
     if inputs:
         sections.append(Section("Inputs", inputs))
@@ -126,6 +132,19 @@ def _text_sections(content: Outline) -> list[Section]:
             body = [part for part in parts if part != content.lead]
             sections.append(Section(heading, parts_html(body)))
     return sections
+
+
+def _sensitivity_section(dataset: xr.Dataset, study: xr.Dataset | str) -> Section:
+    if isinstance(study, str):
+        return Section(SENSITIVITY_HEADING, parts_html([study]))
+    verdict, together, *table = outline(study).sections[SENSITIVITY_HEADING]
+    attrs = result_attrs(dataset)
+    opening = [verdict, together]
+    if attrs["kind"] == "policy" and is_evaluated(dataset):
+        opening.insert(0, "The advice here is the best policy, and not the rule that was given.")
+    warnings = [warning for warning in result_attrs(study)["warnings"] if warning not in attrs["warnings"]]
+    html = parts_html(opening) + _plots_html(pictures(study)) + parts_html([*table, *warnings])
+    return Section(SENSITIVITY_HEADING, html)
 
 
 def _warnings_html(heading: str, warnings: list[str]) -> str:

@@ -56,6 +56,11 @@ def pictures(dataset: xr.Dataset) -> Iterator[Picture]:
 
         description = "How far each varied input moves the result"
         yield _picture(description, plot_tornado(dataset), plot_narrow_tornado(dataset))
+    elif kind == "sensitivity":
+        from policies.plots.sensitivity import plot_sensitivity
+
+        description = "The inputs by the loss from keeping today's advice, and the range of the cost"
+        yield _picture(description, plot_sensitivity(dataset), plot_sensitivity(dataset, narrow=True))
 
 
 def _picture(description: str, wide: "Drawn", narrow: "Drawn") -> Picture:

@@ -10,8 +10,9 @@ import xarray as xr
 from policies.attrs.common import result_attrs
 from policies.attrs.policy import policy_attrs
 from policies.attrs.rule import comparison_attrs, rule_attrs
+from policies.attrs.sensitivity import sensitivity_attrs
 from policies.cases import Case, Cases
-from policies.summary import policy, rules
+from policies.summary import policy, rules, sensitivity
 from policies.summary.card import card_parts
 from policies.summary.costs import (
     UNMEASURED,
@@ -44,6 +45,7 @@ from policies.wording.text import number, percent, sentence
 from policies.wording.units import Units, units_of
 
 CARD_HEADING = "The operator's card"
+SENSITIVITY_HEADING = "Does the advice hold?"
 _FIGURES_HEADING = "Costs and long-run figures"
 _MOST_NODES = 12
 """A longer list of nodes would swamp the table of inputs, so only its count and ends are shown."""
@@ -291,10 +293,21 @@ def _grid_error_sentence(cases: Cases, solved: list[Case]) -> str:
     return f"With the grid's, the error in {where} is estimated at {number(max(known), 2)} or less."
 
 
+def _sensitivity_outline(dataset: xr.Dataset) -> Outline:
+    parts: list[Part] = [
+        " ".join(sensitivity.verdict_sentences(dataset)),
+        " ".join(sensitivity.together_sentences(dataset)),
+        Listing(sensitivity.input_caption(dataset), sensitivity.input_rows(dataset), headed=True),
+        *sensitivity.fault_sentences(sensitivity_attrs(dataset)),
+    ]
+    return Outline("The advice under unsure inputs", [], {SENSITIVITY_HEADING: parts})
+
+
 OUTLINES = {
     "policy": _policy_outline,
     "rule": _rule_outline,
     "comparison": _comparison_outline,
     "sweep": _sweep_outline,
+    "sensitivity": _sensitivity_outline,
 }
 """The kinds of result that have an outline, each with the function that draws it up."""

@@ -46,7 +46,7 @@ def verdict_sentences(dataset: xr.Dataset) -> list[str]:
     if losses[end] <= (effect["loss_errors"][end] or 0):
         return ["Today's advice holds: no one input makes it lose more than hjb's own error."]
     loss = _loss_text(dataset, losses[end], effect["best_costs"][end])
-    where = f"{key} at {_value_text(effect, end)}"
+    where = f"{key} at {value_text(effect, end)}"
     if any(_is_large(other, end) for other in inputs.values() for end in (0, 1)):
         return [
             f"Today's advice depends on the inputs: with {where}, keeping it loses {loss}.",
@@ -120,7 +120,7 @@ def input_rows(dataset: xr.Dataset) -> list[list[str]]:
             rows.append(
                 [
                     label,
-                    _value_text(effect, end),
+                    value_text(effect, end),
                     best,
                     _loss_cell(effect, end),
                     *levels(effect["rules"][end]),
@@ -135,7 +135,7 @@ def fault_sentences(attrs: SensitivityAttrs) -> list[str]:
     for key, effect in attrs["inputs"].items():
         for end, fault in enumerate(effect["faults"]):
             if fault:
-                sentences.append(f"With {key} at {_value_text(effect, end)}, {fault.rstrip('.')}.")
+                sentences.append(f"With {key} at {value_text(effect, end)}, {fault.rstrip('.')}.")
     return sentences
 
 
@@ -146,7 +146,8 @@ def _level_text(rule: dict[str, float | None], name: str) -> str:
     return "never" if level is None else _brief(level, 3)
 
 
-def _value_text(effect: InputEffect, end: int) -> str:
+def value_text(effect: InputEffect, end: int) -> str:
+    """An input's value at its low end, 0, or its high end, 1."""
     value = number(effect["values"][end], 4)
     return f"x {value}" if effect["is_factor"] else value
 

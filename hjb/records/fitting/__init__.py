@@ -8,7 +8,7 @@ survival       what the lives say without any law
 misfit         whether a fitted law agrees with them
 virtual_age    a model of what work and failures do to the hazard
 effects        which of those effects a history shows, and how surely
-posterior      the parameters that the records leave plausible
+posterior      the parameters that the records leave plausible; `rivals` adds the doubt about the family
 defects        the defective share by age
 fragment       a fit as the lines of a config; `ranges` gives those of its `uncertain` block
 curves         a fit as curves to plot

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -29,10 +28,10 @@ from hjb.records.fitting.fragment import (
     law_parameters,
 )
 from hjb.records.fitting.laws import FittedDistribution, fit_laws, log_normal_interval, preferred
-from hjb.records.fitting.likelihood import log_likelihood
 from hjb.records.fitting.misfit import MISFIT_CHANCE, Misfit, find_misfit
-from hjb.records.fitting.posterior import Posterior, posterior_of
+from hjb.records.fitting.posterior import Posterior
 from hjb.records.fitting.ranges import END_SHARES, posterior_lines, range_by_error, uncertain_lines
+from hjb.records.fitting.rivals import life_posterior
 from hjb.records.fitting.virtual_age import (
     HAZARD_GROWTH,
     MAINTENANCE,
@@ -110,6 +109,7 @@ def failure_part(
     from_history: HistoryFindings = {}
     supported: dict[str, float] = {}
     entry_ages = None
+    posterior = None
     effects = None if runs is None else fit_effects(runs, laws)
     if effects is not None:
         from_history["effects"] = effects.estimates
@@ -124,6 +124,7 @@ def failure_part(
             laws = effects.laws
             lives = effects.lives
             entry_ages = lives.entry
+            posterior = effects.posterior
 
     law = laws[0]
     misfit = find_misfit(law, lives)
@@ -139,7 +140,7 @@ def failure_part(
     }
     variables = survival_curves("failure", laws, lives) | paper_curves(laws, lives)
     blocks = _failure_blocks(law, lives, runs, age_in, supported)
-    blocks["uncertain"] = _failure_ranges(law, lives, supported, effects.posterior if effects else None)
+    blocks["uncertain"] = _failure_ranges(law, supported, posterior or life_posterior(laws, lives))
     return PartResult(findings, variables, blocks, warnings), entry_ages
 
 
@@ -196,14 +197,10 @@ def _failure_blocks(
     return blocks
 
 
-def _failure_ranges(
-    law: FittedDistribution, lives: Lives, supported: dict[str, float], with_effects: Posterior | None
-) -> list[str]:
+def _failure_ranges(law: FittedDistribution, supported: dict[str, float], posterior: Posterior) -> list[str]:
     """The entries under `uncertain` for a law and the `supported` effects."""
     estimates = {f"parameters.{name}": number for name, number in law_parameters(law).items()}
     estimates |= {_EFFECT_KEYS[name]: number for name, number in supported.items()}
-    likelihood = partial(log_likelihood, law.name, lives=lives)
-    posterior = with_effects or posterior_of(likelihood, law.logs, law.covariance, len(lives))
     return posterior_lines(posterior, estimates)
 
 
