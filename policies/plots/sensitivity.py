@@ -88,6 +88,7 @@ def _draw_ranges(axes: Axes, dataset: xr.Dataset) -> None:
                 xytext=(shift, 0),
                 textcoords="offset points",
                 ha=side,
+                bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
                 va="center",
                 size=9,
             )
