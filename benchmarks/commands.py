@@ -41,7 +41,7 @@ def seconds(arguments: Sequence[str], environment: Mapping[str, str] | None = No
 
 
 def write_fillers(path: Path) -> None:
-    """A table of machines with any usual stock, of which about a quarter are past their maintenance."""
+    """A table of machines with any usual stock, of which about one in seven is overdue."""
     random = np.random.default_rng(0)
     ages = random.integers(0, 1_000_000, MACHINES)
     stocks = random.integers(0, 40_000, MACHINES)
