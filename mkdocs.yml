@@ -60,6 +60,7 @@ nav:
       - Read a result: reading.md
       - Set limits and price simple rules: rules.md
       - Vary the inputs: sweeps.md
+      - Does the advice hold?: sensitivity.md
       - Plot a result: plots.md
       - Export and report: exports.md
       - Work in a notebook: notebooks.md

@@ -18,12 +18,14 @@ STATE = "mode=operational stock=1 recovery=1 age=3 failures=1"
 SOLVE_FILLER = "`solve` of `filler`, with no grid"
 MACHINES = 10_000
 DUE_LIST = f"`due` for {MACHINES:,} machines under `filler`"
+SENSITIVITY = "`sensitivity` of `filler` to all its inputs"
 COMMANDS = {
     "`solve basic -o`": "solve configs/basic.yaml -o {0}/basic.zarr",
     "`solve hybrid -o`, with its long-run figures": "solve configs/hybrid.yaml -o {0}/hybrid.zarr",
     "`lookup`": "lookup {0}/hybrid.zarr " + STATE,
     "`plot` of `hybrid`": "plot {0}/hybrid.zarr -o {0}/plots",
     SOLVE_FILLER: "solve configs/filler.yaml",
+    SENSITIVITY: "sensitivity configs/filler.yaml",
     DUE_LIST: "due {0}/filler.zarr {0}/fillers.csv -o {0}/due.csv",
 }
 FIRST_RUNS = {
@@ -68,6 +70,8 @@ def main() -> None:
         by_name = dict(zip(COMMANDS, least, strict=True))
         ratio = by_name[DUE_LIST] / by_name[SOLVE_FILLER]
         print(f"\nThe due list takes {ratio:.2f} times one solve of `filler`. The target is at most 2.")
+        ratio = by_name[SENSITIVITY] / by_name[SOLVE_FILLER]
+        print(f"The sensitivity takes {ratio:.1f} times one solve of `filler`. The target is at most 15.")
 
         print("\n| Compiling on the first run | Seconds | Times the imports |\n|---|---|---|")
         for number, (name, command) in enumerate(FIRST_RUNS.items()):

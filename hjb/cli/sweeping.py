@@ -75,7 +75,7 @@ def sensitivity(
             help="With no uncertain block: how far each input moves. By default 20%.",
         ),
     ] = None,
-    draws: Annotated[int, typer.Option(help="Draws of all inputs together, or 0 for none.")] = 64,
+    draws: Annotated[int, typer.Option(help="Draws of all inputs together, or 0 for none.")] = 32,
     seed: Annotated[int, typer.Option(help="The seed of the draws.")] = 0,
     settings: Settings = None,
     scheduler: Scheduler = None,

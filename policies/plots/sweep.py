@@ -74,7 +74,12 @@ def _draw_tornado(dataset: Result, ax: Axes | None, *, narrow: bool) -> Axes:
         names = [style.plain(key, width=36) for key in keys]
     style.label_bars(axes, dataset[cases.goal], names)
     axes.set_ylim(bottom=-0.6, top=len(keys) - 0.4)
-    style.heading(axes, sweep_attrs(dataset)["title"], "Each key alone, with its value at the end of the bar")
+    style.heading(
+        axes,
+        sweep_attrs(dataset)["title"],
+        "Each key alone, with its value at the end of the bar",
+        "For the harm of a wrong guess, see hjb sensitivity",
+    )
     if ax is None:
         _add_bar_legend(axes, any_unsure=_UNSURE in verdicts, stacked=narrow)
     return axes

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from policies.attrs.sensitivity import InputEffect, SensitivityAttrs, sensitivity_attrs
+from policies.format import all_further_steps
 from policies.summary.policy import wrapped
 from policies.wording.digits import supported
 from policies.wording.text import columns, listed, number, percent, rounded, words
@@ -10,6 +11,8 @@ from policies.wording.units import units_of
 
 SMALL_LOSS = 0.02
 """The advice holds while it loses less than this share of the best cost. Few plants know their costs more closely."""
+NO_LOSS = 1e-6
+"""A loss below this share of the cost is within the solver's own tolerance, and is shown as 0."""
 MOST_NAMED = 3
 """A sentence names at most so many inputs."""
 
@@ -106,6 +109,8 @@ def input_rows(dataset: xr.Dataset) -> list[list[str]]:
     goal = attrs["goal"]
     rules = [attrs["rule"], *(rule for effect in attrs["inputs"].values() for rule in effect["rules"])]
     names = [name for name in attrs["rule"] if any(rule.get(name) is not None for rule in rules)]
+    further_steps = all_further_steps(attrs["rule"])
+    names = [name for name in names if name not in further_steps]
 
     def levels(rule: dict[str, float | None]) -> list[str]:
         return [_level_text(rule, name) for name in names]
@@ -157,6 +162,8 @@ def _loss_cell(effect: InputEffect, end: int) -> str:
     error = effect["loss_errors"][end] or 0.0
     if loss is None:
         return "-"
+    if loss + error < NO_LOSS * abs(effect["best_costs"][end] or 0):
+        return "0"
     if loss < error:
         return f"< {_brief(loss + error, 2)}"
     return supported(loss, error, 2)

@@ -42,6 +42,7 @@ RESULTS: dict[str, Callable[[], xr.Dataset]] = {
     "sweep": lambda: hjb.sweep(_config("two_mode", COARSE), {"parameters.backlog": [200, 400]}),
     "sweep-in-use": lambda: hjb.sweep(_config("basic", SMALL), {"stock.backlog_cost": [200, 400]}),
     "sweep-rule": lambda: hjb.sweep(_config("imperfect_pm"), {"costs.repair": [1000, 2000]}),
+    "sensitivity": lambda: hjb.sensitivity(_config("../tests/cases/models/unsure_pump"), draws=16),
     "simulation": lambda: hjb.simulate(hjb.solve(_config("two_mode", COARSE)), runs=50, time=200),
     "simulation-against": lambda: hjb.simulate(
         hjb.solve(_config("two_mode", {"grid.stock.step": 0.5})),

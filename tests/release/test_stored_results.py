@@ -24,6 +24,7 @@ CONTENTS = {
     "format-1/comparison": ("comparison", 3, "profit", 147.744406, "128.056"),
     "format-1/sweep": ("sweep", 12, "cost", 4203.357588, "2,914.02"),
     "format-1/sweep-rule": ("sweep", 14, "profit", 168.595326, "169.758"),
+    "format-1/sensitivity": ("sensitivity", 4, "loss", 0.134390821, "3.1856"),
     "format-1/simulation": ("simulation", 3, "stock", 8.755365, "4,509.89"),
     "format-1/simulation-against": ("simulation", 3, "stock", 6.875585, "Difference -10.11 +/- 1.5"),
     "format-1/verification": ("verification", 2, "level_cost", 4279.750370, "3,642.85"),

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from grids.arrays import Array
 from hjb.engine.fixed_controls import follow, rule_from_tables
 from hjb.engine.matching import with_phases_of
 from hjb.models.loading import Config
+from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
 from hjb.problem.node_below import with_nodes_below
 from hjb.problem.process import Process
@@ -23,22 +25,46 @@ COMMON_LEVEL = 0.05
 """A level of a threshold gets a node if it holds for this share of its use. Those of a curve are too many."""
 
 
-def kept_advice(config: Config, advice: xr.Dataset) -> tuple[Problem, Hold]:
-    """A config's problem without its limit, and what holds it to the policy of another case.
+def kept_advice(config: Config, today: Config, advice: xr.Dataset) -> tuple[Problem, Hold]:
+    """A config's problem without its limit, and what holds it to the policy of `today`'s case.
 
     Each control acts as a lookup in that policy would, unless the model states it as a threshold to follow.
     """
     block, stated_controls = config.spec.kept_rule(advice)
     problem = with_policy(config, block).spec.rule()[0] if block else config.spec.problem
 
+    moves = _moved_candidates(compile_process(today.spec.problem), compile_process(config.spec.problem))
+
     def hold(process: Process) -> Process:
         tables = settings_in(with_phases_of(process, advice), process)
-        for in_mode in tables:
+        for in_mode, moves_in_mode in zip(tables, moves, strict=False):
+            for control, pairs in moves_in_mode.items():
+                was_chosen = [np.isclose(in_mode[control], old, atol=0) for old in pairs]
+                in_mode[control] = np.select(was_chosen, list(pairs.values()), in_mode[control])
             for control in stated_controls:
                 in_mode.pop(control, None)
         return follow(with_nodes_below(process), rule_from_tables(process, tables))
 
     return replace(problem, limit=None), hold
+
+
+def _moved_candidates(today: Process, changed: Process) -> list[dict[str, dict[float, float]]]:
+    """For each mode and control: what each of today's candidates has become, where that is another number.
+
+    Whoever runs at the capacity goes on doing so when that changes.
+    """
+    moves = []
+    for old_law, new_law in zip(today.laws, changed.laws, strict=False):
+        in_mode: dict[str, dict[float, float]] = {}
+        for old_set, new_set in zip(old_law.action_sets, new_law.action_sets, strict=False):
+            if old_set.names != new_set.names or len(old_set.rows) != len(new_set.rows):
+                continue
+            for old_row, new_row in zip(old_set.rows, new_set.rows, strict=True):
+                for control, old, new in zip(old_set.names, old_row, new_row, strict=True):
+                    if old.number is not None and new.number is not None and old.number != new.number:
+                        in_mode.setdefault(control, {})[old.number] = new.number
+        moves.append(in_mode)
+    return moves
 
 
 def common_levels(result: xr.Dataset) -> dict[str, list[float]]:
@@ -56,7 +82,7 @@ def common_levels(result: xr.Dataset) -> dict[str, list[float]]:
     return levels_by_axis
 
 
-def _weights_of_lines(visits: Visits, name: str) -> np.ndarray:
+def _weights_of_lines(visits: Visits, name: str) -> Array:
     return visits.uses(name) if visits.event_of(name) else visits.lines(name)
 
 

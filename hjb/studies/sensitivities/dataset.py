@@ -48,8 +48,9 @@ def sensitivity_dataset(
     attrs["inputs"] = dict(sorted(effects.items(), key=lambda item: _harm(item[1]), reverse=True))
     attrs["config"] = config.data
     attrs["units"] = advice_attrs.get("units", {})
-    attrs["alerts"] = advice_attrs.get("alerts", [])
-    attrs["warnings"] = [*advice_attrs["warnings"], *_warnings(today, inputs, ends), *_draw_warnings(draws)]
+    alerts = [*_threshold_alerts(today), *_draw_alerts(draws)]
+    attrs["alerts"] = [*advice_attrs.get("alerts", []), *alerts]
+    attrs["warnings"] = [*advice_attrs["warnings"], *alerts, *_warnings(today, inputs, ends)]
 
     best = np.array([draw.get("best_cost", math.nan) for draw in draws], float)
     losses = np.array([draw.get("loss", math.nan) for draw in draws], float)
@@ -102,14 +103,18 @@ def _together(best: Array, kept: Array, losses: Array) -> Together:
     }
 
 
+def _threshold_alerts(today: CaseLoss) -> list[str]:
+    least_notable = max(2 * today.get("loss_error", 0), NOTABLE_SHARE * abs(today["best_cost"]))
+    if today.get("loss", 0) <= least_notable:
+        return []
+    return [
+        f"Even with today's inputs, keeping to the thresholds loses {number(today['loss'], 2)}, "
+        "since the best policy does more than they say. Each loss includes that."
+    ]
+
+
 def _warnings(today: CaseLoss, inputs: Sequence[Input], ends: Sequence[CaseLoss]) -> list[str]:
     warnings = []
-    least_notable = max(2 * today.get("loss_error", 0), NOTABLE_SHARE * abs(today["best_cost"]))
-    if today.get("loss", 0) > least_notable:
-        warnings.append(
-            f"Even with today's inputs, keeping to the thresholds loses {number(today['loss'], 2)}, "
-            "since the best policy does more than they say. Each loss includes that."
-        )
     outside = [moving.key for moving in inputs if not moving.low <= moving.today <= moving.high]
     if outside:
         warnings.append(f"Today's value lies outside the uncertain range of {listed(outside)}.")
@@ -127,7 +132,7 @@ def _warnings(today: CaseLoss, inputs: Sequence[Input], ends: Sequence[CaseLoss]
     return warnings + [f"With {listed(cases, 'or')}: {alert}" for alert, cases in cases_by_alert.items()]
 
 
-def _draw_warnings(draws: Sequence[CaseLoss]) -> list[str]:
+def _draw_alerts(draws: Sequence[CaseLoss]) -> list[str]:
     faults = [draw["fault"] for draw in draws if "fault" in draw]
     if not faults:
         return []

@@ -48,11 +48,11 @@ class SharedGrid:
     loss_correction: float
     most_time_at_ends: float
 
-    def loss(self, config: Config, advice: xr.Dataset, runner: Runner) -> CaseLoss | None:
+    def loss(self, config: Config, today: Config, advice: xr.Dataset, runner: Runner) -> CaseLoss | None:
         """The figures of a draw, or None if this grid cannot be trusted with it."""
         if not _has_same_ends(config.spec.problem, self.resolution):
             return None
-        pair = _price_pair(config, advice, self.resolution, runner)
+        pair = _price_pair(config, today, advice, self.resolution, runner)
         if pair is None or pair.time_at_ends > self.most_time_at_ends:
             return None
         return {
@@ -77,7 +77,7 @@ def shared_grid(
     # A formula may not hold further out.
     for covered in ([*grids, _further_ends(problem, grids)], grids):
         resolution = Resolution(covering_grid(problem, covered, levels, MOST_POINTS), {})
-        pair = _price_pair(today, advice, resolution, runner)
+        pair = _price_pair(today, today, advice, resolution, runner)
         if pair and math.isfinite(pair.time_at_ends):
             # A process may rest at an end at no cost, as an age does that has stopped mattering.
             most_time_at_ends = MOST_TIME_AT_END + FURTHER * pair.time_at_ends
@@ -107,12 +107,14 @@ def _has_same_ends(problem: Problem, resolution: Resolution) -> bool:
     return True
 
 
-def _price_pair(config: Config, advice: xr.Dataset, grid: Resolution, runner: Runner) -> _Pair | None:
+def _price_pair(
+    config: Config, today: Config, advice: xr.Dataset, grid: Resolution, runner: Runner
+) -> _Pair | None:
     try:
         with opened(config) as problem:
             guess = Guess.from_result(advice, compile_process(problem), problem.objective.discount)
             best = price(problem, runner, on=grid, guess=guess)
-            ruled, hold = kept_advice(config, advice)
+            ruled, hold = kept_advice(config, today, advice)
             kept = price(ruled, runner, hold, on=grid, guess=Guess.from_solution(best.outcome.solution))
             time_at_ends = max(time_at_open_ends(problem, priced) for priced in (best, kept))
     except (InputError, ConvergenceError):  # On grids of its own, the case either works or says why not.

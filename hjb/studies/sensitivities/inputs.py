@@ -111,9 +111,13 @@ def _plant_keys(config: Config) -> dict[str, object]:
     used: set[str] = set()
     parameters = config.data.get("parameters", {})
     for key, value in values_by_key(config.data):
-        is_guess = not is_setting(key) and not any(fnmatchcase(key, pattern) for pattern in _NO_GUESSES)
-        if is_guess and key.partition(".")[0] not in ("parameters", "title", "labels"):
+        if is_setting(key) or key.partition(".")[0] in ("parameters", "title", "labels"):
+            continue
+        is_guess = not any(fnmatchcase(key, pattern) for pattern in _NO_GUESSES)
+        if is_guess:
             written[key] = value
+        # A capacity is a guess, though it may stand only among a control's candidates.
+        if is_guess or ".controls." in key:
             used.update(parameters_behind(value, parameters))
     in_use = {f"parameters.{name}": value for name, value in parameters.items() if normalise(name) in used}
     return in_use | written

@@ -51,6 +51,7 @@ LIMIT_SLACK = 0.03
 """A limited figure may rise by this share before the limit counts as broken. Two grids differ by about as much."""
 DISAGREEMENT = 3
 """Two estimates of a loss contradict each other if they differ by this many times their errors."""
+_ALWAYS_RUNS_AWAY = "the process runs away under any policy: the cost grows without bound"
 _RUNS_AWAY = "the process runs away under today's advice: the cost grows without bound"
 
 
@@ -67,6 +68,21 @@ def solve_best(config: Config, options: Options) -> xr.Dataset:
     return answer.result
 
 
+def foreseen_fault(config: Config, advice: xr.Dataset) -> CaseLoss | None:
+    """The fault of a case that its model knows to have no average cost. A solve would be slow to find that out."""
+    if not config.has_grid:
+        return None
+    with opened(config) as problem:
+        has_backlog = any(axis.min == -math.inf for axis in problem.grid.values())
+        if not has_backlog or problem.objective.criterion != "average":
+            return None
+        grid = {name: Axis(nodes=nodes) for name, nodes in nodes_of(problem, advice).items()}
+        doubts = config.spec.findings(grid, {}, config.data).doubts
+    if any(doubt.flaw == "runs_away" for doubt in doubts):
+        return {"fault": _ALWAYS_RUNS_AWAY}
+    return None
+
+
 def case_loss(
     config: Config, best: xr.Dataset, today: Config, advice: xr.Dataset, options: Options
 ) -> CaseLoss:
@@ -75,7 +91,7 @@ def case_loss(
         return _loss_of_rule(config, best, advice, options.threads)
     attrs = policy_attrs(best)
     if "runs_away" in attrs["flaws"]:
-        return {"fault": "the process runs away under any policy: the cost grows without bound"}
+        return {"fault": _ALWAYS_RUNS_AWAY}
 
     error = attrs["accuracy"]["error_estimate"] if config.spec.problem.automatic else attrs["error_bound"]
     figures: CaseLoss = {
@@ -111,7 +127,7 @@ class _Comparison:
 
     def loss(self, best_error: float) -> CaseLoss:
         problem = self.config.spec.problem
-        ruled, hold = kept_advice(self.config, self.advice)
+        ruled, hold = kept_advice(self.config, self.today, self.advice)
         if not problem.automatic:
             return self._loss_on(ruled, hold, None).figures
 
@@ -197,7 +213,7 @@ class _Comparison:
         both the figure and the loss are measured from what today's case has on the same grid.
         """
         problem = self.config.spec.problem
-        today_ruled, today_hold = kept_advice(self.today, self.advice)
+        today_ruled, today_hold = kept_advice(self.today, self.today, self.advice)
         today_prices = self._prices(today_ruled, today_hold, grids, prices)
 
         kpi = problem.limit.kpi

@@ -8,14 +8,15 @@ from numbers import Integral, Real
 import xarray as xr
 
 from grids.errors import InputError
+from hjb.config.document import read_document
 from hjb.engine.kernels.threads import thread_count
 from hjb.engine.solvers.options import Options, Progress
-from hjb.models.loading import Config, Source, as_model, load
+from hjb.models.loading import Config, Source, as_model, validated
 from hjb.studies.runner import Runner
 from hjb.studies.sensitivities.dataset import sensitivity_dataset
 from hjb.studies.sensitivities.draws import SharedGrid, shared_grid
 from hjb.studies.sensitivities.inputs import Input, draw_values, inputs_by_share, stated_inputs
-from hjb.studies.sensitivities.losses import case_loss, solve_best
+from hjb.studies.sensitivities.losses import case_loss, foreseen_fault, solve_best
 from hjb.studies.sweeps.cache import CaseCache
 from hjb.studies.sweeps.case import Failure, Outcome, failure_of
 from hjb.studies.sweeps.ledger import Ledger
@@ -40,7 +41,7 @@ def sensitivity(
     config: Config | Source,
     *,
     share: float | None = None,
-    draws: int = 64,
+    draws: int = 32,
     seed: int = 0,
     output: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
@@ -58,7 +59,7 @@ def sensitivity(
         A config of any model. Its `uncertain` block gives the inputs and their ranges.
     share : float, optional
         For a config with no such block: each input of the plant moves by this share either way. By default 0.2.
-    draws : int, default 64
+    draws : int, default 32
         How many quasi-random draws of all inputs together to price: at least 16, or 0 for none.
     seed : int, default 0
         The seed of the draws.
@@ -193,11 +194,14 @@ class _Pricer:
     ) -> Outcome:
         options = Options(threads, progress)
         try:
-            config = load(data["today"], data["settings"])
-            figures = self.grid.loss(config, self.advice, Runner(options)) if self.grid else None
+            today = validated(read_document(data["today"]))
+            config = today.overridden(data["settings"])
+            figures = foreseen_fault(config, self.advice)
+            if figures is None and self.grid:
+                figures = self.grid.loss(config, today, self.advice, Runner(options))
             if figures is None:
                 best = solve_best(config, options)
-                figures = case_loss(config, best, load(data["today"]), self.advice, options)
+                figures = case_loss(config, best, today, self.advice, options)
         except Exception as error:  # Whatever one case does, the others go on.
             return failure_of(error)
         return xr.Dataset(attrs={**stamp("sensitivity"), "figures": figures})
