@@ -60,6 +60,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.random_laws
 	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.campaign

@@ -69,14 +69,14 @@ class DefectCurve:
         names = list(self.parameters)
         information = np.linalg.inv(self.covariance)
         while names:
-            covariance = np.linalg.inv(information)
+            covariance = np.linalg.inv(information).astype(float)
             vagueness = np.sqrt(abs(np.diag(covariance))) / [_MOST_TOLD_ERROR[name] for name in names]
             if vagueness.max() <= 1:
                 return names, covariance
             worst = vagueness.argmax()
             del names[worst]
             information = np.delete(np.delete(information, worst, axis=0), worst, axis=1)
-        return [], information
+        return [], np.empty((0, 0))
 
 
 def fit_defects(samples: Floats) -> list[DefectCurve]:
@@ -170,7 +170,7 @@ def _covariance(share: Floats, slopes: Floats, inspected: Floats) -> Floats:
     precision = inspected / (share * (1 - share))
     information = (slopes.T * precision) @ slopes
     ridge = _RELATIVE_RIDGE * np.diag(information) + _ABSOLUTE_RIDGE
-    return np.linalg.inv(information + np.diag(ridge))
+    return np.linalg.inv(information + np.diag(ridge)).astype(float)
 
 
 def _estimate(name: str, number: float, error: float) -> ParameterEstimate:
