@@ -43,6 +43,7 @@ def due(
     until: str | None = None,
     first_run: FirstRun | None = None,
     decimal: Decimal | None = None,
+    sheet: str | None = None,
 ) -> xr.Dataset:
     """List the next work of each machine under a policy, with the most urgent first.
 
@@ -71,7 +72,7 @@ def due(
     columns : mapping, optional
         What columns hold, as `{"age": "Hours"}`. In a table the roles are `machine`, `mode`, each axis and
         `ignore`. In a log they are those of `fit`.
-    codes, units, skip, machine, component, dates, first_run, decimal : optional
+    codes, units, skip, machine, component, dates, first_run, decimal, sheet : optional
         How to read the file, as for `fit`.
 
     Returns
@@ -129,6 +130,7 @@ def due(
         until=until if today is None else today,
         first_run=first_run,
         decimal=decimal,
+        sheet=sheet,
     )
     result = as_result(result)
     require_kind(result, "policy")

@@ -70,6 +70,7 @@ def due(
     decimal: Annotated[
         str | None, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")
     ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """List each machine's next work, the most urgent first.
@@ -97,6 +98,7 @@ def due(
         dates=cast("Order | None", dates),
         first_run=cast("FirstRun | None", first_run),
         decimal=cast("Decimal | None", decimal),
+        sheet=sheet,
     )
     attrs = due_attrs(listing)
     if as_json:

@@ -103,6 +103,7 @@ def fit(
     decimal: Annotated[
         str | None, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")
     ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate the failure law, work times and defect curve from a log, and say how it was read.
@@ -131,6 +132,7 @@ def fit(
         dates=cast("Order | None", dates),
         first_run=cast("FirstRun | None", first_run),
         decimal=cast("Decimal | None", decimal),
+        sheet=sheet,
     )
     attrs = fit_attrs(result)
 

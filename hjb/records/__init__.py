@@ -38,6 +38,7 @@ def fit(
     until: str | None = None,
     first_run: FirstRun | None = None,
     decimal: Decimal | None = None,
+    sheet: str | None = None,
 ) -> xr.Dataset:
     """Estimate a machine's failure law, work times and defect curve from a plant's log.
 
@@ -74,6 +75,8 @@ def fit(
         Whether a meter was 0 on a new machine. By default it was, unless its first reading is far too high.
     decimal : {"point", "comma"}, optional
         The decimal mark, where a number such as 1.234 leaves it open.
+    sheet : str, optional
+        The sheet of a workbook. By default, the visible one with most columns that are known.
 
     Returns
     -------
@@ -112,6 +115,7 @@ def fit(
         until=until,
         first_run=first_run,
         decimal=decimal,
+        sheet=sheet,
     )
     # Empty cells are NaN, and a search tries parameters at which a likelihood overflows.
     with np.errstate(all="ignore"):

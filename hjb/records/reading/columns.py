@@ -47,12 +47,14 @@ class Reading:
 
     def __init__(self, path: str | os.PathLike[str], options: LogOptions) -> None:
         self.options = options
-        self.first_cells = preview(path, partial(could_be_a_name, options=options))
+        self.first_cells, self._sheet, file_warnings = preview(
+            path, partial(could_be_a_name, options=options), options.sheet
+        )
         roles = _required_roles(self.first_cells, options, str(path))
         self.names = roles.names
         self.ranks = roles.ranks
         self.ignored = roles.ignored
-        self.warnings = roles.warnings
+        self.warnings = [*file_warnings, *roles.warnings]
         self.meanings: dict[str, str] = {}
         self.notes: list[str] = []
         self.table = self._load_table(path)
@@ -64,7 +66,7 @@ class Reading:
         for name, text in pairs(self.options.skip, self.options.skip, "--skip"):
             skips.append((named_column(name, self.first_cells, "--skip"), text))
         needed = {*self.names.values(), *(name for name, _ in skips)}
-        table = read_table(path, sorted(needed))
+        table = read_table(path, sorted(needed), sheet=self._sheet)
         for name, text in skips:
             table = self._without_rows(table, name, text)
         by_role = {role: table.columns[name] for role, name in self.names.items()}

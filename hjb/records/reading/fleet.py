@@ -83,7 +83,9 @@ def read_fleet(path: str | os.PathLike[str], options: LogOptions, state: StateNa
     """Read a table of machines or a log, whichever the file is."""
     said = pairs(options.columns, [*ROLES, *state.axes, IGNORE], "--column")
     known = {simplified(name) for name in [*state.axes, *(name for _, name in said)]}
-    columns = preview(path, lambda name: simplified(name) in known or is_known_name(name))
+    columns, sheet, file_warnings = preview(
+        path, lambda name: simplified(name) in known or is_known_name(name), options.sheet
+    )
     if not any(columns.values()):
         raise InputError("has no machines: there is no row under its header.", place=str(path))
 
@@ -93,7 +95,10 @@ def read_fleet(path: str | os.PathLike[str], options: LogOptions, state: StateNa
     claims = _claims(columns, said, state)
     if _is_log(columns, claims, state):
         return _from_log(path, options, state)
-    return _from_table(path, options, columns, _one_column_each(claims, columns, state, str(path)), state)
+    headings = _one_column_each(claims, columns, state, str(path))
+    fleet = _from_table(path, replace(options, sheet=sheet), columns, headings, state)
+    fleet.warnings += file_warnings
+    return fleet
 
 
 def _from_log(path: str | os.PathLike[str], options: LogOptions, state: StateNames) -> Fleet:
@@ -273,7 +278,7 @@ def _chosen_rows(
         (named_column(name, columns, "--skip"), text)
         for name, text in pairs(options.skip, options.skip, "--skip")
     ]
-    table = read_table(path, sorted({*headings.values(), *(name for name, _ in skips)}))
+    table = read_table(path, sorted({*headings.values(), *(name for name, _ in skips)}), sheet=options.sheet)
 
     def rows_with(name: str, text: str, option: str) -> np.ndarray:
         codes, labels = table.labels(name)

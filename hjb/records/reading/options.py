@@ -28,6 +28,7 @@ class LogOptions:
     until: str | None = None
     first_run: FirstRun | None = None
     decimal: Decimal | None = None
+    sheet: str | None = None
 
     def __post_init__(self) -> None:
         if self.dates is not None:

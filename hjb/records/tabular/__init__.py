@@ -2,7 +2,8 @@
 
 docs/records.md lists the forms. Start with `read_table` below, and then read:
 
-sources           the rows of a text or of a workbook
+sources           the rows of a text
+workbooks         the rows of a workbook
 splitting         how the lines of a text split into cells
 header            which row names the columns
 table             the columns that come out, whose faults are refused by file and line
@@ -11,6 +12,7 @@ numbers, dates    what one cell says
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +20,9 @@ from grids.arrays import Array
 from grids.errors import InputError
 from hjb.records.tabular.header import AllColumns, Wanted, simplified
 from hjb.records.tabular.numbers import Cell, is_blank, tidy
-from hjb.records.tabular.sources import RawRows, text_rows, workbook_rows
+from hjb.records.tabular.sources import RawRows, text_rows
 from hjb.records.tabular.table import Column, Table
+from hjb.records.tabular.workbooks import workbook_rows
 from policies.atomic import user_path
 
 PREVIEW_ROWS = 2000
@@ -32,25 +35,39 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 """The first bytes of any other xlsx file."""
 
 
+class Preview(NamedTuple):
+    """A first look at a file."""
+
+    first_cells: dict[str, list[Cell]]
+    """By name, the first cells of each column that are not blank."""
+    sheet: str | None
+    """In a workbook, the sheet that they are from."""
+    warnings: list[str]
+
+
 def read_table(
-    path: str | os.PathLike[str], required: Sequence[str], optional: Mapping[str, Sequence[str]] | None = None
+    path: str | os.PathLike[str],
+    required: Sequence[str],
+    optional: Mapping[str, Sequence[str]] | None = None,
+    sheet: str | None = None,
 ) -> Table:
     """The named columns of a text file or workbook. Each `optional` one comes with its other names."""
-    return _read(path, Wanted(required, optional or {}))
+    return _table(_rows(path, Wanted(required, optional or {}), None, sheet), str(path))
 
 
-def preview(path: str | os.PathLike[str], known: Callable[[str], bool]) -> dict[str, list[Cell]]:
-    """The first cells of each column that are not blank. The header is the row with most names that are `known`."""
-    table = _read(path, AllColumns([], {}, known), PREVIEW_ROWS)
+def preview(path: str | os.PathLike[str], known: Callable[[str], bool], sheet: str | None = None) -> Preview:
+    """The first rows of a file. The header is the row with most names that are `known`."""
+    rows = _rows(path, AllColumns([], {}, known), PREVIEW_ROWS, sheet)
+    table = _table(rows, str(path))
     first_cells = {}
     # `AllColumns` lists the columns from the last to the first.
     for name, column in reversed(table.columns.items()):
         cells = [column.distinct[code] for code in column.codes]
         first_cells[name] = [cell for cell in cells if not is_blank(cell)]
-    return first_cells
+    return Preview(first_cells, rows.sheet, rows.warnings)
 
 
-def _read(path: str | os.PathLike[str], wanted: Wanted, most: int | None = None) -> Table:
+def _rows(path: str | os.PathLike[str], wanted: Wanted, most: int | None, sheet: str | None) -> RawRows:
     try:
         raw = user_path(path).read_bytes()
     except OSError as error:
@@ -58,9 +75,11 @@ def _read(path: str | os.PathLike[str], wanted: Wanted, most: int | None = None)
     try:
         if raw.startswith(_OLD_WORKBOOK_SIGNATURE):
             raise InputError("is an old or locked workbook. Save it as xlsx without a password, or as CSV.")
-        read_rows = workbook_rows if raw.startswith(_ZIP_SIGNATURE) else text_rows
-        rows = read_rows(raw, str(path), wanted, most)
-        return _table(rows, str(path))
+        if raw.startswith(_ZIP_SIGNATURE):
+            return workbook_rows(raw, str(path), wanted, most, sheet)
+        if sheet is not None:
+            raise InputError("is for a workbook, and this file is text. Leave it out.", "--sheet")
+        return text_rows(raw, str(path), wanted, most)
     except InputError as error:
         error.place = error.place or str(path)
         raise

@@ -1,13 +1,9 @@
-"""The rows under the header, from delimited text or from a workbook."""
+"""The rows under the header, from delimited or aligned text."""
 
 import csv
 import io
-import warnings
-import zipfile
-import zlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import islice
+import re
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,21 +12,14 @@ from numpy.typing import NDArray
 from grids.errors import InputError
 from hjb.config.encoding import decode
 from hjb.records.tabular.header import HEADER_ROWS, HeaderRow, Wanted
-from hjb.records.tabular.numbers import Cell
 from hjb.records.tabular.splitting import best_split
-from policies.extras import require_extra
 
 _DOS_END_OF_FILE = "\x1a"
-_DAMAGED_WORKBOOK_ERRORS = (
-    zipfile.BadZipFile,
-    zlib.error,
-    LookupError,
-    OSError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-)
-"""openpyxl has no error of its own for a damaged file, and passes on whichever it meets."""
+_ESCAPED_QUOTE = '\\"'
+_ESCAPED_CELL = r"""(?<![^{0}\n]) *"(?:[^"\\]|\\.)*"(?![^{0}\n])"""
+"""A whole quoted cell in which a backslash escapes the next sign. The separator is to be filled in."""
+_DOUBLED_CELL = r"""(?<![^{0}\n]) *"(?:[^"]|"")*"(?![^{0}\n])"""
+"""The same for a cell in which a quote is doubled, and a backslash is a sign like any other."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +38,9 @@ class RawRows:
     separator: str = ""
     gapped: bool = False
     """Whether only gaps part the cells, so that none may be empty."""
+    sheet: str | None = None
+    """In a workbook, the title of the sheet."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def text_rows(raw: bytes, path: str, wanted: Wanted, most: int | None = None) -> RawRows:
@@ -64,7 +56,7 @@ def text_rows(raw: bytes, path: str, wanted: Wanted, most: int | None = None) ->
     del text  # A long file is then in memory once less.
     if most:
         body = _first_lines(body, most)
-    body = split.separated(body)
+    body = _with_doubled_quotes(split.separated(body), split.separator)
     lines, widths = _lines_and_widths(body, split.separator, path, header.line)
 
     # pandas gets the positions as its header, so that empty or repeated names cannot confuse it.
@@ -72,7 +64,7 @@ def text_rows(raw: bytes, path: str, wanted: Wanted, most: int | None = None) ->
     cells = pd.read_csv(
         io.BytesIO(f"{numbered_header}\n{body}".encode()),
         sep=split.separator,
-        usecols=_kept_positions(positions),
+        usecols=kept_positions(positions),
         dtype=object,
         na_filter=False,
         skip_blank_lines=False,
@@ -84,7 +76,7 @@ def text_rows(raw: bytes, path: str, wanted: Wanted, most: int | None = None) ->
     )
 
 
-def _kept_positions(positions: dict[str, int]) -> list[int]:
+def kept_positions(positions: dict[str, int]) -> list[int]:
     """The wanted columns, and the first, which shows whether a row is a comment or a total."""
     return sorted({0, *positions.values()})
 
@@ -95,9 +87,25 @@ def _first_lines(text: str, count: int) -> str:
         return text
     head = "\n".join(lines[:count])
     # The cut may fall inside a quoted cell.
-    if head.count('"') % 2:
-        head += '"'
-    return head
+    if _ESCAPED_QUOTE in head:
+        return text  # Counting the quotes would not show that.
+    return head + '"' * (head.count('"') % 2)
+
+
+def _with_doubled_quotes(body: str, separator: str) -> str:
+    """Double the quotes that a database has escaped with a backslash. A cell may also just end in a backslash."""
+    if _ESCAPED_QUOTE not in body:
+        return body
+    sign = re.escape(separator)
+    escaped, doubled = (re.compile(cell.format(sign)) for cell in (_ESCAPED_CELL, _DOUBLED_CELL))
+    # A file keeps to one way, which is the one that leaves fewer quotes outside whole cells.
+    if doubled.sub("", body).count('"') <= escaped.sub("", body).count('"'):
+        return body
+    return escaped.sub(lambda cell: re.sub(r"\\(.)", _unescaped, cell[0]), body)
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    return '""' if escape[1] == '"' else escape[0]
 
 
 def _lines_and_widths(
@@ -132,57 +140,3 @@ def _lines_and_widths(
 
 def _open_quote(path: str, line: int) -> InputError:
     return InputError("a quote is never closed. Close or remove it.", place=f"{path}:{line}")
-
-
-def workbook_rows(raw: bytes, path: str, wanted: Wanted, most: int | None = None) -> RawRows:
-    """The rows of a workbook's one visible sheet that has the wanted columns."""
-    openpyxl = require_extra("openpyxl", "xlsx", "Reading a workbook")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which do not matter.
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheets = {sheet.title: sheet for sheet in book.worksheets if sheet.sheet_state == "visible"}
-            headers = {}
-            for title, sheet in sheets.items():
-                # Some programs write a wrong size for the sheet, which would hide cells.
-                sheet.reset_dimensions()
-                top = [list(map(_cell, row)) for row in islice(sheet.values, HEADER_ROWS)]
-                headers[title] = wanted.find(top)
-            title = _only_sheet(headers, wanted)
-            header = headers[title]
-            positions = wanted.check(header, path)
-            stop = header.line + most if most else None
-            cells = _cells_at(islice(sheets[title].values, header.line, stop), _kept_positions(positions))
-    except InputError:
-        raise
-    except _DAMAGED_WORKBOOK_ERRORS:
-        raise InputError("is damaged, or is not an xlsx workbook. Save it again as xlsx or CSV.") from None
-    lines = header.line + 1 + np.arange(len(cells))
-    widths = np.full(len(cells), len(header.cells))
-    return RawRows(header, positions, cells, lines, widths)
-
-
-def _cells_at(rows: Iterable[Sequence[object]], positions: list[int]) -> pd.DataFrame:
-    """Some columns of a sheet's rows. A row stops at its last cell that is filled."""
-    table = []
-    for row in rows:
-        table.append([_cell(row[position]) if position < len(row) else "" for position in positions])
-    return pd.DataFrame(table, columns=positions, dtype=object)
-
-
-def _only_sheet(headers: dict[str, HeaderRow], wanted: Wanted) -> str:
-    """The title of the sheet that names most wanted columns. Two that each hold a whole table are refused."""
-    complete = []
-    for title, header in headers.items():
-        if len(header.positions) > 1 and not wanted.missing(header):
-            complete.append(title)
-    if len(complete) > 1:
-        raise InputError(
-            f"has such a table on both '{complete[0]}' and '{complete[1]}'. Join them, or hide one sheet."
-        )
-    return max(headers, key=lambda title: len(headers[title].positions))
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else str(value)
