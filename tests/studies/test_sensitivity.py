@@ -95,6 +95,14 @@ def test_a_hedging_point_is_kept_at_the_new_rates(model):
         assert inputs[key]["losses"] == pytest.approx(np.subtract(kept, best), rel=0.05)
 
 
+def test_a_policy_that_stops_and_starts_is_kept_so_and_loses_nothing_today():
+    wearing = {"failure": {"age_in": "time", "weibull": {"shape": 2, "scale": 15}}}
+    wearing["repair"] = {"mean_time": 2, "fixed_cost": 200}
+    wearing["uncertain"] = {"repair.fixed_cost": {"min": 199, "max": 201}}
+    study = hjb.sensitivity(UP_OR_DOWN | wearing, draws=0)
+    assert max(study.attrs["inputs"]["repair.fixed_cost"]["losses"]) < 1e-3 * study.attrs["cost"]
+
+
 def test_a_plant_that_cannot_meet_demand_gets_no_number():
     config = UP_OR_DOWN | {"uncertain": {"stock.demand": {"min": 0.5, "max": 0.95}}}
     result = hjb.sensitivity(config, draws=0)

@@ -12,8 +12,10 @@ from grids.arrays import Array
 from hjb.models.machine.card import INSPECTED_SHARE, REMANUFACTURE_BELOW, STOCK_TARGET
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import RUNNING
+from hjb.models.machine.plant import STOCK, Plant
 from hjb.models.machine.stated_card import inspects_to_aoql
-from hjb.problem.expression import Expr, constant, symbol
+from hjb.models.machine.stock_holding import stops_and_starts
+from hjb.problem.expression import Expr, constant, symbol, where
 from hjb.problem.node_tables import read_at_nearest_node
 from policies.attrs.variables import axis_attrs
 from policies.format import state_dims, threshold_parts
@@ -28,11 +30,14 @@ def kept_rates(spec: MachineKeys, result: xr.Dataset) -> dict[str, Expr | str]:
     """The `policy` block that sets the rates of a machine with a stock by a result's thresholds."""
     phases = [dim for dim in state_dims(result) if "default" in axis_attrs(result, dim)]
     running = result.sel(mode=RUNNING, drop=True).isel(dict.fromkeys(phases, 0), drop=True)
-    block: dict[str, Expr | str] = {STOCK_TARGET: _level_formula(running, STOCK_TARGET)}
+    visits = visits_of(result)
+    target = _level_formula(running, STOCK_TARGET)
+    block: dict[str, Expr | str] = {STOCK_TARGET: target}
+    if visits and stops_and_starts(spec, visits):  # Slowing down to the demand would cost more, even today.
+        block = {"production_rate": where(STOCK < target, Plant(spec).full_rate("production"), 0)}
     if spec.remanufacturing:
         block[REMANUFACTURE_BELOW] = _level_formula(running, REMANUFACTURE_BELOW)
     if spec.inspection:
-        visits = visits_of(result)
         is_nominal = visits is not None and inspects_to_aoql(spec, visits)
         is_hard_limit = spec.quality is not None and spec.quality.enforce == "instant"
         # Under a hard limit, a share from another age would be too low by a little, and so not be allowed.
