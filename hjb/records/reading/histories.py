@@ -11,11 +11,14 @@ import numpy as np
 
 from grids.arrays import Array, Floats
 from hjb.records.events import FAILING, LogEvent
+from hjb.records.reading.rounding import NOISE
 from hjb.records.runs import Runs
 
 _WORK = (*FAILING, LogEvent.maintenance, LogEvent.replacement)
 _OLD_METER_RATIO = 3
 """A first reading of more than this many times the longest run is no single run, so the meter is older than the log."""
+_MOST_SLACK_PER_RUN = 0.005
+"""However coarse a log's times are, a gap of more than this share of its mean run is a run."""
 _FEWEST_RUNS_TO_COMPARE = 5
 """With fewer runs between jobs, the longest says too little about how long a run can be."""
 
@@ -77,11 +80,13 @@ def runs_of(
     end: Floats,
     until: float,
     from_zero: bool | None,
+    slack: float,
 ) -> History:
     """Work out the runs, from rows that each have a machine, an event, and a start and an end on its clock.
 
     A failure that is not `counted` ends a run as censored. A clock runs on to `until`, or if that is NaN, to its last
-    row. Unless `from_zero` says, a meter counts from a new machine if its first reading makes that likely.
+    row. Unless `from_zero` says, a meter counts from a new machine if its first reading makes that likely. A gap of
+    up to `slack` may come from the rounding of the times, and is no run.
     """
     # Sort the rows, and number the machines from 0 without gaps.
     order = np.lexsort((event, start, machine))
@@ -95,10 +100,11 @@ def runs_of(
         record_end = np.full(len(record_end), until)
 
     work = np.flatnonzero(np.isin(event, _WORK))
+    slack = min(slack, _MOST_SLACK_PER_RUN * _mean_gap(machine[work], start[work], end[work]))
     jobs, joined = _group_into_jobs(
-        machine[work], event[work], counted[work], start[work], end[work], on_a_calendar
+        machine[work], event[work], counted[work], start[work], end[work], on_a_calendar, slack
     )
-    spells = _spells_after(jobs, record_end)
+    spells = _spells_after(jobs, record_end, slack)
     if from_zero is None:
         from_zero = _meters_began_new(jobs, spells)
     if from_zero:
@@ -132,13 +138,31 @@ def _by_machine(machine: Array, moment: Floats) -> Array:
     return machine + 1j * moment
 
 
+def _mean_gap(machine: Array, start: Floats, end: Floats) -> float:
+    """The mean of the gaps between a machine's sorted rows, or 0 if there are none."""
+    gaps = (start - _previous(end))[~_starts_machine(machine)]
+    gaps = gaps[gaps > 0]
+    return float(gaps.mean()) if len(gaps) else 0
+
+
+def _is_no_later(moment: Floats, other: Floats, slack: float = 0) -> Array:
+    """Mark the moments that are not after the others, but for the `slack` and the noise of arithmetic."""
+    return moment - other <= slack + NOISE * abs(other)
+
+
 def _group_into_jobs(
-    machine: Array, event: Floats, counted: Array, start: Floats, end: Floats, on_a_calendar: bool
+    machine: Array,
+    event: Floats,
+    counted: Array,
+    start: Floats,
+    end: Floats,
+    on_a_calendar: bool,
+    slack: float,
 ) -> tuple[_Jobs, Array]:
     """Group the sorted rows of work into jobs. Also mark the rows whose joining a job the user should hear of."""
     same_machine = ~_starts_machine(machine)
     latest_end = np.maximum.accumulate(_by_machine(machine, end)).imag
-    no_time_ran = same_machine & (start <= _previous(latest_end))
+    no_time_ran = same_machine & _is_no_later(start, _previous(latest_end), slack)
     # A failure logged as a bare moment waits for its repair. On a calendar, that wait is no run.
     after_bare_failure = _previous((event == LogEvent.failure) & (end == start))
     joins = no_time_ran
@@ -153,7 +177,7 @@ def _group_into_jobs(
     failing = np.isin(event, FAILING)
     job_start = start[first_rows]
     # A failure that was found during maintenance ended no run.
-    ended_run = failing & counted & (start == job_start[job_of_row])
+    ended_run = failing & counted & _is_no_later(start, job_start[job_of_row])
     kind = np.select(
         [any_in_job(event == LogEvent.replacement), any_in_job(failing)],
         [LogEvent.replacement, LogEvent.repair],
@@ -164,17 +188,18 @@ def _group_into_jobs(
 
     # A failure and its repair at one moment are usual. A repeated event or overlapping work may be a mistake.
     repeats = event == _previous(event)
-    overlaps = (start > _previous(start)) & ~after_bare_failure
+    overlaps = ~_is_no_later(start, _previous(start)) & ~after_bare_failure
     return jobs, no_time_ran & (repeats | overlaps)
 
 
-def _spells_after(jobs: _Jobs, record_end: Floats) -> _Spells:
+def _spells_after(jobs: _Jobs, record_end: Floats, slack: float) -> _Spells:
     """The spell after each job: up to the next job, or to the end of the machine's record."""
     next_start = np.roll(jobs.start, -1)
     next_began_failed = np.roll(jobs.began_failed, -1)
     spell_end = np.where(jobs.is_last, record_end[jobs.machine], next_start)
     failed = next_began_failed & ~jobs.is_last
-    return _Spells(jobs.machine, jobs.end, spell_end - jobs.end, failed, jobs.kind)
+    length = np.where(_is_no_later(spell_end, jobs.end, slack), 0, spell_end - jobs.end)
+    return _Spells(jobs.machine, jobs.end, length, failed, jobs.kind)
 
 
 def _meters_began_new(jobs: _Jobs, spells: _Spells) -> bool:
@@ -207,8 +232,9 @@ def _place_rows(
     machine: Array, moment: Floats, run_machine: Array, run_begin: Floats
 ) -> tuple[Array, Floats]:
     """By row: the last run of its machine that had begun by then, or -1, and the time since that run began."""
-    run = np.searchsorted(_by_machine(run_machine, run_begin), _by_machine(machine, moment), "right") - 1
+    latest = moment + NOISE * abs(moment)
+    run = np.searchsorted(_by_machine(run_machine, run_begin), _by_machine(machine, latest), "right") - 1
     # A row before all runs has the index -1, and so reads the entry that is appended here.
     in_a_run = np.append(run_machine, -1)[run] == machine
-    age = moment - np.append(run_begin, 0)[run]
+    age = np.maximum(moment - np.append(run_begin, 0)[run], 0)
     return np.where(in_a_run, run, -1), age

@@ -9,11 +9,11 @@ from hjb.records.events import FAILING, LogEvent
 from hjb.records.lives import Lives
 from hjb.records.reading.codes import EVENT_ROLES
 from hjb.records.reading.columns import Reading
-from hjb.records.reading.dating import date_style, end_of_the_log, read_dates
+from hjb.records.reading.dating import checked_dates, date_style, end_of_the_log
 from hjb.records.reading.layouts import Clock
 from hjb.records.reading.names import Rank
 from hjb.records.reading.options import column_flag
-from hjb.records.reading.outliers import warn_of_extreme_age
+from hjb.records.reading.outliers import warn_of_extreme_age, without_residues
 from hjb.records.reading.units import HOURS
 
 _MOST_ROWS_WITHOUT_A_ONE = 20
@@ -39,6 +39,7 @@ def read_life_data(
     `timed` marks the rows that have a time of work.
     """
     last_working, age, event = _read_ages(log, clock, event, unit)
+    age = without_residues(log, age)
     warn_of_extreme_age(log, age)
     event = _completed_events(log, event, ~np.isnan(age), timed)
     failed, ends_run = _rows_that_end_runs(log, clock, event, age)
@@ -127,16 +128,20 @@ def _ages_from_dates(log: Reading, event: Floats, unit: str) -> _Ages:
     """The ages of runs that each have a date of installation, and another if they have ended."""
     # A date with a name such as "Failure date" has the role of a start.
     role = "end" if "end" in log else "start"
-    ended = read_dates(log, role)
-    installed = read_dates(log, "installed")
+    left_out = "The run is left out."
+    still_running = "The run is censored, or left out if its row says that it has ended."
+    installed = checked_dates(log, "installed", left_out, left_out).hours
+    ends = checked_dates(log, role, still_running, left_out)
+    ended = ends.hours
     log.meanings["installed"] = "the date on which each run began" + date_style(log, "installed")
     if role in log:
         log.meanings[role] = "the date on which it ended"
 
-    is_open = np.isnan(ended)
+    is_open = np.isnan(ended) & ~ends.verdicts.far
     if np.isnan(event).all() and "fail" in log.names.get(role, "").lower():
         event = np.where(is_open, np.nan, LogEvent.failure)
     event = np.where(np.isnan(event) & is_open, LogEvent.running, event)
+    is_open &= ~ends.verdicts.none | (event == LogEvent.running)
     log.table.refuse(
         is_open & (event != LogEvent.running), role, "is empty, though the run has ended. Fill it in."
     )

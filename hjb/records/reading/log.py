@@ -59,7 +59,8 @@ def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
     _warn_of_scaled_ages(log, clock)
     time_unit = settle_time_unit(log, clock)
     age_unit = time_unit if clock.unit in HOURS else clock.unit
-    start, end, duration = read_work(log, clock, time_unit)
+    work = read_work(log, clock, time_unit)
+    start, end, duration = work.start, work.end, work.duration
 
     # Find the runs, and with them the age of each sample.
     if clock.is_history and len(event):
@@ -67,7 +68,7 @@ def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
         if clock.is_calendar:
             until = _end_of_calendar(log, all_rows, np.fmax(start, end), str(time_unit))
         event = history_events(log, event)
-        history = read_history(log, clock, event, counted, start, end, age_unit, until)
+        history = read_history(log, clock, event, counted, work, age_unit, until)
         last_moment = np.fmax.reduce(np.r_[until, start, end]) if clock.dated else np.nan
         service = service_of(log, clock, history, last_moment * HOURS.get(str(time_unit), 1))
         runs = history.runs

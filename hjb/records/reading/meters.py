@@ -38,6 +38,9 @@ class MeterVerdict(Enum):
 def meter_or_ages(values: Floats, event: Floats, machine: Array, dates: Floats | None) -> MeterVerdict:
     """Judge a column by its values, given each row's event, machine and any date."""
     known = ~np.isnan(values) & (event < LogEvent.inspection)
+    # A row with no date has no place in the order.
+    if dates is not None and not np.isnan(dates).all():
+        known &= ~np.isnan(dates)
     if not known.any():
         return MeterVerdict.AGES
     values = values[known]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hjb.records.reading.codes import is_flag
 from hjb.records.reading.units import UNITS, words_of
-from hjb.records.tabular.dates import is_clock, is_date, is_sheet_day
+from hjb.records.tabular.dates import are_sheet_days, is_clock, is_date
 from hjb.records.tabular.header import simplified
 from hjb.records.tabular.numbers import Cell, is_number, tidy
 
@@ -162,7 +162,7 @@ def _holds_dates(words: set[str], cells: list[Cell]) -> bool:
         return True
     if not words & (_ENDING | _BEGINNING):
         return False
-    return words.isdisjoint(UNITS) and all(map(is_sheet_day, cells))
+    return words.isdisjoint(UNITS) and are_sheet_days(cells)
 
 
 def _holds_times_of_day(words: set[str], cells: list[Cell]) -> bool:

@@ -10,7 +10,9 @@ from hjb.records.reading.histories import History, runs_of
 from hjb.records.reading.layouts import Clock
 from hjb.records.reading.names import Rank
 from hjb.records.reading.options import column_flag
-from hjb.records.reading.outliers import warn_of_extreme_moment
+from hjb.records.reading.outliers import warn_of_extreme_reading
+from hjb.records.reading.rounding import NOISE
+from hjb.records.reading.work_times import Work
 from hjb.records.runs import Service
 
 _MOST_WORK_PER_RUNNING_TIME = 2
@@ -36,24 +38,27 @@ def read_history(
     clock: Clock,
     event: Floats,
     counted: Array,
-    start: Floats,
-    end: Floats,
+    work: Work,
     unit: str | None,
     until: float,
 ) -> History:
-    """The runs between the rows. `start` and `end` are those of each row's work, and `until` is the log's end."""
+    """The runs between the rows. `until` is the log's end."""
     if clock.role == "meter":
         # A meter stands still during the work.
-        start = end = _read_meter(log, unit, dates=start)
+        start = end = _read_meter(log, unit, work)
+        slack = 0.0
     else:
-        log.table.refuse(
-            np.isnan(start), "start", "is empty. Fill it in, or leave such rows out with --skip COLUMN=TEXT."
-        )
-    warn_of_extreme_moment(log, start, "date" if clock.is_calendar else "reading")
+        start, end = _work_on_the_clock(log, work, event, until)
+        event = np.where(work.undated, LogEvent.ignore, event)
+        slack = work.slack
+    if not clock.is_calendar:
+        warn_of_extreme_reading(log, start)
     from_zero = _counts_from_zero(log, clock)
-    history = runs_of(log.machine_numbers(), event, counted, start, np.fmax(start, end), until, from_zero)
+    history = runs_of(
+        log.machine_numbers(), event, counted, start, np.fmax(start, end), until, from_zero, slack
+    )
 
-    _refuse_rows_that_are_runs(log, end - start, history)
+    _refuse_rows_that_are_runs(log, np.where(work.unfinished, np.nan, end - start), history)
     _describe_first_runs(log, clock, history)
     if len(history.joined):
         log.warnings.append(
@@ -91,12 +96,31 @@ def service_of(log: Reading, clock: Clock, history: History, end: float) -> Serv
     )
 
 
-def _read_meter(log: Reading, unit: str | None, dates: Floats) -> Floats:
+def _work_on_the_clock(log: Reading, work: Work, event: Floats, until: float) -> tuple[Floats, Floats]:
+    """The start and the end of each row's work, with a place for those that have no real date."""
+    empty = np.isnan(work.start) & ~work.undated
+    log.table.refuse(empty, "start", "is empty. Fill it in, or leave such rows out with --skip COLUMN=TEXT.")
+    if work.undated.all():
+        log.table.refuse(work.undated, "start", 'has only dates that stand for "none". Name another column.')
+    # A row before all others lies in no run.
+    start = np.where(work.undated, np.nanmin(work.start) - 1, work.start)
+    if not work.unfinished.any():
+        return start, work.end
+
+    # A machine whose last job is still open has not run since.
+    machine = log.machine_numbers()
+    latest = np.full(machine.max() + 1, -np.inf)
+    np.maximum.at(latest, machine, start)
+    still_open = work.unfinished & ~work.undated & (start == latest[machine]) & (event < LogEvent.running)
+    return start, np.where(still_open, until, work.end)
+
+
+def _read_meter(log: Reading, unit: str | None, work: Work) -> Floats:
     readings = log.converted("meter", unit, "a running meter")
     log.table.refuse(np.isnan(readings), "meter", "is empty. Fill it in, or remove the row.")
     # Without dates, the rows may be in any order.
-    if not np.isnan(dates).any():
-        _require_rising(log, readings, dates)
+    if not (np.isnan(work.start) & ~work.undated).any():
+        _require_rising(log, readings, work.start)
     return readings
 
 
@@ -104,9 +128,10 @@ def _require_rising(log: Reading, readings: Floats, dates: Floats) -> None:
     """Refuse a meter that falls as the dates go on. It was reset or mistyped."""
     machine = log.machine_numbers()
     order = np.lexsort((readings, dates, machine))
+    order = order[~np.isnan(dates[order])]
     same_machine = np.diff(machine[order]) == 0
-    falls = np.zeros(len(order), bool)
-    falls[order[1:]] = same_machine & (np.diff(readings[order]) < 0)
+    falls = np.zeros(len(readings), bool)
+    falls[order[1:]] = same_machine & (np.diff(readings[order]) < -NOISE * readings[order[1:]])
     log.table.refuse(
         falls,
         "meter",

@@ -1,16 +1,21 @@
 """When the work of each row began and ended, how long it took, and the unit of time that all of it is in."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grids.arrays import Array, Floats
 from grids.errors import InputError
 from hjb.records.events import FAILING, LogEvent
 from hjb.records.reading.columns import Reading
-from hjb.records.reading.dating import date_style, read_dates
+from hjb.records.reading.dating import Dates, checked_dates, date_style
 from hjb.records.reading.layouts import Clock
+from hjb.records.reading.rounding import NOISE, date_step, longest_false_run, number_step
 from hjb.records.reading.units import BARE_TIME, HOURS
 from policies.attrs.fit import WorkBlock
 
+_LAST_TICK = 1.01 * HOURS["seconds"]
+"""A gap of a second between two dates is no run."""
 _MOST_REPEATS = 1000
 """A row's time is repeated for each run that the row stands for, but a huge count must not fill the memory."""
 _KINDS_OF_WORK: dict[WorkBlock, tuple[tuple[LogEvent, ...], str | None]] = {
@@ -19,6 +24,20 @@ _KINDS_OF_WORK: dict[WorkBlock, tuple[tuple[LogEvent, ...], str | None]] = {
     "replacement": ((LogEvent.replacement,), None),
 }
 """For each block of a config: the events whose duration is its time, and any role that gives that time itself."""
+
+
+class Work(NamedTuple):
+    """By row, when its work was done. What the log does not tell is NaN."""
+
+    start: Floats
+    end: Floats
+    duration: Floats
+    undated: Array
+    """Marks the rows whose date is not believed, and that have no other."""
+    unfinished: Array
+    """Marks those whose end stands for "none"."""
+    slack: float = 0
+    """The longest gap between two jobs that the rounding of their times could make."""
 
 
 def settle_time_unit(log: Reading, clock: Clock) -> str | None:
@@ -52,32 +71,72 @@ def _first_unit_of_time(log: Reading, clock: Clock) -> str | None:
     return "hours" if clock.dated_work else None
 
 
-def read_work(log: Reading, clock: Clock, unit: str | None) -> tuple[Floats, Floats, Floats]:
-    """The start, the end and the duration of each row's work, in `unit`. What the log does not tell is NaN."""
+def read_work(log: Reading, clock: Clock, unit: str | None) -> Work:
+    """The start, the end and the duration of each row's work, in `unit`."""
     duration = _read_durations(log, "duration", unit, "the time of the work")
+    no_rows = np.zeros(len(duration), bool)
     if clock.role == "installed" or not (clock.dated or clock.role == "start"):
         unknown = np.full(len(duration), np.nan)
-        return unknown, unknown, duration
+        return Work(unknown, unknown, duration, no_rows, no_rows)
 
     if clock.dated:
-        start, end = _work_dates(log, unit or "hours")
+        hours = HOURS[unit or "hours"]
+        starts, ends = _work_dates(log, clock)
+        start, end = starts.hours / hours, ends.hours / hours
+        start_step, end_step = date_step(starts.hours) / hours, date_step(ends.hours) / hours
+        undated, unfinished = starts.unreal, ends.verdicts.none
+        # A duration longer than the whole log was worked out from the false date beside it.
+        span = np.fmax.reduce(start, initial=0) - np.fmin.reduce(start, initial=np.inf)
+        duration = np.where((undated | ends.unreal) & (duration > span), np.nan, duration)
     else:
         start = log.converted("start", unit, "the start of the work on a running clock")
         end = log.converted("end", unit, "the end of the work on a running clock")
-    log.table.refuse(end < start, "end", "is before the start. Correct it.")
-    # With the start, either of the other two gives the third.
+        start_step, end_step = (
+            _step_of(log, role, times, unit) for role, times in (("start", start), ("end", end))
+        )
+        # Whole numbers on a clock are taken as exact, as bare days are.
+        if (np.nan_to_num(start) % 1 == 0).all():
+            start_step = 0
+        undated = unfinished = no_rows
+    log.table.refuse(end < start - NOISE * abs(start), "end", "is before the start. Correct it.")
+
+    # Any two of the start, the end and the duration give the third.
+    summed = np.isnan(end) & (duration > 0)
+    duration_step = _step_of(log, "duration", duration, unit) if summed.any() else 0
+    slack = longest_false_run(start_step, end_step, duration_step)
+    if clock.dated:
+        # A job may end at 13:59:59 so that the next can start at 14:00.
+        slack = max(slack, _LAST_TICK / hours)
+    filled_start = np.where(undated, end - np.nan_to_num(duration), start)
     filled_end = np.where(np.isnan(end), start + duration, end)
-    filled_duration = np.where(np.isnan(duration), end - start, duration)
-    return start, filled_end, filled_duration
+    filled_duration = np.where(np.isnan(duration), np.maximum(end - start, 0), duration)
+    undated = undated & np.isnan(filled_start)
+    return Work(filled_start, filled_end, filled_duration, undated, unfinished & np.isnan(filled_end), slack)
 
 
-def _work_dates(log: Reading, unit: str) -> tuple[Floats, Floats]:
-    start = read_dates(log, "start") / HOURS[unit]
-    end = read_dates(log, "end") / HOURS[unit]
+def _step_of(log: Reading, role: str, times: Floats, unit: str | None) -> float:
+    """The step to which a column was rounded in its own unit. That and its `times` are in `unit`."""
+    own_unit = log.unit(role)
+    if own_unit not in HOURS or unit not in HOURS:
+        return number_step(times)
+    factor = HOURS[own_unit] / HOURS[unit]
+    return factor * number_step(times / factor, HOURS[own_unit])
+
+
+def _work_dates(log: Reading, clock: Clock) -> tuple[Dates, Dates]:
+    no_start = "It is left out."
+    if clock.is_calendar:
+        no_start = (
+            "The job is placed by its end if it has one. Otherwise the row is left out, and the runs on either "
+            "side of it count as one."
+        )
+    no_end = "The work's end is taken as not known."
+    starts = checked_dates(log, "start", no_start, no_start)
+    ends = checked_dates(log, "end", no_end, no_end)
     for role, verb in (("start", "started"), ("end", "ended")):
         if role in log:
             log.meanings[role] = f"the date on which the work {verb}{date_style(log, role)}"
-    return start, end
+    return starts, ends
 
 
 def _read_durations(log: Reading, role: str, unit: str | None, meaning: str) -> Floats:
