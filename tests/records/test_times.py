@@ -155,6 +155,24 @@ def test_a_log_of_those_years_is_real(log, first):
     assert runs(log("type,date", *(f"f,{day.date()}" for day in days))) == [720] * 11
 
 
+def test_a_column_that_is_mostly_day_0_still_holds_dates(log):
+    lives = pd.read_csv(f"{CASES}/date_9999.csv").drop([2, 3, 4, 6]).replace("9999-12-31", "00:00:00")
+    found = read(log(lives)).reading
+    assert (found["failures"], found["censored"]) == (6, 10)
+
+
+@pytest.mark.parametrize(("rows", "date"), [(15, "2024-06-06"), (6, "2022-02-28"), (3, "2062-02-28")])
+def test_a_doubtful_date_is_named(log, rows, date):
+    orders = ORDERS[:rows].copy()
+    orders.loc[2, ["Start", "End"]] = date
+    assert 'may be mistyped or stand for "none": line 4' in read(log(orders)).warnings[0]
+
+
+def test_an_end_in_the_wrong_year_is_refused_by_its_line(log):
+    with pytest.raises(hjb.InputError, match="csv:6: End: makes this job last"):
+        read(log(ORDERS.replace("2023-03-20 09:10", "2024-03-20 09:10")))
+
+
 def test_a_late_date_is_believed_up_to_the_end_that_is_given(log):
     path = log("type,date", *(f"f,2020-01-{day:02}" for day in range(1, 13)), "f,2024-01-12")
     assert runs(path) == [24] * 11

@@ -34,6 +34,8 @@ _FAR_SPREADS = 2
 """It must also be this many times as far from the rest as they are spread."""
 _FAR_STEPS = 20
 """And this many of their mean gaps, since a few dates say little about their spread."""
+_SLIP_GAP = _YEAR / 2
+"""A date with its year mistyped is at least this far from a short log."""
 _FEWEST_TO_DOUBT = 10
 """Among fewer days, a gap as wide as the spread of the others is no surprise."""
 _LONE_SHARE = 0.1
@@ -60,14 +62,19 @@ def judge_dates(hours: Floats) -> Verdicts:
 
     gap, spread = np.zeros((2, len(days)))
     gap[~none], spread[~none] = _gaps_to_the_rest(days[~none])
-    count = np.count_nonzero(~none)
+    count = int(np.count_nonzero(~none))
     spreads = max(_FAR_SPREADS, _FAR_STEPS / max(count - 1, 1))
     remote = gap > np.maximum(_FAR_GAP, spreads * spread)
     none |= remote & (gap > _ERA_GAP) & _is_turn_of_year(days)
     lone = rows <= max(_MOST_LONE_DAYS, _LONE_SHARE * rows.sum())
     far = remote & lone & ~none
+
+    apart = gap > np.maximum(_SLIP_GAP, spreads * spread)
+    apart |= (gap > spread) & (count >= _FEWEST_TO_DOUBT)
     # Where many rows share a day, only a gap of years is strange.
-    apart = remote | ((gap > spread) & lone & (count >= _FEWEST_TO_DOUBT))
+    apart = (apart & lone) | (gap > np.maximum(_FAR_GAP, spread))
+    if count <= _MOST_LONE_DAYS:
+        apart[~none] = np.diff(days[~none], prepend=days[~none][:1]) > _ERA_GAP
     doubted = (usual | apart) & ~none & ~far
     is_none, is_far, is_doubted = (np.isin(day_of_row, days[marked]) for marked in (none, far, doubted))
     return Verdicts(is_none | np.isinf(hours), is_far, is_doubted)

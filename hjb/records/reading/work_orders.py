@@ -17,6 +17,8 @@ from hjb.records.runs import Service
 
 _MOST_WORK_PER_RUNNING_TIME = 2
 """A machine that seems to be down for more than twice as long as it runs more likely has a row for each run."""
+_MISTYPED_SHARE = 0.8
+"""If one row has this share of all that work, its end is more likely mistyped."""
 
 
 def history_events(log: Reading, event: Floats) -> Floats:
@@ -156,6 +158,12 @@ def _refuse_rows_that_are_runs(log: Reading, row_lengths: Floats, history: Histo
     if "end" not in log or log.ranks["start"] == Rank.SAID or len(row_lengths) <= 2:
         return
     if np.nansum(row_lengths) > _MOST_WORK_PER_RUNNING_TIME * history.runs.length.sum():
+        outlasts_the_rest = row_lengths > _MISTYPED_SHARE * np.nansum(row_lengths)
+        log.table.refuse(
+            outlasts_the_rest,
+            "end",
+            "makes this job last far longer than all the others together. Correct it.",
+        )
         name = log.names["start"]
         raise InputError(
             "the rows last longer than the time between them. If each is a run, say "

@@ -124,7 +124,7 @@ def _step_of(log: Reading, role: str, times: Floats, unit: str | None) -> float:
 
 
 def _work_dates(log: Reading, clock: Clock) -> tuple[Dates, Dates]:
-    no_start = "It is left out."
+    no_start = "It is not used."
     if clock.is_calendar:
         no_start = (
             "The job is placed by its end if it has one. Otherwise the row is left out, and the runs on either "

@@ -18,6 +18,7 @@ import numpy as np
 
 from grids.arrays import Array
 from grids.errors import InputError
+from hjb.records.tabular.dates import is_date, is_no_day
 from hjb.records.tabular.header import AllColumns, Wanted, simplified
 from hjb.records.tabular.numbers import Cell, is_blank, tidy
 from hjb.records.tabular.sources import RawRows, text_rows
@@ -64,6 +65,10 @@ def preview(path: str | os.PathLike[str], known: Callable[[str], bool], sheet: s
     for name, column in reversed(table.columns.items()):
         cells = [column.distinct[code] for code in column.codes]
         first_cells[name] = [cell for cell in cells if not is_blank(cell)]
+        # A spreadsheet shows its day 0 as 00:00:00, which must not make a column of dates look like one of times.
+        others = [cell for cell in first_cells[name] if not is_no_day(cell)]
+        if others and all(map(is_date, others)):
+            first_cells[name] = others
     return Preview(first_cells, rows.sheet, rows.warnings)
 
 
