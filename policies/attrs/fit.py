@@ -26,6 +26,18 @@ class EffectEstimate(ParameterEstimate):
     """Whether the data show the effect. Only then is it in the fragment."""
 
 
+class RepairModel(TypedDict):
+    """One law under one model of what work and failures do."""
+
+    law: str
+    effects: dict[str, float]
+    free: list[str]
+    """The effects that were fitted. The others were held."""
+    log_likelihood: float
+    aic: float
+    converged: bool
+
+
 class CandidateLaw(TypedDict):
     """One of the laws that were tried."""
 
@@ -47,6 +59,8 @@ class HistoryFindings(TypedDict, total=False):
     """What only the order of the runs can show."""
 
     effects: dict[str, EffectEstimate]
+    repair_models: list[RepairModel]
+    """All that were tried, with the chosen one first."""
     as_good_as_new: dict[str, CandidateLaw]
     """Where an effect is supported: the candidates as they would be without any."""
 

@@ -96,17 +96,38 @@ def _effect_lines(failure: FailureFit) -> list[str]:
         return []
     rows = [["", "estimate", "95% interval", ""]]
     for name, effect in effects.items():
-        rows.append([_EFFECTS[name], *_interval_cells(effect), _verdict(name, effect)])
-    return ["", "From the order of the runs", *columns(rows)]
+        estimate = _apart_from_one(effect["estimate"], 4)
+        interval = f"{_apart_from_one(effect['low'], 3)} to {_apart_from_one(effect['high'], 3)}"
+        rows.append([_EFFECTS[name], estimate, interval, _verdict(name, effect, failure["law"])])
+    return ["", "From the order of the runs", *columns(rows), *_unconverged_lines(failure)]
 
 
-def _verdict(name: str, effect: EffectEstimate) -> str:
+def _apart_from_one(value: float, digits: int) -> str:
+    """A number with enough digits that it reads as 1 only if it is, since the verdict turns on that."""
+    while value != 1 and float(f"{value:.{digits}g}") == 1:
+        digits += 1
+    return f"{value:.{digits}g}"
+
+
+def _verdict(name: str, effect: EffectEstimate, law: str) -> str:
     """Whether an effect is in the fragment, and if not, why."""
+    is_share = name != "hazard_factor_per_failure"
     if effect["supported"]:
-        return "written"
-    if name == "hazard_factor_per_failure" and effect["high"] < 1:
+        return "as bad as old, written" if is_share and effect["estimate"] == 1 else "written"
+    if is_share and law == "exponential":
+        return "makes no difference under this law"
+    if not is_share and effect["high"] < 1:
         return "no growth, so not written"
     return "not shown by the data"
+
+
+def _unconverged_lines(failure: FailureFit) -> list[str]:
+    models = failure.get("repair_models", [])
+    laws = [model["law"] for model in models if not model["converged"]]
+    if not laws:
+        return []
+    names = ", ".join(sorted(set(laws)))
+    return [f"  The search did not converge for {len(laws)} of the {len(models)} models tried ({names})."]
 
 
 def _interval_cells(estimate: ParameterEstimate) -> list[str]:

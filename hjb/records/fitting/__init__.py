@@ -7,6 +7,7 @@ laws           fitting and ranking them; `maxima` gives the curvature at a maxim
 survival       what the lives say without any law
 misfit         whether a fitted law agrees with them
 virtual_age    a model of what work and failures do to the hazard
+repair_models  its nested cases, from as good as new to as bad as old, and the choice among them
 effects        which of those effects a history shows, and how surely
 posterior      the parameters that the records leave plausible; `rivals` adds the doubt about the family
 defects        the defective share by age

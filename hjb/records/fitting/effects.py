@@ -1,26 +1,33 @@
-"""Which effects of work and of failures a history shows, and how surely. `virtual_age` has the model.
+"""Which effects of work and of failures a history shows, and how surely.
 
-All the effects that the log can show are fitted together with the law. The one with least support is dropped, and
-the rest are fitted again, until each that is left has a 95% interval that excludes no effect. Growth must also hold
-beside a frailty, since unlike machines can mimic it.
+`virtual_age` has the likelihood, and `repair_models` the choice of a model for each law. An effect's interval and the
+verdict on it come from the same fits, so they agree. Growth must also hold beside a frailty, since unlike machines can
+mimic it.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
 from grids.arrays import Floats
 from hjb.records.events import LogEvent
-from hjb.records.fitting.laws import CLEAR_AIC_GAP, SEARCH_ROWS, FittedDistribution
+from hjb.records.fitting.laws import SEARCH_ROWS, FittedDistribution
 from hjb.records.fitting.maxima import covariance_at, polished
 from hjb.records.fitting.posterior import Posterior, posterior_of
+from hjb.records.fitting.repair_models import (
+    MOST_RUNS_OF_SHORT_LOG,
+    PLAIN_VALUES,
+    SIGNIFICANT_DROP,
+    Model,
+    NestedFits,
+    merit,
+    model_of,
+)
 from hjb.records.fitting.virtual_age import (
     EFFECT_BOUNDS,
-    FRAILTY,
     HAZARD_GROWTH,
     MAINTENANCE,
     REPAIR,
@@ -30,20 +37,14 @@ from hjb.records.fitting.virtual_age import (
 )
 from hjb.records.lives import Lives
 from hjb.records.runs import Runs
-from policies.attrs.fit import EffectEstimate, ParameterEstimate
+from policies.attrs.fit import EffectEstimate, RepairModel
 
 _FEWEST_FAILURES_FOR_EFFECTS = 20
 """With fewer, even the law alone is unsure."""
 _FEWEST_RUNS_PER_EFFECT = 5
 """An effect is fitted only if it bears on at least so many runs."""
-_SIGNIFICANT_DROP = stats.chi2.ppf(0.95, 1) / 2
-"""The fall of the log-likelihood at the ends of a 95% interval."""
-_MOST_RUNS_PROFILED = 2_000
-"""With more runs, the likelihood is near enough to quadratic for one start and for intervals from its curvature."""
-_STARTING_SHARES = (0.05, 0.6)
-"""A short history may have two peaks, so a search starts from little age kept, and from much."""
-_STARTING_SHARE_OF_LONG_LOG = 0.3
-"""The one start of a long history lies between those."""
+_RIVAL_MERIT_GAP = 5
+"""A search that stopped short within this of the chosen model might have overtaken it."""
 _HUGE_VARIANCE = 1e4
 """This stands for the variance of a parameter where the likelihood has no true peak."""
 _MOST_STARTING_VARIANCE = 1
@@ -60,67 +61,98 @@ class Effects:
 
     estimates: dict[str, EffectEstimate]
     laws: list[FittedDistribution]
-    """The candidates fitted with the supported effects, if there are any."""
+    """The candidates under the chosen model, with the one to use first."""
     lives: Lives
     """The runs at their virtual ages."""
-    machines_differ: bool
-    """Whether differences between machines explain what looked like growth."""
+    models: list[RepairModel]
+    """All that were fitted, with the chosen one first."""
+    warnings: list[str]
+    free: tuple[str, ...]
+    """The supported effects that are not held at 1."""
     posterior: Posterior | None
-    """That of the first law's `logs` and then the supported effects, if there are any. Growth is a logarithm."""
-
-
-@dataclass(frozen=True)
-class _Pruned:
-    """A fit with only its supported effects."""
-
-    fit: JointFit
-    dropped: dict[str, JointFit]
-    """For each other effect, the fit in which it was judged."""
-    machines_differ: bool
+    """If any effect is supported: that of the first law's `logs` and then the `free` effects. Growth is a logarithm."""
 
 
 def fit_effects(runs: Runs, as_new: Sequence[FittedDistribution]) -> Effects | None:
-    """Fit the effects, given the laws fitted without them. None if the log is too short to show any."""
+    """Choose the law and the effects, given the laws fitted without them. None if the log is too short to show any."""
     searched = runs[:SEARCH_ROWS]
     names = _effects_in_reach(searched)
-    # Under an exponential law, age makes no difference.
-    shaped = [law for law in as_new if law.has_shape]
-    if searched.failed.sum() < _FEWEST_FAILURES_FOR_EFFECTS or not names or not shaped:
+    if searched.failed.sum() < _FEWEST_FAILURES_FOR_EFFECTS or not names:
         return None
 
-    pruned = _best_pruned(shaped, searched, names)
-    best = pruned.fit
-    estimates: dict[str, EffectEstimate] = {}
-    for name, judged_in in pruned.dropped.items():
-        estimates[name] = {**_estimate(judged_in, name, searched, failure_share=1), "supported": False}
+    families = {law.name: NestedFits(law, searched, names) for law in as_new}
+    best = max((family.best() for family in families.values()), key=merit)
+    warnings = []
+    frail_growth = None
+    if HAZARD_GROWTH in best.names and searched.first.sum() > 1:
+        frail_families = {
+            law.name: NestedFits(law, searched, names, frail=True)
+            for law in as_new
+            if law.name in (best.family, "weibull")
+        }
+        frail = max((family.best() for family in frail_families.values()), key=merit)
+        if HAZARD_GROWTH not in frail.names:
+            frail_growth = _estimate(frail_families[frail.family], frail, HAZARD_GROWTH, frail, 1)
+            alike = families[frail.family].fit(model_of(frail, names))
+            if frail.height - alike.height > SIGNIFICANT_DROP:
+                warnings.append("Some machines fail more than others. Compare them with --machine.")
+            best = max((family.best(may_grow=False) for family in families.values()), key=merit)
 
-    laws: list[FittedDistribution] = []
-    on_all = best
+    on_all = _polished_on_all(best, searched, runs)
+    failure_share = searched.failed.sum() / runs.failed.sum()
+    estimates = {}
+    for name in names:
+        if name == HAZARD_GROWTH and frail_growth:
+            estimates[name] = frail_growth
+        else:
+            estimates[name] = _estimate(families[best.family], best, name, on_all, failure_share)
+
+    laws = list(as_new)
     posterior = None
-    if best.names:
-        on_all = _polished_on_all(best, searched, runs)
-        laws = _candidate_laws(shaped, best, on_all, searched, runs)
+    if any(best.effects.values()):
+        laws = _candidate_laws(list(families.values()), best, on_all, runs)
         posterior = _posterior(on_all, _covariance_on_all(best, searched, runs), runs)
-        failure_share = searched.failed.sum() / runs.failed.sum()
-        for name, value in on_all.effects.items():
-            # The whole log may move an estimate that a part of it gave.
-            from_part = _estimate(best, name, searched, failure_share)
-            estimate = math.exp(value) if name == HAZARD_GROWTH else value
-            estimates[name] = {**_moved(from_part, estimate), "supported": True}
+    elif len(runs.length) <= SEARCH_ROWS:
+        laws.sort(key=lambda law: law.name != best.family)
 
-    in_order = {name: estimates[name] for name in names}
-    return Effects(in_order, laws, virtual_lives(runs, on_all.effects), pruned.machines_differ, posterior)
+    fits = [fit for family in families.values() for fit in family.fits.values()]
+    fits.sort(key=lambda fit: (fit is not best, -merit(fit)))
+    if any(not fit.converged and merit(fit) > merit(best) - _RIVAL_MERIT_GAP for fit in fits):
+        warnings.append(
+            "The search did not converge for the chosen model of repair or a close rival, so the failure law and its "
+            "intervals may be wrong. See --plot."
+        )
+    models = [_described(fit, names) for fit in fits]
+    lives = virtual_lives(runs, on_all.effects)
+    return Effects(estimates, laws, lives, models, warnings, best.names, posterior)
+
+
+def _described(fit: JointFit, names: Sequence[str]) -> RepairModel:
+    return {
+        "law": fit.family,
+        "effects": {name: _as_shown(name, fit.effects[name]) for name in names},
+        "free": list(fit.names),
+        "log_likelihood": fit.height,
+        "aic": 2 * len(fit.peak) - 2 * fit.height,
+        "converged": fit.converged,
+    }
+
+
+def _as_shown(name: str, value: float) -> float:
+    """An effect as a result gives it. Growth is fitted as its logarithm."""
+    return math.exp(value) if name == HAZARD_GROWTH else float(value)
 
 
 def _posterior(fit: JointFit, covariance: Floats, runs: Runs) -> Posterior:
     """The posterior of a law and its effects together, with each effect as likely anywhere within its bounds."""
-    lowest, highest = np.array([EFFECT_BOUNDS[name] for name in fit.names]).T
+    lowest, highest = np.reshape([EFFECT_BOUNDS[name] for name in fit.names], (-1, 2)).T
+    unbounded = fit.likelihood(runs)
 
     def likelihood(point: Floats) -> float:
         effects = point[len(fit.logs) :]
         if (effects < lowest).any() or (effects > highest).any():
             return -math.inf
-        return fit.likelihood(runs, point)
+        return unbounded(point)
 
     # A peak at a bound may have no curvature to start from, so the errors start at their usual order.
     if np.diag(covariance).max() > _MOST_STARTING_VARIANCE:
@@ -140,83 +172,8 @@ def _effects_in_reach(runs: Runs) -> list[str]:
     return [name for name, rows in affected.items() if rows.sum() >= _FEWEST_RUNS_PER_EFFECT]
 
 
-def _best_pruned(laws: Sequence[FittedDistribution], runs: Runs, names: Sequence[str]) -> _Pruned:
-    """Choose the family and its effects."""
-    full_fits = {law.name: _from_several_starts(law, runs, names) for law in laws}
-    leader = max(full_fits.values(), key=_merit)
-    rivals = [leader]
-    # Another law with some effects can mimic Weibull's with none, so that always gets its turn.
-    if leader.family != "weibull" and "weibull" in full_fits:
-        rivals.append(full_fits["weibull"])
-
-    def merit_less_effects(pruned: _Pruned) -> float:
-        return _merit(pruned.fit) - _SIGNIFICANT_DROP * len(pruned.fit.names)
-
-    return max((_prune(fit, runs) for fit in rivals), key=merit_less_effects)
-
-
-def _merit(fit: JointFit) -> float:
-    """The log-likelihood, less a handicap: another law must be clearly better than Weibull's."""
-    if fit.family == "weibull":
-        return fit.height
-    return fit.height - CLEAR_AIC_GAP / 2
-
-
-def _from_several_starts(law: FittedDistribution, runs: Runs, names: Sequence[str]) -> JointFit:
-    """The best fit of a law's family with some effects, given the law as fitted without them."""
-    is_long = len(runs.length) > _MOST_RUNS_PROFILED
-    shares = (_STARTING_SHARE_OF_LONG_LOG,) if is_long else _STARTING_SHARES
-    log_shape, log_scale = law.logs
-    fits = []
-    for kept in shares:
-        effects = [0.0 if name == HAZARD_GROWTH else kept for name in names]
-        # The more age is kept, the older the machines are when they fail, so the scale starts higher.
-        start = np.array([log_shape, log_scale + 2 * kept, *effects])
-        fits.append(JointFit(law.name, tuple(names), start).refitted(runs, names))
-    return max(fits, key=lambda fit: fit.height)
-
-
-def _prune(fit: JointFit, runs: Runs) -> _Pruned:
-    """Drop effects, the weakest first, until all that are left are supported."""
-    dropped = {}
-    machines_differ = False
-    is_fleet = runs.first.sum() > 1
-    while fit.names:
-        without = {name: fit.refitted(runs, _others(fit, name)) for name in fit.names}
-        support = {name: _support(name, fit, without[name]) for name in fit.names}
-        weakest = min(support, key=support.__getitem__)
-        if not support[weakest] > _SIGNIFICANT_DROP:
-            dropped[weakest] = fit
-            fit = without[weakest]
-            continue
-
-        # All are supported. In a fleet, growth must still be so beside a frailty.
-        if HAZARD_GROWTH not in fit.names or not is_fleet:
-            break
-        no_growth = without[HAZARD_GROWTH]
-        frail = fit.refitted(runs, [*fit.names, FRAILTY])
-        frail_no_growth = no_growth.refitted(runs, [*no_growth.names, FRAILTY])
-        if _support(HAZARD_GROWTH, frail, frail_no_growth) > _SIGNIFICANT_DROP:
-            break
-        machines_differ = bool(frail_no_growth.height - no_growth.height > _SIGNIFICANT_DROP)
-        dropped[HAZARD_GROWTH] = frail
-        fit = no_growth
-    return _Pruned(fit, dropped, machines_differ)
-
-
-def _others(fit: JointFit, name: str) -> list[str]:
-    return [other for other in fit.names if other != name]
-
-
-def _support(name: str, fit: JointFit, without: JointFit) -> float:
-    """How much an effect raises the log-likelihood. One that lowers the hazard has no support."""
-    if fit.effects[name] > 0:
-        return fit.height - without.height
-    return 0
-
-
 def _covariance(fit: JointFit, runs: Runs) -> Floats:
-    covariance = covariance_at(partial(fit.likelihood, runs), fit.peak)
+    covariance = covariance_at(fit.likelihood(runs), fit.peak)
     if covariance is None:
         return np.eye(len(fit.peak)) * _HUGE_VARIANCE
     return covariance
@@ -227,89 +184,107 @@ def _covariance_on_all(fit: JointFit, searched: Runs, runs: Runs) -> Floats:
     return _covariance(fit, searched) * searched.failed.sum() / runs.failed.sum()
 
 
-def _estimate(fit: JointFit, name: str, runs: Runs, failure_share: float) -> ParameterEstimate:
-    """An effect with its 95% interval. The `runs` hold a `failure_share` of all the log's failures."""
-    ends = _ends_by_curvature(fit, name, runs, failure_share)
-    if ends is None:
-        ends = _ends_by_profile(fit, name, runs)
-    numbers = np.array([fit.effects[name], *ends])
-    if name == HAZARD_GROWTH:
-        numbers = np.exp(numbers)
-    estimate, low, high = numbers.tolist()
-    return {"estimate": estimate, "low": low, "high": high}
+def _estimate(
+    family: NestedFits, chosen: JointFit, name: str, on_all: JointFit, failure_share: float
+) -> EffectEstimate:
+    """An effect with its 95% interval, with the other effects as `chosen`.
+
+    The family was fitted to a `failure_share` of the log's failures, and `on_all` is the chosen fit to them all.
+    """
+    if family.is_idle(name):
+        return {"estimate": 0.0, "low": 0.0, "high": 1.0, "supported": False}
+    model = model_of(chosen, family.names)
+    free = family.fit({**model, name: None})
+    value = free.effects[name]
+    ends = _ends_by_curvature(free, name, family.runs, failure_share if name in chosen.names else 1)
+    if ends is None or _plainest_within(name, ends) != model[name]:
+        ends = np.array([_end_by_profile(family, model, name, bound) for bound in EFFECT_BOUNDS[name]])
+
+    supported = model[name] != 0
+    if name in chosen.names:
+        # The whole log may move an estimate that a part of it gave.
+        ends = np.clip(ends + (on_all.effects[name] - value), *EFFECT_BOUNDS[name])
+    if supported:
+        value = on_all.effects[name]
+    estimate, low, high = (_as_shown(name, number) for number in (value, *ends))
+    return {"estimate": estimate, "low": low, "high": high, "supported": supported}
+
+
+def _plainest_within(name: str, ends: Floats) -> float | None:
+    return next((value for value in PLAIN_VALUES[name] if ends[0] <= value <= ends[1]), None)
 
 
 def _ends_by_curvature(fit: JointFit, name: str, runs: Runs, failure_share: float) -> Floats | None:
-    """Wald's interval, or None where that does not hold: in a short log, at a bound of 0, or with no true peak."""
+    """Wald's interval, or None where that does not hold: in a short log, at a bound, or with no true peak."""
     value = fit.effects[name]
-    if len(runs.length) <= _MOST_RUNS_PROFILED or value == 0:
+    if len(runs.length) <= MOST_RUNS_OF_SHORT_LOG or np.isclose(value, EFFECT_BOUNDS[name]).any():
         return None
     covariance = _covariance(fit, runs)
     if covariance.max() >= _HUGE_VARIANCE:
         return None
     place = len(fit.logs) + fit.names.index(name)
-    half_width = math.sqrt(2 * _SIGNIFICANT_DROP * failure_share * covariance[place, place])
+    half_width = math.sqrt(2 * SIGNIFICANT_DROP * failure_share * covariance[place, place])
     return np.clip([value - half_width, value + half_width], *EFFECT_BOUNDS[name])
 
 
-def _ends_by_profile(fit: JointFit, name: str, runs: Runs) -> Floats:
-    """The values of an effect at which the best fit of everything else has become significantly worse."""
+def _end_by_profile(family: NestedFits, model: Model, name: str, bound: float) -> float:
+    """How far an effect can go towards a bound before the best fit of all else is significantly worse.
+
+    The fits at the plain values are those that gave the verdict. The likelihood may dip between the peak and such a
+    value, and the interval then spans the dip.
+    """
+    free = family.fit({**model, name: None})
+    others = tuple(other for other in free.names if other != name)
+    fits = {value: family.fit({**model, name: value}) for value in PLAIN_VALUES[name]}
+    fits.setdefault(free.effects[name], free)
 
     def excess(value: float) -> float:
-        held = fit.refitted(runs, _others(fit, name), held={name: value})
-        drop = max(fit.height - held.height, 0)
+        if value not in fits:
+            nearest = fits[min(fits, key=lambda known: abs(known - value))]
+            start = JointFit(free.family, others, nearest.point_for(others), {**free.held, name: value})
+            fits[value] = start.climbed(family.runs)
+        drop = max(free.height - fits[value].height, 0)
         # The root of the drop is nearly linear in the value, so its crossing takes few fits.
-        return math.sqrt(drop) - math.sqrt(_SIGNIFICANT_DROP)
+        return math.sqrt(drop) - math.sqrt(SIGNIFICANT_DROP)
 
-    return np.array([_crossing(excess, fit.effects[name], bound) for bound in EFFECT_BOUNDS[name]])
-
-
-def _crossing(excess: Callable[[float], float], inside: float, bound: float) -> float:
-    """Where a function that is negative `inside` first reaches 0 on the way to a bound, or else the bound."""
+    inside = min((value for value in fits if excess(value) <= 0), key=lambda value: abs(value - bound))
+    limit = next((value for value in fits if (value - inside) * (bound - value) > 0), bound)
     near = inside
-    for share in _BRACKET_SHARES:
-        far = inside + share * (bound - inside)
+    for far in np.interp(_BRACKET_SHARES, (0, 1), (inside, limit)):
         if excess(far) > 0:
-            if excess(near) < 0:
-                return optimize.brentq(excess, near, far, xtol=_CROSSING_TOLERANCE * abs(far - inside))
-            return near
+            tolerance = _CROSSING_TOLERANCE * abs(far - inside)
+            end = optimize.brentq(excess, near, far, xtol=tolerance)
+            # A value that is ruled out is not itself the end.
+            return end if end != far else far - math.copysign(tolerance / 2, far - inside)
         near = far
-    return bound
+    return limit
 
 
 def _polished_on_all(fit: JointFit, searched: Runs, runs: Runs) -> JointFit:
-    """Move a fit to the `searched` runs on to the peak for all the runs."""
-    if len(searched.length) == len(runs.length):
+    """Move a fit to the `searched` runs on to the peak for all the runs, unless it has no effect."""
+    if len(searched.length) == len(runs.length) or not any(fit.effects.values()):
         return fit
-    peak = polished(partial(fit.likelihood, runs), fit.peak, _covariance_on_all(fit, searched, runs)).copy()
+    peak = polished(fit.likelihood(runs), fit.peak, _covariance_on_all(fit, searched, runs)).copy()
     for place, name in enumerate(fit.names, len(fit.logs)):
         peak[place] = np.clip(peak[place], *EFFECT_BOUNDS[name])
-    return JointFit(fit.family, fit.names, peak)
+    return replace(fit, peak=peak)
 
 
 def _candidate_laws(
-    as_new: Sequence[FittedDistribution], best: JointFit, best_on_all: JointFit, searched: Runs, runs: Runs
+    families: Sequence[NestedFits], best: JointFit, best_on_all: JointFit, runs: Runs
 ) -> list[FittedDistribution]:
-    """Each family with the effects of the best fit: that one first, and the others by rising AIC."""
+    """Each family under the model of the best fit: that one first, and the others by rising AIC."""
     failures = int(runs.failed.sum())
     laws = []
-    for law in as_new:
-        fit = best if law.name == best.family else _from_several_starts(law, searched, best.names)
+    for family in families:
+        if any(family.is_idle(name) and value for name, value in best.effects.items()):
+            continue
+        fit = family.fit(model_of(best, family.names))
         size = len(fit.logs)
-        covariance = _covariance_on_all(fit, searched, runs)[:size, :size]
+        covariance = _covariance_on_all(fit, family.runs, runs)[:size, :size]
         # Polishing is dear, so only the law that is used gets it.
         if fit is best:
             fit = best_on_all
-        height = fit.likelihood(runs, fit.peak)
+        height = fit.likelihood(runs)(fit.peak)
         laws.append(FittedDistribution(fit.family, fit.logs, covariance, height, failures, len(fit.names)))
     return sorted(laws, key=lambda law: (law.name != best.family, law.aic))
-
-
-def _moved(interval: ParameterEstimate, estimate: float) -> ParameterEstimate:
-    """An interval shifted to lie around another estimate."""
-    old = interval["estimate"]
-    return {
-        "estimate": old + estimate - old,
-        "low": interval["low"] + estimate - old,
-        "high": interval["high"] + estimate - old,
-    }

@@ -58,14 +58,15 @@ def law_parameters(law: FittedDistribution) -> dict[str, float]:
 
 
 def failure_blocks(
-    law: FittedDistribution, age_in: str, oldest: float, growth: float | None
+    law: FittedDistribution, age_in: str, oldest: float, growth: float | None, kept: float
 ) -> dict[str, list[str]]:
     """The lines that give a fitted life as a hazard, which each failure multiplies by any `growth`.
 
+    `kept` is the greatest share of age that any work keeps.
     The other ways to give a failure law are set to null, since the config that is extended may use one.
     """
     parameters = law_parameters(law)
-    hazard, note = _hazard_formula(law, oldest)
+    hazard, note = _hazard_formula(law, oldest, kept)
     if growth:
         parameters[GROWTH_PARAMETER] = growth
         hazard += f" * {GROWTH_PARAMETER}^failures"
@@ -81,7 +82,7 @@ def _parameter_lines(parameters: Mapping[str, float]) -> list[str]:
     return [f"{name}: {number:.6g}" for name, number in parameters.items()]
 
 
-def _hazard_formula(law: FittedDistribution, oldest: float) -> tuple[str, str]:
+def _hazard_formula(law: FittedDistribution, oldest: float, kept: float) -> tuple[str, str]:
     """A law's hazard as a formula of the age, and in words. `oldest` is the greatest age that a run reached."""
     note = f"The {law.name} hazard"
     if law.name == "exponential":
@@ -92,9 +93,13 @@ def _hazard_formula(law: FittedDistribution, oldest: float) -> tuple[str, str]:
         return f"lognormal_hazard(age, log({scale}), {shape})", note
     age = "age"
     # A steep Weibull hazard would overflow far out, so it levels off. That moves out if the life is made longer.
-    if law.name == "weibull" and law.logs[0] > 0:
+    # Where work keeps all age, there is no age that a machine cannot reach.
+    if law.name == "weibull" and law.logs[0] > 0 and kept < 1:
+        # Work takes only this share off the cumulative hazard, so that piles up over several runs.
+        cleared = 1 - kept ** math.exp(law.logs[0])
+        piled_up = math.ceil(_UNREACHED_HAZARD / cleared)
         unreached = max(law.frozen.isf(_UNREACHED_CHANCE), oldest)
-        age = f"min(age, max({unreached:.6g}, {scale} * {_UNREACHED_HAZARD}^(1 / {shape})))"
+        age = f"min(age, max({unreached:.6g}, {scale} * {piled_up}^(1 / {shape})))"
         note += ", level from an age that no run reaches"
     return f"{law.name}_hazard({age}, {shape}, {scale})", note
 

@@ -105,13 +105,12 @@ def preferred(laws: Sequence[FittedDistribution]) -> list[FittedDistribution]:
 
     Where the data cannot tell them apart, the laws differ most past the oldest run, and a lognormal hazard falls there.
     """
+    return sorted(laws, key=lambda law: law.aic + handicap(law.name))
 
-    def handicapped_aic(law: FittedDistribution) -> float:
-        if law.name in ("gamma", "lognormal"):
-            return law.aic + CLEAR_AIC_GAP
-        return law.aic
 
-    return sorted(laws, key=handicapped_aic)
+def handicap(family: str) -> float:
+    """How much lower than the others' a family's AIC must be for it to be used."""
+    return CLEAR_AIC_GAP if family in ("gamma", "lognormal") else 0
 
 
 def fit_law(name: str, lives: Lives) -> FittedDistribution | None:

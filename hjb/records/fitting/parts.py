@@ -108,6 +108,7 @@ def failure_part(
     warnings = []
     from_history: HistoryFindings = {}
     supported: dict[str, float] = {}
+    free: dict[str, float] = {}
     entry_ages = None
     posterior = None
     effects = None if runs is None else fit_effects(runs, laws)
@@ -116,15 +117,16 @@ def failure_part(
         supported = {
             name: effect["estimate"] for name, effect in effects.estimates.items() if effect["supported"]
         }
-        if effects.machines_differ:
-            warnings.append("Some machines fail more than others. Compare them with --machine.")
+        from_history["repair_models"] = effects.models
+        free = {name: supported[name] for name in effects.free}
+        warnings += effects.warnings
         if supported:
             # From here on, the ages are the virtual ones.
             from_history["as_good_as_new"] = _candidates(laws)
-            laws = effects.laws
             lives = effects.lives
             entry_ages = lives.entry
             posterior = effects.posterior
+        laws = effects.laws
 
     law = laws[0]
     misfit = find_misfit(law, lives)
@@ -140,7 +142,7 @@ def failure_part(
     }
     variables = survival_curves("failure", laws, lives) | paper_curves(laws, lives)
     blocks = _failure_blocks(law, lives, runs, age_in, supported)
-    blocks["uncertain"] = _failure_ranges(law, supported, posterior or life_posterior(laws, lives))
+    blocks["uncertain"] = _failure_ranges(law, free, posterior or life_posterior(laws, lives))
     return PartResult(findings, variables, blocks, warnings), entry_ages
 
 
@@ -187,7 +189,8 @@ def _failure_blocks(
 ) -> dict[str, list[str]]:
     """The config's lines for a law and the `supported` effects."""
     oldest = float(lives.lower.max())
-    blocks = failure_blocks(law, age_in, oldest, supported.get(HAZARD_GROWTH))
+    kept = max(supported.get(REPAIR, 0), supported.get(MAINTENANCE, 0))
+    blocks = failure_blocks(law, age_in, oldest, supported.get(HAZARD_GROWTH), kept)
     if runs is not None and HAZARD_GROWTH in supported:
         max_count = min(repairs_before(runs).max(), MOST_COUNTED_REPAIRS)
         blocks["failure"].append(f"max_count: {max_count}")
@@ -197,10 +200,10 @@ def _failure_blocks(
     return blocks
 
 
-def _failure_ranges(law: FittedDistribution, supported: dict[str, float], posterior: Posterior) -> list[str]:
-    """The entries under `uncertain` for a law and the `supported` effects."""
+def _failure_ranges(law: FittedDistribution, free: dict[str, float], posterior: Posterior) -> list[str]:
+    """The entries under `uncertain` for a law and the `free` effects, which are those fitted with it."""
     estimates = {f"parameters.{name}": number for name, number in law_parameters(law).items()}
-    estimates |= {_EFFECT_KEYS[name]: number for name, number in supported.items()}
+    estimates |= {_EFFECT_KEYS[name]: number for name, number in free.items()}
     return posterior_lines(posterior, estimates)
 
 

@@ -10,7 +10,8 @@ random factor with mean 1 on each machine's hazard, stands for that.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize, special
@@ -20,6 +21,7 @@ from grids.arrays import Array, Floats
 from hjb.problem.distributions import cumulative_hazard
 from hjb.records.events import LogEvent
 from hjb.records.fitting.likelihood import log_likelihood
+from hjb.records.fitting.maxima import LogLikelihood
 from hjb.records.lives import Lives
 from hjb.records.runs import Runs
 
@@ -37,8 +39,8 @@ EFFECT_BOUNDS = {
 }
 MOST_COUNTED_REPAIRS = 20
 """Later repairs no longer raise the hazard. A config needs a node for each count, and its hazard must stay finite."""
-_STARTING_FRAILTY = 0.2
-"""A search starts the frailty inside its bounds, and any other new effect at 0."""
+_MOST_SEARCHES = 3
+"""A search that stops short goes on from where it stopped, with its estimate of the curvature made afresh."""
 _MOST_LOG_MOVE = 8
 """One search changes the shape and the scale by at most exp of this, about 3,000 times."""
 _WORST_LOSS = 1e6
@@ -63,7 +65,7 @@ def virtual_lives(runs: Runs, effects: Mapping[str, float]) -> Lives:
     upper = np.where(runs.failed, reached, np.inf)
     ones = np.ones(len(entry))
     factor = ones
-    if HAZARD_GROWTH in effects:
+    if effects.get(HAZARD_GROWTH):
         counted_repairs = np.minimum(repairs_before(runs), MOST_COUNTED_REPAIRS)
         factor = np.exp(effects[HAZARD_GROWTH] * counted_repairs)
     return Lives(entry, reached, upper, weight=ones, factor=factor)
@@ -88,14 +90,16 @@ def _entry_ages(runs: Runs, effects: Mapping[str, float]) -> Floats:
 
 @dataclass(frozen=True)
 class JointFit:
-    """A family of laws, fitted together with the effects of some `names`."""
+    """A family of laws, fitted together with the effects of some `names`, while others are `held`."""
 
     family: str
     names: tuple[str, ...]
     peak: Floats
-    """The logarithms of the shape and the scale, and then the effects."""
-    height: float = 0
+    """The logarithms of any shape and of the scale, and then the free effects."""
+    held: Mapping[str, float]
+    height: float = -math.inf
     """The log-likelihood at the peak, once a search has found it."""
+    converged: bool = False
 
     @property
     def logs(self) -> Floats:
@@ -103,39 +107,59 @@ class JointFit:
 
     @property
     def effects(self) -> dict[str, float]:
+        """The value of each effect, held or free."""
         values = self.peak[len(self.logs) :].tolist()
-        return dict(zip(self.names, values, strict=True))
+        return {**self.held, **dict(zip(self.names, values, strict=True))}
 
-    def likelihood(self, runs: Runs, point: Floats, held: Mapping[str, float] | None = None) -> float:
-        """The log-likelihood at a point that is laid out like `peak`, with any further effects `held`."""
+    def point_for(self, names: Sequence[str]) -> Floats:
+        """This fit, laid out as the `peak` of one in which other effects are free."""
+        return np.r_[self.logs, [self.effects[name] for name in names]]
+
+    def likelihood(self, runs: Runs) -> LogLikelihood:
+        """The log-likelihood as a function of a point that is laid out like `peak`."""
         size = len(self.logs)
-        logs = point[:size]
-        effects = dict(zip(self.names, point[size:], strict=True))
-        effects.update(held or {})
-        lives = virtual_lives(runs, effects)
-        total = log_likelihood(self.family, logs, lives)
-        if FRAILTY not in effects or total == -math.inf:
-            return total
-        return total + _frailty_term(self.family, logs, runs, lives, effects[FRAILTY])
 
-    def refitted(
-        self, runs: Runs, names: Sequence[str], held: Mapping[str, float] | None = None
-    ) -> "JointFit":
-        """The fit with some effects free and some `held`, starting from this one."""
-        known = {FRAILTY: _STARTING_FRAILTY} | self.effects
-        start = np.r_[self.logs, [known.get(name, 0.0) for name in names]]
-        model = JointFit(self.family, tuple(names), start)
+        # Most steps of a search change only the law.
+        @lru_cache(maxsize=1)
+        def lives_at(*values: float) -> Lives:
+            return virtual_lives(runs, {**self.held, **dict(zip(self.names, values, strict=True))})
+
+        def at(point: Floats) -> float:
+            logs = point[:size]
+            lives = lives_at(*point[size:])
+            total = log_likelihood(self.family, logs, lives)
+            if FRAILTY not in self.names or total == -math.inf:
+                return total
+            variance = point[size + self.names.index(FRAILTY)]
+            return total + _frailty_term(self.family, logs, runs, lives, variance)
+
+        return at
+
+    def climbed(self, runs: Runs) -> "JointFit":
+        """The fit that a search reaches from this one's `peak`. It is never worse than its start."""
         bounds = [(log - _MOST_LOG_MOVE, log + _MOST_LOG_MOVE) for log in self.logs]
-        bounds += [EFFECT_BOUNDS[name] for name in names]
+        bounds += [EFFECT_BOUNDS[name] for name in self.names]
+        likelihood = self.likelihood(runs)
         failures = runs.failed.sum()
 
         def loss(point: Floats) -> float:
-            return min(-model.likelihood(runs, point, held) / failures, _WORST_LOSS)
+            return min(_WORST_LOSS, -likelihood(point) / failures)
 
-        search = optimize.minimize(
-            loss, start, method="SLSQP", bounds=bounds, options={"ftol": _LOSS_TOLERANCE}
-        )
-        return JointFit(self.family, model.names, search.x, height=-search.fun * failures)
+        peak = self.peak
+        least = loss(peak)
+        for _ in range(_MOST_SEARCHES):
+            search = optimize.minimize(
+                loss, peak, method="SLSQP", bounds=bounds, options={"ftol": _LOSS_TOLERANCE}
+            )
+            has_settled = search.success and search.fun <= least + _LOSS_TOLERANCE
+            if search.fun < least:
+                peak, least = search.x, search.fun
+            if has_settled:
+                break
+        moves = abs(peak - self.peak)[: len(self.logs)]
+        has_run_away = np.isclose(moves, _MOST_LOG_MOVE).any() or least >= _WORST_LOSS
+        converged = bool(has_settled and not has_run_away)
+        return replace(self, peak=peak, height=float(-least * failures), converged=converged)
 
 
 def _frailty_term(family: str, logs: Floats, runs: Runs, lives: Lives, variance: float) -> float:
