@@ -54,11 +54,11 @@ def fit(
         orders with dates. Columns and codes with their usual names need no further argument.
     columns : mapping, optional
         What columns hold, as `{"age": "Hours"}`. The roles are `age`, `event`, `failed`, `censored`, `count`,
-        `entry`, `lower`, `upper`, `installed`, `meter`, `start`, `end`, `start_time`, `end_time`, `machine`,
+        `entry`, `lower`, `upper`, `installed`, `meter`, `cycle`, `start`, `end`, `start_time`, `end_time`, `machine`,
         `component`, `mode`, `duration`, `repair_time`, `maintenance_time`, `inspected`, `defective` and `ignore`.
     codes : mapping, optional
         What the events' codes mean, as `{"failure": ["ZM01", "ZM03"]}`. The meanings are `failure`, `left`
-        (failed by then), `repair`, `maintenance`, `replacement`, `running`, `inspection` and `ignore`.
+        (failed by then), `repair`, `maintenance`, `replacement`, `running`, `inspection`, `start` and `ignore`.
     units : mapping, optional
         The unit of the log's `age` and `duration`, as `{"age": "hours"}`, and the unit of `time` to convert to.
     skip : mapping, optional

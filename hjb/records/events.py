@@ -19,6 +19,8 @@ class LogEvent(IntEnum):
     """The run had not ended when it was last seen."""
     inspection = 7
     ignore = 8
+    start = 9
+    """The machine runs again after a stop, or a window of watching opens."""
 
 
 FAILING = (LogEvent.failure, LogEvent.left, LogEvent.repair)

@@ -187,7 +187,6 @@ def test_options_say_what_a_file_does_not(run, log):
         ("age,event,units", "{},{},3", "'units' holds numbers, and is not read.*--column count=units"),
         ("age,event,entri", "{},{},3", "If it is the entry, say --column entry=entri"),
         ("age,event,Site", "{0},{1},s{1}", "2 groups in the column 'Site'.*--column machine=Site"),
-        ("age,what", "{},{}", "--column failed=what.*--column censored=what"),
         ("age,event,Weight (kg)", "{},{},20", "holds numbers, and is not read"),
         ("Cycles (x1000),event", "{},{}", "ages stay in the unit of"),
         ("age,event,Machine", "{0},{1},P{2}1", "taken as two machines"),
@@ -220,6 +219,7 @@ def test_a_column_can_be_dismissed(log):
     ("rows", "options", "message"),
     [
         ("age,event,entry 5,1,6", {}, "csv:2: entry: is above the age"),
+        ("age,what 5,1 6,0", {}, "--column failed=what or --column censored=what or --column ignore=what"),
         ("lower,upper 6,5", {}, "csv:2: lower: is above"),
         ("age,event,count 5,1,-2", {}, "csv:2: count: cannot be negative"),
         ("start,stop,event 0,5,1", {}, "three ways.*--column entry=start --column age=stop"),

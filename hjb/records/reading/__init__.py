@@ -3,12 +3,15 @@
 Start with `log`, which calls the others in this order:
 
 options        what the user said about the file
-names, roles   what each column seems to hold, and the one column that gets each role; `unread` warns of the rest
+contents       each column described once, by its cells and by its name, which `names` knows
+candidates     the whole readings of the table, with points from the names and from `evidence`
+roles          the best reading, or a refusal that lists those that remain; `unread` warns of the other columns
 columns        the columns under their roles, read as amounts; `dating` reads them as dates
 codes          the event that each code stands for
 selection      the rows that count
 samples        the counts of inspected and defective parts
-layouts        whether the log is life data or a history; `meters` tells a running meter from ages
+series         rows that are cycles, readings, changes of state or the ends of windows of watching
+layouts        whether the roles make life data or a history
 work_times     the unit of time, and the start, end and duration of the work
 life_data      the runs of a log that has a row for each
 work_orders    the runs of a log that has a row for each event; `histories` does the arithmetic

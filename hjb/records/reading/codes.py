@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grids.arrays import Floats
+from grids.arrays import Array, Floats
 from grids.errors import InputError
 from hjb.records.events import FAILING, LogEvent
 from hjb.records.reading.options import LogOptions, pairs
@@ -11,7 +11,8 @@ from hjb.records.tabular.numbers import QUOTED_LENGTH, Cell, is_blank, is_number
 from hjb.records.tabular.table import Table
 
 _CODES = {
-    LogEvent.failure: "f i 1 true yes y x event observed exact interval interval_censored uncensored complete",
+    LogEvent.start: "start begin restart up",
+    LogEvent.failure: "down f i 1 true yes y x event observed exact interval interval_censored uncensored complete",
     LogEvent.left: "l left left_censored",
     LogEvent.maintenance: "maintenance service",
     LogEvent.running: "s c r 0 false no n right right_censored end end_of_observation ok good none active "
@@ -41,6 +42,8 @@ _NARROWER = {
     frozenset({LogEvent.maintenance, LogEvent.inspection}): LogEvent.inspection,
 }
 """The event of a code that has words of two, such as "breakdown repair" or "planned replacement"."""
+_MOST_LISTED = 30
+"""A column with more codes than this that are not known hardly holds events."""
 EVENT_ROLES = ("event", "failed", "censored")
 """The columns that can give a row's event: one of codes, and two flags that say yes or no."""
 
@@ -48,6 +51,11 @@ EVENT_ROLES = ("event", "failed", "censored")
 def is_event(cell: Cell) -> bool:
     """Whether a cell is one of the usual codes for an event."""
     return _usual_event(_code(cell)) is not None
+
+
+def is_yes_or_no(cell: Cell) -> bool:
+    """Whether a cell is 1 or 0, or a word for one of them."""
+    return _code(cell) in _YES + _NO
 
 
 def is_flag(cell: Cell) -> bool:
@@ -60,10 +68,7 @@ def read_events(table: Table, options: LogOptions) -> tuple[Floats, dict[str, di
 
     Also, by column, the event that each code was taken for.
     """
-    said = {}
-    for meaning, text in pairs(options.codes, LogEvent.__members__, "--code"):
-        said[_code(text)] = LogEvent[meaning]
-
+    said = _said_codes(options)
     event = np.full(len(table.lines), np.nan)
     taken_for = {}
     for role in EVENT_ROLES:
@@ -77,6 +82,35 @@ def read_events(table: Table, options: LogOptions) -> tuple[Floats, dict[str, di
     if unused:
         raise InputError(f"no event of the log is written '{min(unused)}'. Check its spelling.", "--code")
     return event, taken_for
+
+
+def sampled_events(labelled: tuple[Array, list[str]], role: str, options: LogOptions) -> Floats:
+    """By row, the event that a column would give in a role, or NaN for a code that is not known."""
+    numbers, labels = labelled
+    codes = _with_flag_codes(_said_codes(options), yes_is_running=role == "censored")
+    written = set(map(_code, labels))
+    if role != "event":
+        codes = {"": LogEvent.failure if role == "censored" else LogEvent.running} | codes
+    return np.array([_event_of(_code(label), codes, written) for label in labels], float)[numbers]
+
+
+def unknown_codes_remedy(name: str, labels: list[str], options: LogOptions) -> str | None:
+    """What to say of the codes in a column that are not known, if it has any."""
+    events = sampled_events((np.arange(len(labels)), labels), "event", options)
+    unknown = [label for label, event in zip(labels, events, strict=True) if label and np.isnan(event)]
+    return f"With '{name}' as the events: {_say_what_they_mean(unknown)}" if unknown else None
+
+
+def _said_codes(options: LogOptions) -> dict[str, LogEvent]:
+    said = pairs(options.codes, LogEvent.__members__, "--code")
+    return {_code(text): LogEvent[meaning] for meaning, text in said}
+
+
+def _event_of(code: str, codes: dict[str, LogEvent], written: set[str]) -> LogEvent | None:
+    """The event of one of the codes that are `written` in a column. `codes` go before the usual ones."""
+    # Where 1 stands beside 2 and no 0, as in R's survival data, it may well mean censored.
+    is_unsure = code == "1" and "2" in written and "0" not in written
+    return codes.get(code) or (None if is_unsure else _usual_event(code))
 
 
 def event_of_mode(text: str) -> LogEvent:
@@ -108,21 +142,14 @@ def _merged(table: Table, role: str, earlier: Floats, in_column: Floats) -> Floa
 def _read_codes(table: Table, role: str, codes: dict[str, LogEvent]) -> tuple[Floats, dict[str, LogEvent]]:
     """A column's events, and the event that each text was taken for. `codes` go before the usual ones."""
     written = {_code(cell) for cell in table.columns[role].distinct if not is_blank(cell)}
-    # Where 1 stands beside 2 and no 0, as in R's survival data, it may well mean censored.
-    unsure = {"1"} if "2" in written and "0" not in written else set()
-    taken_for: dict[str, LogEvent] = {}
+    numbers, labels = table.labels(role)
+    known = {label: _event_of(_code(label), codes, written) for label in labels if label}
+    taken_for = {label: event for label, event in known.items() if event}
+    unknown = [label for label in known if label not in taken_for]
+    is_unknown = np.array([label in known and label not in taken_for for label in labels], bool)[numbers]
+    table.refuse(is_unknown, role, lambda cell: _unknown_codes(cell, unknown, role, written))
 
-    def read(cell: Cell) -> LogEvent:
-        code = _code(cell)
-        event = codes.get(code)
-        if event is None and code not in unsure:
-            event = _usual_event(code)
-        if event is None:
-            raise _unknown_code(cell, role, written)
-        taken_for[tidy(cell)] = event
-        return event
-
-    events = table.read(role, read)
+    events = np.array([taken_for.get(label) for label in labels], float)[numbers]
     blank_means = codes.get("")
     if blank_means is None and _is_ticked(table, role, written):
         blank_means = LogEvent.failure if LogEvent.running in taken_for.values() else LogEvent.running
@@ -139,18 +166,25 @@ def _is_ticked(table: Table, role: str, written: set[str]) -> bool:
     return len(written) == 1 and written <= set(_YES) - {"1"}
 
 
-def _unknown_code(cell: Cell, role: str, written: set[str]) -> InputError:
-    text = tidy(cell)[:QUOTED_LENGTH]
-    holds_counts = is_number(cell) and not written <= {"0", "1", "2"}
+def _unknown_codes(first: str, unknown: list[str], role: str, written: set[str]) -> str:
+    holds_counts = is_number(first) and not written <= {"0", "1", "2"}
     if role != "event" and holds_counts:
-        return InputError(
-            f"is {text}, but should say yes or no. Give failures and censored runs rows of their own, with "
-            "columns for the age, the event and any count."
+        return (
+            f"is {first[:QUOTED_LENGTH]}, but should say yes or no. Give failures and censored runs rows of their "
+            "own, with columns for the age, the event and any count."
         )
-    return InputError(
-        f'{text!r} is not an event. Say what it means, as in --code "failure={text}" or --code '
-        f'"running={text}"; the others are maintenance, replacement, inspection and ignore.'
+    return _say_what_they_mean(unknown)
+
+
+def _say_what_they_mean(unknown: list[str]) -> str:
+    first, *others = (text[:QUOTED_LENGTH] for text in unknown[:_MOST_LISTED])
+    message = (
+        f'{first!r} is not an event. Say what it means, as in --code "failure={first}" or --code '
+        f'"running={first}"; the others are maintenance, replacement, inspection, start and ignore.'
     )
+    if others:
+        message += f" Say it of {', '.join(map(repr, others))} too."
+    return message
 
 
 def _with_flag_codes(said: dict[str, LogEvent], yes_is_running: bool) -> dict[str, LogEvent]:

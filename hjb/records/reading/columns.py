@@ -47,27 +47,33 @@ class Reading:
 
     def __init__(self, path: str | os.PathLike[str], options: LogOptions) -> None:
         self.options = options
-        self.first_cells, self._sheet, file_warnings = preview(
+        self.first_cells, self._sheet, file_warnings, sample = preview(
             path, partial(could_be_a_name, options=options), options.sheet
         )
-        roles = _required_roles(self.first_cells, options, str(path))
+        self._skips = []
+        for name, text in pairs(options.skip, options.skip, "--skip"):
+            self._skips.append((named_column(name, self.first_cells, "--skip"), text))
+            codes, labels = sample.labels(self._skips[-1][0])
+            sample = sample.rows(~np.isin(codes, matching_labels(labels, text)))
+        roles = _required_roles(sample, self.first_cells, options)
         self.names = roles.names
         self.ranks = roles.ranks
         self.ignored = roles.ignored
         self.warnings = [*file_warnings, *roles.warnings]
+        if sample.lines[0] == 1:
+            self.warnings.append(
+                "The file has no header, so its columns are called column1, column2 and so on."
+            )
         self.meanings: dict[str, str] = {}
-        self.notes: list[str] = []
+        self.notes = roles.notes
         self.table = self._load_table(path)
         self.units = _said_units(options)
 
     def _load_table(self, path: str | os.PathLike[str]) -> Table:
         """Read the whole file, without the rows that are skipped, and put its columns under their roles."""
-        skips = []
-        for name, text in pairs(self.options.skip, self.options.skip, "--skip"):
-            skips.append((named_column(name, self.first_cells, "--skip"), text))
-        needed = {*self.names.values(), *(name for name, _ in skips)}
+        needed = {*self.names.values(), *(name for name, _ in self._skips)}
         table = read_table(path, sorted(needed), sheet=self._sheet)
-        for name, text in skips:
+        for name, text in self._skips:
             table = self._without_rows(table, name, text)
         by_role = {role: table.columns[name] for role, name in self.names.items()}
         return replace(table, columns=by_role, headings=self.names, decimal=self._decimal_mark())
@@ -114,10 +120,6 @@ class Reading:
         self.names[new_role] = self.names.pop(role)
         self.ranks[new_role] = self.ranks.pop(role)
         self.table.columns[new_role] = self.table.columns.pop(role)
-
-    def ignore(self, role: str) -> None:
-        """Take a column's role away, so that it is not read."""
-        self.ignored.append(self.names.pop(role))
 
     def unit(self, role: str) -> str | None:
         """The unit of a column of ages or of durations: as the user says, or as its name or its cells do."""
@@ -214,20 +216,22 @@ def matching_labels(labels: list[str], text: str) -> list[int]:
     return [place for place, label in enumerate(labels) if label.lower() == wanted]
 
 
-def _required_roles(first_cells: dict[str, list[Cell]], options: LogOptions, path: str) -> Roles:
+def _required_roles(sample: Table, first_cells: dict[str, list[Cell]], options: LogOptions) -> Roles:
     """The roles of a log's columns. A log with no rows, or with no column that is known, is refused."""
+    path = sample.path
+    if not len(sample.lines):
+        raise InputError("has no ages, durations or samples: there is no row under its header.", place=path)
     try:
-        roles = find_roles(first_cells, options)
+        roles = find_roles(sample, first_cells, options)
     except InputError as error:
         error.place = path
         raise
-    if not any(first_cells.values()):
-        raise InputError("has no ages, durations or samples: there is no row under its header.", place=path)
     if not roles.names:
         listed = ", ".join(f"'{name}'" for name in first_cells)
         example = column_flag("age", next(iter(first_cells)))
+        lack = "has no header, and " * bool(sample.lines[0] == 1)
         raise InputError(
-            f"none of the columns {listed} is known. Say what they hold, as in {example}.", place=path
+            f"{lack}none of the columns {listed} is known. Say what they hold, as in {example}.", place=path
         )
     return roles
 

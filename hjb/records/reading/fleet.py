@@ -83,7 +83,7 @@ def read_fleet(path: str | os.PathLike[str], options: LogOptions, state: StateNa
     """Read a table of machines or a log, whichever the file is."""
     said = pairs(options.columns, [*ROLES, *state.axes, IGNORE], "--column")
     known = {simplified(name) for name in [*state.axes, *(name for _, name in said)]}
-    columns, sheet, file_warnings = preview(
+    columns, sheet, file_warnings, _ = preview(
         path, lambda name: simplified(name) in known or is_known_name(name), options.sheet
     )
     if not any(columns.values()):

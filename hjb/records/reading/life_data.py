@@ -119,6 +119,11 @@ def _read_ages(log: Reading, clock: Clock, event: Floats, unit: str | None) -> _
         return _ages_from_dates(log, event, str(unit))
     if "lower" in log:
         return _ages_between_inspections(log, event, unit)
+    if any(text.lower().startswith("interval") for text in log.table.labels("event")[1]):
+        log.warnings.append(
+            "Rows that say 'interval' are taken as failures at an exact age. If a column has the age at the "
+            "inspection before, say --column lower=NAME."
+        )
     role = "age" if "age" in log else "upper"
     age = log.converted(role, unit, "the age at which each run ended")
     return _Ages(age, age, event)

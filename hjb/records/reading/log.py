@@ -10,11 +10,12 @@ from hjb.records.events import FAILING
 from hjb.records.lives import Lives, plain_count
 from hjb.records.reading.columns import Reading
 from hjb.records.reading.dating import end_of_the_log, read_dates
-from hjb.records.reading.layouts import Clock, settle_layout
+from hjb.records.reading.layouts import Clock, choose_clock
 from hjb.records.reading.life_data import read_life_data
 from hjb.records.reading.options import LogOptions
 from hjb.records.reading.samples import read_part_counts, sample_rows
 from hjb.records.reading.selection import chosen_events, chosen_rows, filled_events
+from hjb.records.reading.series import last_cycles, with_restarts
 from hjb.records.reading.units import BARE_TIME, HOURS, is_scaled, is_time
 from hjb.records.reading.work_orders import history_events, read_history, service_of
 from hjb.records.reading.work_times import read_work, settle_time_unit, times_by_kind
@@ -49,17 +50,21 @@ def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
     log = Reading(path, options)
     all_rows = log.table
     event = chosen_events(log)
+    if "cycle" in log:
+        event = last_cycles(log, event)
     inspected, defective = read_part_counts(log)
     event = filled_events(log, event, sampled=~np.isnan(inspected))
     # A failure in another mode than the chosen one still ends its run, but is not counted.
     counted = chosen_rows(log, "mode", options.mode) | ~np.isin(event, FAILING)
 
     # Settle what the ages come from, and the units.
-    clock = settle_layout(log, event)
+    clock = choose_clock(log)
     _warn_of_scaled_ages(log, clock)
     time_unit = settle_time_unit(log, clock)
     age_unit = time_unit if clock.unit in HOURS else clock.unit
     work = read_work(log, clock, time_unit)
+    if clock.dated:
+        work = with_restarts(log, event, work)
     start, end, duration = work.start, work.end, work.duration
 
     # Find the runs, and with them the age of each sample.
@@ -68,9 +73,12 @@ def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
         if clock.is_calendar:
             until = _end_of_calendar(log, all_rows, np.fmax(start, end), str(time_unit))
         event = history_events(log, event)
-        history = read_history(log, clock, event, counted, work, age_unit, until)
+        history, in_windows = read_history(log, clock, event, counted, work, age_unit, until)
         last_moment = np.fmax.reduce(np.r_[until, start, end]) if clock.dated else np.nan
-        service = service_of(log, clock, history, last_moment * HOURS.get(str(time_unit), 1))
+        # Between windows of watching nobody knows what was done, so they give no present state.
+        service = None
+        if not in_windows:
+            service = service_of(log, clock, history, last_moment * HOURS.get(str(time_unit), 1))
         runs = history.runs
         lives = Lives.of(runs.length, np.where(runs.failed, runs.length, np.inf))
         age = history.age_of_row

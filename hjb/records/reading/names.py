@@ -24,6 +24,8 @@ class Rank(IntEnum):
     """One word of the name gives the role, as in "Pump age"."""
     HINT = 4
     """A word only hints at the role, as in "Pump hours"."""
+    UNNAMED = 5
+    """The name says nothing, as over dates that are headed "Datum"."""
 
 
 class RoleGuess(NamedTuple):
@@ -52,6 +54,7 @@ ROLES = {
     "lower": "left interval_start last_inspected last_inspection last_seen_working",
     "upper": "right interval_end",
     "meter": "smu",
+    "cycle": "",
     "machine": "id unit system line serial serial_number tag functional_location",
     "component": "",
     "mode": "cause",
@@ -65,6 +68,7 @@ ROLES = {
 
 `entry` is the age from which a run was watched, and `lower` and `upper` are two ages between which it failed. `count`
 is how many runs a row stands for. `start`, `end` and `duration` are those of the work, and not of the run.
+`cycle` is the age in a table that has a row for each cycle or reading of a unit, up to its last.
 """
 IGNORE = "ignore"
 """What a user gives as the role of a column that is not to be read."""
@@ -79,7 +83,7 @@ _WORDS = {
     "censored": "censor censored censoring suspension still survived",
     "event": "event type status state",
     "machine": "machine asset equipment engine vehicle",
-    "age": "age life lifetime time ttf tbf uptime runtime survival " + " ".join(UNITS),
+    "age": "age life lifetime time ttf tbf uptime runtime survival kilohours khours " + " ".join(UNITS),
 }
 """The roles that one word of a name gives, in the order in which they are tried."""
 _TEXT_ROLES = ("mode", "component", "censored", "event", "machine")
@@ -94,8 +98,12 @@ _ASIDE = _words(
     "cost costs price priority labour labor technician operator description note notes comment comments"
 )
 """With one of these in a name, its other words give no role: "repair cost" is no duration."""
-HARMLESS = _ASIDE | _words("id no nr wo order index row name remarks")
+ASIDE = _ASIDE | _words("shift crew team wo order index row remarks rank")
+"""A column with one of these words in its name gets no role from its cells."""
+HARMLESS = ASIDE | _words("id no nr name")
 """A column with one of these words in its name is ignored without a warning, if it has no role."""
+AGE_WORDS = _words("age life lifetime ttf tbf failure run between")
+"""A name with one of these words speaks of single runs, which "hours" alone does not."""
 _MOST_WORDS_IN_A_NAME = 6
 """A longer cell is taken for a title or a remark above the header."""
 
@@ -197,6 +205,10 @@ def _guess_moment(words: set[str], time_of_day: bool) -> RoleGuess | None:
         role += "_time"
 
     # A work order has many dates. "Actual start" goes before "start", and that before "reported".
+    if not words & (
+        _DATING | _ENDING | _BEGINNING | _INSTALLING | {"reported", "service", "failed", "failure"}
+    ):
+        return RoleGuess(role, Rank.UNNAMED)
     rank = Rank.HINT
     if words & (_BEGINNING | {"end", "finish"}):
         rank = Rank(rank - 1)
@@ -212,7 +224,8 @@ def _guess_by_name(name: str, numeric: bool | None = None) -> RoleGuess | None:
 
 def _guess_by_whole_name(name: str) -> RoleGuess | None:
     plain = simplified(name)
-    if plain in ROLES:
+    # Life data has a column named "cycle" too, so only its cells can give that role.
+    if plain in ROLES and plain != "cycle":
         return RoleGuess(plain, Rank.EXACT_NAME)
     for role, usual_names in ROLES.items():
         if plain in usual_names.split():

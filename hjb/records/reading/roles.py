@@ -1,18 +1,39 @@
-"""Giving each role one column, by what the user says and what the columns seem."""
+"""Giving each role one column: the best of the whole readings, or a refusal that lists those that remain."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from grids.errors import InputError, suggest
-from hjb.records.reading.codes import is_event
-from hjb.records.reading.names import IGNORE, ROLES, Rank, guess_role, is_known_name
+from hjb.records.reading.candidates import CLOCK_ROLES, Candidates, Choice
+from hjb.records.reading.codes import unknown_codes_remedy
+from hjb.records.reading.contents import Contents
+from hjb.records.reading.evidence import CLEAR, SURE
+from hjb.records.reading.names import IGNORE, ROLES, Rank, is_known_name
 from hjb.records.reading.options import LogOptions, column_flag, pairs
 from hjb.records.reading.unread import unread_warning
 from hjb.records.tabular.header import simplified
 from hjb.records.tabular.numbers import Cell, tidy
+from hjb.records.tabular.table import Table
 
-_SPARE_BESIDE_AGES = ("start", "end", "machine", "mode", "component")
-"""The roles that a log can do without, if a column plainly holds its ages."""
+_WEIGHED = ("age", "meter", "cycle", "event", "machine")
+"""The roles that a column has only if the best reading gives it them. The others go by name."""
+_SPARE_BESIDE_AGES = ("start", "end", "mode", "component")
+"""The roles that life data can do without."""
+_MOST_LISTED = 6
+"""A refusal lists only so many readings."""
+_IN_WORDS = {
+    "cycle": "the age in a row for each cycle or reading",
+    "meter": "a running meter",
+    "lower": "the age at the inspection before a failure",
+    "entry": "the age at entry",
+    "age": "the life",
+    "installed": "the start of each run",
+    "duration": "the time of the work",
+    "start": "the start of the work",
+    "failed": "1 or yes for a failure",
+    "censored": "1 or yes for no failure",
+    "count": "a count of runs",
+}
+"""The roles in words, where their names would not be clear."""
 
 
 @dataclass(frozen=True)
@@ -25,14 +46,8 @@ class Roles:
     """By role, how sure that is."""
     ignored: list[str]
     """The names of the other columns."""
+    notes: list[str]
     warnings: list[str]
-
-
-class _Claim(NamedTuple):
-    """A column that may have some role."""
-
-    rank: Rank
-    name: str
 
 
 def could_be_a_name(cell: str, options: LogOptions) -> bool:
@@ -40,24 +55,6 @@ def could_be_a_name(cell: str, options: LogOptions) -> bool:
     if is_known_name(cell):
         return True
     return any(simplified(cell) == simplified(name) for _, name in _said_roles(options))
-
-
-def find_roles(first_cells: dict[str, list[Cell]], options: LogOptions) -> Roles:
-    """The roles of some columns, given the first cells of each that are not blank."""
-    said = {}
-    for role, name in _said_roles(options):
-        said[named_column(name, first_cells, "--column")] = role
-    claims = _claims_by_role(first_cells, said)
-    _prefer_the_type_of_work(claims, first_cells)
-    winners = _surest_claims(claims)
-
-    names = {role: claim.name for role, claim in winners.items()}
-    ranks = {role: claim.rank for role, claim in winners.items()}
-    ignored = [name for name in first_cells if name not in names.values()]
-    # The user has seen a column that an option names, so it needs no warning.
-    mentioned = [*said, *(named_column(name, first_cells, "--skip") for name in options.skip)]
-    warnings = [unread_warning(name, first_cells[name], names) for name in ignored if name not in mentioned]
-    return Roles(names, ranks, ignored, list(filter(None, warnings)))
 
 
 def named_column(name: str, first_cells: dict[str, list[Cell]], option: str) -> str:
@@ -70,49 +67,144 @@ def named_column(name: str, first_cells: dict[str, list[Cell]], option: str) -> 
     raise InputError(f"the log has no column '{name}'. {suggest(name, first_cells)}", option)
 
 
+def find_roles(sample: Table, first_cells: dict[str, list[Cell]], options: LogOptions) -> Roles:
+    """The roles of a log's columns, judged on a `sample` of its rows."""
+    said = {named_column(name, first_cells, "--column"): role for role, name in _said_roles(options)}
+    mentioned = {*said, *(named_column(name, first_cells, "--skip") for name in options.skip)}
+    columns = [Contents(sample, name, cells, said.get(name), options) for name, cells in first_cells.items()]
+    best, *others = _weighed(columns, options)
+    rivals = [other for other in others if best.points - other.points < CLEAR]
+    _refuse_what_is_open(best, rivals, options)
+
+    notes = []
+    guessed = {role: column for role, column in best.roles.items() if _is_a_guess(role, column)}
+    if guessed:
+        notes.append(f"From what the columns hold, the log is read as with {_flags(guessed)}.")
+    # The user has seen a column that an option names, so it needs no warning.
+    names = {role: column.name for role, column in best.roles.items()}
+    unread = [column for column in columns if column.name not in names.values()]
+    warnings = [unread_warning(column, names) for column in unread if column.name not in mentioned]
+    if others and best.points - others[0].points < SURE:
+        (taken, _), (other, flags) = _described([best, others[0]])
+        warnings.insert(0, f"{taken.replace(' as ', ' is taken as ', 1)}. To read {other}, say {flags}.")
+    if said:
+        warnings.insert(0, _contradiction(best, columns, said, options))
+    ranks = {role: column.rank for role, column in best.roles.items()}
+    return Roles(names, ranks, [column.name for column in unread], notes, list(filter(None, warnings)))
+
+
 def _said_roles(options: LogOptions) -> list[tuple[str, str]]:
     return pairs(options.columns, [*ROLES, IGNORE], "--column")
 
 
-def _claims_by_role(first_cells: dict[str, list[Cell]], said: dict[str, str]) -> dict[str, list[_Claim]]:
-    """For each role, the columns that may have it. `said` has the roles that the user gave, by column."""
-    claims: dict[str, list[_Claim]] = {}
-    for name, cells in first_cells.items():
-        if name in said:
-            claims.setdefault(said[name], []).append(_Claim(Rank.SAID, name))
+def _weighed(columns: list[Contents], options: LogOptions) -> list[Choice]:
+    """The distinct readings, best first, each completed by the columns that go by name."""
+    named: dict[str, list[Contents]] = {}
+    for column in sorted(columns, key=lambda column: column.rank):
+        rivals = named.setdefault(column.role, [])
+        if not rivals or rivals[0].rank == column.rank:
+            rivals.append(column)
+    named = {role: rivals for role, rivals in named.items() if role in ROLES}
+
+    readings: dict[frozenset[tuple[str, Contents]], Choice] = {}
+    for choice in sorted(Candidates(columns, named, options), key=lambda choice: -choice.points):
+        for roles in _completed(choice.roles, named):
+            readings.setdefault(frozenset(roles.items()), Choice(choice.points, roles))
+    return list(readings.values())
+
+
+def _completed(roles: dict[str, Contents], named: dict[str, list[Contents]]) -> list[dict[str, Contents]]:
+    """A reading with the roles that go by name. Where two names tie for one, there is a reading for each."""
+    readings = [roles]
+    for role, rivals in named.items():
+        rivals = [column for column in rivals if column not in roles.values()]
+        if role in roles or not rivals or (role in _WEIGHED and rivals[0].rank != Rank.SAID):
             continue
-        guess = guess_role(name, cells)
-        if guess is not None:
-            claims.setdefault(guess.role, []).append(_Claim(guess.rank, name))
-    claims.pop(IGNORE, None)
-    return claims
+        if len(rivals) == 1 or not ("age" in roles and role in _SPARE_BESIDE_AGES):
+            readings = [reading | {role: column} for reading in readings for column in rivals]
+    # A meter that counts from 0 has no use for the reading at which each row began.
+    if "meter" in roles and "entry" in roles:
+        return [{role: column for role, column in reading.items() if role != "entry"} for reading in readings]
+    return readings
 
 
-def _prefer_the_type_of_work(claims: dict[str, list[_Claim]], first_cells: dict[str, list[Cell]]) -> None:
-    """Of several columns that may hold the event, drop those in which no cell is one, as in a work order's status."""
-    rivals = claims.get("event", [])
-    if len(rivals) < 2:
-        return
-    credible = []
-    for claim in rivals:
-        if claim.rank == Rank.SAID or any(map(is_event, first_cells[claim.name])):
-            credible.append(claim)
-    if credible:
-        claims["event"] = credible
-
-
-def _surest_claims(claims: dict[str, list[_Claim]]) -> dict[str, _Claim]:
-    """For each role, the column of the best rank. A tie is refused, unless the log can do without the role."""
-    has_plain_ages = any(claim.rank <= Rank.USUAL_NAME for claim in claims.get("age", []))
-    winners = {}
-    for role, rivals in claims.items():
-        best, *others = sorted(rivals, key=lambda claim: claim.rank)
-        if not others or others[0].rank > best.rank:
-            winners[role] = best
-        elif not (has_plain_ages and role in _SPARE_BESIDE_AGES):
-            raise InputError(
-                f"is given twice, as '{best.name}' and '{others[0].name}'. Choose one, as in "
-                f"{column_flag(role, best.name)}.",
-                role,
+def _refuse_what_is_open(best: Choice, rivals: list[Choice], options: LogOptions) -> None:
+    """Refuse, in one message, all that the log leaves open: its reading, its codes and the order of its dates."""
+    listed = sorted([best, *rivals][:_MOST_LISTED], key=lambda reading: "meter" not in reading.roles)
+    columns = {(role, column): None for reading in listed for role, column in reading.roles.items()}
+    sentences = []
+    if rivals:
+        ways = {2: "two", 3: "three"}.get(1 + len(rivals), "several")
+        twice = [
+            role for role in best.roles if all(other.roles.keys() == best.roles.keys() for other in rivals)
+        ]
+        twice = [role for role in twice if rivals[0].roles[role] is not best.roles[role]]
+        cause = f", since the {twice[0]} is given twice" if twice else ""
+        meanings, flags = zip(*_described(listed), strict=True)
+        sentences.append(
+            f"can be read in {ways} ways{cause}: with {'; or '.join(meanings)}. Say, in the same order, "
+            f"{' or '.join(flags)}."
+        )
+    dated = [column for role, column in columns if role in ("start", "end", "installed") and column.is_dates]
+    has_open_dates = bool(dated) and "age" not in best.roles and not any(c.date_order for c in dated)
+    codes = [unknown_codes_remedy(c.name, c.labels[1], options) for role, c in columns if role == "event"]
+    sentences += filter(None, codes)
+    # Codes alone, or dates alone, are refused where they are read, and so by their line.
+    if rivals or (sentences and has_open_dates):
+        if has_open_dates:
+            sentences.append(
+                "The dates do not show their order. Say --dates day-first or --dates month-first."
             )
-    return winners
+        raise InputError(" ".join(sentences))
+
+
+def _described(readings: list[Choice]) -> list[tuple[str, str]]:
+    """For each of some readings, what sets it apart, and the options that choose it over the others."""
+    shared = set.intersection(*(set(reading.roles.items()) for reading in readings))
+    at_stake = {column: None for reading in readings for column in reading.roles.values()}
+    described = []
+    for reading in readings:
+        own = {role: column for role, column in reading.roles.items() if (role, column) not in shared}
+        guessed = {role: column for role, column in reading.roles.items() if _is_a_guess(role, column)}
+        left_out = [column.name for column in at_stake if column not in reading.roles.values()]
+        meanings = [
+            f"'{column.name}' as {_IN_WORDS.get(role, f'the {role}')}" for role, column in own.items()
+        ]
+        meaning = " and ".join(meanings) or f"'{left_out[0]}' as a column that does not matter"
+        flags = [_flags(guessed | own), *(column_flag(IGNORE, name) for name in left_out)]
+        described.append((meaning, " ".join(flags).strip()))
+    return described
+
+
+def _is_a_guess(role: str, column: Contents) -> bool:
+    return column.role != role or not column.is_named
+
+
+def _flags(roles: dict[str, Contents]) -> str:
+    return " ".join(column_flag(role, column.name) for role, column in roles.items())
+
+
+def _contradiction(
+    taken: Choice, columns: list[Contents], said: dict[str, str], options: LogOptions
+) -> str | None:
+    """The warning, if the columns plainly hold something else than the user says."""
+    unsaid = [Contents(c.sample, c.name, c.cells, None, options) if c.name in said else c for c in columns]
+    best, *others = _weighed(unsaid, options)
+    likely = [best, *(other for other in others if best.points - other.points < CLEAR)]
+
+    def core(reading: Choice) -> set[tuple[str, str]]:
+        return {
+            (role, c.name) for role, c in reading.roles.items() if role in (*CLOCK_ROLES, "count", "machine")
+        }
+
+    # Only a role on which all the likely readings agree, and which a name alone does not give, is plain.
+    plain = set.intersection(*map(core, likely)) - core(taken)
+    is_history = "meter" in taken.roles or "age" not in taken.roles
+    plain = {(role, name) for role, name in plain if role != "machine" or is_history}
+    chosen = {role for role in said.values() if role in CLOCK_ROLES}
+    if not any(name in said or (chosen and role in CLOCK_ROLES) for role, name in plain):
+        return None
+    flags = " ".join(column_flag(role, name) for role, name in sorted(core(best)))
+    return (
+        f"The options differ from what the columns seem to hold, so check them. The columns suggest {flags}."
+    )

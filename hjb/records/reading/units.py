@@ -41,7 +41,7 @@ _RUN_TOGETHER = re.compile(
 _CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _SCALE = re.compile(r"k|thousands?|millions?|x?1?00+s?|1e\d|x?10|(kilo|mega|k)(cycles|hours)")
 _BRACKETED_LETTER = re.compile(r"[(\[] *([sd]) *[)\]]")
-_TIME_WORDS = {"time", "ttf", "tbf", "uptime", "runtime", "khours"}
+_TIME_WORDS = {"time", "ttf", "tbf", "uptime", "runtime", "khours", "kilohours"}
 
 
 def words_of(name: str) -> list[str]:

@@ -3,26 +3,29 @@
 import numpy as np
 
 from grids.arrays import Array, Floats
-from grids.errors import InputError
 from hjb.records.events import LogEvent
+from hjb.records.reading.codes import EVENT_ROLES
 from hjb.records.reading.columns import Reading
 from hjb.records.reading.histories import History, runs_of
 from hjb.records.reading.layouts import Clock
-from hjb.records.reading.names import Rank
-from hjb.records.reading.options import column_flag
 from hjb.records.reading.outliers import warn_of_extreme_reading
 from hjb.records.reading.rounding import NOISE
+from hjb.records.reading.series import check_states, watch_windows
 from hjb.records.reading.work_times import Work
 from hjb.records.runs import Service
 
 _MOST_WORK_PER_RUNNING_TIME = 2
-"""A machine that seems to be down for more than twice as long as it runs more likely has a row for each run."""
-_MISTYPED_SHARE = 0.8
-"""If one row has this share of all that work, its end is more likely mistyped."""
+"""A job that lasts more than twice as long as all the runs together more likely has a mistyped end."""
 
 
 def history_events(log: Reading, event: Floats) -> Floats:
     """The events of a history, in which every row needs one."""
+    # Tables of recurrent events close each machine's rows with a count of 0.
+    counts_none = log.amounts("count") == 0
+    if counts_none.any():
+        log.meanings["count"] = "0 where nothing happened"
+        event = np.where(np.isnan(event) & (not log.has_any(*EVENT_ROLES)), LogEvent.failure, event)
+        event = np.where(counts_none & (event < LogEvent.running), LogEvent.running, event)
     if np.isnan(event).all():
         log.warnings.append(
             "The log has no column for the event, so every row is taken as a failure. If it has one, name it with "
@@ -43,8 +46,8 @@ def read_history(
     work: Work,
     unit: str | None,
     until: float,
-) -> History:
-    """The runs between the rows. `until` is the log's end."""
+) -> tuple[History, bool]:
+    """The runs between the rows, and whether they lie in windows of watching. `until` is the log's end."""
     if clock.role == "meter":
         # A meter stands still during the work.
         start = end = _read_meter(log, unit, work)
@@ -56,22 +59,29 @@ def read_history(
     if not clock.is_calendar:
         warn_of_extreme_reading(log, start)
     from_zero = _counts_from_zero(log, clock)
-    history = runs_of(
-        log.machine_numbers(), event, counted, start, np.fmax(start, end), until, from_zero, slack
-    )
+    check_states(log, event, start)
+    machine = log.machine_numbers()
+    windows = watch_windows(log, event, start, clock.is_calendar)
+    if windows is not None:
+        machine, opened = windows
+        start, end = start - opened, end - opened
+        until = np.nan
+        from_zero = log.options.first_run == "from-zero"
+    history = runs_of(machine, event, counted, start, np.fmax(start, end), until, from_zero, slack)
 
-    _refuse_rows_that_are_runs(log, np.where(work.unfinished, np.nan, end - start), history)
-    _describe_first_runs(log, clock, history)
+    _refuse_an_endless_job(log, np.where(work.unfinished, np.nan, end - start), history)
+    if windows is None:
+        _describe_first_runs(log, clock, history)
     if len(history.joined):
         log.warnings.append(
             f"Rows with no running time since the work before them count as part of that work: "
             f"{log.lines(history.joined)}."
         )
-    if "count" in log:
+    if (log.amounts("count")[event < LogEvent.running] > 1).any():
         log.warnings.append(
             f"The column '{log.names['count']}' is not read, since each row of a history is one event."
         )
-    return history
+    return history, windows is not None
 
 
 def service_of(log: Reading, clock: Clock, history: History, end: float) -> Service:
@@ -152,24 +162,14 @@ def _counts_from_zero(log: Reading, clock: Clock) -> bool | None:
     return log.options.first_run == "from-zero"
 
 
-def _refuse_rows_that_are_runs(log: Reading, row_lengths: Floats, history: History) -> None:
-    """Refuse a log whose start and end seem to bound the runs, and not the work between them."""
+def _refuse_an_endless_job(log: Reading, row_lengths: Floats, history: History) -> None:
     # Two rows have only one gap between them, which shows nothing.
-    if "end" not in log or log.ranks["start"] == Rank.SAID or len(row_lengths) <= 2:
+    if "end" not in log or not log.is_guessed("start") or len(row_lengths) <= 2:
         return
-    if np.nansum(row_lengths) > _MOST_WORK_PER_RUNNING_TIME * history.runs.length.sum():
-        outlasts_the_rest = row_lengths > _MISTYPED_SHARE * np.nansum(row_lengths)
-        log.table.refuse(
-            outlasts_the_rest,
-            "end",
-            "makes this job last far longer than all the others together. Correct it.",
-        )
-        name = log.names["start"]
-        raise InputError(
-            "the rows last longer than the time between them. If each is a run, say "
-            f"{column_flag('installed', name)}. If they are work, say {column_flag('start', name)}.",
-            place=log.table.path,
-        )
+    endless = row_lengths > _MOST_WORK_PER_RUNNING_TIME * history.runs.length.sum()
+    log.table.refuse(
+        endless, "end", "makes this job last far longer than all the others together. Correct it."
+    )
 
 
 def _describe_first_runs(log: Reading, clock: Clock, history: History) -> None:

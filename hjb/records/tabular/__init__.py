@@ -26,7 +26,7 @@ from hjb.records.tabular.table import Column, Table
 from hjb.records.tabular.workbooks import workbook_rows
 from policies.atomic import user_path
 
-PREVIEW_ROWS = 2000
+PREVIEW_ROWS = 10_000
 """A preview reads only so many rows, so that it is quick for a file of any length."""
 TOTAL_LABELS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
 """The labels of a row that sums up the others."""
@@ -44,6 +44,8 @@ class Preview(NamedTuple):
     sheet: str | None
     """In a workbook, the sheet that they are from."""
     warnings: list[str]
+    table: Table
+    """The same rows whole."""
 
 
 def read_table(
@@ -69,7 +71,7 @@ def preview(path: str | os.PathLike[str], known: Callable[[str], bool], sheet: s
         others = [cell for cell in first_cells[name] if not is_no_day(cell)]
         if others and all(map(is_date, others)):
             first_cells[name] = others
-    return Preview(first_cells, rows.sheet, rows.warnings)
+    return Preview(first_cells, rows.sheet, rows.warnings, table)
 
 
 def _rows(path: str | os.PathLike[str], wanted: Wanted, most: int | None, sheet: str | None) -> RawRows:

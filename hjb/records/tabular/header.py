@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from grids.errors import InputError
+from hjb.records.tabular.dates import is_date
 from hjb.records.tabular.numbers import Cell, is_number, tidy
 
 HEADER_ROWS = 50
@@ -39,7 +40,13 @@ class Wanted:
     def find(self, rows: Sequence[Sequence[Cell]]) -> HeaderRow:
         """The header: the row that names the most wanted columns, or the first such row in a tie."""
         headers = [self._header(line, row) for line, row in enumerate(rows, 1)]
-        return max(headers, key=lambda header: len(header.positions), default=HeaderRow(1, [], {}))
+        headers.append(self._numbered(rows))
+        return max(headers, key=lambda header: len(header.positions))
+
+    def _numbered(self, rows: Sequence[Sequence[Cell]]) -> HeaderRow:
+        """The header of a table that has none: column1, column2 and so on, above its first line."""
+        width = max((len(row) for row in rows if any(row) and not tidy(row[0]).startswith("#")), default=0)
+        return self._header(0, [f"column{place + 1}" for place in range(width)])
 
     def missing(self, header: HeaderRow) -> list[str]:
         """The required columns that a header lacks."""
@@ -86,10 +93,10 @@ class AllColumns(Wanted):
     known: Callable[[str], bool]
 
     def find(self, rows: Sequence[Sequence[Cell]]) -> HeaderRow:
-        """A row with numbers is data. Where no name is known, the header is the first widest row of words."""
+        """A row with numbers or dates is data. Where no name is known, the header is the first widest row of words."""
         headers = [self._header(line, row) for line, row in enumerate(rows, 1)]
-        worded = [header for header in headers if not any(map(is_number, header.cells))]
-        return max(worded, key=score, default=HeaderRow(1, [], {}))
+        worded = [header for header in headers if any(header.cells) and not any(map(_is_data, header.cells))]
+        return max(worded, key=score, default=self._numbered(rows))
 
     def check(self, header: HeaderRow, path: str) -> dict[str, int]:
         if not any(header.cells):
@@ -104,6 +111,10 @@ class AllColumns(Wanted):
         cells = [tidy(cell) for cell in row]
         positions = {name: [position] for position, name in enumerate(cells) if name and self.known(name)}
         return HeaderRow(line, cells, positions)
+
+
+def _is_data(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
 
 
 def score(header: HeaderRow) -> tuple[int, int]:
