@@ -26,7 +26,9 @@ class _Labels(NamedTuple):
 
 
 _PAPER = "paper"
+_COUNT = "count"
 _LABELS = {
+    _COUNT: _Labels("Failures by age", "Age", "Failures of a machine", "Nelson-Aalen"),
     "failure": _Labels("Life", "Age", "Share not yet failed", "Kaplan-Meier"),
     _PAPER: _Labels("Life, on Weibull paper", "Age", "Share failed", ""),
     "repair": _Labels("Repair time", "Time", "Share not yet done", "records"),
@@ -67,11 +69,14 @@ _SOME_DECADES = 0.8
 def plot_fit(dataset: xr.Dataset, /, *, ax: Panels = None) -> list[Axes]:
     """A panel for each part of a fit: the records with their 95% intervals, and each candidate law.
 
-    The life also gets a probability plot, on which a Weibull law is a straight line.
+    The life also gets a probability plot, on which a Weibull law is a straight line. Where repairs keep most
+    of the age, the count of failures by age takes the place of both, as few runs begin young enough to show survival.
     """
     require_kind(dataset, "fit")
     available = set(fitted_parts(fit_attrs(dataset)))
-    if "failure_paper" in dataset:
+    if "count_observed" in dataset:
+        available = available - {"failure"} | {_COUNT}
+    elif "failure_paper" in dataset:
         available.add(_PAPER)
     parts = [part for part in _LABELS if part in available]
 
@@ -124,7 +129,8 @@ def _draw_part(ax: Axes, dataset: xr.Dataset, part: str) -> None:
     _draw_laws(ax, dataset, part, dataset[f"{part}_at"].values, dataset[f"{part}_fitted"].values)
     label_axes(ax, xr.DataArray(0.0, name=labels.across), xr.DataArray(0.0, name=labels.up))
     ax.set(xlim=(0, None), ylim=(0, None))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    if part != _COUNT:
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def _draw_paper(ax: Axes, dataset: xr.Dataset) -> None:
@@ -181,7 +187,7 @@ def _scale_ages(ax: Axes, youngest: float, oldest: float) -> None:
 
 def _draw_laws(ax: Axes, dataset: xr.Dataset, part: str, at: Floats, curves: Floats) -> None:
     """Draw each candidate law of a part, with the one that is used in a bold, full line."""
-    used = fitted_parts(fit_attrs(dataset))[part]["law"]
+    used = fitted_parts(fit_attrs(dataset))["failure" if part == _COUNT else part]["law"]
     for law, curve in zip(dataset[f"{part}_law"].values, curves, strict=True):
         style = line_style(_STYLE_OF_LAW[law], 1, len(curve))
         if law == used:

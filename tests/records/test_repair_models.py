@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize
 
 import hjb
+from policies.plots.fit import plot_fit
 from policies.summary.fit import fit_lines
 from tests.records.repair_logs import GROWTH, REPAIR, Truth, agrees, holds, model_found, repair_log
 
@@ -34,6 +36,17 @@ def test_minimal_repair_is_a_weibull_law_with_all_age_kept(minimal):
     assert minimal.warnings == [] and "as bad as old, written" in "\n".join(fit_lines(minimal))
     models = minimal.failure["repair_models"]
     assert min(model["aic"] for model in models if model["law"] == "lognormal") > models[0]["aic"] + 14
+
+
+def test_the_plot_of_one_machine_counts_its_failures(minimal):
+    assert minimal["count_observed"].values[0] == pytest.approx(np.arange(1, 173))
+    (panel,) = plot_fit(minimal, ax=Figure().subplots())
+    assert panel.get_ylabel() == "Failures of a machine"
+
+
+def test_an_unknown_age_at_the_start_is_named_where_it_matters():
+    found = hjb.fit(f"{LOGS}/minimal_repair.csv", first_run="skip")
+    assert "does not show every machine from new" in " ".join(found.warnings)
 
 
 def test_a_larger_model_never_scores_worse_than_one_inside_it(minimal):
@@ -82,6 +95,14 @@ def test_each_model_is_recovered_and_its_intervals_agree(log, model, truth):
     failure = hjb.fit(log(repair_log(1, truth, 200, machines=2)), first_run="from-zero").failure
     assert model_found(failure) == model and holds(failure["effects"][REPAIR], truth.kept)
     assert all(agrees(name, effect) for name, effect in failure["effects"].items())
+
+
+def test_a_trend_in_a_history_too_short_for_effects_is_named(log):
+    events = repair_log(1, Truth(2.5, 1), 15)
+    warnings = hjb.fit(log(events), first_run="from-zero").warnings
+    assert f"repair.age_kept: 1 and a Weibull law of shape {crow(events)[0]:.4g}" in " ".join(warnings)
+    renewed = hjb.fit(log(repair_log(0, Truth(2.5, 0), 15)), first_run="from-zero")
+    assert "trend" not in " ".join(renewed.warnings)
 
 
 def test_a_search_that_stops_short_is_reported(log, monkeypatch):

@@ -5,12 +5,15 @@ from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from grids.arrays import Floats
+from hjb.problem.distributions import cumulative_hazard
 from hjb.records.fitting.defects import DefectCurve, share_interval
 from hjb.records.fitting.laws import FittedDistribution
 from hjb.records.fitting.survival import survival
 from hjb.records.lives import Lives
+from hjb.support.intervals import UPPER_TAIL
 from policies.attrs.fit import PaperAttrs
 
 Curves: TypeAlias = dict[str, xr.Variable]
@@ -23,6 +26,8 @@ _MOST_SAMPLE_GROUPS = 20
 # A fitted curve goes on a little past the records, by these factors.
 _CURVE_MARGIN = 1.1
 _PAPER_MARGIN = 1.2
+_ROUNDING = 1e-11
+"""Virtual ages are sums over many runs, so two that are equal may differ by this share."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,28 @@ def survival_curves(part: str, laws: list[FittedDistribution], lives: Lives) -> 
     curve_ages = np.linspace(0, _CURVE_MARGIN * oldest, _CURVE_POINTS)
     fitted = {law.name: law.frozen.sf(curve_ages) for law in laws}
     return _named(part, curve_ages, fitted, step_ages, steps)
+
+
+def count_curves(laws: list[FittedDistribution], lives: Lives) -> Curves:
+    """The failures to expect by each age if no repair took any age off: by Nelson and Aalen's estimate, and by law."""
+    ages = np.sort(lives.lower[lives.failed])
+
+    def total_before(ends: Floats) -> Floats:
+        order = np.argsort(ends)
+        # A run that begins at the age of the last failure, but for rounding, was not at risk of that one.
+        return np.r_[0, np.cumsum(lives.factor[order])][np.searchsorted(ends[order], ages * (1 - _ROUNDING))]
+
+    steps = 1 / np.maximum(total_before(lives.entry) - total_before(lives.lower), 1)
+    counts = np.cumsum(steps)
+    spread = np.exp(stats.norm.ppf(UPPER_TAIL) * np.sqrt(np.cumsum(steps**2)) / counts)
+    shown = np.unique(np.linspace(0, len(ages) - 1, _MOST_STEPS).round().astype(int))
+    observed = np.array([counts, counts / spread, counts * spread])[:, shown]
+    # No run shows what happens before the first entry, so the best law stands in for that part.
+    observed += cumulative_hazard(laws[0].name, laws[0].logs, lives.entry.min(keepdims=True))
+
+    curve_ages = np.linspace(0, _CURVE_MARGIN * lives.lower.max(), _CURVE_POINTS)
+    fitted = {law.name: cumulative_hazard(law.name, law.logs, curve_ages) for law in laws}
+    return _named("count", curve_ages, fitted, ages[shown], observed)
 
 
 def paper_curves(laws: list[FittedDistribution], lives: Lives) -> Curves:

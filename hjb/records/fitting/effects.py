@@ -127,6 +127,22 @@ def fit_effects(runs: Runs, as_new: Sequence[FittedDistribution]) -> Effects | N
     return Effects(estimates, laws, lives, models, warnings, best.names, posterior)
 
 
+def trend_warnings(runs: Runs, as_new: Sequence[FittedDistribution]) -> list[str]:
+    """For a history that is too short to choose a model: whether minimal repair fits far better than the law used."""
+    weibull = next((law for law in as_new if law.name == "weibull"), None)
+    if weibull is None or REPAIR not in _effects_in_reach(runs):
+        return []
+    old = NestedFits(weibull, runs, [REPAIR]).fit({REPAIR: 1.0})
+    if old.height - max(law.log_likelihood for law in as_new) <= SIGNIFICANT_DROP:
+        return []
+    shape, scale = np.exp(old.logs)
+    return [
+        f"With under {_FEWEST_FAILURES_FOR_EFFECTS} failures, each repair is taken to make the machine new. But the "
+        f"runs show a trend, and fit better with repair.age_kept: 1 and a Weibull law of shape {shape:.4g} and scale "
+        f"{scale:.4g}."
+    ]
+
+
 def _described(fit: JointFit, names: Sequence[str]) -> RepairModel:
     return {
         "law": fit.family,

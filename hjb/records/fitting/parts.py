@@ -9,16 +9,18 @@ import numpy as np
 from scipy import stats
 
 from grids.arrays import Floats
+from hjb.records.events import LogEvent
 from hjb.records.fitting.curves import (
     Curves,
     SampleGroups,
+    count_curves,
     defect_curves,
     group_samples,
     paper_curves,
     survival_curves,
 )
 from hjb.records.fitting.defects import DefectCurve, fit_defects
-from hjb.records.fitting.effects import fit_effects
+from hjb.records.fitting.effects import fit_effects, trend_warnings
 from hjb.records.fitting.fragment import (
     GROWTH_PARAMETER,
     Blocks,
@@ -60,6 +62,8 @@ _FEWEST_PARTS = 30
 """Even with no defect among this many, the share may be above 10%."""
 _FEWEST_WITHOUT_WARNING = 20
 """With fewer failures or durations, even an exponential mean is unsure by more than 40%."""
+_MUCH_AGE_KEPT = 0.8
+"""If a repair keeps more, a machine gets far older than a first life lasts, and its whole past matters."""
 _FEWEST_SAMPLED_AGES = 4
 """The simplest curve that rises has three parameters, and is fitted only to more ages than that."""
 _FIXED_TIME_SPREAD = 1e-6
@@ -127,6 +131,8 @@ def failure_part(
             entry_ages = lives.entry
             posterior = effects.posterior
         laws = effects.laws
+    elif runs is not None:
+        warnings += trend_warnings(runs, laws)
 
     law = laws[0]
     misfit = find_misfit(law, lives)
@@ -141,6 +147,14 @@ def failure_part(
         "candidates": _candidates(laws),
     }
     variables = survival_curves("failure", laws, lives) | paper_curves(laws, lives)
+    if runs is not None and supported.get(REPAIR, 0) > _MUCH_AGE_KEPT:
+        variables |= count_curves(laws, lives)
+        if (runs.after[runs.first] == LogEvent.repair).any():
+            warnings.append(
+                "Repairs keep most of the age, but the log does not show every machine from new. Each is taken to have "
+                "been one run old at its first row. If it was older, the shape is wrong. If the log has a meter that "
+                "was 0 on a new machine and lists every failure since, say --first-run from-zero."
+            )
     blocks = _failure_blocks(law, lives, runs, age_in, supported)
     blocks["uncertain"] = _failure_ranges(law, free, posterior or life_posterior(laws, lives))
     return PartResult(findings, variables, blocks, warnings), entry_ages

@@ -99,13 +99,15 @@ class NestedFits:
 def merit(fit: JointFit) -> float:
     """The log-likelihood less a price for all that is not plain.
 
-    A law's parameters cost what they do in AIC, and so does keeping all age. A free effect must be significant.
+    A law's parameters cost what they do in AIC, and a free effect must be significant. Growth can mimic the wear of a
+    machine that is as bad as old, so it must also be clearly better.
     """
     if fit.effects.get(HAZARD_GROWTH, 0) < 0:
         return -math.inf
-    parameters = len(fit.logs) + sum(value == 1 for value in fit.held.values())
-    price_of_law = (CLEAR_AIC_GAP * parameters + handicap(fit.family)) / 2
-    return fit.height - price_of_law - SIGNIFICANT_DROP * len(fit.names)
+    price_in_aic = 2 * len(fit.logs) + handicap(fit.family)
+    if HAZARD_GROWTH in fit.names:
+        price_in_aic += CLEAR_AIC_GAP
+    return fit.height - price_in_aic / 2 - SIGNIFICANT_DROP * len(fit.names)
 
 
 def model_of(fit: JointFit, names: Sequence[str]) -> Model:
