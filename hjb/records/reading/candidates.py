@@ -98,7 +98,7 @@ class Candidates:
             if column.role != "mode" or max(map(len, labels)) == 1:
                 yield Choice(PROOF + SURE, {"event": column})
         elif column.is_free and is_alone and column.repeats and column.distinct > 1:
-            if column.is_numbers and (column.distinct > CLEAR or not column.is_whole):
+            if column.is_numbers and (not column.is_whole or column.values.max() > CLEAR):
                 return
             # Where the header's other names are known, one that is not more likely names groups than codes.
             has_a_word = any(len(label) > 1 and event_of_mode(label) != LogEvent.failure for label in labels)
@@ -146,7 +146,7 @@ class Candidates:
             return
         yield Choice(-SURE if named else 0, {})
         for column in self.free:
-            if column.may_be_labels:
+            if column.may_be_labels and not all(map(is_yes_or_no, column.labels[1])):
                 yield Choice((CLEAR + 1) * column.looks_like_tags, {"machine": column})
 
     def _clocks(self) -> Iterator[Choice]:
@@ -236,9 +236,9 @@ class Candidates:
         usable = [c for c in self.columns if c.role in ("", "age", "lower", "entry") and c.is_numbers]
         for neighbours in pairwise(column for column in usable if column.role or column.is_free):
             for low, high in permutations(neighbours):
-                is_a_pair = (
-                    low.role in ("lower", "entry") or evidence.order_points(low.values, high.values) > CLEAR
-                )
+                is_a_pair = low.role in ("lower", "entry") or evidence.order_points(
+                    low.values, high.values
+                ) > (CLEAR if high.role else 1)
                 if (
                     not is_a_pair
                     or high.role in ("lower", "entry")
@@ -291,7 +291,12 @@ class Candidates:
             event = np.full(self.rows, LogEvent.failure)
         if "entry" in roles:
             return _chain_points(roles["entry"].values, meter.values, machine, event)
-        if (event == LogEvent.start).any():
+        # Rows that open windows of watching show a meter, even if the user has them ignored.
+        is_lowest = -meter.values == evidence.highest(-meter.values, machine)
+        as_many_as_ends = np.sum(event == LogEvent.ignore) == np.sum(event == LogEvent.running)
+        if (event == LogEvent.start).any() or (
+            as_many_as_ends and (event[is_lowest] == LogEvent.ignore).all()
+        ):
             return PROOF
         known = ~np.isnan(meter.values) & ~(event >= LogEvent.inspection)
         if self.dates and not np.isnan(self.dates[0].values).all():
@@ -317,7 +322,7 @@ class Candidates:
             is_quiet = np.mean((event == LogEvent.running) | (event == _commonest_unknown(event))) > 2 / 3
             return PROOF + CLEAR if step and is_quiet and machine.any() and not cycle.is_dates else -np.inf
         others = [c for c in self.columns if c.role in ("", "meter") and c is not cycle and c.is_numbers]
-        measured = [column for column in others if not column.is_whole and not column.is_aside]
+        measured = [column for column in others if (column.values % 1 > 0).any() and not column.is_aside]
         drifts = any(evidence.drifts_with(column.values, cycle.values, machine) for column in measured)
         if step == 1 and not cycle.is_named and len(measured) < CLEAR:
             # This may just number each machine's failures.
@@ -340,10 +345,11 @@ class Candidates:
             running = np.zeros(self.rows, bool) if event is None else event == LogEvent.running
             keys = np.nan_to_num([*ages, np.zeros(self.rows) if event is None else event], nan=-1)
             all_differ = np.unique(keys, axis=1).shape[1] == self.rows
-            mostly_ones = np.mean(counts[~running] == 1) >= 1 / 2
-            if (mostly_ones and counts[running].mean() > 2 * counts[~running].mean()) or (
-                all_differ and ages[1:]
-            ):
+            mostly_ones = 2 * np.sum(counts[~running] == 1) >= max(np.sum(~running), 1)
+            has_big_groups = (
+                running.any() and mostly_ones and counts[running].mean() > 2 * counts[~running].mean()
+            )
+            if has_big_groups or (all_differ and ages[1:]):
                 points = CLEAR + 1
             elif mostly_ones or (all_differ and column.distinct > 1 and not self.named):
                 points = 0
@@ -382,6 +388,9 @@ def _life_points(roles: dict[str, Contents], event: Floats | None) -> float:
     censored = np.zeros(1, bool) if event is None else event == LogEvent.running
     maintained = event is not None and (event == LogEvent.maintenance).any()
     for role, column in roles.items():
+        # No life is 0, though a lower age or a count may be.
+        if role == "age" and not column.role and (column.values == 0).any():
+            return -SURE
         if column.role == "duration" and role == "age":
             return CLEAR + 1 if censored.any() and not maintained else -CLEAR - 1
     if "lower" not in roles or "upper" not in roles:
@@ -390,9 +399,8 @@ def _life_points(roles: dict[str, Contents], event: Floats | None) -> float:
     # A censored run has no upper age, but it does have one at exit.
     if np.mean((low < high)[censored] if censored.any() else 0) > 1 / 2:
         return -SURE
-    return (SURE + 1) * bool(
-        np.isnan(high).any() or (low == high).any() or roles["upper"].distinct < len(low) / 2
-    )
+    shares_ends = np.isin(high, low).mean() > 1 / 2
+    return (SURE + 1) * bool(np.isnan(high).any() or (low == high).any() or shares_ends)
 
 
 def _chain_points(start: Floats, stop: Floats, machine: Array, event: Floats) -> float:
@@ -402,11 +410,10 @@ def _chain_points(start: Floats, stop: Floats, machine: Array, event: Floats) ->
     chained = (start[order][1:] == stop[order][:-1])[follows]
     recurs = (event[order][:-1][follows] != LogEvent.running).any()
     from_zero = not start[order][np.r_[True, ~follows]].any()
-    return (
-        PROOF + SURE
-        if len(chained) > CLEAR and chained.all() and recurs and from_zero and machine.any()
-        else -np.inf
-    )
+    # Groups that were inspected together are chained too, but share their ages.
+    own_stops = machine.any() and len(np.unique(stop)) > len(stop) / 2
+    is_a_history = len(chained) > CLEAR and chained.all() and recurs and from_zero and own_stops
+    return PROOF + SURE if is_a_history else -np.inf
 
 
 def _work_points(roles: dict[str, Contents], machine: Array, event: Floats | None) -> float:

@@ -96,7 +96,7 @@ class Contents:
     def is_numbers(self) -> bool:
         return not self.is_dates and mostly(self.cells, _may_be_an_amount)
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         """Whether every row has a whole number from 0 up."""
         return self.is_numbers and bool(np.all((self.values % 1 == 0) & (self.values >= 0)))

@@ -64,7 +64,7 @@ def meter_points(values: Floats, running: Array, machine: Array, dates: Floats |
         return -SURE if only_closings else -PROOF
     if dates is not None:
         return SURE + CLEAR
-    if not only_closings or (steps != 0).mean() < 1 / 2:
+    if not only_closings or (steps != 0).mean() < _NEARLY_ALL:
         return -SURE
     return _steps_against_sorted_ages(values, machine, log_orders)
 
@@ -142,10 +142,11 @@ def order_points(low: Floats, high: Floats) -> float:
     low, high = low[both], high[both]
     if not (low < high).any() or (low > high).any():
         return -math.inf
-    share_in_order = np.searchsorted(np.sort(low), high, "right").mean() / len(low)
-    # Ties count against chance too: the end of one interval is the start of another.
-    share_apart = np.searchsorted(np.sort(low), high[low < high]).mean() / len(low)
-    return float(-(low < high).sum() * math.log(min(share_in_order, share_apart)))
+    # In a table of inspections, the end of one interval is the start of another.
+    if len(low) >= CLEAR and np.isin(low[low > 0], high).all() and (low < high).mean() > 1 / 2:
+        return PROOF
+    share_in_order = np.searchsorted(np.sort(low), high[low < high]).mean() / len(low)
+    return float(-(low < high).sum() * math.log(share_in_order))
 
 
 def schedule_step(values: Floats, machine: Array) -> float:

@@ -146,7 +146,11 @@ def _refuse_what_is_open(best: Choice, rivals: list[Choice], options: LogOptions
             f"{' or '.join(flags)}."
         )
     dated = [column for role, column in columns if role in ("start", "end", "installed") and column.is_dates]
-    has_open_dates = bool(dated) and "age" not in best.roles and not any(c.date_order for c in dated)
+    has_open_dates = (
+        any("age" not in reading.roles for reading in listed)
+        and bool(dated)
+        and not any(c.date_order for c in dated)
+    )
     codes = [unknown_codes_remedy(c.name, c.labels[1], options) for role, c in columns if role == "event"]
     sentences += filter(None, codes)
     # Codes alone, or dates alone, are refused where they are read, and so by their line.
@@ -200,7 +204,7 @@ def _contradiction(
     # Only a role on which all the likely readings agree, and which a name alone does not give, is plain.
     plain = set.intersection(*map(core, likely)) - core(taken)
     is_history = "meter" in taken.roles or "age" not in taken.roles
-    plain = {(role, name) for role, name in plain if role != "machine" or is_history}
+    plain = {(role, name) for role, name in plain if role != "machine" or is_history or name in said}
     chosen = {role for role in said.values() if role in CLOCK_ROLES}
     if not any(name in said or (chosen and role in CLOCK_ROLES) for role, name in plain):
         return None

@@ -61,7 +61,7 @@ def check_states(log: Reading, event: Floats, moment: Floats) -> None:
     goes_on = running[before] & ~running[after]
     if not goes_on.any():
         return
-    if running.mean() > 2 / 3 and failed[after][failed[before]].mean() > 1 / 2:
+    if running.mean() > 2 / 3 and 2 * (failed[before] & failed[after]).sum() > failed.sum():
         raise InputError(
             "holds readings that stay failed for several rows, and each would count as a failure. Keep only the first "
             "row of each failure.",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from grids.errors import InputError
-from hjb.records.tabular.dates import is_date
+from hjb.records.tabular.dates import is_clock, is_date
 from hjb.records.tabular.numbers import Cell, is_number, tidy
 
 HEADER_ROWS = 50
@@ -114,10 +114,14 @@ class AllColumns(Wanted):
 
 
 def _is_data(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
+    """Whether a cell holds a number, a date or a time. Under a wrong split, it may hold several cells."""
+    return any(is_number(part) or is_date(part) or is_clock(part) for part in re.split("[,;\t|]", cell))
 
 
 def score(header: HeaderRow) -> tuple[int, int]:
     """The better header names more wanted columns, or else has more names."""
     names = [cell for cell in header.cells if cell]
+    # Names that are made up show only that there are columns, and not that more of them are better.
+    if header.line == 0:
+        return len(header.positions), min(len(names), 2)
     return len(header.positions), len(names)
