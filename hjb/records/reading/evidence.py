@@ -143,7 +143,7 @@ def order_points(low: Floats, high: Floats) -> float:
     if not (low < high).any() or (low > high).any():
         return -math.inf
     # In a table of inspections, the end of one interval is the start of another.
-    if len(low) >= CLEAR and np.isin(low[low > 0], high).all() and (low < high).mean() > 1 / 2:
+    if len(np.unique(low)) >= CLEAR and np.isin(low[low > 0], high).all() and (low < high).mean() > 1 / 2:
         return PROOF
     share_in_order = np.searchsorted(np.sort(low), high[low < high]).mean() / len(low)
     return float(-(low < high).sum() * math.log(share_in_order))
