@@ -96,6 +96,19 @@ def test_a_log_of_states_gives_the_runs_and_the_stops(log, down, up, codes):
             read(path)
 
 
+def test_sorted_lives_of_unlike_test_groups_are_no_meter(log):
+    random = np.random.default_rng(0)
+    scales = {190: 8000, 220: 2600, 240: 1500, 260: 1000}
+    rows = [f"{scales[heat] * life:.0f},{heat}" for heat in scales for life in np.sort(random.weibull(4, 10))]
+    assert read(log("Hours,Temp", *rows)).reading["layout"] == "life data"
+
+
+def test_a_mean_cumulative_function_gives_no_lives(log):
+    ages = [12, 40, 40, 95, 130, 210, 260, 333, 420, 475, 520, 680]
+    with pytest.raises(hjb.InputError, match="cumulative curve"):
+        read(log("Age,MCF", *(f"{age},{row / 41:.4f}" for row, age in enumerate(ages, 1))))
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_slice_of_the_campaign(layout, tmp_path):
     seed = LAYOUTS.index(layout)

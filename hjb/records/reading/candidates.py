@@ -226,9 +226,13 @@ class Candidates:
     def _age_points(self, column: Contents, ages: list[Contents]) -> float:
         youngest, oldest = _HUMAN_AGES
         others = [np.nanmax(other.values, initial=0) for other in ages if other is not column]
-        is_human = column.is_whole and youngest <= column.values.min() <= column.values.max() <= oldest
-        if others and column.words == {"age"} and is_human:
-            return _NAMED_AGE[Rank.HINT] - (CLEAR + 1) * bool(max(others) > oldest)
+        if others and column.words == {"age"} and column.is_whole and column.values.max() <= oldest:
+            is_adult = bool(column.values.min() >= youngest)
+            has_longer_rival = bool(max(others) > oldest)
+            if is_adult and has_longer_rival:
+                return _NAMED_AGE[Rank.HINT] - CLEAR - 1
+            if is_adult or has_longer_rival:
+                return _NAMED_AGE[Rank.HINT]
         return _NAMED_AGE[column.rank]
 
     def _ordered_pairs(self, points: dict[Contents, float]) -> Iterator[Choice]:
@@ -429,7 +433,7 @@ def _work_points(roles: dict[str, Contents], machine: Array, event: Floats | Non
     lengths = end.values - start.values
     spacing = evidence.steps_within(start.values, machine, start.values)
     # Two rows have only one gap between them, which shows nothing.
-    if len(lengths) <= 2:
+    if len(lengths) <= 2 or np.isnan(spacing).all() or np.isnan(lengths).all():
         return 0
     most_down = 2 / 3 if start.is_named else 1 / 3
     return 0 if not np.nanmedian(lengths) > most_down * np.nanmean(spacing) else -SURE

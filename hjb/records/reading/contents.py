@@ -137,4 +137,4 @@ class Contents:
 
 
 def _may_be_an_amount(cell: Cell) -> bool:
-    return is_number(cell) or span_hours(cell) is not None
+    return is_number(cell) or span_hours(cell) is not None or str(cell).lower() == "inf"

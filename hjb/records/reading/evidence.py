@@ -78,7 +78,10 @@ def _steps_against_sorted_ages(values: Floats, machine: Array, log_orders: float
     count = len(values)
     later = steps_within(values, machine, values)
     firsts = -highest(-values, machine)[np.unique(machine, return_index=True)[1]]
-    as_ages = count * _mean_log_likelihood(values) + log_orders
+    # Test groups, as at several temperatures, may each have a scale of their own. Each such scale costs a point.
+    scale = (np.bincount(machine, values) / np.bincount(machine))[machine].clip(min=np.finfo(float).tiny)
+    in_groups = count * _mean_log_likelihood(values / scale) - np.log(scale).sum() - len(firsts)
+    as_ages = max(count * _mean_log_likelihood(values), in_groups) + log_orders
     new_meter = count * _mean_log_likelihood(np.r_[firsts, later]) - as_ages
     # Two more kinds of meter, which sorted ages mimic more easily: one older than the log, and minimal repair.
     old_meter = count * _mean_log_likelihood(later) - as_ages
@@ -139,6 +142,9 @@ def _evenness(moments: Floats, machine: Array) -> float:
 def order_points(low: Floats, high: Floats) -> float:
     """How surprising it is that one column is never above another. Mere difference of scale gives nothing."""
     both = ~np.isnan(low) & ~np.isnan(high)
+    # With one inspection for each unit, it has either failed since 0, or has no upper age.
+    if 1 < both.sum() < len(both) and not low[both].any() and (low[~both] > 0).all():
+        return PROOF
     low, high = low[both], high[both]
     if not (low < high).any() or (low > high).any():
         return -math.inf
@@ -162,11 +168,11 @@ def schedule_step(values: Floats, machine: Array) -> float:
 def drifts_with(readings: Floats, values: Floats, machine: Array) -> bool:
     """Whether each machine's rows are in the order of some values, and its readings drift one way along them."""
     steps = steps_within(readings, machine)
-    if len(steps) <= SURE or not (steps_within(values, machine) > 0).all():
+    if len(steps) <= SURE or (steps_within(values, machine) < 0).any():
         return False
     if max((steps > 0).mean(), (steps < 0).mean()) >= _NEARLY_ALL:
         return True
     # Noise hides a drift from one row to the next, but not from the first rows of a machine to its last.
     rows = np.bincount(machine)
     centred = [column - (np.bincount(machine, column) / rows)[machine] for column in (readings, values)]
-    return len(rows) > 1 and bool(abs(np.corrcoef(*centred)[0, 1]) > _NEARLY_ALL)
+    return len(rows) > 1 and bool(abs(np.corrcoef(centred[0], centred[1])[0, 1]) > _NEARLY_ALL)

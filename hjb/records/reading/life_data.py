@@ -210,7 +210,7 @@ def _read_counts(log: Reading) -> Floats:
         log.warnings.append(
             f"'{name}' is taken as a count of runs, but is not whole: {log.lines(fractional)}. {remedy}"
         )
-    elif lacks_ones and log.ranks["count"] > Rank.EXACT_NAME:
+    elif lacks_ones and log.ranks["count"] != Rank.EXACT_NAME:
         log.warnings.append(f"'{name}' is taken as a count of runs. {remedy}")
 
     if np.isnan(counts).any():

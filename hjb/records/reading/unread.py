@@ -67,8 +67,10 @@ def _doubt_contents(column: Contents, names: dict[str, str]) -> str | None:
         if "cycle" in names:
             return None
         role = "count" if "age" in names or "upper" in names else "duration"
-        example = f" If they are {role}s, say {column_flag(role, name)}." * (role not in names)
-        return f"The column '{name}' holds numbers, and is not read.{example}"
+        unread = f"The column '{name}' holds numbers, and is not read."
+        if role in names or (role == "count" and not column.is_whole):
+            return unread
+        return f"{unread} If they are {role}s, say {column_flag(role, name)}."
 
     # Texts name groups only if they repeat.
     groups = len(set(column.cells))
