@@ -291,6 +291,7 @@ class Candidates:
         if "meter" not in roles:
             return _work_points(roles, machine, event)
         meter = roles["meter"]
+        events_are_open = event is None or bool((event < 0).any())
         if event is None:
             event = np.full(self.rows, LogEvent.failure)
         if "entry" in roles:
@@ -312,6 +313,14 @@ class Candidates:
             return -PROOF
         dates = self.dates[0].values[known] if self.dates else None
         points = evidence.meter_points(meter.values[known], running[known], machine[known], dates)
+        is_only_sorted = -SURE < points < PROOF and dates is None
+        # With no name to go by, values that only rise may always be a meter.
+        if is_only_sorted and not meter.role:
+            points = max(points, -1)
+        # A column of two labels may yet mark censored runs among them, which a meter would not have.
+        spare_flags = [c for c in self.free if c.distinct == 2 and not np.array_equal(c.labels[0], machine)]
+        if is_only_sorted and events_are_open and spare_flags:
+            points = min(points, CLEAR)
         # People seldom sort one machine's lives, though they do sort those of a test group.
         return points + 2 * (named and machine.any() and -SURE < points < SURE)
 

@@ -168,7 +168,9 @@ def schedule_step(values: Floats, machine: Array) -> float:
 def drifts_with(readings: Floats, values: Floats, machine: Array) -> bool:
     """Whether each machine's rows are in the order of some values, and its readings drift one way along them."""
     steps = steps_within(readings, machine)
-    if len(steps) <= SURE or (steps_within(values, machine) < 0).any():
+    rises = steps_within(values, machine)
+    is_a_series = len(steps) > SURE and (rises >= 0).all()
+    if not is_a_series or (rises > 0).mean() < 2 / 3:
         return False
     if max((steps > 0).mean(), (steps < 0).mean()) >= _NEARLY_ALL:
         return True
