@@ -16,6 +16,7 @@ DEMAND = rf"while the demand is ({NUMBER}(?:(?:, | or ){NUMBER})*) \w+ per \w+"
 EDGE = rf" until an age of about ({NUMBER})(?: \w+)?, then "
 SEASON = rf"at ({NUMBER} to {NUMBER}(?:(?:, | or ){NUMBER} to {NUMBER})*) \w+ on the calendar"
 LAST_CHANCE = rf"in the last ({NUMBER}) \w+ of a window"
+LOW_STOCK = rf"once down to (a (?:stock|backlog) of {NUMBER})"
 AT_AGE = "(?:near|from) an age of "
 
 
@@ -107,12 +108,22 @@ def _read_maintenance(clause: str, config: Config, rule: Rule) -> None:
     search(AT_AGE, clause)
     for phrase in re.split(AT_AGE, clause)[1:]:
         phrase = re.split(r"\bnot while", phrase)[0]
+        if read_low_stock_age(phrase, option, first_number(phrase), rule):
+            continue
         ages = Steps((first_number(phrase),))
         count = re.search(r"after (\d+) or more failures", phrase)
         if count:
             ages = Steps((math.inf, *ages.values), (int(count[1]),))
         for level in demand_levels(phrase, config):
             rule.during(times_named(phrase, config)).maintenance_ages[option, level] = ages
+
+
+def read_low_stock_age(text: str, option: str, age: float, rule: Rule) -> bool:
+    """Give a rule an age that holds only at a low stock, if a text names one."""
+    low_stock = re.search(LOW_STOCK, text)
+    if low_stock:
+        rule.low_stock_ages[option] = (_stock(low_stock[1]), age)
+    return low_stock is not None
 
 
 def rule_of_phrase(phrase: str, config: Config) -> Rule:
@@ -157,6 +168,8 @@ def rule_of_card(page: str, config: Config) -> Rule:
                 rule.inspected_shares = Steps(tuple(map(_share, entries)), edges)
             else:
                 ages = tuple(math.inf if entry == "never" else first_number(entry) for entry in entries)
+                if read_low_stock_age(heading, option_named(heading, config), ages[0], rule):
+                    continue
                 for level in levels:
                     part.maintenance_ages[option_named(heading, config), level] = Steps(ages, edges)
     return rule

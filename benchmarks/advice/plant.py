@@ -95,6 +95,8 @@ class Orders(NamedTuple):
     stock_targets: np.ndarray
     """By level of demand, phase and band."""
     inspected_shares: np.ndarray
+    low_stock_ages: np.ndarray
+    """By kind of maintenance: a stock, and the age that holds from there down."""
     maintenance_ages: np.ndarray
     """By kind of maintenance, level of demand, phase and failure count. It is infinite outside a window."""
     inspects_to_aoql: bool
@@ -218,6 +220,7 @@ def orders_of(rule: Rule, config: Config) -> Orders:
     stop_stock = math.inf if rule.stop_stock is None else rule.stop_stock
     if given(config, "production.start_cost"):
         stop_stock = min(stop_stock, capacity)  # The campaign's lowest rates are all above the demand.
+    low_stock_ages = [rule.low_stock_ages.get(option, (-math.inf, math.inf)) for option in options_of(config)]
     return Orders(
         phases=_records([_phase(config, end, middle) for end, middle in zip(ends, middles, strict=True)]),
         demands=np.array([[at_time(demand, time) for time in middles] for demand in demands_of(config)]),
@@ -226,6 +229,7 @@ def orders_of(rule: Rule, config: Config) -> Orders:
         band_ends=np.array([*band_starts[1:], math.inf]),
         stock_targets=np.minimum(targets, capacity),
         inspected_shares=np.array([rule.inspected_shares.at(age) for age in band_starts], dtype=float),
+        low_stock_ages=np.array(low_stock_ages, float).reshape(-1, 2),
         maintenance_ages=ages,
         inspects_to_aoql=rule.inspects_to_aoql,
         replace_after=float(rule.replace_after),

@@ -13,6 +13,7 @@ from benchmarks.advice.phrases import (
     numbers,
     option_named,
     plain_text,
+    read_low_stock_age,
     rule_of_card,
     rule_of_phrase,
     rule_of_sentences,
@@ -130,6 +131,8 @@ def _with_number(sentences: Rule, subject: str, phrase: str, number: float, conf
             part.stock_targets[level] = Steps(changed, edges)
     elif subject.startswith("maintenance age"):
         option = option_named(subject, config)
+        if read_low_stock_age(phrase, option, number, rule):
+            return rule
         for level in levels:
             values, edges = part.maintenance_ages[option, level]
             part.maintenance_ages[option, level] = Steps((*values[:-1], number), edges)

@@ -48,6 +48,8 @@ class Rule:
     stop_stock: float | None = None
     start_stock: float | None = None
     """Unless these are said, a machine is off only while it must be."""
+    low_stock_ages: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """For a kind of maintenance: a stock, and the age that holds instead from that stock down."""
     seasons: dict[Spans, "Rule"] = field(default_factory=dict)
     """The numbers that hold instead in some stretches of the calendar."""
 

@@ -288,6 +288,11 @@ def _step(
         if 0 < (stock - state.stock) / drift < until_stock:
             until_stock = (stock - state.stock) / drift
             next_stock = stock
+    for option in range(len(orders.low_stock_ages)):
+        stock = orders.low_stock_ages[option, 0]
+        if 0 < (stock - state.stock) / drift < until_stock:
+            until_stock = (stock - state.stock) / drift
+            next_stock = stock
     recovery_drift = keys.remanufacturing_return_share * demand - remanufactured
     until_empty = -state.recovery / recovery_drift if recovery_drift < 0 else math.inf
     until_phase = max(orders.phases[state.phase].end - state.calendar, 0.0)
@@ -377,6 +382,9 @@ def _maintenance_due(orders: Orders, state: np.void) -> tuple[int, float]:
     next_age = math.inf
     for option in range(len(orders.maintenance_ages)):
         age = orders.maintenance_ages[option, state.level, state.phase, state.failures]
+        low_stock = orders.low_stock_ages[option, 0]
+        if state.stock < low_stock or (state.stock == low_stock and state.is_off):
+            age = orders.low_stock_ages[option, 1]
         if age > state.age:
             next_age = min(next_age, age)
         elif age >= highest:
