@@ -316,7 +316,7 @@ class Candidates:
         is_only_sorted = -SURE < points < PROOF and dates is None
         # With no name to go by, values that only rise may always be a meter.
         if is_only_sorted and not meter.role:
-            points = max(points, -1)
+            points = max(points, 0)
         # A column of two labels may yet mark censored runs among them, which a meter would not have.
         spare_flags = [c for c in self.free if c.distinct == 2 and not np.array_equal(c.labels[0], machine)]
         if is_only_sorted and events_are_open and spare_flags:
