@@ -7,6 +7,11 @@ import xarray as xr
 from policies.attrs.common import Criterion, ResultAttrs, Stamp
 from policies.attrs.rule import Goal
 
+RANGE_SHARES = (0.05, 0.95)
+"""The shares of the draws below the two ends of a 90% range."""
+LOSS_SHARE = 0.9
+"""The share of the draws below `loss_90`."""
+
 Levels: TypeAlias = dict[str, float | None]
 """Each threshold at the level where the process meets it, or a rule's numbers. None stands for never."""
 
@@ -18,6 +23,8 @@ class InputEffect(TypedDict):
     values: list[float]
     is_factor: bool
     """Whether the values are factors on the key's formula."""
+    unit: NotRequired[str]
+    """Of the values, such as "hours" or "per hour", if they are times or rates and the config has `units.time`."""
     best_costs: list[float | None]
     best_cost_errors: list[float | None]
     losses: list[float | None]

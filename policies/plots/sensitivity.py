@@ -8,8 +8,7 @@ from policies.attrs.sensitivity import InputEffect, sensitivity_attrs
 from policies.plots import style
 from policies.plots.fonts import with_fonts
 from policies.plots.subject import Result, presented
-from policies.summary.sensitivity import value_text
-from policies.wording.digits import brief_figure
+from policies.summary.sensitivity import range_texts, value_text
 from policies.wording.units import units_of
 
 _END_COLOURS = {"low end of its range": style.SKY_BLUE, "high end": style.VERMILLION}
@@ -79,11 +78,13 @@ def _draw_ranges(axes: Axes, dataset: xr.Dataset) -> None:
     together = attrs["together"]
     goal = attrs["goal"]
     ranges = {"today's advice": together["cost_range"], "best in each case": together["best_cost_range"]}
+    texts = range_texts(dataset)
     for row, (low, high) in enumerate(ranges.values()):
+        low_text, high_text = texts[row]
         axes.barh(row, high - low, left=low, height=0.55, color="0.75")
-        for end, shift, side in ((low, -4, "right"), (high, 4, "left")):
+        for end, text, shift, side in ((low, low_text, -4, "right"), (high, high_text, 4, "left")):
             axes.annotate(
-                brief_figure(end, 0, 3),
+                text,
                 (end, row),
                 xytext=(shift, 0),
                 textcoords="offset points",

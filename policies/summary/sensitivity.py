@@ -1,13 +1,23 @@
 """Whether today's advice holds when the inputs are wrong, and what to measure first."""
 
+import math
+
+import numpy as np
 import xarray as xr
 
-from policies.attrs.sensitivity import InputEffect, SensitivityAttrs, sensitivity_attrs
+from grids.arrays import Floats
+from policies.attrs.sensitivity import (
+    LOSS_SHARE,
+    RANGE_SHARES,
+    InputEffect,
+    SensitivityAttrs,
+    sensitivity_attrs,
+)
 from policies.format import all_further_steps
 from policies.summary.policy import wrapped
-from policies.wording.digits import supported
+from policies.wording.digits import brief_figure, supported, supported_percent
 from policies.wording.text import columns, listed, number, percent, rounded, words
-from policies.wording.units import units_of
+from policies.wording.units import Units, units_of
 
 SMALL_LOSS = 0.02
 """The advice holds while it loses less than this share of the best cost. Few plants know their costs more closely."""
@@ -48,7 +58,7 @@ def verdict_sentences(dataset: xr.Dataset) -> list[str]:
     end = losses.index(max(losses))
     if losses[end] <= (effect["loss_errors"][end] or 0):
         return ["Today's advice holds: no one input makes it lose more than hjb's own error."]
-    loss = _loss_text(dataset, losses[end], effect["best_costs"][end])
+    loss = _loss_text(dataset, losses[end], effect["best_costs"][end], "that case's best")
     where = f"{key} at {value_text(effect, end)}"
     if any(_is_large(other, end) for other in inputs.values() for end in (0, 1)):
         return [
@@ -56,7 +66,7 @@ def verdict_sentences(dataset: xr.Dataset) -> list[str]:
             f"Measure {key} first.",
         ]
 
-    sentences = [f"Today's advice holds if any one input is off: it loses at most {loss}, with {where}."]
+    sentences = [f"Today's advice holds even if any one input is off: it loses at most {loss}, with {where}."]
     together = attrs.get("together")
     if together and together["loss_90"] > SMALL_LOSS * abs(attrs[attrs["goal"]]):
         return [*sentences, f"It may not if several are, so measure {key} first."]
@@ -81,15 +91,45 @@ def together_sentences(dataset: xr.Dataset) -> list[str]:
     counted = f"{together['draws']:,} draws"
     if together["priced"] < together["draws"]:
         counted = f"only the {together['priced']:,} of {counted} in which the advice could be priced"
-    kept_range = " to ".join(_brief(end, 3) for end in together["cost_range"])
-    best_range = " to ".join(_brief(end, 3) for end in together["best_cost_range"])
+    kept_range, best_range = (" to ".join(ends) for ends in range_texts(dataset))
+    losses = _priced(dataset, "loss")
+    mean_error = losses.std() / math.sqrt(len(losses))
+    mean_loss = _loss_text(dataset, together["mean_loss"], today, "today's", mean_error)
+    loss_90 = _loss_text(dataset, together["loss_90"], today, "today's", _quantile_error(losses, LOSS_SHARE))
     return [
         *sentences,
         f"With all inputs unsure together ({counted}), the {goal} under today's advice has a 90% range of "
         f"{_money(dataset, kept_range)}, and the best {goal} one of {best_range}.",
-        f"Keeping the advice loses {_loss_text(dataset, together['mean_loss'], today)} on average, "
-        f"and less than {_loss_text(dataset, together['loss_90'], today)} in nine cases of ten.",
+        f"Keeping the advice loses {mean_loss} on average, and less than {loss_90} in nine cases of ten.",
+        f"These figures are rough, since they come from {together['priced']:,} draws. More --draws sharpen them.",
     ]
+
+
+def range_texts(dataset: xr.Dataset) -> list[list[str]]:
+    """The ends of the 90% range under today's advice, and then at best, to the digits that the draws support."""
+    together = sensitivity_attrs(dataset)["together"]
+    ranges = {"kept_cost": together["cost_range"], "best_cost": together["best_cost_range"]}
+    texts = []
+    for name, ends in ranges.items():
+        costs = _priced(dataset, name)
+        errors = [_quantile_error(costs, share) for share in RANGE_SHARES]
+        texts.append([brief_figure(end, error, 3) for end, error in zip(ends, errors, strict=True)])
+    return texts
+
+
+def _priced(dataset: xr.Dataset, name: str) -> Floats:
+    """A figure of each draw that has it."""
+    return dataset[name].dropna("draw").values
+
+
+def _quantile_error(figures: Floats, share: float) -> float:
+    """The standard error of a quantile of independent draws. Quasi-random ones mostly do better."""
+    # The share of the draws that fall below the true quantile is binomial.
+    share_error = math.sqrt(share * (1 - share) / len(figures))
+    low = max(share - share_error, 0)
+    high = min(share + share_error, 1)
+    slope = np.ptp(np.quantile(figures, [low, high])) / (high - low)
+    return float(slope * share_error)
 
 
 def input_caption(dataset: xr.Dataset) -> str:
@@ -154,7 +194,10 @@ def _level_text(rule: dict[str, float | None], name: str) -> str:
 def value_text(effect: InputEffect, end: int) -> str:
     """An input's value at its low end, 0, or its high end, 1."""
     value = number(effect["values"][end], 4)
-    return f"x {value}" if effect["is_factor"] else value
+    if effect["is_factor"]:
+        return f"x {value}"
+    unit = effect.get("unit", "")
+    return Units({"input": unit}).with_unit("input", value)
 
 
 def _loss_cell(effect: InputEffect, end: int) -> str:
@@ -169,9 +212,13 @@ def _loss_cell(effect: InputEffect, end: int) -> str:
     return supported(loss, error, 2)
 
 
-def _loss_text(dataset: xr.Dataset, loss: float, cost: float | None) -> str:
-    amount = _money(dataset, _brief(loss, 2))
-    return f"{amount} ({percent(loss / abs(cost))})" if cost else amount
+def _loss_text(dataset: xr.Dataset, loss: float, cost: float | None, whose: str, error: float = 0) -> str:
+    """A loss, with its share of a `cost`. `whose` says which cost that is."""
+    amount = _money(dataset, brief_figure(loss, error, 2))
+    if not cost:
+        return amount
+    share = supported_percent(loss / abs(cost), error / abs(cost), 2)
+    return f"{amount} ({share} of {whose} {sensitivity_attrs(dataset)['goal']})"
 
 
 def _brief(figure: float, digits: int) -> str:

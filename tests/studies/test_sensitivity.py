@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,43 @@ def test_the_pump_has_the_table_of_the_renewal_formula(pump):
         assert effect["best_costs"] == pytest.approx(best_costs, rel=1e-4)
         assert effect["losses"] == pytest.approx(losses, rel=2e-3)
     assert "Measure repair.cost_rate first" in " ".join(str(hjb.summary(pump)).split())
+
+
+def test_each_percentage_names_its_base(pump):
+    text = " ".join(str(hjb.summary(pump)).split())
+    assert "loses 0.25 per unit of time (5.9% of that case's best cost)" in text  # 0.24757 / 4.18314
+    assert text.count("% of today's cost)") == 2
+
+
+def test_a_range_has_the_digits_that_its_draws_support(pump):
+    def printed(count):
+        """The summary of costs that are uniform from 1,234 to 9,234, whose 90% range is 1,634 to 8,834."""
+        costs = ("draw", 1234 + 8000 * (np.arange(count) + 0.5) / count)
+        study = pump.drop_dims("draw").assign(kept_cost=costs, best_cost=costs, loss=costs)
+        together = {"draws": count, "priced": count, "cost_range": [1634, 8834]}
+        study = study.assign_attrs(together=pump.attrs["together"] | together)
+        return " ".join(str(hjb.summary(study)).split())
+
+    # The standard error of each end is 8,000 * sqrt(0.05 * 0.95 / count).
+    assert "range of 1,600 +/- 500 to 8,800 +/- 500" in printed(16)
+    assert "range of 1,600 to 8,800" in printed(256)
+    assert "range of 1,630 to 8,830" in printed(10_000)
+    assert re.search("rough, since they come from 16 draws.*--draws", printed(16))
+
+
+def test_times_and_rates_have_the_unit_of_the_config():
+    ranges = {
+        "repair.mean_time": {"min": "2 days", "max": "4 days"},
+        "repair.cost_rate": {"min": 790, "max": 810},
+        "failure.weibull.shape": {"min": 2.4, "max": 2.6},
+    }
+    config = hjb.load(hjb.load(PUMP, {"uncertain": None}).data, {"units.time": "hour", "uncertain": ranges})
+    study = hjb.sensitivity(config, draws=0)
+    text = " ".join(str(hjb.summary(study)).split())
+    assert "repair.mean_time 48 hours" in text
+    assert "repair.cost_rate 790 per hour" in text
+    assert "unit" not in study.attrs["inputs"]["failure.weibull.shape"]
+    assert "holds even if any one input is off" in text
 
 
 def test_each_draw_has_the_costs_of_the_renewal_formula(pump):

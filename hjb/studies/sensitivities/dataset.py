@@ -8,16 +8,24 @@ import numpy as np
 import xarray as xr
 
 from grids.arrays import Array
+from hjb.config.dimensions import RATE, TIME, dimension_of_key
+from hjb.config.timing import clock_of
 from hjb.models.loading import Config
 from hjb.studies.sensitivities.inputs import Input
 from policies.attrs.common import result_attrs
 from policies.attrs.rule import Goal
-from policies.attrs.sensitivity import CaseLoss, InputEffect, SensitivityAttrs, Together
+from policies.attrs.sensitivity import (
+    LOSS_SHARE,
+    RANGE_SHARES,
+    CaseLoss,
+    InputEffect,
+    SensitivityAttrs,
+    Together,
+)
 from policies.format import stamp
 from policies.wording.text import listed, number
+from policies.wording.units import plural, singular
 
-TAIL = 0.05
-"""A 90% range leaves out this share at each end."""
 NOTABLE_SHARE = 1e-4
 """A loss in today's own case is worth a warning from this share of the cost, and twice its error."""
 
@@ -34,7 +42,7 @@ def sensitivity_dataset(
     """The result. `ends` has the low and then the high case of each input."""
     goal: Goal = "cost" if config.has_grid else config.spec.goal
     effects = {
-        moving.key: _effect(moving, ends[2 * position : 2 * position + 2])
+        moving.key: _effect(config, moving, ends[2 * position : 2 * position + 2])
         for position, moving in enumerate(inputs)
     }
     advice_attrs = result_attrs(advice)
@@ -68,8 +76,8 @@ def sensitivity_dataset(
     return xr.Dataset(variables, {"input": np.array([moving.key for moving in inputs], object)}, attrs)
 
 
-def _effect(moving: Input, ends: Sequence[CaseLoss]) -> InputEffect:
-    return {
+def _effect(config: Config, moving: Input, ends: Sequence[CaseLoss]) -> InputEffect:
+    effect: InputEffect = {
         "today": moving.today,
         "values": [moving.low, moving.high],
         "is_factor": moving.is_factor,
@@ -80,6 +88,22 @@ def _effect(moving: Input, ends: Sequence[CaseLoss]) -> InputEffect:
         "rules": [end.get("rule", {}) for end in ends],
         "faults": [end.get("fault") for end in ends],
     }
+    unit = _unit_of_time(config, moving.key)
+    if unit and not moving.is_factor:
+        effect["unit"] = unit
+    return effect
+
+
+def _unit_of_time(config: Config, key: str) -> str:
+    """The unit of a key that is a time or a rate, such as "hours" or "per hour". Any other has none."""
+    data = config.data
+    time = clock_of(data).time
+    if not time:
+        return ""
+    dimension = dimension_of_key(key, config.spec.key_dimensions(data))
+    if dimension == TIME:
+        return plural(time)
+    return f"per {singular(time)}" if dimension == RATE else ""
 
 
 def _harm(effect: InputEffect) -> tuple[bool, float]:
@@ -89,17 +113,17 @@ def _harm(effect: InputEffect) -> tuple[bool, float]:
 
 
 def _together(best: Array, kept: Array, losses: Array) -> Together:
-    def quantiles(figures: Array, shares: list[float]) -> list[float]:
+    def quantiles(figures: Array, shares: Sequence[float]) -> list[float]:
         # Each quasi-random point stands for an equal slice of the chance, and Hazen's rule puts it in the middle.
         return np.nanquantile(figures, shares, method="hazen").tolist()
 
     return {
         "draws": len(losses),
         "priced": int(np.count_nonzero(~np.isnan(losses))),
-        "cost_range": quantiles(kept, [TAIL, 1 - TAIL]),
-        "best_cost_range": quantiles(best, [TAIL, 1 - TAIL]),
+        "cost_range": quantiles(kept, RANGE_SHARES),
+        "best_cost_range": quantiles(best, RANGE_SHARES),
         "mean_loss": float(np.nanmean(losses)),
-        "loss_90": quantiles(losses, [0.9])[0],
+        "loss_90": quantiles(losses, [LOSS_SHARE])[0],
     }
 
 
