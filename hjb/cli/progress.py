@@ -6,8 +6,9 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 QUIET_SECONDS = 2
 """Progress shows once work has taken this long."""
@@ -18,15 +19,43 @@ _LOG_SECONDS = 5
 _ERASE_REST_OF_LINE = "\x1b[K"
 
 
+class Milestone(NamedTuple):
+    """How many cases were finished at some moment, in seconds."""
+
+    finished: int
+    moment: float
+
+
+def seconds_left(milestones: Sequence[Milestone], total: int) -> float | None:
+    """How long the remaining cases take, or None until there is a pace to go by.
+
+    The pace is that of the later half of the milestones. The first cases are often slower, since they compile the
+    kernels or need grids of their own. Cases from an earlier run come before the first milestone, and do not count.
+    """
+    if len(milestones) < 2:
+        return None
+    middle = milestones[(len(milestones) - 1) // 2]
+    last = milestones[-1]
+    seconds_per_case = (last.moment - middle.moment) / (last.finished - middle.finished)
+    return seconds_per_case * (total - last.finished)
+
+
 class StatusLine:
     """A progress display: one changing line on a terminal, or a line every few seconds in a log."""
 
     def __init__(self) -> None:
         self._on_terminal = sys.stderr.isatty()
         self._next_update = time.monotonic() + QUIET_SECONDS
+        self._milestones: list[Milestone] = []
 
     def sweeping(self, finished: int, total: int) -> None:
-        self.show(f"Sweeping: {finished:,} of {total:,} cases finished")
+        if not self._milestones or finished > self._milestones[-1].finished:
+            self._milestones.append(Milestone(finished, time.monotonic()))
+        text = f"Sweeping: {finished:,} of {total:,} cases finished"
+        seconds = seconds_left(self._milestones, total)
+        if seconds:
+            text += f", about {_duration(seconds)} left at this pace"
+        self.show(text)
 
     def clear(self) -> None:
         if self._on_terminal:
@@ -59,8 +88,8 @@ class SolverProgress:
         if self.is_interrupted:
             raise StopIteration
         if self._best_so_far:
-            seconds_left = self._round_ends - time.monotonic()
-            left = f"about {_duration(seconds_left)} more" if seconds_left > 0 else "longer than expected"
+            seconds = self._round_ends - time.monotonic()
+            left = f"about {_duration(seconds)} more" if seconds > 0 else "longer than expected"
             self._status.show(f"{self._best_so_far} The next round takes {left}.")
         elif self.is_refining:
             self._status.show("Looking for a grid, on a few rough ones")

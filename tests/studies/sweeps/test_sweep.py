@@ -1,10 +1,12 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import hjb
+from hjb.cli.progress import StatusLine
 from hjb.studies.sweeps import dataset, ledger
 from hjb.studies.sweeps.values import parse_variation
 from policies.format import with_role
@@ -168,3 +170,14 @@ def test_a_models_names_give_way_to_the_sweeps():
 def test_progress_is_shown(run, monkeypatch):
     monkeypatch.setattr("hjb.cli.progress.QUIET_SECONDS", 0)
     assert "Sweeping: 0 of 2 cases" in run("sweep", BASIC, "--vary", "stock.demand=0.5,0.6").err
+
+
+def test_the_time_left_follows_the_latest_cases_of_this_run(monkeypatch, capsys):
+    clock = SimpleNamespace(now=0)
+    monkeypatch.setattr("hjb.cli.progress.time", SimpleNamespace(monotonic=lambda: clock.now))
+    status = StatusLine()
+    # An earlier run finished 50 cases. The next takes 10 minutes, and each after that takes one.
+    for clock.now, finished in [(10, 50), (610, 51), (670, 52), (700, 52), (730, 53), (790, 60)]:
+        status.sweeping(finished, 60)
+    endings = [line.partition("finished")[2] for line in capsys.readouterr().err.splitlines()]
+    assert endings == ["", *(f", about {minutes} minutes left at this pace" for minutes in (90, 8, 8, 7)), ""]
