@@ -100,10 +100,7 @@ def _wanted(
         case ("units", "year"):
             return TIME
         case ("uncertain", key, "min" | "max"):
-            block, _, name = key.partition(".")
-            if block == "parameters":
-                return _of_parameter(name, data, scope)
-            return dimension_of_key(key, dimensions)
+            return dimension_of_input(key, data, scope, dimensions)
         case ("uncertain", *_):
             return Unitless.NUMBER
         case ("search", name, *_) if name in _block(data, "parameters"):
@@ -111,6 +108,16 @@ def _wanted(
         case ("search", name, *_):
             return dimension_of_key(f"policy.{name}", dimensions)
     return dimension_of_key(dotted(*keys), dimensions)
+
+
+def dimension_of_input(
+    key: str, data: Mapping[str, Any], scope: Scope, dimensions: KeyDimensions
+) -> Dimension:
+    """What a dotted key takes. A parameter is a time or a rate only if it is written as one."""
+    block, _, name = key.partition(".")
+    if block != "parameters":
+        return dimension_of_key(key, dimensions)
+    return _of_parameter(name, data, scope)
 
 
 def _of_parameter(name: str, data: Mapping[str, Any], scope: Scope) -> Dimension:

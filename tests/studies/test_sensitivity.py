@@ -84,13 +84,17 @@ def test_a_range_has_the_digits_that_its_draws_support(pump):
 def test_times_and_rates_have_the_unit_of_the_config():
     ranges = {
         "repair.mean_time": {"min": "2 days", "max": "4 days"},
+        "parameters.life": {"min": "2 years", "max": "2.1 years"},
         "repair.cost_rate": {"min": 790, "max": 810},
         "failure.weibull.shape": {"min": 2.4, "max": 2.6},
     }
-    config = hjb.load(hjb.load(PUMP, {"uncertain": None}).data, {"units.time": "hour", "uncertain": ranges})
+    in_hours = {"units.time": "hour", "failure.weibull.scale": "life"}
+    in_hours["parameters"] = {"life": "2 years", "worn": "age / life"}
+    config = hjb.load(PUMP, in_hours | {"uncertain": None}).data | {"uncertain": ranges}
     study = hjb.sensitivity(config, draws=0)
     text = " ".join(str(hjb.summary(study)).split())
     assert "repair.mean_time 48 hours" in text
+    assert "parameters.life 17,520 hours" in text
     assert "repair.cost_rate 790 per hour" in text
     assert "unit" not in study.attrs["inputs"]["failure.weibull.shape"]
     assert "holds even if any one input is off" in text

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from grids.arrays import Array
-from hjb.config.dimensions import RATE, TIME, dimension_of_key
-from hjb.config.timing import clock_of
+from hjb.config.dimensions import RATE, TIME
+from hjb.config.scope import Scope
+from hjb.config.timing import clock_of, dimension_of_input
 from hjb.models.loading import Config
 from hjb.studies.sensitivities.inputs import Input
 from policies.attrs.common import result_attrs
@@ -97,13 +98,15 @@ def _effect(config: Config, moving: Input, ends: Sequence[CaseLoss]) -> InputEff
 def _unit_of_time(config: Config, key: str) -> str:
     """The unit of a key that is a time or a rate, such as "hours" or "per hour". Any other has none."""
     data = config.data
-    time = clock_of(data).time
-    if not time:
+    clock = clock_of(data)
+    if not clock.time:
         return ""
-    dimension = dimension_of_key(key, config.spec.key_dimensions(data))
+    scope = Scope(config.spec.variables(data), clock, config.spec.counts(data))
+    scope.define(data.get("parameters") or {}, place=str)
+    dimension = dimension_of_input(key, data, scope, config.spec.key_dimensions(data))
     if dimension == TIME:
-        return plural(time)
-    return f"per {singular(time)}" if dimension == RATE else ""
+        return plural(clock.time)
+    return f"per {singular(clock.time)}" if dimension == RATE else ""
 
 
 def _harm(effect: InputEffect) -> tuple[bool, float]:
