@@ -128,6 +128,7 @@ def due(
         component=component,
         dates=dates,
         until=until if today is None else today,
+        until_flag="--today" if until is None else "--until",
         first_run=first_run,
         decimal=decimal,
         sheet=sheet,

@@ -36,8 +36,9 @@ def due(
     ] = None,
     today: Annotated[
         str | None,
-        typer.Option("--today", "--until", metavar="DATE", help="The present date; by default a log's last."),
+        typer.Option(metavar="DATE", help="The present date; by default a log's last."),
     ] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="Another name for --today.")] = None,
     column: Annotated[
         list[str] | None,
         typer.Option(
@@ -88,6 +89,7 @@ def due(
         state=parse_pairs(state),
         delay=delay,
         today=today,
+        until=until,
         columns=grouped(column, "--column"),
         codes=grouped(code, "--code"),
         units={key: texts[-1] for key, texts in grouped(unit, "--unit").items()},

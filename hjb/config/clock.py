@@ -74,7 +74,8 @@ class Clock:
             raise self._unknown_length(unit, "a shift has no fixed length")
         has_fixed_ratio = pair <= _PARTS_OF_HOUR or pair <= _PARTS_OF_YEAR
         if not has_fixed_ratio and self._counts_working_time(own):
-            raise self._unknown_length(unit, "units says that only working time counts")
+            cause = "units.time" if self.year is None else "units.year"
+            raise self._unknown_length(unit, f"{cause} says that only working time counts")
         return Fraction(_SECONDS[unit], _SECONDS[own])
 
     def knows(self, unit: str) -> bool:

@@ -16,7 +16,6 @@ from policies.export.sheets import MOST_ROWS, Header, Row, Sheet, Title
 from policies.export.tables import ExportTable
 from policies.export.xlsx import write_sheets
 from policies.summary.due import due_headings, due_legend, due_title
-from policies.summary.policy import wrapped
 
 _FORMATS = {
     "machine": "@",
@@ -102,6 +101,6 @@ def _notes_sheet(listing: xr.Dataset) -> Sheet:
         yield Title([due_title(listing)])
         warnings = [f"Warning: {warning}" for warning in due_attrs(listing)["warnings"]]
         for note in [*warnings, *due_legend(listing)]:
-            yield from ([line] for line in wrapped(note))
+            yield [note]
 
-    return Sheet("Notes", rows(), [_NOTES_WIDTH])
+    return Sheet("Notes", rows(), [_NOTES_WIDTH], wraps=True)

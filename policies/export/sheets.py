@@ -81,6 +81,8 @@ class Sheet:
     """Whether its thousands are marked, and it prints on one page's width."""
     formats: Sequence[str] = ()
     """Excel's format for each column, if the entries are not to choose their own."""
+    wraps: bool = False
+    """Whether a long text goes on over several lines within its cell."""
 
 
 def sheets(job: Job) -> list[Sheet]:

@@ -84,7 +84,7 @@ def _fill(page: "WriteOnlyWorksheet", sheet: Sheet) -> None:
         Title: {"font": Font(bold=True, size=13)},
         Header: {"font": Font(bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor="1F4E6B")},
     }
-    left = Alignment(horizontal="left")
+    left = Alignment(horizontal="left", wrap_text=sheet.wraps or None)
     right = Alignment(horizontal="right")
 
     def styled(entry: Entry, column: int, style: dict[str, object]) -> "Cell | Entry":

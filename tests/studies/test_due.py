@@ -20,6 +20,12 @@ PUMP = {
     "preventive": {"mean_time": 24, "fixed_cost": 12000, "cost_rate": 200},
 }
 PUMPS = "Pump,Running hours\nP-101,2000\nP-102,8500\nP-103,40000"
+LOG = (
+    "Asset,Work type,Start,Finish\n"
+    "{name},Preventive,2025-01-01,2025-01-02\n"
+    "{name},Breakdown,2025-01-22,2025-01-23\n"
+    "B,Preventive,2025-01-11,2025-01-12\n"
+)
 BEST_AGE = 8914.1
 BEST_COST = 3.185626
 FAN = {
@@ -189,6 +195,7 @@ def test_ages_in_another_unit_of_time_are_converted(fan, table):
         ("Press,Age,Stock\nA,5,-1", r"machines.csv:2.*Stock.*cannot be -1"),
         ("Press,Age,Mode\nA,5,runing", r"machines.csv:2.*no mode 'runing'"),
         ("Press,Running hours\nA,5", "counts hours, but the result's age counts lids"),
+        ("Press,Cycles\nA,5", r"enough to rename the heading, as 'age \(lids\)'"),
         ("Press,Age (thousands)\nA,5", "multiples"),
         ("Press,Weight\nA,5", "--column age=Weight"),
     ],
@@ -247,6 +254,44 @@ def test_names_stay_text_in_both_formats_and_when_read_back(pump, table, tmp_pat
     assert sheet["D2"].value.date() == datetime(2026, 1, 9).date()
     with pytest.raises(hjb.InputError, match="left alone"):
         hjb.due(pump, machines, output=machines)
+
+
+def test_the_heading_that_a_refusal_offers_is_read(press, table):
+    assert hjb.due(press, table("Press,age (lids)\nA,5"))["age"].item() == 5
+
+
+@pytest.mark.parametrize("rows", ["Asset,Age\n{name},5\nB,6", LOG], ids=["table", "log"])
+def test_a_name_stays_as_written(fan, table, rows):
+    name = "Lüfter №3, Süd \N{EN DASH} 5 m²"
+    machines = table(rows.format(name=f'"{name}"'))
+    assert set(hjb.due(fan, machines)["machine"].values) == {name, "B"}
+    assert hjb.due(fan, machines, machine=name)["machine"].item() == name
+
+
+@pytest.mark.parametrize("flag", ["--today", "--until"])
+def test_a_bad_date_is_refused_by_the_flag_that_gave_it(fan, table, tmp_path, capsys, flag):
+    hjb.save(fan, tmp_path / "fan.zarr")
+    cases = [(LOG.format(name="A"), "2024-01-01"), (LOG.format(name="A"), "soon"), (PUMPS, "soon")]
+    for rows, date in cases:
+        assert main(["due", str(tmp_path / "fan.zarr"), str(table(rows)), flag, date]) != 0
+        assert f"{flag}: " in capsys.readouterr().err
+
+
+def test_each_note_has_one_cell_of_the_workbook(pump, table, tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
+    listing = hjb.due(pump, table(PUMPS), output=tmp_path / "due.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "due.xlsx")["Notes"]["A"][1:]
+    assert all(cell.value.endswith(".") and cell.alignment.wrap_text for cell in cells)
+    assert set(listing.attrs["notes"]) < {cell.value for cell in cells}
+
+
+@pytest.mark.parametrize(
+    ("units", "cause"),
+    [({"time": "hour", "year": 4000}, "units.year"), ({"time": "working hour"}, "units.time")],
+)
+def test_a_refused_week_names_the_key_that_makes_it_unknown(pump, table, units, cause):
+    with pytest.raises(hjb.InputError, match=f"since {cause} says that only working time counts"):
+        hjb.due(pump.assign_attrs(units=units), table("Pump,Age\nA,5"), delay="2 weeks")
 
 
 def test_lookup_takes_the_mode_of_the_start(pump):

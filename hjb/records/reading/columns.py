@@ -15,7 +15,7 @@ from hjb.records.reading.roles import Roles, could_be_a_name, find_roles, named_
 from hjb.records.reading.units import BARE_TIME, HOURS, UNITS, unit_in
 from hjb.records.tabular import preview, read_table
 from hjb.records.tabular.dates import Order, settled_order, span_hours
-from hjb.records.tabular.numbers import AmbiguousNumberError, Cell
+from hjb.records.tabular.numbers import AmbiguousNumberError, Cell, tidy
 from hjb.records.tabular.table import Table
 
 _LARGEST_AMOUNT = 1e15
@@ -212,7 +212,7 @@ class Reading:
 
 def matching_labels(labels: list[str], text: str) -> list[int]:
     """The places of the labels that are a text that the user typed, whatever its letter case."""
-    wanted = text.strip().lower()
+    wanted = tidy(text).lower()
     return [place for place, label in enumerate(labels) if label.lower() == wanted]
 
 

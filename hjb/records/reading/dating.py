@@ -168,7 +168,8 @@ def end_of_the_log(log: Reading, hours: Floats) -> float:
     if log.options.until is None:
         day = np.datetime64(SHEET_ORIGIN) + np.timedelta64(int(last // 24), "D")
         log.notes.append(
-            f"Runs that had not ended are censored at the log's last date, {day}. To change that, say --until DATE."
+            f"Runs that had not ended are censored at the log's last date, {day}. "
+            f"To change that, say {log.options.until_flag} DATE."
         )
         return last
     until = _said_end(log)
@@ -176,7 +177,8 @@ def end_of_the_log(log: Reading, hours: Floats) -> float:
     last_midnight = last - last % 24
     if until < last_midnight:
         raise InputError(
-            "is before the log's last date. Give a later one, or remove the later rows.", "--until"
+            "is before the log's last date. Give a later one, or remove the later rows.",
+            log.options.until_flag,
         )
     return max(until, last)
 
@@ -185,4 +187,4 @@ def _said_end(log: Reading) -> float:
     try:
         return date_hours(str(log.options.until), log.date_order)
     except InputError as error:
-        raise InputError(error.message, "--until") from None
+        raise InputError(error.message, log.options.until_flag) from None

@@ -22,7 +22,7 @@ from hjb.records.runs import Service
 from hjb.records.tabular import TOTAL_LABELS, preview, read_table
 from hjb.records.tabular.dates import SHEET_ORIGIN, date_hours, is_date, settled_order, span_hours
 from hjb.records.tabular.header import simplified
-from hjb.records.tabular.numbers import Cell, is_number, tidy
+from hjb.records.tabular.numbers import Cell, as_written, is_number, tidy
 from hjb.records.tabular.table import Table
 from policies.wording.text import listed
 
@@ -143,7 +143,7 @@ def _said_date(options: LogOptions) -> datetime | None:
     try:
         return _moment(date_hours(text, options.dates or settled_order([text])))
     except InputError as error:
-        raise InputError(error.message, "--today") from None
+        raise InputError(error.message, options.until_flag) from None
 
 
 def _ignored_note(names: Sequence[str]) -> list[str]:
@@ -364,4 +364,4 @@ def _names(table: Table, warnings: list[str]) -> list[str]:
         warnings.append(
             f"Some machines have several rows, such as {distinct[counts.argmax()]}. Each row is listed."
         )
-    return list(names)
+    return list(table.columns["machine"].map(as_written, object))

@@ -29,6 +29,8 @@ class LogOptions:
     first_run: FirstRun | None = None
     decimal: Decimal | None = None
     sheet: str | None = None
+    until_flag: str = "--until"
+    """The flag by which `until` was given, since `hjb due` has two."""
 
     def __post_init__(self) -> None:
         if self.dates is not None:

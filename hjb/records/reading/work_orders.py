@@ -86,8 +86,8 @@ def read_history(
 
 def service_of(log: Reading, clock: Clock, history: History, end: float) -> Service:
     """The jobs of a history by named machine. `end` is the log's last moment in hours, or NaN."""
-    machine, machine_labels = log.table.labels("machine")
-    component, component_labels = log.table.labels("component")
+    machine, machine_labels = log.table.labels("machine", verbatim=True)
+    component, component_labels = log.table.labels("component", verbatim=True)
     _, first_rows = np.unique(log.machine_numbers(), return_index=True)
     names = []
     for row in first_rows:

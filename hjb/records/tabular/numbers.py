@@ -40,10 +40,15 @@ class AmbiguousNumberError(InputError):
 
 def tidy(cell: Cell) -> str:
     """A cell's text without padding, typographic signs, or the apostrophe that marks it as text."""
+    if isinstance(cell, str) and not cell.isascii():
+        cell = unicodedata.normalize("NFKC", normalise(cell))
+    return as_written(cell)
+
+
+def as_written(cell: Cell) -> str:
+    """A cell's text with its own signs, as a name keeps them. Only padding and a marking apostrophe go."""
     if not isinstance(cell, str):
         return f"{cell:.15g}"
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", normalise(cell))
     return cell.strip().removeprefix("'")
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from grids.arrays import Array
 from grids.errors import InputError
-from hjb.records.tabular.numbers import Cell, decimal_marks, is_blank, tidy, to_number
+from hjb.records.tabular.numbers import Cell, as_written, decimal_marks, is_blank, tidy, to_number
 
 _TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
@@ -62,8 +62,11 @@ class Table:
         columns = {name: column.rows(kept) for name, column in self.columns.items()}
         return replace(self, lines=self.lines[kept], columns=columns)
 
-    def labels(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
-        """A number for each row's text, whatever its letter case, and the texts. An absent column has one, empty."""
+    def labels(self, column: str, verbatim: bool = False) -> tuple[NDArray[np.intp], list[str]]:
+        """A number for each row's text, whatever its letter case, and the texts. An absent column has one, empty.
+
+        The texts are tidied, unless they are wanted `verbatim`. The numbers are the same either way.
+        """
         if column not in self:
             return np.zeros(len(self.lines), np.intp), [""]
         cells = self.columns[column]
@@ -76,7 +79,7 @@ class Table:
             lowered = text.lower()
             if lowered not in number_of_text:
                 number_of_text[lowered] = len(spellings)
-                spellings.append(text)
+                spellings.append(as_written(cell) if verbatim and text else text)
             number_of_cell.append(number_of_text[lowered])
         # Number them again without those whose rows are gone.
         number_of_row = np.array(number_of_cell, np.intp)[cells.codes]

@@ -45,7 +45,10 @@ def scale_to_axis(result: xr.Dataset, axis: str, unit: str | None, warnings: lis
     if is_count and own == units.parts and (unit == "parts" or own_usual == "parts"):
         warnings.append(f"The file's {unit} are taken to be the result's {own}.")
         return 1
-    raise InputError(f"counts {unit}, but the result's {axis} counts {own}. Give it in {own}.")
+    remedy = f"Give it in {own}."
+    if is_count and own == units.parts:
+        remedy += f" If these are the same thing, it is enough to rename the heading, as '{axis} ({own})'."
+    raise InputError(f"counts {unit}, but the result's {axis} counts {own}. {remedy}")
 
 
 def clock_of(result: xr.Dataset, age: str, age_unit: str | None) -> Clock:
