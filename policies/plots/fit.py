@@ -112,17 +112,17 @@ def _unit(dataset: xr.Dataset, across: str) -> str | None:
 
 
 def _draw_part(ax: Axes, dataset: xr.Dataset, part: str) -> None:
-    """Draw a part's records, as points for samples and otherwise as steps, and its laws."""
+    """Draw a part's records, as points for samples and inspections and otherwise as steps, and its laws."""
     labels = _LABELS[part]
     records = labels.records
     if part == "failure" and "failure_paper" in dataset:
         records = paper_attrs(dataset)["estimate"]
     at = dataset[f"{part}_observed_at"].values
     seen, low, high = dataset[f"{part}_observed"].values
-    if part == "defects":
-        ax.errorbar(
-            at, seen, [seen - low, high - seen], fmt="o", color=_RECORDS_GREY, ms=3, lw=0.8, label=records
-        )
+    # Between two inspections, Turnbull's estimate says nothing, and steps would make a true law look wrong.
+    if part == "defects" or records == "Turnbull":
+        reach = np.maximum([seen - low, high - seen], 0)
+        ax.errorbar(at, seen, reach, fmt="o", color=_RECORDS_GREY, ms=3, lw=0.8, label=records)
     else:
         ax.fill_between(at, low, high, step="post", color=_INTERVAL_GREY, linewidth=0)
         ax.step(at, seen, where="post", color=_RECORDS_GREY, linewidth=1, label=records)
@@ -150,7 +150,10 @@ def _draw_paper(ax: Axes, dataset: xr.Dataset) -> None:
     heights = _paper_height(shares[rises])
 
     band = (_paper_height(low[1:]), _paper_height(high[1:]))
-    ax.fill_between(at, *band, step="post", color=_INTERVAL_GREY, linewidth=0)
+    if estimate == "Turnbull":
+        ax.vlines(at, *band, color=_RECORDS_GREY, linewidth=0.8)
+    else:
+        ax.fill_between(at, *band, step="post", color=_INTERVAL_GREY, linewidth=0)
     ax.plot(at[rises], heights, "o", color=_RECORDS_GREY, ms=2.5, label=estimate, zorder=3)
     ages = dataset["failure_paper_at"].values
     _draw_laws(ax, dataset, "failure", ages, _paper_height(dataset["failure_paper"].values))

@@ -1,11 +1,14 @@
 """The model of repair is chosen with the law, its intervals agree with it, and the fragment means the same process."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy import optimize
 
 import hjb
+from hjb.records.fitting.repair_models import NestedFits
 from policies.plots.fit import plot_fit
 from policies.summary.fit import fit_lines
 from tests.records.repair_logs import GROWTH, REPAIR, Truth, agrees, holds, model_found, repair_log
@@ -36,6 +39,22 @@ def test_minimal_repair_is_a_weibull_law_with_all_age_kept(minimal):
     assert minimal.warnings == [] and "as bad as old, written" in "\n".join(fit_lines(minimal))
     models = minimal.failure["repair_models"]
     assert min(model["aic"] for model in models if model["law"] == "lognormal") > models[0]["aic"] + 14
+
+
+def test_a_share_a_hair_above_0_keeps_its_interval(tmp_path, monkeypatch):
+    path = tmp_path / "log.csv"
+    repair_log(2, Truth(shape=2, kept=0), 40).to_csv(path, index=False)  # Its best share is 0.
+    on_the_bound = hjb.fit(path).failure["effects"][REPAIR]
+    search = NestedFits._searched
+
+    def a_hair_off(family, model):
+        fit = search(family, model)
+        return replace(fit, peak=np.where(fit.peak == 0, 1e-18, fit.peak))
+
+    monkeypatch.setattr(NestedFits, "_searched", a_hair_off)
+    off_the_bound = hjb.fit(path).failure["effects"][REPAIR]
+    assert on_the_bound["estimate"] == off_the_bound["estimate"] == 0
+    assert off_the_bound["high"] == pytest.approx(on_the_bound["high"], rel=0.05)
 
 
 def test_the_plot_of_one_machine_counts_its_failures(minimal):

@@ -38,6 +38,27 @@ def test_jobs_back_to_back_are_one():
     assert weibull(f"{CASES}/back_to_back.csv") == pytest.approx([2.8451, 285.68], rel=1e-4)
 
 
+def test_the_rows_of_one_job_give_one_repair_time(tmp_path):
+    rows = [
+        (1, 0, 2),
+        (1, 2, 5),
+        (3, 0, 4),
+        (3, 1, 3),
+        (6, 0, 1),
+        (9, 0, 6),
+        (12, 0, 2),
+        (12, 2, 3),
+        (15, 0, 2),
+    ]
+    lines = [
+        f"Breakdown,2024-01-{day:02} {start:02}:00,2024-01-{day:02} {end:02}:00" for day, start, end in rows
+    ]
+    path = tmp_path / "orders.csv"
+    path.write_text("\n".join(["Work type,Actual start,Actual finish", *lines]))
+    # Rows that follow each other add up, and one inside another adds nothing.
+    assert read(path).times["repair"] == pytest.approx([1, 2, 3, 4, 5, 6])
+
+
 ROUNDINGS = {
     "decimal hours": lambda start, hours: {"Start": start, "Downtime (h)": hours.round(2)},
     "tenths of hours": lambda start, hours: {"Start": start, "Downtime (h)": hours.round(1)},

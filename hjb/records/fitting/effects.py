@@ -49,6 +49,8 @@ _HUGE_VARIANCE = 1e4
 """This stands for the variance of a parameter where the likelihood has no true peak."""
 _MOST_STARTING_VARIANCE = 1
 """From a wider first guess at a posterior, too few points would fall within the effects' bounds."""
+_SHARE_DECIMALS = 12
+"""A search may leave a share this little off its bound of 0, which would print as a power of ten."""
 _BRACKET_SHARES = (0.03, 0.2, 1)
 """The end of an interval is sought at these shares of the way to the bound, since it is mostly near."""
 _CROSSING_TOLERANCE = 2e-3
@@ -156,7 +158,9 @@ def _described(fit: JointFit, names: Sequence[str]) -> RepairModel:
 
 def _as_shown(name: str, value: float) -> float:
     """An effect as a result gives it. Growth is fitted as its logarithm."""
-    return math.exp(value) if name == HAZARD_GROWTH else float(value)
+    if name == HAZARD_GROWTH:
+        return math.exp(value)
+    return round(float(value), _SHARE_DECIMALS)
 
 
 def _posterior(fit: JointFit, covariance: Floats, runs: Runs) -> Posterior:
@@ -263,8 +267,9 @@ def _end_by_profile(family: NestedFits, model: Model, name: str, bound: float) -
         # The root of the drop is nearly linear in the value, so its crossing takes few fits.
         return math.sqrt(drop) - math.sqrt(SIGNIFICANT_DROP)
 
-    inside = min((value for value in fits if excess(value) <= 0), key=lambda value: abs(value - bound))
-    limit = next((value for value in fits if (value - inside) * (bound - value) > 0), bound)
+    outward = sorted(fits, reverse=bound == EFFECT_BOUNDS[name][0])
+    inside = [value for value in outward if excess(value) <= 0][-1]
+    limit = next(iter(outward[outward.index(inside) + 1 :]), bound)
     near = inside
     for far in np.interp(_BRACKET_SHARES, (0, 1), (inside, limit)):
         if excess(far) > 0:

@@ -32,6 +32,8 @@ class History:
     """The run in which each row lies, or -1 if it lies in none."""
     age_of_row: Floats
     """How far into that run it lies."""
+    job_of_row: Array
+    """The job that each row is part of, or -1 if it is no work."""
     joined: Array
     """The rows that came with no running time since the work before, and count as part of it."""
     from_zero: bool
@@ -101,7 +103,7 @@ def runs_of(
 
     work = np.flatnonzero(np.isin(event, _WORK))
     slack = min(slack, _MOST_SLACK_PER_RUN * _mean_gap(machine[work], start[work], end[work]))
-    jobs, joined = _group_into_jobs(
+    jobs, job_of_work, joined = _group_into_jobs(
         machine[work], event[work], counted[work], start[work], end[work], on_a_calendar, slack
     )
     spells = _spells_after(jobs, record_end, slack)
@@ -118,8 +120,16 @@ def runs_of(
 
     run_of_row, age_of_row = _place_rows(machine, start, run_machine, spells.begin[kept])
     file_order = np.argsort(order)
+    job_of_row = np.full(len(order), -1)
+    job_of_row[order[work]] = job_of_work
     return History(
-        runs, run_of_row[file_order], age_of_row[file_order], order[work[joined]], from_zero, spells
+        runs,
+        run_of_row[file_order],
+        age_of_row[file_order],
+        job_of_row,
+        order[work[joined]],
+        from_zero,
+        spells,
     )
 
 
@@ -158,8 +168,8 @@ def _group_into_jobs(
     end: Floats,
     on_a_calendar: bool,
     slack: float,
-) -> tuple[_Jobs, Array]:
-    """Group the sorted rows of work into jobs. Also mark the rows whose joining a job the user should hear of."""
+) -> tuple[_Jobs, Array, Array]:
+    """The jobs of the sorted rows of work, each row's job, and the rows whose joining one the user should hear of."""
     same_machine = ~_starts_machine(machine)
     latest_end = np.maximum.accumulate(_by_machine(machine, end)).imag
     no_time_ran = same_machine & _is_no_later(start, _previous(latest_end), slack)
@@ -189,7 +199,7 @@ def _group_into_jobs(
     # A failure and its repair at one moment are usual. A repeated event or overlapping work may be a mistake.
     repeats = event == _previous(event)
     overlaps = ~_is_no_later(start, _previous(start)) & ~after_bare_failure
-    return jobs, no_time_ran & (repeats | overlaps)
+    return jobs, job_of_row, no_time_ran & (repeats | overlaps)
 
 
 def _spells_after(jobs: _Jobs, record_end: Floats, slack: float) -> _Spells:

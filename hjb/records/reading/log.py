@@ -18,7 +18,7 @@ from hjb.records.reading.selection import chosen_events, chosen_rows, filled_eve
 from hjb.records.reading.series import last_cycles, with_restarts
 from hjb.records.reading.units import BARE_TIME, HOURS, is_scaled, is_time
 from hjb.records.reading.work_orders import history_events, read_history, service_of
-from hjb.records.reading.work_times import read_work, settle_time_unit, times_by_kind
+from hjb.records.reading.work_times import durations_by_job, read_work, settle_time_unit, times_by_kind
 from hjb.records.runs import Runs, Service
 from hjb.records.tabular.table import Table
 from policies.attrs.fit import LogLayout, LogReading, WorkBlock
@@ -79,6 +79,8 @@ def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
         service = None
         if not in_windows:
             service = service_of(log, clock, history, last_moment * HOURS.get(str(time_unit), 1))
+        if clock.role != "meter":  # Rows at one reading of a meter may be days apart.
+            duration = durations_by_job(work, event, history.job_of_row)
         runs = history.runs
         lives = Lives.of(runs.length, np.where(runs.failed, runs.length, np.inf))
         age = history.age_of_row

@@ -147,6 +147,28 @@ def _read_durations(log: Reading, role: str, unit: str | None, meaning: str) -> 
     return times
 
 
+def durations_by_job(work: Work, event: Floats, job_of_row: Array) -> Floats:
+    """The durations, with those of one kind of work in one job joined on its first row. The other rows have none.
+
+    Rows that follow each other add up, and those that overlap count once.
+    """
+    rows = np.flatnonzero((job_of_row >= 0) & (work.duration > 0) & ~np.isnan(work.end - work.start))
+    kind = np.where(np.isin(event[rows], FAILING), LogEvent.failure, event[rows])
+    _, first, group, sizes = np.unique(
+        job_of_row[rows] * len(LogEvent) + kind, return_index=True, return_inverse=True, return_counts=True
+    )
+    began = np.full(len(first), np.inf)
+    ended = np.full(len(first), -np.inf)
+    np.minimum.at(began, group, work.start[rows])
+    np.maximum.at(ended, group, work.end[rows])
+    total = np.bincount(group, work.duration[rows], len(first))
+
+    durations = work.duration.copy()
+    durations[rows] = np.nan
+    durations[rows[first]] = np.where(sizes > 1, np.minimum(total, ended - began), total)
+    return durations
+
+
 def times_by_kind(
     log: Reading, event: Floats, counted: Array, duration: Floats, weight: Floats, unit: str | None
 ) -> dict[WorkBlock, Floats]:
