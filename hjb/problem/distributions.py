@@ -13,6 +13,7 @@ The exponential is the gamma of shape 1. `special` has these distributions as fo
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -136,10 +137,23 @@ def weibull_shape(cv: Numbers) -> Floats:
     # Each exponential amount comes here, and need not wait for the root finder to load.
     if np.all(cv == 1):
         return np.ones(np.shape(cv))
-    from scipy.optimize.elementwise import find_root
-
     reachable = _log_mean_square(np.array(_INVERSE_SHAPES))
     wanted = np.clip(np.log1p(np.square(cv)), *reachable)
+    if wanted.size == 1:
+        return np.full(wanted.shape, _one_shape(wanted.item()))
+    return _shapes(wanted)
+
+
+@lru_cache
+def _one_shape(wanted: float) -> float:
+    """The search takes milliseconds, and every grid of a solve asks for the same few shapes."""
+    return float(_shapes(wanted))
+
+
+def _shapes(wanted: Numbers) -> Floats:
+    """The Weibull shapes at which `_log_mean_square` has some values."""
+    from scipy.optimize.elementwise import find_root
+
     root = find_root(
         lambda inverse, target: _log_mean_square(inverse) - target, _INVERSE_SHAPES, args=(wanted,)
     )

@@ -29,6 +29,8 @@ def test_weibull_shapes_are_found_together():
     shapes = np.array([[0.1], [0.5], [1], [3.7], [60]])
     cvs = stats.weibull_min.std(shapes) / stats.weibull_min.mean(shapes)
     assert weibull_shape(cvs) == pytest.approx(shapes, rel=1e-10)
+    for cv, shape in zip(cvs, shapes, strict=True):
+        assert weibull_shape(np.array([[cv]])) == pytest.approx(np.array([[shape]]), rel=1e-10)
 
 
 def test_a_spread_out_of_reach_gets_the_nearest_weibull_shape():
