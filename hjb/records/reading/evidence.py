@@ -10,18 +10,55 @@ from scipy.special import gammaln, logsumexp
 
 from grids.arrays import Array, Floats
 
+SLIGHT = 1
+"""A lead that only breaks a tie."""
+LEANING = 2
+"""A lead that puts a reading first, and is too small to settle it."""
 CLEAR = 3
 """A lead of so many points, which is odds of 20 to 1, settles a reading."""
+OVER_CLEAR = CLEAR + SLIGHT
+"""A lead that settles a reading even if its rival has a slight point."""
 SURE = 6
 """With a smaller lead than this, the user hears of the runner-up."""
+OVER_SURE = SURE + SLIGHT
+"""A lead that needs no warning even if its rival has a slight point."""
 PROOF = 12
 """A pattern that only one reading explains. It outweighs a name that merely suggests another."""
+_MOST_FOR_EVEN_GAPS = SURE - LEANING
+"""Even gaps can settle which column has the machines, but alone they leave the user warned."""
+
+HALF = 1 / 2
+"""Above this share, a pattern is the rule among the rows and not the exception."""
+QUIET_SHARE = 2 / 3
+"""If more rows than this share say that nothing happened, the rows are readings and not events."""
+FLAG_LABELS = 2
+"""A column with so many distinct labels may part the failed runs from the censored."""
 _BEYOND_CHANCE = math.log(100)
 """A pattern counts only if rows in a random order would show it less than once in 100 logs."""
 _NEARLY_ALL = 0.9
 """The share of rows or machines that must show a pattern. A sample may end in the middle of a machine."""
 _FEWEST_CLOSED_MACHINES = 3
 """In life data the longest run is often censored, so one or two such rows show nothing."""
+_FEWEST_GAPS = 2
+"""One gap has no spread."""
+_LOG_GAP_VARIANCE = math.pi**2 / 6 - 1
+"""For random gaps, the variance of the spread in `_evenness` times the number of gaps."""
+_CHANCE_EVENNESS = 1
+"""Random gaps often look even by so many standard errors, which therefore earn nothing."""
+_FEWEST_INSPECTIONS = 3
+"""With fewer distinct lower ages, ends that meet starts may be chance."""
+_FEWEST_STEPS_PER_MACHINE = 2
+"""Fewer rows than three to a machine make no series."""
+_FEWEST_SCHEDULED_STEPS = 4
+"""Fewer equal steps in a whole log may be chance."""
+_STEP_TOLERANCE = 0.01
+"""Steps that differ by this share are equal, which allows for rounding."""
+_FEWEST_DRIFTING_STEPS = 7
+"""Random steps all go one way in 1 of 64 logs with so many, and more often with fewer."""
+_RISING_SHARE = 2 / 3
+"""The share of steps at which the clock of a series must move on. The rest may be readings at one moment."""
+_DRIFT_CORRELATION = 0.9
+"""Readings drift with a clock if their correlation is above this. A lower value would let in more chance trends."""
 _SHAPES = np.geomspace(0.2, 50, 40)
 """The Weibull shapes that are tried. Only the likelihood is wanted, and that roughly."""
 
@@ -39,34 +76,70 @@ def highest(values: Floats, machine: Array) -> Floats:
     return tops[machine]
 
 
+def lowest(values: Floats, machine: Array) -> Floats:
+    """By row, the lowest value of its machine."""
+    return -highest(-values, machine)
+
+
+def _machine_mean(values: Floats, machine: Array) -> Floats:
+    """By row, the mean value of its machine."""
+    means = np.bincount(machine, values) / np.bincount(machine)
+    return means[machine]
+
+
+def _first_rows(machine: Array) -> Array:
+    return np.unique(machine, return_index=True)[1]
+
+
 def meter_points(values: Floats, running: Array, machine: Array, dates: Floats | None) -> float:
     """How much likelier some values are as a running meter than as ages. `running` marks the censored rows."""
     _, machine, rows = np.unique(machine, return_inverse=True, return_counts=True)
+    # On a meter, a censored row can only close a machine's history: there is at most one, and it is the highest.
     at_top = values == highest(values, machine)
     closings = np.bincount(machine, running)
-    only_closings = not (running & ~at_top).any() and closings.max(initial=0) <= 1
-    if only_closings and len(rows) >= _FEWEST_CLOSED_MACHINES and closings.mean() >= _NEARLY_ALL:
-        # In life data, any of the rows might have been the censored ones.
-        shared = rows[machine] > 1
-        if _log_choices(shared.sum(), running[shared].sum()) > _BEYOND_CHANCE:
-            return PROOF
+    only_closings = at_top[running].all() and closings.max(initial=0) <= 1
+    if only_closings and _closed_beyond_chance(running, machine, rows, closings):
+        return PROOF
 
-    # The n rows of a machine can stand in n! orders, of which one is sorted. Undated, the newest may come first.
-    log_orders = gammaln(rows + 1).sum()
-    if dates is not None:
-        # Rows of one date are in order whatever they hold.
-        log_orders -= gammaln(np.unique(machine + 1j * dates, return_counts=True)[1] + 1).sum()
-    steps = steps_within(values, machine, dates)
-    is_sorted = steps.any() and ((steps >= 0).all() or (dates is None and (steps <= 0).all()))
+    log_orders = _log_orders(machine, rows, dates)
     if log_orders < _BEYOND_CHANCE:
         return -SURE
-    if not is_sorted:
+    steps = steps_within(values, machine, dates)
+    if not _is_sorted(steps, is_dated=dates is not None):
         return -SURE if only_closings else -PROOF
     if dates is not None:
         return SURE + CLEAR
     if not only_closings or (steps != 0).mean() < _NEARLY_ALL:
         return -SURE
     return _steps_against_sorted_ages(values, machine, log_orders)
+
+
+def _closed_beyond_chance(running: Array, machine: Array, rows: Array, closings: Array) -> bool:
+    """Whether too many machines end on a censored row for life data. `rows` and `closings` are counts by machine."""
+    if len(rows) < _FEWEST_CLOSED_MACHINES or closings.mean() < _NEARLY_ALL:
+        return False
+    # In life data, any of the rows might have been the censored ones.
+    shares_machine = rows[machine] > 1
+    return _log_choices(shares_machine.sum(), running[shares_machine].sum()) > _BEYOND_CHANCE
+
+
+def _log_orders(machine: Array, rows: Array, dates: Floats | None) -> float:
+    """The log of the odds against sorted rows. The n rows of a machine can stand in n! orders, of which one is."""
+    log_orders = gammaln(rows + 1).sum()
+    if dates is not None:
+        # Rows of one date are in order whatever they hold. A complex number makes one key of machine and date.
+        _, rows_by_date = np.unique(machine + 1j * dates, return_counts=True)
+        log_orders -= gammaln(rows_by_date + 1).sum()
+    return float(log_orders)
+
+
+def _is_sorted(steps: Floats, is_dated: bool) -> bool:
+    if not steps.any():
+        return False
+    if is_dated:
+        return bool((steps >= 0).all())
+    # Undated, the newest may come first.
+    return _is_monotonic(steps)
 
 
 def _log_choices(count: int, chosen: int) -> float:
@@ -76,21 +149,32 @@ def _log_choices(count: int, chosen: int) -> float:
 def _steps_against_sorted_ages(values: Floats, machine: Array, log_orders: float) -> float:
     """Sorted ages rise just as a meter does, so compare the likelihoods of the two."""
     count = len(values)
-    later = steps_within(values, machine, values)
-    firsts = -highest(-values, machine)[np.unique(machine, return_index=True)[1]]
-    # Test groups, as at several temperatures, may each have a scale of their own. Each such scale costs a point.
-    scale = (np.bincount(machine, values) / np.bincount(machine))[machine].clip(min=np.finfo(float).tiny)
-    in_groups = count * _mean_log_likelihood(values / scale) - np.log(scale).sum() - len(firsts)
-    as_ages = max(count * _mean_log_likelihood(values), in_groups) + log_orders
-    new_meter = count * _mean_log_likelihood(np.r_[firsts, later]) - as_ages
+    steps = steps_within(values, machine, values)
+    firsts = lowest(values, machine)[_first_rows(machine)]
+    as_ages = _ages_log_likelihood(values, machine, len(firsts)) + log_orders
+    new_meter = count * _mean_log_likelihood(np.r_[firsts, steps]) - as_ages
     # Two more kinds of meter, which sorted ages mimic more easily: one older than the log, and minimal repair.
-    old_meter = count * _mean_log_likelihood(later) - as_ages
+    old_meter = count * _mean_log_likelihood(steps) - as_ages
     power_law = _power_law_log_likelihood(values, machine) - as_ages
-    doubt = max(old_meter, power_law)
-    # With one machine, even the best sign leaves the matter open.
+    other_meter = max(old_meter, power_law)
     if len(firsts) == 1:
-        return float(max(min(new_meter, CLEAR), min(doubt, 0), -CLEAR - 1))
-    return float(max(min(new_meter, SURE + 1), min(doubt, CLEAR), -CLEAR - 1))
+        # With one machine, even the best sign leaves the matter open.
+        new_meter = min(new_meter, CLEAR)
+        other_meter = min(other_meter, 0)
+    else:
+        new_meter = min(new_meter, OVER_SURE)
+        other_meter = min(other_meter, CLEAR)
+    return float(max(new_meter, other_meter, -OVER_CLEAR))
+
+
+def _ages_log_likelihood(values: Floats, machine: Array, groups: int) -> float:
+    """The log-likelihood of some values as ages, under one law or with a scale for each group."""
+    count = len(values)
+    pooled = count * _mean_log_likelihood(values)
+    # Test groups, as at several temperatures, may each have a scale of their own. Each such scale costs a point.
+    scale = _machine_mean(values, machine).clip(min=np.finfo(float).tiny)
+    in_groups = count * _mean_log_likelihood(values / scale) - np.log(scale).sum() - groups
+    return float(max(pooled, in_groups))
 
 
 def _mean_log_likelihood(lengths: Floats) -> float:
@@ -99,12 +183,14 @@ def _mean_log_likelihood(lengths: Floats) -> float:
     if not len(logs):
         return -math.inf
     log_mean_power = logsumexp(np.outer(_SHAPES, logs), axis=1) - math.log(len(logs))
-    return float(np.max(np.log(_SHAPES) - log_mean_power + (_SHAPES - 1) * logs.mean() - 1))
+    # At shape k the best scale has scale^k = mean(length^k), which makes the mean cumulative hazard 1.
+    by_shape = np.log(_SHAPES) - log_mean_power + (_SHAPES - 1) * logs.mean() - 1
+    return float(by_shape.max())
 
 
 def _power_law_log_likelihood(values: Floats, machine: Array) -> float:
     """The log-likelihood of events whose rate is a power of the meter, each machine watched to its last."""
-    ends = highest(values, machine)[np.unique(machine, return_index=True)[1]]
+    ends = highest(values, machine)[_first_rows(machine)]
     logs = np.log(values[values > 0])
     log_exposure = logsumexp(np.outer(_SHAPES, np.log(ends[ends > 0])), axis=1)
     per_event = np.log(_SHAPES * len(logs)) - log_exposure + (_SHAPES - 1) * logs.mean() - 1
@@ -114,14 +200,18 @@ def _power_law_log_likelihood(values: Floats, machine: Array) -> float:
 def machine_points(moments: Floats, machine: Array) -> float:
     """How much likelier it is that each label of a history has a clock of its own, than that all share one."""
     known = ~np.isnan(moments)
-    moments, machine = moments[known], machine[known]
+    moments = moments[known]
+    machine = machine[known]
     pooled = np.zeros_like(machine)
     # A log that goes through its labels in turn, and starts the clock again for each, is sorted by machine.
     in_blocks = np.count_nonzero(np.diff(machine)) < len(np.unique(machine))
-    if in_blocks and _is_monotonic(steps_within(moments, machine)) and not _is_monotonic(np.diff(moments)):
+    each_is_sorted = _is_monotonic(steps_within(moments, machine))
+    all_are_sorted = _is_monotonic(np.diff(moments))
+    if in_blocks and each_is_sorted and not all_are_sorted:
         return SURE
     # Wear spaces a machine's own events evenly. Mixing machines, or splitting one, makes the gaps look random.
-    return float(np.clip(_evenness(moments, machine) - _evenness(moments, pooled), -SURE, SURE - 2))
+    gain = _evenness(moments, machine) - _evenness(moments, pooled)
+    return float(np.clip(gain, -SURE, _MOST_FOR_EVEN_GAPS))
 
 
 def _is_monotonic(steps: Floats) -> bool:
@@ -132,49 +222,67 @@ def _evenness(moments: Floats, machine: Array) -> float:
     """By how many standard errors the gaps between events are more even than random ones, if they are."""
     gaps = steps_within(moments, machine, moments)
     gaps = gaps[gaps > 0]
-    if len(gaps) < 2:
+    if len(gaps) < _FEWEST_GAPS:
         return 0
-    # For random gaps this spread is Euler's constant, with a variance of pi^2 / 6 - 1 for each gap.
+    # For random gaps this spread is Euler's constant, and for equal gaps it is 0.
     spread = math.log(gaps.mean()) - np.log(gaps).mean()
-    return max(0, (np.euler_gamma - spread) * math.sqrt(len(gaps) / (math.pi**2 / 6 - 1)) - 1)
+    standard_errors = (np.euler_gamma - spread) * math.sqrt(len(gaps) / _LOG_GAP_VARIANCE)
+    return max(0, standard_errors - _CHANCE_EVENNESS)
 
 
 def order_points(low: Floats, high: Floats) -> float:
     """How surprising it is that one column is never above another. Mere difference of scale gives nothing."""
     both = ~np.isnan(low) & ~np.isnan(high)
-    # With one inspection for each unit, it has either failed since 0, or has no upper age.
-    if 1 < both.sum() < len(both) and not low[both].any() and (low[~both] > 0).all():
+    if _inspected_once(low, both):
         return PROOF
-    low, high = low[both], high[both]
-    if not (low < high).any() or (low > high).any():
+    low = low[both]
+    high = high[both]
+    is_below = low < high
+    if not is_below.any() or (low > high).any():
         return -math.inf
     # In a table of inspections, the end of one interval is the start of another.
-    if len(np.unique(low)) >= CLEAR and np.isin(low[low > 0], high).all() and (low < high).mean() > 1 / 2:
+    ends_meet_starts = np.isin(low[low > 0], high).all()
+    has_inspections = len(np.unique(low)) >= _FEWEST_INSPECTIONS
+    if ends_meet_starts and has_inspections and is_below.mean() > HALF:
         return PROOF
-    share_in_order = np.searchsorted(np.sort(low), high[low < high]).mean() / len(low)
-    return float(-(low < high).sum() * math.log(share_in_order))
+    # The chance that a row would be in order if its low value came from any row.
+    lows_below = np.searchsorted(np.sort(low), high[is_below])
+    share_in_order = lows_below.mean() / len(low)
+    return float(-is_below.sum() * math.log(share_in_order))
+
+
+def _inspected_once(low: Floats, both: Array) -> bool:
+    """Whether each unit has either failed since 0, or has no upper age. `both` marks the rows with two ages."""
+    if both.sum() <= 1 or both.all():
+        return False
+    return bool((low[both] == 0).all() and (low[~both] > 0).all())
 
 
 def schedule_step(values: Floats, machine: Array) -> float:
     """The fixed step at which each machine's rows follow each other, or 0 if there is none."""
     steps = steps_within(values, machine, values)
-    # Fewer rows than three to a machine make no series.
-    if len(steps) < max(2 * len(np.unique(machine)), CLEAR + 1):
+    machines = len(np.unique(machine))
+    if len(steps) < max(_FEWEST_STEPS_PER_MACHINE * machines, _FEWEST_SCHEDULED_STEPS):
         return 0
     usual = np.median(steps)
-    return float(usual) if np.isclose(steps, usual, rtol=0.01).mean() >= _NEARLY_ALL else 0
+    on_schedule = np.isclose(steps, usual, rtol=_STEP_TOLERANCE)
+    return float(usual) if on_schedule.mean() >= _NEARLY_ALL else 0
 
 
 def drifts_with(readings: Floats, values: Floats, machine: Array) -> bool:
     """Whether each machine's rows are in the order of some values, and its readings drift one way along them."""
     steps = steps_within(readings, machine)
     rises = steps_within(values, machine)
-    is_a_series = len(steps) > SURE and (rises >= 0).all()
-    if not is_a_series or (rises > 0).mean() < 2 / 3:
+    is_a_series = len(steps) >= _FEWEST_DRIFTING_STEPS and (rises >= 0).all()
+    if not is_a_series or (rises > 0).mean() < _RISING_SHARE:
         return False
-    if max((steps > 0).mean(), (steps < 0).mean()) >= _NEARLY_ALL:
+    share_one_way = max((steps > 0).mean(), (steps < 0).mean())
+    if share_one_way >= _NEARLY_ALL:
         return True
+    if not machine.any():
+        return False
     # Noise hides a drift from one row to the next, but not from the first rows of a machine to its last.
-    rows = np.bincount(machine)
-    centred = [column - (np.bincount(machine, column) / rows)[machine] for column in (readings, values)]
-    return len(rows) > 1 and bool(abs(np.corrcoef(centred[0], centred[1])[0, 1]) > _NEARLY_ALL)
+    centred_readings = readings - _machine_mean(readings, machine)
+    centred_values = values - _machine_mean(values, machine)
+    correlation = np.corrcoef(centred_readings, centred_values)[0, 1]
+    return bool(abs(correlation) > _DRIFT_CORRELATION)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from grids.errors import InputError, suggest
-from hjb.records.reading.candidates import CLOCK_ROLES, Candidates, Choice
+from hjb.records.reading.candidates import candidate_readings
+from hjb.records.reading.choices import Choice, Offer
+from hjb.records.reading.clock_columns import CLOCK_ROLES
 from hjb.records.reading.codes import unknown_codes_remedy
 from hjb.records.reading.contents import Contents
 from hjb.records.reading.evidence import CLEAR, SURE
@@ -107,7 +109,8 @@ def _weighed(columns: list[Contents], options: LogOptions) -> list[Choice]:
     named = {role: rivals for role, rivals in named.items() if role in ROLES}
 
     readings: dict[frozenset[tuple[str, Contents]], Choice] = {}
-    for choice in sorted(Candidates(columns, named, options), key=lambda choice: -choice.points):
+    candidates = candidate_readings(Offer(columns, named), options)
+    for choice in sorted(candidates, key=lambda choice: -choice.points):
         for roles in _completed(choice.roles, named):
             readings.setdefault(frozenset(roles.items()), Choice(choice.points, roles))
     return list(readings.values())

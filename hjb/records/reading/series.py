@@ -7,7 +7,7 @@ from grids.errors import InputError
 from hjb.records.events import FAILING, LogEvent
 from hjb.records.reading.columns import Reading
 from hjb.records.reading.dating import is_dated
-from hjb.records.reading.evidence import highest, schedule_step
+from hjb.records.reading.evidence import HALF, QUIET_SHARE, highest, schedule_step
 from hjb.records.reading.options import column_flag
 from hjb.records.reading.work_times import Work
 
@@ -44,8 +44,10 @@ def _require_runs_to_failure(log: Reading, cycle: Floats, machine: Array, is_las
     """With no events, only the ends of the series can be lives. They are none if a test stopped them all at once."""
     name = log.names["cycle"]
     ends = cycle[is_last]
-    if np.mean(ends == ends.max()) > 1 / 2:
-        remedy = f" If each row is a failure, say {column_flag('age', name)}." * (not machine.any())
+    if np.mean(ends == ends.max()) > HALF:
+        remedy = ""
+        if not machine.any():
+            remedy = f" If each row is a failure, say {column_flag('age', name)}."
         raise InputError(_NO_LIVES + remedy, place=log.table.path)
     if log.is_guessed("cycle") and schedule_step(cycle, machine) != 1:
         remedy = f" If each unit failed at its last reading, say {column_flag('cycle', name)}."
@@ -57,11 +59,14 @@ def check_states(log: Reading, event: Floats, moment: Floats) -> None:
     before, after = _neighbours(log.machine_numbers(), moment, event)
     if not len(before) or (event == LogEvent.start).any():
         return
-    failed, running = np.isin(event, FAILING), event == LogEvent.running
+    failed = np.isin(event, FAILING)
+    running = event == LogEvent.running
     goes_on = running[before] & ~running[after]
     if not goes_on.any():
         return
-    if running.mean() > 2 / 3 and 2 * (failed[before] & failed[after]).sum() > failed.sum():
+    are_readings = running.mean() > QUIET_SHARE
+    stays_failed = failed[before] & failed[after]
+    if are_readings and stays_failed.sum() > HALF * failed.sum():
         raise InputError(
             "holds readings that stay failed for several rows, and each would count as a failure. Keep only the first "
             "row of each failure.",
@@ -75,7 +80,7 @@ def check_states(log: Reading, event: Floats, moment: Floats) -> None:
             "mere readings, say --code running=CODE.",
             place=log.table.path,
         )
-    if running.mean() <= 2 / 3:
+    if not are_readings:
         log.warnings.append(
             f"A machine is taken to be running and watched on both sides of a censored row: "
             f"{log.lines(before[goes_on])}. If it was not, {remedy}"
@@ -91,7 +96,8 @@ def with_restarts(log: Reading, event: Floats, work: Work) -> Work:
     restart = np.full(len(event), np.nan)
     restart[before[restarted]] = work.start[after[restarted]]
     end = np.where(np.isnan(work.end), restart, work.end)
-    return work._replace(end=end, duration=np.where(np.isnan(work.end), end - work.start, work.duration))
+    duration = np.where(np.isnan(work.end), end - work.start, work.duration)
+    return work._replace(end=end, duration=duration)
 
 
 def watch_windows(
@@ -104,9 +110,10 @@ def watch_windows(
     order = np.lexsort((event, moment, machine))
     is_first = np.diff(machine[order], prepend=-1) != 0
     is_start = event[order] == LogEvent.start
-    reopens = is_start & ~is_first & np.roll(event[order] == LogEvent.running, 1)
-    opens_late = is_start & is_first & (moment[order] > 0) & (not on_calendar)
-    if not reopens.any() and not opens_late.any():
+    follows_an_end = np.roll(event[order] == LogEvent.running, 1)
+    reopens = is_start & ~is_first & follows_an_end
+    opens_late = is_start & is_first & (moment[order] > 0)
+    if not reopens.any() and (on_calendar or not opens_late.any()):
         return None
     if log.options.first_run is None:
         raise InputError(
