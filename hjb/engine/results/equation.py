@@ -78,6 +78,12 @@ class ModeEquation:
         views = [self.solution.chain.layout.view(self.mode, row) for row in self.solution.policy]
         return np.array([view[within(view, index)] for view in views])
 
+    def waits(self, actions: Array) -> Array:
+        """By state, whether its actions let time pass, with no decision at once."""
+        if not self.law.decisions:
+            return np.ones(actions.shape[1], bool)
+        return actions[self.decision_row] == NO_DECISION
+
     def running_cost(self, index: Index, actions: Array) -> Array:
         """The cost per unit of time at some states."""
         return self._running_cost(self._states(index, actions))
@@ -92,13 +98,13 @@ class ModeEquation:
             is_open = states.table(decision.rate) != 0
             is_taken.append(is_chosen & is_open)
             values_after.append(self._value_after(decision, states))
-        return np.select(is_taken, values_after, np.nan) - self._value(self.mode, states.variables)
+        return np.select(is_taken, values_after, np.nan) - self._node_value(index)
 
     def hamiltonian(self, index: Index, actions: Array) -> Hamiltonian:
         """H at some states, and the drift along the equation's axis."""
         law = self.law
         states = self._states(index, actions)
-        value = self._value(self.mode, states.variables)
+        value = self._node_value(index)
 
         total = self._running_cost(states) - self.solution.discount * value
         for jump in law.jumps:
@@ -125,6 +131,11 @@ class ModeEquation:
             is_in_force = action != NO_DECISION
             variables[name] = setting * is_in_force
         return _States(index, variables)
+
+    def _node_value(self, index: Index) -> Array:
+        """V at some states of this mode."""
+        table = self.solution.chain.layout.view(self.mode, self.solution.value)
+        return table[within(table, index)]
 
     def _value(self, mode: int, point: Mapping[str, Array]) -> Array:
         """V at any points of a mode, interpolated between nodes."""
@@ -188,9 +199,9 @@ class ModeEquation:
         """The signed step to the next node down (-1) or up (1), and the slope of V over it."""
         nodes = self.nodes[axis]
         dimension = list(self.nodes).index(axis)
-        next_point = nodes[neighbours(states.index, dimension, way, len(nodes))[dimension]]
-        step = next_point - states.variables[axis]
-        slope = (self._value(self.mode, states.variables | {axis: next_point}) - value) / step
+        next_states = neighbours(states.index, dimension, way, len(nodes))
+        step = nodes[next_states[dimension]] - states.variables[axis]
+        slope = (self._node_value(next_states) - value) / step
 
         # Past a real end the slope is its price, and past any other it is 0.
         is_at_end = step == 0

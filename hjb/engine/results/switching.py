@@ -15,11 +15,12 @@ from typing import TypeAlias
 import numpy as np
 
 from grids.arrays import Array
-from hjb.engine.kernels.bellman import NO_DECISION
 from hjb.engine.results.equation import Hamiltonian, Index, ModeEquation, neighbours
 
 OFFSETS = (-2, -1, 0, 1, 2)
 """Five nodes give a second derivative at the zone's first node and on each side of it."""
+NEAR_OFFSETS = (-1, 0, 1)
+"""A switch lies between these nodes, so they are enough where no action holds the state."""
 KINK = 20
 """A cost that bends this many times more at a node than beside it has a kink there, which holds a hedging point."""
 NO_DRIFT = 1e-9
@@ -42,6 +43,16 @@ class _Stencil:
     inner_actions: Array
     """The policy's actions at offset 0."""
 
+    def on(self, is_chosen: Array) -> "_Stencil":
+        """The stencil of some of the lines."""
+        return _Stencil(
+            direction=self.direction,
+            states={k: tuple(nodes[is_chosen] for nodes in index) for k, index in self.states.items()},
+            x={k: positions[is_chosen] for k, positions in self.x.items()},
+            outer_actions=self.outer_actions[:, is_chosen],
+            inner_actions=self.inner_actions[:, is_chosen],
+        )
+
     def is_near(self, point: Array) -> Array:
         """Whether a point lies within one node of the zone's first."""
         return (point >= np.minimum(self.x[-1], self.x[1])) & (point <= np.maximum(self.x[-1], self.x[1]))
@@ -50,14 +61,18 @@ class _Stencil:
 def locate_switch(equation: ModeEquation, first_nodes: Index, direction: int) -> Array:
     """For the first nodes of a zone that lies in a `direction`, where it truly starts. NaN if not known."""
     stencil = _stencil(equation, first_nodes, direction)
+    switch = np.full(stencil.x[0].shape, np.nan)
+    waits_outside = equation.waits(stencil.outer_actions)
+    waits_inside = equation.waits(stencil.inner_actions)
+    only_waits = waits_outside & waits_inside
+    comes_to_decide = waits_outside & ~waits_inside
+
     # At the ends of the axis nodes coincide, and the divisions by their distance give NaN for "not known".
     with np.errstate(all="ignore"):
-        switch = _between_actions(equation, stencil)
-        if equation.law.decisions:
-            decides_inside = stencil.inner_actions[equation.decision_row] != NO_DECISION
-            decides_outside = stencil.outer_actions[equation.decision_row] != NO_DECISION
-            switch = np.where(decides_inside, _before_decision(equation, stencil), switch)
-            switch = np.where(decides_outside, np.nan, switch)
+        if only_waits.any():
+            switch[only_waits] = _between_actions(equation, stencil.on(only_waits))
+        if comes_to_decide.any():
+            switch[comes_to_decide] = _before_decision(equation, stencil.on(comes_to_decide))
     return np.where(stencil.is_near(switch), switch, np.nan)
 
 
@@ -77,23 +92,32 @@ def _stencil(equation: ModeEquation, first_nodes: Index, direction: int) -> _Ste
 def _between_actions(equation: ModeEquation, stencil: _Stencil) -> Array:
     """The switch or hedging point between two actions that both let time pass."""
     x = stencil.x
-    outer = {k: equation.hamiltonian(stencil.states[k], stencil.outer_actions) for k in OFFSETS}
-    inner = {k: equation.hamiltonian(stencil.states[k], stencil.inner_actions) for k in OFFSETS}
+    outer = {k: equation.hamiltonian(stencil.states[k], stencil.outer_actions) for k in NEAR_OFFSETS}
+    inner = {k: equation.hamiltonian(stencil.states[k], stencil.inner_actions) for k in NEAR_OFFSETS}
 
-    gap = {k: inner[k].value - outer[k].value for k in (-1, 0, 1)}
+    gap = {k: inner[k].value - outer[k].value for k in NEAR_OFFSETS}
     zero_before = _zero(x[-1], gap[-1], x[0], gap[0])
     # The zero may lie a little past the first node, where the chain's own differences are one-sided.
     zero_after = _zero(x[0], gap[0], x[1], gap[1])
-    crossing = np.where(gap[0] > 0, zero_after, zero_before)
+    switch = np.where(gap[0] > 0, zero_after, zero_before)
     if equation.along in equation.law.noise:  # No action can hold a state against noise.
-        return crossing
+        return switch
 
     # Both drifts count as positive into the zone.
     outer_drift = outer[0].drift * stencil.direction
     inner_drift = inner[0].drift * stencil.direction
     is_held = (outer_drift > 0) & (inner_drift <= NO_DRIFT * outer_drift)
-    holding = {k: _holding_mix(outer[k], inner[k]) for k in OFFSETS}
-    return np.where(is_held, _hedging_point(equation, stencil, holding), crossing)
+    if not is_held.any():
+        return switch
+
+    held = stencil.on(is_held)
+    holding = {k: _holding_mix(outer[k], inner[k])[is_held] for k in NEAR_OFFSETS}
+    for k in (-2, 2):
+        far_outer = equation.hamiltonian(held.states[k], held.outer_actions)
+        far_inner = equation.hamiltonian(held.states[k], held.inner_actions)
+        holding[k] = _holding_mix(far_outer, far_inner)
+    switch[is_held] = _hedging_point(equation, held, holding)
+    return switch
 
 
 def _holding_mix(outer: Hamiltonian, inner: Hamiltonian) -> Array:
