@@ -8,7 +8,15 @@ import typer
 import hjb
 from hjb.cli.common import AsJson, ResultPath, parse_pairs
 from hjb.cli.printing import print_json, warn
-from hjb.cli.records import grouped
+from hjb.cli.records import (
+    DateOrder,
+    DecimalMark,
+    FirstRunChoice,
+    SheetName,
+    SkippedRows,
+    grouped,
+    units_given,
+)
 
 if TYPE_CHECKING:
     from hjb.records.reading.options import Decimal, FirstRun
@@ -53,25 +61,15 @@ def due(
         list[str] | None,
         typer.Option(metavar="KEY=UNIT", help="The unit of the file's age, or a log's duration."),
     ] = None,
-    skip: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN=TEXT", help="Leave out the rows that have this text in a column."),
-    ] = None,
+    skip: SkippedRows = None,
     machine: Annotated[str | None, typer.Option(metavar="NAME", help="List only this machine.")] = None,
     component: Annotated[
         str | None, typer.Option(metavar="NAME", help="Read only this component's jobs.")
     ] = None,
-    dates: Annotated[
-        str | None, typer.Option(metavar="ORDER", help="day-first, month-first or year-first.")
-    ] = None,
-    first_run: Annotated[
-        str | None,
-        typer.Option(metavar="HOW", help="from-zero if each meter began on a new machine, or skip."),
-    ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")
-    ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    dates: DateOrder = None,
+    first_run: FirstRunChoice = None,
+    decimal: DecimalMark = None,
+    sheet: SheetName = None,
     as_json: AsJson = False,
 ) -> None:
     """List each machine's next work, the most urgent first.
@@ -92,7 +90,7 @@ def due(
         until=until,
         columns=grouped(column, "--column"),
         codes=grouped(code, "--code"),
-        units={key: texts[-1] for key, texts in grouped(unit, "--unit").items()},
+        units=units_given(unit),
         skip=grouped(skip, "--skip", keep_case=True),
         machine=machine,
         component=component,

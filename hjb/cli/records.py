@@ -17,6 +17,19 @@ if TYPE_CHECKING:
 _FRAGMENT_MARK = "# Written by hjb fit"
 """The start of a fragment, by which a later fit knows that it may replace the file."""
 
+# The options that `fit` and `due` share.
+SkippedRows = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=TEXT", help="Leave out the rows that have this text in a column."),
+]
+DateOrder = Annotated[str | None, typer.Option(metavar="ORDER", help="day-first, month-first or year-first.")]
+FirstRunChoice = Annotated[
+    str | None,
+    typer.Option(metavar="HOW", help="from-zero if each meter began on a new machine, or skip."),
+]
+DecimalMark = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")]
+SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+
 
 def init(
     name: Annotated[
@@ -80,30 +93,20 @@ def fit(
             help="The unit of the log's age or duration, or the unit of time to convert to.",
         ),
     ] = None,
-    skip: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN=TEXT", help="Leave out the rows that have this text in a column."),
-    ] = None,
+    skip: SkippedRows = None,
     machine: Annotated[str | None, typer.Option(metavar="NAME", help="Fit only this machine.")] = None,
     component: Annotated[str | None, typer.Option(metavar="NAME", help="Fit only this component.")] = None,
     mode: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Fit only this failure mode; the others count as censoring."),
     ] = None,
-    dates: Annotated[
-        str | None, typer.Option(metavar="ORDER", help="day-first, month-first or year-first.")
-    ] = None,
+    dates: DateOrder = None,
     until: Annotated[
         str | None, typer.Option(metavar="DATE", help="The end of the watch; by default the log's last date.")
     ] = None,
-    first_run: Annotated[
-        str | None,
-        typer.Option(metavar="HOW", help="from-zero if each meter began on a new machine, or skip."),
-    ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")
-    ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    first_run: FirstRunChoice = None,
+    decimal: DecimalMark = None,
+    sheet: SheetName = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate the failure law, work times and defect curve from a log, and say how it was read.
@@ -116,8 +119,7 @@ def fit(
     if output:
         _check_fragment_path(output)
     skips = grouped(skip, "--skip", keep_case=True)
-    # A unit that is given twice has its last value.
-    units = {key: texts[-1] for key, texts in grouped(unit, "--unit").items()}
+    units = units_given(unit)
     result = hjb.fit(
         log,
         columns=grouped(column, "--column"),
@@ -151,6 +153,11 @@ def fit(
         return
     print(*fit_lines(result), "", next_step, sep="\n")
     warn(attrs["warnings"])
+
+
+def units_given(pairs: list[str] | None) -> dict[str, str]:
+    """The values of --unit. One that is given twice has its last value."""
+    return {key: texts[-1] for key, texts in grouped(pairs, "--unit").items()}
 
 
 def grouped(settings: list[str] | None, flag: str, keep_case: bool = False) -> dict[str, list[str]]:
