@@ -164,11 +164,7 @@ def _stock_phrase(targets: Steps, units: Units) -> str:
 
 
 def _stock_amount(stock: float, units: Units) -> str:
-    if stock < 0:
-        return f"a backlog of about {units.figure('stock', -stock, ALL_DIGITS)}"
-    if stock == 0:
-        return "no stock"
-    return f"a stock of about {units.figure('stock', stock, ALL_DIGITS)}"
+    return stock_level(stock, units, "about ") if stock else "no stock"
 
 
 def _age(age: float, units: Units) -> str:

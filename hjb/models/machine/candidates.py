@@ -106,11 +106,12 @@ def _setting(plant: Plant, production: _Choice, inspection: _Choice, remanufactu
     if wanted is None:
         wanted = clip(remanufactured, 0, plant.rate("remanufacturing.max_rate"))
 
-    # A full store stops both machines. One that pays to start is instead switched off, by a decision.
-    overflows = plant.overflows(plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted)))
-    wanted = where(overflows, 0, wanted)
-    if not plant.spec.switches_off:
-        rate = where(overflows, 0, rate)
+    if plant.has_store:
+        # A full store stops both machines. One that pays to start is instead switched off, by a decision.
+        overflows = plant.overflows(plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted)))
+        wanted = where(overflows, 0, wanted)
+        if not plant.spec.switches_off:
+            rate = where(overflows, 0, rate)
     share = where(rate > 0, share, 0)
     return Setting(rate, share, plant.cut_to_inflow(rate, share, wanted))
 

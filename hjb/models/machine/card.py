@@ -319,19 +319,21 @@ def _round_number(value: float) -> float:
 
 
 def _round_number_below(value: float) -> float:
-    digits = _digits_to_keep(value)
-    last_digit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
-    nearest = rounded(value, digits)
-    return nearest if nearest <= value else rounded(nearest - last_digit, digits)
+    return _rounded_one_way(value, _digits_to_keep(value), way=-1)
 
 
 def _round_number_above(value: float) -> float:
     """With a third digit, since rounding one way only would cost twice as much."""
-    if value == 0:
-        return value
-    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) - 2)
-    nearest = rounded(value, 3)
-    return nearest if nearest >= value else rounded(nearest + last_digit, 3)
+    return _rounded_one_way(value, 3, way=1)
+
+
+def _rounded_one_way(value: float, digits: int, way: int) -> float:
+    """A number rounded up (`way` 1) or down (-1) to so many significant digits."""
+    nearest = rounded(value, digits)
+    if way * (nearest - value) >= 0:
+        return nearest
+    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
+    return rounded(nearest + way * last_digit, digits)
 
 
 def _digits_to_keep(value: float) -> int:

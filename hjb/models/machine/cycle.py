@@ -18,6 +18,7 @@ from hjb.models.machine.readings import (
     maintenance_age,
     mean_level,
     options_in_use,
+    runs_in_batches,
     time_on_lines,
 )
 from hjb.models.machine.stated_card import dials_of, stated_card
@@ -77,7 +78,7 @@ def stated_rule(spec: MachineKeys, visits: Visits) -> StatedRule | None:
 
     has_single_thresholds = all(is_single(result, name) for name in with_role(result, "threshold"))
     has_other_choices = spec.inspection or stops_and_starts(spec, visits) or eases_off(spec, visits)
-    has_ripples = spec.switches_off and visits.is_used(STOP_AT) and bool(options_in_use(spec, visits))
+    has_ripples = runs_in_batches(spec, visits) and bool(options_in_use(spec, visits))
     is_whole_policy = has_single_thresholds and not has_other_choices
     return StatedRule(card, dials_of(card, visits), is_whole_policy, has_ripples)
 

@@ -40,6 +40,11 @@ def options_in_use(spec: MachineKeys, visits: Visits) -> list[str]:
     ]
 
 
+def runs_in_batches(spec: MachineKeys, visits: Visits) -> bool:
+    """Whether the policy switches the machine off at some stock more than rarely."""
+    return spec.switches_off and visits.is_used(STOP_AT)
+
+
 def maintains_while_off(spec: MachineKeys, visits: Visits, options: list[str]) -> bool:
     """Whether some kinds of maintenance mostly begin while the machine is off."""
     if not spec.switches_off:
@@ -87,10 +92,8 @@ def levels_within_reach(visits: Visits, threshold: str) -> xr.DataArray:
     """A threshold's levels. One past the range that the process visits acts as the end of that range would."""
     attrs = threshold_attrs(visits.dataset, threshold)
     low, high = visits.extent(attrs["along"])
-    if threshold in (
-        STOP_AT,
-        START_AT,
-    ):  # No time is spent where these take effect, so they lie just outside.
+    # No time is spent where these take effect, so they lie just outside.
+    if threshold in (STOP_AT, START_AT):
         low, high = visits.reach("stock")
     absent = high if attrs["side"] == "above" else low
     return visits.dataset[threshold].fillna(absent).clip(low, high)
@@ -126,7 +129,7 @@ def level_at_closing(visits: Visits, threshold: str, situation: Situation) -> fl
     """A threshold's mean level at the last node of each stretch of a situation at which its choice arises."""
     time = only_in(replace(situation, spans=()), time_on_lines(visits, threshold))
     times = time["calendar"].values
-    arises = time.sum([dim for dim in time.dims if dim != "calendar"]).values > 0
+    arises = total_along(time, "calendar") > 0
     last_nodes = [times[arises & (times <= end)].max(initial=-math.inf) for _, end in situation.spans]
     return mean_level_over(visits, threshold, time * time["calendar"].isin(last_nodes))
 
@@ -158,10 +161,9 @@ def maintenance_age(spec: MachineKeys, visits: Visits, option: str) -> float:
     if option not in options_in_use(spec, visits):
         return math.inf
     event = policy_attrs(visits.dataset)["events"].get(option)
-    if not Plant(spec).starts_at_once(option):
-        # The work starts some time after it is called for, so the age at the event would be too high.
-        return level_when_used(visits, age_name(option), ALWAYS)
-    if Plant(spec).may_start(option).number is None:  # So it would be where the work waits for a window.
+    plant = Plant(spec)
+    if not plant.starts_at_once(option) or plant.may_start(option).number is None:
+        # The work waits for its request or its window, so the age at the event would be too high.
         return level_when_used(visits, age_name(option), ALWAYS)
     age = mean_level(visits, age_name(option))
     if not age and event and "age" in event["at"]:  # Something other than the age sets it off.
@@ -173,7 +175,7 @@ def maintenance_ages_by_failures(visits: Visits, option: str, situation: Situati
     """The mean age at which a kind of maintenance is called for, at each failure count. Infinity means never."""
     ages, uses = _levels_and_uses(visits, age_name(option))
     uses = only_in(situation, uses)
-    uses_by_count = uses.sum([dim for dim in uses.dims if dim != "failures"]).values
+    uses_by_count = total_along(uses, "failures")
     is_used = uses_by_count > _LEAST_USE * uses_by_count.sum()
     return np.where(is_used, mean_along(ages, uses, "failures"), math.inf)
 
@@ -192,9 +194,13 @@ def repairs_before_replacement(spec: MachineKeys, visits: Visits) -> int:
     return round(replacement["at"]["failures"]["mean"])
 
 
+def total_along(table: xr.DataArray, axis: str) -> Array:
+    """The sum at each node of one axis."""
+    return table.sum([dim for dim in table.dims if dim != axis]).values
+
+
 def mean_along(values: xr.DataArray, weights: xr.DataArray, axis: str) -> Array:
     """The weighted mean at each node of one axis, or NaN where it has no weight."""
-    others = [dim for dim in weights.dims if dim != axis]
-    sums = (values * weights).sum(others).values
-    totals = weights.sum(others).values
+    sums = total_along(values * weights, axis)
+    totals = total_along(weights, axis)
     return np.divide(sums, totals, out=np.full(totals.shape, np.nan), where=totals > 0)

@@ -10,7 +10,7 @@ from grids.grading import round_within
 from hjb.models.machine.card import STOCK_TARGET, STOP_AT, demand_levels
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.plant import Plant
-from hjb.models.machine.readings import levels_within_reach, mean_along, time_on_lines
+from hjb.models.machine.readings import levels_within_reach, mean_along, time_on_lines, total_along
 from hjb.models.machine.steps import step_edges, step_means
 from policies.visits import Visits
 from policies.wording.rule import ALWAYS, Situation, Span
@@ -55,7 +55,7 @@ def seasons(spec: MachineKeys, visits: Visits, threshold: str, most: int) -> lis
         return [ALWAYS]
     time = time_on_lines(visits, threshold)
     curve = mean_along(levels_within_reach(visits, threshold), time, "calendar")
-    weights = time.sum([dim for dim in time.dims if dim != "calendar"]).values
+    weights = total_along(time, "calendar")
     weights[-1] = 0  # That node is the first one again.
     first_nodes = step_edges([curve], weights, most)
     levels = step_means(curve, weights, first_nodes)
@@ -79,7 +79,7 @@ def favoured_times(spec: MachineKeys, visits: Visits, threshold: str) -> list[Si
         return []
     period = spec.calendar.period
     uses = visits.dataset[threshold].copy(data=visits.uses(threshold))
-    by_node = uses.sum([dim for dim in uses.dims if dim != "calendar"]).values
+    by_node = total_along(uses, "calendar")
     by_gap = by_node[:-1].copy()
     by_gap[0] += by_node[-1]  # The two ends are one moment.
     times = visits.dataset["calendar"].values

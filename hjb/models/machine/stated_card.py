@@ -32,6 +32,7 @@ from hjb.models.machine.readings import (
     options_in_use,
     parts_made,
     running_time_by_age,
+    runs_in_batches,
 )
 from hjb.models.machine.situations import stock_situations
 from hjb.models.machine.steps import step_edges, step_means
@@ -133,7 +134,7 @@ def _stock_targets(spec: MachineKeys, visits: Visits, situations: Sequence[Situa
         return [Steps((-math.inf if visits.is_used(STOCK_TARGET) else math.inf,))]
     if situations == [ALWAYS]:
         # A machine that is switched off and on does not follow its target, so its path says nothing of that.
-        build_up = None if visits.is_used(STOP_AT) and spec.switches_off else _build_up(spec, visits)
+        build_up = None if runs_in_batches(spec, visits) else _build_up(spec, visits)
         return [build_up or _fitted_targets(spec, visits, ALWAYS)]
 
     by_situation = []

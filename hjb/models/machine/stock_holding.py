@@ -4,11 +4,17 @@ import numpy as np
 import xarray as xr
 
 from grids.arrays import Array
-from hjb.models.machine.card import STOCK_TARGET, STOP_AT
+from hjb.models.machine.card import STOCK_TARGET
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.names import RUNNING
 from hjb.models.machine.plant import Plant
-from hjb.models.machine.readings import levels_within_reach, mean_along, only_in, time_on_lines
+from hjb.models.machine.readings import (
+    levels_within_reach,
+    mean_along,
+    only_in,
+    runs_in_batches,
+    time_on_lines,
+)
 from hjb.problem.expression import ZERO, Expr, evaluate, symbol
 from policies.format import with_role
 from policies.visits import Visits
@@ -24,10 +30,10 @@ _LEAST_EASED_TIME = 0.05
 
 def stock_target_by_age(spec: MachineKeys, visits: Visits, situation: Situation = ALWAYS) -> Array:
     """The mean stock target at each age in a situation. It is NaN where the process never is."""
+    if runs_in_batches(spec, visits):
+        return _full_rate_stock_by_age(spec, visits, situation)
     targets = levels_within_reach(visits, STOCK_TARGET).sel(mode=RUNNING)
     time = time_on_lines(visits, STOCK_TARGET).sel(mode=RUNNING)
-    if spec.switches_off and visits.is_used(STOP_AT):
-        return _full_rate_stock_by_age(spec, visits, situation)
     if eases_off(spec, visits):
         # The threshold is where the machine begins to slow down. The stock comes to rest further up.
         low, high = visits.extent("stock")
