@@ -83,6 +83,19 @@ def test_one_refusal_has_the_readings_the_codes_and_the_order_of_dates(log):
         read(log("date,type,hours", *rows))
 
 
+@pytest.mark.parametrize("code", ["ZB", "failure"])
+def test_one_refusal_has_the_order_of_dates_and_the_decimal_mark(log, code):
+    rows = [f"0{day}/0{day + 1}/2024;{code};1.{day}00" for day in range(1, 8)]
+    path = log("date;event;repair_minutes", *rows)
+    with pytest.raises(
+        hjb.InputError, match=r"--dates day-first.*1\.100 could be.*--decimal comma"
+    ) as refusal:
+        read(path)
+    assert ("'ZB' is not an event" in str(refusal.value)) == (code == "ZB")
+    found = read(path, codes={"failure": code}, dates="day-first", decimal="comma", units={"time": "minutes"})
+    assert found.times["repair"].tolist() == pytest.approx([1000 + 100 * day for day in range(1, 8)])
+
+
 @pytest.mark.parametrize(
     ("down", "up", "codes"), [("Down", "Up", {}), ("Failed", "Running", {"start": "Running"})]
 )

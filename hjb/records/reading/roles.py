@@ -1,6 +1,6 @@
 """Giving each role one column: the best of the whole readings, or a refusal that lists those that remain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from grids.errors import InputError, suggest
 from hjb.records.reading.candidates import candidate_readings
@@ -12,6 +12,7 @@ from hjb.records.reading.evidence import CLEAR, SURE
 from hjb.records.reading.names import IGNORE, ROLES, Rank, is_known_name
 from hjb.records.reading.options import LogOptions, column_flag, pairs
 from hjb.records.reading.unread import unread_warning
+from hjb.records.tabular import PREVIEW_ROWS
 from hjb.records.tabular.header import simplified
 from hjb.records.tabular.numbers import Cell, tidy
 from hjb.records.tabular.table import Table
@@ -20,6 +21,8 @@ _WEIGHED = ("age", "meter", "cycle", "event", "machine")
 """The roles that a column has only if the best reading gives it them. The others go by name."""
 _SPARE_BESIDE_AGES = ("start", "end", "mode", "component")
 """The roles that life data can do without."""
+_AMOUNTS = ("age", "meter", "lower", "upper", "entry", "duration", "repair_time", "maintenance_time")
+"""The roles whose numbers may have a decimal mark."""
 _MOST_LISTED = 6
 """A refusal lists only so many readings."""
 _IN_WORDS = {
@@ -76,7 +79,7 @@ def find_roles(sample: Table, first_cells: dict[str, list[Cell]], options: LogOp
     columns = [Contents(sample, name, cells, said.get(name), options) for name, cells in first_cells.items()]
     best, *others = _weighed(columns, options)
     rivals = [other for other in others if best.points - other.points < CLEAR]
-    _refuse_what_is_open(best, rivals, options)
+    _refuse_what_is_open(best, rivals, sample, options)
 
     notes = []
     guessed = {role: column for role, column in best.roles.items() if _is_a_guess(role, column)}
@@ -131,38 +134,57 @@ def _completed(roles: dict[str, Contents], named: dict[str, list[Contents]]) -> 
     return readings
 
 
-def _refuse_what_is_open(best: Choice, rivals: list[Choice], options: LogOptions) -> None:
-    """Refuse, in one message, all that the log leaves open: its reading, its codes and the order of its dates."""
+def _refuse_what_is_open(best: Choice, rivals: list[Choice], sample: Table, options: LogOptions) -> None:
+    """Refuse, in one message, all that the log leaves open: its reading, its codes, its dates and its numbers."""
     listed = sorted([best, *rivals][:_MOST_LISTED], key=lambda reading: "meter" not in reading.roles)
     columns = {(role, column): None for reading in listed for role, column in reading.roles.items()}
-    sentences = []
-    if rivals:
-        ways = {2: "two", 3: "three"}.get(1 + len(rivals), "several")
-        twice = [
-            role for role in best.roles if all(other.roles.keys() == best.roles.keys() for other in rivals)
-        ]
-        twice = [role for role in twice if rivals[0].roles[role] is not best.roles[role]]
-        cause = f", since the {twice[0]} is given twice" if twice else ""
-        meanings, flags = zip(*_described(listed), strict=True)
-        sentences.append(
-            f"can be read in {ways} ways{cause}: with {'; or '.join(meanings)}. Say, in the same order, "
-            f"{' or '.join(flags)}."
-        )
-    dated = [column for role, column in columns if role in ("start", "end", "installed") and column.is_dates]
-    has_open_dates = (
-        any("age" not in reading.roles for reading in listed)
-        and bool(dated)
-        and not any(c.date_order for c in dated)
-    )
     codes = [unknown_codes_remedy(c.name, c.labels[1], options) for role, c in columns if role == "event"]
-    sentences += filter(None, codes)
-    # Codes alone, or dates alone, are refused where they are read, and so by their line.
-    if rivals or (sentences and has_open_dates):
-        if has_open_dates:
-            sentences.append(
-                "The dates do not show their order. Say --dates day-first or --dates month-first."
-            )
-        raise InputError(" ".join(sentences))
+    certain = list(filter(None, [_rival_readings(best, rivals, listed), *codes]))
+    # Rows beyond the sample may still settle the dates and the numbers.
+    likely = list(filter(None, [_open_dates(listed), _open_numbers(listed, sample, options)]))
+    is_whole_log = sample.lines[-1] < PREVIEW_ROWS
+    # One thing alone is refused where it is read, and so by its line.
+    is_one_thing = not rivals and len(certain + likely) < 2
+    if (certain or is_whole_log) and not is_one_thing:
+        raise InputError(" ".join(certain + likely))
+
+
+def _rival_readings(best: Choice, rivals: list[Choice], listed: list[Choice]) -> str | None:
+    if not rivals:
+        return None
+    ways = {2: "two", 3: "three"}.get(1 + len(rivals), "several")
+    cause = ""
+    if all(other.roles.keys() == best.roles.keys() for other in rivals):
+        twice = next(role for role in best.roles if rivals[0].roles[role] is not best.roles[role])
+        cause = f", since the {twice} is given twice"
+    meanings, flags = zip(*_described(listed), strict=True)
+    return (
+        f"can be read in {ways} ways{cause}: with {'; or '.join(meanings)}. Say, in the same order, "
+        f"{' or '.join(flags)}."
+    )
+
+
+def _open_dates(readings: list[Choice]) -> str | None:
+    if all("age" in reading.roles for reading in readings):
+        return None
+    timing = [reading.roles.get(role) for reading in readings for role in ("start", "end", "installed")]
+    dated = [column for column in timing if column and column.is_dates]
+    if not dated or any(column.date_order for column in dated):
+        return None
+    return "The dates do not show their order. Say --dates day-first or --dates month-first."
+
+
+def _open_numbers(readings: list[Choice], sample: Table, options: LogOptions) -> str | None:
+    if options.decimal:
+        return None
+    roles = {column.name: role for reading in readings for role, column in reading.roles.items()}
+    # Only the columns that are read have a say in the decimal mark.
+    table = replace(sample, columns={name: sample.columns[name] for name in roles})
+    for name, role in roles.items():
+        cell = table.ambiguous_number(name) if role in _AMOUNTS else None
+        if cell is not None:
+            return f"In '{name}', {cell} could be thousands or a decimal. Say --decimal point or --decimal comma."
+    return None
 
 
 def _described(readings: list[Choice]) -> list[tuple[str, str]]:

@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from grids.arrays import Array
 from grids.errors import InputError
-from hjb.records.tabular.numbers import Cell, as_written, decimal_marks, is_blank, tidy, to_number
+from hjb.records.tabular.numbers import (
+    AmbiguousNumberError,
+    Cell,
+    as_written,
+    decimal_marks,
+    is_blank,
+    tidy,
+    to_number,
+)
 
 _TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
@@ -122,6 +130,17 @@ class Table:
         if self.decimal:
             return to_number(cell, {self.decimal}, sure=True)
         return to_number(cell, self._marks)
+
+    def ambiguous_number(self, column: str) -> str | None:
+        """The first cell of a column whose mark could be a decimal one or could part thousands, if it has any."""
+        for cell in self.columns[column].distinct:
+            try:
+                self.number(cell)
+            except AmbiguousNumberError:
+                return tidy(cell)
+            except InputError:
+                continue
+        return None
 
     def refuse(self, faulty: NDArray[np.bool_], column: str, message: str | Callable[[str], str]) -> None:
         """Raise an error at the first faulty row, if there is one. A `message` function gets its cell."""
