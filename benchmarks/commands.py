@@ -19,12 +19,14 @@ SOLVE_FILLER = "`solve` of `filler`, with no grid"
 MACHINES = 10_000
 DUE_LIST = f"`due` for {MACHINES:,} machines under `filler`"
 SENSITIVITY = "`sensitivity` of `filler` to all its inputs"
+REPORT = "`report` of `filler`"
 COMMANDS = {
     "`solve basic -o`": "solve configs/basic.yaml -o {0}/basic.zarr",
     "`solve hybrid -o`, with its long-run figures": "solve configs/hybrid.yaml -o {0}/hybrid.zarr",
     "`lookup`": "lookup {0}/hybrid.zarr " + STATE,
     "`plot` of `hybrid`": "plot {0}/hybrid.zarr -o {0}/plots",
     SOLVE_FILLER: "solve configs/filler.yaml",
+    REPORT: "report {0}/filler.zarr -o {0}/filler.html",
     SENSITIVITY: "sensitivity configs/filler.yaml",
     DUE_LIST: "due {0}/filler.zarr {0}/fillers.csv -o {0}/due.csv",
 }
@@ -72,6 +74,8 @@ def main() -> None:
         print(f"\nThe due list takes {ratio:.2f} times one solve of `filler`. The target is at most 2.")
         ratio = by_name[SENSITIVITY] / by_name[SOLVE_FILLER]
         print(f"The sensitivity takes {ratio:.1f} times one solve of `filler`. The target is at most 15.")
+        ratio = by_name[REPORT] / base
+        print(f"The report takes {ratio:.1f} times the imports. The target is at most 3.")
 
         print("\n| Compiling on the first run | Seconds | Times the imports |\n|---|---|---|")
         for number, (name, command) in enumerate(FIRST_RUNS.items()):

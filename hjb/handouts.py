@@ -9,7 +9,7 @@ import xarray as xr
 
 from grids.errors import InputError
 from policies.atomic import PathLike
-from policies.attrs.common import result_attrs
+from policies.attrs.common import ConfigData, result_attrs
 from policies.attrs.policy import CARD, CardRule, policy_attrs
 from policies.format import require_kind, with_role
 from policies.report import write_page
@@ -19,15 +19,20 @@ _NO_RULE = (
     "only the best policy of a machine that runs for ever has a card with a rule. "
     "For this result, write the card to a file, or export its thresholds."
 )
+_NOT_STUDIED = (
+    "Some inputs are uncertain. To see here whether the advice holds over their ranges, "
+    "run hjb report again with --sensitivity, which solves many times."
+)
 
 
-def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = False) -> None:
+def report(
+    dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = False, sensitivity: bool = False
+) -> None:
     """Write a result as one web page that works offline.
 
     The page states the rule, its costs and accuracy, the warnings and the inputs. For a best policy it opens
     with the usual cycle and a picture, and prices the best simple rule and an operator's card, which takes
-    some seconds of solving. If the config has an `uncertain` block, it runs `sensitivity` too, and says whether
-    the advice holds. Its interactive explorer leaves out nodes of a very large grid, and says so.
+    some seconds of solving. Its interactive explorer leaves out nodes of a very large grid, and says so.
 
     Parameters
     ----------
@@ -36,13 +41,16 @@ def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = Fals
     path : str or path-like
         The file to write, ending in .html or .htm. A failure leaves an older file there whole.
     quick : bool, default False
-        Whether to leave out what takes more solving: the simple rule, the card, the sensitivity, and any
-        flatness not yet known.
+        Whether to leave out what takes more solving: the simple rule, the card, and any flatness not yet known.
+    sensitivity : bool, default False
+        Whether to run `hjb.sensitivity` on the result's config too, and say whether the advice holds. That
+        solves many times. Without it, the page of a config with an `uncertain` block says how to ask.
 
     Raises
     ------
     InputError
-        If the result is of another kind, or `path` has another suffix or cannot be written.
+        If the result is of another kind, or `path` has another suffix or cannot be written; or if `sensitivity`
+        is asked of a result that is not that of one config.
 
     Examples
     --------
@@ -62,11 +70,14 @@ def report(dataset: xr.Dataset | PathLike, path: PathLike, *, quick: bool = Fals
     >>> "Hedging point" in Path("report.html").read_text(encoding="utf-8")
     True
     """
+    from policies.report.page import report_page
     from policies.summary.outline import OUTLINES
 
     result = as_result(dataset)
     require_kind(result, *OUTLINES)
-    write_page(path, lambda: _report_page(result, quick))
+    if sensitivity and not _own_config(result):
+        raise InputError("needs the result of solving one config. Leave it out.", "sensitivity")
+    write_page(path, lambda: report_page(_assessed(result, quick), _study_of_inputs(result, sensitivity)))
 
 
 def card(dataset: xr.Dataset | PathLike, path: PathLike | None = None) -> CardRule:
@@ -204,21 +215,23 @@ def export(
     write(as_result(dataset), path, thresholds, lambda result: _assessed(result, quick))
 
 
-def _report_page(result: xr.Dataset, quick: bool) -> str:
-    """The page, with a study of the inputs if the result is that of one config and some are uncertain."""
-    from policies.report.page import report_page
-
-    assessed = _assessed(result, quick)
+def _own_config(result: xr.Dataset) -> ConfigData:
+    """The one config that was solved for a result. It is empty for a `Problem`, and for a study of many cases."""
     attrs = result_attrs(result)
-    config = attrs.get("config", {})
-    if quick or attrs["kind"] not in ("policy", "rule") or not config.get("uncertain"):
-        return report_page(assessed)
+    return attrs.get("config", {}) if attrs["kind"] in ("policy", "rule") else {}
+
+
+def _study_of_inputs(result: xr.Dataset, is_asked: bool) -> xr.Dataset | str | None:
+    """The sensitivity study for a report, or a sentence that says why there is none, or None if none is missed."""
+    config = _own_config(result)
+    if not is_asked:
+        return _NOT_STUDIED if config.get("uncertain") else None
     from hjb.studies.sensitivities.running import sensitivity
 
     try:
-        return report_page(assessed, sensitivity(config))
+        return sensitivity(config)
     except Exception as error:  # Whatever goes wrong in the study, the rest of the report is worth having.
-        return report_page(assessed, f"This is not known, since hjb sensitivity failed: {error}")
+        return f"This is not known, since hjb sensitivity failed: {error}"
 
 
 def _assessed(result: xr.Dataset, quick: bool) -> xr.Dataset:

@@ -21,7 +21,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object inst
 
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="OUT.zarr", help="Store the result.")]
 Threads = Annotated[int | None, typer.Option(help="By default, all cores on a large problem.")]
-Quick = Annotated[bool, typer.Option("--quick", help="Do not price simpler rules, or uncertain inputs.")]
+Quick = Annotated[bool, typer.Option("--quick", help="Do not price simpler rules.")]
 Memory = Annotated[
     str | None,
     typer.Option(metavar="SIZE", help="The memory budget, such as 4GB. By default half of what is free."),

@@ -18,13 +18,16 @@ def report(
         Path, typer.Option("-o", "--output", metavar="REPORT.html", help="Where to write the page.")
     ],
     quick: Quick = False,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Also say whether the advice holds. This solves many times.")
+    ] = False,
 ) -> None:
     """Write one page that works offline: the rule, what it costs and saves, and a policy explorer.
 
     Example: hjb report basic.zarr -o report.html
     """
     with waiting("Pricing simpler rules, and writing the page"):
-        hjb.report(result, output, quick=quick)
+        hjb.report(result, output, quick=quick, sensitivity=sensitivity)
     print(f"Wrote {output}. Open it in a browser.")
 
 

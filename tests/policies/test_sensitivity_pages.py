@@ -32,6 +32,10 @@ def page(result, folder, **options):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
+def study_section(text):
+    return text.split(f"<h2>{HEADING}</h2>")[1].split("</section>")[0]
+
+
 def test_the_chart_ranks_the_inputs_by_their_loss(study, tmp_path):
     losses, ranges = plot_sensitivity(study)
     assert [name.get_text() for name in losses.get_yticklabels()] == [
@@ -47,15 +51,28 @@ def test_the_chart_ranks_the_inputs_by_their_loss(study, tmp_path):
 
 def test_the_report_of_an_unsure_config_says_whether_the_advice_holds(study, solved, tmp_path, monkeypatch):
     monkeypatch.setattr(running, "sensitivity", lambda config: study if config["uncertain"] else None)
-    section = page(solved, tmp_path).split(f"<h2>{HEADING}</h2>")[1].split("</section>")[0]
+    section = study_section(page(solved, tmp_path, quick=True, sensitivity=True))
     assert all(part in section for part in ("Measure repair.cost_rate first", "<table>", "<img"))
-    assert HEADING not in page(solved, tmp_path, quick=True)
 
 
-def test_a_study_that_fails_does_not_lose_the_report(solved, tmp_path, monkeypatch):
+def test_a_report_does_no_study_unless_asked_and_says_how_to_ask(solved, tmp_path, monkeypatch):
+    studied = []
+    monkeypatch.setattr(running, "sensitivity", studied.append)
+    assert "--sensitivity" in study_section(page(solved, tmp_path))
+    assert not studied
+
+
+def test_only_the_result_of_one_config_can_be_studied_for_its_report(study, tmp_path):
+    with pytest.raises(hjb.InputError, match="sensitivity: needs the result of solving one config"):
+        page(study, tmp_path, sensitivity=True)
+
+
+def test_a_study_that_fails_does_not_lose_the_report(solved, run, tmp_path, monkeypatch):
     def fail(config):
         raise MemoryError("too large")
 
     monkeypatch.setattr(running, "sensitivity", fail)
-    text = page(solved, tmp_path)
+    hjb.save(solved, tmp_path / "pump.zarr")
+    run("report", tmp_path / "pump.zarr", "-o", tmp_path / "report.html", "--quick", "--sensitivity")
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "hjb sensitivity failed: too large" in text and "Explore the policy" in text
