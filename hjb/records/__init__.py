@@ -17,7 +17,7 @@ from grids.arrays import Floats
 from grids.errors import InputError
 from hjb.records.fitting.fragment import age_blocks, as_yaml, mark_blocks
 from hjb.records.fitting.parts import PartResult, TooLittle, Unfit, defect_part, duration_part, failure_part
-from hjb.records.reading.log import Log, read_log
+from hjb.records.reading.log import Log, columns_in_words, read_log
 from hjb.records.reading.options import Decimal, FirstRun, LogOptions, Pairs
 from hjb.records.tabular.dates import Order
 from policies.attrs.fit import FitAttrs, FittedPart, FittedParts
@@ -198,9 +198,8 @@ def _warnings(log: Log, parts: list[PartResult[FittedPart]], refusals: list[Unfi
 def _why_nothing(log: Log, refusals: list[Unfit]) -> str:
     """The error for a log of which no part could be fitted. It says how the log was read, as that may be why."""
     sentences = [str(refusal) for refusal in refusals]
-    meanings = [f"'{name}' as {meaning}" for name, meaning in log.reading["columns"].items()]
-    if meanings:
-        sentences.append(f"It was read with {'; '.join(meanings)}.")
+    if log.reading["columns"]:
+        sentences.append(f"It was read with {columns_in_words(log.reading)}.")
     sentences += log.warnings
 
     if not refusals:

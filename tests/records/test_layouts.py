@@ -126,3 +126,8 @@ def test_a_mean_cumulative_function_gives_no_lives(log):
 def test_a_slice_of_the_campaign(layout, tmp_path):
     seed = LAYOUTS.index(layout)
     assert trial(layout, seed, tmp_path / "log.csv") in ("right", "refused")
+
+
+def test_skipping_every_row_is_named_as_the_cause(log):
+    with pytest.raises(hjb.InputError, match="no row left to read"):
+        read(log("age,site", "10,North", "30,North"), skip={"site": "north"})

@@ -299,3 +299,12 @@ def test_lookup_takes_the_mode_of_the_start(pump):
     grid = {"age": {"min": 0, "max": 20000, "step": 5000}}
     broken = hjb.solve({**PUMP, "grid": grid, "start": {"mode": "repair"}})
     assert hjb.lookup(broken, age=0)["mode"].item() == "repair"
+
+
+def test_a_table_is_told_the_option_that_settles_its_numbers(pump, table):
+    path = table("Pump;Running hours;Site\nP-101;2.000;North\nP-102;8.500;South\nP-103;1.000;North")
+    with pytest.raises(hjb.InputError, match="--decimal comma"):
+        hjb.due(pump, path)
+    assert hjb.due(pump, path, decimal="comma", skip={"Site": "south"}).age.values.tolist() == [2000, 1000]
+    with pytest.raises(hjb.InputError, match="no row left"):
+        hjb.due(pump, path, skip={"Site": ["North", "South"]})

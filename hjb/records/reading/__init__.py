@@ -6,6 +6,7 @@ options        what the user said about the file
 contents       each column described once, by its cells and by its name, which `names` knows
 candidates     the whole readings of the table, with points from the names and from the cells (see below)
 roles          the best reading, or a refusal that lists those that remain; `unread` warns of the other columns
+cells          the whole file without the skipped rows, and its cells as amounts
 columns        the columns under their roles, read as amounts; `dating` reads them as dates
 codes          the event that each code stands for
 selection      the rows that count
@@ -25,6 +26,6 @@ life_points      the points of a clock as that of life data
 history_points   the points of a clock as that of a history
 count_columns    the columns that may count the runs of a row
 
-`units` has the units that they all use, and `outliers` warns of a value far above the others.
-Where a file can be read in two ways, it is refused or the choice is reported.
+`fleet` reads the machines of a due list. `units` has the units that they all use, and `outliers` warns of a value far
+above the others. Where a file can be read in two ways, it is refused or the choice is reported.
 """

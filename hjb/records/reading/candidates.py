@@ -24,8 +24,6 @@ def candidate_readings(offer: Offer, options: LogOptions) -> Iterator[Choice]:
     clocks = clock_choices(offer)
     all_machines = list(machine_choices(offer))
     for events, clock in product(event_choices(offer, options), clocks):
-        if _share_a_column(events, clock):
-            continue
         event = event_by_row(offer, events.roles, options)
         machines = _machines_left(all_machines, events, clock)
         for timing in _with_machines(offer, clock, machines, event):

@@ -2,26 +2,21 @@
 
 import os
 import re
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from grids.arrays import Array, Floats
-from grids.errors import InputError, suggest
+from grids.errors import InputError
+from hjb.records.reading.cells import LARGEST_AMOUNT, read_amounts, rows_with, said_skips, table_by_role
 from hjb.records.reading.names import Rank
-from hjb.records.reading.options import LogOptions, column_flag, pairs, require_one_of
-from hjb.records.reading.roles import Roles, could_be_a_name, find_roles, named_column
-from hjb.records.reading.units import BARE_TIME, HOURS, UNITS, unit_in
-from hjb.records.tabular import preview, read_table
+from hjb.records.reading.options import LogOptions, column_flag, require_one_of
+from hjb.records.reading.roles import Roles, could_be_a_name, find_roles
+from hjb.records.reading.units import BARE_TIME, HOURS, unit_in, usual_unit
+from hjb.records.tabular import preview
 from hjb.records.tabular.dates import Order, settled_order, span_hours
-from hjb.records.tabular.numbers import AmbiguousNumberError, Cell, tidy
+from hjb.records.tabular.numbers import Cell
 from hjb.records.tabular.table import Table
-
-_LARGEST_AMOUNT = 1e15
-"""No real age, time or count is above this, or positive and below its inverse."""
-MOST_SUGGESTED_FROM = 1000
-"""A misspelt text is compared with only so many of a column's, which keeps the refusal quick."""
 
 
 class Reading:
@@ -47,14 +42,15 @@ class Reading:
 
     def __init__(self, path: str | os.PathLike[str], options: LogOptions) -> None:
         self.options = options
-        self.first_cells, self._sheet, file_warnings, sample = preview(
+        self.first_cells, sheet, file_warnings, sample = preview(
             path, partial(could_be_a_name, options=options), options.sheet
         )
-        self._skips = []
-        for name, text in pairs(options.skip, options.skip, "--skip"):
-            self._skips.append((named_column(name, self.first_cells, "--skip"), text))
-            codes, labels = sample.labels(self._skips[-1][0])
-            sample = sample.rows(~np.isin(codes, matching_labels(labels, text)))
+        skips = said_skips(options, self.first_cells)
+        for name, text in skips:
+            kept = ~rows_with(sample, name, text)
+            # The rows that count may all come after the sample.
+            if kept.any():
+                sample = sample.rows(kept)
         roles = _required_roles(sample, self.first_cells, options)
         self.names = roles.names
         self.ranks = roles.ranks
@@ -66,34 +62,14 @@ class Reading:
             )
         self.meanings: dict[str, str] = {}
         self.notes = roles.notes
-        self.table = self._load_table(path)
+        self.table, skip_notes = table_by_role(path, sheet, self.names, skips, self._decimal_mark())
+        self.notes += skip_notes
         self.units = _said_units(options)
-
-    def _load_table(self, path: str | os.PathLike[str]) -> Table:
-        """Read the whole file, without the rows that are skipped, and put its columns under their roles."""
-        needed = {*self.names.values(), *(name for name, _ in self._skips)}
-        table = read_table(path, sorted(needed), sheet=self._sheet)
-        for name, text in self._skips:
-            table = self._without_rows(table, name, text)
-        by_role = {role: table.columns[name] for role, name in self.names.items()}
-        return replace(table, columns=by_role, headings=self.names, decimal=self._decimal_mark())
-
-    def _without_rows(self, table: Table, name: str, text: str) -> Table:
-        """The table without the rows that have a text in a column."""
-        codes, labels = table.labels(name)
-        matching = matching_labels(labels, text)
-        if not matching:
-            raise InputError(
-                f"'{name}' has no '{text}'. {suggest(text, labels[:MOST_SUGGESTED_FROM])}", "--skip"
-            )
-        skipped = np.isin(codes, matching)
-        self.notes.append(f"Rows whose {name} is '{text}' are skipped: {skipped.sum():,}.")
-        return table.rows(~skipped)
 
     def _decimal_mark(self) -> str:
         """The decimal mark if it is known for sure, and otherwise an empty text."""
         if self.options.decimal:
-            return {"point": ".", "comma": ","}[self.options.decimal]
+            return self.options.decimal_mark
         counts = self.cells("count") if "count" in self else []
         if counts and all(re.fullmatch(r"\d+\.000", str(cell).strip()) for cell in counts):
             self.notes.append("Every count ends in .000, so a point is taken as the decimal mark.")
@@ -139,27 +115,10 @@ class Reading:
 
     def amounts(self, role: str, unit: str | None = None) -> Floats:
         """A column of numbers from 0 up. A length of time such as 1:30 is converted to the column's `unit`."""
-
-        def read(cell: Cell) -> float:
-            try:
-                return self.table.number(cell)
-            except AmbiguousNumberError as error:
-                raise InputError(f"{error.message} Or say --decimal point or --decimal comma.") from None
-            except InputError:
-                hours = span_hours(cell)
-                if hours is None:
-                    raise
-            if unit not in HOURS:
-                raise InputError(
-                    f"'{cell}' is a time, but other cells are bare numbers. Say their unit: "
-                    f"--unit {_unit_key(role)}=hours."
-                )
-            return hours / HOURS[unit]
-
-        numbers = self.table.read(role, read)
+        numbers = read_amounts(self.table, role, unit, _unit_key(role))
         self.table.refuse(numbers < 0, role, lambda cell: f"cannot be negative, but is {cell}. Correct it.")
-        huge = numbers > _LARGEST_AMOUNT
-        tiny = (numbers > 0) & (numbers < 1 / _LARGEST_AMOUNT)
+        huge = numbers > LARGEST_AMOUNT
+        tiny = (numbers > 0) & (numbers < 1 / LARGEST_AMOUNT)
         self.table.refuse(huge | tiny, role, lambda cell: f"{cell} is outside 1e-15 to 1e15. Correct it.")
         return numbers
 
@@ -210,12 +169,6 @@ class Reading:
         return f"line {lines[0]} and {len(lines) - 1:,} more"
 
 
-def matching_labels(labels: list[str], text: str) -> list[int]:
-    """The places of the labels that are a text that the user typed, whatever its letter case."""
-    wanted = tidy(text).lower()
-    return [place for place, label in enumerate(labels) if label.lower() == wanted]
-
-
 def _required_roles(sample: Table, first_cells: dict[str, list[Cell]], options: LogOptions) -> Roles:
     """The roles of a log's columns. A log with no rows, or with no column that is known, is refused."""
     path = sample.path
@@ -229,7 +182,7 @@ def _required_roles(sample: Table, first_cells: dict[str, list[Cell]], options: 
     if not roles.names:
         listed = ", ".join(f"'{name}'" for name in first_cells)
         example = column_flag("age", next(iter(first_cells)))
-        lack = "has no header, and " * bool(sample.lines[0] == 1)
+        lack = "has no header, and " if sample.lines[0] == 1 else ""
         raise InputError(
             f"{lack}none of the columns {listed} is known. Say what they hold, as in {example}.", place=path
         )
@@ -241,7 +194,7 @@ def _said_units(options: LogOptions) -> dict[str, str]:
     units = {}
     for key, word in options.units.items():
         require_one_of(key, ("age", "duration", "time"), "--unit")
-        units[key] = UNITS.get(word.lower(), word.lower())
+        units[key] = usual_unit(word)
     for key in units.keys() - {"age"}:
         require_one_of(units[key], HOURS, "--unit")
     return units

@@ -38,7 +38,7 @@ class Contents:
     ) -> None:
         self.name = name
         self.words = set(words_of(name))
-        self.sample = replace(sample, decimal="," if options.decimal == "comma" else ".")
+        self.sample = replace(sample, decimal=options.decimal_mark or ".")
         self._options = options
         self.cells = cells[:_CELLS_FOR_THE_KIND]
         guess = RoleGuess(said, Rank.SAID) if said else guess_role(name, self.cells)

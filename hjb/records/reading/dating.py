@@ -64,9 +64,9 @@ class Dates(NamedTuple):
         return self.verdicts.none | self.verdicts.far
 
 
-def read_dates(log: Reading, role: str, table: Table | None = None) -> Floats:
-    """A column of dates in hours, with any times of day beside it. By default, for the rows that still count."""
-    return _judged_dates(log, role, log.table if table is None else table).hours
+def read_dates(log: Reading, role: str, table: Table) -> Floats:
+    """A column of dates in hours, with any times of day beside it."""
+    return _judged_dates(log, role, table).hours
 
 
 def checked_dates(log: Reading, role: str, if_none: str, if_far: str) -> Dates:

@@ -63,10 +63,17 @@ _SHAPES = np.geomspace(0.2, 50, 40)
 """The Weibull shapes that are tried. Only the likelihood is wanted, and that roughly."""
 
 
+def neighbours(machine: Array, *keys: Floats) -> tuple[Array, Array]:
+    """The rows that have a next one of their machine, and those next rows: by some keys, and then as in the file."""
+    order = np.lexsort((*reversed(keys), machine))
+    same_machine = np.diff(machine[order]) == 0
+    return order[:-1][same_machine], order[1:][same_machine]
+
+
 def steps_within(values: Floats, machine: Array, by: Floats | None = None) -> Floats:
     """The differences from each row to the next of its machine, in the order of the file or `by` a column."""
-    order = np.argsort(machine, kind="stable") if by is None else np.lexsort((values, by, machine))
-    return np.diff(values[order])[np.diff(machine[order]) == 0]
+    before, after = neighbours(machine) if by is None else neighbours(machine, by, values)
+    return values[after] - values[before]
 
 
 def highest(values: Floats, machine: Array) -> Floats:

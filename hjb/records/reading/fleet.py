@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from grids.arrays import Floats
-from grids.errors import InputError, suggest
+from grids.errors import InputError
 from hjb.config.clock import unit_named
+from hjb.records.reading.cells import LARGEST_AMOUNT, read_amounts, rows_with, said_skips, table_by_role
 from hjb.records.reading.codes import is_event
-from hjb.records.reading.columns import MOST_SUGGESTED_FROM, matching_labels
-from hjb.records.reading.log import read_log
+from hjb.records.reading.log import columns_in_words, read_log
 from hjb.records.reading.names import IGNORE, ROLES, Rank, guess_role, is_known_name, mostly
 from hjb.records.reading.options import LogOptions, column_flag, pairs, require_one_of
 from hjb.records.reading.roles import named_column
-from hjb.records.reading.units import HOURS, UNITS, is_scaled, unit_in, words_of
+from hjb.records.reading.units import HOURS, UNITS, is_scaled, unit_in, usual_unit, words_of
 from hjb.records.runs import Service
-from hjb.records.tabular import TOTAL_LABELS, preview, read_table
+from hjb.records.tabular import is_total, preview
 from hjb.records.tabular.dates import SHEET_ORIGIN, date_hours, is_date, settled_order, span_hours
 from hjb.records.tabular.header import simplified
 from hjb.records.tabular.numbers import Cell, as_written, is_number, tidy
@@ -46,8 +46,6 @@ _NOT_A_STATE = {
     "due",
 }
 """With one of these in its name, a column holds no present state: "service interval hours" is no age."""
-_LARGEST_POINT = 1e15
-"""No real age or stock is above this."""
 
 Columns = dict[str, list[Cell]]
 """By name, the first cells of each column that are not blank."""
@@ -112,8 +110,7 @@ def _from_log(path: str | os.PathLike[str], options: LogOptions, state: StateNam
             place=str(path),
         )
     reading = log.reading
-    meanings = [f"'{name}' as {meaning}" for name, meaning in reading["columns"].items()]
-    notes = [f"The log is read with {'; '.join(meanings).replace(', fitted as one', '')}."]
+    notes = [f"The log is read with {columns_in_words(reading).replace(', fitted as one', '')}."]
     notes += [*_ignored_note(reading["ignored"]), *reading["notes"]]
     notes.append("Ages and counts follow from the log's jobs, by what the model says that each job leaves.")
     # Each component has a row of its own here, so a warning that they are pooled does not apply.
@@ -254,12 +251,17 @@ def _from_table(
     headings: dict[str, str],
     state: StateNames,
 ) -> Fleet:
-    table, notes = _chosen_rows(path, options, columns, headings)
+    skips = said_skips(options, columns)
+    table, notes = table_by_role(path, options.sheet, headings, skips, options.decimal_mark)
+    if options.machine is not None:
+        table = table.rows(rows_with(table, "machine", str(options.machine), "--machine"))
     units = {state.age: _age_unit(headings[state.age], columns, options, table.path)}
     if "calendar" in headings and unit_in(headings["calendar"]) in HOURS:
         units["calendar"] = unit_in(headings["calendar"])
 
-    points = {axis: _points(table, axis, units.get(axis)) for axis in state.axes if axis in table}
+    points = {
+        axis: _points(table, axis, units.get(axis), axis == state.age) for axis in state.axes if axis in table
+    }
     table.refuse(np.isnan(points[state.age]), state.age, "is empty. Fill it in, or remove the row.")
     warnings: list[str] = []
     names = _names(table, warnings)
@@ -270,46 +272,12 @@ def _from_table(
     return Fleet(table.path, names, _said_date(options), units, notes, warnings, points, table)
 
 
-def _chosen_rows(
-    path: str | os.PathLike[str], options: LogOptions, columns: Columns, headings: dict[str, str]
-) -> tuple[Table, list[str]]:
-    """The table by role, with only the rows that the user chose, and notes on the others."""
-    skips = [
-        (named_column(name, columns, "--skip"), text)
-        for name, text in pairs(options.skip, options.skip, "--skip")
-    ]
-    table = read_table(path, sorted({*headings.values(), *(name for name, _ in skips)}), sheet=options.sheet)
-
-    def rows_with(name: str, text: str, option: str) -> np.ndarray:
-        codes, labels = table.labels(name)
-        matching = matching_labels(labels, text)
-        if not matching:
-            raise InputError(
-                f"'{name}' has no '{text}'. {suggest(text, labels[:MOST_SUGGESTED_FROM])}", option
-            )
-        return np.isin(codes, matching)
-
-    notes = []
-    kept = np.ones(len(table.lines), bool)
-    for name, text in skips:
-        skipped = rows_with(name, text, "--skip")
-        notes.append(f"Rows whose {name} is '{text}' are skipped: {skipped.sum():,}.")
-        kept &= ~skipped
-    if options.machine is not None:
-        kept &= rows_with(headings.get("machine", "machine"), str(options.machine), "--machine")
-    if not kept.any():
-        raise InputError("has no row left to read. Skip fewer.", place=table.path)
-
-    by_role = {role: table.columns[name] for role, name in headings.items()}
-    decimal = {"point": ".", "comma": ",", None: ""}[options.decimal]
-    return replace(table, columns=by_role, headings=headings, decimal=decimal).rows(kept), notes
-
-
 def _age_unit(heading: str, columns: Columns, options: LogOptions, path: str) -> str | None:
     """The unit of the ages: as the user says, or as the heading, the cells or a column of units does."""
-    for key, word in options.units.items():
+    for key in options.units:
         require_one_of(key, ["age"], "--unit")
-        return UNITS.get(word.lower(), word.lower())
+    if options.units:
+        return usual_unit(options.units["age"])
     if is_scaled(heading):
         raise InputError(
             "seems to count in multiples of a unit. Write the ages in full, or if they are in the result's own "
@@ -336,18 +304,9 @@ def _age_unit(heading: str, columns: Columns, options: LogOptions, path: str) ->
     return unit_in(heading)
 
 
-def _points(table: Table, axis: str, unit: str | None) -> Floats:
-    def read(cell: Cell) -> float:
-        try:
-            return table.number(cell)
-        except InputError:
-            hours = span_hours(cell)
-            if hours is None or unit not in HOURS:
-                raise
-            return hours / HOURS[unit]
-
-    points = table.read(axis, read)
-    table.refuse(abs(points) > _LARGEST_POINT, axis, lambda cell: f"{cell} is above 1e15. Correct it.")
+def _points(table: Table, axis: str, unit: str | None, is_age: bool) -> Floats:
+    points = read_amounts(table, axis, unit, unit_key="age" if is_age else None)
+    table.refuse(abs(points) > LARGEST_AMOUNT, axis, lambda cell: f"{cell} is above 1e15. Correct it.")
     return points
 
 
@@ -357,7 +316,7 @@ def _names(table: Table, warnings: list[str]) -> list[str]:
         return [f"line {line}" for line in table.lines]
     names = table.columns["machine"].map(tidy, object)
     table.refuse(names == "", "machine", "is empty. Say which machine the row is of.")
-    totals = table.columns["machine"].map(lambda cell: simplified(cell) in TOTAL_LABELS, bool)
+    totals = table.columns["machine"].map(is_total, bool)
     table.refuse(totals, "", "is a total, not a machine. Remove the row.")
     distinct, counts = np.unique(names, return_counts=True)
     if counts.max() > 1:

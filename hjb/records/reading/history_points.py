@@ -165,15 +165,10 @@ def _is_quiet(event: Floats) -> bool:
 
 def _chain_points(start: Floats, stop: Floats, machine: Array, event: Floats) -> float:
     """For rows that each begin where the machine's row before stopped, and in which failures recur."""
-    order = np.lexsort((stop, machine))
-    same_machine = np.diff(machine[order]) == 0
-    before = order[:-1][same_machine]
-    after = order[1:][same_machine]
-    firsts = order[np.r_[True, ~same_machine]]
-
+    before, after = evidence.neighbours(machine, stop)
     is_chained = len(after) >= _FEWEST_LINKS and (start[after] == stop[before]).all()
     recurs = (event[before] != LogEvent.running).any()
-    from_zero = not start[firsts].any()
+    from_zero = not np.delete(start, after).any()
     # Groups that were inspected together are chained too, but share their ages.
     stops_differ = machine.any() and len(np.unique(stop)) > HALF * len(stop)
     is_a_history = is_chained and recurs and from_zero and stops_differ

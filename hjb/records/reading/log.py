@@ -100,6 +100,11 @@ def read_log(path: str | os.PathLike[str], options: LogOptions) -> Log:
     return Log(lives, runs, times, samples, sample_runs, reading, log.warnings, service)
 
 
+def columns_in_words(reading: LogReading) -> str:
+    """What each column was taken for, as part of a sentence."""
+    return "; ".join(f"'{name}' as {meaning}" for name, meaning in reading["columns"].items())
+
+
 def _warn_of_scaled_ages(log: Reading, clock: Clock) -> None:
     if clock.role is None:
         return

@@ -40,6 +40,11 @@ class LogOptions:
         if self.decimal is not None:
             require_one_of(self.decimal, get_args(Decimal), "--decimal")
 
+    @property
+    def decimal_mark(self) -> str:
+        """The sign that `decimal` names, or an empty text."""
+        return {"point": ".", "comma": ",", None: ""}[self.decimal]
+
 
 def pairs(given: Pairs, valid: Collection[str], flag: str) -> list[tuple[str, str]]:
     """Pair each key, which must be `valid`, with each of its texts."""

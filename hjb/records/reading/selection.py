@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from grids.arrays import Array, Floats
-from grids.errors import InputError, suggest
+from grids.errors import InputError
 from hjb.records.events import FAILING, LogEvent
+from hjb.records.reading.cells import rows_with
 from hjb.records.reading.codes import EVENT_ROLES, event_of_mode, read_events
-from hjb.records.reading.columns import MOST_SUGGESTED_FROM, Reading, matching_labels
+from hjb.records.reading.columns import Reading
 from hjb.records.reading.units import words_of
-from hjb.records.tabular import TOTAL_LABELS
-from hjb.records.tabular.header import simplified
+from hjb.records.tabular import is_total
 
 _EVENT_WORDS = {LogEvent.left: "failed by then", LogEvent.running: "censored", LogEvent.ignore: "skipped"}
 """How an event is described, where its name would not be clear."""
@@ -48,17 +48,14 @@ def chosen_rows(log: Reading, role: str, wanted: str | None) -> Array:
 
     if role not in log:
         raise InputError(f"the log has no column for the {role}. Name it: --column {role}=NAME.", f"--{role}")
-    matching = matching_labels(labels, str(wanted))
-    if not matching:
-        suggestion = suggest(str(wanted), labels[:MOST_SUGGESTED_FROM])
-        raise InputError(f"'{log.names[role]}' has no '{wanted}'. {suggestion}", f"--{role}")
-    log.meanings[role] = f"the {role}: only {labels[matching[0]]}"
+    rows = rows_with(log.table, role, str(wanted), f"--{role}")
+    log.meanings[role] = f"the {role}: only {labels[codes[rows.argmax()]]}"
     if role == "mode":
         log.meanings[role] += "; the others count as censoring"
     if role == "component":
         # Work that names no component is taken to be on the whole machine.
-        matching += matching_labels(labels, "")
-    return np.isin(codes, matching)
+        rows |= rows_with(log.table, role, "")
+    return rows
 
 
 def filled_events(log: Reading, event: Floats, sampled: Array) -> Floats:
@@ -93,8 +90,8 @@ def _events_from_labels(log: Reading, role: str) -> Floats:
 def _check_machines(log: Reading) -> None:
     """Refuse a row of totals, and warn of two spellings that may be one machine."""
     codes, labels = log.table.labels("machine")
-    totals = [place for place, label in enumerate(labels) if simplified(label) in TOTAL_LABELS]
-    log.table.refuse(np.isin(codes, totals), "", "is a total, not a record. Remove the row.")
+    totals = np.array([is_total(label) for label in labels], bool)
+    log.table.refuse(totals[codes], "", "is a total, not a record. Remove the row.")
 
     first_spellings: dict[str, str] = {}
     for label in labels:

@@ -7,7 +7,7 @@ from grids.errors import InputError
 from hjb.records.events import FAILING, LogEvent
 from hjb.records.reading.columns import Reading
 from hjb.records.reading.dating import is_dated
-from hjb.records.reading.evidence import HALF, QUIET_SHARE, highest, schedule_step
+from hjb.records.reading.evidence import HALF, QUIET_SHARE, highest, neighbours, schedule_step
 from hjb.records.reading.options import column_flag
 from hjb.records.reading.work_times import Work
 
@@ -56,7 +56,7 @@ def _require_runs_to_failure(log: Reading, cycle: Floats, machine: Array, is_las
 
 def check_states(log: Reading, event: Floats, moment: Floats) -> None:
     """Doubt a history in which rows that say "running" stand between the failures."""
-    before, after = _neighbours(log.machine_numbers(), moment, event)
+    before, after = neighbours(log.machine_numbers(), moment, event)
     if not len(before) or (event == LogEvent.start).any():
         return
     failed = np.isin(event, FAILING)
@@ -91,7 +91,7 @@ def with_restarts(log: Reading, event: Floats, work: Work) -> Work:
     """The work, with an end for each stop that has none, if the machine's next row is a start."""
     if not (event == LogEvent.start).any():
         return work
-    before, after = _neighbours(log.machine_numbers(), work.start, event)
+    before, after = neighbours(log.machine_numbers(), work.start, event)
     restarted = (event[before] < LogEvent.running) & (event[after] == LogEvent.start)
     restart = np.full(len(event), np.nan)
     restart[before[restarted]] = work.start[after[restarted]]
@@ -130,10 +130,3 @@ def watch_windows(
     )
     file_order = np.argsort(order)
     return window[file_order], opened[file_order]
-
-
-def _neighbours(machine: Array, moment: Floats, event: Floats) -> tuple[Array, Array]:
-    """The rows that have a next one of their machine, and those next rows."""
-    order = np.lexsort((event, moment, machine))
-    same_machine = np.diff(machine[order]) == 0
-    return order[:-1][same_machine], order[1:][same_machine]

@@ -75,6 +75,11 @@ def unit_in(name: str) -> str | None:
     return unit
 
 
+def usual_unit(word: str) -> str:
+    """A unit in its usual spelling, or just in lower case if it is not known."""
+    return UNITS.get(word.lower(), word.lower())
+
+
 def is_time(unit: str | None) -> bool:
     """Whether a unit is one of time, known or not."""
     return unit == BARE_TIME or unit in HOURS

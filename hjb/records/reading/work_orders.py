@@ -6,6 +6,7 @@ from grids.arrays import Array, Floats
 from hjb.records.events import LogEvent
 from hjb.records.reading.codes import EVENT_ROLES
 from hjb.records.reading.columns import Reading
+from hjb.records.reading.evidence import highest, neighbours
 from hjb.records.reading.histories import History, runs_of
 from hjb.records.reading.layouts import Clock
 from hjb.records.reading.outliers import warn_of_extreme_reading
@@ -120,10 +121,8 @@ def _work_on_the_clock(log: Reading, work: Work, event: Floats, until: float) ->
         return start, work.end
 
     # A machine whose last job is still open has not run since.
-    machine = log.machine_numbers()
-    latest = np.full(machine.max() + 1, -np.inf)
-    np.maximum.at(latest, machine, start)
-    still_open = work.unfinished & ~work.undated & (start == latest[machine]) & (event < LogEvent.running)
+    is_last = start == highest(start, log.machine_numbers())
+    still_open = work.unfinished & ~work.undated & is_last & (event < LogEvent.running)
     return start, np.where(still_open, until, work.end)
 
 
@@ -138,12 +137,11 @@ def _read_meter(log: Reading, unit: str | None, work: Work) -> Floats:
 
 def _require_rising(log: Reading, readings: Floats, dates: Floats) -> None:
     """Refuse a meter that falls as the dates go on. It was reset or mistyped."""
-    machine = log.machine_numbers()
-    order = np.lexsort((readings, dates, machine))
-    order = order[~np.isnan(dates[order])]
-    same_machine = np.diff(machine[order]) == 0
+    # Rows with no date come last.
+    before, after = neighbours(log.machine_numbers(), dates, readings)
     falls = np.zeros(len(readings), bool)
-    falls[order[1:]] = same_machine & (np.diff(readings[order]) < -NOISE * readings[order[1:]])
+    falls[after] = readings[after] - readings[before] < -NOISE * readings[after]
+    falls &= ~np.isnan(dates)
     log.table.refuse(
         falls,
         "meter",

@@ -28,8 +28,7 @@ from policies.atomic import user_path
 
 PREVIEW_ROWS = 10_000
 """A preview reads only so many rows, so that it is quick for a file of any length."""
-TOTAL_LABELS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
-"""The labels of a row that sums up the others."""
+_TOTAL_LABELS = ("total", "totals", "grand_total", "subtotal", "sum", "average", "mean")
 _OLD_WORKBOOK_SIGNATURE = b"\xd0\xcf\x11\xe0"
 """The first bytes of an xls file, and of an xlsx file with a password."""
 _ZIP_SIGNATURE = b"PK\x03\x04"
@@ -72,6 +71,11 @@ def preview(path: str | os.PathLike[str], known: Callable[[str], bool], sheet: s
         if others and all(map(is_date, others)):
             first_cells[name] = others
     return Preview(first_cells, rows.sheet, rows.warnings, table)
+
+
+def is_total(label: Cell) -> bool:
+    """Whether a label is that of a row which sums up the others."""
+    return simplified(label) in _TOTAL_LABELS
 
 
 def _rows(path: str | os.PathLike[str], wanted: Wanted, most: int | None, sheet: str | None) -> RawRows:
@@ -118,7 +122,7 @@ def _table(rows: RawRows, path: str) -> Table:
         )
     # The label of a total stands in the first column, where nobody would see it if that is not wanted.
     if 0 not in wanted:
-        totals = columns[0].map(lambda cell: simplified(cell) in TOTAL_LABELS, bool)
+        totals = columns[0].map(is_total, bool)
         table.refuse(totals[kept], "", "is a total, not a record. Remove the row.")
     return table
 

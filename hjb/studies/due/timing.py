@@ -9,7 +9,7 @@ from grids.arrays import Array, Floats
 from grids.errors import InputError
 from hjb.config.clock import Clock, unit_named
 from hjb.config.formula import parse
-from hjb.records.reading.units import BARE_TIME, UNITS
+from hjb.records.reading.units import BARE_TIME, usual_unit
 from policies.wording.text import number
 from policies.wording.units import Units, singular, units_of
 
@@ -30,7 +30,7 @@ def scale_to_axis(result: xr.Dataset, axis: str, unit: str | None, warnings: lis
         if unit != BARE_TIME:
             warnings.append(f"The result does not name the unit of its {axis}, which is taken to be {unit}.")
         return 1
-    own_usual = UNITS.get(own.lower(), own.lower())
+    own_usual = usual_unit(own)
     if singular(own_usual) == singular(unit):
         return 1
 
