@@ -1,9 +1,11 @@
 """No shortcut through numba's internals, and no fault of its cache, may break a run or change a bit."""
 
+import gc
 import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from hjb.engine.kernels import jit
@@ -37,7 +39,35 @@ def python(*parts, cache=None):
 def test_the_shortcuts_fit_this_numba(monkeypatch):
     # With numba's own pipeline taken away, only the short one can compile this.
     monkeypatch.setattr(jit.tuning.QuickCompiler, "define_pipelines", None)
-    assert jit.numba.njit(**jit.options())(lambda x: 2 * x)(2) == 4
+    double = jit.helper(lambda x: 2 * x)
+    assert jit.numba.njit(**jit.options())(lambda x: double(x) + double(x + 1))(2) == 10
+
+
+def test_a_kernel_neither_leaks_nor_frees_its_arguments():
+    @jit.numba.njit(**jit.options())
+    def pick(first, second, turns):
+        for _ in range(turns):
+            second = first
+        return second
+
+    arrays = [np.zeros(1), np.ones(1)]
+    references = [sys.getrefcount(array) for array in arrays]
+    assert [pick(*arrays, turns)[0] for turns in range(3)] == [1, 0, 0]
+    assert [sys.getrefcount(array) for array in arrays] == references
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_compiling_leaves_python_and_numba_as_they_were(collects):
+    find_signature = jit.numba.types.BaseFunction.get_call_type
+    if not collects:
+        gc.disable()
+    try:
+        with pytest.raises(jit.numba.TypingError):
+            jit.numba.njit(**jit.options())(lambda x: x.missing)(2)
+        assert gc.isenabled() == collects
+    finally:
+        gc.enable()
+    assert jit.numba.types.BaseFunction.get_call_type is find_signature
 
 
 def test_plain_numba_gives_the_same_bits():

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hjb.engine.chain.layout import LANES
 
@@ -273,16 +273,14 @@ def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
     def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         return getattr(builder, instruction)(*args)
 
-    @intrinsic
-    def lanewise(typing: Context, a: PackType, b: PackType) -> Definition:
-        return a(a, a), generate
-
-    # numba wants an overload and what it returns to have the same annotations, and a lambda can have none.
-    @overload(operation)
-    def for_packs(a, b):  # type: ignore[no-untyped-def]
+    def result_type(a: types.Type, b: types.Type) -> PackType | None:
         if isinstance(a, PackType) and a == b:
-            return lambda a, b: lanewise(a, b)
+            return a
         return None
+
+    # An overload would be shorter, but numba compiles each as a function of its own.
+    type_callable(operation)(lambda typing: result_type)
+    lower_builtin(operation, PackType, PackType)(generate)
 
 
 _define_operator(operator.add, "fadd")
