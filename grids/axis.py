@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -183,6 +184,11 @@ class Axis:
     @property
     def nodes(self) -> Floats:
         """The nodes. Evenly spaced ones are rounded, so that 0.3 and 0 are what a user would type."""
+        return self._nodes.copy()
+
+    @cached_property
+    def _nodes(self) -> Floats:
+        """Made once, since building one chain asks for them dozens of times."""
         return self._nodes_at(np.arange(self.size))
 
     def node(self, index: int) -> float:
@@ -228,8 +234,8 @@ class Axis:
         """
         if len(self.listed) < 2:
             return np.array([self.step or 1.0], float)
-        padding = (0, 1) if direction > 0 else (1, 0)
-        return np.pad(np.diff(self.listed), padding, mode="edge")
+        gaps = np.diff(self._nodes)
+        return np.append(gaps, gaps[-1]) if direction > 0 else np.append(gaps[0], gaps)
 
     def end_gap(self, direction: int) -> float:
         """The distance between the last two nodes at the lower (-1) or upper (1) end."""

@@ -10,22 +10,22 @@ W(t) be the chance that neither has happened by the time t, times the discount f
 Its value at x is then the true one on entering, and without a discount so is its mean stay.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from grids.arrays import Array, Floats
 from hjb.problem.averaging import find_borders, points_each
 from hjb.problem.drifting import Path, follow_drift
-from hjb.problem.expression import ZERO, Expr, symbol
+from hjb.problem.expression import ZERO, Expr, symbol, walk
 from hjb.problem.points import weighted_points
 from hjb.problem.process import Edge, KpiFormulas, ModeLaw, Process, RunningCost, Transition
 from hjb.problem.spread import Columns, Outcomes, RandomLanding, at_columns, computed
 
-RECENT_STAYS = 3
-"""Each formula of a mode asks for the stays from the same states, so this many are kept beside the newest."""
+RECENT_STAYS = 16
+"""So many batches of stays are kept, by default of a megabyte or two each: enough for a small machine on two grids."""
 NEGLIGIBLE_DECAY = 1e-12
 """Over a step with less decay than this, W counts as constant. The exact mean is 0 / 0 with no decay."""
 
@@ -81,26 +81,138 @@ class _Timeline:
         return np.take_along_axis(by_node, self.end_nodes, axis=1)
 
 
-class _Sojourn:
-    """Builds the equivalent of one mode. Its formulas work out the stays when they are evaluated."""
+class _Course:
+    """All that settles a mode's stays, which leaves out its costs and where its jumps lead.
 
-    def __init__(self, law: ModeLaw, process: Process, borders: Mapping[str, Sequence[Expr]]) -> None:
+    Two that are written alike are equal. So a search among rules or prices, which builds the same repair for each
+    trial, works out its stays once.
+    """
+
+    def __init__(self, law: ModeLaw, process: Process) -> None:
         assert law.sojourn
-        self.law = law
         self.timer = law.sojourn
-        self.process = process
-        self.borders = borders
-
+        self.drift = law.drift
+        self.axes = {axis: process.grid[axis] for axis in law.drift}
+        self.periodic = law.periodic
+        self.discount = process.discount
         # The rate at which another jump cuts the duration short.
         self.hazard = sum((jump.rate for jump in law.jumps if not jump.timer), ZERO)
         # The rate at which the drift pushes past an edge is one more variable that changes during the stay.
         self.edges_by_push = {f"push past {edge.name}": edge for edge in law.edges if edge.axis in law.drift}
-        self.moving = {*law.drift, *self.edges_by_push}
-
         # A random amount at the end of the stay is integrated over together with its length.
         has_draws = any(jump.spread for jump in law.jumps)
         self.points = points_each(process.points, amounts=2 if has_draws else 1)
-        self._recent_stays: dict[object, _Stay] = {}
+
+        # Each of the above must be in here.
+        self._key = (
+            self.timer.distribution,
+            _spelling(self.timer.mean, self.timer.cv, self.hazard, *self.drift.values()),
+            tuple((name, axis.min, axis.max, name in self.periodic) for name, axis in self.axes.items()),
+            self.discount,
+            tuple((name, edge.axis, edge.direction) for name, edge in self.edges_by_push.items()),
+            self.points,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Course) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def stay(self, columns: Columns) -> _Stay:
+        """The stay from some states."""
+        # An axis that is not among the columns does not matter to the formula that asks.
+        drift = {axis: expr for axis, expr in self.drift.items() if axis in columns}
+
+        def follow(cuts: Sequence[Floats]) -> tuple[_Timeline, Path]:
+            timeline = self._timeline(columns, cuts, drifts=bool(drift))
+            path = follow_drift(drift, columns, timeline.times, self.axes, self.periodic)
+            return timeline, path
+
+        timeline, path = follow(cuts=[])
+
+        # The path bends where it reaches an end of its axis, so the duration's cells are cut at that time.
+        arrivals = path.arrivals(timeline.times)
+        length_is_random = timeline.end_chances.shape[1] > 1
+        if arrivals and length_is_random:
+            timeline, path = follow(cuts=arrivals)
+        return self._stay_along(path, timeline, columns)
+
+    def _timeline(self, columns: Columns, cuts: Sequence[Floats], drifts: bool) -> _Timeline:
+        """The nodes in time: even steps up to the duration's mean, and each time at which it may end."""
+        mean = at_columns(self.timer.mean, columns)
+        cv = at_columns(self.timer.cv, columns)
+
+        # Until the last line, times are in units of the mean.
+        unit_cuts = [cut / mean for cut in cuts]
+        chances, ends = weighted_points(self.timer.distribution, np.ones((1, 1)), cv, self.points, unit_cuts)
+        if not drifts:
+            even_count = 1
+        elif ends.shape[1] == 1:
+            # A fixed length has one end, so the even steps alone must follow the path.
+            even_count = self.points
+        else:
+            even_count = self.points // 2
+        even_nodes = np.broadcast_to(np.arange(even_count) / even_count, (len(ends), even_count))
+
+        nodes = np.hstack([even_nodes, ends])
+        node_chances = np.hstack([np.zeros(even_nodes.shape), np.broadcast_to(chances, ends.shape)])
+        order = np.argsort(nodes, axis=1, kind="stable")
+        end_nodes = np.argsort(order, axis=1)[:, even_count:]
+        nodes = np.take_along_axis(nodes, order, axis=1)
+        node_chances = np.take_along_axis(node_chances, order, axis=1)
+
+        # The duration lasts through a step if it ends at any later node.
+        from_each_node_on = np.cumsum(node_chances[:, ::-1], axis=1)[:, ::-1]
+        still_running = from_each_node_on[:, 1:]
+        return _Timeline(mean * nodes, still_running, end_nodes, chances)
+
+    def _stay_along(self, path: Path, timeline: _Timeline, columns: Columns) -> _Stay:
+        """Weigh a path by W. Within a step, the discount and the other jumps make W decay at a steady rate."""
+        lengths = np.diff(timeline.times)
+        during = {**columns, **path.middles}
+        for push_name, edge in self.edges_by_push.items():
+            if edge.axis in path.pushes:
+                during[push_name] = _push_rate(edge, path, lengths)
+
+        decay = lengths * (self.discount + at_columns(self.hazard, during))
+        decay_by_node = np.cumsum(np.pad(decay, ((0, 0), (1, 0))), axis=1)
+        undecayed = np.exp(-decay_by_node)
+        weight_at_start = timeline.still_running * undecayed[:, :-1]
+        # The mean of exp(-decay * s) for s from 0 to 1.
+        mean_over_step = np.where(decay > NEGLIGIBLE_DECAY, -np.expm1(-decay) / decay, 1)
+        time_spent = weight_at_start * lengths * mean_over_step
+
+        at_ends = dict(columns)
+        for axis, points in path.points.items():
+            at_ends[axis] = timeline.at_ends(points)
+        end_chances = timeline.end_chances * timeline.at_ends(undecayed)
+        return _Stay(during, time_spent, at_ends, end_chances)
+
+
+def _spelling(*formulas: Expr) -> Hashable:
+    """A key that is equal for formulas that were built alike, and so have the same values."""
+    places = {node: place for place, node in enumerate(walk(*formulas))}
+    nodes = tuple((node.op, node.payload, *(places[arg] for arg in node.args)) for node in places)
+    return nodes, tuple(places[formula] for formula in formulas)
+
+
+@lru_cache(RECENT_STAYS)
+def _recent_stay(course: _Course, packed_columns: tuple[tuple[str, bytes], ...]) -> _Stay:
+    """The stay from some states. Their columns come as bytes, since an array cannot be a key."""
+    return course.stay({name: np.frombuffer(packed)[:, None] for name, packed in packed_columns})
+
+
+class _Sojourn:
+    """Builds the equivalent of one mode. Its formulas work out the stays when they are evaluated."""
+
+    def __init__(self, law: ModeLaw, process: Process, borders: Mapping[str, Sequence[Expr]]) -> None:
+        self.law = law
+        self.borders = borders
+        self.course = _Course(law, process)
+        self.timer = self.course.timer
+        self.edges_by_push = self.course.edges_by_push
+        self.moving = {*law.drift, *self.edges_by_push}
 
     def equivalent(self) -> ModeLaw:
         """The mode with no drift and no duration that has the same value on entering."""
@@ -125,7 +237,7 @@ class _Sojourn:
     def _needs(self, followed: Collection[str] = ()) -> frozenset[str]:
         """The variables on entering that settle a stay, and the course of the `followed` ones during it."""
         needed = set()
-        for name in (*self.timer.mean.names, *self.timer.cv.names, *self.hazard.names, *followed):
+        for name in (*self.timer.mean.names, *self.timer.cv.names, *self.course.hazard.names, *followed):
             if name in self.edges_by_push:
                 needed.add(self.edges_by_push[name].axis)
             else:
@@ -214,81 +326,8 @@ class _Sojourn:
 
     def _stay(self, columns: Columns) -> _Stay:
         """The stay from some states, which is worked out unless it was asked for lately."""
-        key = tuple((name, column.tobytes()) for name, column in columns.items())
-        if key not in self._recent_stays:
-            stay = self._new_stay(columns)
-            kept = list(self._recent_stays.items())[-RECENT_STAYS:]
-            self._recent_stays = dict(kept) | {key: stay}
-        return self._recent_stays[key]
-
-    def _new_stay(self, columns: Columns) -> _Stay:
-        # An axis that is not among the columns does not matter to the formula that asks.
-        drift = {axis: expr for axis, expr in self.law.drift.items() if axis in columns}
-
-        def follow(cuts: Sequence[Floats]) -> tuple[_Timeline, Path]:
-            timeline = self._timeline(columns, cuts, drifts=bool(drift))
-            path = follow_drift(drift, columns, timeline.times, self.process.grid, self.law.periodic)
-            return timeline, path
-
-        timeline, path = follow(cuts=[])
-
-        # The path bends where it reaches an end of its axis, so the duration's cells are cut at that time.
-        arrivals = path.arrivals(timeline.times)
-        length_is_random = timeline.end_chances.shape[1] > 1
-        if arrivals and length_is_random:
-            timeline, path = follow(cuts=arrivals)
-        return self._stay_along(path, timeline, columns)
-
-    def _timeline(self, columns: Columns, cuts: Sequence[Floats], drifts: bool) -> _Timeline:
-        """The nodes in time: even steps up to the duration's mean, and each time at which it may end."""
-        mean = at_columns(self.timer.mean, columns)
-        cv = at_columns(self.timer.cv, columns)
-
-        # Until the last line, times are in units of the mean.
-        unit_cuts = [cut / mean for cut in cuts]
-        chances, ends = weighted_points(self.timer.distribution, np.ones((1, 1)), cv, self.points, unit_cuts)
-        if not drifts:
-            even_count = 1
-        elif ends.shape[1] == 1:
-            # A fixed length has one end, so the even steps alone must follow the path.
-            even_count = self.points
-        else:
-            even_count = self.points // 2
-        even_nodes = np.broadcast_to(np.arange(even_count) / even_count, (len(ends), even_count))
-
-        nodes = np.hstack([even_nodes, ends])
-        node_chances = np.hstack([np.zeros(even_nodes.shape), np.broadcast_to(chances, ends.shape)])
-        order = np.argsort(nodes, axis=1, kind="stable")
-        end_nodes = np.argsort(order, axis=1)[:, even_count:]
-        nodes = np.take_along_axis(nodes, order, axis=1)
-        node_chances = np.take_along_axis(node_chances, order, axis=1)
-
-        # The duration lasts through a step if it ends at any later node.
-        from_each_node_on = np.cumsum(node_chances[:, ::-1], axis=1)[:, ::-1]
-        still_running = from_each_node_on[:, 1:]
-        return _Timeline(mean * nodes, still_running, end_nodes, chances)
-
-    def _stay_along(self, path: Path, timeline: _Timeline, columns: Columns) -> _Stay:
-        """Weigh a path by W. Within a step, the discount and the other jumps make W decay at a steady rate."""
-        lengths = np.diff(timeline.times)
-        during = {**columns, **path.middles}
-        for push_name, edge in self.edges_by_push.items():
-            if edge.axis in path.pushes:
-                during[push_name] = _push_rate(edge, path, lengths)
-
-        decay = lengths * (self.process.discount + at_columns(self.hazard, during))
-        decay_by_node = np.cumsum(np.pad(decay, ((0, 0), (1, 0))), axis=1)
-        undecayed = np.exp(-decay_by_node)
-        weight_at_start = timeline.still_running * undecayed[:, :-1]
-        # The mean of exp(-decay * s) for s from 0 to 1.
-        mean_over_step = np.where(decay > NEGLIGIBLE_DECAY, -np.expm1(-decay) / decay, 1)
-        time_spent = weight_at_start * lengths * mean_over_step
-
-        at_ends = dict(columns)
-        for axis, points in path.points.items():
-            at_ends[axis] = timeline.at_ends(points)
-        end_chances = timeline.end_chances * timeline.at_ends(undecayed)
-        return _Stay(during, time_spent, at_ends, end_chances)
+        packed_columns = tuple((name, column.astype(float).tobytes()) for name, column in columns.items())
+        return _recent_stay(self.course, packed_columns)
 
 
 def _push_rate(edge: Edge, path: Path, lengths: Floats) -> Floats:

@@ -8,6 +8,7 @@ from scipy import optimize, special, stats
 from scipy.integrate import quad
 
 import hjb
+from hjb.problem import sojourns
 
 EXACT = hjb.Solver(durations="exact", tolerance=1e-9)
 LAWS = {
@@ -165,3 +166,39 @@ def test_a_limit_is_met_across_a_sojourn():
     assert hjb.solve(problem).kpis == pytest.approx(hjb.solve(replace(problem, limit=None)).kpis)
     with pytest.raises(hjb.InputError, match="no policy keeps mean_stock"):
         hjb.solve(replace(problem, limit=hjb.Limit("mean_stock", 1)))
+
+
+def varied_outage(duration=LAWS["gamma"][0], discount=0.0, speed=-2.0, hazard=0.1, **more):
+    jumps = [hjb.Jump("up", duration=duration, reset={"stock": 6}), hjb.Jump("up", rate=hazard)]
+    down = hjb.Mode(drift={"stock": speed}, jumps=jumps)
+    modes = {"up": hjb.Mode(jumps=[hjb.Jump("down", rate=0.1)]), "down": down}
+    return outage(duration, discount, modes=modes, **more)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"duration": hjb.Duration(5, cv=0.75)},
+        {"duration": hjb.Duration(4, sd=2)},
+        {"duration": hjb.Duration(4, sd=3, distribution="lognormal")},
+        {"discount": 0.2},
+        {"speed": -3.0},
+        {"hazard": 0.3},
+        {"edge_costs": {"short": hjb.EdgeCost("stock", "min", 10)}},
+        {"solver": replace(EXACT, quadrature_points=16)},
+    ],
+)
+def test_a_stay_that_was_kept_is_not_used_for_a_mode_that_differs(change):
+    sojourns._recent_stay.cache_clear()
+    afresh = hjb.solve(varied_outage(**change)).cost
+    sojourns._recent_stay.cache_clear()
+    hjb.solve(varied_outage())
+    assert hjb.solve(varied_outage(**change)).cost == afresh
+
+
+def test_other_costs_need_no_new_stays():
+    sojourns._recent_stay.cache_clear()
+    cost = hjb.solve(varied_outage()).cost
+    worked_out = sojourns._recent_stay.cache_info().misses
+    assert hjb.solve(varied_outage(running_cost=lambda stock: 2 * stock)).cost > cost
+    assert sojourns._recent_stay.cache_info().misses == worked_out > 0
