@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -19,6 +20,8 @@ from policies.plots.style import Drawn
 
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 """The formats, each with the metadata that makes the same plot give the same file."""
+_UNSIGNED: dict[str, Any] = {"Software": None}
+"""The metadata that leaves matplotlib's name and address out of a PNG."""
 _DPI = 300
 _TRUETYPE = 42
 """matplotlib's code for TrueType fonts in a PDF, which journals ask for."""
@@ -42,20 +45,32 @@ def save_figure(axes: Drawn, path: PathLike) -> None:
 def drawn(axes: Drawn, path: PathLike) -> Callable[[], None]:
     """Draw a figure, and return what compresses and writes it. Unlike drawing, another thread may do that."""
     format = plot_format(Path(path).suffix)
-    figure = np.ravel(np.array(axes, dtype=object))[0].figure
+    figure = _figure_of(axes)
     # Left to savefig, the layout would cost a second drawing of everything.
     engine = figure.get_layout_engine()
     if engine:
         engine.execute(figure)
         figure.set_layout_engine(None)
     if format == "png":
-        return partial(_write_png, _pixels(figure), path)
+        return partial(_write_png, _pixels(figure, _DPI), path)
     return partial(_write_bytes, _vector_file(figure, format), path)
 
 
-def _pixels(figure: Figure) -> NDArray[np.uint8]:
+@without_glyph_warnings()
+def png_bytes(axes: Drawn, dpi: int) -> bytes:
+    """The figure that holds one or more axes, as a PNG to put in a page. Unlike savefig, this draws it only once."""
+    buffer = io.BytesIO()
+    imsave(buffer, _pixels(_figure_of(axes), dpi), format="png", dpi=dpi, metadata=_UNSIGNED)
+    return buffer.getvalue()
+
+
+def _figure_of(axes: Drawn) -> Figure:
+    return np.ravel(np.array(axes, dtype=object))[0].figure
+
+
+def _pixels(figure: Figure, dpi: int) -> NDArray[np.uint8]:
     screen_dpi = figure.dpi
-    figure.dpi = _DPI
+    figure.dpi = dpi
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())

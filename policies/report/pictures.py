@@ -1,10 +1,8 @@
 """The plots in a report."""
 
-import io
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from policies.attrs.common import result_attrs
@@ -64,15 +62,6 @@ def pictures(dataset: xr.Dataset) -> Iterator[Picture]:
 
 
 def _picture(description: str, wide: "Drawn", narrow: "Drawn") -> Picture:
-    return Picture(description, _png(wide, _DOTS_PER_INCH), _png(narrow, _NARROW_DOTS_PER_INCH))
+    from policies.plots.files import png_bytes
 
-
-def _png(axes: "Drawn", dots_per_inch: int) -> bytes:
-    """The figure that holds these axes, as PNG."""
-    from policies.plots.fonts import without_glyph_warnings
-
-    figure = np.array(axes).flat[0].figure
-    buffer = io.BytesIO()
-    with without_glyph_warnings():
-        figure.savefig(buffer, format="png", dpi=dots_per_inch, metadata={"Software": None})
-    return buffer.getvalue()
+    return Picture(description, png_bytes(wide, _DOTS_PER_INCH), png_bytes(narrow, _NARROW_DOTS_PER_INCH))
