@@ -12,11 +12,13 @@ import xarray as xr
 
 from grids.arrays import Array
 from grids.errors import InputError
+from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.options import Options
 from hjb.models.grid_spec import SimpleRule
 from hjb.models.loading import Config, load
 from hjb.problem.checking import compile_process
 from hjb.problem.definition import Problem
+from hjb.problem.totals import PER
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.configured import opened
 from hjb.studies.pricing import thinned_grid
@@ -27,7 +29,7 @@ from hjb.studies.rules.lattice_search import Point, lattice_descent
 from hjb.studies.rules.room import price_sentences
 from hjb.studies.rules.service import kept_rule
 from hjb.studies.rules.trials import axis_of, is_along_path, nested_grid
-from hjb.studies.rules.tuning import best_rule, trial_cost
+from hjb.studies.rules.tuning import allowed_cost, best_rule, trial_price
 from hjb.studies.runner import Runner
 from hjb.studies.solve import solve_problem
 from hjb.support.errors import ConvergenceError
@@ -86,6 +88,39 @@ def _trial_grid(problem: Problem, result: xr.Dataset) -> Resolution:
     return Resolution(grid, {})
 
 
+class _TrialCosts:
+    """What rules cost on one grid. Each is solved from the cheapest so far, since a search stays near that one.
+
+    With a `limit_price`, a rule may pass its limit. It pays that price for the excess, or earns it for the room.
+    """
+
+    def __init__(self, config: Config, runner: Runner, grid: Resolution, limit_price: float | None) -> None:
+        self.config = config
+        self.runner = runner
+        self.grid = grid
+        self.limit_price = limit_price
+        self.least_cost = math.inf
+        self.guess: Guess | None = None
+
+    def of(self, rule: SimpleRule) -> float:
+        """A rule's cost. It is infinite if the rule is not allowed."""
+        with opened(self.config) as problem:
+            priced = trial_price(with_policy(self.config, rule.block), self.runner, self.grid, self.guess)
+        if priced is None:
+            return math.inf
+
+        cost = allowed_cost(priced)
+        if problem.limit and self.limit_price is not None:
+            means = priced.outcome.means
+            excess = means[problem.limit.kpi] - problem.limit.max * means.get(PER + problem.limit.kpi, 1)
+            cost = priced.cost + self.limit_price * excess / (problem.objective.discount or 1)
+
+        if cost < self.least_cost:
+            self.least_cost = cost
+            self.guess = Guess.from_solution(priced.outcome.solution)
+        return cost
+
+
 class _Assessment:
     def __init__(self, visits: Visits, config: Config, runner: Runner) -> None:
         self.visits = visits
@@ -97,7 +132,8 @@ class _Assessment:
         attrs = policy_attrs(self.result)
         self.has_service_level = "service_level" in attrs.get("limit", {})
         # A search cannot slide along a limit. So it pays for missed demand, and the stock is set afterwards.
-        self.limit_price = attrs["shadow_price"] if self.has_service_level else None
+        limit_price = attrs["shadow_price"] if self.has_service_level else None
+        self.costs = _TrialCosts(config, runner, self.grid, limit_price)
 
     def assessed(self) -> xr.Dataset:
         """A copy of the result, with the findings."""
@@ -186,17 +222,16 @@ class _Assessment:
                 )
         return moved
 
-    def _cost(self, rule: SimpleRule) -> float:
-        return trial_cost(with_policy(self.config, rule.block), self.runner, self.grid, self.limit_price)
-
     def _tuned(self, guesses: Sequence[SimpleRule]) -> SimpleRule:
         """The best rule near the best of some first guesses."""
         guess = guesses[0]
         if len(guesses) > 1:
-            guess = min(guesses, key=lambda rule: self._cost(self._rule_at(rule, self._nearest_point(rule))))
+            guess = min(
+                guesses, key=lambda rule: self.costs.of(self._rule_at(rule, self._nearest_point(rule)))
+            )
 
         def cost(point: Point) -> float:
-            return self._cost(self._rule_at(guess, point))
+            return self.costs.of(self._rule_at(guess, point))
 
         sizes = [len(values) for values in guess.choices(self.grid.grid)]
         trials = max(TRIALS, TRIALS_FOR_EACH_NUMBER * len(sizes))

@@ -8,13 +8,13 @@ import numpy as np
 
 from grids.errors import InputError, suggest
 from hjb.config.timing import has_unit
+from hjb.engine.solvers.guess import Guess
 from hjb.models.loading import Config
 from hjb.problem.definition import Problem
-from hjb.problem.totals import PER
 from hjb.studies.adaptive.resolution import Resolution
 from hjb.studies.adaptive.survey import SURVEY_STATES
 from hjb.studies.configured import opened
-from hjb.studies.pricing import limited_figure, price
+from hjb.studies.pricing import Price, limited_figure, price
 from hjb.studies.rules.given_rules import held_to_own_rule
 from hjb.studies.rules.lattice_search import Point, lattice_minimum
 from hjb.studies.runner import Runner
@@ -26,24 +26,20 @@ RETUNING_MARGIN = 0.01
 """The limit on the small grid is then tightened by this share more than the two grids differ."""
 
 
-def trial_cost(
-    config: Config, runner: Runner, grid: Resolution | None, limit_price: float | None = None
-) -> float:
-    """The cost of a config's rule on some grid, or on its own. It is infinite if the rule is not allowed.
+def trial_price(
+    config: Config, runner: Runner, grid: Resolution | None, guess: Guess | None = None
+) -> Price | None:
+    """The price of a config's rule on some grid, or on its own. None if it cannot be followed."""
+    ruled, hold = held_to_own_rule(config)
+    try:
+        return price(ruled, runner, hold, on=grid, guess=guess)
+    except (NoChoiceError, UndefinedAverageError):
+        return None
 
-    With a `limit_price`, a rule may pass its limit. It pays that price for the excess, or earns it for the room.
-    """
-    with opened(config):
-        ruled, hold = held_to_own_rule(config)
-        try:
-            priced = price(ruled, runner, hold, on=grid)
-        except (NoChoiceError, UndefinedAverageError):
-            return math.inf
-    if ruled.limit and limit_price is not None:
-        means = priced.outcome.means
-        excess = means[ruled.limit.kpi] - ruled.limit.max * means.get(PER + ruled.limit.kpi, 1)
-        return priced.cost + limit_price * excess / (ruled.objective.discount or 1)
-    return priced.cost if priced.outcome.meets_limit else math.inf
+
+def allowed_cost(priced: Price | None) -> float:
+    """The cost of a trial. It is infinite if the rule cannot be followed, or breaks the limit."""
+    return priced.cost if priced and priced.outcome.meets_limit else math.inf
 
 
 def best_rule(config: Config, runner: Runner, grid: Resolution | None = None) -> Config:
@@ -63,7 +59,9 @@ def best_rule(config: Config, runner: Runner, grid: Resolution | None = None) ->
 
     @cache
     def cost(point: Point) -> float:
-        return trial_cost(config_at(point), runner, grid)
+        trial = config_at(point)
+        with opened(trial):
+            return allowed_cost(trial_price(trial, runner, grid))
 
     @cache
     def used_share(point: Point, *, on_small_grid: bool) -> float:
