@@ -68,19 +68,23 @@ def usual_cycle(spec: MachineKeys, visits: Visits, alarming: bool) -> Cycle:
 
 def stated_rule(spec: MachineKeys, visits: Visits) -> StatedRule | None:
     """The rule in the sentences of a result's cycle, if they state one."""
-    result = visits.dataset
-    cycle = policy_attrs(result).get("cycle")
+    cycle = policy_attrs(visits.dataset).get("cycle")
     if cycle is None or cycle["sentences"] == [NO_CYCLE]:
         return None
     card = stated_card(spec, visits).in_round_numbers()
     if not card.block:
         return None
 
-    has_single_thresholds = all(is_single(result, name) for name in with_role(result, "threshold"))
-    has_other_choices = spec.inspection or stops_and_starts(spec, visits) or eases_off(spec, visits)
     has_ripples = runs_in_batches(spec, visits) and bool(options_in_use(spec, visits))
-    is_whole_policy = has_single_thresholds and not has_other_choices
-    return StatedRule(card, dials_of(card, visits), is_whole_policy, has_ripples)
+    return StatedRule(card, dials_of(card, visits), _has_only_single_numbers(spec, visits), has_ripples)
+
+
+def _has_only_single_numbers(spec: MachineKeys, visits: Visits) -> bool:
+    """Whether a policy has nothing to it but one number for each threshold."""
+    result = visits.dataset
+    if not all(is_single(result, name) for name in with_role(result, "threshold")):
+        return False
+    return not (spec.inspection or stops_and_starts(spec, visits) or eases_off(spec, visits))
 
 
 def _cycle_facts(card: Card, visits: Visits) -> CycleFacts:

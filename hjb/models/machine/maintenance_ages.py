@@ -30,7 +30,12 @@ def ages_by_situation(
 ) -> list[Steps]:
     """An age for each window or season and each level of demand, or if they are alike, only the `mean_age`."""
     threshold = age_name(option)
-    situations = at_each_demand(spec, _on_the_calendar(spec, visits, option, most_seasons))
+    windows = window_parts(Plant(spec), option)
+    if windows:
+        times = _in_windows(windows, visits, threshold)
+    else:
+        times = favoured_times(spec, visits, threshold) or seasons(spec, visits, threshold, most_seasons)
+    situations = at_each_demand(spec, times)
     if len(situations) == 1:
         return _in_place_of_a_start(spec, visits, option) or [Steps((mean_age,))]
 
@@ -38,10 +43,9 @@ def ages_by_situation(
     ages = [_age_in(situation, visits, threshold, has_favoured_times) for situation in situations]
     if max(ages) <= ALIKE_AGES * min(ages):
         return [Steps((mean_age,))]
-    has_one_window = len(window_parts(Plant(spec), option)) == 1
     steps = []
     for age, situation in zip(ages, situations, strict=True):
-        if not has_one_window:  # Each part is then told by its times.
+        if len(windows) != 1:  # Each part is then told by its times.
             situation = replace(situation, is_last_chance=False)
         elif not situation.is_last_chance:  # The window itself is said apart.
             situation = replace(situation, spans=())
@@ -53,6 +57,10 @@ def _in_place_of_a_start(spec: MachineKeys, visits: Visits, option: str) -> list
     """One age for when the stock has run down and one for other times, if the work mostly saves a start."""
     event = policy_attrs(visits.dataset)["events"].get(option)
     if not (event and maintains_while_off(spec, visits, [option])):
+        return []
+    if (
+        not {"stock", "age"} <= event["at"].keys()
+    ):  # An event has no place on an axis that does not matter to it.
         return []
     # The work must begin before the machine would be started.
     start_stock = level_when_used(visits, START_AT, ALWAYS, least_use=0)
@@ -74,13 +82,8 @@ def _age_in(situation: Situation, visits: Visits, threshold: str, has_favoured_t
     return level_when_used(visits, threshold, situation, least=has_favoured_times)
 
 
-def _on_the_calendar(spec: MachineKeys, visits: Visits, option: str, most_seasons: int) -> list[Situation]:
-    """The windows, with a last chance apart if work is then done markedly sooner. Or else any seasons."""
-    threshold = age_name(option)
-    parts = window_parts(Plant(spec), option)
-    if not parts:
-        return favoured_times(spec, visits, threshold) or seasons(spec, visits, threshold, most_seasons)
-
+def _in_windows(parts: list[tuple[Situation, Situation]], visits: Visits, threshold: str) -> list[Situation]:
+    """The windows, with a last chance apart if work is then done markedly sooner."""
     situations = []
     for main, last_chance in parts:
         last_age = level_at_closing(visits, threshold, last_chance)

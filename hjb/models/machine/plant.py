@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 from grids.axis import Axis
@@ -185,7 +185,12 @@ class Plant:
 
     def may_start(self, option: str) -> Expr:
         """Where a maintenance option may start."""
-        return self.condition(self.work_key(option, "when"))
+        return self._start_conditions[option]
+
+    @cached_property
+    def _start_conditions(self) -> dict[str, Expr]:
+        """Kept, since checking a condition takes a search for its windows."""
+        return {option: self.condition(self.work_key(option, "when")) for option in self.spec.options}
 
     def open_times(self) -> list[Span] | None:
         """The stretches of the calendar in which the machine may run, as below. None if it always may."""
