@@ -113,12 +113,12 @@ def late_entry(random):
     return Written(table, _lives(table.to, table.event, entry=table["from"]))
 
 
-def _fleet(random, machines, closed):
+def _fleet(random, machines, closed, rows_each=(3, 12)):
     """Rows of machine, meter, event and the run before."""
     rows = []
     lengths = iter(_draw(random, 2000))
     for name in _names(random, machines):
-        count = random.integers(3, 12) * (4 if machines == 1 else 1)
+        count = random.integers(*rows_each) * (4 if machines == 1 else 1)
         runs = np.array([next(lengths) for _ in range(count)])
         failed = np.arange(count) < count - closed
         rows.append(
@@ -140,6 +140,11 @@ def history_with_end_rows(random):
 
 def history_of_failures(random):
     table, lives = _history(random, _fleet(random, random.integers(2, 8), closed=False))
+    return Written(table.drop(columns="event"), lives)
+
+
+def short_histories(random):
+    table, lives = _history(random, _fleet(random, random.integers(2, 9), closed=False, rows_each=(2, 5)))
     return Written(table.drop(columns="event"), lives)
 
 
@@ -209,6 +214,7 @@ LAYOUTS: list[Callable[[np.random.Generator], Written]] = [
     ),
     *(history_with_end_rows, history_of_failures, one_meter, start_and_stop, work_orders, row_per_cycle),
     wear_readings,
+    short_histories,
 ]
 
 

@@ -1,14 +1,16 @@
 """What a column holds decides how a log is read. A log that stays open is refused with options that make it right."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import hjb
+from hjb.records.reading.columns import Reading
 from hjb.records.reading.log import read_log
 from hjb.records.reading.options import LogOptions
-from tests.records.layout_trials import LAYOUTS, trial
+from tests.records.layout_trials import LAYOUTS, history_of_failures, trial
 
 CASES = Path("tests/cases/logs")
 
@@ -131,3 +133,109 @@ def test_a_slice_of_the_campaign(layout, tmp_path):
 def test_skipping_every_row_is_named_as_the_cause(log):
     with pytest.raises(hjb.InputError, match="no row left to read"):
         read(log("age,site", "10,North", "30,North"), skip={"site": "north"})
+
+
+@pytest.mark.parametrize("header", ["Machine,Hours", "Anlage,Stunden"])
+def test_a_short_history_with_no_end_rows_is_on_a_meter(log, header):
+    path = log(header, "201,400", "201,930", "201,1380", "202,510", "202,950", "202,1490")
+    assert read(path).runs.length.tolist() == [400, 530, 450, 510, 440, 540]
+
+
+@pytest.mark.parametrize("seed", [2007, 2023, 2033])
+def test_a_refusal_offers_a_meter_that_is_near(seed, tmp_path):
+    assert trial(history_of_failures, seed, tmp_path / "log.csv") in ("right", "refused")
+
+
+def test_the_date_beside_that_of_installation_is_called_the_end(log):
+    rows = ["2024-01-01,2024-01-21,06:00,F", "2024-01-13,2024-02-14,12:00,F", "2024-01-20,2024-02-24,00:00,S"]
+    path = log("Installed,Removed,Time,Status", *rows)
+    found = read(path)
+    assert found.reading["notes"][0].endswith("read as with --column end=Removed --column end_time=Time.")
+    for columns in ({}, {"end": "Removed", "end_time": "Time"}, {"start": "Removed"}):
+        assert read(path, columns=columns).lives.lower.tolist() == [20 * 24 + 6, 32 * 24 + 12, 35 * 24]
+
+
+def test_a_date_that_is_not_read_gets_no_note(log):
+    found = read(log("Life,Removed,Status", "480,2024-01-21,F", "150,2024-02-14,F", "840,2024-02-24,S"))
+    assert (found.reading["ignored"], found.reading["notes"]) == (["Removed"], [])
+
+
+def _roles(path):
+    """The roles that are taken, with any warning of a runner-up, or else the refusal."""
+    try:
+        found = Reading(path, LogOptions())
+    except hjb.InputError as refusal:
+        return refusal.message
+    doubts = [warning for warning in found.warnings if "To read" in warning]
+    return " ".join([*(f"{role}:{name}" for role, name in sorted(found.names.items())), *doubts])
+
+
+_RISING = [f"{unit},{100 * row + 7 * unit + row * unit % 5}" for unit in (1, 2, 3) for row in range(1, 6)]
+_NOISY_WEAR = [
+    f"{unit},{hours + unit * row},{hours / 100 + row % 2 * 1.9:.2f}"
+    for unit in (1, 2, 3)
+    for row, hours in enumerate([100, 190, 330, 400, 560, 640, 790, 850, 1000, 1090])
+]
+SIGNS = {
+    "a flag may mark censored runs among rising values": (
+        ["Unit,Hours,Grade", *(f"{cells},{'ab'[row % 2]}" for row, cells in enumerate(_RISING))],
+        "a running meter; or 'Hours' as the life",
+    ),
+    "a meter has no entry ages": (
+        ["Unit,Hours,Entry", *(f"{cells},{row * 37 % 50}" for row, cells in enumerate(_RISING))],
+        "^age:Hours entry:Entry machine:Unit$",
+    ),
+    "maintenance shows the clock of the work": (
+        ["Start,End,Type", "10,12,failure", "50,53,PM", "90,91,failure", "140,144,PM", "200,203,failure"],
+        "^end:End event:Type start:Start$",
+    ),
+    "each unit was inspected once": (
+        ["a,b", "0,400", "1000,", "0,1400", "1800,", "0,2200", "2600,", "0,3000"],
+        "^lower:a upper:b$",
+    ),
+    "a few intervals meet": (
+        ["HoursL,HoursU", "0,100", "100,300", "300,700", "700,900"],
+        "^lower:HoursL upper:HoursU$",
+    ),
+    "noisy readings drift": (["Unit,Hours,Wear", *_NOISY_WEAR], "^cycle:Hours machine:Unit$"),
+    "hours beside a downtime are ages": (
+        ["Date,Hours,Downtime", "2024-01-13,300,2", "2024-02-14,120,3", "2024-03-15,450,1"],
+        "^age:Hours duration:Downtime start:Date$",
+    ),
+    "a total that falls may be a life": (
+        [
+            "Unit,Total_hours,Status",
+            "1,300,F",
+            "1,120,S",
+            "1,450,F",
+            "1,200,S",
+            "2,90,F",
+            "2,500,F",
+            "2,260,S",
+            "2,130,F",
+        ],
+        "a running meter; or 'Total_hours' as the life",
+    ),
+    "no life is 0": (["a,b", "31.5,0", "12.5,7", "48.5,3", "22.5,9", "17.5,4"], "in two ways"),
+    "a code stands beside F": (["Hours,Mark", "31,F", "12,U", "48,F", "22,F", "17,U"], "'U' is not an event"),
+    "a label marks the longest runs": (
+        ["Hours,Mark", "31,a", "90,b", "48,a", "22,a", "90,b"],
+        "'a' is not an event",
+    ),
+}
+"""Small logs whose reading turns on one sign, with a pattern for what `_roles` says of each."""
+
+
+@pytest.mark.parametrize("sign", SIGNS)
+def test_one_sign_settles_the_reading_or_leaves_it_open(log, sign):
+    rows, expected = SIGNS[sign]
+    assert re.search(expected, _roles(log(*rows)))
+
+
+def test_the_meter_of_a_fleet_under_minimal_repair_is_not_taken_for_lives(log):
+    random = np.random.default_rng(5)
+    rows = []
+    for name in ("P0", "P1"):
+        exposures = random.exponential(1, random.integers(3, 15)).cumsum()
+        rows += [f"{name},{1000 * exposure**0.25:.0f}" for exposure in exposures]
+    assert "a running meter; or" in _roles(log("Unit,Hours", *rows))

@@ -109,12 +109,15 @@ def meter_points(values: Floats, running: Array, machine: Array, dates: Floats |
         return PROOF
 
     log_orders = _log_orders(machine, rows, dates)
-    if log_orders < _BEYOND_CHANCE:
+    order_is_telling = log_orders >= _BEYOND_CHANCE
+    # A few rows may be in order by chance. But that is no sign against a meter, if they recur for several machines.
+    is_a_fleet = len(rows) > 1 and (rows[machine] > 1).mean() > HALF
+    if not order_is_telling and not is_a_fleet:
         return -SURE
     steps = steps_within(values, machine, dates)
     if not _is_sorted(steps, is_dated=dates is not None):
-        return -SURE if only_closings else -PROOF
-    if dates is not None:
+        return -PROOF if order_is_telling and not only_closings else -SURE
+    if dates is not None and order_is_telling:
         return SURE + CLEAR
     if not only_closings or (steps != 0).mean() < _NEARLY_ALL:
         return -SURE

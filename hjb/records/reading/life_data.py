@@ -131,28 +131,26 @@ def _read_ages(log: Reading, clock: Clock, event: Floats, unit: str | None) -> _
 
 def _ages_from_dates(log: Reading, event: Floats, unit: str) -> _Ages:
     """The ages of runs that each have a date of installation, and another if they have ended."""
-    # A date with a name such as "Failure date" has the role of a start.
-    role = "end" if "end" in log else "start"
     left_out = "The run is left out."
     still_running = "The run is censored, or left out if its row says that it has ended."
     installed = checked_dates(log, "installed", left_out, left_out).hours
-    ends = checked_dates(log, role, still_running, left_out)
+    ends = checked_dates(log, "end", still_running, left_out)
     ended = ends.hours
     log.meanings["installed"] = "the date on which each run began" + date_style(log, "installed")
-    if role in log:
-        log.meanings[role] = "the date on which it ended"
+    if "end" in log:
+        log.meanings["end"] = "the date on which it ended"
 
     is_open = np.isnan(ended) & ~ends.verdicts.far
-    if np.isnan(event).all() and "fail" in log.names.get(role, "").lower():
+    if np.isnan(event).all() and "fail" in log.names.get("end", "").lower():
         event = np.where(is_open, np.nan, LogEvent.failure)
     event = np.where(np.isnan(event) & is_open, LogEvent.running, event)
     is_open &= ~ends.verdicts.none | (event == LogEvent.running)
     log.table.refuse(
-        is_open & (event != LogEvent.running), role, "is empty, though the run has ended. Fill it in."
+        is_open & (event != LogEvent.running), "end", "is empty, though the run has ended. Fill it in."
     )
 
     ended = np.where(is_open, end_of_the_log(log, np.r_[ended, installed]), ended)
-    log.table.refuse(ended < installed, role, "is before the installation. Correct it.")
+    log.table.refuse(ended < installed, "end", "is before the installation. Correct it.")
     age = (ended - installed) / HOURS[unit]
     return _Ages(age, age, event)
 

@@ -24,7 +24,7 @@ _SPARE_BESIDE_AGES = ("start", "end", "mode", "component")
 _AMOUNTS = ("age", "meter", "lower", "upper", "entry", "duration", "repair_time", "maintenance_time")
 """The roles whose numbers may have a decimal mark."""
 _MOST_LISTED = 6
-"""A refusal lists only so many readings."""
+"""A refusal lists only so many readings, and a meter besides."""
 _IN_WORDS = {
     "cycle": "the age in a row for each cycle or reading",
     "meter": "a running meter",
@@ -78,11 +78,10 @@ def find_roles(sample: Table, first_cells: dict[str, list[Cell]], options: LogOp
     mentioned = {*said, *(named_column(name, first_cells, "--skip") for name in options.skip)}
     columns = [Contents(sample, name, cells, said.get(name), options) for name, cells in first_cells.items()]
     best, *others = _weighed(columns, options)
-    rivals = [other for other in others if best.points - other.points < CLEAR]
-    _refuse_what_is_open(best, rivals, sample, options)
+    _refuse_what_is_open(best, _rivals(best, others), sample, options)
 
     notes = []
-    guessed = {role: column for role, column in best.roles.items() if _is_a_guess(role, column)}
+    guessed = _guessed(best.roles)
     if guessed:
         notes.append(f"From what the columns hold, the log is read as with {_flags(guessed)}.")
     # The user has seen a column that an option names, so it needs no warning.
@@ -131,12 +130,32 @@ def _completed(roles: dict[str, Contents], named: dict[str, list[Contents]]) -> 
     # A meter that counts from 0 has no use for the reading at which each row began.
     if "meter" in roles and "entry" in roles:
         return [{role: column for role, column in reading.items() if role != "entry"} for reading in readings]
-    return readings
+    return [_with_end_of_run(reading) for reading in readings]
+
+
+def _with_end_of_run(roles: dict[str, Contents]) -> dict[str, Contents]:
+    """If the ages count from a date of installation, the other date ends the run, though by its name it is a start."""
+    has_other_clock = roles.keys() & {"age", "lower", "upper", "meter", "cycle"}
+    if has_other_clock or "end" in roles or not {"installed", "start"} <= roles.keys():
+        return roles
+    new_roles = {"start": "end", "start_time": "end_time"}
+    return {new_roles.get(role, role): column for role, column in roles.items() if role != "end_time"}
+
+
+def _rivals(best: Choice, others: list[Choice]) -> list[Choice]:
+    """The readings that a refusal offers beside the best. There are none if that has a clear lead."""
+    rivals = [other for other in others if best.points - other.points < CLEAR]
+    rivals = rivals[: _MOST_LISTED - 1]
+    if not rivals or any("meter" in reading.roles for reading in (best, *rivals)):
+        return rivals
+    # An option that settles the clock also ends the warning of a meter that is near, so that is offered too.
+    meters = [other for other in others if "meter" in other.roles and best.points - other.points < SURE]
+    return rivals + meters[:1]
 
 
 def _refuse_what_is_open(best: Choice, rivals: list[Choice], sample: Table, options: LogOptions) -> None:
     """Refuse, in one message, all that the log leaves open: its reading, its codes, its dates and its numbers."""
-    listed = sorted([best, *rivals][:_MOST_LISTED], key=lambda reading: "meter" not in reading.roles)
+    listed = sorted([best, *rivals], key=lambda reading: "meter" not in reading.roles)
     columns = {(role, column): None for reading in listed for role, column in reading.roles.items()}
     codes = [unknown_codes_remedy(c.name, c.labels[1], options) for role, c in columns if role == "event"]
     certain = list(filter(None, [_rival_readings(best, rivals, listed), *codes]))
@@ -194,19 +213,26 @@ def _described(readings: list[Choice]) -> list[tuple[str, str]]:
     described = []
     for reading in readings:
         own = {role: column for role, column in reading.roles.items() if (role, column) not in shared}
-        guessed = {role: column for role, column in reading.roles.items() if _is_a_guess(role, column)}
         left_out = [column.name for column in at_stake if column not in reading.roles.values()]
         meanings = [
             f"'{column.name}' as {_IN_WORDS.get(role, f'the {role}')}" for role, column in own.items()
         ]
         meaning = " and ".join(meanings) or f"'{left_out[0]}' as a column that does not matter"
-        flags = [_flags(guessed | own), *(column_flag(IGNORE, name) for name in left_out)]
+        flags = [_flags(_guessed(reading.roles) | own), *(column_flag(IGNORE, name) for name in left_out)]
         described.append((meaning, " ".join(flags).strip()))
     return described
 
 
-def _is_a_guess(role: str, column: Contents) -> bool:
-    return column.role != role or not column.is_named
+def _guessed(roles: dict[str, Contents]) -> dict[str, Contents]:
+    """The roles that no name gives."""
+    guessed = {role: column for role, column in roles.items() if column.role != role or not column.is_named}
+    # Beside written ages, dates that are only guessed are not read.
+    if roles.keys() & {"age", "upper"}:
+        return {role: column for role, column in guessed.items() if not column.is_dates}
+    # Beside a date of installation, a name such as "Failure date" does give the end.
+    if "installed" in roles and "end" in guessed and roles["end"].is_named:
+        del guessed["end"]
+    return guessed
 
 
 def _flags(roles: dict[str, Contents]) -> str:

@@ -142,7 +142,7 @@ def _work_dates(log: Reading, clock: Clock) -> tuple[Dates, Dates]:
 def _read_durations(log: Reading, role: str, unit: str | None, meaning: str) -> Floats:
     times = log.converted(role, unit, meaning)
     # In a history, a row may mark a bare moment. In life data, 0 more likely stands for "not known".
-    if "age" in log or not log.has_any("start", "meter"):
+    if "age" in log or not log.has_any("start", "meter", "installed"):
         log.table.refuse(times == 0, role, "must be above 0. If it is not known, leave the cell empty.")
     return times
 
