@@ -30,11 +30,14 @@ COMMANDS = {
     SENSITIVITY: "sensitivity configs/filler.yaml",
     DUE_LIST: "due {0}/filler.zarr {0}/fillers.csv -o {0}/due.csv",
 }
+FIRST_SOLVE = "The solver, for `filler`"
+FIRST_SIMULATION = "The simulator"
 FIRST_RUNS = {
-    "The solver, for `filler`": "solve configs/filler.yaml",
+    FIRST_SOLVE: "solve configs/filler.yaml",
     "The solver, for `basic`, whose cut ends are checked by the other scheme": "solve configs/basic.yaml",
-    "The simulator": "simulate {0}/basic.zarr --runs 2 --time 10",
+    FIRST_SIMULATION: "simulate {0}/basic.zarr --runs 2 --time 10",
 }
+FIRST_RUN_TARGETS = {FIRST_SOLVE: 7, FIRST_SIMULATION: 8}
 ROUNDS = 5
 
 
@@ -77,11 +80,16 @@ def main() -> None:
         ratio = by_name[REPORT] / base
         print(f"The report takes {ratio:.1f} times the imports. The target is at most 3.")
 
-        print("\n| Compiling on the first run | Seconds | Times the imports |\n|---|---|---|")
+        print(
+            "\n| Compiling on the first run | Seconds | Times the imports | Target | With the command itself |"
+        )
+        print("|---|---|---|---|---|")
         for number, (name, command) in enumerate(FIRST_RUNS.items()):
             empty = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache{number}"}
-            more = seconds(arguments(command), empty) - seconds(arguments(command), empty)
-            print(f"| {name} | {more:.1f} | {more / base:.1f} |", flush=True)
+            first = seconds(arguments(command), empty)
+            more = first - seconds(arguments(command), empty)
+            target = FIRST_RUN_TARGETS.get(name, "")
+            print(f"| {name} | {more:.1f} | {more / base:.1f} | {target} | {first / base:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

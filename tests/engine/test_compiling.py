@@ -98,6 +98,14 @@ def test_a_damaged_cache_is_written_anew(tmp_path):
     assert [python(SMALL_KERNEL, cache=tmp_path).stdout for _ in range(2)] == [COMPILED, LOADED]
 
 
+def test_a_file_of_the_cache_with_another_signature_is_not_used(tmp_path):
+    other_signature = "accumulate(np.ones((1, 16), np.float32), np.ones(1, np.float32), np.ones(16), 0, 1)"
+    python(SMALL_KERNEL, other_signature, cache=tmp_path)
+    first, second = sorted(tmp_path.rglob("*.nbc"))
+    second.replace(first)
+    assert python(SMALL_KERNEL, cache=tmp_path).stdout == COMPILED
+
+
 @pytest.mark.skipif(os.name == "nt", reason="limits the size of files")
 def test_a_full_disk_costs_only_the_cache(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"

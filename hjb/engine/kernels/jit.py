@@ -64,6 +64,13 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     return register_jitable(**options(forceinline=True, _nrt=False))(function)
 
 
+def would_be_compiled_and_kept(compiled: Any, signature: tuple[Any, ...]) -> bool:
+    """Whether a kernel has a cache on disk that is known to lack it for these types of argument."""
+    if not TUNED or not isinstance(getattr(compiled, "_cache", None), tuning.QuickCache):
+        return False
+    return compiled._cache.lacks(signature, compiled.targetctx)
+
+
 @cache
 def _digest(folder: Path) -> str:
     """numba's cache notices edits only to a kernel's own file, so its name has a digest of all that it inlines."""

@@ -187,11 +187,21 @@ class QuickCache(FunctionCache):
         super().__init__(function)
         self._on_unsaved = on_unsaved
 
-    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
+    def lacks(self, signature: Any, context: Any) -> bool:
+        """Whether the cache is known to have nothing for these types of argument. This loads no kernel."""
+        try:
+            return self._index_key(signature, context.codegen()) not in self._cache_file._load_index()
+        except Exception:
+            return False
+
+    def load_overload(self, signature: Any, *args: Any, **kwargs: Any) -> Any:
         """The compiled kernel from the cache, or None to have it compiled."""
         for load in (self._load_without_compiler, super().load_overload):
             try:
-                return load(*args, **kwargs)
+                loaded = load(signature, *args, **kwargs)
+                # Two processes that save at once may give different signatures the same file.
+                if loaded is None or loaded.signature.args == tuple(signature):
+                    return loaded
             except Exception:
                 continue
         return None

@@ -5,6 +5,7 @@ from hjb.engine.kernels.threads import Team, thread_count
 from hjb.engine.solvers.checkpoint import Checkpoint, fingerprint
 from hjb.engine.solvers.coarse_start import CHEAP_STATES, start_well
 from hjb.engine.solvers.convergence import Converger
+from hjb.engine.solvers.first_run import compile_ahead
 from hjb.engine.solvers.guess import Guess
 from hjb.engine.solvers.horizon import solve_horizon
 from hjb.engine.solvers.iterate import Iterate
@@ -31,6 +32,7 @@ def solve_chain(
 
     useful_threads = chain.layout.states // THREADED_STATES
     with Team(thread_count(options.threads, useful_threads)) as team:
+        compile_ahead(chain, objective, solver, options.threads)
         if objective.criterion == "finite_horizon":
             return solve_horizon(chain, objective, solver, team, options)
         return _solve_infinite_horizon(chain, objective, solver, team, options, guess)
