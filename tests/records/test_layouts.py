@@ -239,3 +239,9 @@ def test_the_meter_of_a_fleet_under_minimal_repair_is_not_taken_for_lives(log):
         exposures = random.exponential(1, random.integers(3, 15)).cumsum()
         rows += [f"{name},{1000 * exposure**0.25:.0f}" for exposure in exposures]
     assert "a running meter; or" in _roles(log("Unit,Hours", *rows))
+
+
+@pytest.mark.parametrize("name", ["<b>Press A</b>&nbsp;", "\x1b[32mPress A\x1b[0m"])
+def test_a_name_with_markup_is_doubted_as_another_machine(log, name):
+    path = log("Asset,Date,Type", "Press A,2024-01-13,F", f"{name},2024-02-14,F", "Press A,2024-03-15,F")
+    assert "taken as two machines" in read(path).warnings[0]

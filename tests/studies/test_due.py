@@ -308,3 +308,8 @@ def test_a_table_is_told_the_option_that_settles_its_numbers(pump, table):
     assert hjb.due(pump, path, decimal="comma", skip={"Site": "south"}).age.values.tolist() == [2000, 1000]
     with pytest.raises(hjb.InputError, match="no row left"):
         hjb.due(pump, path, skip={"Site": ["North", "South"]})
+
+
+def test_work_past_the_last_date_that_can_be_stored_gets_none(fan, table):
+    listing = hjb.due(fan, table("Fan,Age\nA,250"), today="2926-01-06")
+    assert np.isfinite(listing.due_in).all() and np.isnat(listing.due_date.values).all()

@@ -19,6 +19,8 @@ _MOST_CODES_LISTED = 12
 """This keeps the description of a column to a few lines."""
 _PUNCTUATION = re.compile(r"(?<!\d)[\W_]+|[\W_]+(?!\d)")
 """All punctuation but that between two digits: P-1 may be P1, but 1-11 is not 11-1."""
+_MARKUP = re.compile(r"</?[a-z][^<>]*>|&\w+;|\x1b\[[\d;]*m")
+"""What a name brings along from a web page or a terminal: tags, entities and colour codes."""
 
 
 def chosen_events(log: Reading) -> Floats:
@@ -95,7 +97,7 @@ def _check_machines(log: Reading) -> None:
 
     first_spellings: dict[str, str] = {}
     for label in labels:
-        bare = _PUNCTUATION.sub("", label.lower())
+        bare = _PUNCTUATION.sub("", _MARKUP.sub("", label.lower()))
         first = first_spellings.setdefault(bare, label)
         if first != label:
             log.warnings.append(

@@ -17,7 +17,9 @@ _NO_UNIT = Units({}).times
 _MINUTES_IN_A_DAY = 1440
 _DAYS_IN_A_YEAR = 365
 _LONGEST_DAYS = 200 * _DAYS_IN_A_YEAR
-"""Work that is further off gets no date, since pandas holds none past the year 2262."""
+"""Work that is further off gets no date."""
+_LAST_DATE = datetime(2262, 1, 1)
+"""Nor does work after this, since a later date overflows in pandas."""
 
 
 def scale_to_axis(result: xr.Dataset, axis: str, unit: str | None, warnings: list[str]) -> float:
@@ -93,7 +95,8 @@ def due_dates(clock: Clock, today: datetime, due_in: Floats, notes: list[str]) -
     else:
         notes.append("There are no dates, since units.time and units.year do not say how long a day is.")
         return None
-    minutes = np.where(days < _LONGEST_DAYS, np.round(days * _MINUTES_IN_A_DAY), np.nan)
+    most_days = min(_LONGEST_DAYS, (_LAST_DATE - today).days)
+    minutes = np.where(days < most_days, np.round(days * _MINUTES_IN_A_DAY), np.nan)
     return np.datetime64(today, "m") + minutes.astype("timedelta64[m]")
 
 
