@@ -87,6 +87,7 @@ def sample_paths(simulator: Simulator, design: Design, threads: int = 1, trace_r
     plan = _plan(simulator, design)
     paths = _empty_paths(simulator, design)
     trace = np.full((trace_rows, TRACE_STATE + len(simulator.start)), np.nan)
+    noise_or_amounts = _noise_or_amounts(simulator)
 
     def run_batch(first: int, end: int) -> None:
         assembly = simulator.assembly
@@ -94,7 +95,8 @@ def sample_paths(simulator: Simulator, design: Design, threads: int = 1, trace_r
             axes=simulator.value.axes.copy(), registers=assembly.registers.copy()
         )
         batch = Paths(*(array[first:end] for array in paths))
-        run_paths((assembly.model, value, plan, _empty_work(simulator)), design.first + first, batch, trace)
+        arrays = (assembly.model, value, plan, _empty_work(simulator))
+        run_paths(arrays, design.first + first, batch, trace, noise_or_amounts)
         _raise_any_fault(simulator, batch)
 
     if trace_rows:
@@ -140,6 +142,14 @@ def _plan(simulator: Simulator, design: Design) -> Plan:
         mesh=float(design.mesh),
         split=float(design.split),
     )
+
+
+def _noise_or_amounts(simulator: Simulator) -> bool | None:
+    """True if the process has noise or random amounts. Otherwise None, for which the kernel is quicker to compile."""
+    has_noise = any(law.noise for law in simulator.process.laws)
+    if has_noise or len(simulator.assembly.model.amounts):
+        return True
+    return None
 
 
 def _bends(simulator: Simulator, design: Design) -> Floats:

@@ -8,7 +8,9 @@ import sys
 import numpy as np
 import pytest
 
+import hjb
 from hjb.engine.kernels import jit
+from hjb.simulation import sampling
 from tests.conftest import ROOT
 
 SMALL_KERNEL = """
@@ -111,3 +113,11 @@ def test_a_full_disk_costs_only_the_cache(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     done = python("import sys; sys.dont_write_bytecode = True", full, SMALL_KERNEL, cache=tmp_path)
     assert done.stdout == COMPILED and "NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_the_simulator_without_noise_and_amounts_gives_the_same_bits(monkeypatch):
+    result = hjb.solve(ROOT / "configs/two_mode.yaml")
+    short = hjb.simulate(result, runs=20, time=200)
+    assert any(signature[-1] == jit.numba.none for signature in sampling.run_paths.signatures)
+    monkeypatch.setattr(sampling, "_noise_or_amounts", lambda simulator: True)
+    assert hjb.simulate(result, runs=20, time=200).cost == short.cost

@@ -74,6 +74,15 @@ class _SmallCode(Lower):
             super().delvar(name)
 
 
+class _KernelLibrary(JITCodeLibrary):
+    """The code of a kernel, and of the long wrapper through which Python calls it."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        # This first round pays only for code that may be copied. All is optimised again in the end.
+        if module.name != "wrapper":
+            super()._optimize_functions(module)
+
+
 class _PartLibrary(JITCodeLibrary):
     """The code of a function that only kernels call.
 
@@ -94,14 +103,15 @@ class _PartLibrary(JITCodeLibrary):
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _SmallLowering(NativeLowering):
-    """numba's pass that generates the instructions, with the two classes above."""
+    """numba's pass that generates the instructions, with the classes above."""
 
     _name = "hjb_small_lowering"
     lowering_class = _SmallCode
 
     def run_pass(self, state: Any) -> bool:
-        if state.flags.no_cpython_wrapper:
-            state.library = _PartLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        library_class = _PartLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
+        state.library = library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
         return super().run_pass(state)
 
 

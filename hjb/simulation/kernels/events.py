@@ -87,7 +87,14 @@ def spend_hazards(model: Model, work: Work, mode: int, dt: float) -> tuple[int, 
 
 @called
 def charge_event(
-    model: Model, value: Value, work: Work, event: int, weight: float, totals: Floats, variates: Floats
+    model: Model,
+    value: Value,
+    work: Work,
+    event: int,
+    weight: float,
+    totals: Floats,
+    variates: Floats,
+    noise_or_amounts: bool | None,
 ) -> bool:
     """Draw an event's amounts and, if it is open, add what it brings. Returns whether it is open.
 
@@ -97,6 +104,8 @@ def charge_event(
     record = model.events[event]
     for axis in range(len(work.x)):
         registers[axis] = work.x[axis]
+    if noise_or_amounts is None:
+        return add_event_totals(model, event, weight, registers, totals)
 
     source = _time_source(work, event) + 1
     all_finite = True

@@ -58,10 +58,19 @@ DEADLINE_REACHED = 1 - 1e-9
 
 
 @kernel
-def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths, trace: Floats) -> None:
+def run_paths(
+    arrays: tuple[Model, Value, Plan, Work],
+    first: int,
+    paths: Paths,
+    trace: Floats,
+    noise_or_amounts: bool | None,
+) -> None:
     """Simulate paths, numbered from `first`, until one meets a fault. `trace` gets a row a step while it has room.
 
     Between events the state follows dx = drift dt + noise dW, and each total grows by weight * its rate * dt.
+
+    `noise_or_amounts` is None for a process with neither noise nor random amounts. numba then compiles no code for
+    them, which it leaves out only where the whole condition is that an argument is None, or is not.
     """
     # A reference reads as its tuple does, and is quicker to pass. `layout.py` and `workspace.py` list the fields.
     model = reference(arrays[0])
@@ -108,7 +117,9 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
             weight = math.exp(-plan.discount * time) if time >= plan.warm_up else 0.0
             event = model.decisions[action]
             # A decision that is not open at this very state is charged nothing, and the path goes on.
-            if event != NO_EVENT and charge_event(model, value, work, event, weight, totals, variates):
+            if event != NO_EVENT and charge_event(
+                model, value, work, event, weight, totals, variates, noise_or_amounts
+            ):
                 if math.isnan(totals[0]):
                     status = NOT_FINITE
                     break
@@ -157,11 +168,12 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
                 if timer_event != NO_EVENT:
                     if event == NO_EVENT and x[axis] >= work.deadlines[axis] * DEADLINE_REACHED:
                         event = timer_event
-                elif stages[START, len(x) + axis] != 0:
-                    # Noise jumps only in that it may wrap around a periodic axis.
-                    has_jumped |= add_noise(
-                        model, value, plan, work, step, dt, axis, before, weight, totals, variates
-                    )
+                elif noise_or_amounts is not None:  # noqa: SIM102 (See the docstring.)
+                    if stages[START, len(x) + axis] != 0:
+                        # Noise jumps only in that it may wrap around a periodic axis.
+                        has_jumped |= add_noise(
+                            model, value, plan, work, step, dt, axis, before, weight, totals, variates
+                        )
             if not has_jumped:
                 follow_nodes(model, work, mode)
             time += dt
@@ -169,7 +181,7 @@ def run_paths(arrays: tuple[Model, Value, Plan, Work], first: int, paths: Paths,
 
             # 5. Take the jump, or the end of a timer, that has fallen due.
             if event != NO_EVENT:
-                charge_event(model, value, work, event, weight, totals, variates)
+                charge_event(model, value, work, event, weight, totals, variates, noise_or_amounts)
                 if math.isnan(totals[0]):
                     status = NOT_FINITE
                     break
