@@ -10,6 +10,8 @@ import hjb
 from hjb.models.loading import Config
 
 STEPS = (0.05, 0.0125)
+TARGET_RATIO = 30
+"""The solver should take at most this many times as long on the finer grid."""
 QUEUE_LENGTHS = (80, 160, 320)
 
 
@@ -39,9 +41,11 @@ def _two_queues(length: int) -> str:
 def main() -> None:
     (few, *small), (many, *large) = _two_noises(STEPS[0], repeats=7), _two_noises(STEPS[1], repeats=3)
     print("| Case | Result | Detail |\n|---|---|---|")
-    for label, short, long in zip(("the solver", "with its long-run figures"), small, large, strict=True):
+    notes = {"the solver": f" (target: at most {TARGET_RATIO})", "with its long-run figures": ""}
+    for (label, note), short, long in zip(notes.items(), small, large, strict=True):
         print(
-            f"| `two_noises`, {many / few:.0f} times the states, {label} | {long / short:.1f} times the time "
+            f"| `two_noises`, {many / few:.0f} times the states, {label} "
+            f"| {long / short:.1f} times the time{note} "
             f"| {short:.2f} s for {few:,} states, {long:.2f} s for {many:,} |"
         )
     for length in QUEUE_LENGTHS:

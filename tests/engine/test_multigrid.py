@@ -72,6 +72,50 @@ def test_sixteen_times_the_states_take_few_cycles(axes, sizes, transposed):
         np.testing.assert_allclose(found, exact, atol=1e-4)
 
 
+def two_axes(nodes, pull=1):
+    return csr_array(kronsum(reverting(nodes, 1, pull), reverting(nodes, 1, pull)))
+
+
+def test_a_slight_drift_leaves_the_aggregates_square():
+    nodes = 100
+    rates = two_axes(nodes, pull=15)  # At the ends the moves inward are 1.6 times as fast as those outward.
+    groups = Multigrid(rates, np.full(nodes**2, 0.01)).below.groups.reshape(nodes, nodes)
+    np.testing.assert_array_equal(groups, groups[::2, ::2].repeat(2, axis=0).repeat(2, axis=1))
+
+
+def test_a_strong_drift_is_followed():
+    nodes = 100
+    one_way = diags_array(np.ones(nodes - 1), offsets=1)
+    rates = csr_array(kronsum(one_way, 2.5 * one_way))
+    groups = Multigrid(rates, np.full(nodes**2, 0.01)).below.groups.reshape(nodes, nodes)
+    np.testing.assert_array_equal(groups[::2], groups[1::2])
+    np.testing.assert_array_equal(groups[::4], groups[2::4])
+
+
+@pytest.mark.parametrize(
+    ("nodes", "pull", "leak", "is_kept"),
+    [(60, 3, 0.011, True), (60, 20, 0.01, False), (60, 1, 0.001, False), (61, 1, 0.01, False)],
+)
+def test_coarse_levels_are_kept_only_for_a_like_chain_and_leave_its_answer(nodes, pull, leak, is_kept):
+    earlier = Multigrid(two_axes(60), np.full(60**2, 0.01))
+    rates = two_axes(nodes, pull)
+    solver = Multigrid(rates, np.full(nodes**2, leak), earlier=earlier)
+    assert (solver.below is earlier.below) == is_kept
+    exact = np.linspace(-1, 1, nodes**2) ** 2
+    found, solved = solver.solve((leak + rates.sum(axis=1)) * exact - rates @ exact, 1e-10, 30)
+    assert solved
+    np.testing.assert_allclose(found, exact, atol=1e-6)
+
+
+def test_slight_changes_do_not_add_up_under_the_same_coarse_levels():
+    leaks = np.full(60**2, 0.01)
+    first = Multigrid(two_axes(60), leaks)
+    second = Multigrid(1.2 * two_axes(60), leaks, earlier=first)
+    third = Multigrid(1.4 * two_axes(60), leaks, earlier=second)
+    assert second.below is first.below
+    assert third.below is not first.below
+
+
 @pytest.mark.parametrize("average", [False, True])
 @pytest.mark.parametrize("seed", [81, 83])
 def test_values_and_long_run_figures_with_modes_and_decisions(seed, average, force):
@@ -137,6 +181,24 @@ def test_a_fine_grid_turns_to_multigrid_by_itself_on_any_threads(monkeypatch):
     assert values and all(value is not None for value in values)
     assert one.iterations <= 10
     np.testing.assert_array_equal(one["value"], two["value"])
+
+
+def test_sweeps_that_were_slow_on_a_coarser_grid_only_smooth_the_start(monkeypatch):
+    config = two_noises(0.08, **{"solver.kpis": False})
+    by_sweeps = hjb.solve(config)
+    monkeypatch.setattr(multilevel, "MULTIGRID_STATES", 1000)
+    monkeypatch.setattr(policy_iteration, "SWEEPS_BEFORE_MULTIGRID", 5)
+    asked, correct = [], gmres.Evaluator.correct
+
+    def note_and_correct(evaluator, scale, reduction, discount):
+        asked.append((evaluator.iterate.chain.layout.states, reduction))
+        return correct(evaluator, scale, reduction, discount)
+
+    monkeypatch.setattr(gmres.Evaluator, "correct", note_and_correct)
+    result = hjb.solve(config)
+    on_finest = [reduction for states, reduction in asked if states == result.distinct_states]
+    assert on_finest == [policy_iteration.SMOOTHING_REDUCTION]
+    assert abs(result.cost - by_sweeps.cost) <= result.error_bound + by_sweeps.error_bound
 
 
 def test_a_chain_that_does_not_fit_as_a_matrix_keeps_to_sweeps(monkeypatch):

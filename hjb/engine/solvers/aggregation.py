@@ -18,6 +18,12 @@ STRONG_SHARE = 0.25
 """A move is strong if it has this share of the rate of its state's fastest. States pair only along those."""
 CLEARLY_FASTER = 1.2
 """A later partner must be this many times faster. Near ties go to the first, so an even grid's pairs stay in step."""
+CLEARLY_FASTER_IN_DIFFUSION = 3.0
+"""The same where diffusion prevails. Pairs that follow a slight drift fall out of step, and make ragged aggregates."""
+PREVAILING_SHARE = 0.7
+"""Diffusion prevails if this share of the rates is matched by moves back. Below it, pairs must follow the drift."""
+SAMPLED_STATES = 1000
+"""That share is read from about this many states, which costs little beside a pass over all."""
 EXCESS_DIFFUSION = 0.4
 """The share of a lumped chain's diffusion that is taken out. A half is right on average, but may overshoot."""
 SETTLING_STEPS = 8
@@ -42,7 +48,9 @@ class Moves(NamedTuple):
 
     @classmethod
     def of(cls, matrix: csr_array) -> "Moves":
-        return cls(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
+        starts = matrix.indptr.astype(np.int32, copy=False)
+        targets = matrix.indices.astype(np.int32, copy=False)
+        return cls(starts.view(np.uint32), targets.view(np.uint32), matrix.data)
 
 
 class Aggregates(NamedTuple):
@@ -56,9 +64,10 @@ class Aggregates(NamedTuple):
 def aggregate(rates: csr_array, leaks: Floats, diagonal: Floats) -> Aggregates:
     """Lump the states about four at a time. `diagonal` is each one's leak plus its total rate."""
     weights = _settled_mass(rates, leaks, diagonal)
-    pair_of_state, between_pairs = _halve(Moves.of(rates), weights)
+    clearly_faster = CLEARLY_FASTER_IN_DIFFUSION if _diffusion_prevails(rates) else CLEARLY_FASTER
+    pair_of_state, between_pairs = _halve(Moves.of(rates), weights, clearly_faster)
     pair_count = len(between_pairs.starts) - 1
-    group_of_pair, between_groups = _halve(between_pairs, np.ones(pair_count))
+    group_of_pair, between_groups = _halve(between_pairs, np.ones(pair_count), clearly_faster)
     groups = group_of_pair[pair_of_state]
 
     # Scale the weights to a mean of 1 in each aggregate, and with them the rates out of it.
@@ -84,9 +93,22 @@ def _settled_mass(rates: csr_array, leaks: Floats, diagonal: Floats) -> Floats:
     inflow = rates.T
     mass = np.ones(len(leaks))
     for _ in range(SETTLING_STEPS):
-        mass = staying * mass + moving * (inflow @ mass)
+        arriving = inflow @ mass
+        arriving *= moving
+        mass *= staying
+        mass += arriving
         mass.clip(1 / WEIGHT_RANGE, WEIGHT_RANGE, out=mass)
     return mass
+
+
+def _diffusion_prevails(rates: csr_array) -> bool:
+    """Whether most of the rates are matched by a move back, as on a fine grid with noise."""
+    stride = max(rates.shape[0] // SAMPLED_STATES, 1)
+    sample = rates[::stride].tocoo()
+    if not sample.nnz:
+        return False
+    rates_back = rates[sample.col, sample.row * stride]
+    return np.minimum(sample.data, rates_back).sum() > PREVAILING_SHARE * sample.data.sum()
 
 
 def _diffusion(rates: csr_array) -> csr_array:
@@ -105,11 +127,11 @@ def _diffusion(rates: csr_array) -> csr_array:
     return matched
 
 
-def _halve(moves: Moves, weights: Floats) -> tuple[Indices, Moves]:
+def _halve(moves: Moves, weights: Floats, clearly_faster: float) -> tuple[Indices, Moves]:
     """Pair the states. Returns each one's group, and the weighted rates between the groups."""
     states = len(weights)
     groups = np.full(states, states, np.uint32)
-    count = _pair(moves, groups, groups.copy())
+    count = _pair(moves, clearly_faster, groups, groups.copy())
 
     # Lumping never adds a move, so there is room enough in as many as there are now.
     room = len(moves.rates)
@@ -122,11 +144,11 @@ def _halve(moves: Moves, weights: Floats) -> tuple[Indices, Moves]:
 
 
 @kernel
-def _pair(moves: Moves, groups: Indices, fastest: Indices) -> int:
+def _pair(moves: Moves, clearly_faster: float, groups: Indices, fastest: Indices) -> int:
     """Pair each state with the free one that it moves to fastest, and return the number of groups.
 
-    By state, `groups` gets its group and `fastest` the target of its fastest move. Both come filled with the number
-    of states, which stands for none.
+    A later move counts as faster only if it is `clearly_faster` times as fast. By state, `groups` gets its group and
+    `fastest` the target of its fastest move. Both come filled with the number of states, which stands for none.
     """
     starts, targets, rates = moves
     states = len(groups)
@@ -142,7 +164,7 @@ def _pair(moves: Moves, groups: Indices, fastest: Indices) -> int:
             if rates[at] > fastest_rate:
                 fastest_rate = rates[at]
                 fastest[state] = targets[at]
-            if rates[at] > CLEARLY_FASTER * partner_rate and groups[targets[at]] == none:
+            if rates[at] > clearly_faster * partner_rate and groups[targets[at]] == none:
                 partner_rate = rates[at]
                 partner = np.int64(targets[at])
         if partner_rate > STRONG_SHARE * fastest_rate:

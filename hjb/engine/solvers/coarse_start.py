@@ -91,6 +91,7 @@ def _solve_on(grid: dict[str, Axis], fine: Iterate, guess: Guess | None, progres
         coarse = Iterate(chain, team, fine.discount)
         start_well(coarse, guess, progress)
         bounds = _solve_roughly(coarse, progress)
+        fine.needs_multigrid = coarse.needs_multigrid
         return Guess.from_solution(coarse.into_solution(bounds, iterations=0))
 
 

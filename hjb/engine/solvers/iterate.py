@@ -95,6 +95,8 @@ class Iterate:
         """By line: whether its actions have changed since it was last factored."""
         self.inherited = False
         """Whether the policy came from another solution, and has yet to be evaluated here."""
+        self.needs_multigrid = False
+        """Whether sweeps have proved slow and multigrid has worked, here or on a coarser grid."""
         self.start = layout.start
         self.speed = (max(chain.rates) + discount) or 1.0
         """No state is left faster than this, discounting included."""

@@ -79,7 +79,7 @@ def rate_matrix(chain: Chain, frozen: Floats) -> csr_array:
     """A frozen policy's rates between distinct states. Padding has none."""
     tables = chain.tables
     size = chain.layout.size
-    states = np.arange(size).reshape(-1, tables.width)[:, : tables.length]
+    states = np.arange(size, dtype=np.int32).reshape(-1, tables.width)[:, : tables.length]
     frozen = frozen[..., : tables.length]
 
     # The steps along the line are frozen as factors, which are their rates times the pivot.
@@ -93,8 +93,9 @@ def rate_matrix(chain: Chain, frozen: Floats) -> csr_array:
         elif channel.kind >= SPREAD:
             parts.extend(_random_landings(chain, channel, states[channel.lines], frozen[channel.lines]))
 
-    sources = np.concatenate([part.sources.ravel() for part in parts])
-    targets = np.concatenate([part.targets.ravel() for part in parts])
+    # scipy keeps the width of the indices that it is given, and all later work reads narrow ones faster.
+    sources = np.concatenate([part.sources.ravel() for part in parts], dtype=np.int32)
+    targets = np.concatenate([part.targets.ravel() for part in parts], dtype=np.int32)
     rates = np.concatenate([np.broadcast_to(part.rates, part.sources.shape).ravel() for part in parts])
     is_move = (rates > 0) & (sources != targets)
     return coo_array((rates[is_move], (sources[is_move], targets[is_move])), shape=(size, size)).tocsr()

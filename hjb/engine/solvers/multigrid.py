@@ -26,6 +26,8 @@ KEPT_DIRECTIONS = 30
 """A new direction is made conjugate to at most this many earlier ones, each of which takes two vectors of memory."""
 STALLED_SHARE = 0.8
 """A step that leaves this share of the squared residual has hardly changed it."""
+SLIGHT_CHANGE = 0.25
+"""Coarse levels still serve a chain whose every rate and leak is within this share of those they were made from."""
 
 
 class _Direction(NamedTuple):
@@ -37,12 +39,24 @@ class _Direction(NamedTuple):
 
 
 class _CoarseLevel(NamedTuple):
-    """The solver of the aggregated chain. By state: its aggregate, and its weights on the way there and back."""
+    """The solver of the aggregated chain. By state: its aggregate, and its weights on the way there and back.
+
+    `fine_moves` and `fine_leaks` are those of the chain that was aggregated.
+    """
 
     solver: "Multigrid"
     groups: Indices
     restriction: Floats
     prolongation: Floats
+    fine_moves: Moves
+    fine_leaks: Floats
+
+    def serves(self, moves: Moves, leaks: Floats) -> bool:
+        """Whether a chain has the same moves as the one that was aggregated, at nearly the same rates."""
+        fine = self.fine_moves
+        if not (np.array_equal(moves.starts, fine.starts) and np.array_equal(moves.targets, fine.targets)):
+            return False
+        return _is_near(leaks, self.fine_leaks) and _is_near(moves.rates, fine.rates)
 
 
 class _LastLevel:
@@ -67,19 +81,36 @@ class Multigrid:
     Q is the generator with these `rates` between distinct states. With no leak at all the chain must be
     irreducible, and the equations transposed, with a right-hand side that sums to 0.
 
+    Building the coarse levels costs as much as several cycles, so those of an `earlier` solver are taken over if its
+    chain is nearly the same. They only speed the solve, which is always of this chain's own equations.
+
     Raises `RuntimeError` if the smallest level is singular to rounding.
     """
 
-    def __init__(self, rates: csr_array, leaks: Floats, transposed: bool = False) -> None:
+    def __init__(
+        self, rates: csr_array, leaks: Floats, transposed: bool = False, earlier: "Multigrid | None" = None
+    ) -> None:
         self.leaks = leaks
         self.diagonal = leaks + rates @ np.ones(len(leaks))
         off_diagonal = rates.T.tocsr() if transposed else rates
         self.moves = Moves.of(off_diagonal)
         self.below: _CoarseLevel | _LastLevel
-        if len(leaks) > COARSEST:
-            self.below = _coarsen(rates, leaks, self.diagonal, transposed)
-        else:
+        if len(leaks) <= COARSEST:
             self.below = _LastLevel(diags_array(self.diagonal) - off_diagonal, is_closed=not leaks.any())
+        elif earlier and isinstance(earlier.below, _CoarseLevel) and earlier.below.serves(self.moves, leaks):
+            self.below = earlier.below
+        else:
+            self.below = self._coarsen(rates, transposed)
+
+    def _coarsen(self, rates: csr_array, transposed: bool) -> _CoarseLevel:
+        """Aggregate the chain, and set up its solver."""
+        groups, weights, lumped_rates = aggregate(rates, self.leaks, self.diagonal)
+        lumped_leaks = np.bincount(groups, weights * self.leaks).astype(float)
+        solver = Multigrid(lumped_rates, lumped_leaks, transposed)
+        # The states of an aggregate have about the same value, but share its mass by their weights.
+        ones = np.ones(len(weights))
+        restriction, prolongation = (ones, weights) if transposed else (weights, ones)
+        return _CoarseLevel(solver, groups, restriction, prolongation, self.moves, self.leaks)
 
     def times(self, x: Floats) -> Floats:
         """The left-hand side at `x`."""
@@ -146,16 +177,9 @@ class Multigrid:
         return x
 
 
-def _coarsen(rates: csr_array, leaks: Floats, diagonal: Floats, transposed: bool) -> _CoarseLevel:
-    """Aggregate a chain, and set up its solver."""
-    groups, weights, lumped_rates = aggregate(rates, leaks, diagonal)
-    lumped_leaks = np.bincount(groups, weights * leaks).astype(float)
-    solver = Multigrid(lumped_rates, lumped_leaks, transposed)
-    # The states of an aggregate have about the same value, but share its mass by their weights.
-    ones = np.ones(len(leaks))
-    if transposed:
-        return _CoarseLevel(solver, groups, restriction=ones, prolongation=weights)
-    return _CoarseLevel(solver, groups, restriction=weights, prolongation=ones)
+def _is_near(new: Floats, old: Floats) -> bool:
+    """Whether no entry has changed more than slightly."""
+    return bool((abs(new - old) <= SLIGHT_CHANGE * old).all())
 
 
 def _dot(first: Floats, second: Floats) -> float:

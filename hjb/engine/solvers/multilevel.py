@@ -73,9 +73,17 @@ def suits_multigrid(chain: Chain) -> bool:
 
 
 def multigrid_value(
-    chain: Chain, frozen: Floats, discount: float, right: Floats, reduction: float
+    chain: Chain,
+    frozen: Floats,
+    discount: float,
+    right: Floats,
+    reduction: float,
+    solvers: dict[str, Multigrid],
 ) -> Floats | None:
-    """Solve (discount - Q) x = `right` until the residual has fallen by `reduction`. None if multigrid fails."""
+    """Solve (discount - Q) x = `right` until the residual has fallen by `reduction`. None if multigrid fails.
+
+    `solvers` keeps each block's solver from one policy to the next, which may take over its coarse levels.
+    """
     layout = chain.layout
     rates, scales = _scaled_rates(chain, frozen)
     leaks = discount * scales
@@ -87,16 +95,22 @@ def multigrid_value(
     _, closed = _classes(rates)
     recurrent = is_state & closed
     transient = ~closed
+
+    def solve_block(name: str, within: Array) -> Floats:
+        solvers[name] = _block(rates, leaks, within, earlier=solvers.get(name))
+        return _solve(solvers[name], right[within], goal)
+
     x = np.zeros(layout.size)
     try:
-        x[recurrent] = _solve(_block(rates, leaks, recurrent), right[recurrent], goal)
+        x[recurrent] = solve_block("recurrent", recurrent)
         if transient.any():
             # Solve for the difference from the mean. That is of order 1 / discount, and would swamp the rest.
             level = x[recurrent].mean()
             above_level = np.where(closed, x - level, 0.0)
             right += rates @ above_level - leaks * level
-            x[transient] = level + _solve(_block(rates, leaks, transient), right[transient], goal)
+            x[transient] = level + solve_block("transient", transient)
     except RuntimeError:
+        solvers.clear()
         return None
     return x
 
@@ -193,12 +207,14 @@ def _classes(rates: csr_array) -> tuple[Array, Array]:
     return labels, closed[labels]
 
 
-def _block(rates: csr_array, leaks: Floats, within: Array, transposed: bool = False) -> Multigrid:
+def _block(
+    rates: csr_array, leaks: Floats, within: Array, transposed: bool = False, earlier: Multigrid | None = None
+) -> Multigrid:
     """The equations of the states marked in `within`, in which a move to any other is a leak."""
     states = np.flatnonzero(within)
     rows = rates[states]
     rates_out = rows @ np.where(within, 0.0, 1.0)
-    return Multigrid(rows[:, states], leaks[states] + rates_out, transposed)
+    return Multigrid(rows[:, states], leaks[states] + rates_out, transposed, earlier)
 
 
 def _solve(block: Multigrid, right: Floats, goal: float, most_cycles: int = VALUE_CYCLES) -> Floats:

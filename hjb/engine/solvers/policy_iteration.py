@@ -16,6 +16,7 @@ from hjb.engine.solvers.direct import SparseLU, prefers_lu, suits_lu
 from hjb.engine.solvers.gmres import Evaluator
 from hjb.engine.solvers.iterate import PENALTY_FACTOR, Bounds, Iterate
 from hjb.engine.solvers.matrix import frozen_exactly
+from hjb.engine.solvers.multigrid import Multigrid
 from hjb.engine.solvers.multilevel import SWEEPS_BEFORE_MULTIGRID, multigrid_value, suits_multigrid
 from hjb.engine.solvers.stalls import StallWatch
 
@@ -38,6 +39,8 @@ MULTIGRID_TRIES = 3
 """Multigrid may fail on one policy and work on the next, so a chain too large for LU tries it this many times."""
 MULTIGRID_REDUCTION = 0.1
 """Setting multigrid up costs several cycles, so it cuts the error by this further factor."""
+SMOOTHING_REDUCTION = 0.1
+"""Even slow sweeps soon cut an interpolated value's error by this factor. A rougher value misleads the next policy."""
 
 
 class PolicyIteration:
@@ -58,6 +61,8 @@ class PolicyIteration:
         self.sweeps_given_up = prefers_lu(iterate.chain)
         """Whether sweeps have proved slow, and there is another way to evaluate."""
         self.multigrid_failures = 0
+        self.multigrids: dict[str, Multigrid] = {}
+        """The solvers of the last policy that multigrid evaluated."""
 
     def step(self, bounds: Bounds, iteration: int) -> None:
         """Evaluate the policy that was just found."""
@@ -72,6 +77,11 @@ class PolicyIteration:
             self._give_up_multigrid()
         if self.sweeps_given_up:
             self._correct_by_lu()
+            return
+        if self.may_use_multigrid and self.iterate.needs_multigrid:
+            # Sweeps were slow on a coarser grid, so here they only smooth the value that came from it.
+            self._correct_by_sweeps(bounds, SMOOTHING_REDUCTION)
+            self.sweeps_given_up = True
             return
         converged = self._correct_by_sweeps(bounds, reduction)
         if not converged:
@@ -134,8 +144,9 @@ class PolicyIteration:
         iterate = self.iterate
         frozen = self._frozen()
         change = multigrid_value(
-            iterate.chain, frozen, self.damping.rate, iterate.residual_costs(), reduction
+            iterate.chain, frozen, self.damping.rate, iterate.residual_costs(), reduction, self.multigrids
         )
+        iterate.needs_multigrid = change is not None
         if change is None:
             return False
         # The part of the change that all states share goes into the gain.
