@@ -5,6 +5,7 @@ This bears only on speed. No result depends on it.
 
 from grids.arrays import Floats
 from hjb.engine.chain.tables import Tables
+from hjb.engine.kernels.alignment import CACHE_LINE_BYTES
 from hjb.engine.kernels.arrays import Integers, Reals
 from hjb.engine.kernels.jit import helper
 from hjb.engine.kernels.simd import prefetch
@@ -19,8 +20,6 @@ _MOST_RATE_BYTES = 2048
 """The most that is loaded of a line's rates. Once it reads in order, the processor foresees the rest."""
 _MOST_VECTOR_LOADS = 4
 """The same limit for a line's part of a vector, in cache lines."""
-_CACHE_LINE_BYTES = 64
-"""What one load brings in on most processors."""
 
 
 @helper
@@ -45,7 +44,7 @@ def fetch_ahead(
         return
     recent[place] = line
 
-    step = _CACHE_LINE_BYTES // frozen.itemsize
+    step = CACHE_LINE_BYTES // frozen.itemsize
     rates_per_line = frozen.shape[1] * tables.width
     for i in range(0, min(rates_per_line, _MOST_RATE_BYTES // frozen.itemsize), step):
         prefetch(frozen, line * rates_per_line + i)

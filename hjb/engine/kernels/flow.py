@@ -23,10 +23,22 @@ from hjb.engine.chain.tables import (
     Blend,
     Tables,
 )
+from hjb.engine.kernels.alignment import from_cache_line
 from hjb.engine.kernels.arrays import Integers
 from hjb.engine.kernels.fetching import REMEMBERED_LINES, VISITS_AHEAD, fetch_ahead
 from hjb.engine.kernels.jit import helper, kernel
-from hjb.engine.kernels.simd import fma, if_less, load, recur_down, recur_up, repeat, store, total
+from hjb.engine.kernels.simd import (
+    fma,
+    if_less,
+    load,
+    next_down,
+    next_up,
+    recur_down,
+    recur_up,
+    repeat,
+    store,
+    total,
+)
 from hjb.engine.kernels.spreads import spread_out
 
 LEAST_SQUARED_TIME = 1e-160
@@ -50,14 +62,14 @@ def push(
     Returns the time that this takes in all, and adds it to `times` by state unless that is empty.
     """
     width = tables.width
-    spent = np.empty(width)  # By node: the time spent on the line in hand.
-    rising = np.zeros(width + 2)
-    falling = np.zeros(width + 2)
+    spent = from_cache_line(np.zeros(width + LANES), width)  # By node: the time spent on the line in hand.
+    # By node: the time that counts there from the node below, and after a pack's gap, that from the node above.
+    beside = from_cache_line(np.zeros(2 * (width + LANES)), 2 * width + LANES)
     recent = np.zeros(REMEMBERED_LINES)
     elapsed = repeat(0.0)
     for visit in range(len(visits) - 1, -1, -1):
         fetch_ahead(tables, frozen, mass, times, visits, visit - VISITS_AHEAD, recent)
-        line = visits[visit]
+        line = np.uint32(visits[visit])
         here = line * width
         frozen_at = line * frozen.shape[1] * width
 
@@ -81,7 +93,9 @@ def push(
             if len(times):
                 store(times, here + i, load(times, here + i) + time)
 
-        _pass_on(tables, blend, frozen, line, spent, rising, falling, mass)
+        if blend is not None:
+            _write_time_beside(frozen, frozen_at + TILT * width, spent, beside)
+        _pass_on(tables, blend, frozen, line, spent, beside, mass)
     return total(elapsed)
 
 
@@ -92,14 +106,12 @@ def _pass_on(
     frozen: Floats,
     line: int,
     spent: Floats,
-    rising: Floats,
-    falling: Floats,
+    beside: Floats,
     mass: Floats,
 ) -> None:
     """Add `rate * spent` to the `mass` wherever a move off a line lands. `spent` is the time at each of its nodes.
 
     On a blended chain each move has a second rate, of landing where the node ahead does.
-    `rising` and `falling` are room for a line with a margin of one zero at each end.
     """
     width = tables.width
     mode = tables.mode_of[line]
@@ -123,21 +135,42 @@ def _pass_on(
                     spread_out(tables, record.kind, link + ahead, frozen[line, slot + 1, i] * spent[i], mass)
 
         elif record.kind == ACROSS and link != line * width:
-            for i in range(0, width, LANES):
-                if slot < 0:  # The whole line has one rate.
-                    rate = repeat(tables.data[tables.start[line, record.term]])
-                else:
-                    rate = load(frozen, frozen_at + slot * width + i)
-                store(mass, link + i, fma(rate, load(spent, i), load(mass, link + i)))
+            rates_at = frozen_at + slot * width
             if blend is not None:
-                # Sort the mass by the side on which the node ahead lies, and then shift each part by a node.
+                _pass_on_blended(frozen[line, slot], frozen[line, slot + 1], spent, beside, link, mass)
+            elif slot < 0:  # The whole line has one rate.
+                rate = repeat(tables.data[tables.start[line, record.term]])
                 for i in range(0, width, LANES):
-                    moved = load(frozen, frozen_at + (slot + 1) * width + i) * load(spent, i)
-                    tilt = load(frozen, frozen_at + TILT * width + i)
-                    moved_down = if_less(tilt, repeat(0.0), moved, repeat(0.0))
-                    store(rising, i + 1, moved - moved_down)
-                    store(falling, i + 1, moved_down)
+                    store(mass, link + i, fma(rate, load(spent, i), load(mass, link + i)))
+            else:
                 for i in range(0, width, LANES):
-                    from_below = load(rising, i)
-                    from_above = load(falling, i + 2)
-                    store(mass, link + i, load(mass, link + i) + from_below + from_above)
+                    rate = load(frozen, rates_at + i)
+                    store(mass, link + i, fma(rate, load(spent, i), load(mass, link + i)))
+
+
+@helper
+def _write_time_beside(frozen: Floats, tilts_at: int, spent: Floats, beside: Floats) -> None:
+    """Write into `beside` the time `spent` at each node's neighbour, if that has this node ahead of it."""
+    width = len(spent)
+    zero = repeat(0.0)
+    for i in range(0, width, LANES):
+        time = load(spent, i)
+        tilt = load(frozen, tilts_at + i)
+        store(beside, i + 1, if_less(zero, tilt, time, zero))
+        store(beside, width + LANES + i - 1, if_less(tilt, zero, time, zero))
+
+
+@helper
+def _pass_on_blended(
+    rates: Floats, rates_ahead: Floats, spent: Floats, beside: Floats, link: int, mass: Floats
+) -> None:
+    """Add to the `mass` on the line at `link` what a move brings from the same node, and from the two beside it."""
+    width = len(spent)
+    for i in range(0, width, LANES):
+        ahead = load(rates_ahead, i)
+        rate_below = next_down(ahead, rates_ahead[np.uint64(max(i - 1, 0))])
+        rate_above = next_up(ahead, rates_ahead[np.uint64(min(i + LANES, width - 1))])
+        pack = fma(load(rates, i), load(spent, i), load(mass, link + i))
+        pack = fma(rate_below, load(beside, i), pack)
+        pack = fma(rate_above, load(beside, width + LANES + i), pack)
+        store(mass, link + i, pack)

@@ -19,6 +19,7 @@ import numpy as np
 
 from grids.arrays import Floats
 from hjb.engine.kernels import factors, lines, vectors
+from hjb.engine.kernels.alignment import aligned_empty, aligned_zeros
 from hjb.engine.kernels.arrays import Singles
 from hjb.engine.kernels.threads import BLOCK
 from hjb.engine.solvers.iterate import PENALTY_FACTOR, Iterate
@@ -83,8 +84,8 @@ class Evaluator:
         self.iterate = iterate
         self.discount = 0.0
         """The rate at which the lines were last factored."""
-        self.frozen = np.empty(iterate.chain.frozen_shape, np.float32)
-        self.times = np.zeros(size, np.float32)
+        self.frozen = aligned_empty(iterate.chain.frozen_shape, np.float32)
+        self.times = aligned_zeros(size, np.float32)
         """By state: the expected discounted time to the next reset."""
         self.mean_time = 0.0
 
@@ -92,7 +93,8 @@ class Evaluator:
         self.most_steps = int(np.clip(vectors_that_fit, FEWEST_VECTORS, MOST_VECTORS))
         if most_steps:
             self.most_steps = min(self.most_steps, most_steps)
-        self.basis = np.empty((self.most_steps + 1, size), np.float32)  # Takes memory only as it is used.
+        # The basis takes memory only as it is used.
+        self.basis = aligned_empty((self.most_steps + 1, size), np.float32)
         iterate.residual = self.basis[1]  # It is used up before the basis grows that far.
         self.sums = np.empty((math.ceil(size / BLOCK), self.most_steps + 1))
         """By block of states and by vector: the partial sums of a product."""

@@ -21,6 +21,7 @@ from hjb.engine.chain.build import Chain
 from hjb.engine.chain.layout import Layout
 from hjb.engine.chain.tables import Blend, no_blend
 from hjb.engine.kernels import bellman, decisions
+from hjb.engine.kernels.alignment import aligned_zeros
 from hjb.engine.kernels.threads import Team
 from hjb.engine.solvers.solution import Solution, value_at_start
 
@@ -83,7 +84,7 @@ class Iterate:
         self.team = team
         self.discount = discount
         self.gain = 0.0
-        self.bias = np.zeros(layout.size)
+        self.bias = aligned_zeros(layout.size)
         self.source = np.zeros(0)
         """A further running cost for each state, if not empty."""
         self.rows = chain.tables.groups.shape[1] - 1

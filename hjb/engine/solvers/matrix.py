@@ -11,6 +11,7 @@ from hjb.engine.chain.build import Chain
 from hjb.engine.chain.layout import LANES
 from hjb.engine.chain.tables import ACROSS, LOWER, PACKED, PIVOT, SCATTERED, SPREAD, TILT, UPPER
 from hjb.engine.kernels import factors
+from hjb.engine.kernels.alignment import aligned_empty
 from hjb.engine.kernels.arrays import Actions
 
 
@@ -36,7 +37,7 @@ def frozen_exactly(
     chain: Chain, policy: Actions, chain_discount: float, discount: float, penalty_rate: float
 ) -> Floats:
     """A policy's rates and factors, as `factors.freeze` writes them, in double precision."""
-    frozen = np.empty(chain.frozen_shape)
+    frozen = aligned_empty(chain.frozen_shape)
     every_line = np.ones(len(frozen), bool)
     # An integer among the rates would have the kernel compiled again for it.
     factors.freeze(

@@ -18,6 +18,7 @@ from grids.arrays import Array, Floats
 from hjb.engine.chain.build import Chain
 from hjb.engine.chain.tables import TILT
 from hjb.engine.kernels import flow
+from hjb.engine.kernels.alignment import aligned_empty
 from hjb.engine.kernels.arrays import Actions
 from hjb.engine.solvers.direct import SparseLU, suits_lu
 from hjb.engine.solvers.iterate import PENALTY_FACTOR
@@ -88,7 +89,8 @@ class _RestartingChain:
     def swept(self, mass: Floats, times: Floats = _NO_TIMES) -> Floats:
         """Where some mass is after one sweep. The time that it spends in each state is added to any `times`."""
         chain = self.chain
-        moved = mass.astype(float).ravel()  # A copy, since the kernel works in place.
+        moved = aligned_empty((mass.size,))
+        moved[:] = mass.ravel()  # A copy, since the kernel works in place.
         elapsed = flow.push(chain.tables, chain.blend, chain.schedule.visits, self.frozen, moved, times)
         restarted = self.restart_rate * elapsed
         moved[self.starts] += restarted * self.chances
