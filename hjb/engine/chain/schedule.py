@@ -20,8 +20,12 @@ from grids.arrays import Array
 from hjb.engine.chain.layout import Layout
 from hjb.engine.chain.tables import ACROSS, PACKED, SCATTERED, SPREAD, Tables
 
-PASSES = 3
+PASSES = (3, 5, 7)
 """How often a sweep visits a layer of several lines. More passes make a sweep dearer, and fewer sweeps needed."""
+LINES_FOR_MORE_PASSES = (32, 48)
+"""A layer with this many lines gets the next number of passes, since its process turns round more often."""
+SMALL_LAYER_SHARE = 1 / 16
+"""That pays only for a layer with at most this share of the lines, which stays in the cache from pass to pass."""
 PART_SIZES = (2_000, 60_000, 500_000)
 """A layer with over this many states is cut into 2, 4 or 8 parts. More parts feed more threads, but add seams."""
 FEWEST_LINES_IN_A_PART = 4
@@ -112,11 +116,15 @@ def _order_visits(cuts: _Cuts) -> tuple[Array, Array]:
     visits = []
     stages = []
     sort_keys = []
-    for number in range(PASSES):
-        lines = _lines_in_pass(cuts, number)
+    passes = _passes(cuts)
+    for number in range(passes.max()):
+        is_visited = passes > number
+        if number % 2 == 1:  # The seams are left out of every second pass.
+            is_visited &= cuts.part != SEAMS
+        lines = np.flatnonzero(is_visited)
         part = cuts.part[lines]
         rank = cuts.rank[lines]
-        stage = cuts.layer[lines] * PASSES + number
+        stage = cuts.layer[lines] * max(PASSES) + number
         # Neighbouring parts run toward their common seam, and then away from it.
         runs_forward = (number + part) % 2 == 0
         turn = np.where(runs_forward, rank, line_count - 1 - rank)
@@ -128,14 +136,12 @@ def _order_visits(cuts: _Cuts) -> tuple[Array, Array]:
     return np.concatenate(visits)[order], np.concatenate(stages)[order]
 
 
-def _lines_in_pass(cuts: _Cuts, number: int) -> Array:
-    """A layer of one line is solved by the first pass. The seams are left out of every second one."""
-    if number == 0:
-        return np.arange(len(cuts.layer))
-    is_visited = cuts.layer_size > 1
-    if number % 2 == 1:
-        is_visited &= cuts.part != SEAMS
-    return np.flatnonzero(is_visited)
+def _passes(cuts: _Cuts) -> Array:
+    """By line: the number of passes over its layer. A layer of one line is solved by the first."""
+    passes = np.take(PASSES, np.searchsorted(LINES_FOR_MORE_PASSES, cuts.layer_size, side="right"))
+    passes[cuts.layer_size > SMALL_LAYER_SHARE * len(cuts.layer)] = PASSES[0]
+    passes[cuts.layer_size == 1] = 1
+    return passes
 
 
 def _task_label(stage: Array, part: Array) -> Array:
