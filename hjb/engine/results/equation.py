@@ -98,13 +98,13 @@ class ModeEquation:
             is_open = states.table(decision.rate) != 0
             is_taken.append(is_chosen & is_open)
             values_after.append(self._value_after(decision, states))
-        return np.select(is_taken, values_after, np.nan) - self._node_value(index)
+        return np.select(is_taken, values_after, np.nan) - self._node_value(index, self.mode)
 
     def hamiltonian(self, index: Index, actions: Array) -> Hamiltonian:
         """H at some states, and the drift along the equation's axis."""
         law = self.law
         states = self._states(index, actions)
-        value = self._node_value(index)
+        value = self._node_value(index, self.mode)
 
         total = self._running_cost(states) - self.solution.discount * value
         for jump in law.jumps:
@@ -132,9 +132,9 @@ class ModeEquation:
             variables[name] = setting * is_in_force
         return _States(index, variables)
 
-    def _node_value(self, index: Index) -> Array:
-        """V at some states of this mode."""
-        table = self.solution.chain.layout.view(self.mode, self.solution.value)
+    def _node_value(self, index: Index, mode: int) -> Array:
+        """V at some nodes of a mode."""
+        table = self.solution.chain.layout.view(mode, self.solution.value)
         return table[within(table, index)]
 
     def _value(self, mode: int, point: Mapping[str, Array]) -> Array:
@@ -147,10 +147,13 @@ class ModeEquation:
 
     def _value_after(self, move: Transition, states: _States) -> Array:
         """The cost of a jump or decision, plus the value where it lands."""
+        cost = states.table(move.cost)
+        if not move.reset and not move.spread:  # It lands on a node, so there is nothing to interpolate.
+            return cost + self._node_value(states.index, move.target)
+
         landing = dict(states.variables)
         for axis, reset in move.reset.items():
             landing[axis] = np.nan_to_num(states.table(reset))
-        cost = states.table(move.cost)
         if move.spread:
             return cost + self._mean_value_after(move, states, landing)
         return cost + self._value(move.target, landing)
@@ -201,7 +204,7 @@ class ModeEquation:
         dimension = list(self.nodes).index(axis)
         next_states = neighbours(states.index, dimension, way, len(nodes))
         step = nodes[next_states[dimension]] - states.variables[axis]
-        slope = (self._node_value(next_states) - value) / step
+        slope = (self._node_value(next_states, self.mode) - value) / step
 
         # Past a real end the slope is its price, and past any other it is 0.
         is_at_end = step == 0

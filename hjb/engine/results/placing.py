@@ -6,7 +6,7 @@ import numpy as np
 
 from grids.arrays import Array
 from hjb.engine.results.equation import Index, ModeEquation, neighbours, within
-from hjb.engine.results.surfaces import Surface, ThresholdLevels, find_surface
+from hjb.engine.results.surfaces import Surface, ThresholdLevels, asks_for_decisions, find_surface
 from hjb.engine.results.switching import locate_switch
 from hjb.engine.results.ties import without_idle_waits
 from hjb.engine.solvers.solution import Solution
@@ -62,10 +62,10 @@ def _placed(surface: Surface, solution: Solution, switches: Array) -> ThresholdL
     # The threshold stays in the cell in which the stored actions switch.
     outer_limit = last_outside + CLEARANCE * (nodes[first] - last_outside)
     lowest, highest = np.sort([levels, outer_limit], axis=0)
-    # The switches are those of first decisions, and say nothing of a zone that starts with a later one.
-    starts_with_first = levels == find_surface(surface, solution, first_only=True).levels
     is_placed = np.isfinite(switches) & np.isfinite(levels) & (status != Status.BEYOND_GRID)
-    is_placed &= starts_with_first
+    # The switches are those of first decisions, and say nothing of a zone that starts with a later one.
+    if asks_for_decisions(surface, solution):
+        is_placed &= levels == find_surface(surface, solution, first_only=True).levels
     placed_levels = np.where(is_placed, np.clip(switches, lowest, highest), levels)
 
     # One that stays on a node may be off by the whole gap, unless there is nothing between the nodes.

@@ -122,8 +122,7 @@ def find_surface(surface: Surface, solution: Solution, first_only: bool = False)
     shape = (len(solution.chain.process.laws), *sizes[:dimension], 1, *sizes[dimension + 1 :])
     levels = np.full(shape, np.nan)
     status = np.full(shape, Status.NOT_APPLICABLE, np.int8)
-    decisions = {decision.name for law in solution.chain.process.laws for decision in law.decisions}
-    follows_decisions = not first_only and bool(decisions & (surface.where.names | surface.among.names))
+    follows_decisions = not first_only and asks_for_decisions(surface, solution)
     for mode in surface.modes:
         taken_later = later_decisions(solution, mode) if follows_decisions else {}
         for window in slabs(sizes, STATES_AT_ONCE, uncut=dimension):
@@ -142,6 +141,12 @@ def find_surface(surface: Surface, solution: Solution, first_only: bool = False)
         status[is_beyond] = np.where(is_absent[is_beyond], Status.NEVER, Status.OK)
         levels[is_absent] = np.nan
     return ThresholdLevels(levels.squeeze(dimension + 1), status.squeeze(dimension + 1))
+
+
+def asks_for_decisions(surface: Surface, solution: Solution) -> bool:
+    """Whether a surface's formulas use any immediate decision."""
+    decisions = {decision.name for law in solution.chain.process.laws for decision in law.decisions}
+    return bool(decisions & (surface.where.names | surface.among.names))
 
 
 def _zone_controls(surface: Surface, solution: Solution, mode: int, window: Window) -> dict[str, Array]:

@@ -8,7 +8,7 @@ a decision       The gain from waiting closes with zero slope, so that too has a
 Nodes are numbered by their offset into the zone: 0 is its first node, and -1 is the last one outside it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -21,6 +21,7 @@ OFFSETS = (-2, -1, 0, 1, 2)
 """Five nodes give a second derivative at the zone's first node and on each side of it."""
 NEAR_OFFSETS = (-1, 0, 1)
 """A switch lies between these nodes, so they are enough where no action holds the state."""
+FAR_OFFSETS = (-2, 2)
 KINK = 20
 """A cost that bends this many times more at a node than beside it has a kink there, which holds a hedging point."""
 NO_DRIFT = 1e-9
@@ -92,8 +93,7 @@ def _stencil(equation: ModeEquation, first_nodes: Index, direction: int) -> _Ste
 def _between_actions(equation: ModeEquation, stencil: _Stencil) -> Array:
     """The switch or hedging point between two actions that both let time pass."""
     x = stencil.x
-    outer = {k: equation.hamiltonian(stencil.states[k], stencil.outer_actions) for k in NEAR_OFFSETS}
-    inner = {k: equation.hamiltonian(stencil.states[k], stencil.inner_actions) for k in NEAR_OFFSETS}
+    outer, inner = _hamiltonians(equation, stencil, NEAR_OFFSETS)
 
     gap = {k: inner[k].value - outer[k].value for k in NEAR_OFFSETS}
     zero_before = _zero(x[-1], gap[-1], x[0], gap[0])
@@ -112,12 +112,26 @@ def _between_actions(equation: ModeEquation, stencil: _Stencil) -> Array:
 
     held = stencil.on(is_held)
     holding = {k: _holding_mix(outer[k], inner[k])[is_held] for k in NEAR_OFFSETS}
-    for k in (-2, 2):
-        far_outer = equation.hamiltonian(held.states[k], held.outer_actions)
-        far_inner = equation.hamiltonian(held.states[k], held.inner_actions)
-        holding[k] = _holding_mix(far_outer, far_inner)
+    far_outer, far_inner = _hamiltonians(equation, held, FAR_OFFSETS)
+    holding |= {k: _holding_mix(far_outer[k], far_inner[k]) for k in FAR_OFFSETS}
     switch[is_held] = _hedging_point(equation, held, holding)
     return switch
+
+
+def _hamiltonians(
+    equation: ModeEquation, stencil: _Stencil, offsets: Sequence[int]
+) -> tuple[dict[int, Hamiltonian], dict[int, Hamiltonian]]:
+    """By offset: the Hamiltonian under the outer actions, and that under the inner ones."""
+    # The formulas are worked out once for all, since each call has a fixed cost.
+    cases = [(k, actions) for actions in (stencil.outer_actions, stencil.inner_actions) for k in offsets]
+    states = tuple(np.concatenate([stencil.states[k] for k, _ in cases], axis=1))
+    joined = equation.hamiltonian(states, np.concatenate([actions for _, actions in cases], axis=1))
+
+    values = joined.value.reshape(2, len(offsets), -1)
+    drifts = joined.drift.reshape(values.shape)
+    outer = dict(zip(offsets, map(Hamiltonian, values[0], drifts[0]), strict=True))
+    inner = dict(zip(offsets, map(Hamiltonian, values[1], drifts[1]), strict=True))
+    return outer, inner
 
 
 def _holding_mix(outer: Hamiltonian, inner: Hamiltonian) -> Array:
