@@ -12,10 +12,13 @@ from hjb.engine.results.dataset import make_dataset
 from hjb.engine.results.long_run import long_run_means
 from hjb.engine.results.surfaces import ThresholdLevels, check_thresholds
 from hjb.engine.results.visits import with_visits
+from hjb.engine.solvers.multilevel import diffusing_axes
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import occupation, stationary_bytes
 from hjb.problem.definition import Problem
 from hjb.problem.totals import name_figures
+from hjb.studies.adaptive.indicators import ROUGH_SLACK
+from hjb.studies.checks.small_copy import CHEAP_STATES
 from hjb.studies.runner import Solved, has_long_run
 from hjb.support.errors import ConvergenceError
 from hjb.support.memory import available_bytes
@@ -42,11 +45,20 @@ def with_means(problem: Problem, outcome: Solved) -> Solved:
         warning = f"{left_out} They do not fit in memory."
     else:
         try:
-            occupied = occupation(solution.long_run_chain, solution.policy)
+            occupied = occupation(solution.long_run_chain, solution.policy, slack=_slack(problem, solution))
             return replace(outcome, occupied=occupied, means=long_run_means(solution, occupied))
         except ConvergenceError as error:
             warning = sentence(str(error))
     return replace(outcome, warnings=[*outcome.warnings, warning])
+
+
+def _slack(problem: Problem, solution: Solution) -> float:
+    """How many times the usual tolerance is close enough for a solution's long run."""
+    chain = solution.chain
+    # A large automatic grid's figures have errors of 1e-4 of themselves or more, and the slack adds about 1e-5.
+    # Where the process diffuses, a small residual may hide a far larger error.
+    is_rough = problem.automatic and chain.layout.states > CHEAP_STATES and not diffusing_axes(chain)
+    return ROUGH_SLACK if is_rough else 1
 
 
 def describe(
@@ -88,17 +100,18 @@ def _time_shares(problem: Problem, outcome: Solved, policy: Solution) -> Array |
     """Where the stored policy spends its time: in the long run, or if it has none, as the discount weighs it."""
     with contextlib.suppress(ConvergenceError):
         if has_long_run(problem, policy) and not outcome.no_long_run:
-            return _long_run_shares(outcome, policy)
+            return _long_run_shares(problem, outcome, policy)
         is_wanted = policy.chain.layout.states <= MOST_STATES_FOR_FIGURES and problem.solver.kpis is not False
         if is_wanted and policy.times is None and policy.discount:
             return occupation(policy.chain, policy.policy, policy.discount).shares
     return None
 
 
-def _long_run_shares(outcome: Solved, policy: Solution) -> Array | None:
+def _long_run_shares(problem: Problem, outcome: Solved, policy: Solution) -> Array | None:
     # Placing the thresholds between nodes may have changed some actions.
     if outcome.occupied and np.array_equal(policy.policy, outcome.solution.policy):
         return outcome.occupied.shares
     if outcome.means:
-        return occupation(policy.long_run_chain, policy.policy, slack=VISITS_SLACK).shares
+        slack = max(_slack(problem, policy), VISITS_SLACK)
+        return occupation(policy.long_run_chain, policy.policy, slack=slack).shares
     return None

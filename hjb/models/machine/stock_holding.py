@@ -97,7 +97,9 @@ def _is_rising(spec: MachineKeys, visits: Visits) -> xr.DataArray:
 def _on_states(formula: Expr, visits: Visits) -> xr.DataArray:
     """A formula of the axes and controls, in each state of the running machine."""
     rate = _while_running(visits, "production_rate")
-    values = {name: _while_running(visits, name).broadcast_like(rate).values for name in formula.names}
+    values = {
+        name: _while_running(visits, name).variable.set_dims(rate.dims).values for name in formula.names
+    }
     return rate.copy(data=np.broadcast_to(evaluate(formula, values, lenient=True), rate.shape))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from grids.arrays import Array, along
 from grids.interpolation import bracket
-from hjb.engine.results.fields import control_in
+from hjb.engine.results.fields import control_in, summed_onto
 from hjb.engine.solvers.iterate import PENALTY_FACTOR
 from hjb.engine.solvers.solution import Solution
 from hjb.engine.solvers.stationary import Occupation, decision_rate, occupation
@@ -49,18 +49,25 @@ class Profile:
     """The jumps and decisions that land between this node and the next, times the variance that splitting them adds."""
 
 
-def profiles(solution: Solution, names: Sequence[str], long_run: Occupation | None) -> dict[str, Profile]:
-    """The profile of some axes. `long_run` is the solution's stationary distribution, if it has one."""
+def profiles(
+    solution: Solution, names: Sequence[str], long_run: Occupation | None, with_errors: bool = True
+) -> dict[str, Profile]:
+    """The profile of some axes. `long_run` is the solution's stationary distribution, if it has one.
+
+    Unless it is `with_errors`, a profile has only its shares of time.
+    """
     process = solution.chain.process
     axes_by_mode = axes_that_matter(process)
     by_axis = {name: _empty_profile(process.grid[name].size) for name in names}
     for length, period, occupied in _periods(solution, long_run):
         for mode, axes in enumerate(axes_by_mode):
             tables = _ModeTables(period, mode, occupied, long_run or occupied)
-            for name in names:
-                if name in axes:
-                    tables.add_to(by_axis[name], name, length)
-            tables.add_landings(by_axis, axes_by_mode, length)
+            for name in axes.intersection(names):
+                tables.add_time(by_axis[name], name, length)
+                if with_errors:
+                    tables.add_errors(by_axis[name], name, length)
+            if with_errors:
+                tables.add_landings(by_axis, axes_by_mode, length)
     for profile in by_axis.values():
         profile.second_order += _landing_error(profile)
         profile.presence /= profile.presence.sum() or 1
@@ -177,20 +184,22 @@ class _ModeTables:
         table = evaluate(expr, self.variables, self._memo, lenient=True)
         return np.nan_to_num(table, posinf=0, neginf=0)
 
-    def add_to(self, profile: Profile, name: str, length: float) -> None:
-        """Add this mode's part to an axis's profile, for a period of some `length`."""
+    def add_time(self, profile: Profile, name: str, length: float) -> None:
+        """Add this mode's time to an axis's profile, for a period of some `length`."""
         dimension = list(self.chain.layout.grid).index(name)
-        other_dimensions = tuple(d for d in range(self.value.ndim) if d != dimension)
-
-        def by_node(shares: Array, table: Array) -> Array:
-            return length * (shares * table).sum(other_dimensions)
-
         decided = sum((self.variables[decision.name] for decision in self.law.decisions), np.zeros(()))
         weights = np.where(decided, DECIDING_WEIGHT, 1)
-        profile.presence += by_node(self.shares, weights)
-        profile.long_run += by_node(self.long_run, weights)
+        profile.presence += length * summed_onto(self.shares * weights, dimension)
+        profile.long_run += length * summed_onto(self.long_run * weights, dimension)
+
+    def add_errors(self, profile: Profile, name: str, length: float) -> None:
+        """Add its errors and switches likewise."""
+        dimension = list(self.chain.layout.grid).index(name)
         if self.value.shape[dimension] <= 2:
             return  # Too few nodes for a second derivative.
+
+        def by_node(shares: Array, table: Array) -> Array:
+            return length * summed_onto(shares * table, dimension)
 
         differences = _Differences(self.value, self.chain.layout.grid[name].nodes, dimension)
         first_order, second_order = self._truncation_errors(name, differences)

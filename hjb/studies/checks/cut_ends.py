@@ -121,7 +121,7 @@ def _shares_at(ends: list[End], solution: Solution, copy: SmallCopy) -> dict[End
     long_run = None
     if copy.objective.criterion == "average":
         long_run = occupation(solution.chain, solution.policy, slack=ROUGH_SLACK)
-    by_axis = profiles(solution, list({name for name, _ in ends}), long_run)
+    by_axis = profiles(solution, list({name for name, _ in ends}), long_run, with_errors=False)
     return {(name, way): float(by_axis[name].presence[-1 if way > 0 else 0]) for name, way in ends}
 
 
