@@ -17,7 +17,6 @@ import numpy as np
 from grids.arrays import Floats
 from hjb.engine.chain.layout import LANES
 from hjb.engine.chain.tables import ACROSS, DOWN, FIXED_CHANNELS, SCATTERED, SPREAD, UP, Blend, Tables
-from hjb.engine.kernels.alignment import from_cache_line
 from hjb.engine.kernels.arrays import Actions, Flags, Singles
 from hjb.engine.kernels.jit import helper, kernel
 from hjb.engine.kernels.local_terms import add_local, only_if_kept
@@ -82,11 +81,10 @@ def improve(
     channels = tables.link.shape[1]
 
     # Room for the line in hand.
-    # By channel and node. The plain cost's channel keeps its ones.
-    changes = from_cache_line(np.ones((channels + 1) * width), channels * width + 1)
+    changes = np.ones(channels * width + 1)  # By channel and node. The plain cost's channel keeps its ones.
     row = np.zeros(width + 2)  # By node, with a margin of one at each end.
     leaves = np.zeros(channels)
-    best = from_cache_line(np.zeros(width + LANES), width)  # By node: the least residual.
+    best = np.empty(width)  # By node: the least residual.
     actions = np.empty((tables.groups.shape[1], width), np.int16)  # By group and node: what gives it.
     kept = np.zeros(actions.shape)  # Likewise: the present actions, if they are to be kept.
     gaps = np.empty(width)  # By node: the least gap of a decision.
