@@ -13,6 +13,7 @@ exclude_docs: |
   __pycache__/
 not_in_nav: |
   /configs/
+  /CONTRIBUTING.md
   /LICENSE.md
 validation:
   omitted_files: warn
@@ -65,6 +66,7 @@ nav:
       - Export and report: exports.md
       - Work in a notebook: notebooks.md
       - Copy a model from the gallery: gallery.md
+      - Upgrade: upgrading.md
   - Reference:
       - Config files: configs.md
       - The machine model: machine.md

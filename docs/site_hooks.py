@@ -1,4 +1,4 @@
-"""MkDocs hooks that bring into the site what lies outside docs/: the README, the licence and the configs."""
+"""MkDocs hooks that bring into the site the pages and the configs that lie outside docs/."""
 
 import re
 from pathlib import Path
@@ -10,10 +10,12 @@ ROOT = Path(__file__).resolve().parent.parent
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    """Add the README as the home page, and a page for the licence and for each example config."""
+    """Add the README as the home page, and a page for CONTRIBUTING.md, the licence and each example config."""
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    contributing = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
     pages = {
         "index.md": readme.replace("](docs/", "](").replace("](LICENSE)", "](LICENSE.md)"),
+        "CONTRIBUTING.md": contributing.replace("](docs/", "]("),
         "LICENSE.md": listing(ROOT / "LICENSE", "text"),
         **{f"configs/{path.stem}.md": listing(path, "yaml") for path in sorted(ROOT.glob("configs/*.yaml"))},
     }
@@ -23,7 +25,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
-    """Point each link to an example config at that config's page."""
+    """Point each link to CONTRIBUTING.md or to an example config at its page in the site."""
+    markdown = markdown.replace("](../CONTRIBUTING.md)", "](CONTRIBUTING.md)")
     return re.sub(r"\.\./configs/(\w+)\.yaml\)", r"configs/\1.md)", markdown)
 
 
