@@ -60,9 +60,12 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.random_laws
 	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.layouts
+	$(BIN)/python -m benchmarks.repair_models
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.figure_coverage
 	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.advice
 	$(BIN)/python -m benchmarks.poor_grids
