@@ -17,10 +17,10 @@ MOST_LINES_TO_ALIGN = 2000
 CONTEXT = 30
 """How many characters are quoted before the first one that differs."""
 ERROR_KEYS = {
-    "cost": ("error_estimate", "half_width", "error_bound"),
+    "cost": ("accuracy/error_estimate", "error_estimate", "half_width", "error_bound"),
     "grid_cost": ("error_bound",),
     "difference": ("difference_half_width",),
-    "value": ("attrs/error_estimate", "attrs/error_bound"),
+    "value": ("attrs/accuracy/error_estimate", "attrs/error_estimate", "attrs/error_bound"),
 }
 """Where a result states the error of a figure. The first key that it has counts."""
 _NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
