@@ -22,6 +22,7 @@ TIMED = {
     "modes.down.jumps": [{"to": "up", "duration": {"mean": 6, "cv": 0.6}}],
 }
 WEEK = {"grid.vibration": {"min": 0, "max": 8, "step": 1}, "grid.hour.step": 12, "solver.durations": "exact"}
+FEW_AGES = {"components.part.copies": 2, "components.part.grid.age.step": 0.125}
 WORDS = {"units": {"time": "hour", "money": "USD", "year": 8760}, "policy": {"preventive_age": 4000}}
 RULE = {"policy": {"hedging_point": 5, "preventive_age": 100}}
 
@@ -37,6 +38,10 @@ RESULTS: dict[str, Callable[[], xr.Dataset]] = {
     "policy-total": lambda: hjb.solve(_config("../tests/cases/models/alarm", {"grid.belief.step": 0.05})),
     "policy-periodic-sojourns": lambda: hjb.solve(_config("weekend_service", WEEK)),
     "policy-visits": lambda: hjb.solve(_config("../tests/cases/models/pump", WORDS)),
+    "policy-start-up": lambda: hjb.solve(_config("../tests/cases/models/start_up")),
+    "policy-calendar": lambda: hjb.solve(_config("../tests/cases/models/saturdays"), accuracy=0.05),
+    "policy-service-level": lambda: hjb.solve(_config("../tests/cases/models/service_level")),
+    "policy-components": lambda: hjb.solve(_config("shared_stop", FEW_AGES)),
     "rule": lambda: hjb.solve(_config("imperfect_pm")),
     "comparison": lambda: hjb.compare(_config("imperfect_pm")),
     "sweep": lambda: hjb.sweep(_config("two_mode", COARSE), {"parameters.backlog": [200, 400]}),
