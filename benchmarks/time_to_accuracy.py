@@ -100,6 +100,11 @@ def automatic_against_even() -> None:
     print(
         f"`hybrid`: {hybrid['solve_seconds'] / published['solve_seconds']:.1f} times the published grid's solve time"
     )
+    for grid, found, target in (("automatic", hybrid, 1.6), ("published", published, 2.2)):
+        ratio = found["whole"] / found["solve_seconds"]
+        print(
+            f"`hybrid`, {grid} grid: the whole takes {ratio:.1f} times the solve. The target is at most {target}."
+        )
 
 
 def script_to_accuracy() -> None:
