@@ -50,7 +50,7 @@ def check_time_units(root: Node, fragments: Sequence[Node]) -> None:
     source = "units.time"
     for fragment in fragments:
         mark = _at(fragment, (FITTED, "time"))
-        if mark is None or not any(_stands(root, fragment, keys) for keys in _timed_keys(root, fragment)):
+        if mark is None or not any(_stands(root, fragment, keys) for keys in _timed_keys(root)):
             continue
         fitted_unit = unit_named(str(mark.value))
         if unit is None:
@@ -64,7 +64,7 @@ def check_time_units(root: Node, fragments: Sequence[Node]) -> None:
             raise InputError(message, f"{FITTED}.time", mark.place)
 
 
-def _timed_keys(root: Node, fragment: Node) -> Iterator[Keys]:
+def _timed_keys(root: Node) -> Iterator[Keys]:
     """The keys of a fragment that are in its unit of time."""
     yield from _WORK_TIMES
     # A config with an ageing of its own converts the age itself.
