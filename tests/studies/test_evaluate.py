@@ -1,5 +1,6 @@
 import json
 import math
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import hjb
 from hjb.studies.rules.lattice_search import lattice_minimum
 from tests.closed_forms import FIRST_MACHINE, age_replacement, replacement_cost, two_mode
 from tests.reference import Reference
+from tests.studies.shortcuts import rule_cost, solve_without_room
 
 SMALL = {"grid.age.step": 25, "parameters.last_failure": 2}
 RULE = {"hedging_point": 4, "preventive_age": 75, "inspection_rate": 0, "replacement_failures": 1}
@@ -18,8 +20,13 @@ def machine(**overrides):
     return hjb.load("configs/basic.yaml", SMALL | overrides)
 
 
+@cache
+def best_policy():
+    return solve_without_room(machine())
+
+
 def test_a_simple_rule_against_an_explicit_solve():
-    found, optimum = hjb.evaluate(machine(policy=RULE)), hjb.solve(machine())
+    found, optimum = hjb.evaluate(machine(policy=RULE)), best_policy()
     reference = Reference(machine().spec.problem)
     up, stock = optimum["mode"] == "operational", optimum.stock
     settings = {
@@ -36,6 +43,7 @@ def test_a_simple_rule_against_an_explicit_solve():
     assert found.decision == RULE
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_nominal_inspection_meets_the_limit_exactly_and_the_hedging_point_holds_the_stock():
     config = hjb.load(
         "configs/hybrid.yaml",
@@ -65,6 +73,7 @@ def test_the_best_rule_of_the_right_form_is_the_optimum():
     assert found.saving_share == pytest.approx(0, abs=2e-6)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_the_best_machine_rule_beats_every_other(run):
     rule = "policy={hedging_point: 0, inspection_rate: 1}"
     found = json.loads(
@@ -83,17 +92,10 @@ def test_the_best_machine_rule_beats_every_other(run):
             "--json",
         ).out
     )
+    narrow = {"inspection.levels": [0, 0.5, 1], "grid.stock": {"min": -2, "max": 8, "step": 2}}
+    plant = hjb.load("configs/basic.yaml", narrow).data
     costs = {
-        (point, share): hjb.evaluate(
-            hjb.load(
-                "configs/basic.yaml",
-                {
-                    "inspection.levels": [0, 0.5, 1],
-                    "grid.stock": {"min": -2, "max": 8, "step": 2},
-                    "policy": {"hedging_point": point, "inspection_rate": share},
-                },
-            )
-        ).cost
+        (point, share): rule_cost(plant, {"hedging_point": point, "inspection_rate": share})
         for point in (0, 2, 4, 6)
         for share in (0, 0.5)
     }
@@ -109,7 +111,7 @@ def test_the_search_follows_a_diagonal_valley():
 
 @pytest.fixture
 def table(tmp_path):
-    hjb.export(hjb.solve(machine()), tmp_path / "table.csv")
+    hjb.export(best_policy(), tmp_path / "table.csv")
     return tmp_path / "table.csv"
 
 
@@ -125,8 +127,8 @@ def test_an_edited_table_as_a_spreadsheet_saves_it(table):
         .to_csv(sep=";", decimal=",", index=False)
     )
     table.write_text(f"Our rule\n\n{text}\n;;;\n", encoding="utf-16")
-    expected = hjb.evaluate(machine(), {"preventive": False}).cost
-    assert hjb.evaluate(machine(), table).cost >= expected > hjb.solve(machine()).cost
+    expected = rule_cost(machine().data, {"preventive": False})
+    assert hjb.evaluate(machine(), table).cost >= expected > best_policy().cost
 
 
 @pytest.mark.parametrize(
@@ -170,6 +172,7 @@ def test_evaluate_needs_a_rule(run):
         {"preventive": "age >= 25 * last_failure", "replace": False},
     ],
 )
+@pytest.mark.usefixtures("chain_only")
 def test_python_takes_the_rule_keys_of_the_command(run, rule):
     settings = [f"--set={key}={json.dumps(value)}" for key, value in (SMALL | {"policy": rule}).items()]
     printed = json.loads(run("evaluate", "configs/basic.yaml", *settings, "--json").out)
@@ -190,9 +193,10 @@ def test_python_takes_the_rule_keys_of_the_command(run, rule):
         ),
     ],
 )
+@pytest.mark.usefixtures("chain_only")
 def test_functions_mix_with_rule_keys(functions, text):
     found = hjb.evaluate(machine(), functions)
-    assert found.cost == pytest.approx(hjb.evaluate(machine(policy=text)).cost, rel=2e-6)
+    assert found.cost == pytest.approx(rule_cost(machine().data, text), rel=2e-6)
     json.dumps(found.config)
 
 
@@ -206,6 +210,7 @@ def test_text_formulas_for_a_custom_model_and_a_problem():
     assert found.cost == pytest.approx(expected.cost, rel=2e-6)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_given_rule_is_tuned_like_a_block():
     rule = {"replacement_failures": 0}
     found, expected = hjb.evaluate(machine(), rule, best=True), hjb.evaluate(machine(policy=rule), best=True)

@@ -5,13 +5,17 @@ import numpy as np
 import hjb
 from policies.cases import ABSENT, Cases
 from policies.format import with_role
+from tests.studies.shortcuts import solve_without_room
+
+SMALL = {"grid.age.step": 25, "parameters.last_failure": 2}
+"""For configs/basic.yaml: few states, but every mode, control and threshold."""
 
 
 def assert_equals_separate_solves(sweep, path, overrides=None):
     cases = Cases(sweep)
     for case in cases.all:
         settings = cases.settings(case)
-        alone = hjb.solve(hjb.load(path, (overrides or {}) | settings))
+        alone = solve_without_room(hjb.load(path, (overrides or {}) | settings))
         whole = sweep.sel(settings)
         whole = whole.sel(case=cases.name(case)) if "case" in whole.dims else whole
         own = whole.sel({dim: alone[dim].values for dim in alone.dims})

@@ -1,5 +1,7 @@
 """Sweeps in which each case has nodes of its own."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,9 +18,15 @@ from policies.summary.costs import UNMEASURED
 from policies.summary.outline import outline
 from policies.summary.sweep import WITHIN_ERROR, change_rows
 from policies.thresholds import Status
-from tests.policies.solved import FILLER, PUMP, solved
+from tests.policies.solved import FILLER, PUMP
+from tests.studies.shortcuts import solve_without_room
 
 LIFE, LIVES = "parameters.life", [2e6, 2.00001e6, 1e6]
+
+
+@cache
+def filler(life):
+    return solve_without_room(hjb.load(FILLER, {LIFE: life}))
 
 
 @pytest.fixture(scope="module")
@@ -43,8 +51,8 @@ def test_no_axis_is_left_without_nodes():
 
 
 def test_resampling_gives_what_lookup_gives():
-    own = solved("filler")
-    moved = on_common_nodes({(0,): own, (1,): hjb.solve(hjb.load(FILLER, {LIFE: 1e6}))})[0,]
+    own = filler(2e6)
+    moved = on_common_nodes({(0,): own, (1,): filler(1e6)})[0,]
     assert not np.isin(moved["age"], own["age"]).all()
     found = hjb.lookup(own, **{dim: moved[dim] for dim in moved["value"].dims})
     np.testing.assert_allclose(moved["value"], found["value"], atol=1e-6)
@@ -71,7 +79,7 @@ def test_thresholds_are_interpolated_only_between_plain_ones(monkeypatch):
 
 
 def test_a_sweep_is_compact_and_agrees_with_separate_solves(swept):
-    alone = {life: hjb.solve(hjb.load(FILLER, {LIFE: life})) for life in LIVES[::2]}
+    alone = {life: filler(life) for life in LIVES[::2]}
     assert swept.sizes["age"] < 1.6 * max(result.sizes["age"] for result in alone.values())
     assert swept.warm_starts == 2 and swept["error_estimate"].role == "figure"
     for life, result in alone.items():

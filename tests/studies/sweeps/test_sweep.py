@@ -10,7 +10,7 @@ from hjb.cli.progress import StatusLine
 from hjb.studies.sweeps import dataset, ledger
 from hjb.studies.sweeps.values import parse_variation
 from policies.format import with_role
-from tests.studies.sweeps.separate import assert_equals_separate_solves
+from tests.studies.sweeps.separate import SMALL, assert_equals_separate_solves
 
 BASIC, TWO_MODE = "configs/basic.yaml", "configs/two_mode.yaml"
 COARSE = {"grid.stock": {"min": -40, "max": 20, "step": 0.5}}
@@ -20,17 +20,18 @@ def small(vary, **options):
     return hjb.sweep(hjb.load(TWO_MODE, COARSE), vary, **options)
 
 
+@pytest.mark.usefixtures("no_room")
 def test_a_grid_of_cases_equals_the_separate_solves_and_is_stored(tmp_path):
     vary = {"stock.backlog_cost": np.array([200, 400]), "quality.aoql": ["3%", 0.05]}
-    result = hjb.sweep(hjb.load(BASIC), vary, output=tmp_path / "out.zarr")
+    result = hjb.sweep(hjb.load(BASIC, SMALL), vary, output=tmp_path / "out.zarr")
     assert result["cost"].dims == tuple(vary)
     assert result["quality.aoql"].values.tolist() == [0.03, 0.05]
     assert result.attrs["base"] == {"stock.backlog_cost": 400, "quality.aoql": 0.05}
     assert result.attrs["warm_starts"] == 3
     assert [path.name for path in tmp_path.iterdir()] == ["out.zarr"]
     xr.testing.assert_equal(hjb.open(tmp_path / "out.zarr"), result)
-    assert_equals_separate_solves(result, BASIC)
-    figures = hjb.solve(hjb.load(BASIC)).attrs["kpis"]
+    assert_equals_separate_solves(result, BASIC, SMALL)
+    figures = hjb.solve(hjb.load(BASIC, SMALL)).attrs["kpis"]
     own = result.sel(result.attrs["base"])
     assert [own[name].item() for name in with_role(own, "kpi")] == pytest.approx(list(figures.values()))
 
@@ -38,7 +39,7 @@ def test_a_grid_of_cases_equals_the_separate_solves_and_is_stored(tmp_path):
 @pytest.mark.parametrize(
     ("path", "overrides", "vary"),
     [
-        (BASIC, {}, {"grid.stock.step": [2, 3], "parameters.last_failure": [2, 3]}),
+        (BASIC, {"grid.age.step": 25}, {"grid.stock.step": [2, 3], "parameters.last_failure": [2, 3]}),
         (TWO_MODE, COARSE, {"grid.stock.step": [0.1, 0.3]}),
         (TWO_MODE, COARSE | {"objective.horizon": 8}, {"objective.time_step": [4, 2]}),
     ],
@@ -49,10 +50,11 @@ def test_cases_with_different_grids(path, overrides, vary):
     assert_equals_separate_solves(result, path, overrides)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_cases_with_different_modes_and_controls():
-    config = hjb.load(BASIC)
+    config = hjb.load(BASIC, SMALL)
     result = hjb.sweep(config, {"preventive": [None, config.data["preventive"]]})
-    without, alone = result.sel(preventive="null"), hjb.solve(hjb.load(BASIC, {"preventive": None}))
+    without, alone = result.sel(preventive="null"), hjb.solve(hjb.load(BASIC, SMALL | {"preventive": None}))
     assert result.attrs["warm_starts"] == 0
     assert result.sizes["mode"] > alone.sizes["mode"]
     np.testing.assert_array_equal(without["value"].sel(mode=alone["mode"]), alone["value"])
@@ -79,6 +81,7 @@ def test_one_at_a_time_adds_the_own_values_and_marks_the_rest():
     assert_equals_separate_solves(result, TWO_MODE, COARSE)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_many_keys_one_at_a_time_take_little_memory(tmp_path, run):
     names = [f"parameters.p{number}" for number in range(30)]
     cost = "holding * abs(stock) + " + " + ".join(name.partition(".")[2] for name in names)
@@ -92,6 +95,7 @@ def test_many_keys_one_at_a_time_take_little_memory(tmp_path, run):
     assert len((tmp_path / "many.csv").read_text().splitlines()) == 32
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_large_sweep_leaves_out_the_values_and_still_starts_warm(monkeypatch):
     monkeypatch.setattr(ledger, "MOST_CELLS", 10)
     monkeypatch.setattr(dataset, "MOST_CELLS", 7)
@@ -103,6 +107,7 @@ def test_a_large_sweep_leaves_out_the_values_and_still_starts_warm(monkeypatch):
     assert_equals_separate_solves(result, TWO_MODE, COARSE)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_failed_case_is_recorded_and_the_others_are_kept(run):
     printed = run(
         "sweep", BASIC, "--vary", "stock.demand=-1,0.5", "--vary", "solver.max_iterations=1,99", "--json"
@@ -167,9 +172,10 @@ def test_a_models_names_give_way_to_the_sweeps():
     assert result["status__status"].attrs["role"] == "status"
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_progress_is_shown(run, monkeypatch):
     monkeypatch.setattr("hjb.cli.progress.QUIET_SECONDS", 0)
-    assert "Sweeping: 0 of 2 cases" in run("sweep", BASIC, "--vary", "stock.demand=0.5,0.6").err
+    assert "Sweeping: 0 of 2 cases" in run("sweep", TWO_MODE, "--vary", "parameters.backlog=200,400").err
 
 
 def test_the_time_left_follows_the_latest_cases_of_this_run(monkeypatch, capsys):

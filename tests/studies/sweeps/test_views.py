@@ -13,6 +13,7 @@ from policies.plots.sweep import plot_response, plot_tornado
 from policies.summary import summarise
 from policies.summary.sweep import change_rows
 from tests.conftest import ROOT
+from tests.studies.shortcuts import solve_without_room
 
 BASIC = ROOT / "configs/basic.yaml"
 
@@ -26,7 +27,7 @@ def swept():
 @pytest.fixture(scope="module")
 def alone():
     changes = {"base": {}, "coarse": {"grid.age.step": 10}, "dear": {"stock.backlog_cost": 900}}
-    return {name: hjb.solve(hjb.load(BASIC, change)) for name, change in changes.items()}
+    return {name: solve_without_room(hjb.load(BASIC, change)) for name, change in changes.items()}
 
 
 def test_the_table_of_changes(swept, alone):
