@@ -90,6 +90,25 @@ def candidates(plant: Plant, operational: bool, remanufacturing: bool) -> list[S
 def _setting(plant: Plant, production: _Choice, inspection: _Choice, remanufacturing: _Choice) -> Setting:
     """The point at which three choices meet, with each control kept within its range."""
     production = _only_while_open(plant, production)
+    rate, share, wanted = _meeting_point(plant, production, inspection, remanufacturing)
+    if plant.has_store:
+        # A full store stops both machines. One that pays to start is instead switched off, by a decision.
+        overflows = plant.overflows(plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted)))
+        wanted = where(overflows, 0, wanted)
+        if not plant.spec.switches_off:
+            rate = where(overflows, 0, rate)
+    share = where(rate > 0, share, 0)
+    return Setting(rate, share, plant.cut_to_inflow(rate, share, wanted))
+
+
+def _meeting_point(
+    plant: Plant, production: _Choice, inspection: _Choice, remanufacturing: _Choice
+) -> tuple[Expr, Expr, Expr]:
+    """The production rate, the inspected share and the remanufacturing rate that three choices ask for."""
+    # Listed levels come in thousands of combinations, and intersecting their planes would be most of the wait.
+    if production.level is not None and inspection.level is not None and remanufacturing.level is not None:
+        return production.level, inspection.level, remanufacturing.level
+
     made, inspected, remanufactured = _intersect(production.plane, inspection.plane, remanufacturing.plane)
     share = inspection.level
     if share is None:
@@ -105,15 +124,7 @@ def _setting(plant: Plant, production: _Choice, inspection: _Choice, remanufactu
     wanted = remanufacturing.level
     if wanted is None:
         wanted = clip(remanufactured, 0, plant.rate("remanufacturing.max_rate"))
-
-    if plant.has_store:
-        # A full store stops both machines. One that pays to start is instead switched off, by a decision.
-        overflows = plant.overflows(plant.flows(rate, share, plant.cut_to_inflow(rate, share, wanted)))
-        wanted = where(overflows, 0, wanted)
-        if not plant.spec.switches_off:
-            rate = where(overflows, 0, rate)
-    share = where(rate > 0, share, 0)
-    return Setting(rate, share, plant.cut_to_inflow(rate, share, wanted))
+    return rate, share, wanted
 
 
 def _only_while_open(plant: Plant, production: _Choice) -> _Choice:
