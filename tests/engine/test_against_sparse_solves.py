@@ -9,12 +9,13 @@ from hjb.problem.settings import Objective
 from tests.random_problems import random_problem
 from tests.reference import Reference
 
+pytestmark = pytest.mark.usefixtures("chain_only", "figures_unchecked")
+
 METHODS = ["policy_iteration", "value_iteration"]
 
 
 @pytest.mark.parametrize("decisions", [False, True])
 @pytest.mark.parametrize("seed", range(20))
-@pytest.mark.usefixtures("chain_only")
 def test_discounted_values(seed, decisions):
     problem = random_problem(seed, decisions=decisions)
     exact, _, _ = Reference(problem).solve(problem.objective.discount_rate)

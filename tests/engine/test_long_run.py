@@ -22,6 +22,7 @@ def reference_mean(reference, rows, rates):
 
 
 @pytest.mark.parametrize("seed", range(60, 70))
+@pytest.mark.usefixtures("figures_unchecked")
 def test_figures_match_an_explicit_solve(seed):
     kpis = {"mean_x": lambda x: x, "ratio": hjb.Kpi({"a": lambda y: 1 + y}, per=lambda n: 1 + n)}
     problem = replace(random_problem(seed, AVERAGE, decisions=seed % 2, tolerance=1e-10), kpis=kpis)

@@ -1,6 +1,7 @@
 """The midpoint scheme and uneven axes, against explicit sparse solves, recorded figures and closed forms."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from tests.closed_forms import FIRST_MACHINE
 from tests.random_problems import random_problem, with_uneven_axes
 from tests.reference import MidpointReference, Reference
 
-pytestmark = pytest.mark.usefixtures("chain_only")
+pytestmark = pytest.mark.usefixtures("chain_only", "figures_unchecked")
 
 AVERAGE = hjb.Objective(criterion="average")
 MIDPOINT = {"solver.scheme": "midpoint"}
@@ -95,7 +96,8 @@ def graded_stock():
 )
 def test_the_prototypes_costs_of_basic(stock, upwind, midpoint):
     for scheme, printed in (("upwind", upwind), ("midpoint", midpoint)):
-        cost = hjb.solve(hjb.load("configs/basic.yaml", {"grid.stock": stock, "solver.scheme": scheme})).cost
+        overrides = {"grid.stock": stock, "solver.scheme": scheme, "solver.kpis": False}
+        cost = hjb.solve(hjb.load("configs/basic.yaml", overrides)).cost
         assert f"{cost:.{len(printed) - 5}f}" == printed
 
 
@@ -173,9 +175,14 @@ def test_a_finite_horizon_gains_too():
     assert errors[1] < 0.003 < errors[0] / 2
 
 
-def test_a_limit_is_kept_at_the_cost_of_the_policy_that_keeps_it():
+@cache
+def feedback_plant():
     coarse = {"grid.stock.step": 5, "grid.age.step": 10}
-    result = hjb.solve(hjb.load("configs/feedback_inspection.yaml", coarse | MIDPOINT))
+    return hjb.solve(hjb.load("configs/feedback_inspection.yaml", coarse | MIDPOINT))
+
+
+def test_a_limit_is_kept_at_the_cost_of_the_policy_that_keeps_it():
+    result = feedback_plant()
     assert 0.024 < result.kpis["aoq"] <= 0.025 * (1 + 1e-5)
     assert result.kpis["average_cost"] == pytest.approx(result.cost, rel=1e-5)
     assert result.cost == pytest.approx(181.1, rel=0.02)
@@ -183,8 +190,5 @@ def test_a_limit_is_kept_at_the_cost_of_the_policy_that_keeps_it():
 
 def test_a_figure_that_jumps_at_a_node_is_still_of_second_order():
     """The share of demand that is served and the lost sales are two counts of one thing."""
-    config = hjb.load(
-        "configs/feedback_inspection.yaml", {"grid.stock.step": 5, "grid.age.step": 10} | MIDPOINT
-    )
-    figures = hjb.solve(config).kpis
+    figures = feedback_plant().kpis
     assert 10 * (1 - figures["service_level"]) == pytest.approx(figures["lost_sales"], rel=1e-6)

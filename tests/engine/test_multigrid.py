@@ -11,7 +11,7 @@ from hjb.problem.settings import Objective
 from tests.random_problems import random_problem
 from tests.reference import MidpointReference, Reference
 
-pytestmark = pytest.mark.usefixtures("chain_only")
+pytestmark = pytest.mark.usefixtures("chain_only", "figures_unchecked")
 
 
 def two_noises(step, **overrides):

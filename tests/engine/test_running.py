@@ -5,6 +5,7 @@ import json
 import multiprocessing
 import subprocess
 import sys
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -32,6 +33,7 @@ def load(name="basic", **overrides):
         load("two_products"),
     ],
 )
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_any_number_of_threads_gives_the_same_bits(config):
     one = hjb.solve(config, threads=1)
     for threads in (2, 3):
@@ -67,10 +69,16 @@ def cost_of_basic(_):
     return hjb.solve(load(), threads=2).cost
 
 
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_worker_processes_can_follow_a_threaded_solve():
     cost = cost_of_basic(None)
     with multiprocessing.get_context("fork").Pool(2) as pool:
         assert pool.map_async(cost_of_basic, range(2)).get(60) == [cost, cost]
+
+
+@cache
+def solved(name):
+    return hjb.solve(load(name))
 
 
 def work(config, **options):
@@ -80,8 +88,9 @@ def work(config, **options):
 
 
 @pytest.mark.parametrize("name", ["basic", "noisy_demand"])
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_a_start_from_the_same_result_needs_almost_no_work(name):
-    first = hjb.solve(load(name))
+    first = solved(name)
     again = hjb.solve(load(name), start=first)
     assert again.iterations <= 3 < first.iterations
     assert again.cost == pytest.approx(first.cost, rel=1e-6)
@@ -90,12 +99,14 @@ def test_a_start_from_the_same_result_needs_almost_no_work(name):
 @pytest.mark.parametrize(
     "change", [{"stock.backlog_cost": 450}, {"grid.stock.step": 1}, {"objective.discount_rate": 0.04}]
 )
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_a_start_from_another_grid_or_other_parameters(change):
-    (cold, cold_work), (warm, warm_work) = work(load(**change)), work(load(**change), start=hjb.solve(load()))
+    (cold, cold_work), (warm, warm_work) = work(load(**change)), work(load(**change), start=solved("basic"))
     assert abs(warm["value"] - cold["value"]).max() <= warm.error_bound + cold.error_bound
     assert warm_work < cold_work
 
 
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_a_start_from_a_stored_coarse_result_or_from_another_model(run, tmp_path):
     run("solve", "configs/basic.yaml", "-o", tmp_path / "old.zarr")
     finer = [
@@ -119,6 +130,7 @@ def test_a_start_from_a_stored_coarse_result_or_from_another_model(run, tmp_path
 @pytest.mark.parametrize(
     "overrides", [{"solver.method": "value_iteration"}, {"objective.horizon": 20, "objective.time_step": 0.5}]
 )
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_a_solve_goes_on_from_its_checkpoint(overrides, tmp_path, monkeypatch):
     # A slow save puts off the next one. With the clock stopped, every iteration is saved.
     monkeypatch.setattr("hjb.engine.solvers.checkpoint.time", SimpleNamespace(monotonic=lambda: 0.0))
@@ -147,6 +159,7 @@ def test_a_fresh_run_of_many_solves_does_not_go_on_from_its_own_checkpoint(tmp_p
     xr.testing.assert_equal(saved, hjb.solve(config))
 
 
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_the_command_resumes_after_a_kill(run, tmp_path):
     command = [
         "solve",
@@ -177,6 +190,7 @@ def test_the_command_resumes_after_a_kill(run, tmp_path):
     assert [path.name for path in tmp_path.iterdir() if not path.name.startswith(".")] == ["out.zarr"]
 
 
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_a_checkpoint_that_does_not_fit_is_ignored_and_another_file_is_left_alone(tmp_path):
     path = tmp_path / "solve.checkpoint"
     with pytest.raises(hjb.ConvergenceError):
@@ -190,6 +204,7 @@ def test_a_checkpoint_that_does_not_fit_is_ignored_and_another_file_is_left_alon
         hjb.solve(load(), checkpoint=path)
 
 
+@pytest.mark.usefixtures("chain_only", "figures_unchecked")
 def test_a_large_result_is_expanded_only_as_it_is_read(monkeypatch, tmp_path):
     config = load("hybrid", **{"grid.age.step": 50, "grid.stock.step": 5})
     eager = hjb.solve(config)

@@ -31,7 +31,7 @@ HYBRID_ONLY = [
 
 @cache
 def measures(name, discount, key=None, value=None):
-    overrides = {"objective.discount_rate": discount, "grid.age.step": 5}
+    overrides = {"objective.discount_rate": discount, "grid.age.step": 5, "solver.kpis": False}
     if key == "remanufacturing":
         overrides |= {"remanufacturing.max_rate": value, "remanufacturing.rates": [0, value]}
     elif key:

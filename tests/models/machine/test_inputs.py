@@ -1,5 +1,7 @@
 """Odd machines that must solve, and bad ones that must be refused."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -16,6 +18,11 @@ COSTS = {
 
 def solve(overrides, name="basic", **options):
     return hjb.solve(hjb.load(f"configs/{name}.yaml", overrides), **options)
+
+
+@cache
+def basic():
+    return solve({})
 
 
 def assert_same_policy(first, second):
@@ -36,21 +43,26 @@ def assert_same_policy(first, second):
         {"production.ageing": 0},
     ],
 )
-def test_degenerate_plants_solve_alike_on_one_thread_and_two(overrides):
-    one, two = solve(overrides, threads=1), solve(overrides, threads=2)
+def test_degenerate_plants_solve_alike_on_one_thread_and_two(overrides, request):
+    # The first solve is whole, since the check of cut ends and the room must cope with such plants too.
+    one = solve(overrides, threads=1)
+    request.getfixturevalue("chain_only")
+    two = solve(overrides, threads=2)
     assert one.error_bound <= 1e-6 * one["value"].max()
     np.testing.assert_array_equal(one["value"], two["value"])
     assert_same_policy(one, two)
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1e9])
+@pytest.mark.usefixtures("chain_only")
 def test_the_unit_of_money_does_not_matter(factor):
-    base, scaled = solve({}), solve({key: cost * factor for key, cost in COSTS.items()})
+    base, scaled = basic(), solve({key: cost * factor for key, cost in COSTS.items()})
     assert scaled.cost == pytest.approx(base.cost * factor, rel=2e-6)
     assert_same_policy(base, scaled)
 
 
 @pytest.mark.parametrize("factor", [1 / 3600, 8760])
+@pytest.mark.usefixtures("chain_only")
 def test_the_unit_of_time_does_not_matter(factor):
     data = hjb.load("configs/basic.yaml").data
     per_time = [
@@ -63,12 +75,13 @@ def test_the_unit_of_time_does_not_matter(factor):
         overrides[f"{work}.mean_time"] = f"({data[work]['mean_time']}) / {factor}"
     overrides["production.rates"] = [0, 0.6 * factor, factor]
     overrides["preventive.request_rate"] = {"min": 1e-4 * factor, "max": 0.1 * factor}
-    base, scaled = solve({}), solve(overrides)
+    base, scaled = basic(), solve(overrides)
     assert scaled.cost == pytest.approx(base.cost, rel=2e-6)
     np.testing.assert_allclose(scaled.production_rate, base.production_rate * factor)
     assert_same_policy(base.drop_vars("production_rate"), scaled)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_the_feasibility_margin_matches_its_closed_form():
     plain = {"failure.rate": 0.05, "repair.mean_time": 4, "preventive": None, "replacement": None}
     share = 1 / (1 + 0.05 * (1 / 0.9 + 4))
@@ -105,6 +118,7 @@ def test_never_is_told_from_beyond_the_grid():
 def test_continuous_controls_are_the_limit_of_ever_more_levels(free):
     tops = {"production.rates": 1, "inspection.levels": 1, "remanufacturing.rates": 0.2}
     tiny = {"grid.stock.step": 5, "grid.recovery.step": 5, "grid.age.step": 75, "parameters.last_failure": 1}
+    tiny["solver.kpis"] = False
     count = 201 if len(free) == 1 else 16
     continuous = solve(tiny | dict.fromkeys(free), "hybrid")
     listed = solve(tiny | {key: np.linspace(0, tops[key], count).tolist() for key in free}, "hybrid")
@@ -112,6 +126,7 @@ def test_continuous_controls_are_the_limit_of_ever_more_levels(free):
     assert -1e-5 < saving.min() <= saving.max() < 1 / count
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_continuous_controls_hold_the_stock_and_meet_the_limit_exactly():
     result = solve({"production.rates": None, "inspection.levels": None, "quality.incentive": 0}).sel(
         mode="operational"

@@ -8,6 +8,8 @@ from hjb import Decision, EdgeCost, Jump
 from tests.models.machine.plants import BARE, written_out
 from tests.reference import Reference
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 CASES = {
     "no optional block": ({}, {}),
     "fixed cost": ({"repair.fixed_cost": 250}, {"fixed": 250}),
