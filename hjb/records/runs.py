@@ -1,14 +1,18 @@
 """The runs of some machines, in the order in which they came."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from grids.arrays import Array, Floats
+from hjb.records.events import LogEvent
 
 
 @dataclass(frozen=True)
 class Runs:
-    """The runs of each machine in turn."""
+    """The runs of each machine in turn. What follows from them is cached, since a fit asks thousands of times."""
 
     length: Floats
     failed: Array
@@ -20,6 +24,27 @@ class Runs:
 
     def __getitem__(self, rows: Array | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @cached_property
+    def after_repair(self) -> Array:
+        return self.after == LogEvent.repair
+
+    @cached_property
+    def after_maintenance(self) -> Array:
+        return self.after == LogEvent.maintenance
+
+    @cached_property
+    def previous_length(self) -> Floats:
+        """Before a machine's first job in the log, it is taken to have had one run of the mean length."""
+        return np.where(self.first, self.length.mean(), np.roll(self.length, 1))
+
+    @cached_property
+    def repairs_before(self) -> Array:
+        """By run: the repairs since the last replacement, or since the log began."""
+        repairs = np.cumsum(self.after_repair)
+        count_restarts = self.first | (self.after == LogEvent.replacement)
+        earlier_repairs = np.where(count_restarts, repairs - self.after_repair, 0)
+        return repairs - np.maximum.accumulate(earlier_repairs)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import optimize
 
 from grids.arrays import Floats
-from hjb.records.events import LogEvent
 from hjb.records.fitting.laws import SEARCH_ROWS, FittedDistribution
 from hjb.records.fitting.maxima import covariance_at, polished
 from hjb.records.fitting.posterior import Posterior, posterior_of
@@ -32,7 +31,6 @@ from hjb.records.fitting.virtual_age import (
     MAINTENANCE,
     REPAIR,
     JointFit,
-    repairs_before,
     virtual_lives,
 )
 from hjb.records.lives import Lives
@@ -182,10 +180,10 @@ def _posterior(fit: JointFit, covariance: Floats, runs: Runs) -> Posterior:
 
 def _effects_in_reach(runs: Runs) -> list[str]:
     """The effects that bear on enough runs to be fitted."""
-    repairs = repairs_before(runs)
+    repairs = runs.repairs_before
     affected = {
-        REPAIR: runs.after == LogEvent.repair,
-        MAINTENANCE: runs.after == LogEvent.maintenance,
+        REPAIR: runs.after_repair,
+        MAINTENANCE: runs.after_maintenance,
         # A factor that all runs share could not be told from the scale.
         HAZARD_GROWTH: repairs != np.median(repairs),
     }

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import stats
 
 from grids.arrays import Floats
-from hjb.records.events import LogEvent
 from hjb.records.fitting.curves import (
     Curves,
     SampleGroups,
@@ -39,7 +38,6 @@ from hjb.records.fitting.virtual_age import (
     MAINTENANCE,
     MOST_COUNTED_REPAIRS,
     REPAIR,
-    repairs_before,
 )
 from hjb.records.lives import Lives, plain_count
 from hjb.records.runs import Runs
@@ -149,7 +147,7 @@ def failure_part(
     variables = survival_curves("failure", laws, lives) | paper_curves(laws, lives)
     if runs is not None and supported.get(REPAIR, 0) > _MUCH_AGE_KEPT:
         variables |= count_curves(laws, lives)
-        if (runs.after[runs.first] == LogEvent.repair).any():
+        if runs.after_repair[runs.first].any():
             warnings.append(
                 "Repairs keep most of the age, but the log does not show every machine from new. Each is taken to have "
                 "been one run old at its first row. If it was older, the shape is wrong. If the log has a meter that "
@@ -206,7 +204,7 @@ def _failure_blocks(
     kept = max(supported.get(REPAIR, 0), supported.get(MAINTENANCE, 0))
     blocks = failure_blocks(law, age_in, oldest, supported.get(HAZARD_GROWTH), kept)
     if runs is not None and HAZARD_GROWTH in supported:
-        max_count = min(repairs_before(runs).max(), MOST_COUNTED_REPAIRS)
+        max_count = min(runs.repairs_before.max(), MOST_COUNTED_REPAIRS)
         blocks["failure"].append(f"max_count: {max_count}")
     for effect, block in ((REPAIR, "repair"), (MAINTENANCE, "preventive")):
         if effect in supported:

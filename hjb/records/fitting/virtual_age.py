@@ -15,11 +15,10 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import optimize, special
-from scipy.linalg import solve_banded
+from scipy.linalg import blas
 
-from grids.arrays import Array, Floats
+from grids.arrays import Floats
 from hjb.problem.distributions import cumulative_hazard
-from hjb.records.events import LogEvent
 from hjb.records.fitting.likelihood import log_likelihood
 from hjb.records.fitting.maxima import LogLikelihood
 from hjb.records.lives import Lives
@@ -49,15 +48,6 @@ _LOSS_TOLERANCE = 1e-10
 """The loss is by failure, and fits are compared by differences of about 1 in its sum, so it must be fine."""
 
 
-def repairs_before(runs: Runs) -> Array:
-    """By run: the repairs since the last replacement, or since the log began."""
-    after_repair = runs.after == LogEvent.repair
-    repairs = np.cumsum(after_repair)
-    count_restarts = runs.first | (runs.after == LogEvent.replacement)
-    earlier_repairs = np.where(count_restarts, repairs - after_repair, 0)
-    return repairs - np.maximum.accumulate(earlier_repairs)
-
-
 def virtual_lives(runs: Runs, effects: Mapping[str, float]) -> Lives:
     """The runs as lives under some effects."""
     entry = _entry_ages(runs, effects)
@@ -66,26 +56,25 @@ def virtual_lives(runs: Runs, effects: Mapping[str, float]) -> Lives:
     ones = np.ones(len(entry))
     factor = ones
     if effects.get(HAZARD_GROWTH):
-        counted_repairs = np.minimum(repairs_before(runs), MOST_COUNTED_REPAIRS)
+        counted_repairs = np.minimum(runs.repairs_before, MOST_COUNTED_REPAIRS)
         factor = np.exp(effects[HAZARD_GROWTH] * counted_repairs)
     return Lives(entry, reached, upper, weight=ones, factor=factor)
 
 
 def _entry_ages(runs: Runs, effects: Mapping[str, float]) -> Floats:
     """The virtual age at which each run began, from entry[i] = kept[i] * (entry[i - 1] + length[i - 1])."""
-    kept = np.where(runs.after == LogEvent.repair, effects.get(REPAIR, 0.0), 0.0)
-    kept = np.where(runs.after == LogEvent.maintenance, effects.get(MAINTENANCE, 0.0), kept)
+    kept = np.where(runs.after_repair, effects.get(REPAIR, 0.0), 0.0)
+    kept = np.where(runs.after_maintenance, effects.get(MAINTENANCE, 0.0), kept)
     # A finite difference may step just past the bound.
     kept = np.maximum(kept, 0)
-    # Before a machine's first job in the log, it is taken to have had one run of the mean length.
-    previous_length = np.where(runs.first, runs.length.mean(), np.roll(runs.length, 1))
-    from_previous_run = kept * previous_length
+    from_previous_run = kept * runs.previous_length
     if not kept.any():
         return from_previous_run
     # The recurrence is a bidiagonal system, which is far quicker to solve than to loop over.
     carried_over = np.where(runs.first, 0, kept)
-    bands = np.array([np.ones(len(kept)), -np.roll(carried_over, -1)])
-    return solve_banded((1, 0), bands, from_previous_run, check_finite=False).clip(0)
+    bands = np.ones((2, len(kept)), order="F")
+    bands[1, :-1] = -carried_over[1:]
+    return blas.dtbsv(1, bands, from_previous_run, lower=True)
 
 
 @dataclass(frozen=True)
