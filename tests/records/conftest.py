@@ -11,3 +11,9 @@ def log(tmp_path):
         return tmp_path / "log.csv"
 
     return write
+
+
+@pytest.fixture
+def unsampled_ranges(monkeypatch):
+    """Take a fragment's ranges from the curvature, in tests that do not read them. No estimate or interval changes."""
+    monkeypatch.setattr("hjb.records.fitting.posterior._MOST_ROWS_SAMPLED", 0)

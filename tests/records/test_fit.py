@@ -116,6 +116,7 @@ def test_the_written_rate_is_the_fitted_hazard_per_part(log, tmp_path, truth, la
         (stats.weibull_min(0.6, scale=3e6), "parts", "configs/filler.yaml"),
     ],
 )
+@pytest.mark.usefixtures("chain_only")
 def test_the_fragment_solves_with_no_grid_and_lasts_the_fitted_life(log, tmp_path, truth, header, plant):
     ages = np.random.default_rng(0).permutation(truth.ppf(np.arange(0.5, 200) / 200))
     found = hjb.fit(log(f"{header},failed", *(f"{age:.9e},1" for age in ages)))
@@ -128,6 +129,7 @@ def test_the_fragment_solves_with_no_grid_and_lasts_the_fitted_life(log, tmp_pat
     assert life == pytest.approx(found.failure["estimates"]["mean"]["estimate"], rel=0.01)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_machine_run_to_failure_lasts_the_fitted_life(tmp_path):
     found = hjb.fit(SAMPLE)
     (tmp_path / "fitted.yaml").write_text(found.attrs["fragment"])
@@ -144,6 +146,7 @@ def test_a_machine_run_to_failure_lasts_the_fitted_life(tmp_path):
     assert 1 / kpis["repair_frequency"] == pytest.approx(life / 5 + repair, rel=0.005)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_the_command_writes_a_fragment_that_solves(run, tmp_path):
     shutil.copy("configs/basic.yaml", tmp_path)
     (tmp_path / "plant.yaml").write_text("extends: [basic.yaml, fitted.yaml]")

@@ -45,6 +45,7 @@ def test_the_range_of_the_cost_holds_the_true_cost_of_the_advice(log):
     assert held >= stats.binom.ppf(0.02, 20, 0.9)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_fragment_solves_as_its_estimates_do(log, tmp_path):
     fitted = hjb.fit(log(pump_log(0)[0]))
     (tmp_path / "fitted.yaml").write_text(fitted.fragment)

@@ -257,6 +257,7 @@ def test_unlike_machines_are_not_taken_for_growth(log):
     )
 
 
+@pytest.mark.usefixtures("unsampled_ranges")
 def test_the_intervals_cover_about_95_times_in_100(log):
     """Of 40, fewer than 34 has a chance of 0.3%."""
     found = [effects(log, seed, 2, 40, kept=(0.5, 0), due=np.inf)[1] for seed in range(40)]

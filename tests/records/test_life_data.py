@@ -1,15 +1,32 @@
 """Logs with a row for each run: every layout gives the law of an independent likelihood, or a refusal that helps."""
 
 import json
+import pickle
 import re
+from copy import deepcopy
 
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import hjb
+from hjb.records.fitting.parts import failure_part
 
 LIVES = [(40, 1), (55, 1), (62, 1), (58, 0), (70, 1), (81, 1), (100, 0), (93, 1)]
+FITTED = {}
+
+
+@pytest.fixture(autouse=True)
+def _equal_lives_are_fitted_once(monkeypatch):
+    """Most logs here spell the same lives. Each is read, and a fit is shared only if all that it is given is equal."""
+
+    def shared(*arguments):
+        key = pickle.dumps(arguments)
+        if key not in FITTED:
+            FITTED[key] = failure_part(*arguments)
+        return deepcopy(FITTED[key])
+
+    monkeypatch.setattr("hjb.records.failure_part", shared)
 
 
 def weibull(found):

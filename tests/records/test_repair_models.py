@@ -93,6 +93,7 @@ def test_growth_that_is_not_shown_has_an_interval_that_holds_1():
     ("seed", "shape", "machines", "until"),
     [*((seed, 2.5, 1, np.inf) for seed in range(6)), (0, 0.6, 1, 5e6), (0, 1.6, 5, 8000)],
 )
+@pytest.mark.usefixtures("unsampled_ranges")
 def test_a_power_law_process_gets_its_closed_form(log, seed, shape, machines, until):
     events = repair_log(seed, Truth(shape, 1), 200 if until == np.inf else np.inf, machines, until)
     failure = hjb.fit(log(events), first_run="from-zero").failure
@@ -138,6 +139,7 @@ def test_a_search_that_stops_short_is_reported(log, monkeypatch):
     assert "did not converge for" in "\n".join(fit_lines(found))
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_the_fragment_is_the_same_process_past_the_oldest_age_in_the_log(minimal, tmp_path):
     """With brief work, overhauls at T cost (overhaul + repair * (T / scale)^shape) / T, least at a known T."""
     shape, scale = law_of(minimal.failure)
