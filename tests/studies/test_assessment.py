@@ -13,6 +13,7 @@ from hjb.models.machine.steps import step_edges
 from hjb.studies.rules.assessment import assess
 from hjb.studies.rules.lattice_search import lattice_descent
 from policies.summary import summarise
+from tests.studies.shortcuts import rule_cost
 
 FILLER, PUMP = "configs/filler.yaml", "tests/cases/models/pump.yaml"
 
@@ -52,8 +53,8 @@ def test_no_nearby_rule_beats_the_best_simple_one():
     assert simple["saving"] > 5 * simple["saving_error"]
     for key in simple["rule"]:
         for factor in (0.8, 1.2):
-            other = hjb.evaluate(FILLER, simple["rule"] | {key: factor * simple["rule"][key]})
-            assert other.attrs["cost"] > simple["cost"] - simple["saving_error"]
+            other = rule_cost(FILLER, simple["rule"] | {key: factor * simple["rule"][key]})
+            assert other > simple["cost"] - simple["saving_error"]
 
 
 def test_a_policy_of_one_number_is_its_own_card():
@@ -129,7 +130,8 @@ def test_the_commands_price_rules_unless_quick(run, tmp_path):
     ids=str,
 )
 def test_a_card_fixes_every_control_and_never_beats_the_optimum(settings):
-    result = assess(hjb.solve(hjb.load("configs/basic.yaml", {"grid.age.step": 10} | settings)))
+    small = {"grid.age.step": 15, "parameters.last_failure": 3}
+    result = assess(hjb.solve(hjb.load("configs/basic.yaml", small | settings)))
     card, simple = (result.attrs["comparisons"][name] for name in ("card", "best simple rule"))
     assert card["rule"].keys() == {
         "hedging_point",

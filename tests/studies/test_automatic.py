@@ -12,6 +12,7 @@ import hjb
 from tests import closed_forms as exact
 from tests.exact_problems import exact_problem
 from tests.random_plants import random_plant
+from tests.studies.shortcuts import solve_without_room
 
 PLANTS = {
     "filler": ("tests/cases/plants/filler.yaml", {}, 478.2, 0.1),
@@ -33,7 +34,7 @@ def plant(name, **overrides):
 
 @cache
 def solved(name):
-    return hjb.solve(plant(name))
+    return solve_without_room(plant(name))
 
 
 def error_of(result):
@@ -82,6 +83,7 @@ def test_the_default_accuracy_is_tighter_where_most_of_the_cost_is_unavoidable()
     assert 0.0002 < solved("filler").accuracy["target"] < 0.25 / 478
 
 
+@pytest.mark.usefixtures("no_room")
 def test_the_estimate_covers_the_true_error_and_is_not_uselessly_wide():
     covered, thresholds_covered, widths = [], [], []
     for problem in map(exact_problem, range(54)):
@@ -99,6 +101,7 @@ def test_the_estimate_covers_the_true_error_and_is_not_uselessly_wide():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 7, 8, 17, 35])
+@pytest.mark.usefixtures("chain_only")
 def test_other_units_give_the_same_cost_and_policy(seed):
     part, time, money = (10.0 ** np.random.default_rng(seed).integers(-6, 10, 3)).tolist()
     own, other = hjb.solve(random_plant(seed)), hjb.solve(random_plant(seed, part, time, money))
@@ -181,6 +184,7 @@ def test_a_process_that_stays_at_one_point_is_solved():
     assert 0.15 * 1_000 + 0.05 * 12_000 < result.cost < 0.15 * 13_000 and error_of(result) < 0.5
 
 
+@pytest.mark.usefixtures("no_room")
 def test_an_axis_ends_where_the_model_stops_changing():
     """Repairs keep the whole age, so it grows for ever, but the failure rate levels off at 0.02."""
     wear = {"failure.rate": "0.01 * (2 - exp(-age / 100))", "repair.age_kept": 1, "preventive": None}
@@ -215,6 +219,7 @@ def test_a_finite_horizon_with_no_grid():
     assert abs(result.cost - 0.25 * np.log(np.cosh(1))) <= error_of(result) <= 0.005 * result.cost
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_limit_with_no_grid():
     result = hjb.solve(hjb.load("configs/feedback_inspection.yaml", {"grid": "auto"}))
     assert result.kpis["aoq"] == pytest.approx(0.025, rel=0.005)
@@ -240,11 +245,13 @@ def test_a_rule_is_evaluated_and_tuned_with_no_grid():
     assert 0 < hjb.evaluate(filler, best=True).saving < hjb.evaluate(filler).saving / 5
 
 
+@pytest.mark.usefixtures("no_room")
 def test_a_duration_whose_shape_the_phases_miss_is_named():
     asked = {"repair.distribution": "lognormal", "solver.durations": "phases"}
     assert "third moment" in hjb.solve(plant("filler", **asked)).warnings[0]
 
 
+@pytest.mark.usefixtures("no_room")
 def test_a_lost_sale_cost_that_changes_nothing_is_named():
     assert "changes nothing" in hjb.solve(plant("long_life", **{"stock.lost_sale_cost": 5})).warnings[0]
 
@@ -279,11 +286,13 @@ def test_bad_axes_and_starts_are_refused(overrides, words):
 START = {"mode": "failed", "stock": 4.5, "age": 33}
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_start_between_nodes_is_interpolated():
     result = hjb.solve(hjb.load("configs/basic.yaml", {"start": START}))
     assert result.cost == pytest.approx(hjb.lookup(result, failures=0, **START)["value"].item(), rel=1e-12)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_start_may_name_the_axis_and_the_modes_of_remanufacturing():
     coarse = {"grid.stock.step": 5, "grid.recovery.step": 2.5, "grid.age.step": 25}
     start = {"mode": "repair_reman_down", "stock": 5, "recovery": 2.5, "age": 50, "failures": 2}
@@ -293,6 +302,7 @@ def test_a_start_may_name_the_axis_and_the_modes_of_remanufacturing():
     assert moved.facts == plain.facts
 
 
+@pytest.mark.usefixtures("no_room")
 def test_no_change_of_grid_moves_the_start():
     automatic = hjb.solve(plant("basic", start=START))
     checked = hjb.verify(hjb.load("configs/basic.yaml", {"start": START}))

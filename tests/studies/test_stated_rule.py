@@ -11,6 +11,7 @@ import hjb
 from policies.attrs.policy import CARD
 from policies.summary import summarise
 from policies.summary.card import card_parts
+from tests.studies.shortcuts import rule_cost
 
 ADVICE = "tests/cases/advice/{}.yaml"
 
@@ -32,7 +33,7 @@ def numbers(text, pattern):
 
 
 def cost_of(name, **rule):
-    return hjb.evaluate(ADVICE.format(name), rule).attrs["cost"]
+    return rule_cost(ADVICE.format(name), rule)
 
 
 def build_up(text):
@@ -85,6 +86,7 @@ def test_a_target_that_depends_on_age_is_held_as_a_flat_one_is(target):
     assert cost_of("paper_machine", hedging_point=target, preventive_age=400) == pytest.approx(16316, abs=1.5)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_target_without_end_runs_at_the_full_rate():
     plant = hjb.load(ADVICE.format("press"), {"grid.stock.max": 100})
     never_holds = hjb.evaluate(plant, {"hedging_point": "inf", "preventive_age": 43000})
