@@ -20,6 +20,7 @@ def test_basic_written_as_a_custom_model_gives_the_same_values():
     np.testing.assert_array_equal(custom.hedging_point, built_in.hedging_point)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_yaml_and_python_describe_the_same_problem():
     config = {
         "model": "custom",

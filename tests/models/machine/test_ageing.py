@@ -23,6 +23,7 @@ def hazard(age):
 
 
 @pytest.mark.parametrize("life", [{"scale": 15}, {"mean": 15 * math.gamma(1.4)}])
+@pytest.mark.usefixtures("chain_only")
 def test_a_life_in_parts_fails_at_its_hazard_times_the_speed_of_ageing(life):
     result = solved(LIFE | {"failure.weibull": {"shape": 2.5} | life, "production.ageing": 2})
     problem = written_out(hazard=lambda age, production_rate: hazard(age) * 2 * production_rate)
@@ -37,6 +38,7 @@ def test_a_life_in_parts_fails_at_its_hazard_times_the_speed_of_ageing(life):
         ({}, lambda age: 0.02 + age / 200),
     ],
 )
+@pytest.mark.usefixtures("chain_only")
 def test_running_time_stands_while_the_machine_idles(failure, rate):
     result = solved(failure | {"failure.age_in": "time", "production.ageing": 2})
     problem = written_out(hazard=rate)
@@ -49,6 +51,7 @@ def test_age_is_in_parts_unless_told_otherwise():
     assert_identical(solved({"failure.age_in": "time"}, PUMP), solved({}, PUMP))
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_in_running_time_a_continuous_rate_is_the_limit_of_ever_more_levels():
     """With stock to spare, this machine crawls, so that it fails when that costs least."""
     plant = LIFE | {"failure.age_in": "time", "repair.cost_rate": 0}
@@ -59,6 +62,7 @@ def test_in_running_time_a_continuous_rate_is_the_limit_of_ever_more_levels():
     assert ((continuous.production_rate > 0) & (continuous.production_rate < 1e-4)).any()
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_stopping_and_starting_at_a_rate_of_one_ages_in_time_as_in_parts():
     plant = LIFE | {"failure.weibull.scale": 100}
     parts, time = (
@@ -78,6 +82,7 @@ def test_a_hazard_that_does_not_rise_is_never_maintained(shape):
     assert not result.preventive.any()
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_falling_hazard_with_a_stock_is_that_of_its_formula():
     formula = solved({"failure.rate": "production_rate * 0.6 / 15 * (age / 15)^-0.4"})
     np.testing.assert_allclose(

@@ -30,6 +30,7 @@ def parts(bad, share, scrapped=1):
 
 
 @pytest.mark.parametrize("scrapped", [1, 0.3])
+@pytest.mark.usefixtures("chain_only")
 def test_against_the_plant_written_out(scrapped):
     def cost(age, production_rate, share):
         rejected, sold, defects = parts(0.02 + age / 100, share, scrapped)
@@ -59,6 +60,7 @@ def test_flawless_inspection_changes_nothing():
 
 
 @pytest.mark.parametrize("plant", ["rectifying", "hybrid"])
+@pytest.mark.usefixtures("chain_only")
 def test_continuous_controls_are_the_limit_of_ever_more_levels(plant):
     tiny = {"grid.stock.step": 5, "grid.age.step": 75, "parameters.last_failure": 1}
     tiny |= {"inspection.miss_share": 0.1, "inspection.false_reject_share": 0.2}
@@ -83,6 +85,7 @@ def test_the_nominal_share_meets_the_limit_where_it_can_and_the_rule_holds_the_s
 
 
 @pytest.mark.parametrize("enforce", ["instant", "average"])
+@pytest.mark.usefixtures("chain_only")
 def test_a_hard_limit_is_kept_and_its_scrap_comes_out_of_the_feasibility_margin(enforce):
     result = solved(STEADY | {"quality.enforce": enforce, "quality.defect_cost": 0, "quality.penalty": 0})
     share = (0.15 - 0.06) / (0.15 * 0.8 - 0.06 * (0.15 * 0.8 + 0.85 * 0.05))

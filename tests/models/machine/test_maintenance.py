@@ -51,6 +51,7 @@ BAND = {
 
 
 @pytest.mark.parametrize("requested", [(), ("major",), ("minor", "major")])
+@pytest.mark.usefixtures("chain_only")
 def test_against_the_plant_written_out(requested):
     result = solved(
         TWO | {f"preventive.options.{name}.request_rate": {"min": 0.01, "max": 3} for name in requested}

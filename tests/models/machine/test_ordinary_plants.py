@@ -57,6 +57,7 @@ def test_a_store_is_a_real_end():
 @pytest.mark.parametrize(
     "changes", [{}, {"production.rates": [0, 2]}, {"production.min_rate": 1.5, "production.start_cost": 1000}]
 )
+@pytest.mark.usefixtures("chain_only")
 def test_nothing_is_made_that_a_full_store_cannot_take(changes):
     result = on_small_grid({"stock.capacity": 4, "stock.holding_cost": 0, **changes})
     full = result.sel(mode="operational", stock=4)
@@ -123,6 +124,7 @@ def test_a_free_backlog_does_not_spare_the_cost_of_making_the_parts():
     assert not any("private" in name for name in result.kpis)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_lowest_rate_leaves_none_between_it_and_0():
     rates = on_small_grid({"production.min_rate": 1.5})["production_rate"].sel(mode="operational")
     assert set(np.unique(rates)) <= {0, 1.5, 2}
@@ -148,6 +150,7 @@ def test_with_a_window_that_never_shuts_the_calendar_changes_nothing():
 
 
 @pytest.mark.parametrize("when", ["calendar < 4", "calendar <= 4", "0 < calendar < 4"])
+@pytest.mark.usefixtures("chain_only")
 def test_a_machine_ages_only_while_it_may_run_however_the_edges_are_written(when):
     config = {
         "model": "machine",
@@ -161,6 +164,7 @@ def test_a_machine_ages_only_while_it_may_run_however_the_edges_are_written(when
     assert hjb.solve(hjb.load(config)).cost == pytest.approx(2 * 3 * 0.4, rel=1e-5)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_each_shift_pays_for_its_start():
     changes = {"calendar.period": 10, "grid.calendar": {"step": 1}, "production.when": "calendar <= 8"}
     changes |= {"production.start_cost": 0.01, "failure": {"rate": 0}, "preventive": None}
@@ -184,6 +188,7 @@ def test_a_plant_with_shifts_costs_the_same_as_its_custom_model():
     assert not any("Does it really cost" in warning for warning in machine.warnings)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_simulation_confirms_the_seasonal_kiln_which_is_maintained_in_the_slack_season():
     result = hjb.solve(CASES.format("seasonal_kiln"), accuracy=0.02)
     simulated = hjb.simulate(result, runs=16, time=100_000)
@@ -193,6 +198,7 @@ def test_a_simulation_confirms_the_seasonal_kiln_which_is_maintained_in_the_slac
     assert 240 < int(first_day) < 365
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_each_key_at_its_neutral_value_changes_nothing():
     neutral = {"stock.capacity": "inf", "stock.service_level": 0, "production.min_rate": 0}
     neutral |= {"production.start_cost": 0, "production.when": True, "preventive.when": True}

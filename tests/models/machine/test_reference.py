@@ -74,12 +74,14 @@ def test_hedging_points(case, points):
     assert [warning for warning in solved(case).warnings if "grid.stock.min (-10)" not in warning] == []
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_value_iteration_reaches_the_same_values():
     result = hjb.solve(hjb.load("configs/basic.yaml", {"solver.method": "value_iteration"}))
     assert result.cost == pytest.approx(2127.3151, rel=1e-6)
 
 
 @pytest.mark.parametrize(("step", "narrow", "wide"), [(1, 1948.0, 2006.7), (0.25, 1793.3, 1825.9)])
+@pytest.mark.usefixtures("chain_only")
 def test_finer_grids(step, narrow, wide):
     for low, high, cost in ((-10, 20, narrow), (-60, 30, wide)):
         grid = {"grid.stock": {"min": low, "max": high, "step": step}, "grid.age.step": 2.5 * step}

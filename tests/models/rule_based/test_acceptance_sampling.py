@@ -40,6 +40,7 @@ def evaluate(decision, **overrides):
         ),
     ],
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_table_1(decision, aoql, printed, recomputed):
     found, (cost, accepted, overhauls) = evaluate(decision), printed
     kpis = found.kpis
@@ -53,6 +54,7 @@ def test_table_1(decision, aoql, printed, recomputed):
     assert [kpis[name] for name in names] == pytest.approx(recomputed[1:], rel=0.01)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_table_5():
     sampling, full = (
         evaluate((157, 1485, 2631, 0.01996, 4)),

@@ -87,6 +87,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("change", "decision", "at_p", "at_e", "best_p", "best_e"), CASES)
+@pytest.mark.usefixtures("no_pictures")
 def test_tables_5_to_7(change, decision, at_p, at_e, best_p, best_e):
     for reading, cost, (stock, age, least) in ((PUBLISHED, at_p, best_p), ({}, at_e, best_e)):
         assert hjb.evaluate(load(change | reading | rule(*decision))).cost == pytest.approx(cost, abs=0.001)
@@ -109,6 +110,7 @@ def test_tables_5_to_7(change, decision, at_p, at_e, best_p, best_e):
         ("full", (6.7, "inf", 1), 286.375, 286.372),
     ],
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_table_9_at_the_printed_decisions(plan, decision, at_p, at_e):
     config = {"inspection.plan": plan} | rule(
         *decision, "severity" if plan == "dynamic" else "inspected_share"
@@ -140,6 +142,7 @@ def test_no_inspection_and_no_maintenance_is_infeasible():
     assert "AOQ is above the AOQL" in found.warnings[0]
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_bounds_lead_to_the_other_basin():
     found = hjb.solve(load({"search.safety_stock": {"min": 60}}))
     assert found.cost == pytest.approx(208.969, abs=0.005)

@@ -52,6 +52,7 @@ def test_table_2(case, decision, length, stock, counts, cost):
         (4, [(3450, 0.25, 138067.7), (3450, 0.25, 138067.7), (4712, None, 153390.3)]),
     ],
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_table_3(case, optima):
     for strategy, (stock, age, cost) in zip(
         ({}, {"sub_policy": "III"}, {"search.preventive_age": "inf"}), optima, strict=True

@@ -46,6 +46,7 @@ def assert_simulation_agrees(config):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("age", [300, "inf"])
+@pytest.mark.usefixtures("no_pictures")
 def test_dynamic_inspection_simulated(family, age):
     laws = {"life": law(family, 400), "repair_time": law(family, 4), "preventive_time": law(family, 2)}
     assert_simulation_agrees(
@@ -87,11 +88,12 @@ def test_the_search_finds_a_narrow_deep_basin_and_respects_steps():
 @pytest.mark.parametrize(
     ("name", "goal"), [("dynamic_inspection", "cost"), ("quality_shift", "cost"), ("imperfect_pm", "profit")]
 )
-def test_the_verbs(name, goal, run, tmp_path):
+def test_the_verbs(name, goal, run, tmp_path, request):
     config, out = f"configs/{name}.yaml", tmp_path / "out.zarr"
     best, given = (
         json.loads(run(*command, config, "--json").out) for command in (["solve", "-o", out], ["evaluate"])
     )
+    request.getfixturevalue("no_pictures")  # Only those of the stored result are read.
     assert list(best["decision"]) == list(hjb.load(config).data["policy"]) and best["kpis"]
     assert best[goal] == pytest.approx(given[goal], rel=1e-4)
     assert hjb.evaluate(hjb.load(config, {"policy": best["decision"]})).attrs[goal] == pytest.approx(
