@@ -74,3 +74,9 @@ def simple():
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr("policies.blocks.BLOCK_CELLS", 64)
+
+
+@pytest.fixture
+def no_policy_picture(monkeypatch):
+    """Leave the picture out of a policy's report. It takes most of the time, and other tests draw the same one."""
+    monkeypatch.setattr("policies.report.page.policy_pictures", lambda subject: [])

@@ -152,7 +152,7 @@ def test_the_summary_and_the_lookup_command_give_a_single_thresholds_error(run, 
 @pytest.mark.parametrize("suffix", [".csv", *TABLES[1:]])
 def test_a_threshold_table_has_errors_only_if_the_result_has(suffix, tmp_path):
     def exported(model):
-        hjb.export(solved(model), path := tmp_path / f"{model}{suffix}", thresholds=True)
+        hjb.export(solved(model), path := tmp_path / f"{model}{suffix}", thresholds=True, quick=True)
         return pd.read_csv(path) if suffix == ".csv" else read_table(path, "thresholds")[0]
 
     table, result = exported("filler"), solved("filler").sel(mode="operational").isel(failures=0)
@@ -180,7 +180,7 @@ def test_a_workbook_has_a_sheet_of_errors_and_whole_nodes(tmp_path):
     assert row == ("running", pytest.approx(result["overhaul_age_error"][0].item()))
     written = solved("uneven").copy()
     written["preventive_age"].attrs["over"] = ["failures", "stock"]
-    hjb.export(written, tmp_path / "uneven.xlsx", thresholds=True)
+    hjb.export(written, tmp_path / "uneven.xlsx", thresholds=True, quick=True)
     book = openpyxl.load_workbook(tmp_path / "uneven.xlsx")
     assert "stock 1.2345678901" in [cell.value for cell in book["Maintenance age"][4]]
     assert not [name for name in book.sheetnames if "error" in name]

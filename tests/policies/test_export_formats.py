@@ -224,7 +224,7 @@ def test_the_compact_workbook_of_a_rule_based_sweep_holds_its_cases(tmp_path):
 def test_a_threshold_too_long_for_its_sheet_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("policies.export.sheets.MOST_ROWS", 8)
     with pytest.raises(hjb.InputError, match=r"The sheet of hedging_point has more than the 8 rows.*\.csv"):
-        hjb.export(solved("basic"), tmp_path / "book.xlsx", thresholds=True)
+        hjb.export(solved("basic"), tmp_path / "book.xlsx", thresholds=True, quick=True)
 
 
 @pytest.mark.parametrize(

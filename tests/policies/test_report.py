@@ -143,6 +143,7 @@ def test_hover_gives_what_lookup_gives_between_nodes(model, show):
     check_hover(page, result)
 
 
+@pytest.mark.usefixtures("no_policy_picture")
 def test_hover_switches_at_the_threshold_and_not_halfway_between_nodes(show):
     result = solved("automatic")
     points = [[x, y] for y in np.linspace(0.04, 0.6, 150) for x in (0.15, 0.2, 0.3, 0.4, 0.5, 0.7)]
@@ -154,6 +155,7 @@ def test_hover_switches_at_the_threshold_and_not_halfway_between_nodes(show):
     assert (nearest["production_rate"] != rates).any()
 
 
+@pytest.mark.usefixtures("no_policy_picture")
 def test_the_map_opens_on_the_commonest_state_and_its_labels_fit_a_phone(show):
     result = solved("filler")
     page, visits = show(result, viewport={"width": 360, "height": 740}), visits_of(result)
@@ -169,6 +171,7 @@ def test_the_map_opens_on_the_commonest_state_and_its_labels_fit_a_phone(show):
     assert "rarely visited" in page.inner_text("#readout").lower()
 
 
+@pytest.mark.usefixtures("no_policy_picture")
 def test_a_thinned_automatic_grid_stays_exact(show, monkeypatch):
     monkeypatch.setattr("policies.report.packing.MOST_STATES", 5000)
     page = show(solved("automatic"))
@@ -177,6 +180,7 @@ def test_a_thinned_automatic_grid_stays_exact(show, monkeypatch):
 
 
 @pytest.mark.parametrize(("limit", "most"), [("MOST_STATES", 2000), ("MOST_BYTES", 8000)])
+@pytest.mark.usefixtures("no_policy_picture")
 def test_a_large_grid_is_thinned_and_stays_exact(limit, most, show, monkeypatch):
     monkeypatch.setattr(f"policies.report.packing.{limit}", most)
     page = show(solved("hybrid"))
@@ -184,6 +188,7 @@ def test_a_large_grid_is_thinned_and_stays_exact(limit, most, show, monkeypatch)
     check_hover(page, solved("hybrid"))
 
 
+@pytest.mark.usefixtures("no_policy_picture")
 def test_each_choice_changes_the_map_and_dragging_turns_the_surface(show):
     page = show(solved("hybrid"))
     maps = [picture(page, "map")]

@@ -49,6 +49,7 @@ def test_the_chart_ranks_the_inputs_by_their_loss(study, tmp_path):
     assert [path.name for path in hjb.plot_all(study, tmp_path, format="svg")] == ["sensitivity.svg"]
 
 
+@pytest.mark.usefixtures("no_policy_picture")
 def test_the_report_of_an_unsure_config_says_whether_the_advice_holds(study, solved, tmp_path, monkeypatch):
     monkeypatch.setattr(running, "sensitivity", lambda config: study if config["uncertain"] else None)
     section = study_section(page(solved, tmp_path, quick=True, sensitivity=True))
@@ -67,6 +68,7 @@ def test_only_the_result_of_one_config_can_be_studied_for_its_report(study, tmp_
         page(study, tmp_path, sensitivity=True)
 
 
+@pytest.mark.usefixtures("no_policy_picture")
 def test_a_study_that_fails_does_not_lose_the_report(solved, run, tmp_path, monkeypatch):
     def fail(config):
         raise MemoryError("too large")

@@ -72,6 +72,7 @@ def test_sheets_for_people_have_no_phase_and_nothing_off_grid(two_levels: xr.Dat
     assert "1 (0.8 tonnes per day)" in text
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_sheet_warns_of_a_loosely_fitted_duration_without_phases() -> None:
     result = hjb.solve(hjb.load("configs/basic.yaml", COARSE["basic"] | {"repair.sd_time": 0.01}))
     assert any("max_phases" in warning for warning in result.warnings)
@@ -86,6 +87,7 @@ def test_a_full_store_has_a_column() -> None:
     assert "mostly comes at stock 1,500 shots" in " ".join(str(hjb.summary(result)).split())
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_the_inspected_share_rises_where_a_part_is_worth_inspecting() -> None:
     result = hjb.solve(CASES / "valve_cell.yaml").sel(mode="operational", failures=0)
     # Inspecting a part saves 120 * 0.95 p, and costs 1.2 + 30 * (0.95 p + 0.005 (1 - p)).

@@ -8,6 +8,8 @@ import pytest
 import hjb
 from tests import closed_forms as exact
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 
 def gain(found):
     return math.hypot(found.half_width, found.against["half_width"]) / found.difference_half_width

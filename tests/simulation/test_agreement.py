@@ -39,6 +39,7 @@ def test_the_warning_says_if_the_finest_grid_explains_the_gap(result):
     assert "finest grid" in found.warnings[-1]
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_an_interval_that_misses_by_chance_gets_none(result):
     """Without a value to take the luck out, the interval is wide, and all else that is allowed is small beside it."""
     plain = result.assign(value=0 * result["value"])

@@ -15,6 +15,8 @@ from hjb.simulation.pieces import pieces
 from hjb.simulation.sampling import Design, sample_paths
 from tests import closed_forms as exact
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 MACHINE = exact.FIRST_MACHINE
 
 

@@ -15,6 +15,8 @@ from hjb.simulation.program import Assembler
 from tests import closed_forms as exact
 from tests.closed_forms import FIRST_MACHINE
 
+pytestmark = pytest.mark.usefixtures("chain_only")
+
 AVERAGE = hjb.Objective(criterion="average")
 
 
@@ -59,6 +61,7 @@ def test_intervals_cover_the_closed_forms(model, cost, options, precision):
     assert abs(found.cost - cost) <= found.half_width <= precision * cost
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_intervals_cover_about_nineteen_times_in_twenty():
     """The value is another model's, so that the error of sampling outweighs the allowance for steps."""
     problem, result = exact.age_replacement(0.01), hjb.solve(exact.age_replacement(0.01, shape=2))
