@@ -11,6 +11,7 @@ import pytest
 import hjb
 from hjb.studies.runner import Runner
 from tests.path_problems import path_problem
+from tests.studies.shortcuts import solve_without_room
 
 WINDOW = "tests/cases/slow/window.yaml"
 WINDOW_COST = 10.3452
@@ -18,7 +19,7 @@ WINDOW_COST = 10.3452
 
 @cache
 def solved(path):
-    return hjb.solve(path)
+    return solve_without_room(path)
 
 
 def is_covered(result, cost):
@@ -49,19 +50,14 @@ def test_a_simulation_finds_its_figures_within_their_stated_errors():
         assert figure == pytest.approx(simulated["kpis"][name], abs=allowed), name
 
 
+@pytest.mark.usefixtures("no_room")
 def test_its_settings_give_its_finest_grid():
     result = solved(WINDOW)
     written = hjb.solve(hjb.load(WINDOW, result.accuracy["settings"]))
     assert written.cost == pytest.approx(result.accuracy["grid_cost"], rel=1e-4)
 
 
-def test_seasons_with_a_continuous_rate_are_within_their_estimate():
-    result = hjb.solve("tests/cases/models/seasons.yaml")
-    assert result.distinct_states < 50_000
-    assert result.accuracy["error_estimate"] < 0.005 * result.cost
-    assert is_covered(result, 0.238479)
-
-
+@pytest.mark.usefixtures("chain_only")
 def test_two_parts_that_age_at_different_speeds_cost_what_renewal_theory_says():
     problem = path_problem(1)
     result = hjb.solve(problem.load())
@@ -231,6 +227,7 @@ def test_a_jump_with_a_random_amount_takes_no_motion_from_a_step():
     assert hjb.solve(config).kpis["spilled"] == pytest.approx(1 - 0.2 * 2, rel=1e-3)
 
 
+@pytest.mark.usefixtures("no_room")
 def test_a_smooth_problem_without_noise_takes_one_round():
     result = hjb.solve("tests/cases/slow/regulator.yaml")
     assert is_covered(result, 1.590348)  # By the Riccati equation.
@@ -238,6 +235,7 @@ def test_a_smooth_problem_without_noise_takes_one_round():
     assert not result.warnings
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_path_that_follows_a_kink_keeps_its_wider_estimate():
     grid = {"x": {"min": -2.5, "max": 1, "step": None}, "v": {"min": -2, "max": 2, "step": None}}
     config = hjb.load("tests/cases/traps/least_time.yaml", {"grid": grid, "solver.scheme": "midpoint"})

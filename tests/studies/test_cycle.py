@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 import hjb
 from policies.summary import summarise
 from policies.visits import visits_of
+from tests.studies.shortcuts import rule_cost
 
 PLANTS = {
     "filler": "configs/filler.yaml",
@@ -153,7 +154,7 @@ def test_the_fillers_room_is_what_evaluating_such_ages_costs():
     result = solved("filler")
     curve = result.attrs["flatness"]["preventive_age"]
     for age in curve["range"]:
-        saving = hjb.evaluate(PLANTS["filler"], {"preventive_age": age}).attrs["saving"]
+        saving = rule_cost(PLANTS["filler"], {"preventive_age": age}) - result.cost
         assert 0.4 * curve["tolerance"] < saving < 1.2 * curve["tolerance"]
 
 
@@ -246,6 +247,7 @@ def test_a_model_may_keep_the_name_time_share():
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("no_room")
 def test_the_cycle_holds_on_whichever_side_of_a_node_the_threshold_lies(more):
     result = hjb.solve(hjb.load(PLANTS["pump"], more))
     age = result["preventive_age"].sel(mode="operational").values[0]

@@ -36,6 +36,13 @@ def test_the_cost_is_within_its_estimate_and_a_simulation_agrees(name):
     assert found.half_width < 0.05 * cost and found.warnings == []
 
 
+def test_seasons_with_a_continuous_rate_are_within_their_estimate():
+    result = solved("seasons")
+    assert result.distinct_states < 50_000
+    assert result.accuracy["error_estimate"] < 0.005 * result.cost
+    assert abs(result.cost - 0.238479) <= result.accuracy["error_estimate"]
+
+
 @pytest.mark.parametrize(
     ("name", "threshold", "mode", "level", "rounding"),
     [

@@ -44,6 +44,7 @@ def test_an_axis_goes_to_where_its_formula_leaves_its_range(nudge):
         *(exact_problem(seed).load for seed in (1, 4, 5, 7)),
     ],
 )
+@pytest.mark.usefixtures("no_room")
 def test_the_last_digits_of_the_inputs_change_neither_the_answer_nor_the_ends(load):
     config, rng = load(), np.random.default_rng(0)
     plain = hjb.solve(config)

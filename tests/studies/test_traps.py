@@ -116,6 +116,7 @@ def test_a_hazard_that_is_infinite_at_first_is_solved(shape):
     assert result["replacement_age_status"].item() == 1 and result.warnings == []
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_such_a_hazard_on_a_written_grid_in_a_machine_and_in_simulation():
     result = hjb.solve(replacement(**{"parameters.shape": 0.7, "grid.age.max": 3000, "grid.age.step": 0.02}))
     assert result.cost == pytest.approx(500 / (100 * gamma(1 + 1 / 0.7)), rel=0.002)
@@ -150,6 +151,7 @@ def test_a_policy_that_makes_nothing_is_announced_first(config, cause):
     )
 
 
+@pytest.mark.usefixtures("no_room")
 def test_making_to_order_is_not_absurd():
     result = hjb.solve(hjb.load("tests/cases/plants/long_life.yaml", {"stock.holding_cost": 100}))
     assert result.warnings == []
@@ -211,6 +213,7 @@ def test_verify_reports_the_true_shift_of_a_threshold():
     assert shift["mean"] == shift["largest"] == pytest.approx(11.5649 - 13, abs=0.01)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_the_remedies_give_the_right_costs():
     kept = trap("free_lunch", **{"modes.run.admissible": "k > 0 or c == 0", "grid.x": {"min": -10}})
     assert hjb.solve(kept).cost == pytest.approx(-67.970, rel=0.005)

@@ -46,6 +46,7 @@ def test_the_limit_of_the_basic_machine(run):
     assert found["threshold_shifts"]["hedging_point"]["mean"] < -1
 
 
+@pytest.mark.usefixtures("no_room")
 def test_the_advised_settings_reach_the_accuracy(run):
     advice = [
         line.strip().removeprefix("--set ").strip('"')
@@ -58,6 +59,7 @@ def test_the_advised_settings_reach_the_accuracy(run):
     assert solved["cost"] == pytest.approx(1763, rel=0.03)
 
 
+@pytest.mark.usefixtures("no_room")
 def test_solving_to_an_accuracy(run, tmp_path):
     found = json.loads(
         run("solve", "configs/basic.yaml", "--accuracy", "1%", "--json", "-o", tmp_path / "o").out
@@ -68,11 +70,13 @@ def test_solving_to_an_accuracy(run, tmp_path):
 
 
 @pytest.mark.parametrize("case", ["average", "age replacement", "linear-quadratic", "finite horizon"])
+@pytest.mark.usefixtures("no_room")
 def test_solving_a_closed_form_to_an_accuracy(case):
     model, cost = CLOSED_FORMS[case]
     assert hjb.solve(model, accuracy=0.02).cost == pytest.approx(cost, rel=0.02)
 
 
+@pytest.mark.usefixtures("no_room")
 def test_a_memory_budget_is_kept_and_a_missed_accuracy_is_said(run):
     printed = run("solve", "configs/basic.yaml", "--accuracy", "0.01%", "--memory", "10MB", "--json")
     assert json.loads(printed.out)["distinct_states"] * 48 < 10e6
