@@ -138,11 +138,13 @@ def test_the_thesis_systems():
     check("docs/performance.md", "`hybrid`, published grid | # | # |", hybrid.distinct_states, error)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_the_limit_of_the_schemes():
     grid = {"grid.stock": {"min": -60, "max": 20, "step": 0.125}, "solver.scheme": "midpoint"}
     check("docs/grids.md", "the cost tends to #.", solve("basic", grid).cost)
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_what_feedback_is_worth():
     """On every eighth age node, for speed."""
     page, result = "docs/rules.md", solve("feedback_inspection", {"grid.age.step": 4})

@@ -10,6 +10,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import hjb
+from hjb.studies.rules import assessment
 
 ROOT = Path(__file__).parent.parent
 PAGES = [
@@ -20,6 +21,32 @@ PAGES = [
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
+@pytest.fixture
+def small_plots(monkeypatch):
+    """Draw every plot, but with few pixels."""
+    monkeypatch.setattr("policies.plots.files._DPI", 50)
+
+
+@pytest.fixture
+def shared_assessments(monkeypatch):
+    """Price a result's simpler rules once, where a page makes a report, a card and a workbook of the same result."""
+    assess = assessment.assess
+    known = []
+
+    def shared(result, *options, **named_options):
+        if options or named_options:
+            return assess(result, *options, **named_options)
+        for earlier, assessed in known:
+            if earlier.identical(result):
+                return assessed.copy(deep=True)
+        assessed = assess(result)
+        known.append((result.copy(deep=True), assessed.copy(deep=True)))
+        return assessed
+
+    monkeypatch.setattr(assessment, "assess", shared)
+
+
+@pytest.mark.usefixtures("small_plots", "shared_assessments")
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_of_a_page_run(page, run, tmp_path, monkeypatch):
     """Its sh and python blocks run in order, and a yaml block that starts with `# NAME.yaml` is that file."""

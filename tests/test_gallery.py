@@ -1,7 +1,5 @@
 """The example configs: against the independent solver, and what docs/gallery.md says of their policies."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -11,7 +9,7 @@ import hjb
 from policies.summary.tables import threshold_tables
 from policies.thresholds import Status
 from tests.reference import Reference
-from tests.test_doc_figures import check
+from tests.test_doc_figures import check, solved
 
 PAGE = "docs/gallery.md"
 
@@ -29,12 +27,8 @@ SHRUNKEN = {
 }
 
 
-@cache
-def solved(name):
-    return hjb.solve(hjb.load(f"configs/{name}.yaml"))
-
-
 @pytest.mark.parametrize("name", SHRUNKEN)
+@pytest.mark.usefixtures("chain_only")
 def test_against_sparse_solves(name):
     config = hjb.load(f"configs/{name}.yaml", SHRUNKEN[name] | {"solver.tolerance": 1e-8})
     problem, result = config.spec.problem, hjb.solve(config)
@@ -138,6 +132,7 @@ def test_the_spare_arrives_well_before_it_is_fitted():
     check(PAGE, "the last spare is fitted costs #.", cost_of("spare_part", {"order": True}))
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_the_fan_is_serviced_only_at_weekends_and_sooner_at_the_last_chance():
     result = hjb.solve(hjb.load("configs/weekend_service.yaml"), accuracy=0.0005)
     hours = result.hour[result.service.any(["mode", "vibration"])]
@@ -179,6 +174,10 @@ def test_the_press_gets_major_maintenance_in_slack_spells_and_minor_in_busy_ones
     figures = {"minor_frequency": 1 / 90, "major_frequency": 1 / 640, "inspected_share": 0.16}
     for own in (result, hjb.simulate(result, runs=8, seed=1)):
         assert {name: own.kpis[name] for name in figures} == pytest.approx(figures, rel=0.05)
+
+
+@pytest.mark.usefixtures("chain_only")
+def test_the_press_costs_more_with_only_one_kind_of_maintenance():
     for left_out, cost in (("major", 151.5), ("minor", 161.8)):
         alone = hjb.load("configs/minor_major.yaml", {f"preventive.options.{left_out}": None})
         assert hjb.solve(alone).cost == pytest.approx(cost, abs=0.15)
@@ -203,6 +202,7 @@ def test_plots_compare_the_open_modes_and_hold_the_phase():
     assert [text.get_text() for text in ax.texts] == ["1.9", "4.5"]
 
 
+@pytest.mark.usefixtures("chain_only")
 def test_a_horizon_adds_a_plot_over_time_where_other_axes_fill_the_first(tmp_path):
     result = hjb.solve(hjb.load("configs/basic.yaml", {"objective": {"horizon": 10, "time_step": 5}}))
     paths = hjb.plot_all(result, tmp_path, format="svg", mode="failed")

@@ -109,10 +109,10 @@ def test_what_is_too_large_is_refused_before_it_is_allocated(tmp_path):
 def test_a_full_disk_leaves_every_old_output_whole(stored, tmp_path):
     policy, folder = shlex.quote(str(stored / "policy")), shlex.quote(str(tmp_path))
     shutil.copytree(stored / "policy", tmp_path / "old.zarr")
-    commands = [f"solve {BASIC} -o {folder}/old.zarr", f"report {policy} -o {folder}/old.html"]
+    commands = [f"solve {BASIC} -o {folder}/old.zarr", f"report {policy} --quick -o {folder}/old.html"]
     for suffix in ("csv", "xlsx", "parquet", "json", "nc", "sqlite", "mat"):
         (tmp_path / f"old.{suffix}").write_text("old")
-        commands.append(f"export {policy} -o {folder}/old.{suffix}")
+        commands.append(f"export {policy} --quick -o {folder}/old.{suffix}")
     (tmp_path / "old.html").write_text("old")
     before = contents(tmp_path)
     for command, (status, said) in run_limited("disk", commands).items():
@@ -222,6 +222,7 @@ def test_an_option_that_is_negative_or_no_number_is_named(run, stored, tmp_path,
     "left_out",
     ["quality.aoql", "quality.penalty", "quality.defect_cost", "inspection", "preventive", "repair.age_kept"],
 )
+@pytest.mark.usefixtures("chain_only")
 def test_a_machine_with_continuous_controls_does_without_its_optional_keys(run, left_out):
     coarse = ["--set", "grid.stock.step=5", "--set", "grid.age.step=25"]
     found = json.loads(
