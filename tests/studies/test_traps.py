@@ -218,7 +218,9 @@ def test_the_remedies_give_the_right_costs():
     kept = trap("free_lunch", **{"modes.run.admissible": "k > 0 or c == 0", "grid.x": {"min": -10}})
     assert hjb.solve(kept).cost == pytest.approx(-67.970, rel=0.005)
     forced = trap("calendar_parks", **{"modes.run.admissible": "t < 12", "modes.run.controls.u.levels": 161})
-    assert hjb.solve(forced, accuracy=0.005).cost == pytest.approx(0.238479, rel=0.005)
+    # The estimate is cautious here: an accuracy of 0.5% takes millions of states, and gives the same cost.
+    result = hjb.solve(forced, accuracy=0.02)
+    assert abs(result.cost - 0.238479) <= min(result.accuracy["error_estimate"], 0.005 * 0.238479)
 
 
 def test_an_accuracy_does_not_move_the_start():
