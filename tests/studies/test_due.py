@@ -313,3 +313,16 @@ def test_a_table_is_told_the_option_that_settles_its_numbers(pump, table):
 def test_work_past_the_last_date_that_can_be_stored_gets_none(fan, table):
     listing = hjb.due(fan, table("Fan,Age\nA,250"), today="2926-01-06")
     assert np.isfinite(listing.due_in).all() and np.isnat(listing.due_date.values).all()
+
+
+@pytest.mark.usefixtures("chain_only")
+def test_a_stock_that_is_held_by_stopping_and_starting_ages_the_machine_at_the_demand_rate(table):
+    # Each start raises the stock by one node, so following them one by one would take 50,000 steps.
+    config = PRESS | {
+        "production": {"max_rate": 10, "rates": [0, 10]},
+        "grid": {"stock": {"min": 0, "max": 0.2, "step": 0.01}, "age": {"min": 0, "max": 600, "step": 5}},
+    }
+    rule = {"production_rate": "10 if stock < 0.1 else 0", "preventive": "age >= 500"}
+    listed = hjb.due(hjb.evaluate(config, rule), table("Press,Age,Stock\nA,20,0.1"))
+    assert listed.due_in.item() == pytest.approx((500 - 20) / 6, abs=5 / 6)
+    assert listed.failure_chance.item() == pytest.approx(1 - math.exp((20 / 500) ** 3 - 1), rel=0.02)

@@ -9,7 +9,10 @@ where c is the running cost, r the discount rate, g the average cost, and W the 
 The cost of putting the work off is that less W(x_0). All machines step together, each by a time of its own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
@@ -46,6 +49,22 @@ class Paths:
     """The integral in the module's formula, if the path is priced."""
     is_cut_short: Array
     """Whether the steps ran out."""
+
+
+class _Mix(NamedTuple):
+    """By machine: other controls than those at its state, and the share of the time for which they hold."""
+
+    controls: Points
+    share: Floats
+    held: dict[str, Array]
+    """By axis: the machines for which the mix keeps it still."""
+
+    def mean(self, rate: Callable[[Points], Floats], values: Points) -> Floats:
+        """The mean of a rate over both controls."""
+        here = rate(values)
+        if not self.share.any():
+            return here
+        return here + self.share * (rate(values | self.controls) - here)
 
 
 def next_work(policy: Policy, states: States) -> Paths:
@@ -175,21 +194,22 @@ class _Walk:
         """One step of the midpoint rule, with the controls held. It returns whether each machine could move."""
         policy = self.policy
         paths = self.paths
-        speeds, _ = self._speeds(mode, values)
+        mix = self._holding_mix(mode, machines, values)
+        speeds = self._mixed_speeds(mode, values, mix)
         step = self._step_length(machines, values, speeds)
         can_move = np.isfinite(step)
         step[~can_move] = 0
 
         midway = values | self._moved(mode, values, speeds, step / 2)
-        midway_speeds, edge_cost = self._speeds(mode, midway)
+        midway_speeds = self._mixed_speeds(mode, midway, mix)
         # An axis that reaches a wall in the first half of the step must still get there.
         midway_speeds = {
             axis: np.where(speed == 0, speeds[axis], speed) for axis, speed in midway_speeds.items()
         }
-        hazard = _hazard(policy, mode, midway)
+        hazard = mix.mean(partial(_hazard, policy, mode), midway)
         if self.delay:
             decay = hazard + policy.wear.process.discount
-            cost_rate = self._cost_rate(mode, machines, midway) + edge_cost
+            cost_rate = mix.mean(partial(self._cost_rate, mode), midway)
             paths.cost[machines] += self._weight(machines) * step * exprel(-decay * step) * cost_rate
 
         self.before[machines] = paths.states[machines]
@@ -200,6 +220,41 @@ class _Walk:
         for axis, points in self._moved(mode, values, midway_speeds, step).items():
             paths.states.points[axis][machines] = points
         return can_move
+
+    def _holding_mix(self, mode: SoundMode, machines: Array, values: Points) -> _Mix:
+        """Where an axis has just turned back, and the policy a step before still pushes it on: the mix of the two.
+
+        The policy then holds that axis by switching to and fro, which would take a step for each switch.
+        """
+        policy = self.policy
+        speeds, _ = self._speeds(mode, values)
+        mix = _Mix({}, np.zeros(len(machines)), {})
+        for axis in [axis for axis in self.open_axes if axis in speeds]:
+            earlier = self.before.points[axis][machines]
+            has_turned = (values[axis] - earlier) * speeds[axis] < 0
+            if not has_turned.any():
+                continue
+            other_side = self.paths.states[machines]
+            other_side.points[axis] = earlier
+            work, controls = policy.read(other_side)
+            other_speed = self._speeds(mode, values | controls)[0][axis]
+
+            is_held = has_turned & (other_speed * speeds[axis] < 0) & (work == NO_WORK) & (mix.share == 0)
+            for switch in mode.switches:
+                is_held &= controls[switch.name] == 0
+            mix.held[axis] = is_held
+            mix.share[is_held] = speeds[axis][is_held] / (speeds[axis] - other_speed)[is_held]
+            for name, setting in controls.items():
+                mix.controls[name] = np.where(is_held, setting, mix.controls.get(name, values[name]))
+        return mix
+
+    def _mixed_speeds(self, mode: SoundMode, values: Points, mix: _Mix) -> Points:
+        speeds, _ = self._speeds(mode, values)
+        if not mix.share.any():
+            return speeds
+        other_speeds, _ = self._speeds(mode, values | mix.controls)
+        mixed = {axis: speed + mix.share * (other_speeds[axis] - speed) for axis, speed in speeds.items()}
+        return mixed | {axis: np.where(is_held, 0, mixed[axis]) for axis, is_held in mix.held.items()}
 
     def _weight(self, machines: Array) -> Floats:
         """What a cost counts at the end of each path, given the chance of getting there and the discount."""
@@ -246,10 +301,11 @@ class _Walk:
         within_delay = np.minimum(left, self.delay / _STEPS_IN_A_DELAY)
         return np.where(is_held_back, np.minimum(step, within_delay), step)
 
-    def _cost_rate(self, mode: SoundMode, machines: Array, values: Points) -> Floats:
+    def _cost_rate(self, mode: SoundMode, values: Points) -> Floats:
         """The bracket in the module's formula. A jump that is no failure adds the change that it makes in the value."""
         policy = self.policy
-        rate = np.full(len(machines), -self.average_cost)
+        _, edge_cost = self._speeds(mode, values)
+        rate = edge_cost - self.average_cost
         for cost in mode.law.costs:
             rate += policy.formula(cost.formula, values)
         for jump in mode.failures:
