@@ -251,3 +251,23 @@ modes:
     (wear,) = numbers(text, 'choose "change" when wear reaches #')
     assert hjb.lookup(result, mode="shop", wear=[wear - 1, wear])["change"].values.tolist() == [0, 1]
     assert text.index('"change" when') < text.index('"begin" as soon as no other decision is due')
+
+
+def test_a_zone_that_needs_two_axes_to_be_high_is_not_stated_as_either_one(tmp_path):
+    config = """
+objective: {criterion: average}
+grid: {scale: {min: 0}, temp: auto}
+modes:
+  running:
+    controls: {fan: [0, 1]}
+    drift: {scale: 0.05, temp: 0.8 * scale - 0.5 * temp - 2 * fan}
+    noise: {scale: 0.08, temp: 1}
+    running_cost: 90 * fan + 25 * temp^2
+    jumps: [{rate: 0.002 * scale^2, cost: 3200, reset: {scale: 0, temp: 0}}]
+    decisions: {clean: {reset: {scale: 0}, cost: 1800}}
+edge_costs: {bare: {axis: scale, side: min, cost: 0}}
+"""
+    result = solved(tmp_path, config)
+    assert not hjb.lookup(result, scale=1, temp=2)["clean"]
+    assert not hjb.lookup(result, scale=2.5, temp=-1)["clean"]
+    assert 'Choose "clean" by scale and temp together' in printed(result)

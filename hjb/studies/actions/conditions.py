@@ -12,8 +12,11 @@ from policies.visits import RARE, quantiles
 
 MOST_BOUNDS = 2
 """A sentence with more conditions than this beside its boundary is harder to follow than a lookup."""
-OFTEN = 0.1
-"""A boundary that is wrong for more than this share of the time misleads, even with a caveat."""
+OFTEN = 0.03
+"""A boundary that is wrong for more than this share of the time misleads, even with a caveat.
+
+The two sides of a corner, which must both be passed, would read as "either or".
+"""
 
 
 def further_bounds(
