@@ -16,7 +16,7 @@ DEMAND = rf"while the demand is ({NUMBER}(?:(?:, | or ){NUMBER})*) \w+ per \w+"
 EDGE = rf" until an age of about ({NUMBER})(?: \w+)?, then "
 SEASON = rf"at ({NUMBER} to {NUMBER}(?:(?:, | or ){NUMBER} to {NUMBER})*) \w+ on the calendar"
 LAST_CHANCE = rf"in the last ({NUMBER}) \w+ of a window"
-LOW_STOCK = rf"once down to (a (?:stock|backlog) of {NUMBER})"
+LOW_STOCK = rf"once off and down to (a (?:stock|backlog) of {NUMBER})"
 AT_AGE = "(?:near|from) an age of "
 
 

@@ -51,7 +51,8 @@ def advice_in(summary: str, card: str, config: Config) -> Advice:
     cost, error = numbers(search(rf"Cost ({NUMBER} \+/- {NUMBER})", text)[1])
     room = re.search(rf"There is some room: (.*?) adds (?:at most|roughly) ({NUMBER})", text)
     tolerance = first_number(room[2]) if room else LARGEST_TOLERANCE * abs(cost)
-    most_in_room = 2 * tolerance if "It can be twice that" in text else tolerance
+    # A room that is said to be rough is still held to twice its figure.
+    most_in_room = 2 * tolerance if "It can be several times that" in text else tolerance
 
     def priced(kind: str, words: str, rule: Rule) -> Claim:
         """The claim that a rule costs more than the full policy by what some words say."""

@@ -383,7 +383,7 @@ def _maintenance_due(orders: Orders, state: np.void) -> tuple[int, float]:
     for option in range(len(orders.maintenance_ages)):
         age = orders.maintenance_ages[option, state.level, state.phase, state.failures]
         low_stock = orders.low_stock_ages[option, 0]
-        if state.stock < low_stock or (state.stock == low_stock and state.is_off):
+        if state.is_off and state.stock <= low_stock:
             age = orders.low_stock_ages[option, 1]
         if age > state.age:
             next_age = min(next_age, age)

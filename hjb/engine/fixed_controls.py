@@ -11,7 +11,7 @@ from grids.errors import InputError
 from hjb.problem.expression import Expr, Formula, as_expr, constant, maximum, minimum, substitute, symbol
 from hjb.problem.mode_reader import check_name, read_formula
 from hjb.problem.node_tables import read_at_nearest_node
-from hjb.problem.process import TIME, ActionSet, ModeLaw, Process
+from hjb.problem.process import MODE_NUMBER, TIME, ActionSet, ModeLaw, Process
 
 Rule: TypeAlias = Sequence[Mapping[str, Expr]]
 """For each mode, the formula of each control that is not left to the solver."""
@@ -25,11 +25,12 @@ def rule_from_formulas(process: Process, formulas: Mapping[str, Formula]) -> Rul
         formulas = process.composition.read_rule(formulas)
     for name in formulas:
         check_name(name, "control", process.controls, f"policy.{name}")
-    return [_formulas_in_mode(process, law, formulas) for law in process.laws]
+    return [_formulas_in_mode(process, mode, formulas) for mode in range(len(process.laws))]
 
 
-def _formulas_in_mode(process: Process, law: ModeLaw, formulas: Mapping[str, Formula]) -> dict[str, Expr]:
+def _formulas_in_mode(process: Process, mode: int, formulas: Mapping[str, Formula]) -> dict[str, Expr]:
     """The formulas of the controls that are open in a mode. Where they use another, it is 0."""
+    law = process.laws[mode]
     closed = {name: constant(0) for name in process.controls if name not in law.controls}
     known_names = [*process.grid, *closed]
     if process.horizon:
@@ -41,6 +42,8 @@ def _formulas_in_mode(process: Process, law: ModeLaw, formulas: Mapping[str, For
     for names in chosen_in_turn:
         for name in formulas.keys() & names:
             formula = formulas[name]
+            if isinstance(formula, Expr):
+                formula = substitute(formula, {MODE_NUMBER: constant(mode)})
             if process.composition:
                 formula = process.composition.in_mode(as_expr(formula), law.name)
             formula = read_formula(formula, f"policy.{name}", known_names)

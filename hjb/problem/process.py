@@ -17,6 +17,8 @@ MOST_ACTIONS = 2**15 - 1
 """The policy is stored in 16 bits for each group of controls that act together."""
 STOPPED = "(stopped)"
 """The last mode of a process that can stop. Nothing happens in it, and a result leaves it out."""
+MODE_NUMBER = "the mode's number"
+"""A variable of the rules that models write, under a name that no user's formula can have."""
 TIME = "time"
 """The variable by which formulas read the time of a finite horizon."""
 UNNAMED_CAUSE = "jumps"

@@ -16,7 +16,7 @@ from policies.wording.units import SHARE, label, units_of
 _STEPS_IN_A_RANGE = 10
 """The last printed digit of an end is at most this part of the range, so that rounding takes little of it."""
 _RIPPLES = (
-    "It can be twice that, since it matters where in a run the maintenance falls. "
+    "It can be several times that if the change moves the maintenance to another run. "
     "Check a changed rule with hjb simulate."
 )
 

@@ -31,7 +31,7 @@ class Situation:
     is_last_chance: bool = False
     """Whether those stretches each end a maintenance window."""
     most_stock: float | None = None
-    """If given, it holds only up to this stock."""
+    """If given, it holds only while the machine is off, and up to this stock."""
     is_rest: bool = False
     """Whether they are only what another situation leaves, and need not be spelt out."""
 

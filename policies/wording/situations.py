@@ -42,10 +42,10 @@ def calendar_phrase(situations: Sequence[Situation], units: Units) -> str:
 
 
 def low_stock_phrase(situation: Situation, units: Units) -> str:
-    """Up to which stock a situation holds, or nothing if at any."""
+    """Up to which stock a situation holds for a machine that is off, or nothing if it holds for any."""
     if situation.most_stock is None:
         return ""
-    return f"once down to {stock_level(situation.most_stock, units)}"
+    return f"once off and down to {stock_level(situation.most_stock, units)}"
 
 
 def situations_phrase(situations: Sequence[Situation], rule: RuleFacts, units: Units) -> str:

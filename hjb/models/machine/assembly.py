@@ -224,10 +224,10 @@ def _start(plant: Plant, work: str, rate: Expr) -> Jump:
     return Jump(work, rate, cost=plant.cost(f"{work}.fixed_cost"), name=work)
 
 
-def _operational(plant: Plant, flows: Flows) -> Mode:
+def _operational(plant: Plant, flows: Flows, is_off: bool = False) -> Mode:
     """The failure, the choice of maintenance, and any limit on the quality of the moment."""
     failure_rate = substitute(plant.failure_rate(), {"production_rate": flows.made})
-    maintenance = maintenance_choices(plant)
+    maintenance = maintenance_choices(plant, is_off)
     if "failed" in _states(plant):
         failure = Jump("failed", failure_rate, name="failure")
     else:
@@ -254,7 +254,7 @@ def _with_shut_down(plant: Plant, operational: Mode, flows: Flows) -> Mode:
 
 def _off(plant: Plant, flows: Flows) -> Mode:
     """The machine is as one that runs at a rate of 0, until it is started."""
-    idle = _operational(plant, flows)
+    idle = _operational(plant, flows, is_off=True)
     start_up = Decision(RUNNING, cost=plant.cost("production.start_cost"), when=plant.may_run)
     return replace(idle, decisions={**idle.decisions, START_UP: start_up})
 

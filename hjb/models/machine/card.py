@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from grids.axis import Axis
 from hjb.models.machine.blocks import SwitchingDemand
 from hjb.models.machine.keys import MachineKeys
-from hjb.models.machine.names import BLOCK_OF, SWITCH_OF, age_name
+from hjb.models.machine.names import BLOCK_OF, IS_OFF, SWITCH_OF, age_name
 from hjb.models.machine.plant import Plant
 from hjb.problem.expression import evaluate
 from hjb.problem.kinks import EVEN_POINTS
@@ -295,7 +295,7 @@ def _condition(situation: Situation, starts: Collection[float]) -> str:
     """A situation as a formula. A stretch of the calendar holds at its last moment, unless another `starts` there."""
     conditions = []
     if situation.most_stock is not None:
-        conditions.append(f"stock <= {situation.most_stock!r}")
+        conditions.append(f"{IS_OFF} and stock <= {situation.most_stock!r}")
     if situation.demand_level is not None:
         conditions.append(f"demand_level == {situation.demand_level}")
     spans = [

@@ -14,7 +14,15 @@ from hjb.config.schema import Auto, ByShape
 from hjb.models.grid_spec import GridSpec
 from hjb.models.machine import blocks
 from hjb.models.machine.missing import NO_BACKLOG_COST, missing_keys, without_idle_production, written
-from hjb.models.machine.names import MISSED, OFF, SWITCH_OF, THRESHOLD_OF, age_name, check_option_names
+from hjb.models.machine.names import (
+    IS_OFF,
+    MISSED,
+    OFF,
+    SWITCH_OF,
+    THRESHOLD_OF,
+    age_name,
+    check_option_names,
+)
 from hjb.problem.expression import Expr
 from policies.attrs.common import ConfigData
 
@@ -49,6 +57,8 @@ class MachineKeys(GridSpec):
             names.add("calendar")
         if isinstance(written(data, "stock.demand"), Mapping):
             names.add("demand_level")
+        if written(data, "production.start_cost") is not None:
+            names.add(IS_OFF)
         return names
 
     @classmethod

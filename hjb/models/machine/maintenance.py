@@ -2,22 +2,22 @@
 
 import math
 
-from hjb.models.machine.names import age_name
+from hjb.models.machine.names import IS_OFF, age_name
 from hjb.models.machine.plant import AGE, Plant
 from hjb.models.machine.windows import up_to_closing
 from hjb.problem.dynamics import Decision, Jump, Mode
-from hjb.problem.expression import ONE, ZERO, Expr, symbol, where
+from hjb.problem.expression import ONE, ZERO, Expr, constant, substitute, symbol, where
 
 
-def maintenance_choices(plant: Plant) -> Mode:
-    """The part of the operational mode that starts maintenance.
+def maintenance_choices(plant: Plant, is_off: bool) -> Mode:
+    """The part of the operational mode, or of the one that `is_off`, that starts maintenance.
 
     An option that starts at once is a decision. Any other is a switch, which raises the rate at which it starts.
     """
     fixed = fixed_options(plant)
     rule_starts_one = ZERO
     for starts in fixed.values():
-        rule_starts_one = rule_starts_one | starts
+        rule_starts_one = rule_starts_one | substitute(starts, {IS_OFF: constant(is_off)})
 
     requests = []
     jumps = []

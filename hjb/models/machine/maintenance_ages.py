@@ -58,9 +58,8 @@ def _in_place_of_a_start(spec: MachineKeys, visits: Visits, option: str) -> list
     event = policy_attrs(visits.dataset)["events"].get(option)
     if not (event and maintains_while_off(spec, visits, [option])):
         return []
-    if (
-        not {"stock", "age"} <= event["at"].keys()
-    ):  # An event has no place on an axis that does not matter to it.
+    # An event has no place on an axis that does not matter to it.
+    if not {"stock", "age"} <= event["at"].keys():
         return []
     # The work must begin before the machine would be started.
     start_stock = level_when_used(visits, START_AT, ALWAYS, least_use=0)

@@ -10,6 +10,8 @@ RUNNING = "operational"
 """The mode in which the machine can make parts."""
 OFF = "off"
 """The mode of a sound machine that must pay to start again."""
+IS_OFF = "is_off"
+"""In a rule for maintenance: 1 in that mode, and 0 in any other."""
 UP = (RUNNING, OFF)
 START_UP = "start_up"
 SHUT_DOWN = "shut_down"

@@ -10,6 +10,7 @@ from grids.axis import Axis
 from grids.errors import InputError
 from hjb.models.machine.blocks import Policy, SwitchingDemand, Weibull
 from hjb.models.machine.keys import MachineKeys
+from hjb.models.machine.names import IS_OFF
 from hjb.models.machine.windows import require_window, up_to_closing, windows_of
 from hjb.problem.distributions import ScaledLaw
 from hjb.problem.expression import (
@@ -178,7 +179,7 @@ class Plant:
         formula = self.given(key)
         if formula is None:
             return ONE
-        _refuse_production_rate(key, formula)
+        _refuse_names_out_of_place(key, formula)
         holds = formula != 0
         require_window(holds, self.calendar, key)
         return holds
@@ -313,15 +314,17 @@ class Plant:
         """A formula that is refused under its key wherever it is below 0 or above `high`. An absent one is 0."""
         if formula is None:
             return constant(0)
-        _refuse_production_rate(key, formula)
+        _refuse_names_out_of_place(key, formula)
         if "production_rate" in formula.names and not self.spec.stock:
             formula = substitute(formula, {"production_rate": self.running_rate})
         return formula.within(key, low=0, high=high, strict=positive)
 
 
-def _refuse_production_rate(key: str, formula: Expr) -> None:
+def _refuse_names_out_of_place(key: str, formula: Expr) -> None:
     if "production_rate" in formula.names and key not in _MAY_USE_RATE:
         raise InputError(f"cannot use production_rate. Only {', '.join(_MAY_USE_RATE)} can.", key)
+    if IS_OFF in formula.names:
+        raise InputError(f"cannot use {IS_OFF}. Only a key of policy for maintenance can.", key)
 
 
 def _loses_sales(spec: MachineKeys, grid: Mapping[str, Axis]) -> bool:

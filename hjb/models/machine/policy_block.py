@@ -10,10 +10,11 @@ from hjb.models.machine.blocks import NOMINAL
 from hjb.models.machine.card import INSPECTED_SHARE, Card, flat
 from hjb.models.machine.keys import MachineKeys
 from hjb.models.machine.maintenance import fixed_options
-from hjb.models.machine.names import BLOCK_OF, SHUT_DOWN, START_UP, SWITCH_OF, age_name
+from hjb.models.machine.names import BLOCK_OF, DOWN, IS_OFF, OFF, SHUT_DOWN, START_UP, SWITCH_OF, age_name
 from hjb.models.machine.plant import FAILURES, STOCK, Plant
 from hjb.problem.definition import Problem
-from hjb.problem.expression import Expr
+from hjb.problem.expression import ZERO, Expr, substitute, symbol
+from hjb.problem.process import MODE_NUMBER
 from policies.wording.units import Units
 
 _SHARE_STEPS = 100
@@ -35,7 +36,14 @@ def machine_rule(spec: MachineKeys) -> tuple[Problem, dict[str, Expr]]:
     if replacing is not None:
         # At the last failure count there is no repair, whatever the rule says.
         switches["replace"] = (FAILURES >= spec.failure.max_count) | replacing
-    return machine_problem(plant), switches
+    problem = machine_problem(plant)
+
+    is_off = ZERO
+    if spec.switches_off:
+        for number, mode in enumerate(problem.modes):
+            if mode in (OFF, OFF + DOWN):
+                is_off = is_off | (symbol(MODE_NUMBER) == number)
+    return problem, {name: substitute(switch, {IS_OFF: is_off}) for name, switch in switches.items()}
 
 
 def _stopping_and_starting(plant: Plant) -> dict[str, Expr]:
@@ -84,6 +92,8 @@ def _check_rule(spec: MachineKeys) -> None:
             raise InputError(f"does not say which option to start. Use: {ages}.", f"policy.{key}")
         if "production_rate" in formula.names:
             raise InputError("cannot use production_rate. Write it in terms of the axes.", f"policy.{key}")
+        if IS_OFF in formula.names and control not in spec.options:
+            raise InputError(f"cannot use {IS_OFF}. Only a key for maintenance can.", f"policy.{key}")
 
 
 def rule_values(spec: MachineKeys, grid: Mapping[str, Axis]) -> dict[str, list[float]]:

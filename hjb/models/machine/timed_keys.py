@@ -6,6 +6,7 @@ from typing import Any
 from hjb.config.dimensions import KeyDimensions, Unitless, rates, times
 from hjb.config.timing import in_other_units
 from hjb.models.machine.missing import without_idle_production, written
+from hjb.models.machine.names import IS_OFF
 
 _TIMES = times(
     "*.mean_time",
@@ -46,7 +47,7 @@ def machine_dimensions(data: Mapping[str, Any]) -> KeyDimensions:
 
 def counted_variables(data: Mapping[str, Any]) -> set[str]:
     """The variables that are no times."""
-    counts = {"stock", "recovery", "failures"}
+    counts = {"stock", "recovery", "failures", IS_OFF}
     return counts if _age_is_time(data) else counts | {"age"}
 
 

@@ -110,11 +110,37 @@ def test_maintenance_is_advised_in_place_of_a_start():
         "preventive": {"mean_time": 3, "fixed_cost": 5000},
     }
     result = hjb.solve(config)
-    assert "once down to a stock of" in sentences(result)
+    assert "once off and down to a stock of" in sentences(result)
     rule = result.sentences_price["rule"]
     at_one_age = rule | {"preventive_age": result.cycle["preventive_age"]}
     costs = [hjb.simulate(hjb.evaluate(config, block), runs=8, time=3e5).cost for block in (rule, at_one_age)]
     assert costs[0] < costs[1]
+
+
+@pytest.mark.usefixtures("chain_only")
+@pytest.mark.parametrize("start", [{}, {"request_rate": {"min": 0, "max": 10}}])
+def test_a_rule_can_keep_maintenance_for_when_the_machine_is_off(start):
+    work = {"mean_time": 3, "fixed_cost": 5000}
+    config = PLAIN | {
+        "stock": {"demand": 40, "holding_cost": 0.1, "lost_sale_cost": 30},
+        "production": {"max_rate": 100, "min_rate": 60, "start_cost": 3000},
+        "failure": {"weibull": {"shape": 2.5, "scale": 30000}},
+        "repair": {"mean_time": 10, "fixed_cost": 20000},
+        "preventive": {"options": {"minor": work | start, "major": work | {"fixed_cost": 1e6}}},
+        "grid": {"stock": {"min": 0, "max": 900, "step": 50}, "age": {"min": 0, "max": 30000, "step": 1000}},
+    }
+    rule = {
+        "stop_stock": 800,
+        "start_stock": 0,
+        "minor_age": "10000 if is_off and stock <= 100 else 20000",
+    }
+    maintains = hjb.evaluate(config, rule)["minor"].sel(stock=50, age=15000, failures=0)
+    assert maintains.sel(mode="off")
+    assert not maintains.sel(mode="operational")
+    with pytest.raises(hjb.InputError, match=r"policy\.stop_stock: cannot use is_off"):
+        hjb.evaluate(config, rule | {"stop_stock": "800 + is_off"})
+    with pytest.raises(hjb.InputError, match=r"stock\.holding_cost: cannot use is_off"):
+        hjb.solve(hjb.load(config, {"stock.holding_cost": "is_off"}))
 
 
 def test_a_free_backlog_does_not_spare_the_cost_of_making_the_parts():
