@@ -36,7 +36,7 @@ HARMLESS_NOISE = 1e-4
 MOST_REFINEMENTS = 3
 """Each refinement cuts the error at least thirtyfold, and the rest is left to the next step."""
 MULTIGRID_TRIES = 3
-"""Multigrid may fail on one policy and work on the next, so a chain too large for LU tries it this many times."""
+"""Multigrid may fail on one policy and work on the next, so it is given up only after this many failures."""
 MULTIGRID_REDUCTION = 0.1
 """Setting multigrid up costs several cycles, so it cuts the error by this further factor."""
 SMOOTHING_REDUCTION = 0.1
@@ -131,13 +131,10 @@ class PolicyIteration:
         return max(HARMLESS_NOISE * abs(self.iterate.cost_rate), bounds.floor)
 
     def _give_up_multigrid(self) -> None:
-        """Leave the rest to LU. A chain too large for that gets sweeps, and a few more tries on later policies."""
+        """Leave this policy to LU, or on a chain too large for that to sweeps. Later ones get a few more tries."""
         self.multigrid_failures += 1
-        if suits_lu(self.iterate.chain):
-            self.may_use_multigrid = False
-        else:
-            self.may_use_multigrid = self.multigrid_failures < MULTIGRID_TRIES
-            self.sweeps_given_up = False
+        self.may_use_multigrid = self.multigrid_failures < MULTIGRID_TRIES
+        self.sweeps_given_up = suits_lu(self.iterate.chain)
 
     def _correct_by_multigrid(self, reduction: float) -> bool:
         """Correct the iterate, and say whether multigrid could."""
