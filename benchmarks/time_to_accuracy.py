@@ -26,9 +26,9 @@ Figures = dict[str, Any]
 
 
 def _quickest(run: Callable[[], Figures]) -> Figures:
-    """The figures of the quickest of a few runs, or of one that is long. The memory is that of the first."""
+    """The figures of the quickest of two or more runs, since the first may compile. The memory is that of the first."""
     runs: list[Figures] = []
-    while len(runs) < REPEATS and sum(each["whole"] for each in runs) < REPEAT_SECONDS:
+    while len(runs) < 2 or (len(runs) < REPEATS and sum(each["whole"] for each in runs) < REPEAT_SECONDS):
         began = time.perf_counter()
         runs.append(run() | {"whole": time.perf_counter() - began, "megabytes": peak_megabytes()})
     return min(runs, key=lambda each: each["whole"]) | {"megabytes": runs[0]["megabytes"]}

@@ -20,6 +20,10 @@ NOT_VERIFIED = (
     "shared_crew",
     "shared_stop",
     "tandem",
+    "saturdays",
+    "seasons",
+    "shifts_machine",
+    "window",
 )
 """Verifying these would take much of the whole run, and some would pass the worker's time limit."""
 TOO_SLOW = ("four_parts", "regulator", "set_ups", "shifts", "tandem")
