@@ -34,10 +34,11 @@ types: .venv/installed-test
 kernels: .venv/installed-test
 	$(BIN)/hjb verify configs/basic.yaml > /dev/null
 
+# Without google-crc32c, the numcodecs that the oldest zarr brings prints a warning on import.
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	$(PYTHON) tests/release/floors.py > .venv-oldest/floors.txt
-	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/floors.txt --editable '.[pytest]'
+	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/floors.txt google-crc32c --editable '.[pytest]'
 	.venv-oldest/bin/pytest -n 2
 
 # The environment starts empty each time, so that pip picks the newest of everything.

@@ -118,7 +118,7 @@ def test_a_workbook_with_cells_of_dates_and_times(tmp_path):
 
 
 def test_orders_that_were_not_carried_out_can_be_skipped(log):
-    cancelled = ORDERS[:3].assign(Status="CAN", start=None, end=None)
+    cancelled = ORDERS[:3].drop(columns=["start", "end"]).assign(Status="CAN")
     path = log(pd.concat([ORDERS.assign(Status="COMP"), cancelled]))
     with pytest.raises(hjb.InputError, match="--skip"):
         runs(path)

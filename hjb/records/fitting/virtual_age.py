@@ -9,6 +9,7 @@ random factor with mean 1 on each machine's hazard, stands for that.
 """
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -137,9 +138,12 @@ class JointFit:
         peak = self.peak
         least = loss(peak)
         for _ in range(_MOST_SEARCHES):
-            search = optimize.minimize(
-                loss, peak, method="SLSQP", bounds=bounds, options={"ftol": _LOSS_TOLERANCE}
-            )
+            with warnings.catch_warnings():
+                # Older scipy warns where it clips a step that rounding has put past a bound.
+                warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+                search = optimize.minimize(
+                    loss, peak, method="SLSQP", bounds=bounds, options={"ftol": _LOSS_TOLERANCE}
+                )
             has_settled = search.success and search.fun <= least + _LOSS_TOLERANCE
             if search.fun < least:
                 peak, least = search.x, search.fun
