@@ -95,7 +95,8 @@ def _in_an_unlikely_era(days: Floats) -> Array:
 def _is_turn_of_year(days: Floats) -> Array:
     """Mark each 31 December and 1 January, which people choose for "long ago" and "never"."""
     dates = _ORIGIN + days.astype("timedelta64[D]")
-    return (dates - 1).astype("datetime64[Y]") != (dates + 1).astype("datetime64[Y]")
+    day = np.timedelta64(1, "D")
+    return (dates - day).astype("datetime64[Y]") != (dates + day).astype("datetime64[Y]")
 
 
 def _gaps_to_the_rest(days: Floats) -> tuple[Floats, float]:
